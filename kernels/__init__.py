@@ -1,0 +1,1 @@
+"""Numba numerics: arrays in, arrays out. Private, and independent of the rest of the package."""

@@ -1,0 +1,38 @@
+"""The integers that kernels return and that the state machine acts on."""
+
+# Outcomes that end a call. Their values are public, through `qpnorm_fast.jit`.
+OPTIMAL = 0
+DEGENERATE = 1
+INFEASIBLE = 2
+NO_FEASIBLE_POINT = 3
+UNBOUNDED = 4
+ITERATION_LIMIT = 5
+TIME_LIMIT = 6
+STOPPED = 7
+NUMERICAL_ERROR = 8
+
+# Outcomes of one operation.
+CHANGED = 10  # the working set changed, or the point jumped: descent starts afresh
+UNBLOCKED = 11  # the step ended at a minimum along its path, and short of one on the face
+SETTLED = 12  # the point is a local minimizer on the face
+STATIONARY = 13  # and its multipliers have the right signs
+STUCK = 14  # single changes of the working set lead nowhere
+OFF_COURSE = 15  # rounding has left the point infeasible
+IMPATIENT = 16  # so many constraints are changing that a guess should pay
+FALLS_SHORT = 17  # a projection ended inside the inner sphere
+
+# States.
+FROM_POINT = 20  # the three ways to begin
+FROM_ANSWER = 21
+AGAIN = 22
+SEARCH = 23  # for a feasible point
+GUESS = 24
+PRICE = 25
+CHECK = 26
+OPENING = 27  # from here on, states that take a step
+INTERIOR = 28
+SPHERE = 29
+TO_GLOBAL = 30
+TO_LOCAL = 31
+DETOUR = 32
+LEAP = 33

@@ -1,0 +1,39 @@
+"""The dense back end, assembled."""
+
+from ..control import start_from_point
+from ..model import make_model
+from ..problem import MalformedError, is_well_formed, make_problem
+from ..runtime.compiler import entry
+from ..runtime.structs import Matrix, Vector
+from ..workspace import Workspace, make_workspace
+from . import qr  # noqa: F401  (it implements the face's operations)
+from .face import make_dense_face
+from .guess import make_penalty
+
+
+@entry
+def open_dense(
+    P: Matrix,
+    q: Vector,
+    A: Matrix,
+    b: Vector,
+    A_eq: Matrix,
+    b_eq: Vector,
+    lb: Vector,
+    ub: Vector,
+    r_min: float,
+    r_max: float,
+    x0: Vector,
+    tol: float,
+    may_guess: bool,
+    answer: Vector,
+) -> Workspace:
+    """A workspace on these arrays, ready to start from x0."""
+    problem = make_problem(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
+    if not is_well_formed(problem):
+        raise MalformedError
+    model = make_model(problem)
+    ws = make_workspace(model, make_dense_face(model), make_penalty(model), answer)
+    ws.tol, ws.may_guess = tol, may_guess
+    start_from_point(ws, x0)
+    return ws

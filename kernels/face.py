@@ -1,0 +1,84 @@
+"""What a back end provides. A *face* is a working set of constraints together with its factors.
+
+Every face has these fields:
+    side       per constraint: +1 held at its upper limit, -1 at its lower, 0 not in the set
+    dimension  of the nullspace of the working set, whose normals are always independent
+    dependent  how small a unit normal's part outside their span must be to count as none
+    operator   the Hessian on that nullspace, for `kernels.trs`, in *face coordinates*
+
+Π is the orthogonal projector on the nullspace.
+"""
+
+from typing import Any
+
+from .runtime.compiler import generic
+from .runtime.structs import Vector
+
+# What `descent_direction` finds.
+NEWTON = 0  # the step to a minimizer on the face, where the Hessian is semidefinite
+FLAT_NEWTON = 1  # the step to a stationary point, with the curvature of flat directions untested
+DOWNHILL = 2  # a direction of negative or zero curvature
+
+
+@generic
+def add(face: Any, c: int, side: int) -> bool:
+    """Add constraint c, unless it depends on the working set."""
+    raise NotImplementedError
+
+
+@generic
+def drop(face: Any, c: int) -> None:
+    raise NotImplementedError
+
+
+@generic
+def rebuild(face: Any) -> None:
+    """Factor from `face.side`, which loses the constraints that depend on others."""
+    raise NotImplementedError
+
+
+@generic
+def project(face: Any, v: Vector, out: Vector) -> None:
+    """out = Πv."""
+    raise NotImplementedError
+
+
+@generic
+def resolve(face: Any, v: Vector, coefficients: Vector) -> None:
+    """Write v - Πv as a combination of the working normals. Other coefficients are zero."""
+    raise NotImplementedError
+
+
+@generic
+def correct(face: Any, shortfall: Vector, x: Vector) -> None:
+    """Move the free variables the least that raises each working row c by shortfall[c]."""
+    raise NotImplementedError
+
+
+@generic
+def descent_direction(face: Any, g: Vector, level: float, out: Vector) -> int:
+    """A direction on the face for the gradient g, where a slope below `level` is none."""
+    raise NotImplementedError
+
+
+@generic
+def prepare_operator(face: Any) -> int:
+    """Bring `face.operator` up to date, and return the length of a vector in face coordinates."""
+    raise NotImplementedError
+
+
+@generic
+def forget_hessian(face: Any) -> None:
+    """P has new values."""
+    raise NotImplementedError
+
+
+@generic
+def to_face(face: Any, v: Vector, out: Vector) -> None:
+    """The face coordinates of Πv."""
+    raise NotImplementedError
+
+
+@generic
+def from_face(face: Any, y: Vector, out: Vector) -> None:
+    raise NotImplementedError

@@ -1,0 +1,156 @@
+"""Matrices by rows, dense or compressed. `span` and `element` let one loop serve both kinds."""
+
+from typing import Any
+
+import numpy as np
+
+from .runtime.compiler import allocating, entry, generic, implements, kernel
+from .runtime.structs import Indices, Integers, Matrix, Struct, Vector
+from .vectors import dot, fill
+
+
+class Csr(Struct):
+    """Compressed sparse rows, with sorted columns and no duplicates."""
+
+    starts: Integers
+    columns: Indices
+    values: Vector
+
+
+@entry
+def make_csr(starts: Integers, columns: Indices, values: Vector) -> Csr:
+    M = Csr()
+    M.starts, M.columns, M.values = starts, columns, values
+    return M
+
+
+@generic
+def span(M: Any, i: int) -> Any:
+    """The range of positions of row i's stored entries."""
+    return np.uint64(0), np.uint64(M.shape[1])
+
+
+@implements(span, Csr)
+@kernel
+def _sparse_span(M: Csr, i: int) -> Any:
+    return np.uint64(M.starts[i]), np.uint64(M.starts[i + 1])
+
+
+@generic
+def element(M: Any, i: int, position: int) -> Any:
+    """The column and value at a position in row i's span."""
+    return position, M[i, position]
+
+
+@implements(element, Csr)
+@kernel
+def _sparse_element(M: Csr, i: int, position: int) -> Any:
+    return np.uint64(M.columns[position]), M.values[position]
+
+
+@generic
+def row_dot(M: Any, i: int, x: Vector) -> float:
+    return dot(M.shape[1], M[i], x)
+
+
+@implements(row_dot, Csr)
+@kernel
+def _sparse_row_dot(M: Csr, i: int, x: Vector) -> float:
+    columns, values = M.columns, M.values
+    position, stop = span(M, i)
+    total = 0.0
+    while position < stop:  # rows are short, and vector gathers would only slow them
+        total += values[position] * x[columns[position]]
+        position += np.uint64(1)
+    return total
+
+
+@kernel
+def row_dot_and_size(M: Any, i: int, x: Vector) -> tuple[float, float]:
+    """Row i times x, and the same in absolute values, to which its rounding error is relative."""
+    total = size = 0.0
+    start, stop = span(M, i)
+    for position in range(start, stop):
+        j, value = element(M, i, position)
+        total += value * x[j]
+        size += abs(value * x[j])
+    return total, size
+
+
+@kernel
+def row_axpy(M: Any, i: int, alpha: float, y: Vector) -> None:
+    """y += alpha times row i."""
+    start, stop = span(M, i)
+    for position in range(start, stop):
+        j, value = element(M, i, position)
+        y[j] += alpha * value
+
+
+@generic
+def multiply(M: Any, rows: int, columns: int, x: Vector, out: Vector) -> None:
+    """out = Mx for the leading rows and columns of M. Four rows at a time share the loads of x."""
+    for block in range(rows // 4):
+        i = 4 * block
+        a = b = c = d = 0.0
+        for j in range(columns):
+            a += M[i, j] * x[j]
+            b += M[i + 1, j] * x[j]
+            c += M[i + 2, j] * x[j]
+            d += M[i + 3, j] * x[j]
+        out[i], out[i + 1], out[i + 2], out[i + 3] = a, b, c, d
+    for i in range(rows - rows % 4, rows):
+        out[i] = dot(columns, M[i], x)
+
+
+@implements(multiply, Csr)
+@kernel
+def _sparse_multiply(M: Csr, rows: int, columns: int, x: Vector, out: Vector) -> None:
+    for i in range(rows):
+        out[i] = row_dot(M, i, x)
+
+
+@kernel
+def multiply_transposed(M: Matrix, rows: int, columns: int, y: Vector, out: Vector) -> None:
+    """out = M'y for the leading rows and columns of a dense M."""
+    fill(columns, 0.0, out)
+    for block in range(rows // 4):
+        i = 4 * block
+        a, b, c, d = y[i], y[i + 1], y[i + 2], y[i + 3]
+        for j in range(columns):
+            out[j] += a * M[i, j] + b * M[i + 1, j] + c * M[i + 2, j] + d * M[i + 3, j]
+    for i in range(rows - rows % 4, rows):
+        a = y[i]
+        for j in range(columns):
+            out[j] += a * M[i, j]
+
+
+@kernel
+def gershgorin(M: Any, n: int) -> tuple[float, float]:
+    """A lower bound on the eigenvalues of a symmetric matrix, and an upper bound on its norm."""
+    lowest, bound = np.inf, 0.0
+    for i in range(n):
+        total = diagonal = 0.0
+        start, stop = span(M, i)
+        for position in range(start, stop):
+            j, value = element(M, i, position)
+            total += abs(value)
+            diagonal += value if j == np.uint64(i) else 0.0
+        lowest, bound = min(lowest, diagonal + abs(diagonal) - total), max(bound, total)
+    return lowest, bound
+
+
+@allocating
+def transpose(M: Csr, rows: int, columns: int) -> Csr:
+    starts, old_columns, old_values = np.zeros(columns + 2, np.int64), M.columns, M.values
+    count = M.starts[rows]
+    for position in range(count):
+        starts[old_columns[position] + 2] += 1
+    for j in range(columns):
+        starts[j + 2] += starts[j + 1]
+    new_columns, values = np.empty(count, np.uint32), np.empty(count)
+    for i in range(rows):
+        for position in range(M.starts[i], M.starts[i + 1]):
+            slot = starts[old_columns[position] + 1]
+            new_columns[slot], values[slot] = i, old_values[position]
+            starts[old_columns[position] + 1] = slot + 1
+    return make_csr(starts[: columns + 1], new_columns, values)

@@ -1,0 +1,106 @@
+"""The caller's data, as given."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .matrices import Csr, element, span
+from .runtime.compiler import allocating, generic, implements, kernel
+from .runtime.structs import Struct, Vector
+from .tolerances import INFINITY
+from .vectors import largest
+
+TILE = 32  # a square of this side stays in cache while it is compared with its transpose
+
+
+class MalformedError(ValueError):
+    """The data has a value that cannot be used."""
+
+
+class Problem(Struct):
+    P: Any  # the three matrices are all dense or all `Csr`
+    A: Any
+    A_eq: Any
+    q: Vector
+    b: Vector
+    b_eq: Vector
+    lb: Vector  # empty if absent, as is ub
+    ub: Vector
+    r_min: float
+    r_max: float
+
+
+@allocating
+def make_problem(
+    P: Any, q: Vector, A: Any, b: Vector, A_eq: Any, b_eq: Vector, lb: Vector, ub: Vector, r_min: float, r_max: float
+) -> Problem:
+    problem = Problem(P, A, A_eq)
+    problem.q, problem.b, problem.b_eq, problem.lb, problem.ub = q, b, b_eq, lb, ub
+    problem.r_min, problem.r_max = r_min, r_max
+    return problem
+
+
+@kernel
+def as_limit(value: float) -> float:
+    return math.copysign(math.inf, value) if abs(value) >= INFINITY else value
+
+
+@kernel
+def is_finite(v: Vector) -> bool:
+    return largest(v.size, v) < math.inf
+
+
+@kernel
+def has_nan(v: Vector) -> bool:
+    return math.isnan(largest(v.size, v))
+
+
+@generic
+def is_finite_matrix(M: Any) -> bool:
+    finite = True
+    for i in range(M.shape[0]):
+        finite &= is_finite(M[i])
+    return finite
+
+
+@implements(is_finite_matrix, Csr)
+@kernel
+def _is_finite_sparse(M: Csr) -> bool:
+    return is_finite(M.values)
+
+
+@generic
+def is_symmetric(M: Any, n: int) -> bool:
+    differences = 0
+    for top in range(0, n, TILE):
+        for left in range(0, top + 1, TILE):
+            for i in range(np.uint64(top), np.uint64(min(top + TILE, n))):
+                for j in range(np.uint64(left), np.uint64(min(left + TILE, n))):
+                    differences += M[i, j] != M[j, i]
+    return differences == 0
+
+
+@implements(is_symmetric, Csr)
+@allocating
+def _is_symmetric_sparse(M: Csr, n: int) -> bool:
+    """Rows are read in order, so each entry's mirror is the next unread entry of its column's row."""
+    unread = M.starts.copy()
+    for i in range(n):
+        start, stop = span(M, i)
+        for position in range(start, stop):
+            j, value = element(M, i, position)
+            mirror = unread[j]
+            if mirror == M.starts[np.int64(j) + 1] or M.columns[mirror] != i or M.values[mirror] != value:
+                return False
+            unread[j] = mirror + 1
+    return True
+
+
+@kernel
+def is_well_formed(problem: Problem) -> bool:
+    """Whether the values can be used as they are. Finding out what is wrong is left to Python."""
+    matrices = is_finite_matrix(problem.P) and is_finite_matrix(problem.A) and is_finite_matrix(problem.A_eq)
+    limits = not (has_nan(problem.b) or has_nan(problem.lb) or has_nan(problem.ub))
+    vectors = is_finite(problem.q) and is_finite(problem.b_eq)
+    return matrices and limits and vectors and is_symmetric(problem.P, problem.q.size)

@@ -1,0 +1,121 @@
+"""The decorators that compile kernels.
+
+`kernel`      inner code. It cannot allocate, and so it counts no references either.
+`allocating`  inner code that may allocate.
+`generic`     an operation that each back end implements; the first argument's type selects.
+`entry`       what Python calls on a hot path. It is cached on disk with all that it calls.
+
+Every one of them can be called from Python too, which compiles and caches it on first use.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import types
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
+
+from .cache import enable_cache
+from .linking import UnlinkedCompiler, libraries_behind
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered and fused, so that they vectorize. NaN and infinity keep their meaning.
+_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def entry(function: Function) -> Function:
+    dispatcher = numba.njit(nogil=True, _nrt=True, **_OPTIONS)(function)
+    enable_cache(dispatcher)
+    return cast(Function, dispatcher)
+
+
+class _Kernel:
+    """A function that compiled code calls with no Python wrapper and no copy per literal argument."""
+
+    def __init__(self, function: Callable[..., Any], allocates: bool = False) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func = function
+        self.allocates = allocates
+        self.implementations: dict[type, _Kernel] = {}
+        self.compiled: dict[tuple[Any, ...], Any] = {}
+        _teach_numba(self)
+
+    @functools.cached_property
+    def inner(self) -> Any:
+        return numba.njit(_nrt=self.allocates, no_cpython_wrapper=True, pipeline_class=UnlinkedCompiler, **_OPTIONS)(
+            self.py_func
+        )
+
+    @functools.cached_property
+    def outer(self) -> Any:
+        return entry(self.py_func)
+
+    def __call__(self, *arguments: Any) -> Any:
+        first = type(arguments[0]) if arguments else None
+        return self.select(first).outer(*arguments)
+
+    def select(self, first: type | None) -> "_Kernel":
+        return self.implementations.get(first, self) if first else self
+
+    def compiled_for(self, argument_types: tuple[Any, ...]) -> Any:
+        first = None
+        if argument_types:
+            first = (
+                np.ndarray
+                if isinstance(argument_types[0], types.Array)
+                else getattr(argument_types[0], "python_class", None)
+            )
+        chosen = self.select(first)
+        if argument_types not in chosen.compiled:
+            chosen.compiled[argument_types] = chosen.inner._compiler.compile(argument_types, None)
+        return chosen.compiled[argument_types]
+
+
+def _teach_numba(function: _Kernel) -> None:
+    class Template(AbstractTemplate):
+        key = function
+
+        def generic(self, args: Any, kws: Any) -> Any:
+            args = inspect.signature(function.py_func).bind(*args, **kws).args
+            return function.compiled_for(tuple(map(types.unliteral, args))).signature
+
+    def call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        compiled = function.compiled_for(tuple(signature.args))
+        context.add_linking_libs(libraries_behind(compiled.library))
+        return context.call_internal(builder, compiled.fndesc, signature, args)
+
+    infer_global(function, types.Function(Template))
+    lower_builtin(function, types.VarArg(types.Any))(call)
+
+
+def kernel(function: Function) -> Function:
+    return cast(Function, _Kernel(function))
+
+
+def allocating(function: Function) -> Function:
+    return cast(Function, _Kernel(function, allocates=True))
+
+
+def control_flow(function: Function) -> Function:
+    """A kernel that stays interpreted when Python calls it."""
+    wrapped = _Kernel(function)
+    wrapped.outer = function
+    return cast(Function, wrapped)
+
+
+generic = kernel
+
+
+def implements(operation: Callable[..., Any], kind: type) -> Callable[[Function], Function]:
+    """Make a kernel the body of a generic `operation` where its first argument is a `kind`."""
+
+    def register(function: Function) -> Function:
+        cast(_Kernel, operation).implementations[kind] = cast(_Kernel, function)
+        return function
+
+    return register

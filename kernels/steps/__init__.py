@@ -1,0 +1,1 @@
+"""The operations that the state machine names. They serve both back ends."""

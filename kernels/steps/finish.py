@@ -1,0 +1,156 @@
+"""The end of a solve: the tests for "optimal", and the answer for every outcome."""
+
+import math
+
+from ..check import FUN, HAS_X, HEAD, KKT_ERROR, MU, check_answer, credit
+from ..codes import (
+    CHANGED,
+    DEGENERATE,
+    INFEASIBLE,
+    NUMERICAL_ERROR,
+    OFF_COURSE,
+    OPTIMAL,
+    SETTLED,
+    STUCK,
+    UNBLOCKED,
+    UNBOUNDED,
+)
+from ..face import forget_hessian, project, rebuild
+from ..model import NONE
+from ..runtime.compiler import kernel
+from ..runtime.structs import Vector
+from ..tolerances import FORGOTTEN
+from ..vectors import copy, fill, largest, norm
+from ..workspace import Workspace
+from .arc import follow_great_circle, make_tangent
+from .iterate import is_pinched, refresh
+from .leap import leave_saddle
+from .line import follow_line
+from .pricing import clear_multipliers, correct_multipliers, worst_multiplier
+from .start import begin_search
+from .subproblem import least_curvature
+
+MAX_RETRIES = 4
+
+
+@kernel
+def write_point(ws: Workspace, x: Vector) -> None:
+    """Start the answer with x, exactly within its bounds, and no multipliers."""
+    answer, lower, upper = ws.answer, ws.model.lower, ws.model.upper
+    fill(answer.size, 0.0, answer)
+    for j in range(ws.model.n):
+        answer[HEAD + j] = min(max(x[j], lower[j]), upper[j])
+    answer[HAS_X] = 1.0
+
+
+@kernel
+def _write_multipliers(ws: Workspace) -> None:
+    """Those of the wrong sign are left out, and so show in the residual."""
+    model, lam, side = ws.model, ws.lam, ws.face.side
+    for c in range(model.size):
+        if lam[c] != 0 and (side[c] * lam[c] >= 0 or model.lower[c] == model.upper[c]):
+            credit(model, c, lam[c], ws.answer)
+    ws.answer[MU] = ws.mu if ws.sphere * ws.mu > 0 or model.r_min == model.r_max else 0.0
+
+
+@kernel
+def check(ws: Workspace) -> float:
+    """Judge the answer on the caller's data, and return its infeasibility."""
+    n, x = ws.model.n, ws.answer[HEAD:]
+    length = max(largest(n, x), FORGOTTEN * ws.longest)
+    return check_answer(ws.model, ws.answer, x, norm(n, x), length, ws.Pu, ws.Pv)
+
+
+@kernel
+def _test_curvature(ws: Workspace) -> int:
+    """SETTLED if there is no negative curvature on the face. Otherwise follow it."""
+    pinched = is_pinched(ws)
+    outcome = least_curvature(ws, ws.sphere != 0 and not pinched, ws.mu)
+    if outcome != UNBLOCKED:
+        return outcome
+    if pinched:  # mu is not unique here, and a larger one may do
+        mu, ws.mu = ws.mu, ws.subproblem.found.mu
+        correct_multipliers(ws)
+        if worst_multiplier(ws) < 0:
+            return SETTLED
+        ws.mu = mu
+        correct_multipliers(ws)
+        outcome = leave_saddle(ws)
+        return DEGENERATE if outcome == SETTLED else outcome
+    if ws.sphere:
+        copy(ws.model.n, ws.u, ws.v)
+        make_tangent(ws, ws.v)
+    outcome = follow_great_circle(ws) if ws.sphere else follow_line(ws)
+    ws.retries += not ws.moved
+    return NUMERICAL_ERROR if ws.retries > MAX_RETRIES else CHANGED if outcome == UNBLOCKED else outcome
+
+
+@kernel
+def _retry(ws: Workspace, infeasible: bool) -> int:
+    """The check failed: start again from here, with fresh factors."""
+    ws.retries += 1
+    if ws.retries > MAX_RETRIES:
+        return NUMERICAL_ERROR
+    ws.polishes = ws.stalls = 0
+    fill(ws.model.size, 0, ws.redundant)
+    rebuild(ws.face)
+    forget_hessian(ws.face)
+    if infeasible:
+        begin_search(ws)
+        return OFF_COURSE
+    refresh(ws)
+    return CHANGED if ws.retries % 2 else STUCK
+
+
+@kernel
+def certify(ws: Workspace) -> int:
+    """OPTIMAL, with the answer written, if x is a KKT point of the caller's problem and no saddle."""
+    correct_multipliers(ws)
+    if not ws.curvature_known:
+        outcome = _test_curvature(ws)
+        if outcome != SETTLED:
+            return outcome
+    write_point(ws, ws.x)
+    _write_multipliers(ws)
+    infeasibility = check(ws)
+    if not ws.answer[KKT_ERROR] <= ws.tol:
+        return _retry(ws, infeasibility > ws.tol)
+    outcome = leave_saddle(ws)
+    return OPTIMAL if outcome == SETTLED else outcome
+
+
+@kernel
+def _write_conflict(ws: Workspace) -> None:
+    """Mark the constraints in the proof of infeasibility, in the places of their multipliers."""
+    model, answer, weights = ws.model, ws.answer, ws.projection.lam
+    if model.conflict != NONE:
+        credit(model, model.conflict, 1.0, answer)
+        credit(model, model.conflict, -1.0, answer)
+        return
+    negligible = 1e-9 * largest(model.size, weights)
+    for c in range(model.size):
+        if abs(weights[c]) > negligible:
+            credit(model, c, weights[c], answer)
+    answer[MU] = ws.projection.stretch == 0
+
+
+@kernel
+def write_unproven(ws: Workspace, status: int) -> None:
+    """The answer for any status but OPTIMAL. An unbounded one has its ray in place of lam_box."""
+    n, answer = ws.model.n, ws.answer
+    if ws.feasible or ws.incumbent.exists:
+        write_point(ws, ws.x if ws.feasible else ws.incumbent.x)
+        if ws.feasible and status != UNBOUNDED and not ws.carried:
+            clear_multipliers(ws)
+            project(ws.face, ws.x, ws.radial)
+            correct_multipliers(ws)
+            _write_multipliers(ws)
+        infeasibility = check(ws)
+        if status == UNBOUNDED:
+            copy(n, ws.u, answer[HEAD + n :])
+        if infeasibility <= max(ws.tol, 1e-9):
+            return
+    fill(answer.size, 0.0, answer)
+    answer[FUN], answer[KKT_ERROR] = math.nan, math.inf
+    if status == INFEASIBLE:
+        _write_conflict(ws)

@@ -1,0 +1,116 @@
+"""Straight steps, between the spheres."""
+
+import math
+
+from ..codes import CHANGED, SETTLED, UNBLOCKED, UNBOUNDED
+from ..face import DOWNHILL, NEWTON, descent_direction, project
+from ..matrices import multiply, row_dot_and_size
+from ..model import extend
+from ..runtime.compiler import kernel
+from ..tolerances import FLAT, ROUNDING
+from ..vectors import dot, largest, norm, scale
+from ..workspace import Workspace
+from .iterate import allowance, dual_tolerance, hold, move
+
+PARALLEL = 1e-14  # to a direction's largest entry: a smaller rate of approach is rounding
+
+
+@kernel
+def _first_block(ws: Workspace, longest_step: float) -> tuple[int, float]:
+    """The constraint that stops x + step u first, or -1, and the step.
+
+    Each may be overstepped by its allowance, so that among near ties the steepest wins (Harris).
+    """
+    model, x, u, side, redundant = ws.model, ws.x, ws.u, ws.face.side, ws.redundant
+    lower, upper, negligible = model.lower, model.upper, PARALLEL * largest(model.n, u)
+    chosen, step, relaxed = -1, longest_step, longest_step
+    for c in range(model.size):
+        rate = abs(u[c])
+        slack = max(upper[c] - x[c] if u[c] > 0 else x[c] - lower[c], 0.0)
+        if slack < relaxed * rate and rate > negligible and not (side[c] or redundant[c]):
+            reach = (slack + allowance(ws.tol, ws.length, model.weight[c], x[c])) / rate
+            if reach < relaxed:
+                chosen, step, relaxed = c, slack / rate, reach
+    return chosen, step
+
+
+@kernel
+def _first_sphere(ws: Workspace) -> tuple[int, float]:
+    """The sphere that x + step u meets first, or 0, and the step."""
+    n, r_min, r_max = ws.model.n, ws.model.r_min, ws.model.r_max
+    xx, xu, uu = dot(n, ws.x, ws.x), dot(n, ws.x, ws.u), dot(n, ws.u, ws.u)
+    if r_min > 0 and xu < 0:
+        room = max(xx - r_min * r_min, 0.0)
+        if xu * xu - uu * room > ROUNDING * uu * xx:
+            return -1, room / (math.sqrt(xu * xu - uu * room) - xu)
+    if r_max == math.inf:
+        return 0, math.inf
+    room = max(r_max * r_max - xx, 0.0)
+    root = math.sqrt(xu * xu + uu * room)
+    return 1, room / (root + xu) if xu > 0 else (root - xu) / uu
+
+
+@kernel
+def _is_flat(ws: Workspace, curvature: float) -> bool:
+    """Whether u'Pu is no more than the rounding in P's product and in u itself."""
+    n, u = ws.model.n, ws.u
+    normwise = ws.model.P_norm * dot(n, u, u)
+    if curvature > FLAT * normwise:
+        return False
+    terms = 0.0
+    for j in range(n):
+        terms += abs(u[j]) * row_dot_and_size(ws.model.problem.P, j, u)[1]
+    return curvature <= FLAT * terms + 1e-22 * normwise
+
+
+@kernel
+def follow_line(ws: Workspace) -> int:
+    """Descend along ±u to the minimum or to the first constraint."""
+    model, u = ws.model, ws.u
+    n, slope = model.n, dot(model.n, ws.g, u)
+    size = norm(n, u)
+    if size == 0:
+        return UNBLOCKED
+    scale(n, (-1 if slope > 0 else 1) / size, u)
+    slope = -abs(slope) / size
+    extend(model, u)
+    multiply(model.problem.P, n, n, u, ws.Pu)
+    curvature = dot(n, u, ws.Pu)
+    if not _is_flat(ws, curvature):
+        step = -slope / curvature
+    elif curvature < -FLAT * model.P_norm or -slope > 1e-3 * dual_tolerance(ws):
+        step = math.inf
+    else:
+        return UNBLOCKED
+    sphere, to_sphere = _first_sphere(ws)
+    while True:
+        c, blocked_step = _first_block(ws, min(step, to_sphere))
+        if c < 0 or hold(ws, c, 1 if u[c] > 0 else -1):
+            break
+    if blocked_step == math.inf:
+        return UNBOUNDED
+    move(ws, blocked_step, u, ws.Pu)
+    if c < 0 and step <= to_sphere:
+        return UNBLOCKED
+    ws.sphere, ws.moved = sphere if c < 0 else 0, True
+    return CHANGED
+
+
+@kernel
+def steepest_line(ws: Workspace) -> int:
+    project(ws.face, ws.g, ws.u)
+    return follow_line(ws) if largest(ws.model.n, ws.u) > dual_tolerance(ws) else UNBLOCKED
+
+
+@kernel
+def interior_step(ws: Workspace) -> int:
+    """One step of the inertia-controlling method."""
+    ws.curvature_known = True
+    if ws.face.dimension == 0:
+        return SETTLED
+    kind = descent_direction(ws.face, ws.g, dual_tolerance(ws), ws.u)
+    ws.curvature_known = kind == NEWTON
+    outcome = follow_line(ws)
+    if outcome != UNBLOCKED:
+        return outcome
+    return UNBLOCKED if kind == DOWNHILL and ws.moved else SETTLED

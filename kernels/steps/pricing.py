@@ -1,0 +1,94 @@
+"""Multipliers at a minimizer on the face, and the constraint that they say to drop."""
+
+from ..codes import CHANGED, STATIONARY, STUCK
+from ..face import project, resolve
+from ..model import add_normal
+from ..runtime.compiler import kernel
+from ..tolerances import ROUNDING
+from ..vectors import axpy, combine, dot, fill, largest
+from ..workspace import Workspace
+from .iterate import allowance, dual_tolerance, is_pinched, objective_noise, refresh, release, sphere_radius
+
+MAX_POLISHES = 3
+MAX_STALLS = 3  # drops that gain nothing, before a leap
+
+
+@kernel
+def correct_multipliers(ws: Workspace) -> float:
+    """Make the least-squares change to mu and the working multipliers. Returns the slope that is left."""
+    model, lam, residual, slope = ws.model, ws.lam, ws.Pv, ws.Pu
+    n = model.n
+    if not ws.sphere:
+        ws.mu = 0.0
+    combine(n, 1.0, ws.g, ws.mu, ws.x, residual)
+    for c in range(model.size):
+        if lam[c] != 0:
+            add_normal(model, c, lam[c], residual)
+    project(ws.face, residual, slope)
+    if ws.sphere and not is_pinched(ws):
+        change = -dot(n, slope, ws.radial) / dot(n, ws.radial, ws.radial)
+        ws.mu += change
+        axpy(n, change, ws.x, residual)
+        axpy(n, change, ws.radial, slope)
+    resolve(ws.face, residual, ws.coefficients)
+    axpy(model.size, -1.0, ws.coefficients, lam)
+    return largest(n, slope)
+
+
+@kernel
+def clear_multipliers(ws: Workspace) -> None:
+    fill(ws.model.size, 0.0, ws.lam)
+    ws.mu, ws.carried = 0.0, False
+
+
+@kernel
+def _keep_active_multipliers(ws: Workspace) -> None:
+    """At a degenerate point, the hint's multipliers on all active constraints may prove optimality."""
+    model, lam, side, x = ws.model, ws.lam, ws.face.side, ws.x
+    for c in range(model.size):
+        if lam[c] != 0 and not side[c]:
+            slack = model.upper[c] - x[c] if lam[c] > 0 else x[c] - model.lower[c]
+            if slack > 10 * allowance(ws.tol, ws.length, model.weight[c], x[c]):
+                lam[c] = 0.0
+
+
+@kernel
+def worst_multiplier(ws: Workspace) -> int:
+    """The constraint whose multiplier is most wrong: `model.size` for the sphere, -1 for none."""
+    model, side, lam = ws.model, ws.face.side, ws.lam
+    worst, chosen = -max(dual_tolerance(ws), ROUNDING * largest(model.size, lam)), -1
+    for c in range(model.size):
+        if side[c] * lam[c] < worst and model.lower[c] < model.upper[c]:
+            worst, chosen = side[c] * lam[c], c
+    if model.r_min < model.r_max and ws.sphere and ws.sphere * ws.mu * sphere_radius(ws) < worst:
+        return model.size
+    return chosen
+
+
+@kernel
+def price(ws: Workspace) -> int:
+    refresh(ws)
+    if is_pinched(ws):
+        return STUCK
+    if ws.carried:
+        _keep_active_multipliers(ws)
+    else:
+        clear_multipliers(ws)
+    slope = correct_multipliers(ws)
+    c = worst_multiplier(ws)
+    if c >= 0 and ws.carried:
+        clear_multipliers(ws)
+        slope = correct_multipliers(ws)
+        c = worst_multiplier(ws)
+    if c < 0:
+        ws.polishes += 1
+        return CHANGED if slope > dual_tolerance(ws) and ws.polishes <= MAX_POLISHES else STATIONARY
+    ws.stalls = 0 if ws.fun < ws.fun_at_last_drop - objective_noise(ws) else ws.stalls + 1
+    ws.fun_at_last_drop, ws.polishes = min(ws.fun, ws.fun_at_last_drop), 0
+    if ws.stalls >= MAX_STALLS:
+        return STUCK
+    if c == ws.model.size:
+        ws.sphere = 0
+    else:
+        release(ws, c)
+    return CHANGED

@@ -1,0 +1,129 @@
+"""The nearest point in the polyhedron, by the dual active-set method of Goldfarb and Idnani.
+
+It starts from any working set, needs no feasible point, and cannot cycle at a degenerate one.
+"""
+
+import math
+
+from ..codes import CHANGED, IMPATIENT, INFEASIBLE, NUMERICAL_ERROR, TIME_LIMIT
+from ..face import project, resolve
+from ..model import add_normal, extend
+from ..runtime.clock import expired
+from ..runtime.compiler import kernel
+from ..tolerances import CONFLICT, DENSE_DEPENDENT, ROUNDING
+from ..vectors import axpy, combine, copy, dot, fill, largest
+from ..workspace import Workspace
+from .iterate import hold, most_violated, place_on_face, release
+
+MAX_POLISHES = 3
+NEGLIGIBLE = 1e-13  # to the largest coefficient or multiplier: the rounding in the others
+
+
+@kernel
+def _start_on_face(ws: Workspace) -> bool:
+    """Project on the face, and drop constraints until all multipliers have the right sign or time is up."""
+    model, side, it = ws.model, ws.face.side, ws.projection
+    while True:
+        copy(model.n, it.target, it.point)
+        for _ in range(2):
+            place_on_face(ws, it.point, it.lower, it.upper)
+        combine(model.n, 1.0, it.target, -1.0, it.point, ws.work)
+        resolve(ws.face, ws.work, it.lam)
+        worst, chosen = -NEGLIGIBLE * largest(model.size, it.lam) - ROUNDING * largest(model.n, it.target), -1
+        for c in range(model.size):
+            if side[c] * it.lam[c] < worst and it.lower[c] < it.upper[c]:
+                worst, chosen = side[c] * it.lam[c], c
+        if chosen < 0:
+            extend(model, it.point)
+            return True
+        release(ws, chosen)
+        if expired(ws.clock):
+            return False
+
+
+@kernel
+def _first_to_vanish(ws: Workspace) -> tuple[int, float]:
+    """The working inequality whose multiplier `lam - step coefficients` reaches zero first."""
+    side, it, rates = ws.face.side, ws.projection, ws.coefficients
+    chosen, step, negligible = -1, math.inf, NEGLIGIBLE * largest(ws.model.size, rates)
+    for c in range(ws.model.size):
+        rate = side[c] * rates[c]
+        if rate > 100 * negligible and it.lower[c] < it.upper[c]:
+            reach = (max(side[c] * it.lam[c], 0.0) + 1e-300) / rate
+            if reach < step:
+                chosen, step = c, reach
+    return chosen, step
+
+
+@kernel
+def _certificate_terms(ws: Workspace, length: float) -> float:
+    """The size of the terms whose sum is the violation of a dependent constraint."""
+    total = 1.0
+    for c in range(ws.model.size):
+        total += abs(ws.coefficients[c])
+    return total * length
+
+
+@kernel
+def _enforce(ws: Workspace, c: int, length: float) -> int:
+    """Raise the multiplier of a violated constraint until it holds, dropping others on the way."""
+    model, it, normal, outside = ws.model, ws.projection, ws.work, ws.u
+    side = 1 if it.point[c] > it.upper[c] else -1
+    violation = it.point[c] - it.upper[c] if side > 0 else it.lower[c] - it.point[c]
+    fill(model.n, 0.0, normal)
+    add_normal(model, c, float(side), normal)
+    while True:
+        project(ws.face, normal, outside)
+        resolve(ws.face, normal, ws.coefficients)
+        rate = dot(model.n, outside, outside)
+        dependent = rate <= ws.face.dependent**2
+        leaving, step = _first_to_vanish(ws)
+        if dependent:
+            noise = _certificate_terms(ws, length) * (CONFLICT if leaving < 0 else ROUNDING)
+            if violation <= noise:
+                ws.redundant[c] = True
+                return CHANGED
+            if leaving < 0:
+                combine(model.size, -1.0, ws.coefficients, 0.0, ws.coefficients, it.lam)
+                it.lam[c] = side
+                return INFEASIBLE if rate <= DENSE_DEPENDENT**2 else NUMERICAL_ERROR
+        else:
+            if violation / rate <= step:
+                leaving, step = -1, violation / rate
+            axpy(model.n, -step, outside, it.point)
+            violation -= step * rate
+        axpy(model.size, -step, ws.coefficients, it.lam)
+        it.lam[c] += side * step
+        if leaving < 0:
+            hold(ws, c, side)
+            return CHANGED
+        it.lam[leaving] = 0.0
+        release(ws, leaving)
+
+
+@kernel
+def project_on_polyhedron(ws: Workspace, may_give_up: bool) -> int:
+    """Find `point` and `lam` for `target`. If there is no point, `lam` is the proof."""
+    model, it = ws.model, ws.projection
+    fill(model.size, 0, ws.redundant)
+    # Neither an answer nor a proof may rest on the rounding that updates accumulate.
+    restart, polishes = True, 0
+    for _ in range(20 * model.size + 100):
+        if restart and not _start_on_face(ws):
+            return TIME_LIMIT
+        # Rounding in the target stays in the point, however short that is.
+        length = max(largest(model.n, it.point), 1e-2 * largest(model.n, it.target))
+        c = most_violated(ws, it.point, it.lower, it.upper, length)
+        if c >= 0 and may_give_up and ws.patience < 0:
+            return IMPATIENT
+        outcome = CHANGED if c < 0 else _enforce(ws, c, length)
+        if c < 0 or outcome != CHANGED:
+            if restart or polishes == MAX_POLISHES:
+                return outcome
+            restart, polishes = True, polishes + 1
+        elif expired(ws.clock):
+            return TIME_LIMIT
+        else:
+            extend(model, it.point)
+            restart = False
+    return NUMERICAL_ERROR

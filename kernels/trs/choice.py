@@ -1,0 +1,20 @@
+"""The choice between Lanczos and factoring, which `trs` and `solve` share."""
+
+from typing import Any
+
+from ..runtime.clock import expired
+from ..runtime.compiler import kernel
+from ..runtime.structs import Vector
+from .lanczos import FOUND, UNDECIDED, Lanczos, solve_by_lanczos
+from .operator import Minimizer, krylov_budget, solve_directly
+
+
+@kernel
+def solve_subproblem(H: Any, run: Lanczos, g: Vector, radius: float, kind: int, hint: float, found: Minimizer) -> bool:
+    """Iterate until that has cost as much as factoring, then factor. Returns whether it was found."""
+    run.budget = krylov_budget(H)
+    if run.budget > 0:
+        outcome = solve_by_lanczos(H, run, g, radius, kind, found)
+        if outcome != UNDECIDED or expired(run.clock):
+            return outcome == FOUND
+    return solve_directly(H, g, radius, kind, hint, found)

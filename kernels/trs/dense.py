@@ -1,0 +1,119 @@
+"""An explicit symmetric matrix as an operator. Its direct method reduces it to tridiagonal form."""
+
+import math
+
+import numpy as np
+
+from ..matrices import multiply
+from ..runtime.compiler import allocating, implements, kernel
+from ..runtime.lapack import BLOCK, LOWER, WORTHWHILE_ORDER, dsytrd
+from ..runtime.structs import Matrix, Struct, Vector
+from ..vectors import axpy, copy, dot, norm, scale
+from .operator import Minimizer, apply, krylov_budget, solve_directly
+from .tridiagonal import Tridiagonal, make_tridiagonal, solve_tridiagonal
+
+SMALLEST_KRYLOV_ORDER = 150  # below it, reduction is cheaper than two Lanczos runs
+
+
+class DenseOperator(Struct):
+    size: int  # the leading block of `matrix` that is in use
+    matrix: Matrix
+    reduced: bool  # whether the fields below match the matrix
+    reflectors: Matrix  # row i holds reflector i from column i + 1 on
+    weights: Vector
+    tridiagonal: Tridiagonal
+    work: Vector
+
+
+@allocating
+def make_dense_operator(matrix: Matrix) -> DenseOperator:
+    n = matrix.shape[0]
+    H = DenseOperator()
+    H.size, H.matrix = n, matrix
+    H.reflectors, H.weights, H.tridiagonal = np.empty((n, n)), np.empty(n), make_tridiagonal(n)
+    H.work = np.empty(n * BLOCK if n >= WORTHWHILE_ORDER else n)
+    return H
+
+
+@implements(apply, DenseOperator)
+@kernel
+def _apply(H: DenseOperator, v: Vector, out: Vector) -> None:
+    multiply(H.matrix, H.size, H.size, v, out)
+
+
+@implements(krylov_budget, DenseOperator)
+@kernel
+def _krylov_budget(H: DenseOperator) -> int:
+    return 0 if H.reduced or H.size < SMALLEST_KRYLOV_ORDER else H.size
+
+
+@kernel
+def reflect_onto(n: int, v: Vector, axis: int) -> tuple[float, float]:
+    """Turn v into the reflector I - weight vv' that takes it to the axis, with v[axis] = 1.
+
+    Returns the weight, and the coordinate that the old v then has.
+    """
+    image = -math.copysign(norm(n, v), v[axis])
+    if image == 0:
+        return 0.0, 0.0
+    pivot = v[axis] - image
+    scale(n, 1 / pivot, v)
+    v[axis] = 1.0
+    return -pivot / image, image
+
+
+@kernel
+def reflect_symmetric(M: Matrix, first: int, n: int, v: Vector, weight: float, p: Vector) -> None:
+    """Reflect both sides of the n × n block at (first, first). It changes by -vp' - pv'."""
+    for i in range(n):
+        p[i] = weight * dot(n, M[first + i][first:], v)
+    axpy(n, -weight * dot(n, p, v) / 2, v, p)
+    for i in range(n):
+        row, a, b = M[first + i][first:], v[i], p[i]
+        for j in range(n):
+            row[j] -= a * p[j] + b * v[j]
+
+
+@kernel
+def _reduce(H: DenseOperator) -> None:
+    n, M, T = H.size, H.reflectors, H.tridiagonal
+    for i in range(n):
+        copy(n, H.matrix[i], M[i])
+    if n >= WORTHWHILE_ORDER:
+        dsytrd(LOWER, n, M, M.shape[1], T.diagonal, T.beside, H.weights, H.work, H.work.size)
+        for i in range(n - 1):
+            M[i, i + 1] = 1.0
+    else:
+        for i in range(n - 1):
+            v = M[i][i + 1 :]
+            H.weights[i], T.beside[i] = reflect_onto(n - i - 1, v, 0)
+            reflect_symmetric(M, i + 1, n - i - 1, v, H.weights[i], H.work)
+        for i in range(n):
+            T.diagonal[i] = M[i, i]
+    T.size, T.beside[n - 1], H.reduced = n, 0.0, True
+
+
+@kernel
+def _change_basis(H: DenseOperator, v: Vector, out: Vector, to_tridiagonal: bool) -> None:
+    n = H.size
+    copy(n, v, out)
+    for step in range(n - 1):
+        i = step if to_tridiagonal else n - 2 - step
+        reflector, tail = H.reflectors[i][i + 1 :], out[i + 1 :]
+        axpy(n - i - 1, -H.weights[i] * dot(n - i - 1, reflector, tail), reflector, tail)
+
+
+@implements(solve_directly, DenseOperator)
+@kernel
+def _solve_directly(H: DenseOperator, g: Vector, radius: float, kind: int, hint: float, found: Minimizer) -> bool:
+    if not H.reduced:
+        _reduce(H)
+    T = H.tridiagonal
+    _change_basis(H, g, T.g, True)
+    if not solve_tridiagonal(T, radius, kind, hint):
+        return False
+    found.mu, found.hard_case = T.found.mu, T.found.hard_case
+    _change_basis(H, T.found.x, found.x, False)
+    if found.hard_case:
+        _change_basis(H, T.found.mirror, found.mirror, False)
+    return True

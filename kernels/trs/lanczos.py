@@ -1,0 +1,198 @@
+"""The subproblem by Lanczos iteration, from products with H alone.
+
+The Krylov space of g gives a candidate. A second run from a random vector then shows that H + μI is
+positive semidefinite, or else finds the leftmost eigenvector, which the first run lacked (the hard
+case) and which joins its space. Vectors are not reorthogonalized, and where they outnumber the
+storage they are generated a second time, so memory is linear in n.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..runtime.clock import Clock, expired
+from ..runtime.compiler import allocating, kernel
+from ..runtime.structs import Matrix, Struct, Vector
+from ..tolerances import CURVED, EPS, KRYLOV, MISSED_EIGENVALUE
+from ..vectors import axpy, copy, dot, fill, fill_random, norm, normalize, orthogonalize, scale
+from .operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE, Minimizer, apply, confine
+from .tridiagonal import Tridiagonal, make_tridiagonal, solve_tridiagonal
+
+STORED_ENTRIES = 1 << 22  # of the basis: 32 MB
+
+FOUND, ABSENT, UNDECIDED = range(3)
+
+
+class Lanczos(Struct):
+    n: int
+    clock: Clock
+    budget: int  # products left
+    products: int
+    basis: Matrix  # a ring
+    tridiagonal: Tridiagonal
+    start: Vector
+    deflating: bool  # whether the iteration keeps orthogonal to `deflated`
+    deflated: Vector
+    eigenvalue: float  # of the leftmost Ritz pair
+    eigenvector: Vector
+
+
+@allocating
+def make_lanczos(n: int, max_steps: int, clock: Clock) -> Lanczos:
+    run = Lanczos()
+    run.n, run.clock = n, clock
+    run.basis = np.empty((max(3, min(max_steps + 1, STORED_ENTRIES // n)), n))
+    run.tridiagonal = make_tridiagonal(max_steps + 1)
+    run.start, run.deflated, run.eigenvector = np.empty(n), np.empty(n), np.empty(n)
+    return run
+
+
+@kernel
+def _slot(run: Lanczos, step: int) -> int:
+    return step % run.basis.shape[0]
+
+
+@kernel
+def _restrict(H: Any, run: Lanczos, v: Vector) -> float:
+    """Confine, deflate and normalize v, and return its length before the last."""
+    confine(H, v)
+    if run.deflating:
+        orthogonalize(run.n, run.deflated, v)
+    return normalize(run.n, v)
+
+
+@kernel
+def _step(H: Any, run: Lanczos, step: int, previous_beta: float) -> tuple[float, float]:
+    """Make basis vector step + 1, and return the new diagonal and off-diagonal entries."""
+    n, v, w = run.n, run.basis[_slot(run, step)], run.basis[_slot(run, step + 1)]
+    if step == 0:
+        copy(n, run.start, v)
+    apply(H, v, w)
+    run.products += 1
+    if step > 0:
+        axpy(n, -previous_beta, run.basis[_slot(run, step - 1)], w)
+    alpha = orthogonalize(n, v, w)
+    return alpha, _restrict(H, run, w)
+
+
+@kernel
+def _may_continue(run: Lanczos, size: int) -> bool:
+    run.budget -= 1
+    return run.budget >= 0 and size < run.tridiagonal.diagonal.size and not expired(run.clock)
+
+
+@kernel
+def _assemble(H: Any, run: Lanczos, steps: int, coefficients: Vector, out: Vector) -> None:
+    """out = the combination of the first basis vectors."""
+    fill(run.n, 0.0, out)
+    overwritten, beta = steps >= run.basis.shape[0], 0.0
+    for step in range(steps):
+        if overwritten:
+            beta = _step(H, run, step, beta)[1]
+        axpy(run.n, coefficients[step], run.basis[_slot(run, step)], out)
+
+
+@kernel
+def find_curvature_below(H: Any, run: Lanczos, level: float, accuracy: float) -> int:
+    """Look for an eigenvalue below `level`, and if there is one, find the leftmost eigenpair.
+
+    While T - level I stays definite, the residual of conjugate gradients on H - level I bounds the
+    random start's component along any such eigenvector. `accuracy` is relative to ‖H‖.
+    """
+    n, T = run.n, run.tridiagonal
+    fill_random(n, 1 + run.deflating, run.start)
+    if _restrict(H, run, run.start) <= 1e3 * EPS:
+        return ABSENT
+    _restrict(H, run, run.start)
+    beta = bound = 0.0
+    pivot = residual = 1.0
+    below, hint, step, next_test = level == math.inf, math.nan, 0, 0
+    while _may_continue(run, step):
+        previous = beta
+        alpha, beta = _step(H, run, step, previous)
+        T.diagonal[step], T.beside[step], T.g[step] = alpha, beta, 0.0
+        step += 1
+        bound = max(bound, abs(alpha) + previous)
+        exhausted = beta <= KRYLOV * bound
+        if not below:
+            pivot = alpha - level + CURVED * (bound + abs(level)) - previous * previous / pivot
+            below = pivot < 0
+            residual *= beta / pivot
+            if not below and (exhausted or residual * math.sqrt(n) <= MISSED_EIGENVALUE):
+                return ABSENT
+        if below and (exhausted or step >= next_test):
+            T.size, next_test = step, step + 1 + step // 16
+            if not solve_tridiagonal(T, 1.0, ON_SPHERE, hint):
+                break
+            error = beta * abs(T.found.x[step - 1])
+            hint = T.found.mu + error
+            if error <= accuracy * bound:
+                run.eigenvalue = -T.found.mu if bound > 0 else 0.0
+                _assemble(H, run, step, T.found.x, run.eigenvector)
+                normalize(n, run.eigenvector)
+                return FOUND
+    return UNDECIDED
+
+
+@kernel
+def _minimize_in_krylov_space(H: Any, run: Lanczos, g: Vector, radius: float, kind: int, found: Minimizer) -> int:
+    """Minimize over the Krylov space of g and, when deflating, the leftmost eigenvector."""
+    n, T = run.n, run.tridiagonal
+    first, size = int(run.deflating), norm(n, g)
+    copy(n, g, run.start)
+    if run.deflating:
+        T.diagonal[0], T.beside[0], T.g[0] = run.eigenvalue, 0.0, orthogonalize(n, run.deflated, run.start)
+    length = _restrict(H, run, run.start)
+    exhausted = length <= KRYLOV * size
+    beta, bound, hint, step, next_test = 0.0, 0.0, math.nan, 0, 3
+    while True:
+        if exhausted or step >= next_test:
+            T.size, next_test = first + step, step + 2 + step // 8
+            if not solve_tridiagonal(T, radius, kind, hint):
+                # ‖x(σ)‖ only grows with the space, so a root that is gone never returns.
+                return ABSENT if kind == LOCAL_NONGLOBAL else UNDECIDED
+            hint, y = T.found.mu, T.found.x
+            if exhausted or beta * abs(y[T.size - 1]) <= KRYLOV * (size + abs(hint) * radius):
+                break
+        if not _may_continue(run, first + step):
+            return UNDECIDED
+        alpha, beta = _step(H, run, step, beta)
+        T.diagonal[first + step], T.beside[first + step] = alpha, beta
+        T.g[first + step] = 0.0 if step else length
+        bound = max(bound, abs(alpha), beta)
+        step += 1
+        exhausted = beta <= EPS * bound
+    x, y = found.x, T.found.x
+    found.mu, found.hard_case = T.found.mu, T.found.hard_case
+    _assemble(H, run, step, y[first:], x)
+    if run.deflating:
+        copy(n, x, found.mirror)
+        axpy(n, y[0], run.deflated, x)
+        axpy(n, -y[0], run.deflated, found.mirror)
+    if kind != IN_BALL or found.mu > 0:
+        drift = radius / norm(n, x)
+        if not abs(drift - 1) <= 100 * KRYLOV:  # the basis has lost too much orthogonality
+            return UNDECIDED
+        scale(n, drift, x)
+    return FOUND
+
+
+@kernel
+def solve_by_lanczos(H: Any, run: Lanczos, g: Vector, radius: float, kind: int, found: Minimizer) -> int:
+    """Find the minimizer of the given kind, within `run.budget` products."""
+    run.deflating = False
+    level = math.inf
+    if kind != LOCAL_NONGLOBAL and dot(run.n, g, g) > 0:
+        if _minimize_in_krylov_space(H, run, g, radius, kind, found) == FOUND and not found.hard_case:
+            level = -found.mu
+    outcome = find_curvature_below(H, run, level, KRYLOV)
+    if outcome != FOUND:
+        return FOUND if outcome == ABSENT and level < math.inf else UNDECIDED
+    copy(run.n, run.eigenvector, run.deflated)
+    run.deflating = True
+    outcome = _minimize_in_krylov_space(H, run, g, radius, kind, found)
+    if outcome != FOUND or kind != LOCAL_NONGLOBAL:
+        return outcome
+    second = find_curvature_below(H, run, -found.mu, math.inf)
+    return FOUND if second == ABSENT else ABSENT if second == FOUND else UNDECIDED

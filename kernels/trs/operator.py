@@ -1,0 +1,61 @@
+"""What the subproblem solvers ask of the symmetric operator H, and where they leave their answer."""
+
+from typing import Any
+
+import numpy as np
+
+from ..runtime.compiler import allocating, generic
+from ..runtime.structs import Struct, Vector
+
+
+class Minimizer(Struct):
+    x: Vector
+    mu: float  # (H + mu I)x + g = 0
+    hard_case: bool
+    mirror: Vector  # in the hard case, a second global minimizer
+
+
+@allocating
+def make_minimizer(n: int) -> Minimizer:
+    found = Minimizer()
+    found.x, found.mirror = np.empty(n), np.empty(n)
+    return found
+
+
+@generic
+def apply(operator: Any, v: Vector, out: Vector) -> None:
+    """out = Hv, up to a part that `confine` removes."""
+    raise NotImplementedError
+
+
+@generic
+def confine(operator: Any, v: Vector) -> None:
+    """Project v on the subspace in which H acts. By default that is the whole space."""
+
+
+@generic
+def factor_shifted(operator: Any, shift: float) -> int:
+    """Factor H + shift I, and return how many of its eigenvalues are not positive."""
+    raise NotImplementedError
+
+
+@generic
+def solve_shifted(operator: Any, v: Vector, out: Vector) -> None:
+    """out = (H + shift I)⁻¹ v, for the shift last factored."""
+    raise NotImplementedError
+
+
+@generic
+def krylov_budget(operator: Any) -> int:
+    """How many products cost as much as `solve_directly`."""
+    raise NotImplementedError
+
+
+@generic
+def solve_directly(operator: Any, g: Vector, radius: float, kind: int, hint: float, found: Minimizer) -> bool:
+    """Find the minimizer of the given kind by factoring, if it exists. `hint` estimates mu."""
+    raise NotImplementedError
+
+
+# The kinds of minimizer.
+ON_SPHERE, IN_BALL, LOCAL_NONGLOBAL = range(3)

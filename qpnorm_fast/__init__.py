@@ -1,0 +1,8 @@
+"""Quadratic programs with a norm constraint, convex or not, solved by a compiled active-set method."""
+
+from ._result import Iterate, Result, Status
+from ._solve import find_feasible_point, solve, solve_boundary
+
+__version__ = "0.1.0"
+
+__all__ = ["Iterate", "Result", "Status", "__version__", "find_feasible_point", "solve", "solve_boundary"]

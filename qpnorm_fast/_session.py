@@ -1,0 +1,134 @@
+"""One problem on one workspace: running the state machine, and reading its answer."""
+
+import math
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import _monitor
+from ._backend import BACKENDS, is_sparse, kernel_data, open_workspace
+from ._input import EMPTY, Array, Data, as_choice, as_count, as_number, diagnose, read_tolerance
+from ._machine import advance
+from ._norm import Ellipsoid
+from ._result import STATUSES, Result
+from .kernels.check import HAS_X, HEAD, KKT_ERROR, LENGTH, NIT, check_on_data
+from .kernels.codes import ITERATION_LIMIT, NUMERICAL_ERROR, OPTIMAL, STOPPED, UNBOUNDED
+from .kernels.control import STEPS_PER_UNKNOWN, position, start_from_answer
+
+SUBPROBLEMS = ("auto", "arnoldi")
+
+
+class Options(NamedTuple):
+    tol: float
+    max_iter: int | None
+    time_limit: float
+    callback: _monitor.Callback | None
+    verbose: bool
+    backend: str
+    guess: bool
+    subproblem: str
+
+
+def read_options(
+    tol: Any, max_iter: Any, time_limit: Any, callback: Any, verbose: Any, backend: Any, guess: Any, subproblem: Any
+) -> Options:
+    time_limit = math.inf if time_limit is None else as_number("time_limit", time_limit)
+    if time_limit < 0:
+        raise ValueError(f"time_limit is negative ({time_limit})")
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable, not {type(callback).__name__}")
+    return Options(
+        read_tolerance(tol),
+        None if max_iter is None else min(as_count("max_iter", max_iter), 1 << 62),
+        time_limit,
+        callback,
+        bool(verbose),
+        as_choice("backend", backend, BACKENDS),
+        bool(guess),
+        as_choice("subproblem", subproblem, SUBPROBLEMS),
+    )
+
+
+class Session:
+    """`data` is the caller's problem. The workspace holds `inner`, the same in the Euclidean norm."""
+
+    __slots__ = ("answer", "data", "inner", "max_iter", "norm", "options", "sparse", "watched", "ws")
+
+    def __init__(self, data: Data, norm: Ellipsoid | None, options: Options, x0: Array) -> None:
+        inner = data
+        if norm is not None:
+            data = diagnose(data)
+            inner = norm.transform(data)
+            x0 = norm.to_sphere(x0) if x0.size else EMPTY
+        self.data, self.inner, self.norm, self.options = data, inner, norm, options
+        self.sparse = is_sparse(inner, options.backend)
+        self.ws, self.answer = open_workspace(inner, self.sparse, x0, options.tol, options.guess)
+        self.max_iter = STEPS_PER_UNKNOWN * self.answer.size if options.max_iter is None else options.max_iter
+        self.watched = options.callback is not None or options.verbose
+
+    def start_from(self, earlier: Any) -> None:
+        if not isinstance(earlier, Result):
+            raise TypeError(f"warm_start must be an earlier Result, not {type(earlier).__name__}")
+        shapes = earlier._n, earlier._m, earlier.lam_eq.size
+        needed = self.data.q.size, self.data.b.size, self.data.b_eq.size
+        if shapes != needed:
+            raise ValueError(
+                f"warm_start has (variables, inequalities, equalities) = {shapes}, but this problem has {needed}"
+            )
+        if earlier.x is not None:
+            answer = np.concatenate([earlier._answer[: HEAD + earlier._n], earlier._multipliers()])
+            if not np.isfinite(answer[HEAD:]).all():
+                raise ValueError("warm_start contains NaN or an infinite value")
+            self.answer[:] = answer if self.norm is None else self.norm.transform_answer(self.data, answer)
+            start_from_answer(self.ws)
+
+    def run(self, started: float) -> Result:
+        """Solve, with the time limit counted from `started`."""
+        if self.watched:
+            return self._run_watched(started)
+        return self._result(self._advance(self.max_iter, started), started)
+
+    def _advance(self, max_iter: int, started: float) -> int:
+        time_left = self.options.time_limit - (perf_counter() - started)
+        return advance(self.ws, max_iter, time_left, True)
+
+    def _run_watched(self, started: float) -> Result:
+        callback, verbose, n = self.options.callback, self.options.verbose, self.data.q.size
+        if verbose:
+            _monitor.log_header(n, self.data.b.size, self.data.b_eq.size, self.sparse)
+        nit = 0
+        while True:
+            code = self._advance(min(1, self.max_iter - nit), started)
+            steps = int(self.answer[NIT])
+            nit = self.answer[NIT] = nit + steps
+            result = self._result(code, started)
+            if verbose and steps:
+                _monitor.log_step(result, *position(self.ws))
+            if steps and callback is not None and _monitor.asks_to_stop(callback, result) and code == ITERATION_LIMIT:
+                result = self._result(STOPPED, started)
+                break
+            if code != ITERATION_LIMIT or nit >= self.max_iter:
+                break
+        if verbose:
+            _monitor.log_end(result)
+        return result
+
+    def _result(self, code: int, started: float) -> Result:
+        data = self.data
+        if self.norm is None:
+            answer = self.answer.copy()
+        else:
+            answer = self._restored_answer(self.norm, code == UNBOUNDED)
+            if code == OPTIMAL and not answer[KKT_ERROR] <= self.options.tol:
+                code = NUMERICAL_ERROR
+        return Result(STATUSES[code], answer, len(data.q), len(data.b), perf_counter() - started)
+
+    def _restored_answer(self, norm: Ellipsoid, has_ray: bool) -> Array:
+        """The answer in the caller's variables, checked again on the caller's data."""
+        answer, n = norm.restore_answer(self.data, self.answer, has_ray), self.data.q.size
+        if answer[HAS_X]:
+            x = answer[HEAD : HEAD + n]
+            length = max(abs(x).max(), abs(norm.center).max(), self.answer[LENGTH] * norm.least_stretch)
+            check_on_data(*kernel_data(self.data, self.sparse), answer, *norm.normal_and_distance(x), length)
+        return answer
