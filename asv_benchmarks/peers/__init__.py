@@ -1,0 +1,1 @@
+"""Comparisons with other solvers. Each module is a command."""
