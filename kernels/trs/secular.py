@@ -106,7 +106,6 @@ def _complete(
     if height == 0:
         return 0.0, math.inf
     axpy(n, -delta, y, x)
-    combine(n, 1.0, x, math.copysign(height, along), w, found.mirror)
     axpy(n, -math.copysign(height, along), w, x)
     return gap + delta, delta * delta * math.sqrt(yy) + abs(abs(along) - (gap + delta) * height) + height * residual
 
@@ -164,6 +163,7 @@ def _global(
             if (accurate and found.mu > lowest + FLAT * bound) or (exhausted and error < math.inf):
                 found.mu = max(found.mu, lowest)
                 found.hard_case = _is_hard(abs(dot(n, work.w, g)) / radius, pull, sigma, bound)
+                combine(n, 1.0, x, -2 * dot(n, work.w, x), work.w, found.mirror)
                 return True
             if exhausted:
                 scale(n, radius / _evaluate(H, work, n, g, x)[0], x)
