@@ -69,7 +69,7 @@ def check_answer(
         multiplier, weight, j = lam[n + row], model.weight[n + row], model.column[row]
         value, size = row_dot_and_size(M, i, x) if j < 0 else (weight * x[j], abs(weight * x[j]))
         error = _limit_error(value, -math.inf if row < b.size else high, high, multiplier)
-        if error > 0:
+        if error > 0 and weight != 0:  # a zero row was judged when it was loaded
             primal = max(primal, error / error_scale(size, abs(weight) * length))
         if multiplier != 0:
             start, stop = span(M, i)

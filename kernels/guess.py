@@ -8,6 +8,8 @@ from .runtime.clock import Clock
 from .runtime.compiler import allocating, generic
 from .runtime.structs import Struct, Vector
 
+NEVER = 1 << 62  # a patience that does not run out
+
 
 class Hint(Struct):
     x: Vector

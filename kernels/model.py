@@ -14,7 +14,8 @@ from .matrices import Csr, element, gershgorin, make_csr, row_axpy, row_dot, spa
 from .problem import Problem, as_limit
 from .runtime.compiler import allocating, generic, implements, kernel
 from .runtime.structs import Integers, Struct, Vector
-from .tolerances import FEASIBLE
+from .tolerances import EMPTY_ROW, FEASIBLE, INFINITY
+from .vectors import largest
 
 NONE = -1
 
@@ -150,7 +151,7 @@ def load_limits(model: Model) -> None:
         low = -math.inf if row < b.size else high
         weight = weights[c]
         lower[c], upper[c] = -math.inf, math.inf
-        if high == -math.inf or (weight == 0 and not low <= 0 <= high):
+        if high == -math.inf or (weight == 0 and not low <= 0 <= high and not _is_rounding(problem, high)):
             model.conflict = c
         elif j != NONE:
             low, high = (low / weight, high / weight) if weight > 0 else (high / weight, low / weight)
@@ -165,6 +166,15 @@ def load_limits(model: Model) -> None:
             model.conflict = j
         elif lower[j] > upper[j]:
             _reconcile_bounds(model, j)
+
+
+@kernel
+def _is_rounding(problem: Problem, limit: float) -> bool:
+    """Whether the limit of a zero row, which has no scale of its own, is nothing beside the others."""
+    others = largest(problem.b_eq.size, problem.b_eq)
+    for value in problem.b:
+        others = max(others, abs(value) if abs(value) < INFINITY else 0.0)
+    return abs(limit) <= EMPTY_ROW * min(others, 1.0)
 
 
 @kernel

@@ -6,6 +6,7 @@ INFINITY = 1e20  # absolute: a limit this large is no limit
 
 MARGIN = 0.02  # to `tol`: what the iterations aim for, so that the final check has room
 FEASIBLE = 1e-12  # to the length of x: how far an iterate may overstep a constraint
+EMPTY_ROW = 1e-10  # to the largest right-hand side, up to 1: how far 0 ≤ b may fail
 ROUNDING = 4 * EPS  # to the terms of a sum: what no refinement removes
 CONFLICT = 1e-11  # to the terms of a Farkas certificate: a smaller gap proves nothing
 FORGOTTEN = 1e-4  # to the longest iterate: a shorter x is judged as if it had this length

@@ -109,15 +109,18 @@ def advance(ws: Workspace, max_iter: int, time_limit: float, interruptible: bool
     """Run until a status is reached, or a limit. After a limit, the next call carries on."""
     start_clock(ws.clock, time_limit, interruptible)
     ws.nit = 0
-    status = ws.state
+    status, first = ws.state, True
     while status >= FROM_POINT:
         if ws.nit >= max_iter and ws.state >= OPENING:
             status = ITERATION_LIMIT
             break
-        ws.moved = False
+        # The first iteration of a call is never cut short, so that repeated calls get somewhere.
+        ws.clock.held = first and ws.state > GUESS
+        ws.moved = first = False
         outcome = act(ws, ws.state)
         status = follow(ws, ws.state, outcome)
         ws.nit += ws.moved
+        ws.clock.held = False
         if status != TIME_LIMIT:
             ws.state = status
         if status >= FROM_POINT and expired(ws.clock):

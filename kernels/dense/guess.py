@@ -1,31 +1,261 @@
-from ..codes import STUCK
-from ..guess import *
-from ..runtime.compiler import *
-from ..runtime.structs import *
+"""A guess of the working set from products alone: an augmented Lagrangian, minimized by L-BFGS.
+
+The norm constraint is kept exactly, by projection. The work is bound by memory traffic, and a hint
+needs few digits, so it runs in single precision on a copy scaled to unit radius and unit gradient.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..codes import CHANGED, STUCK, TIME_LIMIT
+from ..guess import NEVER, Hint, continue_guess, patience, start_guess
+from ..matrices import multiply
+from ..model import Model
+from ..runtime.clock import Clock, expired
+from ..runtime.compiler import allocating, implements, kernel
+from ..runtime.structs import Matrix, Matrix32, Struct, Vector, Vector32
+from ..vectors import axpy, combine, copy, dot, fill, fill_random, norm, normalize, scale
+
+SMALLEST_ORDER = 40  # with fewer variables, steps are cheaper than a guess
+MEMORY = 4  # pairs that L-BFGS keeps
+FIRST_PENALTY = 20.0  # to ‖P‖; on random dense problems 10 is often too little, and 50 is slower
+LAST_PENALTY = 1000.0
+ACCURACY = 1e-3  # to the multipliers: the KKT residual at which the guess is taken
+INNER_ACCURACY = 0.3  # to their next change: the gradient at which the multipliers are updated
+STALE_UPDATES = 12  # without halving the violation, before the penalty doubles
+MAX_STEPS = 1000  # then a bad guess has cost about what a solve without one does
+RUNAWAY = 1e6  # to the starting length: an iterate this long shows an unbounded subproblem
 
 
 class Penalty(Struct):
     model: Any
+    P: Matrix32
+    A: Matrix32  # the live rows
+    single: Vector32
+    pull: Vector32
+    length: float  # x = length z
+    gradient_scale: float
+    penalty: float
+    lam: Vector
+    trial_lam: Vector  # what lam would become at the last point evaluated
+    mu: float
+    z: Vector
+    g: Vector
+    direction: Vector
+    previous_z: Vector
+    previous_g: Vector
+    moves: Matrix  # rings of the changes in z and in g
+    changes: Matrix
+    products: Vector
+    weights: Vector
+    pairs: int
+    step_scale: float
+    steps: int
+    violation: float  # the last to have halved
+    stale_updates: int
 
 
 @allocating
-def make_penalty(model):
-    return Penalty(model)
+def make_penalty(model: Model) -> Penalty:
+    guess, n = Penalty(model), model.n
+    if n >= SMALLEST_ORDER:
+        guess.P, guess.A = np.empty((n, n), np.float32), np.empty((model.size - n, n), np.float32)
+        guess.single, guess.pull = np.empty(n, np.float32), np.empty(n, np.float32)
+        guess.lam, guess.trial_lam = np.empty(model.size), np.empty(model.size)
+        guess.z, guess.g, guess.direction = np.empty(n), np.empty(n), np.empty(n)
+        guess.previous_z, guess.previous_g = np.empty(n), np.empty(n)
+        guess.moves, guess.changes = np.empty((MEMORY, n)), np.empty((MEMORY, n))
+        guess.products, guess.weights = np.empty(MEMORY), np.empty(MEMORY)
+    return guess
 
 
 @implements(patience, Penalty)
 @kernel
-def _p(g, warm):
-    return 1 << 60
+def _patience(guess: Penalty, warm: bool) -> int:
+    n = guess.model.n
+    return NEVER if n < SMALLEST_ORDER else 30 + n // 2 if warm else 5
+
+
+@kernel
+def _dot_four_rows(M: Matrix32, i: int, last: int, x: Vector32) -> Any:
+    """Rows i to i + 3 times x. Rows past the last repeat it."""
+    first, second, third, fourth = M[i], M[min(i + 1, last)], M[min(i + 2, last)], M[min(i + 3, last)]
+    a = b = c = d = np.float32(0)
+    for j in range(x.size):
+        a += first[j] * x[j]
+        b += second[j] * x[j]
+        c += third[j] * x[j]
+        d += fourth[j] * x[j]
+    return a, b, c, d
+
+
+@kernel
+def _multiply_by_hessian(guess: Penalty, z: Vector, out: Vector) -> None:
+    n = guess.model.n
+    copy(n, z, guess.single)
+    for i in range(0, n, 4):
+        values = _dot_four_rows(guess.P, i, n - 1, guess.single)
+        for k in range(min(4, n - i)):
+            out[i + k] = values[k]
+
+
+@kernel
+def _evaluate(guess: Penalty) -> None:
+    """The gradient of the augmented Lagrangian at z, less any part that presses on a sphere."""
+    model, z, g, pull, A = guess.model, guess.z, guess.g, guess.pull, guess.A
+    n, q, lower, upper, lam, trial = model.n, model.problem.q, model.lower, model.upper, guess.lam, guess.trial_lam
+    penalty, stiffness, inverse_scale = guess.penalty, guess.penalty / guess.length, 1 / guess.gradient_scale
+    _multiply_by_hessian(guess, z, g)
+    fill(n, 0.0, pull)
+    for i in range(0, model.live_count, 4):
+        values = _dot_four_rows(A, i, model.live_count - 1, guess.single)
+        for k in range(min(4, model.live_count - i)):  # while these rows are still in cache
+            c = n + model.live[i + k]
+            shifted = lam[c] + penalty * values[k]
+            trial[c] = shifted - min(max(shifted, stiffness * lower[c]), stiffness * upper[c])
+            if trial[c] != 0:
+                row, weight = A[i + k], np.float32(trial[c])
+                for j in range(n):
+                    pull[j] += weight * row[j]
+    for j in range(n):
+        shifted = lam[j] + penalty * z[j]
+        trial[j] = shifted - min(max(shifted, stiffness * lower[j]), stiffness * upper[j])
+        g[j] += inverse_scale * q[j] + pull[j] + trial[j]
+    squared = dot(n, z, z)
+    mu, radius = -dot(n, g, z) / squared, math.sqrt(squared) * guess.length
+    pressed = (mu > 0 and radius >= (1 - 1e-9) * model.r_max) or (mu < 0 and radius <= (1 + 1e-9) * model.r_min)
+    guess.mu = mu if pressed else 0.0
+    axpy(n, guess.mu, z, g)
+
+
+@kernel
+def _retract(guess: Penalty, mu: float) -> None:
+    """Bring z within the spheres, or onto the one that mu presses on."""
+    model = guess.model
+    radius = norm(model.n, guess.z) * guess.length
+    wanted = model.r_max if mu > 0 else model.r_min if mu < 0 else min(max(radius, model.r_min), model.r_max)
+    if wanted != radius:
+        scale(model.n, wanted / radius, guess.z)
 
 
 @implements(start_guess, Penalty)
 @kernel
-def _s(g, x):
-    pass
+def _start_guess(guess: Penalty, x: Vector) -> None:
+    model, z = guess.model, guess.z
+    n, P, q = model.n, model.problem.P, model.problem.q
+    fill_random(n, 0, z)
+    size = 0.0
+    for _ in range(4):  # power iteration, for ‖P‖
+        normalize(n, z)
+        multiply(P, n, n, z, guess.g)
+        size = norm(n, guess.g)
+        copy(n, guess.g, z)
+    guess.length = model.r_max if model.r_max < math.inf else max(norm(n, x), model.r_min)
+    if guess.length == 0:
+        guess.length = norm(n, q) / size if size > 0 and norm(n, q) > 0 else 1.0
+    guess.gradient_scale = max(size * guess.length + norm(n, q), 1e-300)
+    factor = guess.length / guess.gradient_scale
+    for i in range(n):
+        source, row = P[i], guess.P[i]
+        for j in range(n):
+            row[j] = factor * source[j]
+    for k in range(model.live_count):
+        copy(n, model.A[model.live[k]], guess.A[k])
+    fill_random(n, 1, z)  # a little of it, as x may be 0 or a saddle
+    combine(n, 1 / guess.length, x, 1e-3 / math.sqrt(n), z, z)
+    fill(model.size, 0.0, guess.lam)
+    fill(model.size, 0.0, guess.trial_lam)
+    guess.penalty, guess.violation, guess.pairs, guess.steps = FIRST_PENALTY, math.inf, 0, 0
+    guess.stale_updates, guess.step_scale = 0, 0.3 / guess.penalty
+    _retract(guess, 0.0)
+    _evaluate(guess)
+
+
+@kernel
+def _quasi_newton_direction(guess: Penalty) -> None:
+    """The two loops of L-BFGS."""
+    n, d, moves, changes = guess.model.n, guess.direction, guess.moves, guess.changes
+    oldest = max(guess.pairs - MEMORY, 0)
+    combine(n, -1.0, guess.g, 0.0, guess.g, d)
+    for pair in range(guess.pairs - 1, oldest - 1, -1):
+        k = pair % MEMORY
+        guess.weights[k] = dot(n, moves[k], d) / guess.products[k]
+        axpy(n, -guess.weights[k], changes[k], d)
+    scale(n, guess.step_scale, d)
+    for pair in range(oldest, guess.pairs):
+        k = pair % MEMORY
+        axpy(n, guess.weights[k] - dot(n, changes[k], d) / guess.products[k], moves[k], d)
+
+
+@kernel
+def _step(guess: Penalty) -> None:
+    """One step of L-BFGS. Slopes decide its length, as single precision hides changes in value."""
+    n, z, g, d, mu = guess.model.n, guess.z, guess.g, guess.direction, guess.mu
+    _quasi_newton_direction(guess)
+    copy(n, z, guess.previous_z)
+    copy(n, g, guess.previous_g)
+    slope, length = dot(n, g, d), min(1.0, 0.5 * max(1.0, norm(n, z)) / norm(n, d))
+    for _ in range(8):
+        combine(n, 1.0, guess.previous_z, length, d, z)
+        _retract(guess, mu)
+        _evaluate(guess)
+        guess.steps += 1
+        final_slope = dot(n, g, d)
+        if final_slope <= -0.9 * slope:
+            break
+        length *= max(0.1, slope / (slope - final_slope))
+    combine(n, 1.0, z, -1.0, guess.previous_z, d)
+    combine(n, 1.0, g, -1.0, guess.previous_g, guess.previous_g)
+    product, squared = dot(n, d, guess.previous_g), dot(n, guess.previous_g, guess.previous_g)
+    if product > 1e-4 * math.sqrt(squared) * norm(n, d):
+        k = guess.pairs % MEMORY
+        copy(n, d, guess.moves[k])
+        copy(n, guess.previous_g, guess.changes[k])
+        guess.products[k], guess.step_scale = product, product / squared
+        guess.pairs += 1
+    else:  # the curvature is negative, so go further
+        guess.step_scale *= 2
+
+
+@kernel
+def _multiplier_change(guess: Penalty) -> float:
+    total, lam, trial = 0.0, guess.lam, guess.trial_lam
+    for c in range(guess.model.size):
+        total += (trial[c] - lam[c]) ** 2
+    return math.sqrt(total)
+
+
+@kernel
+def _update_multipliers(guess: Penalty, change: float) -> None:
+    copy(guess.model.size, guess.trial_lam, guess.lam)
+    guess.stale_updates += 1
+    violation = change / guess.penalty
+    if violation <= guess.violation / 2 or guess.stale_updates == STALE_UPDATES:
+        guess.penalty *= 1 if violation <= guess.violation / 2 else 2
+        guess.violation, guess.stale_updates = violation, 0
+    _evaluate(guess)
 
 
 @implements(continue_guess, Penalty)
 @kernel
-def _c(g, clock, hint):
-    return STUCK
+def _continue_guess(guess: Penalty, clock: Clock, hint: Hint) -> int:
+    model = guess.model
+    n = model.n
+    while guess.steps < min(MAX_STEPS + n, 10 * n) and guess.penalty <= LAST_PENALTY:
+        slope, change, length = norm(n, guess.g), _multiplier_change(guess), norm(n, guess.z)
+        if not (slope < math.inf and length < RUNAWAY):
+            return STUCK
+        # The second term is what single precision can resolve.
+        if max(slope, change) <= ACCURACY * (norm(model.size, guess.trial_lam) + abs(guess.mu)) + 1e-6 * length:
+            break
+        if slope <= INNER_ACCURACY * change:
+            _update_multipliers(guess, change)
+        _step(guess)
+        if expired(clock):
+            return TIME_LIMIT
+    combine(n, guess.length, guess.z, 0.0, guess.z, hint.x)
+    combine(model.size, guess.gradient_scale, guess.trial_lam, 0.0, guess.trial_lam, hint.lam)
+    hint.mu = guess.mu * guess.gradient_scale / guess.length
+    return CHANGED

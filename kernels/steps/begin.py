@@ -4,13 +4,13 @@ import math
 
 from ..check import HEAD, MU
 from ..codes import SEARCH
-from ..guess import patience
+from ..guess import NEVER, patience
 from ..model import NONE
 from ..runtime.compiler import kernel
 from ..vectors import copy, fill
 from ..workspace import Workspace
 from .iterate import evaluate, release
-from .start import NEVER, begin_search, hold_equalities, take_hint
+from .start import begin_search, hold_equalities, take_hint
 
 
 @kernel

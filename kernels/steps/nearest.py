@@ -97,9 +97,10 @@ def find_nearest(ws: Workspace, may_give_up: bool) -> int:
             growth = 0.0
         if growth == 0 or it.stretch == 0:
             noise = 2 * FEASIBLE * it.r_high**2
+        noise *= max(1.0, it.stretch * math.sqrt(size) / it.r_high / 10)  # a far target rounds more
         if it.stretch == 0 and excess >= -noise:
             return INFEASIBLE if excess > noise else DEGENERATE
-        pinched = 0 < it.stretch**2 * growth <= (PINCHED * it.r_high) ** 2
+        pinched = growth > 0 and it.stretch**2 * growth - excess <= (PINCHED * it.r_high) ** 2
         if abs(excess) <= noise and not pinched:
             return CHANGED
         if excess < 0 and it.too_much == math.inf and (size == 0 or it.stretch >= LONGEST_STRETCH):

@@ -4,7 +4,7 @@ import math
 
 from ..codes import CHANGED, DEGENERATE, FALLS_SHORT, IMPATIENT, INFEASIBLE, NO_FEASIBLE_POINT, TIME_LIMIT
 from ..face import rebuild
-from ..guess import continue_guess, start_guess
+from ..guess import NEVER, continue_guess, start_guess
 from ..model import NONE, add_normal
 from ..runtime.compiler import kernel
 from ..vectors import axpy, copy, fill, fill_random, largest, norm, normalize, scale
@@ -14,7 +14,6 @@ from .nearest import aim, find_nearest, measure_from_zero
 
 MAX_RESTARTS = 60
 PUSH = 1e-3  # to the hint's length: how far behind each working constraint the wish lies
-NEVER = 1 << 62
 
 
 @kernel
