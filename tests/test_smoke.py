@@ -1,0 +1,23 @@
+"""One known answer from each compiled part. CI also runs this file alone, on the lowest declared versions."""
+
+import subprocess
+import sys
+
+import numpy as np
+
+import qpnorm_fast
+
+# On the unit circle with x[0] ≥ -0.6, the objective x[0] + x[1] is least at (-0.6, -0.8).
+PROBLEM = {"P": np.zeros((2, 2)), "q": np.ones(2), "A": np.array([[-1.0, 0.0]]), "b": np.array([0.6]), "r_max": 1.0}
+ANSWER = [-0.6, -0.8]
+
+
+def test_the_main_module_checks_its_example():
+    run = subprocess.run([sys.executable, "-m", "qpnorm_fast"], capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    assert "Compiling" in run.stdout
+    assert "The check passed" in run.stdout
+
+
+def test_solve():
+    np.testing.assert_allclose(qpnorm_fast.solve(**PROBLEM).x, ANSWER)
