@@ -1,0 +1,29 @@
+"""Cold solves of dense problems."""
+
+from qpnorm_fast import solve
+
+from .measures import SolveMeasures
+from .problems import Problem, small, sphere
+
+
+def setup_cache() -> None:
+    """Compile in a process of its own, so that no peak of memory is the compiler's."""
+    solve(**small(5))
+
+
+class Sphere(SolveMeasures):
+    params = [100, 400, 1000]
+
+    @staticmethod
+    def problems(n: int) -> list[Problem]:
+        return [sphere(n)]
+
+
+class Small(SolveMeasures):
+    """Three balls and three shells."""
+
+    params = [5, 20, 50]
+
+    @staticmethod
+    def problems(n: int) -> list[Problem]:
+        return [small(n, seed, r_min=0.5 * (seed % 2)) for seed in range(6)]

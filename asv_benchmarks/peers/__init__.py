@@ -1,1 +1,0 @@
-"""Comparisons with other solvers. Each module is a command."""

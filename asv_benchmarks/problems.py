@@ -1,0 +1,93 @@
+"""Seeded families of problems. Each problem is a dict of the arguments of `solve`."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+Problem: TypeAlias = dict[str, Any]
+
+
+def _indefinite_objective(rng: np.random.Generator, n: int) -> Problem:
+    square = rng.normal(size=(n, n))
+    return {"P": 0.5 * (square + square.T), "q": rng.normal(size=n)}
+
+
+def sphere(n: int, seed: int = 0) -> Problem:
+    """The paper's family: Gaussian data, 1.5n inequalities, ‖x‖ = 100, and no starting point."""
+    rng = np.random.default_rng(seed)
+    rows = n + n // 2
+    constraints = {"A": rng.normal(size=(rows, n)), "b": rng.normal(size=rows), "r_min": 100.0, "r_max": 100.0}
+    return _indefinite_objective(rng, n) | constraints
+
+
+def small(n: int, seed: int = 0, r_min: float = 0.0) -> Problem:
+    """A polytope of 2n faces around the origin, cut by the unit ball, or by a shell if `r_min` is positive."""
+    rng = np.random.default_rng(seed)
+    constraints = {"A": rng.normal(size=(2 * n, n)), "b": rng.uniform(0.2, 1, 2 * n), "r_min": r_min, "r_max": 1.0}
+    return _indefinite_objective(rng, n) | constraints
+
+
+def _on_graph(rng: np.random.Generator, n: int, heads: np.ndarray, tails: np.ndarray) -> Problem:
+    """Each edge couples its two variables in the objective, and limits their difference."""
+    edges = heads.size
+    coupling = sp.coo_array((rng.normal(scale=0.5, size=edges), (heads, tails)), shape=(n, n))
+    identity = sp.eye_array(n, format="csr")
+    difference = identity[heads] - identity[tails]
+    return {
+        "P": sp.csr_array(coupling + coupling.T + sp.diags_array(rng.normal(size=n))),
+        "q": rng.normal(scale=2, size=n),
+        "A": sp.csr_array(sp.vstack([difference, -difference])),
+        "b": rng.uniform(0.2, 0.8, 2 * edges),
+        "lb": rng.uniform(-1, -0.3, n),
+        "ub": rng.uniform(0.3, 1, n),
+        "r_max": 0.3 * n**0.5,
+        "x0": np.zeros(n),
+    }
+
+
+def chain(n: int, seed: int = 0) -> Problem:
+    """Sparse and indefinite, on a path, in a box and a ball. Its factors do not fill in."""
+    nodes = np.arange(n)
+    return _on_graph(np.random.default_rng(seed), n, nodes[:-1], nodes[1:])
+
+
+def grid(n: int, seed: int = 0) -> Problem:
+    """The same on a square grid of about n nodes, whose factors do."""
+    side = round(n**0.5)
+    nodes = np.arange(side * side).reshape(side, side)
+    heads, tails = np.r_[nodes[:-1].ravel(), nodes[:, :-1].ravel()], np.r_[nodes[1:].ravel(), nodes[:, 1:].ravel()]
+    return _on_graph(np.random.default_rng(seed), nodes.size, heads, tails)
+
+
+def mpc(n: int, steps: int = 30, seed: int = 0) -> Iterator[Problem]:
+    """Convex control steps, of which only q and b change.
+
+    A cart with limited force and speed follows a target over a horizon of n forces. So that the data does not
+    depend on any solver, the cart's states come from a saturated linear feedback, with noise.
+    """
+    rng = np.random.default_rng(seed)
+    period, top_speed, target = 0.1, 1.0, 3.0
+    to_speed = period * np.tri(n)
+    to_position = period * scipy.linalg.toeplitz(period * (np.arange(n) + 0.5), np.zeros(n))
+    P = to_position.T @ to_position + 0.1 * to_speed.T @ to_speed + 0.01 * np.eye(n)
+    fixed = {"P": (P + P.T) / 2, "A": np.vstack([to_speed, -to_speed]), "lb": -np.ones(n), "ub": np.ones(n)}
+    position = speed = 0.0
+    for _ in range(steps):
+        coasting_error = position + speed * period * np.arange(1, n + 1) - target
+        q = to_position.T @ coasting_error + 0.1 * speed * to_speed.sum(axis=0)
+        yield fixed | {"q": q, "b": np.repeat([top_speed - speed, top_speed + speed], n)}
+        force = np.clip(target - position - 2 * speed + rng.normal(scale=0.1), -1, 1)
+        speed = np.clip(speed + period * force, -top_speed, top_speed)
+        position += period * speed
+
+
+def trust_region_steps(n: int, steps: int = 30, seed: int = 0) -> Iterator[Problem]:
+    """Nonconvex steps over one polytope: q moves by about 1% each time, and the radius by up to 5%."""
+    problem, rng = small(n, seed), np.random.default_rng([seed, 1])
+    for _ in range(steps):
+        yield problem
+        q, radius = problem["q"] + rng.normal(scale=0.01, size=n), problem["r_max"] * rng.uniform(0.95, 1.05)
+        problem = problem | {"q": q, "r_max": radius}
