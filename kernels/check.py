@@ -16,7 +16,6 @@ from .vectors import largest
 # An answer is one vector: these scalars, then x, lam_box, lam_ineq and lam_eq.
 FUN, MU, KKT_ERROR, NIT, LENGTH, HAS_X, HEAD = range(7)
 
-RESOLVED = 1e-6  # to a normwise scale: tol times this is about what rounding leaves in any case
 
 
 @kernel
@@ -31,10 +30,10 @@ def credit(model: Model, c: int, multiplier: float, answer: Vector) -> None:
 def error_scale(terms: float, normwise: float) -> float:
     """What a residual is relative to: the size of its terms, or their normwise bound up to 1.
 
-    So the error is never less than the usual one, relative to max(1, terms), unless that asks for
-    more than rounding allows; and tiny data cannot pass for being tiny.
+    So the error is never less than the usual one, relative to max(1, terms), and tiny data cannot
+    pass for being tiny.
     """
-    return max(terms, min(1.0, normwise), RESOLVED * normwise, 1e-300)
+    return max(terms, min(1.0, normwise), 1e-300)
 
 
 @kernel

@@ -14,7 +14,7 @@ from .kernels.problem import MalformedError
 
 BACKENDS = ("auto", "dense", "sparse")
 LARGEST_ALWAYS_DENSE = 64  # variables
-DENSEST_SPARSE = 0.0  # share of nonzeros
+DENSEST_SPARSE = 0.12  # share of nonzeros
 
 
 def dense_bytes(data: Data) -> int:
@@ -45,6 +45,8 @@ def kernel_matrix(M: Matrix, sparse: bool) -> Any:
     """A matrix as the back end's kernels take it. It may share memory with M."""
     if not sparse:
         return M if type(M) is np.ndarray else M.toarray(order="C")
+    if M.shape[0] == 0:
+        return make_csr(np.zeros(1, np.int64), np.empty(0, np.uint32), np.empty(0))
     M = sp.csr_array(M) if type(M) is np.ndarray else M
     count = M.indptr[-1]
     return make_csr(
@@ -75,13 +77,14 @@ def open_workspace(data: Data, sparse: bool, x0: Array, tol: float, guess: bool)
         from .kernels.sparse.backend import open_sparse  # dense users never load it
 
         opener: Any = open_sparse
+        extra: tuple[int, ...] = (memory_limit(),)
     else:
-        opener = open_dense
+        opener, extra = open_dense, ()
         if n > LARGEST_ALWAYS_DENSE:
             require_memory(dense_bytes(data), f"The dense back end, with {n:,} variables,")
     answer = np.empty(HEAD + 2 * n + len(data.b) + len(data.b_eq))
     try:
-        return opener(*kernel_data(data, sparse), x0, tol, guess, answer), answer
+        return opener(*kernel_data(data, sparse), x0, tol, guess, answer, *extra), answer
     except MalformedError:
         pass
-    return opener(*kernel_data(diagnose(data), sparse), x0, tol, guess, answer), answer
+    return opener(*kernel_data(diagnose(data), sparse), x0, tol, guess, answer, *extra), answer

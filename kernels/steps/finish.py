@@ -19,7 +19,7 @@ from ..face import forget_hessian, project, rebuild
 from ..model import NONE
 from ..runtime.compiler import kernel
 from ..runtime.structs import Vector
-from ..tolerances import FORGOTTEN
+from ..tolerances import EPS, FORGOTTEN
 from ..vectors import copy, fill, largest, norm
 from ..workspace import Workspace
 from .arc import follow_great_circle, make_tangent
@@ -38,8 +38,9 @@ def write_point(ws: Workspace, x: Vector) -> None:
     """Start the answer with x, exactly within its bounds, and no multipliers."""
     answer, lower, upper = ws.answer, ws.model.lower, ws.model.upper
     fill(answer.size, 0.0, answer)
+    noise = EPS * ws.longest if ws.retries else 0.0  # large data can magnify it past the check
     for j in range(ws.model.n):
-        answer[HEAD + j] = min(max(x[j], lower[j]), upper[j])
+        answer[HEAD + j] = min(max(x[j] if abs(x[j]) > noise else 0.0, lower[j]), upper[j])
     answer[HAS_X] = 1.0
 
 

@@ -1,0 +1,28 @@
+"""The sparse back end, assembled."""
+
+from ..control import start_from_point
+from ..matrices import Csr
+from ..model import make_model
+from ..problem import MalformedError, is_well_formed, make_problem
+from ..runtime.compiler import entry
+from ..runtime.structs import Vector
+from ..workspace import Workspace, make_workspace
+from .face import make_sparse_face
+from .guess import make_barrier
+
+
+@entry
+def open_sparse(
+    P: Csr, q: Vector, A: Csr, b: Vector, A_eq: Csr, b_eq: Vector, lb: Vector, ub: Vector,
+    r_min: float, r_max: float, x0: Vector, tol: float, may_guess: bool, answer: Vector, memory: int,
+) -> Workspace:
+    """A workspace on these arrays, ready to start from x0. A factor may take `memory` bytes."""
+    problem = make_problem(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
+    if not is_well_formed(problem):
+        raise MalformedError
+    model = make_model(problem)
+    face = make_sparse_face(model, memory)
+    ws = make_workspace(model, face, make_barrier(model, face.operator), answer)
+    ws.tol, ws.may_guess = tol, may_guess
+    start_from_point(ws, x0)
+    return ws

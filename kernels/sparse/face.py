@@ -1,0 +1,167 @@
+"""The sparse face. Its coordinates are the variables themselves, kept in the nullspace by projection."""
+
+from typing import Any
+
+import numpy as np
+
+from ..face import (
+    DOWNHILL, FLAT_NEWTON, NEWTON, add, correct, descent_direction, drop, forget_hessian, from_face, prepare_operator,
+    project, rebuild, resolve, to_face,
+)
+from ..matrices import row_axpy
+from ..model import Model, add_normal
+from ..runtime.compiler import allocating, implements, kernel
+from ..runtime.structs import Signs, Struct, Vector
+from ..tolerances import CURVED, SPARSE_DEPENDENT
+from ..trs.operator import apply, factor_shifted, solve_shifted
+from ..vectors import axpy, combine, copy, dot, fill, fill_random, largest, norm, normalize
+from .operator import make_sparse_operator
+from .projector import make_projector, refactor, set_side, solve_projection, split
+
+PROXIMAL = 1e-8  # to ‖P‖: a shift that rounding in the factorization cannot undo
+
+
+class SparseFace(Struct):
+    model: Any
+    projector: Any
+    operator: Any
+    side: Signs
+    dimension: int
+    dependent: float
+    work: Vector
+    spare: Vector
+
+
+@allocating
+def make_sparse_face(model: Model, memory: int) -> SparseFace:
+    projector = make_projector(model, memory)
+    face = SparseFace(model, projector, make_sparse_operator(projector))
+    face.side, face.dependent = projector.side, SPARSE_DEPENDENT
+    face.work, face.spare = np.empty(model.n), np.empty(model.n)
+    return face
+
+
+@implements(project, SparseFace)
+@implements(to_face, SparseFace)
+@implements(from_face, SparseFace)
+@kernel
+def _project(face: SparseFace, v: Vector, out: Vector) -> None:
+    split(face.projector, v)
+    copy(face.model.n, face.projector.solution, out)
+
+
+@implements(resolve, SparseFace)
+@kernel
+def _resolve(face: SparseFace, v: Vector, coefficients: Vector) -> None:
+    model, side = face.model, face.side
+    split(face.projector, v)
+    copy(model.size, face.projector.solution, coefficients)
+    copy(model.n, v, coefficients)
+    for c in range(model.n, model.size):
+        if side[c]:
+            row_axpy(model.A, c - model.n, -coefficients[c], coefficients)
+    for j in range(model.n):
+        coefficients[j] = coefficients[j] if side[j] else 0.0
+
+
+@implements(correct, SparseFace)
+@kernel
+def _correct(face: SparseFace, shortfall: Vector, x: Vector) -> None:
+    model, side, right_side = face.model, face.side, face.projector.right_side
+    for c in range(model.size):
+        right_side[c] = shortfall[c] if c >= model.n and side[c] else 0.0
+    solve_projection(face.projector)
+    axpy(model.n, 1.0, face.projector.solution, x)
+
+
+@implements(add, SparseFace)
+@kernel
+def _add(face: SparseFace, c: int, side: int) -> bool:
+    n = face.model.n
+    if c >= n or face.projector.row_count:
+        fill(n, 0.0, face.work)
+        add_normal(face.model, c, 1.0, face.work)
+        split(face.projector, face.work)
+        if face.dimension == 0 or not norm(n, face.projector.solution) > face.dependent:
+            return False
+    set_side(face.projector, c, side)
+    face.dimension -= 1
+    return True
+
+
+@implements(drop, SparseFace)
+@kernel
+def _drop(face: SparseFace, c: int) -> None:
+    set_side(face.projector, c, 0)
+    face.dimension += 1
+
+
+@implements(rebuild, SparseFace)
+@kernel
+def _rebuild(face: SparseFace) -> None:
+    projector, side, n = face.projector, face.side, face.model.n
+    free = rows = 0
+    for c in range(face.model.size):
+        free += c < n and not side[c]
+        rows += c >= n and side[c] != 0
+    projector.row_count, projector.updates_left = rows, 0
+    if rows:
+        refactor(projector, True)
+    face.dimension = max(free - projector.row_count, 0)
+
+
+@implements(prepare_operator, SparseFace)
+@kernel
+def _prepare_operator(face: SparseFace) -> int:
+    return face.model.n
+
+
+@implements(forget_hessian, SparseFace)
+@kernel
+def _forget_hessian(face: SparseFace) -> None:
+    face.operator.ldl.size = 0
+
+
+@kernel
+def _curvature(face: SparseFace, unit: Vector) -> float:
+    apply(face.operator, unit, face.spare)
+    return dot(face.model.n, unit, face.spare)
+
+
+@implements(descent_direction, SparseFace)
+@kernel
+def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -> int:
+    """Newton's direction for the least shift that makes the Hessian definite.
+
+    A second solve multiplies each component by shift / (shift + its eigenvalue). What survives it is
+    flat or curves down, and is followed alone, as it may lead on without end.
+    """
+    H, n, size, slope = face.operator, face.model.n, face.model.P_norm, face.work
+    project(face, g, slope)
+    if size == 0:
+        copy(n, slope, out)
+        return DOWNHILL if largest(n, slope) > level else NEWTON
+    shift = CURVED * size
+    while factor_shifted(H, shift) and shift < size:
+        shift *= 100 if shift < 1e-5 * size else 4
+    semidefinite = shift <= 1.5 * PROXIMAL * size
+    if not semidefinite:  # a little noise finds curvature that the gradient lacks
+        fill_random(n, 0, out)
+        combine(n, 1.0, slope, 1e-3 * largest(n, slope) + level + 1e-300, out, slope)
+    elif largest(n, slope) <= 1e-3 * level:
+        fill(n, 0.0, out)
+        return NEWTON if shift <= CURVED * size else FLAT_NEWTON
+    solve_shifted(H, slope, out)
+    if semidefinite and shift * largest(n, out) <= max(level, 0.1 * largest(n, slope)):
+        solve_shifted(H, out, slope)
+        axpy(n, shift, slope, out)
+        _project(face, out, out)
+        return DOWNHILL if shift * shift * largest(n, slope) > level else NEWTON if shift <= CURVED * size else FLAT_NEWTON
+    for _ in range(2 if semidefinite else 30):
+        normalize(n, out)
+        if not semidefinite and _curvature(face, out) < -1e-3 * shift:
+            break
+        solve_shifted(H, out, slope)
+        copy(n, slope, out)
+    _project(face, out, out)
+    return DOWNHILL

@@ -1,0 +1,284 @@
+"""Sparse LDL' without pivoting, on a pattern that is analyzed once.
+
+Nodes can be switched off, which is how the working set changes with no new analysis. A node that is
+off has a zero row and column in L, and a zero inverse pivot.
+"""
+
+import numpy as np
+
+from ..matrices import Csr, row_dot
+from ..runtime.compiler import allocating, kernel
+from ..runtime.structs import Indices, Integers, Signs, Struct, Vector
+from ..vectors import axpy, fill, largest
+from .ordering import NONE, minimum_degree
+
+BYTES_PER_ENTRY = 24
+CANCELLED = 1e-6  # to a pivot before an update: less than this is left of it only by rounding
+ONE = np.uint64(1)
+
+
+class FillError(MemoryError):
+    """The factor would not fit. The argument is its size in bytes."""
+
+
+class Ldl(Struct):
+    size: int  # 0 until the pattern is analyzed
+    K: Csr  # both triangles, without the diagonal
+    diagonal: Vector
+    on: Signs
+    order: Indices  # the node at each position of the elimination
+    place: Indices  # and its inverse
+    starts: Integers  # L by columns, in the order of elimination
+    rows: Indices
+    values: Vector
+    row_starts: Integers  # the same entries by rows: their columns, and their slots in `values`
+    row_columns: Indices
+    row_slots: Integers
+    nested: Signs  # whether a column and the next three have one pattern below their triangle
+    inverse_pivots: Vector
+    operations: float  # of one factorization
+    work: Vector  # zero between calls
+    residual: Vector
+
+
+@kernel
+def _trace_rows(ldl: Ldl, parent: Integers, marks: Integers, ends: Integers, store: bool) -> None:
+    """Walk up the elimination tree from each entry of K, which visits each entry of L once."""
+    K, order, place, rows = ldl.K, ldl.order, ldl.place, ldl.rows
+    for k in range(parent.size):
+        marks[k], parent[k] = k, NONE
+        for position in range(K.starts[order[k]], K.starts[order[k] + 1]):
+            j = np.int64(place[K.columns[position]])
+            while j < k and marks[j] != k:
+                if parent[j] == NONE:
+                    parent[j] = k
+                if store:
+                    rows[ends[j]] = k
+                ends[j] += 1
+                marks[j], j = k, parent[j]
+
+
+@allocating
+def analyze(ldl: Ldl, K: Csr, leading: int, memory: int) -> None:
+    """Order K, with the sparse nodes below `leading` first, and lay out its factor."""
+    size = K.starts.size - 1
+    chosen = minimum_degree(K.starts, K.columns, leading)
+    order, place = np.empty(size, np.uint32), np.empty(size, np.uint32)
+    for k in range(size):
+        order[k], place[chosen[k]] = chosen[k], k
+    ldl.K, ldl.order, ldl.place = K, order, place
+    parent, marks, ends = np.empty(size, np.int64), np.empty(size, np.int64), np.zeros(size, np.int64)
+    _trace_rows(ldl, parent, marks, ends, False)
+    starts, row_starts = np.zeros(size + 1, np.int64), np.zeros(size + 1, np.int64)
+    ldl.operations = 0.0
+    for k in range(size):
+        ldl.operations += float(ends[k]) ** 2 / 2
+        starts[k + 1], ends[k] = starts[k] + ends[k], starts[k]
+    count = starts[size]
+    if count * BYTES_PER_ENTRY > memory:
+        raise FillError(count * BYTES_PER_ENTRY)
+    rows, row_columns, row_slots = np.empty(count, np.uint32), np.empty(count, np.uint32), np.empty(count, np.int64)
+    ldl.starts, ldl.rows, ldl.values = starts, rows, np.zeros(count)
+    _trace_rows(ldl, parent, marks, ends, True)
+    for slot in range(count):
+        row_starts[rows[slot] + 1] += 1
+    for k in range(size):
+        row_starts[k + 1] += row_starts[k]
+        ends[k] = row_starts[k]
+    for j in range(size):
+        for slot in range(starts[j], starts[j + 1]):
+            row_columns[ends[rows[slot]]], row_slots[ends[rows[slot]]] = j, slot
+            ends[rows[slot]] += 1
+    ldl.nested, run = np.zeros(size, np.int8), 0
+    for j in range(size - 2, -1, -1):
+        run = run + 1 if parent[j] == j + 1 and starts[j + 1] - starts[j] == starts[j + 2] - starts[j + 1] + 1 else 0
+        ldl.nested[j] = run >= 3
+    ldl.row_starts, ldl.row_columns, ldl.row_slots = row_starts, row_columns, row_slots
+    ldl.diagonal, ldl.inverse_pivots, ldl.on = np.zeros(size), np.zeros(size), np.zeros(size, np.int8)
+    ldl.work, ldl.residual, ldl.size = np.zeros(size), np.zeros(size), size
+
+
+@kernel
+def _subtract_column(rows: Indices, values: Vector, start: int, stop: int, y: float, work: Vector) -> None:
+    """work -= y times a stretch of a column of L. Where fill has made it solid, that vectorizes."""
+    if stop - start >= 8 and np.int64(rows[stop - 1] - rows[start]) == stop - 1 - start:
+        axpy(stop - start, -y, values[start:], work[rows[start] :])
+        return
+    slot = np.uint64(start)
+    while slot < np.uint64(stop):
+        work[rows[slot]] -= y * values[slot]
+        slot += ONE
+
+
+@kernel
+def _subtract_four_columns(ldl: Ldl, j: int, count: int) -> None:
+    """Forward substitution by columns j to j + 3, for the first `count` rows that they share."""
+    starts, values, work = ldl.starts, ldl.values, ldl.work
+    first, second, third, fourth = starts[j], starts[j + 1], starts[j + 2], starts[j + 3]
+    a = work[j]
+    b = work[j + 1] = work[j + 1] - a * values[first]
+    c = work[j + 2] = work[j + 2] - a * values[first + 1] - b * values[second]
+    d = work[j + 3] = work[j + 3] - a * values[first + 2] - b * values[second + 1] - c * values[third]
+    A, B, C, D, rows = values[first + 3 :], values[second + 2 :], values[third + 1 :], values[fourth:], ldl.rows[fourth:]
+    if np.int64(rows[count - 1] - rows[0]) == count - 1:
+        solid = work[rows[0] :]
+        for i in range(count):
+            solid[i] -= a * A[i] + b * B[i] + c * C[i] + d * D[i]
+    elif a != 0 or b != 0 or c != 0 or d != 0:
+        for i in range(count):
+            work[rows[i]] -= a * A[i] + b * B[i] + c * C[i] + d * D[i]
+
+
+@kernel
+def _compute_row(ldl: Ldl, k: int, whole: bool) -> float:
+    """Row k of L, and its pivot. If `whole`, `work` is left with column k times that pivot."""
+    node, work, on, place = ldl.order[k], ldl.work, ldl.on, ldl.place
+    starts, rows, values, inverse_pivots = ldl.starts, ldl.rows, ldl.values, ldl.inverse_pivots
+    columns, entries, row_columns, row_slots = ldl.K.columns, ldl.K.values, ldl.row_columns, ldl.row_slots
+    for position in range(np.uint64(ldl.K.starts[node]), np.uint64(ldl.K.starts[node + 1])):
+        if (whole or place[columns[position]] < k) and on[columns[position]]:
+            work[place[columns[position]]] = entries[position]
+    pivot = ldl.diagonal[node]
+    position, stop = np.uint64(ldl.row_starts[k]), np.uint64(ldl.row_starts[k + 1])
+    while position < stop:
+        j, slot, width = row_columns[position], row_slots[position], 1
+        end = starts[j + ONE] if whole else slot
+        if end - starts[j] >= 4 and ldl.nested[j] and j + 3 < k:
+            _subtract_four_columns(ldl, np.int64(j), end - starts[j] - 3)
+            width = 4
+        elif work[j] != 0:
+            _subtract_column(rows, values, starts[j], end, work[j], work)
+        for _ in range(width):
+            j = row_columns[position]
+            entry = values[np.uint64(row_slots[position])] = work[j] * inverse_pivots[j]
+            pivot -= work[j] * entry
+            work[j] = 0.0
+            position += ONE
+    return pivot
+
+
+@kernel
+def _clear_row(ldl: Ldl, k: int) -> None:
+    values, row_slots = ldl.values, ldl.row_slots
+    for position in range(ldl.row_starts[k], ldl.row_starts[k + 1]):
+        values[row_slots[position]] = 0.0
+    ldl.inverse_pivots[k] = 0.0
+
+
+@kernel
+def factor(ldl: Ldl, first_row: int, least_row_pivot: float) -> int:
+    """Factor the nodes that are on, and return how many pivots are not positive.
+
+    With a positive `least_row_pivot`, nodes from `first_row` on are switched off unless their pivots
+    are below minus that.
+    """
+    order, on, inverse_pivots, count = ldl.order, ldl.on, ldl.inverse_pivots, 0
+    for k in range(ldl.size):
+        node = order[k]
+        pivot = _compute_row(ldl, k, False) if on[node] else 0.0
+        if least_row_pivot > 0 and node >= first_row and pivot > -least_row_pivot:
+            on[node] = 0
+        if on[node]:
+            count += not pivot > 0
+            inverse_pivots[k] = 1 / pivot if pivot != 0 else -1e150
+        else:
+            _clear_row(ldl, k)
+    return count
+
+
+@kernel
+def _update(ldl: Ldl, k: int, weight: float) -> bool:
+    """Add weight ww' to the part after position k, for w in `work`. Returns whether that was stable."""
+    starts, rows, values, work, inverse_pivots = ldl.starts, ldl.rows, ldl.values, ldl.work, ldl.inverse_pivots
+    stable = True
+    while starts[k] < starts[k + 1]:
+        k = np.int64(rows[starts[k]])  # the parent in the elimination tree
+        w, work[k] = work[k], 0.0
+        if w == 0:
+            continue
+        ratio = 1 + weight * w * w * inverse_pivots[k]
+        stable &= ratio > CANCELLED
+        inverse_pivots[k] /= ratio
+        gain = weight * w * inverse_pivots[k]
+        weight /= ratio
+        for slot in range(np.uint64(starts[k]), np.uint64(starts[k + 1])):
+            work[rows[slot]] -= w * values[slot]
+            values[slot] += gain * work[rows[slot]]
+    return stable
+
+
+@kernel
+def switch_on(ldl: Ldl, node: int, sign: float) -> bool:
+    """Update the factor for one more node, whose pivot has the given sign (Davis and Hager).
+
+    Returns False if rounding spoiled it, and then it must be factored again.
+    """
+    k, work = np.int64(ldl.place[node]), ldl.work
+    pivot = _compute_row(ldl, k, True)
+    ldl.on[node], ldl.inverse_pivots[k] = 1, 1 / pivot
+    for slot in range(ldl.starts[k], ldl.starts[k + 1]):
+        ldl.values[slot] = work[ldl.rows[slot]] = work[ldl.rows[slot]] / pivot
+    return _update(ldl, k, -pivot) and sign * pivot > 0
+
+
+@kernel
+def switch_off(ldl: Ldl, node: int) -> bool:
+    k = np.int64(ldl.place[node])
+    pivot, ldl.on[node] = 1 / ldl.inverse_pivots[k], 0
+    _clear_row(ldl, k)
+    for slot in range(ldl.starts[k], ldl.starts[k + 1]):
+        ldl.work[ldl.rows[slot]], ldl.values[slot] = ldl.values[slot], 0.0
+    return _update(ldl, k, pivot)
+
+
+@kernel
+def add_solution(ldl: Ldl, v: Vector, out: Vector) -> None:
+    """out += (LDL')⁻¹v, on the nodes that are on."""
+    order, starts, rows, values, work = ldl.order, ldl.starts, ldl.rows, ldl.values, ldl.work
+    inverse_pivots = ldl.inverse_pivots
+    for k in range(ldl.size):
+        y = work[k] + v[order[k]]
+        work[k] = y * inverse_pivots[k]
+        if work[k] != 0:
+            _subtract_column(rows, values, starts[k], starts[k + 1], y, work)
+    for back in range(ldl.size):
+        k = np.uint64(ldl.size - 1 - back)
+        if inverse_pivots[k] != 0:
+            y, slot, stop = work[k], np.uint64(starts[k]), np.uint64(starts[k + ONE])
+            while slot < stop:
+                y -= values[slot] * work[rows[slot]]
+                slot += ONE
+            work[k] = y
+            out[order[k]] += y
+    fill(ldl.size, 0.0, work)
+
+
+@kernel
+def solve_refined(ldl: Ldl, n: int, regularization: float, accuracy: float, v: Vector, out: Vector) -> bool:
+    """Solve with the matrix that has `regularization` added back to the diagonal from node n on.
+
+    Refinement ends when each block's residual is within `accuracy` of its terms, which is then
+    reported, or when it stops gaining.
+    """
+    K, on, diagonal, residual = ldl.K, ldl.on, ldl.diagonal, ldl.residual
+    fill(ldl.size, 0.0, out)
+    add_solution(ldl, v, out)
+    previous = np.inf
+    for _ in range(12):
+        terms = 1e-300
+        for i in range(ldl.size):
+            residual[i] = 0.0
+            if on[i]:
+                own = (diagonal[i] + regularization if i >= n else diagonal[i]) * out[i]
+                others = row_dot(K, i, out)
+                residual[i] = v[i] - own - others
+                terms = max(terms, abs(own) + abs(others)) if i < n else terms
+        top, bottom = largest(n, residual), largest(ldl.size - n, residual[n:])
+        if top <= accuracy * terms and bottom <= accuracy * largest(n, out):
+            return True
+        error = top / terms + bottom / (largest(n, out) + 1e-300)
+        if not error < previous / 2:
+            break
+        previous = error
+        add_solution(ldl, residual, out)
+    return False

@@ -1,0 +1,150 @@
+"""P on the working set's nullspace, in the variables' own coordinates.
+
+Shifted systems are solved by factoring [P + σI, A'; A, -δI], whose inertia is that of the shifted
+operator and one negative pivot for each row.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..matrices import element, multiply, span
+from ..runtime.compiler import allocating, implements, kernel
+from ..runtime.structs import Struct, Vector
+from ..trs.operator import Minimizer, apply, confine, factor_shifted, krylov_budget, solve_directly, solve_shifted
+from ..trs.secular import Secular, make_secular, solve_secular
+from ..vectors import axpy, combine, copy, dot, fill, largest
+from .ldl import Ldl, analyze, factor, solve_refined
+from .pattern import kkt_matrix
+from .projector import Projector, split, switch_to_working_set
+
+REGULARIZATION = 1e-8  # δ, to 1/‖P + σI‖
+ACCURACY = 1e-14
+BLIND_BUDGET = 500  # products to try before learning what a factorization costs
+FACTORIZATIONS = 4  # in a typical direct solve
+MAX_CONJUGATE_STEPS = 25
+
+
+class SparseOperator(Struct):
+    projector: Any
+    ldl: Ldl  # shared with the guess
+    P_diagonal: Vector
+    shift: float
+    regularization: float
+    secular: Secular
+    right_side: Vector
+    solution: Vector
+    residual: Vector
+    direction: Vector
+    image: Vector
+
+
+@allocating
+def make_sparse_operator(projector: Projector) -> SparseOperator:
+    H, n, size = SparseOperator(projector), projector.model.n, projector.model.size
+    H.ldl, H.secular, H.right_side, H.solution = Ldl(), make_secular(n), np.zeros(size), np.empty(size)
+    H.P_diagonal, H.residual, H.direction, H.image = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    return H
+
+
+@allocating
+def analyze_hessian(H: SparseOperator) -> None:
+    """Lay out the factor, the first time that it is needed for this P."""
+    if H.ldl.size:
+        return
+    model = H.projector.model
+    analyze(H.ldl, kkt_matrix(model, True), 0, H.projector.memory)
+    for i in range(model.n):
+        H.P_diagonal[i] = 0.0
+        start, stop = span(model.problem.P, i)
+        for position in range(start, stop):
+            j, value = element(model.problem.P, i, position)
+            H.P_diagonal[i] += value if j == np.uint64(i) else 0.0
+
+
+@implements(apply, SparseOperator)
+@kernel
+def _apply(H: SparseOperator, v: Vector, out: Vector) -> None:
+    model = H.projector.model
+    multiply(model.problem.P, model.n, model.n, v, out)
+
+
+@implements(confine, SparseOperator)
+@kernel
+def _confine(H: SparseOperator, v: Vector) -> None:
+    split(H.projector, v)
+    copy(H.projector.model.n, H.projector.solution, v)
+
+
+@implements(factor_shifted, SparseOperator)
+@kernel
+def _factor_shifted(H: SparseOperator, shift: float) -> int:
+    analyze_hessian(H)
+    ldl, model = H.ldl, H.projector.model
+    size = model.P_norm + abs(shift)
+    H.shift, H.regularization = shift, REGULARIZATION / size if size > 0 else REGULARIZATION
+    switch_to_working_set(ldl, model.n, H.projector.side)
+    for c in range(model.size):
+        ldl.diagonal[c] = H.P_diagonal[c] + shift if c < model.n else -H.regularization
+    return abs(factor(ldl, model.n, 0.0) - H.projector.row_count)
+
+
+@kernel
+def _solve_once(H: SparseOperator, v: Vector, accuracy: float) -> bool:
+    n = H.projector.model.n
+    copy(n, v, H.right_side)
+    return solve_refined(H.ldl, n, H.regularization, accuracy, H.right_side, H.solution)
+
+
+@kernel
+def _conjugate_gradients(H: SparseOperator, v: Vector, out: Vector) -> None:
+    """For where refinement stalls. The factor then only preconditions, and projections are exact."""
+    n, r, d, z = H.projector.model.n, H.residual, H.direction, H.solution
+    copy(n, v, r)
+    confine(H, r)
+    fill(n, 0.0, out)
+    fill(n, 0.0, d)
+    previous, enough = math.inf, ACCURACY * largest(n, r)
+    for _ in range(MAX_CONJUGATE_STEPS):
+        _solve_once(H, r, math.inf)
+        confine(H, z)
+        energy = dot(n, r, z)
+        combine(n, 1.0, z, energy / previous, d, d)
+        apply(H, d, H.image)
+        axpy(n, H.shift, d, H.image)
+        step, previous = energy / dot(n, d, H.image), energy
+        if not abs(step) < math.inf:
+            return
+        axpy(n, step, d, out)
+        axpy(n, -step, H.image, r)
+        confine(H, r)
+        if largest(n, r) <= enough:
+            return
+
+
+@implements(solve_shifted, SparseOperator)
+@kernel
+def _solve_shifted(H: SparseOperator, v: Vector, out: Vector) -> None:
+    if _solve_once(H, v, ACCURACY):
+        copy(H.projector.model.n, H.solution, out)
+    else:
+        _conjugate_gradients(H, v, out)
+
+
+@implements(krylov_budget, SparseOperator)
+@kernel
+def _krylov_budget(H: SparseOperator) -> int:
+    if H.ldl.size == 0:
+        return BLIND_BUDGET
+    model, projection = H.projector.model, H.projector.ldl.values.size if H.projector.row_count else 0
+    product = model.problem.P.values.size + 6 * projection + 4 * model.size
+    budget = int(FACTORIZATIONS * (H.ldl.operations / 2 + 10 * H.ldl.values.size) / product)
+    return budget if budget >= 60 else 0
+
+
+@implements(solve_directly, SparseOperator)
+@kernel
+def _solve_directly(H: SparseOperator, g: Vector, radius: float, kind: int, hint: float, found: Minimizer) -> bool:
+    model = H.projector.model
+    return solve_secular(H, H.secular, model.n, model.P_norm, g, radius, kind, hint, found)

@@ -1,0 +1,252 @@
+"""A fill-reducing order: approximate minimum degree on a quotient graph (Amestoy, Davis and Duff).
+
+An eliminated node becomes an *element*, which stands for the clique of its neighbours. SciPy offers
+its orderings only as part of a numerical factorization, which costs more than most of our solves.
+"""
+
+import math
+
+import numpy as np
+
+from ..runtime.compiler import allocating, kernel
+from ..runtime.structs import Indices, Integers, Struct
+
+NONE = -1
+
+
+class Graph(Struct):
+    """Each node's list holds its elements, then its variables. An element's holds its variables."""
+
+    lists: Integers
+    used: int  # of `lists`
+    start: Integers
+    length: Integers
+    elements: Integers  # how many of a variable's entries are elements; NONE for an element
+    weight: Integers  # how many nodes a variable stands for: 0 once it is gone, negated while in the new element
+    degree: Integers  # a bound on a variable's; an element's size
+    outside: Integers  # stamp + an element's size outside the new one; 0 once it is absorbed
+    stamp: int
+    first: Integers  # for each degree, a doubly linked list of variables
+    following: Integers
+    previous: Integers
+    least: int
+    bucket: Integers  # variables with the same hash, which may be indistinguishable
+    merged: Integers  # a circular list of the nodes that a variable stands for
+
+
+@kernel
+def is_dense(degree: int, size: int) -> bool:
+    """Whether a node is left to the end, where it fills nothing in."""
+    return degree > max(32.0, 4 * math.sqrt(size))
+
+
+@kernel
+def _enqueue(graph: Graph, i: int) -> None:
+    degree = graph.degree[i]
+    head = graph.first[degree]
+    graph.following[i], graph.previous[i], graph.first[degree] = head, NONE, i
+    if head != NONE:
+        graph.previous[head] = i
+    graph.least = min(graph.least, degree)
+
+
+@kernel
+def _dequeue(graph: Graph, i: int) -> None:
+    before, after = graph.previous[i], graph.following[i]
+    if after != NONE:
+        graph.previous[after] = before
+    if before != NONE:
+        graph.following[before] = after
+    else:
+        graph.first[graph.degree[i]] = after
+
+
+@kernel
+def _merge(graph: Graph, kept: int, gone: int) -> None:
+    graph.merged[kept], graph.merged[gone] = graph.merged[gone], graph.merged[kept]
+    graph.weight[gone] = graph.length[gone] = 0
+
+
+@allocating
+def _make_room(graph: Graph, needed: int) -> None:
+    """Move the lists that are still in use to a new array, with space to spare."""
+    old, start, length = graph.lists, graph.start, graph.length
+    lists, used = np.empty(old.size + needed, np.int64), 0
+    for i in range(start.size):
+        for k in range(length[i]):
+            lists[used + k] = old[start[i] + k]
+        start[i] = used
+        used += length[i]
+    graph.lists, graph.used = lists, used
+
+
+@kernel
+def _form_element(graph: Graph, pivot: int) -> int:
+    """Gather the pivot's neighbours, absorbing its elements. Returns their total weight."""
+    lists, start, length, weight = graph.lists, graph.start, graph.length, graph.weight
+    own, count, end, total = start[pivot], graph.elements[pivot], graph.used, 0
+    weight[pivot] = 0
+    for k in range(count + 1):
+        source = lists[own + k] if k < count else pivot
+        for position in range(start[source] + (0 if k < count else count), start[source] + length[source]):
+            i = lists[position]
+            if weight[i] > 0:
+                total += weight[i]
+                weight[i], lists[end] = -weight[i], i
+                end += 1
+                _dequeue(graph, i)
+        if k < count:
+            graph.outside[source] = length[source] = 0
+    start[pivot], length[pivot], graph.elements[pivot], graph.used = graph.used, end - graph.used, NONE, end
+    return total
+
+
+@kernel
+def _measure_elements(graph: Graph, pivot: int) -> None:
+    """For every element that meets the new one, the size of the rest of it."""
+    lists, start, outside, stamp = graph.lists, graph.start, graph.outside, graph.stamp
+    for position in range(start[pivot], start[pivot] + graph.length[pivot]):
+        i = lists[position]
+        for k in range(start[i], start[i] + graph.elements[i]):
+            element = lists[k]
+            if outside[element]:
+                whole = outside[element] if outside[element] >= stamp else graph.degree[element] + stamp
+                outside[element] = whole + graph.weight[i]
+
+
+@kernel
+def _update_variable(graph: Graph, pivot: int, i: int) -> None:
+    """Prune i's list, put the new element in it, bound its degree outside that, and hash it."""
+    lists, outside, weight, first = graph.lists, graph.outside, graph.weight, graph.start[i]
+    end, degree, digest = first, 0, 0
+    for k in range(first, first + graph.elements[i]):
+        element = lists[k]
+        if outside[element] > graph.stamp:
+            degree += outside[element] - graph.stamp
+            digest += element
+            lists[end] = element
+            end += 1
+        else:
+            outside[element] = graph.length[element] = 0
+    boundary = end
+    for k in range(first + graph.elements[i], first + graph.length[i]):
+        j = lists[k]
+        if weight[j] > 0:
+            degree += weight[j]
+            digest += j
+            lists[end] = j
+            end += 1
+    lists[end] = lists[boundary]  # there is room, since the pivot or one of its elements has gone
+    lists[boundary] = pivot
+    graph.elements[i], graph.length[i] = boundary - first + 1, end - first + 1
+    graph.degree[i] = min(graph.degree[i], degree)
+    digest %= graph.start.size
+    graph.following[i], graph.previous[i], graph.bucket[digest] = graph.bucket[digest], digest, i
+
+
+@kernel
+def _merge_twins(graph: Graph, digest: int, marks: Integers) -> None:
+    """Merge the variables in one bucket that have the same list."""
+    lists, start, length, weight = graph.lists, graph.start, graph.length, graph.weight
+    i, graph.bucket[digest] = graph.bucket[digest], NONE
+    while i != NONE and graph.following[i] != NONE:
+        if weight[i]:
+            graph.stamp += 1
+            for k in range(start[i], start[i] + length[i]):
+                marks[lists[k]] = graph.stamp
+            j = graph.following[i]
+            while j != NONE:
+                same = weight[j] != 0 and length[j] == length[i]
+                for k in range(start[j], start[j] + (length[j] if same else 0)):
+                    same &= marks[lists[k]] == graph.stamp
+                if same:
+                    weight[i] += weight[j]
+                    _merge(graph, i, j)
+                j = graph.following[j]
+        i = graph.following[i]
+
+
+@kernel
+def _eliminate(graph: Graph, pivot: int, remaining: int, marks: Integers) -> None:
+    size = _form_element(graph, pivot)
+    lists, weight = graph.lists, graph.weight
+    first, last = graph.start[pivot], graph.start[pivot] + graph.length[pivot]
+    _measure_elements(graph, pivot)
+    for position in range(first, last):
+        _update_variable(graph, pivot, lists[position])
+    graph.stamp += graph.start.size
+    for position in range(first, last):
+        if weight[lists[position]]:
+            _merge_twins(graph, graph.previous[lists[position]], marks)
+    graph.stamp += 1
+    end = first
+    for position in range(first, last):
+        i = lists[position]
+        if weight[i]:
+            weight[i] = -weight[i]
+            graph.degree[i] = max(min(graph.degree[i] + size, remaining) - weight[i], 0)
+            _enqueue(graph, i)
+            lists[end] = i
+            end += 1
+    graph.degree[pivot], graph.length[pivot], graph.outside[pivot], graph.used = size, end - first, 1, end
+
+
+@allocating
+def minimum_degree(starts: Integers, neighbours: Indices, leading: int) -> Integers:
+    """An order of elimination for a symmetric pattern with no diagonal.
+
+    Nodes below `leading` go first unless they are dense. No two of them may be neighbours.
+    """
+    size = starts.size - 1
+    graph, table = Graph(), np.zeros((12, size), np.int64)
+    graph.start, graph.length, graph.elements, graph.weight = table[0], table[1], table[2], table[3]
+    graph.degree, graph.outside, graph.first, graph.following = table[4], table[5], table[6], table[7]
+    graph.previous, graph.bucket, graph.merged, marks = table[8], table[9], table[10], table[11]
+    graph.lists, graph.stamp = np.empty(2 * starts[size] + 2 * size, np.int64), 2
+    order, count, last = np.empty(size, np.int64), 0, size
+    for i in range(size):
+        graph.first[i] = graph.bucket[i] = NONE
+        graph.merged[i] = i
+        if is_dense(starts[i + 1] - starts[i], size):
+            last -= 1
+            order[last] = i
+        elif i < leading or starts[i + 1] == starts[i]:
+            order[count], graph.outside[i] = i, 1
+            count += 1
+        else:
+            graph.weight[i] = 1
+    _fill_lists(graph, starts, neighbours, last - count)
+    while count < last:
+        while graph.first[graph.least] == NONE:
+            graph.least += 1
+        pivot = graph.first[graph.least]
+        _dequeue(graph, pivot)
+        i = pivot
+        for _ in range(graph.weight[pivot]):
+            order[count], i = i, graph.merged[i]
+            count += 1
+        if graph.used + last - count >= graph.lists.size:
+            _make_room(graph, size)
+        _eliminate(graph, pivot, last - count, marks)
+    return order
+
+
+@kernel
+def _fill_lists(graph: Graph, starts: Integers, neighbours: Indices, remaining: int) -> None:
+    """The leading nodes have the lowest numbers, so they are first in each list, as elements must be."""
+    lists, weight, end = graph.lists, graph.weight, 0
+    for i in range(starts.size - 1):
+        graph.start[i] = end
+        if weight[i] or graph.outside[i]:
+            for position in range(starts[i], starts[i + 1]):
+                j = neighbours[position]
+                if weight[j] or graph.outside[j]:
+                    lists[end] = j
+                    end += 1
+                    graph.elements[i] += graph.outside[j]
+                    graph.degree[i] += graph.degree[j] - 1 if graph.outside[j] else 1
+        graph.length[i] = end - graph.start[i]
+        if weight[i]:
+            graph.degree[i] = min(graph.degree[i], remaining - 1)
+            _enqueue(graph, i)
+    graph.used = end
