@@ -34,7 +34,7 @@ class SolveMeasures(ABC):
             solve(**problem)
 
     def peakmem_solve(self, n: int) -> None:
-        """The process's peak, which the solves in `setup` have already reached."""
+        self.time_solve(n)
 
     def track_iterations(self, n: int) -> int:
         return sum(result.nit for _, result in self.solved)

@@ -1,8 +1,20 @@
 """Quadratic programs with a norm constraint, convex or not, solved by a compiled active-set method."""
 
+from ._minimize import trust_region
+from ._qpsolvers import solve_qp
 from ._result import Iterate, Result, Status
 from ._solve import find_feasible_point, solve, solve_boundary
 
 __version__ = "0.1.0"
 
-__all__ = ["Iterate", "Result", "Status", "__version__", "find_feasible_point", "solve", "solve_boundary"]
+__all__ = [
+    "Iterate",
+    "Result",
+    "Status",
+    "__version__",
+    "find_feasible_point",
+    "solve",
+    "solve_boundary",
+    "solve_qp",
+    "trust_region",
+]

@@ -4,6 +4,10 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose
+from scipy.optimize import LinearConstraint, minimize
 
 import qpnorm_fast
 
@@ -19,5 +23,12 @@ def test_the_main_module_checks_its_example():
     assert "The check passed" in run.stdout
 
 
-def test_solve():
-    np.testing.assert_allclose(qpnorm_fast.solve(**PROBLEM).x, ANSWER)
+@pytest.mark.parametrize("backend", ["dense", "sparse"])
+def test_solve(backend):
+    assert_allclose(qpnorm_fast.solve(**PROBLEM, backend=backend).x, ANSWER)
+
+
+def test_trust_region():
+    rows = LinearConstraint(sp.csr_array(PROBLEM["A"]), ub=PROBLEM["b"])
+    result = minimize(lambda x: (x + 0.8) @ (x + 0.8), [-1, 0], method=qpnorm_fast.trust_region, constraints=rows)
+    assert_allclose(result.x, ANSWER, atol=1e-6)
