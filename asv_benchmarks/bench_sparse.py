@@ -1,0 +1,29 @@
+"""Cold solves on the sparse back end."""
+
+from qpnorm_fast import solve
+
+from .measures import SolveMeasures
+from .problems import Problem, chain, grid
+
+SPARSE = {"backend": "sparse"}
+
+
+def setup_cache() -> None:
+    """Compile in a process of its own, so that no peak of memory is the compiler's."""
+    solve(**chain(100) | SPARSE)
+
+
+class Chain(SolveMeasures):
+    params = [1_000, 10_000, 100_000]
+
+    @staticmethod
+    def problems(n: int) -> list[Problem]:
+        return [chain(n) | SPARSE]
+
+
+class Grid(SolveMeasures):
+    params = [900, 10_000]
+
+    @staticmethod
+    def problems(n: int) -> list[Problem]:
+        return [grid(n) | SPARSE]
