@@ -17,7 +17,6 @@ from .vectors import largest
 FUN, MU, KKT_ERROR, NIT, LENGTH, HAS_X, HEAD = range(7)
 
 
-
 @kernel
 def credit(model: Model, c: int, multiplier: float, answer: Vector) -> None:
     """Give the multiplier of the model's constraint c to the caller's constraint behind it."""

@@ -3,6 +3,7 @@
 EPS = 2.0**-52
 
 INFINITY = 1e20  # absolute: a limit this large is no limit
+ASYMMETRY = 1e-10  # to the largest entry of P: what is put down to rounding
 
 MARGIN = 0.02  # to `tol`: what the iterations aim for, so that the final check has room
 FEASIBLE = 1e-12  # to the length of x: how far an iterate may overstep a constraint

@@ -60,6 +60,7 @@ class Workspace(Struct):
     model: Any
     face: Any
     guesser: Any
+    shortcut: Any
     clock: Clock
     tol: float
     answer: Vector
@@ -81,6 +82,7 @@ class Workspace(Struct):
     # Progress.
     state: int
     warm: bool
+    answer_is_newer: bool  # than x and the face, because the shortcut wrote it
     nit: int
     moved: bool
     may_guess: bool
@@ -108,9 +110,9 @@ class Workspace(Struct):
 
 
 @allocating
-def make_workspace(model: Model, face: Any, guesser: Any, answer: Vector) -> Workspace:
+def make_workspace(model: Model, face: Any, guesser: Any, shortcut: Any, answer: Vector) -> Workspace:
     n, size = model.n, model.size
-    ws = Workspace(model, face, guesser)
+    ws = Workspace(model, face, guesser, shortcut)
     ws.clock, ws.answer, ws.hint = Clock(), answer, make_hint(n, size)
     ws.redundant = np.zeros(size, np.int8)
     projection, subproblem, incumbent = Projection(), Subproblem(), Incumbent()

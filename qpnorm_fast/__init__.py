@@ -1,20 +1,26 @@
 """Quadratic programs with a norm constraint, convex or not, solved by a compiled active-set method."""
 
+from . import jit
+from ._many import solve_many
 from ._minimize import trust_region
 from ._qpsolvers import solve_qp
 from ._result import Iterate, Result, Status
 from ._solve import find_feasible_point, solve, solve_boundary
+from ._solver import Solver
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Iterate",
     "Result",
+    "Solver",
     "Status",
     "__version__",
     "find_feasible_point",
+    "jit",
     "solve",
     "solve_boundary",
+    "solve_many",
     "solve_qp",
     "trust_region",
 ]

@@ -82,7 +82,7 @@ def open_workspace(data: Data, sparse: bool, x0: Array, tol: float, guess: bool)
         opener, extra = open_dense, ()
         if n > LARGEST_ALWAYS_DENSE:
             require_memory(dense_bytes(data), f"The dense back end, with {n:,} variables,")
-    answer = np.empty(HEAD + 2 * n + len(data.b) + len(data.b_eq))
+    answer = np.zeros(HEAD + 2 * n + len(data.b) + len(data.b_eq))
     try:
         return opener(*kernel_data(data, sparse), x0, tol, guess, answer, *extra), answer
     except MalformedError:

@@ -6,6 +6,7 @@ well; `diagnose` then finds the cause.
 
 import math
 import numbers
+from collections.abc import Collection
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,15 +14,14 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ._memory import require_memory
-from .kernels.tolerances import INFINITY
+from .kernels.tolerances import ASYMMETRY, INFINITY
 
 Array: TypeAlias = NDArray[np.float64]
 Matrix: TypeAlias = Any  # a C-ordered array of doubles, or SciPy's CSR in canonical form
 
 DOUBLE = np.dtype(np.float64)
 EMPTY = np.empty(0)
-ASYMMETRY = 1e-10  # to the largest entry: what is put down to rounding
-SINGLE_ASYMMETRY = 1e-5  # the same for data that has passed through single precision
+SINGLE_ASYMMETRY = 1e-5  # to the largest entry: rounding in data that has passed through single precision
 
 
 class Data(NamedTuple):
@@ -176,7 +176,7 @@ def read_rows(name: str, A: Any, side_name: str, b: Any, n: int) -> tuple[Matrix
 
 def read_point(name: str, value: Any, n: int) -> Array:
     point = as_vector(name, value, n, "the number of variables is")
-    if not math.isfinite(point @ point):
+    if not np.isfinite(point).all():
         require_finite(name, point)
     return point
 
@@ -217,6 +217,8 @@ def require_finite(name: str, value: Matrix, allow_infinite: bool = False) -> No
 
 def symmetrize(name: str, M: Matrix) -> Matrix:
     """The symmetric part of a finite matrix whose asymmetry is only rounding."""
+    if type(M) is np.ndarray and np.array_equal(M, M.T):
+        return M
     gap, size = abs(M - M.T).max(), abs(M).max()
     values = M.data if sp.issparse(M) else M
     with np.errstate(over="ignore"):
@@ -236,8 +238,9 @@ def symmetrize(name: str, M: Matrix) -> Matrix:
     )
 
 
-def diagnose(data: Data) -> Data:
-    """Raise an error for the first bad value, or else return the data with P exactly symmetric."""
+def diagnose(data: Data, names: Collection[str] = Data._fields) -> Data:
+    """Raise an error for the first bad value in the named parts, or else return P exactly symmetric."""
     for name in ("P", "q", "A", "b", "A_eq", "b_eq", "lb", "ub"):
-        require_finite(name, getattr(data, name), allow_infinite=name in ("b", "lb", "ub"))
-    return data._replace(P=symmetrize("P", data.P))
+        if name in names:
+            require_finite(name, getattr(data, name), allow_infinite=name in ("b", "lb", "ub"))
+    return data._replace(P=symmetrize("P", data.P)) if "P" in names else data

@@ -35,7 +35,7 @@ from .kernels.codes import (
 from .kernels.runtime.clock import expired, start_clock
 from .kernels.runtime.compiler import control_flow, entry
 from .kernels.steps.arc import gradient_step
-from .kernels.steps.begin import begin_again, begin_cold, begin_from_answer
+from .kernels.steps.begin import begin_again, begin_cold, begin_from_answer, try_shortcut
 from .kernels.steps.finish import certify, write_unproven
 from .kernels.steps.leap import leap
 from .kernels.steps.line import interior_step
@@ -109,6 +109,7 @@ def advance(ws: Workspace, max_iter: int, time_limit: float, interruptible: bool
     """Run until a status is reached, or a limit. After a limit, the next call carries on."""
     start_clock(ws.clock, time_limit, interruptible)
     ws.nit = 0
+    try_shortcut(ws, max_iter)
     status, first = ws.state, True
     while status >= FROM_POINT:
         if ws.nit >= max_iter and ws.state >= OPENING:

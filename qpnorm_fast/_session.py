@@ -53,7 +53,7 @@ def read_options(
 class Session:
     """`data` is the caller's problem. The workspace holds `inner`, the same in the Euclidean norm."""
 
-    __slots__ = ("answer", "data", "inner", "max_iter", "norm", "options", "sparse", "watched", "ws")
+    __slots__ = ("answer", "code", "data", "inner", "max_iter", "norm", "options", "sparse", "watched", "ws")
 
     def __init__(self, data: Data, norm: Ellipsoid | None, options: Options, x0: Array) -> None:
         inner = data
@@ -65,6 +65,7 @@ class Session:
         self.sparse = is_sparse(inner, options.backend)
         self.ws, self.answer = open_workspace(inner, self.sparse, x0, options.tol, options.guess)
         self.max_iter = STEPS_PER_UNKNOWN * self.answer.size if options.max_iter is None else options.max_iter
+        self.code = STOPPED  # of the last run
         self.watched = options.callback is not None or options.verbose
 
     def start_from(self, earlier: Any) -> None:
@@ -87,7 +88,7 @@ class Session:
         """Solve, with the time limit counted from `started`."""
         if self.watched:
             return self._run_watched(started)
-        return self._result(self._advance(self.max_iter, started), started)
+        return self.result(self._advance(self.max_iter, started), started)
 
     def _advance(self, max_iter: int, started: float) -> int:
         time_left = self.options.time_limit - (perf_counter() - started)
@@ -102,11 +103,11 @@ class Session:
             code = self._advance(min(1, self.max_iter - nit), started)
             steps = int(self.answer[NIT])
             nit = self.answer[NIT] = nit + steps
-            result = self._result(code, started)
+            result = self.result(code, started)
             if verbose and steps:
                 _monitor.log_step(result, *position(self.ws))
             if steps and callback is not None and _monitor.asks_to_stop(callback, result) and code == ITERATION_LIMIT:
-                result = self._result(STOPPED, started)
+                result = self.result(STOPPED, started)
                 break
             if code != ITERATION_LIMIT or nit >= self.max_iter:
                 break
@@ -114,8 +115,8 @@ class Session:
             _monitor.log_end(result)
         return result
 
-    def _result(self, code: int, started: float) -> Result:
-        data = self.data
+    def result(self, code: int, started: float) -> Result:
+        data, self.code = self.data, code
         if self.norm is None:
             answer = self.answer.copy()
         else:

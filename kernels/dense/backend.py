@@ -9,6 +9,7 @@ from ..workspace import Workspace, make_workspace
 from . import qr  # noqa: F401  (it implements the face's operations)
 from .face import make_dense_face
 from .guess import make_penalty
+from .shortcut import make_convex_shortcut
 
 
 @entry
@@ -33,7 +34,7 @@ def open_dense(
     if not is_well_formed(problem):
         raise MalformedError
     model = make_model(problem)
-    ws = make_workspace(model, make_dense_face(model), make_penalty(model), answer)
+    ws = make_workspace(model, make_dense_face(model), make_penalty(model), make_convex_shortcut(model), answer)
     ws.tol, ws.may_guess = tol, may_guess
     start_from_point(ws, x0)
     return ws

@@ -10,9 +10,9 @@ from numba.core.caching import FunctionCache
 
 @functools.cache
 def source_digest() -> str:
-    """A hash of the whole package, since a cached function holds the code of all that it calls."""
+    """A hash of all compiled sources, since a cached function holds the code of all that it calls."""
     kernels = Path(__file__).parent.parent
-    files = {*kernels.rglob("*.py"), *kernels.parent.glob("_machine.py"), *kernels.parent.glob("jit.py")}
+    files = {*kernels.rglob("*.py"), *kernels.parent.glob("_machine.py")}
     digest = hashlib.sha256()
     for path in sorted(files):
         digest.update(path.read_bytes())

@@ -15,9 +15,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import types
+from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin
+from numba.extending import intrinsic, lower_builtin
 
 from .cache import enable_cache
 from .linking import UnlinkedCompiler, libraries_behind
@@ -99,6 +99,41 @@ def kernel(function: Function) -> Function:
 
 def allocating(function: Function) -> Function:
     return cast(Function, _Kernel(function, allocates=True))
+
+
+def by_address(function: Function) -> Function:
+    """An entry point as a user's compiled code should call it.
+
+    Linking it in would optimize the whole solver again in every caller. A caller that holds its
+    address compiles at once, and can never be cached with a stale copy.
+    """
+    dispatcher = cast(Any, function)
+
+    def compiled_for(argument_types: Any) -> Any:
+        dispatcher.compile(tuple(argument_types))
+        return dispatcher.overloads[tuple(argument_types)]
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        compiled = compiled_for(signature.args[0])
+        target = compiled.signature
+        address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+        prototype = context.call_conv.get_function_type(target.return_type, target.args)
+        pointer = builder.bitcast(
+            context.add_dynamic_addr(builder, address, info=dispatcher.__name__), prototype.as_pointer()
+        )
+        values = cgutils.unpack_tuple(builder, args[0])
+        status, result = context.call_conv.call_function(builder, pointer, target.return_type, target.args, values)
+        with cgutils.if_unlikely(builder, status.is_error):
+            context.call_conv.return_status_propagate(builder, status)
+        return result
+
+    @intrinsic
+    def call(typing_context: Any, *arguments: Any) -> Any:
+        argument_types = [types.unliteral(kind) for kind in arguments]
+        returned = compiled_for(argument_types).signature.return_type
+        return returned(types.StarArgTuple.from_types(argument_types)), codegen
+
+    return cast(Function, call)
 
 
 def control_flow(function: Function) -> Function:

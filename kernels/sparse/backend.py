@@ -13,8 +13,21 @@ from .guess import make_barrier
 
 @entry
 def open_sparse(
-    P: Csr, q: Vector, A: Csr, b: Vector, A_eq: Csr, b_eq: Vector, lb: Vector, ub: Vector,
-    r_min: float, r_max: float, x0: Vector, tol: float, may_guess: bool, answer: Vector, memory: int,
+    P: Csr,
+    q: Vector,
+    A: Csr,
+    b: Vector,
+    A_eq: Csr,
+    b_eq: Vector,
+    lb: Vector,
+    ub: Vector,
+    r_min: float,
+    r_max: float,
+    x0: Vector,
+    tol: float,
+    may_guess: bool,
+    answer: Vector,
+    memory: int,
 ) -> Workspace:
     """A workspace on these arrays, ready to start from x0. A factor may take `memory` bytes."""
     problem = make_problem(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
@@ -22,7 +35,7 @@ def open_sparse(
         raise MalformedError
     model = make_model(problem)
     face = make_sparse_face(model, memory)
-    ws = make_workspace(model, face, make_barrier(model, face.operator), answer)
+    ws = make_workspace(model, face, make_barrier(model, face.operator), False, answer)
     ws.tol, ws.may_guess = tol, may_guess
     start_from_point(ws, x0)
     return ws

@@ -5,8 +5,20 @@ from typing import Any
 import numpy as np
 
 from ..face import (
-    DOWNHILL, FLAT_NEWTON, NEWTON, add, correct, descent_direction, drop, forget_hessian, from_face, prepare_operator,
-    project, rebuild, resolve, to_face,
+    DOWNHILL,
+    FLAT_NEWTON,
+    NEWTON,
+    add,
+    correct,
+    descent_direction,
+    drop,
+    forget_hessian,
+    from_face,
+    prepare_operator,
+    project,
+    rebuild,
+    resolve,
+    to_face,
 )
 from ..matrices import row_axpy
 from ..model import Model, add_normal
@@ -156,7 +168,9 @@ def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -
         solve_shifted(H, out, slope)
         axpy(n, shift, slope, out)
         _project(face, out, out)
-        return DOWNHILL if shift * shift * largest(n, slope) > level else NEWTON if shift <= CURVED * size else FLAT_NEWTON
+        return (
+            DOWNHILL if shift * shift * largest(n, slope) > level else NEWTON if shift <= CURVED * size else FLAT_NEWTON
+        )
     for _ in range(2 if semidefinite else 30):
         normalize(n, out)
         if not semidefinite and _curvature(face, out) < -1e-3 * shift:

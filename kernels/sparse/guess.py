@@ -122,7 +122,10 @@ def _choose_scales(it: Barrier) -> None:
     else:
         it.length = max(violation, model.r_min / math.sqrt(n), math.exp(total / count) if count else 1.0)
     it.length *= it.par[0] or 1.0
-    it.gradient = norm(n, it.dual_residual) / math.sqrt(n) + norm(model.problem.P.values.size, model.problem.P.values) / math.sqrt(n) * it.length
+    it.gradient = (
+        norm(n, it.dual_residual) / math.sqrt(n)
+        + norm(model.problem.P.values.size, model.problem.P.values) / math.sqrt(n) * it.length
+    )
     it.gradient = (it.gradient or 1.0) * (it.par[1] or 1.0)
 
 
@@ -143,7 +146,9 @@ def _start_guess(it: Barrier, x0: Vector) -> None:
         it.x[j] = min(max(x0[j], it.lower[j]), it.upper[j])
     if model.r_min > 0 and norm(n, it.x) < model.r_min / 2:  # the norm has no gradient at 0
         for j in range(n):
-            it.x[j] = min(max(it.x[j] - math.copysign(model.r_min / math.sqrt(n), model.problem.q[j]), it.lower[j]), it.upper[j])
+            it.x[j] = min(
+                max(it.x[j] - math.copysign(model.r_min / math.sqrt(n), model.problem.q[j]), it.lower[j]), it.upper[j]
+            )
     fill(last + 1, 0.0, it.lam)
     _evaluate(it)
     _choose_scales(it)
@@ -261,7 +266,10 @@ def _step(it: Barrier, gap: float) -> None:
     _solve(it, trust * primal * primal * dot(n, it.step, it.step) / (2 * it.radius))
     share = max(0.99, 1 - gap / (it.length * it.gradient)) if it.par[6] == 0 else it.par[6]
     share = min(share, 0.9999)
-    primal, dual_length = min(1.0, share * _room(count, slack, slack_step)), min(1.0, share * _room(count, dual, dual_step))
+    primal, dual_length = (
+        min(1.0, share * _room(count, slack, slack_step)),
+        min(1.0, share * _room(count, dual, dual_step)),
+    )
     if model.r_max < math.inf:
         primal = min(primal, model.r_max / norm(n, it.step))
     if it.par[7]:

@@ -59,20 +59,34 @@ def _trace_rows(ldl: Ldl, parent: Integers, marks: Integers, ends: Integers, sto
 
 
 @allocating
-def analyze(ldl: Ldl, K: Csr, leading: int, memory: int) -> None:
-    """Order K, with the sparse nodes below `leading` first, and lay out its factor."""
-    size = K.starts.size - 1
-    chosen = minimum_degree(K.starts, K.columns, leading)
-    order, place = np.empty(size, np.uint32), np.empty(size, np.uint32)
+def _try_order(ldl: Ldl, chosen: Integers, parent: Integers, marks: Integers, lengths: Integers) -> None:
+    """Take an order, and count the entries in each column of L and the work that they mean."""
+    size = chosen.size
+    ldl.order, ldl.place, ldl.operations = np.empty(size, np.uint32), np.empty(size, np.uint32), 0.0
     for k in range(size):
-        order[k], place[chosen[k]] = chosen[k], k
-    ldl.K, ldl.order, ldl.place = K, order, place
-    parent, marks, ends = np.empty(size, np.int64), np.empty(size, np.int64), np.zeros(size, np.int64)
-    _trace_rows(ldl, parent, marks, ends, False)
+        ldl.order[k], ldl.place[chosen[k]], lengths[k] = chosen[k], k, 0
+    _trace_rows(ldl, parent, marks, lengths, False)
+    for k in range(size):
+        ldl.operations += float(lengths[k]) ** 2 / 2
+
+
+@allocating
+def analyze(ldl: Ldl, K: Csr, n: int, variables_first: bool, memory: int) -> None:
+    """Order K, whose first n nodes are variables, and lay out its factor."""
+    ldl.K, size = K, K.starts.size - 1
+    parent, marks, ends = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64)
+    greedy = minimum_degree(K.starts, K.columns, n if variables_first else 0, size)
+    _try_order(ldl, greedy, parent, marks, ends)
+    # Short rows tempt the greedy order, and may tie the blocks of P together. Try them last.
+    operations, rows_used = ldl.operations, 0
+    for node in range(n, size):
+        rows_used += K.starts[node] < K.starts[node + 1]
+    if not variables_first and rows_used > 0 and operations > max(rows_used**3 / 3, 100.0 * K.starts[size]):
+        _try_order(ldl, minimum_degree(K.starts, K.columns, 0, n), parent, marks, ends)
+        if ldl.operations > operations:
+            _try_order(ldl, greedy, parent, marks, ends)
     starts, row_starts = np.zeros(size + 1, np.int64), np.zeros(size + 1, np.int64)
-    ldl.operations = 0.0
     for k in range(size):
-        ldl.operations += float(ends[k]) ** 2 / 2
         starts[k + 1], ends[k] = starts[k] + ends[k], starts[k]
     count = starts[size]
     if count * BYTES_PER_ENTRY > memory:
@@ -119,7 +133,13 @@ def _subtract_four_columns(ldl: Ldl, j: int, count: int) -> None:
     b = work[j + 1] = work[j + 1] - a * values[first]
     c = work[j + 2] = work[j + 2] - a * values[first + 1] - b * values[second]
     d = work[j + 3] = work[j + 3] - a * values[first + 2] - b * values[second + 1] - c * values[third]
-    A, B, C, D, rows = values[first + 3 :], values[second + 2 :], values[third + 1 :], values[fourth:], ldl.rows[fourth:]
+    A, B, C, D, rows = (
+        values[first + 3 :],
+        values[second + 2 :],
+        values[third + 1 :],
+        values[fourth:],
+        ldl.rows[fourth:],
+    )
     if np.int64(rows[count - 1] - rows[0]) == count - 1:
         solid = work[rows[0] :]
         for i in range(count):

@@ -54,7 +54,7 @@ def analyze_hessian(H: SparseOperator) -> None:
     if H.ldl.size:
         return
     model = H.projector.model
-    analyze(H.ldl, kkt_matrix(model, True), 0, H.projector.memory)
+    analyze(H.ldl, kkt_matrix(model, True), model.n, False, H.projector.memory)
     for i in range(model.n):
         H.P_diagonal[i] = 0.0
         start, stop = span(model.problem.P, i)

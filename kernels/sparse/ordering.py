@@ -192,10 +192,11 @@ def _eliminate(graph: Graph, pivot: int, remaining: int, marks: Integers) -> Non
 
 
 @allocating
-def minimum_degree(starts: Integers, neighbours: Indices, leading: int) -> Integers:
+def minimum_degree(starts: Integers, neighbours: Indices, leading: int, trailing: int) -> Integers:
     """An order of elimination for a symmetric pattern with no diagonal.
 
     Nodes below `leading` go first unless they are dense. No two of them may be neighbours.
+    Nodes from `trailing` on go last.
     """
     size = starts.size - 1
     graph, table = Graph(), np.zeros((12, size), np.int64)
@@ -207,7 +208,7 @@ def minimum_degree(starts: Integers, neighbours: Indices, leading: int) -> Integ
     for i in range(size):
         graph.first[i] = graph.bucket[i] = NONE
         graph.merged[i] = i
-        if is_dense(starts[i + 1] - starts[i], size):
+        if is_dense(starts[i + 1] - starts[i], size) or i >= trailing:
             last -= 1
             order[last] = i
         elif i < leading or starts[i + 1] == starts[i]:

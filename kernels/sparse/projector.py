@@ -52,7 +52,7 @@ def switch_to_working_set(ldl: Ldl, n: int, side: Signs) -> None:
 @allocating
 def _analyze(projector: Projector) -> None:
     model, ldl = projector.model, projector.ldl
-    analyze(ldl, kkt_matrix(model, False), model.n, projector.memory)
+    analyze(ldl, kkt_matrix(model, False), model.n, True, projector.memory)
     for j in range(model.n):
         if ldl.row_starts[ldl.place[j]] < ldl.row_starts[ldl.place[j] + 1]:  # it follows one of its rows
             projector.regularization = REGULARIZATION

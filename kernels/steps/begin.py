@@ -3,20 +3,22 @@
 import math
 
 from ..check import HEAD, MU
-from ..codes import SEARCH
+from ..codes import AGAIN, OPTIMAL, SEARCH
 from ..guess import NEVER, patience
 from ..model import NONE
 from ..runtime.compiler import kernel
+from ..shortcut import take_shortcut
 from ..vectors import copy, fill
 from ..workspace import Workspace
 from .iterate import evaluate, release
-from .start import begin_search, hold_equalities, take_hint
+from .start import begin_search, hold_equalities, take_back, take_hint
 
 
 @kernel
 def _reset(ws: Workspace, warm: bool) -> None:
     ws.state, ws.warm, ws.fun_at_last_drop, ws.longest = SEARCH, warm, math.inf, 0.0
     ws.stalls = ws.polishes = ws.retries = 0
+    ws.answer_is_newer = False
     ws.carried = ws.guessing = ws.feasible = ws.incumbent.exists = False
     ws.patience = patience(ws.guesser, warm) if ws.may_guess else NEVER
 
@@ -59,12 +61,23 @@ def begin_from_answer(ws: Workspace) -> None:
 def begin_again(ws: Workspace) -> None:
     """Start from the present point, working set and factors, after the model has changed."""
     model, side = ws.model, ws.face.side
+    if ws.answer_is_newer:
+        begin_from_answer(ws)
+        return
+    if ws.incumbent.exists:
+        take_back(ws)
     _reset(ws, True)
     for c in range(model.size):
-        if (
-            side[c]
-            and model.lower[c] < model.upper[c]
-            and math.isinf(model.upper[c] if side[c] > 0 else model.lower[c])
-        ):
+        if side[c] and math.isinf(model.upper[c] if side[c] > 0 else model.lower[c]):
             release(ws, c)
     begin_search(ws)
+
+
+@kernel
+def try_shortcut(ws: Workspace, max_iter: int) -> None:
+    """After new data, and unless a sphere was active or the caller is watching each step."""
+    if ws.state != AGAIN or ws.sphere or max_iter <= 4 * ws.model.n + 10:
+        return
+    steps = take_shortcut(ws.shortcut, ws.tol, ws.answer)
+    if steps != NONE:
+        ws.state, ws.nit, ws.answer_is_newer = OPTIMAL, steps, True

@@ -4,11 +4,11 @@ import math
 
 from ..check import error_scale
 from ..face import add, correct, drop, project
-from ..matrices import row_dot, row_dot_and_size
+from ..matrices import row_dot_and_size
 from ..model import extend
 from ..runtime.compiler import kernel
 from ..runtime.structs import Vector
-from ..tolerances import EPS, FEASIBLE, FORGOTTEN, MARGIN, PINCHED, PROGRESS
+from ..tolerances import EPS, FEASIBLE, FORGOTTEN, MARGIN, PINCHED, PROGRESS, ROUNDING
 from ..vectors import axpy, dot, fill, largest
 from ..workspace import Workspace
 
@@ -85,9 +85,10 @@ def place_on_face(ws: Workspace, point: Vector, lower: Vector, upper: Vector) ->
     for k in range(model.live_count):
         c = n + model.live[k]
         if side[c]:
-            shortfall[c] = (upper[c] if side[c] > 0 else lower[c]) - row_dot(model.A, c - n, point)
-            rows += 1
-    if rows:
+            value, terms = row_dot_and_size(model.A, c - n, point)
+            shortfall[c] = (upper[c] if side[c] > 0 else lower[c]) - value
+            rows += abs(shortfall[c]) > ROUNDING * terms
+    if rows:  # correcting mere rounding would only spread it to entries that are small and exact
         correct(ws.face, shortfall, point)
 
 
@@ -120,7 +121,7 @@ def refresh(ws: Workspace) -> None:
     if ws.sphere:
         project(ws.face, x, ws.radial)
         excess = (dot(model.n, x, x) - sphere_radius(ws) ** 2) / dot(model.n, ws.radial, ws.radial)
-        if not is_pinched(ws) and excess < 1:
+        if not is_pinched(ws) and ROUNDING < abs(excess) and excess < 1:
             axpy(model.n, -excess / (1 + math.sqrt(1 - excess)), ws.radial, x)
     extend(model, x)
     evaluate(ws)

@@ -2,12 +2,12 @@
 
 import math
 
-from ..codes import CHANGED, SETTLED, UNBLOCKED, UNBOUNDED
+from ..codes import CHANGED, SETTLED, STUCK, UNBLOCKED, UNBOUNDED
 from ..face import DOWNHILL, NEWTON, descent_direction, project
 from ..matrices import multiply, row_dot_and_size
 from ..model import extend
 from ..runtime.compiler import kernel
-from ..tolerances import FLAT, ROUNDING
+from ..tolerances import EPS, FEASIBLE, FLAT, ROUNDING
 from ..vectors import dot, largest, norm, scale
 from ..workspace import Workspace
 from .iterate import allowance, dual_tolerance, hold, move
@@ -60,7 +60,19 @@ def _is_flat(ws: Workspace, curvature: float) -> bool:
     terms = 0.0
     for j in range(n):
         terms += abs(u[j]) * row_dot_and_size(ws.model.problem.P, j, u)[1]
-    return curvature <= FLAT * terms + 1e-22 * normwise
+    # A flat direction that is off by e has the curvature ‖P‖e², and its image the length ‖P‖e.
+    impurity = min(1e3 * dot(n, ws.Pu, ws.Pu) / (ws.model.P_norm + 1e-300), EPS * normwise)
+    return curvature <= FLAT * terms + impurity + 1e4 * EPS**2 * normwise
+
+
+@kernel
+def _is_ray(ws: Workspace) -> bool:
+    """Whether u keeps every constraint, also those that the search for a block passes over."""
+    model, u = ws.model, ws.u
+    for c in range(model.size):
+        if abs(u[c]) > FEASIBLE and math.isfinite(model.upper[c] if u[c] > 0 else model.lower[c]):
+            return False
+    return True
 
 
 @kernel
@@ -88,7 +100,7 @@ def follow_line(ws: Workspace) -> int:
         if c < 0 or hold(ws, c, 1 if u[c] > 0 else -1):
             break
     if blocked_step == math.inf:
-        return UNBOUNDED
+        return UNBOUNDED if _is_ray(ws) else STUCK
     move(ws, blocked_step, u, ws.Pu)
     if c < 0 and step <= to_sphere:
         return UNBLOCKED

@@ -1,15 +1,17 @@
 """Multipliers at a minimizer on the face, and the constraint that they say to drop."""
 
-from ..codes import CHANGED, STATIONARY, STUCK
-from ..face import project, resolve
+from ..codes import CHANGED, SETTLED, STATIONARY, STUCK
+from ..face import from_face, prepare_operator, project, resolve, to_face
 from ..model import add_normal
 from ..runtime.compiler import kernel
 from ..tolerances import ROUNDING
+from ..trs.operator import factor_shifted, solve_shifted
 from ..vectors import axpy, combine, dot, fill, largest
 from ..workspace import Workspace
 from .iterate import allowance, dual_tolerance, is_pinched, objective_noise, refresh, release, sphere_radius
 
 MAX_POLISHES = 3
+SHORT = 1e-10  # to the length of x: a step that need not look at the constraints
 MAX_STALLS = 3  # drops that gain nothing, before a leap
 
 
@@ -66,6 +68,28 @@ def worst_multiplier(ws: Workspace) -> int:
 
 
 @kernel
+def _newton_step(ws: Workspace) -> bool:
+    """Remove the slope in Pu by a short step on the sphere.
+
+    The subproblem's solution is accurate relative to ‖x‖. Where P is badly scaled that is not
+    enough, and a correction is accurate relative to itself.
+    """
+    H, size, n = ws.face.operator, prepare_operator(ws.face), ws.model.n
+    reduced, step, bend = ws.work, ws.u, ws.v
+    factor_shifted(H, ws.mu)
+    to_face(ws.face, ws.Pu, reduced)
+    solve_shifted(H, reduced, step)
+    to_face(ws.face, ws.x, reduced)
+    solve_shifted(H, reduced, bend)
+    combine(size, -1.0, step, dot(size, reduced, step) / dot(size, reduced, bend), bend, reduced)
+    if not largest(size, reduced) <= SHORT * ws.length:
+        return False
+    from_face(ws.face, reduced, step)
+    axpy(n, 1.0, step, ws.x)
+    return True
+
+
+@kernel
 def price(ws: Workspace) -> int:
     refresh(ws)
     if is_pinched(ws):
@@ -82,7 +106,9 @@ def price(ws: Workspace) -> int:
         c = worst_multiplier(ws)
     if c < 0:
         ws.polishes += 1
-        return CHANGED if slope > dual_tolerance(ws) and ws.polishes <= MAX_POLISHES else STATIONARY
+        if slope <= dual_tolerance(ws) or ws.polishes > MAX_POLISHES:
+            return STATIONARY
+        return SETTLED if ws.sphere and _newton_step(ws) else CHANGED
     ws.stalls = 0 if ws.fun < ws.fun_at_last_drop - objective_noise(ws) else ws.stalls + 1
     ws.fun_at_last_drop, ws.polishes = min(ws.fun, ws.fun_at_last_drop), 0
     if ws.stalls >= MAX_STALLS:

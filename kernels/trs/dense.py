@@ -9,7 +9,7 @@ from ..runtime.compiler import allocating, implements, kernel
 from ..runtime.lapack import BLOCK, LOWER, WORTHWHILE_ORDER, dsytrd
 from ..runtime.structs import Matrix, Struct, Vector
 from ..vectors import axpy, copy, dot, norm, scale
-from .operator import Minimizer, apply, krylov_budget, solve_directly
+from .operator import Minimizer, apply, factor_shifted, krylov_budget, solve_directly, solve_shifted
 from .tridiagonal import Tridiagonal, make_tridiagonal, solve_tridiagonal
 
 SMALLEST_KRYLOV_ORDER = 150  # below it, reduction is cheaper than two Lanczos runs
@@ -117,3 +117,20 @@ def _solve_directly(H: DenseOperator, g: Vector, radius: float, kind: int, hint:
     if found.hard_case:
         _change_basis(H, T.found.mirror, found.mirror, False)
     return True
+
+
+@implements(factor_shifted, DenseOperator)
+@kernel
+def _factor_shifted(H: DenseOperator, shift: float) -> int:
+    if not H.reduced:
+        _reduce(H)
+    return factor_shifted(H.tridiagonal, shift)
+
+
+@implements(solve_shifted, DenseOperator)
+@kernel
+def _solve_shifted(H: DenseOperator, v: Vector, out: Vector) -> None:
+    T = H.tridiagonal
+    _change_basis(H, v, T.g, True)
+    solve_shifted(T, T.g, H.work)
+    _change_basis(H, H.work, out, False)

@@ -1,0 +1,18 @@
+"""A back end may know a quicker way to the answer of some problems that are solved repeatedly."""
+
+from typing import Any
+
+from .model import NONE
+from .runtime.compiler import generic
+from .runtime.structs import Vector
+
+
+@generic
+def take_shortcut(shortcut: Any, tol: float, answer: Vector) -> int:
+    """Write a checked global minimizer and return the steps it took, or return NONE."""
+    return NONE
+
+
+@generic
+def forget_shortcut(shortcut: Any) -> None:
+    """A matrix of the problem has changed."""

@@ -1,0 +1,138 @@
+"""The dense solver, callable from inside `@numba.njit` functions.
+
+`solve` is for one problem. For a sequence, make a `workspace` once, then `update` and `run` it and
+read `x`, `fun`, `nit`, `kkt_error` and `multipliers`. Status codes are the constants below.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from ._machine import advance
+from .kernels import control
+from .kernels.check import FUN, HAS_X, HEAD, KKT_ERROR, MU, NIT
+from .kernels.codes import (
+    DEGENERATE,
+    INFEASIBLE,
+    ITERATION_LIMIT,
+    NO_FEASIBLE_POINT,
+    NUMERICAL_ERROR,
+    OPTIMAL,
+    TIME_LIMIT,
+    UNBOUNDED,
+)
+from .kernels.dense import arguments
+from .kernels.dense.backend import open_dense
+from .kernels.runtime.compiler import by_address
+
+__all__ = [
+    "DEGENERATE",
+    "INFEASIBLE",
+    "ITERATION_LIMIT",
+    "NO_FEASIBLE_POINT",
+    "NUMERICAL_ERROR",
+    "OPTIMAL",
+    "TIME_LIMIT",
+    "UNBOUNDED",
+    "fun",
+    "kkt_error",
+    "multipliers",
+    "nit",
+    "run",
+    "solve",
+    "update",
+    "workspace",
+    "x",
+]
+
+_open, _advance = by_address(open_dense), by_address(advance)
+_read_data, _read_changes = by_address(arguments.read_data), by_address(arguments.apply_changes)
+_restart = by_address(arguments.restart)
+
+
+@njit(nogil=True)
+def workspace(
+    P: Any,
+    q: Any,
+    A: Any = None,
+    b: Any = None,
+    r_min: float = 0.0,
+    r_max: float = math.inf,
+    A_eq: Any = None,
+    b_eq: Any = None,
+    lb: Any = None,
+    ub: Any = None,
+    tol: float = 1e-9,
+) -> Any:
+    """A reusable workspace with its own copy of the data, which are arrays of any real type."""
+    data = _read_data(P, q, A, b, A_eq, b_eq, lb, ub, float(r_min), float(r_max), float(tol))
+    answer = np.zeros(HEAD + 2 * data[1].size + data[3].size + data[5].size)
+    return _open(*data, float(r_min), float(r_max), answer[:0], float(tol), True, answer)
+
+
+@njit(nogil=True)
+def update(
+    ws: Any,
+    q: Any = None,
+    b: Any = None,
+    r_min: Any = None,
+    r_max: Any = None,
+    b_eq: Any = None,
+    lb: Any = None,
+    ub: Any = None,
+    P: Any = None,
+    A: Any = None,
+    A_eq: Any = None,
+) -> None:
+    """Replace any of the data, in the same shapes. If it is rejected, nothing changes."""
+    _read_changes(ws, P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
+
+
+@njit(nogil=True)
+def run(ws: Any, x0: Any = None, time_limit: float = math.inf, max_iter: int = -1) -> int:
+    """Solve from `x0`, or else from where the last run ended, and return the status code."""
+    if not time_limit >= 0:
+        raise ValueError("time_limit is negative or NaN")
+    if x0 is not None:
+        _restart(ws, x0)
+    steps = np.int64(max_iter) if max_iter >= 0 else control.STEPS_PER_UNKNOWN * ws.answer.size
+    return _advance(ws, steps, float(time_limit), False)
+
+
+@njit(nogil=True)
+def x(ws: Any) -> Any:
+    """The last run's point, or NaNs if it found none. Like `multipliers`, it is overwritten by the next."""
+    return ws.answer[HEAD : HEAD + ws.model.n] if ws.answer[HAS_X] else np.full(ws.model.n, np.nan)
+
+
+@njit(nogil=True)
+def multipliers(ws: Any) -> Any:
+    """`lam_ineq`, `lam_eq`, `lam_box` and `mu` of an optimal run, as in `Result`."""
+    box, rows = HEAD + ws.model.n, HEAD + 2 * ws.model.n
+    equalities = rows + ws.model.problem.b.size
+    return ws.answer[rows:equalities], ws.answer[equalities:], ws.answer[box:rows], ws.answer[MU]
+
+
+@njit(nogil=True)
+def fun(ws: Any) -> float:
+    return ws.answer[FUN]
+
+
+@njit(nogil=True)
+def nit(ws: Any) -> int:
+    return int(ws.answer[NIT])
+
+
+@njit(nogil=True)
+def kkt_error(ws: Any) -> float:
+    return ws.answer[KKT_ERROR]
+
+
+@njit(nogil=True)
+def solve(P: Any, q: Any, A: Any, b: Any, x0: Any, r_min: float, r_max: float) -> Any:
+    """Returns x and the status code. `x0` may be None or empty, and `A` and `b` None."""
+    ws = workspace(P, q, A, b, r_min, r_max)
+    code = run(ws, x0)
+    return x(ws), code
