@@ -134,7 +134,7 @@ class Descent:
     def _is_stalled(self) -> bool:
         x = self.point.x
         is_short = (abs(self.step.x - x) <= np.maximum(self.xtol * abs(x), self.objective.resolution(x))).all()
-        return is_short or not self.step.fall > -NOISE * abs(self.point.fun) or self._idle_steps >= MAX_IDLE_STEPS
+        return bool(is_short) or not self.step.fall > -NOISE * abs(self.point.fun) or self._idle_steps >= MAX_IDLE_STEPS
 
     def _is_nearly_stationary(self) -> bool:
         point = self.point
