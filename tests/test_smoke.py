@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -26,6 +27,20 @@ def test_the_main_module_checks_its_example():
 @pytest.mark.parametrize("backend", ["dense", "sparse"])
 def test_solve(backend):
     assert_allclose(qpnorm_fast.solve(**PROBLEM, backend=backend).x, ANSWER)
+
+
+def test_solver():
+    solver = qpnorm_fast.Solver(**PROBLEM | {"q": -PROBLEM["q"]})
+    solver.solve()
+    solver.update(q=PROBLEM["q"])
+    assert_allclose(solver.solve().x, ANSWER)
+
+
+def test_jit():
+    compiled = numba.njit(lambda P, q, A, b, r_max: qpnorm_fast.jit.solve(P, q, A, b, np.zeros(2), 0.0, r_max))
+    x, code = compiled(**PROBLEM)
+    assert code == 0
+    assert_allclose(x, ANSWER)
 
 
 def test_trust_region():
