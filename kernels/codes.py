@@ -17,7 +17,7 @@ UNBLOCKED = 11  # the step ended at a minimum along its path, and short of one o
 SETTLED = 12  # the point is a local minimizer on the face
 STATIONARY = 13  # and its multipliers have the right signs
 STUCK = 14  # single changes of the working set lead nowhere
-OFF_COURSE = 15  # rounding has left the point infeasible
+OFF_COURSE = 15  # x is a hint, from which a feasible point must be found
 IMPATIENT = 16  # so many constraints are changing that a guess should pay
 FALLS_SHORT = 17  # a projection ended inside the inner sphere
 

@@ -19,6 +19,8 @@ NEWTON = 0  # the step to a minimizer on the face, where the Hessian is semidefi
 FLAT_NEWTON = 1  # the step to a stationary point, with the curvature of flat directions untested
 DOWNHILL = 2  # a direction of negative or zero curvature
 
+GENTLE = 0.1  # to the dual tolerance: a flat direction with less slope is not followed
+
 
 @generic
 def add(face: Any, c: int, side: int) -> bool:

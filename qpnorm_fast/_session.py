@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _monitor
-from ._backend import BACKENDS, is_sparse, kernel_data, open_workspace
+from ._backend import BACKENDS, dense_bytes, is_sparse, kernel_data, open_workspace
 from ._input import EMPTY, Array, Data, as_choice, as_count, as_number, diagnose, read_tolerance
 from ._machine import advance
 from ._norm import Ellipsoid
@@ -16,6 +16,7 @@ from .kernels.check import HAS_X, HEAD, KKT_ERROR, LENGTH, NIT, check_on_data
 from .kernels.codes import ITERATION_LIMIT, NUMERICAL_ERROR, OPTIMAL, STOPPED, UNBOUNDED
 from .kernels.control import STEPS_PER_UNKNOWN, position, start_from_answer
 
+LARGEST_FALLBACK = 1 << 30  # bytes
 SUBPROBLEMS = ("auto", "arnoldi")
 
 
@@ -92,7 +93,19 @@ class Session:
 
     def _advance(self, max_iter: int, started: float) -> int:
         time_left = self.options.time_limit - (perf_counter() - started)
-        return advance(self.ws, max_iter, time_left, True)
+        code = advance(self.ws, max_iter, time_left, True)
+        if code == NUMERICAL_ERROR and self._can_turn_dense():
+            steps = int(self.answer[NIT])
+            x0 = self.answer[HEAD : HEAD + self.inner.q.size] if self.answer[HAS_X] else EMPTY
+            self.sparse = False
+            self.ws, self.answer = open_workspace(self.inner, False, x0, self.options.tol, False)
+            code = self._advance(max_iter - steps, started)
+            self.answer[NIT] += steps
+        return code
+
+    def _can_turn_dense(self) -> bool:
+        """Orthogonal factors resolve what the sparse back end's normal equations cannot."""
+        return self.sparse and self.options.backend == "auto" and dense_bytes(self.inner) <= LARGEST_FALLBACK
 
     def _run_watched(self, started: float) -> Result:
         callback, verbose, n = self.options.callback, self.options.verbose, self.data.q.size

@@ -19,7 +19,7 @@ from .kernels.control import recover, replace_hessian, replace_vectors, start_fr
 from .kernels.problem import MalformedError
 
 _NORM = frozenset(("center", "norm_matrix"))
-_INVALIDATE_FACTORS = _NORM | {"A", "A_eq"}
+_INVALIDATE_FACTORS = frozenset(("A", "A_eq", "norm_matrix"))
 _QUICK = frozenset(("q", "b", "b_eq", "r_min", "r_max"))
 _SIZE = "it must keep its size of"
 
@@ -107,7 +107,8 @@ class Solver:
     def _update(self, changes: dict[str, Any]) -> None:
         session = self._session
         data, norm = self._read_changes(changes)
-        if changes.keys() & _INVALIDATE_FACTORS:
+        moves_only = session.norm is not None and norm is not None  # as far as the centre goes
+        if changes.keys() & _INVALIDATE_FACTORS or ("center" in changes and not moves_only):
             self._reopen(data, norm)
             return
         inner = data if norm is None else norm.transform(data, same_matrices_as=session.inner)
@@ -116,7 +117,7 @@ class Solver:
             replace_hessian(session.ws, kernel_matrix(inner.P, session.sparse))
         replace_vectors(session.ws, inner.q, inner.b, inner.b_eq, inner.lb, inner.ub, inner.r_min, inner.r_max)
         session.inner = session.inner._replace(P=inner.P, r_min=inner.r_min, r_max=inner.r_max)
-        session.data = session.inner if norm is None else data
+        session.data, session.norm = session.inner if norm is None else data, norm
 
     def _read_changes(self, changes: dict[str, Any]) -> tuple[Data, Ellipsoid | None]:
         old, norm = self._session.data, self._session.norm

@@ -9,6 +9,7 @@ import math
 from ..face import (
     DOWNHILL,
     FLAT_NEWTON,
+    GENTLE,
     NEWTON,
     descent_direction,
     forget_hessian,
@@ -196,6 +197,8 @@ def _descent_direction(face: DenseFace, g: Vector, level: float, out: Vector) ->
         sign = 1
         while sign > 0 and face.definite < k:
             sign = _release(face, step)
+            if sign == 0 and sloping and abs(dot(k, gradient, step)) <= 2 * GENTLE * level * norm(k, step):
+                sloping, level = False, math.inf
             if sign < 0 or (sign == 0 and sloping):
                 from_face(face, step, out)
                 return DOWNHILL

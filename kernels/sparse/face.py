@@ -1,5 +1,6 @@
 """The sparse face. Its coordinates are the variables themselves, kept in the nullspace by projection."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from ..matrices import row_axpy
 from ..model import Model, add_normal
 from ..runtime.compiler import allocating, implements, kernel
 from ..runtime.structs import Signs, Struct, Vector
-from ..tolerances import CURVED, SPARSE_DEPENDENT
+from ..tolerances import CURVED, FLAT, SPARSE_DEPENDENT
 from ..trs.operator import apply, factor_shifted, solve_shifted
 from ..vectors import axpy, combine, copy, dot, fill, fill_random, largest, norm, normalize
 from .operator import make_sparse_operator
@@ -135,9 +136,16 @@ def _forget_hessian(face: SparseFace) -> None:
 
 
 @kernel
-def _curvature(face: SparseFace, unit: Vector) -> float:
-    apply(face.operator, unit, face.spare)
-    return dot(face.model.n, unit, face.spare)
+def _inverse_iteration(face: SparseFace, steps: int, enough: float, v: Vector) -> None:
+    """Turn v towards the least curvature, until that is below `enough`."""
+    n, image = face.model.n, face.spare
+    for _ in range(steps):
+        solve_shifted(face.operator, v, image)
+        project(face, image, v)
+        normalize(n, v)
+        apply(face.operator, v, image)
+        if dot(n, v, image) < enough:
+            return
 
 
 @implements(descent_direction, SparseFace)
@@ -153,29 +161,23 @@ def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -
     if size == 0:
         copy(n, slope, out)
         return DOWNHILL if largest(n, slope) > level else NEWTON
-    shift = CURVED * size
+    shift = FLAT * size
     while factor_shifted(H, shift) and shift < size:
         shift *= 100 if shift < 1e-5 * size else 4
-    semidefinite = shift <= 1.5 * PROXIMAL * size
-    if not semidefinite:  # a little noise finds curvature that the gradient lacks
-        fill_random(n, 0, out)
-        combine(n, 1.0, slope, 1e-3 * largest(n, slope) + level + 1e-300, out, slope)
-    elif largest(n, slope) <= 1e-3 * level:
+    if shift > 1.5 * PROXIMAL * size:
+        fill_random(n, 0, out)  # a little noise finds curvature that the gradient lacks
+        combine(n, 1.0, slope, 1e-3 * largest(n, slope) + level + 1e-300, out, out)
+        _inverse_iteration(face, 30, -1e-3 * shift, out)
+        return DOWNHILL
+    settles = NEWTON if shift <= 1.5 * CURVED * size else FLAT_NEWTON
+    if largest(n, slope) <= 1e-3 * level:
         fill(n, 0.0, out)
-        return NEWTON if shift <= CURVED * size else FLAT_NEWTON
+        return settles
     solve_shifted(H, slope, out)
-    if semidefinite and shift * largest(n, out) <= max(level, 0.1 * largest(n, slope)):
-        solve_shifted(H, out, slope)
-        axpy(n, shift, slope, out)
-        _project(face, out, out)
-        return (
-            DOWNHILL if shift * shift * largest(n, slope) > level else NEWTON if shift <= CURVED * size else FLAT_NEWTON
-        )
-    for _ in range(2 if semidefinite else 30):
-        normalize(n, out)
-        if not semidefinite and _curvature(face, out) < -1e-3 * shift:
-            break
-        solve_shifted(H, out, slope)
-        copy(n, slope, out)
-    _project(face, out, out)
-    return DOWNHILL
+    if shift * largest(n, out) > max(level, 0.1 * largest(n, slope)):
+        _inverse_iteration(face, 2, -math.inf, out)
+        return DOWNHILL
+    solve_shifted(H, out, slope)
+    axpy(n, shift, slope, out)
+    project(face, out, out)
+    return DOWNHILL if shift * shift * largest(n, slope) > level else settles

@@ -116,11 +116,11 @@ def _choose_scales(it: Barrier) -> None:
         violation = max(violation, x[c] - it.upper[c], it.lower[c] - x[c])
         for limit in (it.lower[c], it.upper[c]):
             if 0 < abs(limit - x[c]) < math.inf:
-                total, count = total + math.log(abs(limit - x[c])), count + 1
+                total, count = total + math.sqrt(abs(limit - x[c])), count + 1
     if model.r_max < math.inf:
         it.length = model.r_max / math.sqrt(n)
     else:
-        it.length = max(violation, model.r_min / math.sqrt(n), math.exp(total / count) if count else 1.0)
+        it.length = max(violation, model.r_min / math.sqrt(n), (total / count) ** 2 if count else 1.0)
     it.length *= it.par[0] or 1.0
     it.gradient = (
         norm(n, it.dual_residual) / math.sqrt(n)

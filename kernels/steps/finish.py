@@ -140,8 +140,8 @@ def write_unproven(ws: Workspace, status: int) -> None:
     """The answer for any status but OPTIMAL. An unbounded one has its ray in place of lam_box."""
     n, answer = ws.model.n, ws.answer
     if ws.feasible or ws.incumbent.exists:
-        write_point(ws, ws.x if ws.feasible else ws.incumbent.x)
-        if ws.feasible and status != UNBOUNDED and not ws.carried:
+        write_point(ws, ws.incumbent.x if ws.incumbent.exists else ws.x)
+        if not ws.incumbent.exists and status != UNBOUNDED and not ws.carried:
             clear_multipliers(ws)
             project(ws.face, ws.x, ws.radial)
             correct_multipliers(ws)

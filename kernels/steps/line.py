@@ -2,8 +2,8 @@
 
 import math
 
-from ..codes import CHANGED, SETTLED, STUCK, UNBLOCKED, UNBOUNDED
-from ..face import DOWNHILL, NEWTON, descent_direction, project
+from ..codes import CHANGED, NUMERICAL_ERROR, SETTLED, STUCK, UNBLOCKED, UNBOUNDED
+from ..face import DOWNHILL, GENTLE, NEWTON, descent_direction, project
 from ..matrices import multiply, row_dot_and_size
 from ..model import extend
 from ..runtime.compiler import kernel
@@ -12,6 +12,7 @@ from ..vectors import dot, largest, norm, scale
 from ..workspace import Workspace
 from .iterate import allowance, dual_tolerance, hold, move
 
+MAX_DETOURS = 300  # steps in a row that neither reach a minimizer nor meet a constraint
 PARALLEL = 1e-14  # to a direction's largest entry: a smaller rate of approach is rounding
 
 
@@ -90,7 +91,7 @@ def follow_line(ws: Workspace) -> int:
     curvature = dot(n, u, ws.Pu)
     if not _is_flat(ws, curvature):
         step = -slope / curvature
-    elif curvature < -FLAT * model.P_norm or -slope > 1e-3 * dual_tolerance(ws):
+    elif curvature < -FLAT * model.P_norm or -slope > GENTLE * dual_tolerance(ws):
         step = math.inf
     else:
         return UNBLOCKED
@@ -123,6 +124,8 @@ def interior_step(ws: Workspace) -> int:
     kind = descent_direction(ws.face, ws.g, dual_tolerance(ws), ws.u)
     ws.curvature_known = kind == NEWTON
     outcome = follow_line(ws)
-    if outcome != UNBLOCKED:
-        return outcome
-    return UNBLOCKED if kind == DOWNHILL and ws.moved else SETTLED
+    if outcome == UNBLOCKED and kind == DOWNHILL and ws.moved:
+        ws.detours += 1
+        return UNBLOCKED if ws.detours < MAX_DETOURS else NUMERICAL_ERROR
+    ws.detours = 0
+    return SETTLED if outcome == UNBLOCKED else outcome

@@ -2,16 +2,16 @@
 
 from ..codes import CHANGED, SETTLED, STATIONARY, STUCK
 from ..face import from_face, prepare_operator, project, resolve, to_face
-from ..model import add_normal
+from ..model import add_normal, extend
 from ..runtime.compiler import kernel
 from ..tolerances import ROUNDING
 from ..trs.operator import factor_shifted, solve_shifted
-from ..vectors import axpy, combine, dot, fill, largest
+from ..vectors import axpy, combine, copy, dot, fill, largest
 from ..workspace import Workspace
-from .iterate import allowance, dual_tolerance, is_pinched, objective_noise, refresh, release, sphere_radius
+from .iterate import allowance, dual_tolerance, is_pinched, most_violated, objective_noise, refresh, release, sphere_radius
 
-MAX_POLISHES = 3
-SHORT = 1e-10  # to the length of x: a step that need not look at the constraints
+MAX_POLISHES = 6
+SHORT = 1e-3  # to the length of x: the longest correction by Newton's method
 MAX_STALLS = 3  # drops that gain nothing, before a leap
 
 
@@ -85,7 +85,11 @@ def _newton_step(ws: Workspace) -> bool:
     if not largest(size, reduced) <= SHORT * ws.length:
         return False
     from_face(ws.face, reduced, step)
-    axpy(n, 1.0, step, ws.x)
+    axpy(n, 1.0, ws.x, step)
+    extend(ws.model, step)
+    if most_violated(ws, step, ws.model.lower, ws.model.upper, ws.length) >= 0:
+        return False
+    copy(n, step, ws.x)
     return True
 
 
@@ -104,11 +108,14 @@ def price(ws: Workspace) -> int:
         clear_multipliers(ws)
         slope = correct_multipliers(ws)
         c = worst_multiplier(ws)
-    if c < 0:
+    if slope > dual_tolerance(ws) and ws.polishes < MAX_POLISHES:
         ws.polishes += 1
-        if slope <= dual_tolerance(ws) or ws.polishes > MAX_POLISHES:
-            return STATIONARY
-        return SETTLED if ws.sphere and _newton_step(ws) else CHANGED
+        if ws.sphere and _newton_step(ws):
+            return SETTLED
+        if c < 0:
+            return CHANGED
+    if c < 0:
+        return STATIONARY
     ws.stalls = 0 if ws.fun < ws.fun_at_last_drop - objective_noise(ws) else ws.stalls + 1
     ws.fun_at_last_drop, ws.polishes = min(ws.fun, ws.fun_at_last_drop), 0
     if ws.stalls >= MAX_STALLS:

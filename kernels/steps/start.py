@@ -2,14 +2,15 @@
 
 import math
 
-from ..codes import CHANGED, DEGENERATE, FALLS_SHORT, IMPATIENT, INFEASIBLE, NO_FEASIBLE_POINT, TIME_LIMIT
+from ..codes import CHANGED, DEGENERATE, FALLS_SHORT, IMPATIENT, INFEASIBLE, NO_FEASIBLE_POINT, OFF_COURSE, TIME_LIMIT
 from ..face import rebuild
 from ..guess import NEVER, continue_guess, start_guess
 from ..model import NONE, add_normal
 from ..runtime.compiler import kernel
+from ..tolerances import ROUNDING
 from ..vectors import axpy, copy, fill, fill_random, largest, norm, normalize, scale
 from ..workspace import Workspace
-from .iterate import place_on_face, refresh, sphere_radius
+from .iterate import most_violated, refresh, sphere_radius
 from .nearest import aim, find_nearest, measure_from_zero
 
 MAX_RESTARTS = 60
@@ -29,22 +30,39 @@ def hold_equalities(ws: Workspace) -> None:
 
 
 @kernel
+def _fits(ws: Workspace) -> bool:
+    """Whether x, once on its face and sphere, is feasible as it stands."""
+    model = ws.model
+    refresh(ws)
+    fill(model.size, 0, ws.redundant)
+    radius, slack = norm(model.n, ws.x), 1 + 10 * ROUNDING
+    low, high = (sphere_radius(ws), sphere_radius(ws)) if ws.sphere else (model.r_min, model.r_max)
+    return low <= radius * slack and radius <= high * slack and most_violated(ws, ws.x, model.lower, model.upper, ws.length) < 0
+
+
+@kernel
 def begin_search(ws: Workspace) -> None:
     """Take x, the working set and the sphere as the hint."""
     model, side, wish = ws.model, ws.face.side, ws.projection.wish
-    ws.feasible, ws.restarts, ws.farthest = False, 0, 0.0
+    if not 0 < sphere_radius(ws) < math.inf:
+        ws.sphere = 0
+    longest, ws.feasible, ws.restarts, ws.farthest = ws.longest, False, 0, 0.0
+    if model.conflict != NONE:
+        return
+    ws.feasible = _fits(ws)
+    if ws.feasible:
+        return
+    ws.longest = longest  # a wild hint must not loosen the tolerances
     measure_from_zero(ws)
     copy(model.n, ws.x, wish)
-    place_on_face(ws, wish, model.lower, model.upper)
     # Positive multipliers keep the working set, unless feasibility needs a change.
     push = PUSH * largest(model.n, wish)
     for c in range(model.size):
         if side[c] and model.lower[c] < model.upper[c]:
             add_normal(model, c, side[c] * push, wish)
-    if ws.sphere and 0 < sphere_radius(ws) < math.inf:
+    if ws.sphere:
         aim(ws, sphere_radius(ws), sphere_radius(ws))
     else:
-        ws.sphere = 0
         aim(ws, model.r_min, model.r_max)
 
 
@@ -110,11 +128,12 @@ def find_start(ws: Workspace) -> int:
     if model.conflict != NONE:
         return INFEASIBLE
     while True:
-        outcome = find_nearest(ws, True)
+        outcome = CHANGED if ws.feasible else find_nearest(ws, True)
         if outcome == TIME_LIMIT or outcome == IMPATIENT:
             return outcome
         if outcome == CHANGED or outcome == DEGENERATE:
-            accept_projection(ws)
+            if not ws.feasible:
+                accept_projection(ws)
             outcome = CHANGED
         elif ws.sphere:  # that sphere was only a preference
             ws.sphere = 0
@@ -158,4 +177,5 @@ def guess_working_set(ws: Workspace) -> int:
         if ws.feasible:
             set_aside(ws)
         take_hint(ws)
+        return OFF_COURSE
     return CHANGED
