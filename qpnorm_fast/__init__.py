@@ -3,6 +3,7 @@
 from . import jit
 from ._many import solve_many
 from ._minimize import trust_region
+from ._pca.api import SparsePcaResult, sparse_pca
 from ._qpsolvers import solve_qp
 from ._result import Iterate, Result, Status
 from ._solve import find_feasible_point, solve, solve_boundary
@@ -14,6 +15,7 @@ __all__ = [
     "Iterate",
     "Result",
     "Solver",
+    "SparsePcaResult",
     "Status",
     "__version__",
     "find_feasible_point",
@@ -22,5 +24,6 @@ __all__ = [
     "solve_boundary",
     "solve_many",
     "solve_qp",
+    "sparse_pca",
     "trust_region",
 ]

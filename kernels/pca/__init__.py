@@ -1,0 +1,1 @@
+"""Sparse principal components: passes over the data, and a local search over supports."""

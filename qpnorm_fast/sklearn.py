@@ -1,0 +1,103 @@
+"""Sparse PCA as a scikit-learn transformer. This module needs the `sklearn` extra."""
+
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+try:
+    from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+    from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError("qpnorm_fast.sklearn needs scikit-learn 1.6 or later: pip install -U scikit-learn") from error
+
+from ._input import Array
+from ._pca.api import read_samples, sparse_pca
+
+__all__ = ["SparsePCA"]
+
+_DEFAULT_NONZEROS = 10
+_FORMATS = ("csr", "csc", "coo")
+
+
+class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Principal components with few nonzero loadings, for dense or sparse X.
+
+    The parameters are those of `qpnorm_fast.sparse_pca`. With neither `n_nonzero` nor `gamma`,
+    each component has 10 nonzeros, or as many as there are features that vary.
+
+    Attributes
+    ----------
+    components_
+        One unit row of loadings for each component.
+    explained_variance_, explained_variance_ratio_
+        The variance that each component adds to the earlier ones, and its share of the total.
+    mean_, n_components_, n_features_in_, feature_names_in_
+        As in scikit-learn's `PCA`.
+    """
+
+    def __init__(
+        self,
+        n_components: int = 1,
+        *,
+        n_nonzero: int | None = None,
+        gamma: float | None = None,
+        nonnegative: bool = False,
+        A: Any = None,
+        b: Any = None,
+        A_eq: Any = None,
+        b_eq: Any = None,
+        lb: Any = None,
+        ub: Any = None,
+        polish: bool = False,
+        progress: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.n_nonzero = n_nonzero
+        self.gamma = gamma
+        self.nonnegative = nonnegative
+        self.A = A
+        self.b = b
+        self.A_eq = A_eq
+        self.b_eq = b_eq
+        self.lb = lb
+        self.ub = ub
+        self.polish = polish
+        self.progress = progress
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the components of X, which is samples by features. `y` is ignored."""
+        samples = read_samples(validate_data(self, X, accept_sparse=_FORMATS, ensure_min_samples=2))
+        parameters = self.get_params(deep=False)
+        if self.n_nonzero is None and self.gamma is None:
+            parameters["n_nonzero"] = int(np.clip(np.count_nonzero(samples.squares), 1, _DEFAULT_NONZEROS))
+        result = sparse_pca(samples, **parameters)
+        self.components_ = result.components
+        self.explained_variance_ = result.explained_variance
+        self.explained_variance_ratio_ = result.explained_variance_ratio
+        self.mean_ = result.mean
+        self.n_components_ = self._n_features_out = len(result.components)
+        return self
+
+    def transform(self, X: Any) -> Array:
+        """The scores `(X - mean_) @ components_.T`, in single precision if X is. A sparse X is not densified."""
+        check_is_fitted(self)
+        X = validate_data(self, X, accept_sparse=("csr", "csc"), reset=False)
+        used = np.flatnonzero(self.components_.any(axis=0))
+        columns, mean, loadings = X[:, used], self.mean_[used], self.components_[:, used].T
+        scores = columns @ loadings - mean @ loadings if sp.issparse(X) else (columns - mean) @ loadings
+        return scores.astype(np.float32) if X.dtype == np.float32 else scores
+
+    def inverse_transform(self, X: Any) -> Array:
+        """The points nearest to the mean that have the scores X."""
+        check_is_fitted(self)
+        scores = check_array(X)
+        if scores.shape[1] != self.n_components_:
+            raise ValueError(f"X has {scores.shape[1]} columns, but there are {self.n_components_} components")
+        return scores @ np.linalg.pinv(self.components_).T + self.mean_
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
