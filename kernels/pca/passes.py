@@ -8,6 +8,7 @@ import numpy as np
 
 from ..runtime.compiler import entry
 from ..runtime.structs import Integers, Matrix, Vector
+from .prefetch import prefetch_ahead
 
 SORTED, UNSORTED, OUT_OF_RANGE = range(3)
 
@@ -50,6 +51,8 @@ def add_product(starts: np.ndarray, indices: np.ndarray, values: np.ndarray, x: 
             score += values[p] * x[indices[p]]
         if score != 0:
             for p in range(starts[row], starts[row + 1]):
+                prefetch_ahead(indices, p)
+                prefetch_ahead(values, p)
                 out[indices[p]] += score * values[p]
 
 
@@ -68,6 +71,8 @@ def add_gram(starts: np.ndarray, indices: np.ndarray, values: np.ndarray, slots:
     for row in range(len(starts) - 1):
         count = np.uint64(0)
         for p in range(starts[row], starts[row + 1]):  # with no branch, as none could be predicted
+            prefetch_ahead(indices, p)
+            prefetch_ahead(values, p)
             found[count] = p
             count += np.uint64(chosen[indices[p]])
         old, new = 0, np.int64(count)

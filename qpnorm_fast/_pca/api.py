@@ -153,7 +153,7 @@ def _next_component(covariance: Covariance, request: Request, index: int) -> Com
         raise ValueError(f"no variance {left}")
     component = find_component(covariance, request)
     if component is None:
-        raise ValueError(f"found no unit vector that meets the constraints with {describe(request)}; try a larger one")
+        raise ValueError(f"found no unit vector that meets the constraints with {describe(request)}; try a larger value")
     if covariance.is_rounding(component.x, component.x @ component.product):
         raise ValueError(
             f"no variance that the constraints allow {left}" if index else "the constraints allow no variance"

@@ -90,8 +90,8 @@ def _climb_from(block: Array, constraints: Constraints, k: int, starts: list[Arr
 
 
 def _exchange(block: Array, constraints: Constraints, k: int, path: list[Loadings]) -> Loadings | None:
-    """Under general constraints: polish the first support on the path that allows it, then improve it."""
-    polished = (polish(block, constraints, _ranked(block, constraints, point)[:k], point.x) for point in path)
+    """Under general constraints: polish the first support that allows it, then improve on that."""
+    polished = (polish(block, constraints, *trial) for trial in _supports_near(block, constraints, k, path))
     current = next(filter(None, polished), None)
     if current is None:
         return None
@@ -103,6 +103,18 @@ def _exchange(block: Array, constraints: Constraints, k: int, path: list[Loading
             break
         current = better
     return current
+
+
+def _supports_near(
+    block: Array, constraints: Constraints, k: int, path: list[Loadings]
+) -> Iterator[tuple[Features, Array]]:
+    """Each point's k first features, and as a last resort the first point's with any other in the last place."""
+    for point in path:
+        yield _ranked(block, constraints, point)[:k], point.x
+    if path and np.count_nonzero(constraints.forced) < k:
+        ranked = _ranked(block, constraints, path[0])
+        for feature in ranked[k:]:
+            yield np.append(ranked[: k - 1], feature), path[0].x
 
 
 def _ranked(block: Array, constraints: Constraints, point: Loadings) -> Features:

@@ -77,22 +77,24 @@ def _open(covariance: Covariance, request: Request) -> list[Array]:
     if not covariance.block.any():
         covariance.include(varied)
 
-    leading = covariance.leading_vector()
+    leading = covariance.leading_vector(k)
     leading *= np.sign(leading[abs(leading).argmax()])
     symmetric = constraints.plain and not constraints.nonnegative
     directions = [leading] if symmetric else [leading, -leading]
     if request.n_nonzero is None or not constraints.plain:  # the best start when the bound is tight
         single = (np.arange(n) == (covariance.variances * allowed).argmax()).astype(float)
         directions += [single] if symmetric else [single, -single]
-    starts, wanted = [], [varied, np.flatnonzero(anchor)]
+    starts, welcome = [], [varied]
     for direction in directions:
         ranked = largest(constraints.usable(direction), 2 * k)
         if ranked.size:
             start = np.zeros(n)
             start[ranked[:k]] = direction[ranked[:k]]
             starts.append(start / np.linalg.norm(start))
-            wanted.append(ranked)
-    covariance.include(np.concatenate(wanted))
+            welcome.append(ranked)
+    needed = np.flatnonzero(np.any([anchor, *starts], axis=0))
+    if not np.isin(needed, covariance.candidates).all():  # a pass is due, and a few more features cost little
+        covariance.include(np.concatenate([needed, *welcome]))
     return starts or [anchor]
 
 

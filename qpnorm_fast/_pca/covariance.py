@@ -77,11 +77,16 @@ class Covariance:
     def is_rounding(self, x: Array, variance: float) -> bool:
         return bool(variance <= self._floor @ x**2)
 
-    def leading_vector(self) -> Array:
-        """Roughly the first principal vector, by Lanczos steps from that of the candidates."""
-        vector = self.spread(leading_vectors(self.block, 1)[0])
+    def leading_vector(self, k: int) -> Array:
+        """Roughly the first principal vector, by Lanczos steps from that of the candidates.
+
+        Its use is to find k features that vary together. One step does, if no k outsiders could be rivals.
+        """
+        vector = leading_vectors(self.block, 1)[0]
         if self.is_whole:
-            return vector
+            return self.spread(vector)
+        steps = LANCZOS_STEPS if self._may_have_rivals(vector, k) else 1
+        vector = self.spread(vector)
         noise = np.random.default_rng(0).standard_normal(len(vector)) * (self.variances > 0)
         vector += LANCZOS_NOISE * noise / np.linalg.norm(noise)
         basis, diagonal, beside = vector[None] / np.linalg.norm(vector), [], []
@@ -91,11 +96,17 @@ class Covariance:
             residual -= (basis @ residual) @ basis
             values, vectors = scipy.linalg.eigh_tridiagonal(np.array(diagonal), np.array(beside))
             value, weights, length = values[-1], vectors[:, -1], np.linalg.norm(residual)
-            if length * abs(weights[-1]) <= LANCZOS_RESIDUAL * abs(value) or len(basis) == LANCZOS_STEPS:
+            if length * abs(weights[-1]) <= LANCZOS_RESIDUAL * abs(value) or len(basis) == steps:
                 vector = value * weights @ basis + weights[-1] * residual  # a power step that costs no product
                 return vector / np.linalg.norm(vector)
             beside.append(length)
             basis = np.vstack([basis, residual / length])
+
+    def _may_have_rivals(self, vector: Array, k: int) -> bool:
+        """Whether k outsiders, if perfectly correlated, would vary more than the k largest entries of a vector."""
+        kept = largest(abs(vector), k)
+        x, outside = vector[kept], np.delete(self.variances, self.candidates)
+        return bool(outside[largest(outside, k)].sum() * (x @ x) > x @ self.block[np.ix_(kept, kept)] @ x)
 
     def _clear_exhausted(self) -> None:
         exhausted = self.variances[self.candidates] == 0

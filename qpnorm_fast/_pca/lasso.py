@@ -68,12 +68,15 @@ class _Split:
     def free_violators(self, slope: Array, result: Result) -> bool:
         """Add the absent variables whose multipliers have the wrong sign, if there are any."""
         net = self._constraints.net(slope, self._constraints.prices(result))
-        gains = _split(net) * (self._upper > 0)
-        gains[self.variables] = 0
-        bar = result.lam_ineq[-1] + PRICING * max(abs(slope).max(), abs(net).max())
-        violators = largest(gains, max(LEAST_BATCH, len(self.variables) // 2), bar)
-        self._choose(np.concatenate([self.variables, violators]))
-        return violators.size > 0
+        return self.free(_split(net), result.lam_ineq[-1] + PRICING * max(abs(slope).max(), abs(net).max()))
+
+    def free(self, merits: Array, bar: float) -> bool:
+        """Add a batch of the absent variables whose merit exceeds the bar, if there are any."""
+        merits = np.where(self._upper > 0, merits, -np.inf)
+        merits[self.variables] = -np.inf
+        batch = largest(merits, max(LEAST_BATCH, len(self.variables) // 2), bar)
+        self._choose(np.concatenate([self.variables, batch]))
+        return batch.size > 0
 
 
 def _split(x: Array) -> Array:
@@ -126,6 +129,8 @@ def solve_lasso(block: Array, constraints: Constraints, gamma: float, start: Arr
         if result.x is None:
             return None
         x = split.to_loadings(result.x)
+        if not x.any() and split.free(np.tile(block.diagonal(), 2), -np.inf):
+            continue  # the constraints pin these variables to zero, where no slope points to others
         if not split.free_violators(block @ x, result):
             return _loadings(block, constraints, x, result)
 

@@ -1,0 +1,26 @@
+"""A hint to the processor, for loops whose scattered accesses keep it from fetching their streams in time."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+DISTANCE = 768  # entries
+_READ, _KEEP_NEAR, _DATA = 0, 3, 1
+
+
+@intrinsic
+def prefetch_ahead(typing_context: Any, array: Any, position: Any) -> Any:
+    """Start loading the entry that lies DISTANCE beyond a position. It may be past the end."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        address = builder.gep(data, [builder.add(args[1], args[1].type(DISTANCE))])
+        flag = ir.IntType(32)
+        prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], prototype)
+        builder.call(hint, [builder.bitcast(address, cgutils.voidptr_t), flag(_READ), flag(_KEEP_NEAR), flag(_DATA)])
+        return context.get_dummy_value()
+
+    return types.none(array, position), codegen
