@@ -12,7 +12,7 @@ from .._input import Array, as_count, as_number
 from .._memory import require_memory
 from .._progress import ProgressBar
 from .arrays import as_table, in_memory
-from .component import Component, Request, describe, find_component
+from .component import Component, Request, find_component
 from .constraints import read_constraints
 from .covariance import Covariance
 from .operator import OperatorSamples
@@ -143,7 +143,7 @@ def _require_possible(samples: Samples, n_components: int, request: Request) -> 
         raise ValueError(f"n_components={n_components} needs more than the {samples.count} samples of D")
     forced = np.count_nonzero(request.constraints.forced)
     if request.n_nonzero is not None and forced > request.n_nonzero:
-        raise ValueError(f"lb and ub keep {forced} loadings from zero, which is more than {describe(request)}")
+        raise ValueError(f"lb and ub keep {forced} loadings from zero, but n_nonzero={request.n_nonzero}")
     require_memory(24 * n_components * n, f"{n_components:,} components")
 
 
@@ -153,11 +153,10 @@ def _next_component(covariance: Covariance, request: Request, index: int) -> Com
         raise ValueError(f"no variance {left}")
     component = find_component(covariance, request)
     if component is None:
-        raise ValueError(f"found no unit vector that meets the constraints with {describe(request)}; try a larger value")
-    if covariance.is_rounding(component.x, component.x @ component.product):
-        raise ValueError(
-            f"no variance that the constraints allow {left}" if index else "the constraints allow no variance"
-        )
+        limit = f"gamma={request.gamma:g}" if request.n_nonzero is None else f"n_nonzero={request.n_nonzero}"
+        raise ValueError(f"found no unit vector that meets the constraints with {limit}; loosen them, or raise that")
+    if covariance.is_rounding(component.x, float(component.x @ component.product)):
+        raise ValueError(f"no variance that the constraints allow {left if index else 'was found'}")
     count = np.count_nonzero(component.x)
     if request.n_nonzero is not None and count < request.n_nonzero:
         message = f"has {count} nonzeros, not {request.n_nonzero}: no other feature adds to its variance"

@@ -40,7 +40,10 @@ class Component(NamedTuple):
 
 def find_component(covariance: Covariance, request: Request) -> Component | None:
     """None means that no unit vector was found that meets the request."""
-    starts = _open(covariance, request)
+    anchor = feasible_loadings(request.constraints, request.gamma)
+    if anchor is None:
+        return None
+    starts = _open(covariance, request, anchor)
     priced = product = np.empty(0)
     while True:
         solution = _optimize(covariance, request, [start[covariance.candidates] for start in starts])
@@ -62,12 +65,9 @@ def find_component(covariance: Covariance, request: Request) -> Component | None
     return Component(x, product, solution.converged)
 
 
-def _open(covariance: Covariance, request: Request) -> list[Array]:
+def _open(covariance: Covariance, request: Request, anchor: Array) -> list[Array]:
     """Choose the first candidates, and return the starts: the largest entries of the first principal vector."""
     constraints, k, n = request.constraints, request.expected_nonzeros, len(covariance.variances)
-    anchor = feasible_loadings(constraints, request.gamma)
-    if anchor is None:
-        raise ValueError(f"the constraints cannot be met by a unit vector with {describe(request)}")
     allowed = (constraints.lb < 0) | (constraints.ub > 0)
     varied = largest(covariance.variances * allowed, k + SPARE_CANDIDATES, above=-1.0)
     if n <= MOST_TAKEN_WHOLE:
@@ -132,7 +132,3 @@ def _finish_lasso(covariance: Covariance, request: Request, solution: Loadings) 
     if unit is None or not request.polish:
         return unit
     return polish(block, constraints, np.flatnonzero(unit.x), unit.x) or unit
-
-
-def describe(request: Request) -> str:
-    return f"gamma={request.gamma:g}" if request.n_nonzero is None else f"n_nonzero={request.n_nonzero}"

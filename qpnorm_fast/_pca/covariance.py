@@ -89,13 +89,15 @@ class Covariance:
         vector = self.spread(vector)
         noise = np.random.default_rng(0).standard_normal(len(vector)) * (self.variances > 0)
         vector += LANCZOS_NOISE * noise / np.linalg.norm(noise)
-        basis, diagonal, beside = vector[None] / np.linalg.norm(vector), [], []
+        basis = vector[None] / np.linalg.norm(vector)
+        diagonal: list[float] = []
+        beside: list[float] = []
         while True:
             residual = self.product(basis[-1])
-            diagonal.append(basis[-1] @ residual)
+            diagonal.append(float(basis[-1] @ residual))
             residual -= (basis @ residual) @ basis
             values, vectors = scipy.linalg.eigh_tridiagonal(np.array(diagonal), np.array(beside))
-            value, weights, length = values[-1], vectors[:, -1], np.linalg.norm(residual)
+            value, weights, length = values[-1], vectors[:, -1], float(np.linalg.norm(residual))
             if length * abs(weights[-1]) <= LANCZOS_RESIDUAL * abs(value) or len(basis) == steps:
                 vector = value * weights @ basis + weights[-1] * residual  # a power step that costs no product
                 return vector / np.linalg.norm(vector)

@@ -156,7 +156,7 @@ def _maximize(block: Array, split: _Split, x: Array, r_min: float) -> Result:
 
 
 def _loadings(block: Array, constraints: Constraints, x: Array, result: Result) -> Loadings:
-    return Loadings(x, x @ block @ x, constraints.prices(result), result.lam_ineq[-1], has_converged(result))
+    return Loadings(x, float(x @ block @ x), constraints.prices(result), result.lam_ineq[-1], has_converged(result))
 
 
 def has_converged(result: Result) -> bool:

@@ -22,7 +22,7 @@ def polish(block: Array, constraints: Constraints, support: Features, near: Arra
             return None
         vector, prices, converged = result.x, local.prices(result), has_converged(result)
     x[support] = np.where((abs(vector) > ZERO) | local.forced, vector, 0.0)
-    return Loadings(x, x[support] @ S @ x[support], prices, converged=converged)
+    return Loadings(x, float(x[support] @ S @ x[support]), prices, converged=converged)
 
 
 def _leading_near(S: Array, near: Array) -> Array:
