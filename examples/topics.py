@@ -99,4 +99,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    sys.stdout.reconfigure(errors="backslashreplace")  # for words that the terminal cannot show
     main()
