@@ -163,6 +163,24 @@ def test_finds_small_entries_by_differences_beside_undefined_bounds():
     assert_allclose(result.x, softmax(-cost), atol=1e-7)
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_moves_along_repeated_equalities_that_its_start_meets_only_to_rounding(seed):
+    rng = np.random.default_rng(seed)
+    row, target = rng.normal(size=3), rng.normal(size=3)
+    scales = np.array([1, 1e-3, 700])
+    plane = LinearConstraint(np.outer(scales, row), 20 * scales, 20 * scales)
+    result = run(lambda x: (x - target) @ (x - target), np.ones(3), jac=lambda x: 2 * (x - target), constraints=plane)
+    assert result.success
+    assert_allclose(result.x, target + (20 - row @ target) / (row @ row) * row, atol=1e-7)
+
+
+def test_ends_feasible_after_a_long_journey():
+    plane = LinearConstraint([0.1, 0.7, -0.3], 1, 1)
+    result = run(lambda x: x @ x, [1e12, 2e12, 5e12], jac=lambda x: 2 * x, constraints=plane)
+    assert result.constr_violation <= 1e-10
+    assert_allclose(result.x, plane.A[0] / 0.59, atol=1e-7)
+
+
 def test_leaves_a_saddle():
     result = run(
         lambda x: x[0] ** 2 + (x[1] ** 2 - 1) ** 2,

@@ -105,23 +105,22 @@ class Descent:
         self._plan()
 
     def _plan(self) -> None:
-        """Minimize the model. A warm start may end above the centre, where a start at the centre cannot."""
+        """Minimize the model. A warm start may end uphill of x, where a start at x cannot."""
         if self.subproblem is not None:
             self.step = self._solve(warm_start=self.subproblem)
             if self.step.fall > 0 and self.subproblem.success:
                 return
-        self.step = self._solve(x0=self.point.x)
+        self.step = self._solve(x0=np.zeros_like(self.point.x))
 
     def _solve(self, **start: Array | Result) -> Step:
         x, _, gradient, hessian = self.point
-        result = self.region.minimize(hessian, gradient - hessian @ x, center=x, r_max=self.radius, **start)
+        result = self.region.best_step(x, gradient, hessian, r_max=self.radius, **start)
         if result.x is None:
             return Step(x, 0.0, 0.0)
         self.subproblem = result
         if (error := self.region.optimality(x, gradient, result)) < self.optimality:
             self.optimality, self.estimate = error, result
-        step = result.x - x
-        return Step(result.x, float(np.linalg.norm(step)), -float(step @ (gradient + hessian @ step / 2)))
+        return Step(self.region.after_step(x, result.x), float(np.linalg.norm(result.x)), -result.fun)
 
     def _size(self) -> float:
         return max(1.0, abs(self.point.x).max())

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from .._input import Array, as_count, as_number, as_vector, require_finite
@@ -59,7 +58,7 @@ def minimize(
 
     x = x0
     if region.violation(x0) > 0:
-        nearest = region.minimize(sp.eye_array(x0.size, format="csr"), -x0)
+        nearest = region.nearest(x0)
         if nearest.x is None:
             result = _unstarted(Outcome.INFEASIBLE, x0, math.nan, objective, region)
             result.message += f" {nearest.message}"

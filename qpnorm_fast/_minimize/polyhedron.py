@@ -10,6 +10,8 @@ from .._input import Array, Matrix, as_array, as_matrix, as_vector, require_fini
 from .._result import Result
 from .._solve import solve
 
+DRIFT = 1e-11  # to the size of x: how far outside a linear constraint it may wander
+
 
 class Polyhedron:
     """lb ≤ x ≤ ub and lower ≤ Cx ≤ upper."""
@@ -35,11 +37,31 @@ class Polyhedron:
         self.A = sp.csr_array(sp.vstack(sides)) if is_sparse else np.vstack(sides)
         self.b = np.r_[upper[self._capped], -lower[self._floored]]
         self.A_eq, self.b_eq = C[self._equal], upper[self._equal]
-        lengths = np.sqrt((self.A * self.A).sum(axis=1))
+        lengths = np.sqrt(np.concatenate([(M * M).sum(axis=1) for M in (self.A, self.A_eq)]))
         self._lengths = np.where(lengths > 0, lengths, 1.0)
 
-    def minimize(self, P: Matrix, q: Array, **keywords: Any) -> Result:
-        return solve(P, q, self.A, self.b, A_eq=self.A_eq, b_eq=self.b_eq, lb=self.lb, ub=self.ub, **keywords)
+    def nearest(self, x: Array) -> Result:
+        identity = sp.eye_array(x.size, format="csr")
+        return solve(identity, -x, self.A, self.b, A_eq=self.A_eq, b_eq=self.b_eq, lb=self.lb, ub=self.ub)
+
+    def best_step(self, x: Array, gradient: Array, hessian: Matrix, **keywords: Any) -> Result:
+        """Minimize a quadratic in the step from a feasible x.
+
+        The rounding in x is forgiven, so that the zero step is feasible however degenerate the constraints are.
+        """
+        slack, zeros = (self.b - self.A @ x).clip(min=0), np.zeros_like(self.b_eq)
+        limits = {"A_eq": self.A_eq, "b_eq": zeros, "lb": self.lb - x, "ub": self.ub - x}
+        return solve(hessian, gradient, self.A, slack, **limits, **keywords)
+
+    def after_step(self, x: Array, step: Array) -> Array:
+        """x + step, exactly on the bounds that it reaches, and moved back if forgiven rounding has added up."""
+        x = np.where(step >= self.ub - x, self.ub, np.where(step <= self.lb - x, self.lb, x + step))
+        x = x.clip(self.lb, self.ub)
+        excess = np.r_[self.A @ x - self.b, abs(self.A_eq @ x - self.b_eq)]
+        if (excess > DRIFT * max(1.0, abs(x).max()) * self._lengths).any():
+            nearest = self.nearest(x).x
+            return x if nearest is None else nearest
+        return x
 
     def violation(self, x: Array) -> float:
         excess = [self.A @ x - self.b, abs(self.A_eq @ x - self.b_eq), self.lb - x, x - self.ub]
@@ -47,10 +69,10 @@ class Polyhedron:
 
     def optimality(self, x: Array, gradient: Array, estimate: Result) -> float:
         """The KKT error at a feasible x, with the multipliers of a nearby problem."""
-        rows, box = estimate.lam_ineq, estimate.lam_box
+        rows, box, lengths = estimate.lam_ineq, estimate.lam_box, self._lengths[: self.b.size]
         errors = [
             gradient + rows @ self.A + estimate.lam_eq @ self.A_eq + box,
-            np.minimum((self.b - self.A @ x).clip(min=0) / self._lengths, rows * self._lengths),
+            np.minimum((self.b - self.A @ x).clip(min=0) / lengths, rows * lengths),
             np.minimum(np.where(box > 0, self.ub - x, x - self.lb), abs(box)),
         ]
         return float(abs(np.concatenate(errors)).max())
