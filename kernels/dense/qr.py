@@ -12,6 +12,8 @@ from ..vectors import axpy, copy, dot, fill, norm, rotate
 from .face import DenseFace, pack
 from .hessian import grow_hessian, shrink_hessian
 
+BULK_DEPENDENT = 1e-6  # to a unit row, when many are factored at once; others can join singly
+
 
 @implements(project, DenseFace)
 @kernel
@@ -78,11 +80,11 @@ def _split_off(face: DenseFace, v: Vector) -> float:
 
 
 @kernel
-def _insert_row(face: DenseFace, row: int) -> bool:
+def _insert_row(face: DenseFace, row: int, dependent: float) -> bool:
     n, Q, t, normal = face.model.n, face.Q, face.row_count, face.packed
     pack(face, face.model.A[row], normal)
     multiply(Q, face.dimension, face.free_count, normal, face.coordinates)
-    if norm(face.dimension, face.coordinates) <= face.dependent:
+    if norm(face.dimension, face.coordinates) <= dependent:
         return False
     face.R[t, t] = _split_off(face, face.coordinates)
     copy(face.free_count, Q[face.dimension], Q[n - 1 - t])
@@ -160,7 +162,7 @@ def _free_variable(face: DenseFace, j: int) -> None:
 @kernel
 def _add(face: DenseFace, c: int, side: int) -> bool:
     n = face.model.n
-    added = _fix_variable(face, c) if c < n else _insert_row(face, c - n)
+    added = _fix_variable(face, c) if c < n else _insert_row(face, c - n, face.dependent)
     face.side[c] = side if added else 0
     return added
 
@@ -196,7 +198,7 @@ def _factor_in_blocks(face: DenseFace, count: int) -> None:
     face.row_count, face.dimension = count, width - count
     t = 0
     while t < face.row_count:
-        if abs(face.R[t, t]) <= face.dependent:
+        if abs(face.R[t, t]) <= BULK_DEPENDENT:
             face.side[n + face.rows[t]] = 0
             _delete_row(face, t)
         else:
@@ -228,5 +230,5 @@ def _rebuild(face: DenseFace) -> None:
             fill(width, 0.0, face.Q[i])
             face.Q[i, i] = 1.0
     for k in range(last - taken, -1, -1):
-        if side[n + model.live[k]] and not _insert_row(face, model.live[k]):
+        if side[n + model.live[k]] and not _insert_row(face, model.live[k], BULK_DEPENDENT):
             side[n + model.live[k]] = 0

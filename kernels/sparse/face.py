@@ -25,7 +25,7 @@ from ..matrices import row_axpy
 from ..model import Model, add_normal
 from ..runtime.compiler import allocating, implements, kernel
 from ..runtime.structs import Signs, Struct, Vector
-from ..tolerances import CURVED, FLAT, SPARSE_DEPENDENT
+from ..tolerances import CURVED, SPARSE_DEPENDENT
 from ..trs.operator import apply, factor_shifted, solve_shifted
 from ..vectors import axpy, combine, copy, dot, fill, fill_random, largest, norm, normalize
 from .operator import make_sparse_operator
@@ -161,7 +161,7 @@ def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -
     if size == 0:
         copy(n, slope, out)
         return DOWNHILL if largest(n, slope) > level else NEWTON
-    shift = FLAT * size
+    shift = CURVED * size
     while factor_shifted(H, shift) and shift < size:
         shift *= 100 if shift < 1e-5 * size else 4
     if shift > 1.5 * PROXIMAL * size:

@@ -4,12 +4,14 @@ Nodes can be switched off, which is how the working set changes with no new anal
 off has a zero row and column in L, and a zero inverse pivot.
 """
 
+import math
+
 import numpy as np
 
 from ..matrices import Csr, row_dot
 from ..runtime.compiler import allocating, kernel
 from ..runtime.structs import Indices, Integers, Signs, Struct, Vector
-from ..vectors import axpy, fill, largest
+from ..vectors import axpy, fill, fill_random, largest
 from .ordering import NONE, minimum_degree
 
 BYTES_PER_ENTRY = 24
@@ -186,18 +188,36 @@ def _clear_row(ldl: Ldl, k: int) -> None:
 
 
 @kernel
-def factor(ldl: Ldl, first_row: int, least_row_pivot: float) -> int:
+def _is_independent(ldl: Ldl, k: int, pivot: float, least: float, probe: Vector) -> bool:
+    """Whether position k keeps the smallest eigenvalue of the rows' block above about `least`.
+
+    A pivot alone can hide that. So L⁻¹ is applied to the random `probe` as it grows, which gives the
+    length of its row k (incremental condition estimation).
+    """
+    value, row_columns, row_slots, values = probe[k], ldl.row_columns, ldl.row_slots, ldl.values
+    carried = 0.0
+    for position in range(ldl.row_starts[k], ldl.row_starts[k + 1]):
+        carried += values[row_slots[position]] * probe[row_columns[position]]
+    probe[k] = -carried - math.copysign(0.5 + abs(value), carried)  # the sign that cannot cancel
+    return -pivot > least * probe[k] ** 2
+
+
+@kernel
+def factor(ldl: Ldl, n: int, least: float) -> int:
     """Factor the nodes that are on, and return how many pivots are not positive.
 
-    With a positive `least_row_pivot`, nodes from `first_row` on are switched off unless their pivots
-    are below minus that.
+    With a positive `least`, nodes from n on are switched off where they depend on earlier ones.
     """
-    order, on, inverse_pivots, count = ldl.order, ldl.on, ldl.inverse_pivots, 0
+    order, on, inverse_pivots, probe, count = ldl.order, ldl.on, ldl.inverse_pivots, ldl.residual, 0
+    if least > 0:
+        fill_random(ldl.size, 0, probe)
     for k in range(ldl.size):
         node = order[k]
         pivot = _compute_row(ldl, k, False) if on[node] else 0.0
-        if least_row_pivot > 0 and node >= first_row and pivot > -least_row_pivot:
-            on[node] = 0
+        if least > 0 and on[node] and node >= n:
+            on[node] = _is_independent(ldl, k, pivot, least, probe)
+        else:
+            probe[k] = 0.0
         if on[node]:
             count += not pivot > 0
             inverse_pivots[k] = 1 / pivot if pivot != 0 else -1e150

@@ -16,9 +16,7 @@ from .ldl import Ldl, analyze, factor, solve_refined, switch_off, switch_on
 from .pattern import kkt_matrix
 
 REGULARIZATION = 1e-9  # to the unit rows, where there are dense columns
-# The same. When many rows are factored at once, one with a smaller pivot is dropped. Keeping it
-# would magnify the rounding in later pivots until dependence could not be seen.
-DEPENDENT_PIVOT = 1e-6
+LEAST_EIGENVALUE = 1e-10  # of AA', for rows that are factored all at once; others can join singly
 ACCURACY = 1e-14
 MAX_UPDATES = 200  # between factorizations
 
@@ -68,7 +66,7 @@ def refactor(projector: Projector, drop_dependent: bool) -> None:
     if ldl.size == 0:
         _analyze(projector)
     switch_to_working_set(ldl, n, side)
-    factor(ldl, n, DEPENDENT_PIVOT if drop_dependent else 0.0)
+    factor(ldl, n, LEAST_EIGENVALUE + 100 * projector.regularization if drop_dependent else 0.0)
     projector.updates_left = MAX_UPDATES
     for c in range(n, ldl.size):
         if side[c] and not ldl.on[c]:

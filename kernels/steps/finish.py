@@ -15,7 +15,7 @@ from ..codes import (
     UNBLOCKED,
     UNBOUNDED,
 )
-from ..face import forget_hessian, project, rebuild
+from ..face import forget_hessian, project
 from ..model import NONE
 from ..runtime.compiler import kernel
 from ..runtime.structs import Vector
@@ -27,7 +27,7 @@ from .iterate import is_pinched, refresh
 from .leap import leave_saddle
 from .line import follow_line
 from .pricing import clear_multipliers, correct_multipliers, worst_multiplier
-from .start import begin_search
+from .start import begin_search, hold_equalities
 from .subproblem import least_curvature
 
 MAX_RETRIES = 4
@@ -94,7 +94,9 @@ def _retry(ws: Workspace, infeasible: bool) -> int:
         return NUMERICAL_ERROR
     ws.polishes = ws.stalls = 0
     fill(ws.model.size, 0, ws.redundant)
-    rebuild(ws.face)
+    if infeasible and ws.retries > 1:  # the working set is ill conditioned: let the projection choose
+        fill(ws.model.size, 0, ws.face.side)
+    hold_equalities(ws)
     forget_hessian(ws.face)
     if infeasible:
         begin_search(ws)

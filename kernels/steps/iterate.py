@@ -86,9 +86,11 @@ def place_on_face(ws: Workspace, point: Vector, lower: Vector, upper: Vector) ->
         c = n + model.live[k]
         if side[c]:
             value, terms = row_dot_and_size(model.A, c - n, point)
-            shortfall[c] = (upper[c] if side[c] > 0 else lower[c]) - value
-            rows += abs(shortfall[c]) > ROUNDING * terms
-    if rows:  # correcting mere rounding would only spread it to entries that are small and exact
+            gap = (upper[c] if side[c] > 0 else lower[c]) - value
+            # Correcting mere rounding would only spread it to entries that are small and exact.
+            shortfall[c] = gap if abs(gap) > ROUNDING * terms else 0.0
+            rows += shortfall[c] != 0
+    if rows:
         correct(ws.face, shortfall, point)
 
 
