@@ -34,6 +34,7 @@ def read_counts(path: str | Path) -> sp.csr_array:
         documents, words, size = _read_header(path, file)
         try:
             with warnings.catch_warnings(action="ignore"):  # about a file with no entries
+                warnings.simplefilter("error", DeprecationWarning)  # or an older NumPy reads 1.5 as 1
                 entries = np.loadtxt(file, np.int32, comments=None, ndmin=2)
         except ValueError:
             entries = None
