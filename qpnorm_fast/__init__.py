@@ -8,6 +8,8 @@ from ._qpsolvers import solve_qp
 from ._result import Iterate, Result, Status
 from ._solve import find_feasible_point, solve, solve_boundary
 from ._solver import Solver
+from ._trs.front import trs
+from ._trs.result import TrsResult
 
 __version__ = "0.1.0"
 
@@ -17,6 +19,7 @@ __all__ = [
     "Solver",
     "SparsePcaResult",
     "Status",
+    "TrsResult",
     "__version__",
     "find_feasible_point",
     "jit",
@@ -25,5 +28,6 @@ __all__ = [
     "solve_many",
     "solve_qp",
     "sparse_pca",
+    "trs",
     "trust_region",
 ]

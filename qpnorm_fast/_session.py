@@ -93,7 +93,12 @@ class Session:
 
     def _advance(self, max_iter: int, started: float) -> int:
         time_left = self.options.time_limit - (perf_counter() - started)
-        code = advance(self.ws, max_iter, time_left, True)
+        if self.options.subproblem == "arnoldi":
+            from ._arnoldi_hook import advance_with_arnoldi  # only those who ask for it load it
+
+            code = advance_with_arnoldi(self.ws, max_iter, time_left)
+        else:
+            code = advance(self.ws, max_iter, time_left, True)
         if code == NUMERICAL_ERROR and self._can_turn_dense():
             steps = int(self.answer[NIT])
             x0 = self.answer[HEAD : HEAD + self.inner.q.size] if self.answer[HAS_X] else EMPTY

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ..matrices import multiply
 from ..runtime.compiler import allocating, implements, kernel
 from ..runtime.lapack import BLOCK, LOWER, WORTHWHILE_ORDER, dsytrd
 from ..runtime.structs import Matrix, Struct, Vector
@@ -35,10 +34,33 @@ def make_dense_operator(matrix: Matrix) -> DenseOperator:
     return H
 
 
+@kernel
+def multiply_symmetric(M: Matrix, n: int, x: Vector, out: Vector) -> None:
+    """out = Mx from the lower triangle alone, since memory sets the pace. Each entry serves twice."""
+    for block in range(n // 4):
+        i = 4 * block
+        xa, xb, xc, xd = x[i], x[i + 1], x[i + 2], x[i + 3]
+        a = b = c = d = 0.0
+        for j in range(i):
+            ma, mb, mc, md, xj = M[i, j], M[i + 1, j], M[i + 2, j], M[i + 3, j], x[j]
+            a += ma * xj
+            b += mb * xj
+            c += mc * xj
+            d += md * xj
+            out[j] += ma * xa + mb * xb + mc * xc + md * xd
+        out[i], out[i + 1], out[i + 2], out[i + 3] = a, b, c, d
+        for k in range(i, i + 4):
+            out[k] += M[k, i] * xa + M[k, i + 1] * xb + M[k, i + 2] * xc + M[k, i + 3] * xd
+    whole = n - n % 4
+    for i in range(whole, n):
+        out[i] = dot(n, M[i], x)
+        axpy(whole, x[i], M[i], out)
+
+
 @implements(apply, DenseOperator)
 @kernel
 def _apply(H: DenseOperator, v: Vector, out: Vector) -> None:
-    multiply(H.matrix, H.size, H.size, v, out)
+    multiply_symmetric(H.matrix, H.size, v, out)
 
 
 @implements(krylov_budget, DenseOperator)

@@ -14,12 +14,14 @@ import numpy as np
 from ..runtime.clock import Clock, expired
 from ..runtime.compiler import allocating, kernel
 from ..runtime.structs import Matrix, Struct, Vector
-from ..tolerances import CURVED, EPS, KRYLOV, MISSED_EIGENVALUE
-from ..vectors import axpy, copy, dot, fill, fill_random, norm, normalize, orthogonalize, scale
+from ..tolerances import CURVED, EPS, KRYLOV, MISSED_EIGENVALUE, ROUNDING
+from ..vectors import axpy, combine, copy, dot, fill, fill_random, norm, normalize, orthogonalize, scale
 from .operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE, Minimizer, apply, confine
 from .tridiagonal import Tridiagonal, make_tridiagonal, solve_tridiagonal
 
 STORED_ENTRIES = 1 << 22  # of the basis: 32 MB
+NEARLY_INVARIANT = 1e-6  # to ‖H‖: after a smaller off-diagonal entry, convergence is tested at once
+RESCALINGS = 4
 
 FOUND, ABSENT, UNDECIDED = range(3)
 
@@ -29,6 +31,9 @@ class Lanczos(Struct):
     clock: Clock
     budget: int  # products left
     products: int
+    floor: float  # a lower bound on the eigenvalues
+    last_resort: bool  # whether an answer that has not converged is worth assembling
+    guided: bool  # whether `eigenvector` holds an estimate to start from
     basis: Matrix  # a ring
     tridiagonal: Tridiagonal
     start: Vector
@@ -41,7 +46,7 @@ class Lanczos(Struct):
 @allocating
 def make_lanczos(n: int, max_steps: int, clock: Clock) -> Lanczos:
     run = Lanczos()
-    run.n, run.clock = n, clock
+    run.n, run.clock, run.floor = n, clock, -math.inf
     run.basis = np.empty((max(3, min(max_steps + 1, STORED_ENTRIES // n)), n))
     run.tridiagonal = make_tridiagonal(max_steps + 1)
     run.start, run.deflated, run.eigenvector = np.empty(n), np.empty(n), np.empty(n)
@@ -101,7 +106,13 @@ def find_curvature_below(H: Any, run: Lanczos, level: float, accuracy: float) ->
     random start's component along any such eigenvector. `accuracy` is relative to ‖H‖.
     """
     n, T = run.n, run.tridiagonal
-    fill_random(n, 1 + run.deflating, run.start)
+    if level <= run.floor:
+        return ABSENT
+    if run.guided:
+        copy(n, run.eigenvector, run.start)
+    else:
+        fill_random(n, 1 + run.deflating, run.start)
+    run.guided = False
     if _restrict(H, run, run.start) <= 1e3 * EPS:
         return ABSENT
     _restrict(H, run, run.start)
@@ -116,12 +127,12 @@ def find_curvature_below(H: Any, run: Lanczos, level: float, accuracy: float) ->
         bound = max(bound, abs(alpha) + previous)
         exhausted = beta <= KRYLOV * bound
         if not below:
-            pivot = alpha - level + CURVED * (bound + abs(level)) - previous * previous / pivot
+            pivot = alpha - level + KRYLOV * (bound + abs(level)) - previous * previous / pivot
             below = pivot < 0
             residual *= beta / pivot
             if not below and (exhausted or residual * math.sqrt(n) <= MISSED_EIGENVALUE):
                 return ABSENT
-        if below and (exhausted or step >= next_test):
+        if below and (beta <= NEARLY_INVARIANT * bound or step >= next_test):
             T.size, next_test = step, step + 1 + step // 16
             if not solve_tridiagonal(T, 1.0, ON_SPHERE, hint):
                 break
@@ -136,46 +147,69 @@ def find_curvature_below(H: Any, run: Lanczos, level: float, accuracy: float) ->
 
 
 @kernel
+def _lift(H: Any, run: Lanczos, steps: int, radius: float, kind: int, found: Minimizer) -> int:
+    """Turn the minimizer for T into one for H.
+
+    A basis that has lost orthogonality still gives a stationary point, but of the wrong length.
+    The radius for T is then adjusted to make up for it.
+    """
+    n, T, x = run.n, run.tridiagonal, found.x
+    y, target = T.found.x, radius
+    for _ in range(RESCALINGS):
+        found.mu, found.hard_case = T.found.mu, T.found.hard_case
+        _assemble(H, run, steps, y[int(run.deflating) :], x)
+        if run.deflating:
+            combine(n, 1.0, x, -y[0], run.deflated, found.mirror)
+            axpy(n, y[0], run.deflated, x)
+        length = norm(n, x)
+        if kind == IN_BALL and found.mu == 0 and length <= radius:
+            return FOUND
+        drift = radius / length
+        scale(n, drift, x)
+        if abs(drift - 1) <= 10 * KRYLOV:
+            return FOUND
+        target *= drift
+        if not (0.5 < drift < 2 and solve_tridiagonal(T, target, kind, found.mu)):
+            break
+    return UNDECIDED
+
+
+@kernel
 def _minimize_in_krylov_space(H: Any, run: Lanczos, g: Vector, radius: float, kind: int, found: Minimizer) -> int:
-    """Minimize over the Krylov space of g and, when deflating, the leftmost eigenvector."""
+    """Minimize over the Krylov space of g and, when deflating, the leftmost eigenvector.
+
+    In the hard case the first part is the minimum-length solution that conjugate gradients gives.
+    """
     n, T = run.n, run.tridiagonal
     first, size = int(run.deflating), norm(n, g)
     copy(n, g, run.start)
     if run.deflating:
         T.diagonal[0], T.beside[0], T.g[0] = run.eigenvalue, 0.0, orthogonalize(n, run.deflated, run.start)
     length = _restrict(H, run, run.start)
-    exhausted = length <= KRYLOV * size
+    converged = length <= KRYLOV * size
     beta, bound, hint, step, next_test = 0.0, 0.0, math.nan, 0, 3
     while True:
-        if exhausted or step >= next_test:
-            T.size, next_test = first + step, step + 2 + step // 8
+        stopped = not (converged or _may_continue(run, first + step))
+        if stopped and not (run.last_resort and step > 0):
+            return UNDECIDED
+        if converged or stopped or step >= next_test:
+            T.size, next_test = first + step, step + 2 + step // 12
             if not solve_tridiagonal(T, radius, kind, hint):
                 # ‖x(σ)‖ only grows with the space, so a root that is gone never returns.
                 return ABSENT if kind == LOCAL_NONGLOBAL else UNDECIDED
-            hint, y = T.found.mu, T.found.x
-            if exhausted or beta * abs(y[T.size - 1]) <= KRYLOV * (size + abs(hint) * radius):
-                break
-        if not _may_continue(run, first + step):
-            return UNDECIDED
+            hint = T.found.mu
+            converged = converged or beta * abs(T.found.x[T.size - 1]) <= KRYLOV * (size + abs(hint) * radius)
+            if converged or stopped:
+                outcome = _lift(H, run, step, radius, kind, found)
+                return outcome if converged else UNDECIDED
         alpha, beta = _step(H, run, step, beta)
         T.diagonal[first + step], T.beside[first + step] = alpha, beta
         T.g[first + step] = 0.0 if step else length
         bound = max(bound, abs(alpha), beta)
         step += 1
-        exhausted = beta <= EPS * bound
-    x, y = found.x, T.found.x
-    found.mu, found.hard_case = T.found.mu, T.found.hard_case
-    _assemble(H, run, step, y[first:], x)
-    if run.deflating:
-        copy(n, x, found.mirror)
-        axpy(n, y[0], run.deflated, x)
-        axpy(n, -y[0], run.deflated, found.mirror)
-    if kind != IN_BALL or found.mu > 0:
-        drift = radius / norm(n, x)
-        if not abs(drift - 1) <= 100 * KRYLOV:  # the basis has lost too much orthogonality
-            return UNDECIDED
-        scale(n, drift, x)
-    return FOUND
+        converged = beta <= ROUNDING * bound
+        if beta <= NEARLY_INVARIANT * bound:
+            next_test = step
 
 
 @kernel
@@ -183,16 +217,20 @@ def solve_by_lanczos(H: Any, run: Lanczos, g: Vector, radius: float, kind: int, 
     """Find the minimizer of the given kind, within `run.budget` products."""
     run.deflating = False
     level = math.inf
-    if kind != LOCAL_NONGLOBAL and dot(run.n, g, g) > 0:
+    if kind != LOCAL_NONGLOBAL and not run.guided and dot(run.n, g, g) > 0:
         if _minimize_in_krylov_space(H, run, g, radius, kind, found) == FOUND and not found.hard_case:
-            level = -found.mu
+            # On the sphere, an eigenvalue only just above -μ may still mean the hard case.
+            on_sphere = kind == ON_SPHERE or found.mu > 0
+            level = on_sphere * CURVED * (run.tridiagonal.bound + abs(found.mu)) - found.mu
     outcome = find_curvature_below(H, run, level, KRYLOV)
     if outcome != FOUND:
         return FOUND if outcome == ABSENT and level < math.inf else UNDECIDED
     copy(run.n, run.eigenvector, run.deflated)
     run.deflating = True
+    size = run.tridiagonal.bound
     outcome = _minimize_in_krylov_space(H, run, g, radius, kind, found)
     if outcome != FOUND or kind != LOCAL_NONGLOBAL:
         return outcome
-    second = find_curvature_below(H, run, -found.mu, math.inf)
+    # The margin outweighs the search's own tolerance, so that a repeated eigenvalue cannot hide.
+    second = find_curvature_below(H, run, 4 * KRYLOV * (size + abs(found.mu)) - found.mu, math.inf)
     return FOUND if second == ABSENT else ABSENT if second == FOUND else UNDECIDED

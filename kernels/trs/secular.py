@@ -17,6 +17,7 @@ from .operator import IN_BALL, LOCAL_NONGLOBAL, Minimizer, factor_shifted, solve
 
 MAX_FACTORIZATIONS = 200
 CLOSE = 1e-6  # to ‖H‖ + |σ|: a distance from the pole
+OVERLAP = 4.0  # how far into the hard case a local minimizer is still found, so that no problem falls between
 APPROACH = 1e-3  # the least share of its distance from the pole that the next shift keeps
 
 
@@ -117,6 +118,15 @@ def _is_hard(along: float, pull: float, mu: float, bound: float) -> bool:
 
 
 @kernel
+def _mirror_if_hard(n: int, y: Vector, pull: float, bound: float, found: Minimizer) -> None:
+    """Newton's method can settle right beside the pole. Then y is the eigenvector, and reflects x."""
+    share = dot(n, found.x, y) / dot(n, y, y)
+    found.hard_case = _is_hard(abs(share), pull, found.mu, bound)
+    if found.hard_case:
+        combine(n, 1.0, found.x, -2 * share, y, found.mirror)
+
+
+@kernel
 def _global(
     H: Any, work: Secular, n: int, bound: float, g: Vector, radius: float, ball: bool, hint: float, found: Minimizer
 ) -> bool:
@@ -143,6 +153,7 @@ def _global(
         # A root to the right is safely definite. To the left, a pole could lie in between.
         reach = math.inf if length >= radius else min(CURVED * abs(sigma) + resolution, sigma - lowest)
         if _extrapolate(n, work.y, radius, sigma, allowed, reach, found):
+            _mirror_if_hard(n, work.y, pull, bound, found)
             return True
         proposal = sigma + length * length / xy * (length - radius) / radius
         if length > radius:
@@ -184,7 +195,7 @@ def _local(H: Any, work: Secular, n: int, bound: float, g: Vector, radius: float
     """The larger root between the two leftmost poles, given the leftmost eigenpair in `found`."""
     x, pull = found.x, norm(n, g) / radius
     along = abs(dot(n, x, g)) / (radius * radius)
-    if _is_hard(along, pull, found.mu, bound):
+    if _is_hard(OVERLAP * along, pull, found.mu, bound):
         return False
     # Here the pole's term alone has length r, so Newton's method moves left, and never too far.
     sigma = found.mu - along

@@ -1,0 +1,105 @@
+"""What Python calls to solve a subproblem. Each compiles only when it is first needed."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..problem import is_finite
+from ..runtime.clock import Clock, start_clock
+from ..runtime.compiler import allocating, entry
+from ..runtime.structs import Matrix, Vector
+from ..vectors import axpy, copy, dot, largest, norm, normalize
+from .check import gradient_at, kkt_error, survey
+from .choice import solve_subproblem
+from .dense import make_dense_operator
+from .lanczos import Lanczos, find_curvature_below, make_lanczos, solve_by_lanczos
+from .operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE, Minimizer, krylov_budget, make_minimizer, solve_directly
+
+
+@allocating
+def open_lanczos(n: int, max_steps: int, floor: float, last_resort: bool) -> Lanczos:
+    """A run that has no deadline, and heeds Ctrl-C."""
+    clock = Clock()
+    start_clock(clock, math.inf, True)
+    run = make_lanczos(n, max_steps, clock)
+    run.floor, run.last_resort = floor, last_resort
+    return run
+
+
+@entry
+def allow_products(run: Lanczos, budget: int) -> None:
+    run.budget = budget
+
+
+@entry
+def iterate(
+    H: Any, run: Lanczos, g: Vector, radius: float, kind: int, guide: Vector, points: Matrix
+) -> tuple[int, float, bool]:
+    """`solve_by_lanczos`, into the two rows of `points`. `guide` estimates the leftmost eigenvector, or is empty.
+
+    Returns the outcome, the multiplier, and whether this is the hard case.
+    """
+    found = Minimizer()
+    found.x, found.mirror = points[0], points[1]
+    run.guided = guide.size > 0
+    copy(guide.size, guide, run.eigenvector)
+    outcome = solve_by_lanczos(H, run, g, radius, kind, found)
+    return outcome, found.mu, found.hard_case
+
+
+@entry
+def seek_curvature(H: Any, run: Lanczos, level: float, normal: Vector) -> int:
+    """Look for curvature below `level`, orthogonally to `normal` unless that is empty."""
+    copy(normal.size, normal, run.deflated)
+    run.deflating = normalize(normal.size, run.deflated) > 0
+    return find_curvature_below(H, run, level, math.inf)
+
+
+@allocating
+def _judge(P: Matrix, q: Vector, bound: float, r: float, boundary: bool, x: Vector, mu: float) -> tuple[float, float]:
+    """The objective and the KKT error."""
+    n, residual = q.size, np.empty(q.size)
+    terms = gradient_at(P, q, x, residual)
+    fun = (dot(n, residual, x) + dot(n, q, x)) / 2
+    axpy(n, mu, x, residual)
+    return fun, kkt_error(residual, terms, bound * largest(n, x), 0.0, mu, norm(n, x), r, boundary)
+
+
+@entry
+def solve_dense(
+    P: Matrix, q: Vector, r: float, boundary: bool, local: bool, may_iterate: bool, points: Matrix
+) -> tuple[float, float, float, bool, float, int, bool]:
+    """Check the data, solve, and check the answer, in one call.
+
+    The first row of `points` gets the global minimizer, and the second the other minimizer, if any.
+    Returns the KKT error (NaN with no answer), the objective, μ, whether this is the hard case, the
+    local-nonglobal μ (NaN with none), the number of products, and whether P was factored.
+    """
+    n = q.size
+    well_formed, lowest, bound = survey(P, n)
+    H, found = make_dense_operator(P), make_minimizer(n)
+    run = open_lanczos(n, krylov_budget(H), lowest, False)
+    error = fun = mu = mu_local = math.nan
+    hard_case, kind = False, ON_SPHERE if boundary else IN_BALL
+    while well_formed and is_finite(q):
+        if may_iterate:
+            exists = solve_subproblem(H, run, q, r, kind, mu, found)
+        else:
+            exists = solve_directly(H, q, r, kind, mu, found)
+        if kind == LOCAL_NONGLOBAL:
+            if exists and (boundary or found.mu > 0):
+                copy(n, found.x, points[1])
+                mu_local = found.mu
+        elif exists:
+            copy(n, found.x, points[0])
+            copy(n, found.mirror, points[1])
+            mu, hard_case = found.mu, found.hard_case
+            fun, error = _judge(P, q, bound, r, boundary, points[0], mu)
+            if local and not hard_case and (boundary or mu > 0):
+                kind = LOCAL_NONGLOBAL
+                continue
+        break
+    if hard_case or not math.isnan(mu_local):
+        error = max(error, _judge(P, q, bound, r, boundary, points[1], mu if hard_case else mu_local)[1])
+    return error, fun, mu, hard_case, mu_local, run.products, H.reduced

@@ -1,0 +1,4 @@
+"""The trust-region subproblem as a product.
+
+arguments → `problem` → `reduction` (by `metric` and `equalities`) → `methods` → check → `result`
+"""

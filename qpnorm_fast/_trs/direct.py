@@ -1,0 +1,47 @@
+"""The dense method on a reduced problem, in a basis of the equalities' nullspace."""
+
+import math
+
+import numpy as np
+
+from .._input import Array
+from ..kernels.trs.entries import solve_dense
+from .equalities import DenseEqualities
+from .krylov import NotConverged, Point
+
+
+def _power_of_two(value: float) -> float:
+    return math.ldexp(0.5, math.frexp(value)[1])
+
+
+class DenseMethod:
+    """It factors, or with `may_iterate` makes the choice that `solve` makes. The data is scaled to order 1."""
+
+    def __init__(
+        self, H: Array, equalities: DenseEqualities, g: Array, radius: float, local: bool, may_iterate: bool
+    ) -> None:
+        H, g = equalities.to_basis(equalities.to_basis(H).T), equalities.to_basis(g)
+        self.unit = _power_of_two(radius)
+        self.size = _power_of_two(max(H.max(), -H.min(), abs(g).max() / self.unit))
+        self.H = np.add(H, H.T, order="C")
+        self.H /= 2 * self.size
+        self.g, self.radius = g / self.unit / self.size, radius / self.unit
+        self.equalities, self.local, self.may_iterate = equalities, local, may_iterate
+        self.points, self.mu_local = np.empty((2, g.size)), math.nan
+        self.name, self.products = "direct", 0
+
+    def find_global(self, boundary: bool) -> Point:
+        error, _, mu, hard_case, self.mu_local, self.products, factored = solve_dense(
+            self.H, self.g, self.radius, boundary, self.local, self.may_iterate, self.points
+        )
+        if math.isnan(error):
+            raise NotConverged
+        self.name = "direct" if factored else "lanczos"
+        return Point(self._lift(0), mu * self.size, self._lift(1) if hard_case else None)
+
+    def find_local(self) -> Point | None:
+        """What `find_global` found on its way."""
+        return None if math.isnan(self.mu_local) else Point(self._lift(1), self.mu_local * self.size)
+
+    def _lift(self, row: int) -> Array:
+        return self.equalities.from_basis(self.points[row] * self.unit)

@@ -1,0 +1,34 @@
+"""SuperLU's factors, handed to the kernels so that a solve needs no Python call."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._input import Matrix
+from ..kernels.trs.factors import Factors, make_factors
+from .problem import compiled
+
+
+def superlu(M: Matrix, pivot_threshold: float) -> Any:
+    """Factor a symmetric matrix, keeping to pivots on the diagonal that are this share of their column."""
+    from scipy.sparse.linalg import splu  # slow to import
+
+    # COLAMD sets dense rows aside, where SuperLU's minimum degree order takes quadratic time.
+    return splu(sp.csc_array(M), "COLAMD", pivot_threshold, options={"SymmetricMode": True, "Equil": False})
+
+
+def as_factors(L: Matrix, U: Matrix, row_places: Any, column_places: Any) -> Factors:
+    lower, upper = (compiled(sp.csr_array(M).sorted_indices()) for M in (L, U.T))
+    return make_factors(lower, upper, row_places.astype(np.int64), column_places.astype(np.int64))
+
+
+@functools.cache
+def no_rows() -> Any:
+    return compiled(sp.csr_array((0, 1)))
+
+
+@functools.cache
+def no_factors() -> Factors:
+    return make_factors(no_rows(), no_rows(), np.empty(0, np.int64), np.empty(0, np.int64))

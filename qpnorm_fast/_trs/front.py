@@ -1,0 +1,89 @@
+"""The entry point."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._input import Array, as_choice, as_number, as_vector, read_square, read_tolerance
+from .._result import Status
+from ..kernels.tolerances import INFINITY
+from ..kernels.trs.entries import solve_dense
+from .driver import solve_problem
+from .problem import Operator, Problem
+from .result import TrsResult
+
+METHODS = ("auto", "direct", "lanczos", "arnoldi")
+
+
+def trs(
+    P: Any,
+    q: Any,
+    r: float,
+    *,
+    A_eq: Any = None,
+    b_eq: Any = None,
+    norm_matrix: Any = None,
+    boundary: bool = False,
+    local: bool = False,
+    method: str = "auto",
+    tol: float = 1e-9,
+) -> TrsResult:
+    """Find the global minimizer of ½x'Px + q'x subject to ‖x‖ ≤ r and A_eq x = b_eq.
+
+    Outcomes are reported in `TrsResult.status`. Malformed input raises ValueError or TypeError.
+
+    Parameters
+    ----------
+    P
+        Symmetric, of any inertia: an array, a sparse matrix or a LinearOperator.
+    A_eq, b_eq
+        Equalities, dense or sparse. Their rows may depend on each other.
+    norm_matrix
+        A positive definite C, or a vector for its diagonal, so that ‖x‖² = x'Cx.
+    boundary
+        Whether the constraint is ‖x‖ = r.
+    local
+        Whether to look also for the local minimizer that is not global. There is at most one.
+    method
+        "direct" factors P. "lanczos" and "arnoldi" need only its products, and fall back on
+        factoring if they fail. "auto" chooses for speed.
+    tol
+        The most that `TrsResult.kkt_error` may be in an optimal result.
+    """
+    P = Operator(P) if hasattr(P, "matvec") else read_square("P", P)
+    q = as_vector("q", q, P.shape[0], "the order of P is")
+    boundary, local = bool(boundary), bool(local)
+    r, method, tol = _read_radius(r, boundary), as_choice("method", method, METHODS), read_tolerance(tol)
+    plain = type(P) is np.ndarray and A_eq is None and b_eq is None and norm_matrix is None and 0 < r < math.inf
+    if plain and method in ("auto", "direct"):
+        result = _solve_plain(P, q, r, boundary, local, method == "auto", tol)
+        if result is not None:
+            return result
+    return solve_problem(Problem(P, q, r, A_eq, b_eq, norm_matrix, boundary), local, method, tol)
+
+
+def _read_radius(r: Any, boundary: bool) -> float:
+    r = as_number("r", r)
+    if r < 0:
+        raise ValueError(f"r is negative ({r})")
+    if r >= INFINITY and boundary:
+        raise ValueError(f"r must be finite (below {INFINITY}) with boundary=True, not {r}")
+    return r if r < INFINITY else math.inf
+
+
+def _solve_plain(
+    P: Array, q: Array, r: float, boundary: bool, local: bool, may_iterate: bool, tol: float
+) -> TrsResult | None:
+    """The commonest problem in one compiled call. Anything amiss is left to the general path."""
+    points = np.empty((2, len(q)))
+    error, fun, mu, hard_case, mu_local, products, factored = solve_dense(P, q, r, boundary, local, may_iterate, points)
+    if not error <= tol:
+        return None
+    result = TrsResult(Status.OPTIMAL, points[0], fun, mu, error)
+    result.n_matvec, result.method = products, "direct" if factored else "lanczos"
+    if hard_case:
+        result.x_other = points[1]
+    elif not math.isnan(mu_local):
+        result.x_local, result.mu_local = points[1], mu_local
+    return result

@@ -1,0 +1,108 @@
+"""The caller's problem: its values checked, and answers judged against it."""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from .._backend import kernel_matrix
+from .._input import SINGLE_ASYMMETRY, Array, Matrix, as_vector, read_rows, require_finite, symmetrize
+from .._norm import read_norm_matrix
+from ..kernels.check import RESOLVED
+from ..kernels.trs.check import gradient_at, kkt_error, survey
+
+
+def length(v: Array) -> float:
+    """The Euclidean norm, safe from overflow and underflow."""
+    return float(scipy.linalg.norm(v, check_finite=False))
+
+
+def compiled(M: Matrix) -> Any:
+    return kernel_matrix(M, sp.issparse(M))
+
+
+class Operator:
+    """A LinearOperator whose products are counted and checked."""
+
+    def __init__(self, P: Any) -> None:
+        self.shape = tuple(map(int, P.shape))
+        if len(self.shape) != 2 or self.shape[0] != self.shape[1] or self.shape[0] == 0:
+            raise ValueError(f"P must be square and not empty, but has shape {self.shape}")
+        self.matvec = P.matvec
+        self.calls = 0
+
+    def __matmul__(self, v: Array) -> Array:
+        self.calls += 1
+        image = as_vector("P @ v", self.matvec(v.copy()), len(v), "the order of P is")
+        require_finite("P @ v", image)
+        return image
+
+    def probe(self) -> float:
+        """Test symmetry on a random pair of vectors, and return an estimate of the norm."""
+        u = np.random.default_rng(0).standard_normal(self.shape[0])
+        u /= length(u)
+        Pu = (self @ u).copy()  # an operator may reuse its output
+        size = length(Pu)
+        if size == 0:
+            return 0.0
+        v = Pu / size  # for which u'Pv = ‖Pu‖ only if P is symmetric
+        Pv = self @ v
+        estimate = max(size, length(Pv))
+        if abs(u @ Pv - size) > SINGLE_ASYMMETRY * estimate:
+            raise ValueError(f"P is not symmetric: u'Pv = {u @ Pv:.6g} but v'Pu = {size:.6g} for some u and v")
+        return estimate
+
+
+class Problem:
+    """`bound` is about ‖P‖. `C` is None, a vector for a diagonal, or a matrix."""
+
+    def __init__(
+        self, P: Matrix | Operator, q: Array, r: float, A_eq: Any, b_eq: Any, norm_matrix: Any, boundary: bool
+    ) -> None:
+        self.n, self.q, self.r, self.boundary = len(q), q, r, boundary
+        self.A, self.b = read_rows("A_eq", A_eq, "b_eq", b_eq, self.n)
+        self.C = None if norm_matrix is None else read_norm_matrix(norm_matrix, self.n)
+        for name, value in (("q", q), ("A_eq", self.A), ("b_eq", self.b)):
+            require_finite(name, value)
+        if isinstance(P, Operator):
+            self.bound = P.probe()
+        else:
+            self._compiled = compiled(P)
+            well_formed, _, self.bound = survey(self._compiled, self.n)
+            if not well_formed:
+                require_finite("P", P)
+                P = symmetrize("P", P)
+                self._compiled = compiled(P)
+        self.P = P
+
+    def gradient(self, x: Array) -> tuple[Array, float]:
+        """Px + q, and the size of its terms. Those of an operator can only be estimated."""
+        if isinstance(self.P, Operator):
+            return self.P @ x + self.q, self.bound * abs(x).max() + abs(self.q).max()
+        gradient = np.empty(self.n)
+        return gradient, gradient_at(self._compiled, self.q, x, gradient)
+
+    def normal_and_distance(self, x: Array) -> tuple[Array, float]:
+        """Cx, and the norm of x."""
+        size = length(x)
+        if self.C is None or size == 0:
+            return x, size
+        normal = self.C * x if self.C.ndim == 1 else self.C @ x
+        return normal, size * math.sqrt(max((x / size) @ (normal / size), 0.0))
+
+    def equality_error(self, x: Array) -> float:
+        if not self.b.size:
+            return 0.0
+        magnitudes = abs(self.A)
+        normwise = (magnitudes @ np.ones(self.n)) * abs(x).max()
+        scales = np.maximum.reduce([magnitudes @ abs(x), normwise.clip(max=1), RESOLVED * normwise])
+        return float((abs(self.A @ x - self.b) / scales.clip(min=1e-300)).max())
+
+    def stationarity_error(self, x: Array, force: Array, terms: float, lam: Array, mu: float, distance: float) -> float:
+        """The KKT error apart from the equalities' own, given the force Px + q + μCx."""
+        pull = 0.0
+        if lam.size:
+            force, pull = force + lam @ self.A, (abs(lam) @ abs(self.A)).max()
+        return kkt_error(force, terms, self.bound * abs(x).max(), pull, mu, distance, self.r, self.boundary)

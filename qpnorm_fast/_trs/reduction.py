@@ -1,0 +1,102 @@
+"""The problem with a Euclidean norm and homogeneous equalities, and the way back from it."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._input import EMPTY, Array, Matrix, as_array, as_matrix
+from .._memory import require_memory
+from ..kernels.runtime.callback import Callback
+from ..kernels.trs.check import survey
+from ..kernels.trs.projected import make_projected_operator
+from .equalities import make_equalities
+from .factors import no_rows
+from .metric import make_metric
+from .problem import Operator, Problem, compiled, length
+
+
+class Verdict(NamedTuple):
+    """A point in the caller's variables, judged on the caller's data."""
+
+    x: Array
+    fun: float
+    lam_eq: Array
+    error: float
+    infeasibility: float
+
+
+class Reduction:
+    """x = T(nearest + y), where y is in the nullspace of AT and minimizes ½y'Hy + g'y, with H = T'PT."""
+
+    def __init__(self, problem: Problem, keep_sparse: bool) -> None:
+        self.problem = problem
+        self.metric = make_metric(problem.C, keep_sparse and type(problem.P) is not np.ndarray)
+        self.equalities = make_equalities(problem, self.metric, keep_sparse)
+        self.offset = length(self.equalities.nearest)
+        self.radius = math.sqrt(max(problem.r - self.offset, 0.0)) * math.sqrt(problem.r + self.offset)
+
+    @functools.cached_property
+    def g(self) -> Array:
+        gradient = self.problem.q
+        if self.offset:
+            gradient = self.problem.gradient(self.metric.stretch(self.equalities.nearest))[0]
+        return self.equalities.project(self.metric.pull_back(gradient))
+
+    @functools.cached_property
+    def matrix(self) -> Matrix:
+        """H, before projection. It is P if T is applied in each product."""
+        P = self.problem.P
+        if self.problem.C is None or self.metric.root is not None:
+            return P
+        return as_matrix("P", self.metric.hessian(P))
+
+    def dense_matrix(self) -> Array:
+        """H before projection, as an array, for a reduction that does not keep sparsity."""
+        n, P = self.problem.n, self.problem.P
+        require_memory(dense_bytes(n), f"Factoring a dense P of order {n:,}")
+        if isinstance(P, Operator):
+            columns = np.eye(n)
+            for column in columns:
+                column[:] = P @ column
+            return self.metric.hessian(columns)
+        return as_array("P", self.matrix)
+
+    def operator(self, products: Any) -> tuple[Any, float, Callback | None]:
+        """The compiled, projected H, a lower bound on its eigenvalues, and a callback that it needs alive."""
+        P, nullspace, no_array = self.problem.P, self.equalities.nullspace, np.empty((0, 0))
+        if isinstance(P, Operator):
+            exchange = np.empty(self.problem.n)
+            callback = Callback(functools.partial(self._multiply_in_place, exchange))
+            H = make_projected_operator(no_array, no_rows(), callback.address, exchange, nullspace, products)
+            return H, -math.inf, callback
+        M = compiled(self.matrix)
+        floor = survey(M, self.problem.n)[1]
+        if self.metric.root is not None:  # then only the sign of the bound carries over
+            floor = 0.0 if floor >= 0 else -math.inf
+        dense, sparse = (no_array, M) if sp.issparse(self.matrix) else (M, no_rows())
+        return make_projected_operator(dense, sparse, 0, EMPTY, nullspace, products), floor, None
+
+    def _multiply_in_place(self, v: Array, _: int) -> int:
+        P, metric = self.problem.P, self.metric
+        v[:] = P @ v if metric.root is not None else metric.pull_back(P @ metric.stretch(v))
+        return 0
+
+    def judge(self, y: Array, mu: float) -> Verdict:
+        problem = self.problem
+        x = self.metric.stretch(self.equalities.nearest + y)
+        gradient, terms = problem.gradient(x)
+        normal, distance = problem.normal_and_distance(x)
+        force = gradient + mu * normal
+        lam = self.equalities.multipliers(self.metric.pull_back(force)) if problem.b.size else EMPTY
+        miss = abs(distance - problem.r) if problem.boundary else distance - problem.r
+        infeasibility = max(problem.equality_error(x), miss / max(distance, 1e-300))
+        error = max(problem.stationarity_error(x, force, terms, lam, mu, distance), infeasibility)
+        return Verdict(x, float((gradient + problem.q) @ x) / 2, lam, error, infeasibility)
+
+
+def dense_bytes(n: int) -> int:
+    """The matrix, and the copies that its change of basis and its factorization make."""
+    return 8 * 5 * n * n
