@@ -5,20 +5,22 @@ import math
 import numpy as np
 
 from ..runtime.compiler import allocating, implements, kernel
-from ..runtime.lapack import BLOCK, LOWER, WORTHWHILE_ORDER, dsytrd
+from ..runtime.lapack import BLOCK, dsytrd
 from ..runtime.structs import Matrix, Struct, Vector
-from ..vectors import axpy, copy, dot, norm, scale
+from ..vectors import axpy, combine, copy, dot, norm, scale
 from .operator import Minimizer, apply, factor_shifted, krylov_budget, solve_directly, solve_shifted
 from .tridiagonal import Tridiagonal, make_tridiagonal, solve_tridiagonal
 
-SMALLEST_KRYLOV_ORDER = 150  # below it, reduction is cheaper than two Lanczos runs
+SMALLEST_KRYLOV_ORDER = 112  # below it, reduction is cheaper than two Lanczos runs
+SMALLEST_LAPACK_ORDER = 256
+UPPER = ord("U")  # to Fortran, which sees our lower triangle as its upper one
 
 
 class DenseOperator(Struct):
     size: int  # the leading block of `matrix` that is in use
     matrix: Matrix
     reduced: bool  # whether the fields below match the matrix
-    reflectors: Matrix  # row i holds reflector i from column i + 1 on
+    reflectors: Matrix  # row i holds a reflector in its first i entries
     weights: Vector
     tridiagonal: Tridiagonal
     work: Vector
@@ -30,7 +32,7 @@ def make_dense_operator(matrix: Matrix) -> DenseOperator:
     H = DenseOperator()
     H.size, H.matrix = n, matrix
     H.reflectors, H.weights, H.tridiagonal = np.empty((n, n)), np.empty(n), make_tridiagonal(n)
-    H.work = np.empty(n * BLOCK if n >= WORTHWHILE_ORDER else n)
+    H.work = np.empty(n * BLOCK if n >= SMALLEST_LAPACK_ORDER else n)
     return H
 
 
@@ -97,19 +99,40 @@ def reflect_symmetric(M: Matrix, first: int, n: int, v: Vector, weight: float, p
 
 
 @kernel
+def _reflect_lower(M: Matrix, n: int, v: Vector, weight: float, p: Vector) -> None:
+    """`reflect_symmetric` on just the entries that `multiply_symmetric` reads."""
+    multiply_symmetric(M, n, v, p)
+    combine(n, weight, p, -weight * weight * dot(n, p, v) / 2, v, p)
+    for block in range(n // 4):
+        i = 4 * block
+        va, vb, vc, vd = v[i], v[i + 1], v[i + 2], v[i + 3]
+        pa, pb, pc, pd = p[i], p[i + 1], p[i + 2], p[i + 3]
+        a, b, c, d = M[i], M[i + 1], M[i + 2], M[i + 3]
+        for j in range(i + 4):
+            vj, pj = v[j], p[j]
+            a[j] -= va * pj + pa * vj
+            b[j] -= vb * pj + pb * vj
+            c[j] -= vc * pj + pc * vj
+            d[j] -= vd * pj + pd * vj
+    for i in range(n - n % 4, n):
+        row, vi, pi = M[i], v[i], p[i]
+        for j in range(n):
+            row[j] -= vi * p[j] + pi * v[j]
+
+
+@kernel
 def _reduce(H: DenseOperator) -> None:
     n, M, T = H.size, H.reflectors, H.tridiagonal
     for i in range(n):
-        copy(n, H.matrix[i], M[i])
-    if n >= WORTHWHILE_ORDER:
-        dsytrd(LOWER, n, M, M.shape[1], T.diagonal, T.beside, H.weights, H.work, H.work.size)
+        copy(min(i + 4, n), H.matrix[i], M[i])
+    if n >= SMALLEST_LAPACK_ORDER:
+        dsytrd(UPPER, n, M, M.shape[1], T.diagonal, T.beside, H.weights, H.work, H.work.size)
         for i in range(n - 1):
-            M[i, i + 1] = 1.0
+            M[i + 1, i] = 1.0
     else:
-        for i in range(n - 1):
-            v = M[i][i + 1 :]
-            H.weights[i], T.beside[i] = reflect_onto(n - i - 1, v, 0)
-            reflect_symmetric(M, i + 1, n - i - 1, v, H.weights[i], H.work)
+        for i in range(n - 1, 0, -1):
+            H.weights[i - 1], T.beside[i - 1] = reflect_onto(i, M[i], i - 1)
+            _reflect_lower(M, i, M[i], H.weights[i - 1], H.work)
         for i in range(n):
             T.diagonal[i] = M[i, i]
     T.size, T.beside[n - 1], H.reduced = n, 0.0, True
@@ -119,10 +142,9 @@ def _reduce(H: DenseOperator) -> None:
 def _change_basis(H: DenseOperator, v: Vector, out: Vector, to_tridiagonal: bool) -> None:
     n = H.size
     copy(n, v, out)
-    for step in range(n - 1):
-        i = step if to_tridiagonal else n - 2 - step
-        reflector, tail = H.reflectors[i][i + 1 :], out[i + 1 :]
-        axpy(n - i - 1, -H.weights[i] * dot(n - i - 1, reflector, tail), reflector, tail)
+    for step in range(1, n):
+        i = n - step if to_tridiagonal else step
+        axpy(i, -H.weights[i - 1] * dot(i, H.reflectors[i], out), H.reflectors[i], out)
 
 
 @implements(solve_directly, DenseOperator)
