@@ -5,7 +5,8 @@ from typing import Any
 from ._input import EMPTY
 from ._machine import advance
 from ._trs.arnoldi import ArnoldiMethod
-from ._trs.krylov import LanczosMethod, NotConverged, Point, product_budget
+from ._trs.lanczos import LanczosMethod, product_budget
+from ._trs.method import NotConverged, Point
 from .kernels.runtime.callback import Callback
 from .kernels.steps.external import accept, delegate, fall_back, posed
 from .kernels.trs.lanczos import ABSENT, FOUND

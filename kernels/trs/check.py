@@ -1,4 +1,4 @@
-"""The check of a subproblem's data and of its answer, by the measure that `solve` uses."""
+"""The check of a subproblem's data and of its answer."""
 
 import math
 from typing import Any
@@ -10,6 +10,8 @@ from ..runtime.compiler import allocating, kernel
 from ..runtime.structs import Vector
 from ..tolerances import PULL
 from ..vectors import largest
+
+RESOLVED = 1e-6  # to a normwise scale: tol times this is about what rounding leaves in an eigenvector
 
 
 @allocating
@@ -34,7 +36,7 @@ def kkt_error(
     residual: Vector, terms: float, normwise: float, pull: float, mu: float, distance: float, r: float, boundary: bool
 ) -> float:
     """The scaled error in stationarity and in the norm constraint. `pull` is the size of the equalities' terms."""
-    dual = largest(residual.size, residual) / max(error_scale(terms, normwise), PULL * pull)
+    dual = largest(residual.size, residual) / max(error_scale(terms, normwise), RESOLVED * normwise, PULL * pull)
     miss = abs(distance - r) if boundary or mu != 0 else max(distance - r, 0.0)
     primal = miss / max(distance, 1e-300)
     return max(dual, primal) if dual + primal < math.inf and (boundary or mu >= 0) else math.inf

@@ -197,8 +197,9 @@ def _minimize_in_krylov_space(H: Any, run: Lanczos, g: Vector, radius: float, ki
             if not solve_tridiagonal(T, radius, kind, hint):
                 # ‖x(σ)‖ only grows with the space, so a root that is gone never returns.
                 return ABSENT if kind == LOCAL_NONGLOBAL else UNDECIDED
-            hint = T.found.mu
-            converged = converged or beta * abs(T.found.x[T.size - 1]) <= KRYLOV * (size + abs(hint) * radius)
+            hint, y = T.found.mu, T.found.x
+            allowed = KRYLOV * (size + abs(hint) * radius) + EPS * bound * norm(T.size, y)
+            converged = converged or beta * abs(y[T.size - 1]) <= allowed
             if converged or stopped:
                 outcome = _lift(H, run, step, radius, kind, found)
                 return outcome if converged else UNDECIDED

@@ -1,4 +1,5 @@
 """The trust-region subproblem as a product.
 
-arguments → `problem` → `reduction` (by `metric` and `equalities`) → `methods` → check → `result`
+arguments → `problem` → `reduction` (by `metric` and `equalities`)
+→ the methods that `plan` picks → the check in `driver` → `result`
 """

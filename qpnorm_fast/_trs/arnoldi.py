@@ -12,7 +12,8 @@ from ..kernels.trs.arnoldi import begin, expand, stationarity
 from ..kernels.trs.entries import allow_products, seek_curvature
 from ..kernels.trs.lanczos import ABSENT, UNDECIDED, Lanczos
 from ..kernels.trs.operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE
-from .krylov import LanczosMethod, NotConverged, Point
+from .lanczos import LanczosMethod
+from .method import NotConverged, Point
 from .problem import length
 
 LEAST_BASIS, LARGEST_BASIS = 20, 40

@@ -10,8 +10,7 @@ import scipy.sparse as sp
 from .._backend import kernel_matrix
 from .._input import SINGLE_ASYMMETRY, Array, Matrix, as_vector, read_rows, require_finite, symmetrize
 from .._norm import read_norm_matrix
-from ..kernels.check import RESOLVED
-from ..kernels.trs.check import gradient_at, kkt_error, survey
+from ..kernels.trs.check import RESOLVED, gradient_at, kkt_error, survey
 
 
 def length(v: Array) -> float:
@@ -31,10 +30,10 @@ class Operator:
         if len(self.shape) != 2 or self.shape[0] != self.shape[1] or self.shape[0] == 0:
             raise ValueError(f"P must be square and not empty, but has shape {self.shape}")
         self.matvec = P.matvec
-        self.calls = 0
+        self.products = np.zeros(1, np.int64)
 
     def __matmul__(self, v: Array) -> Array:
-        self.calls += 1
+        self.products += 1
         image = as_vector("P @ v", self.matvec(v.copy()), len(v), "the order of P is")
         require_finite("P @ v", image)
         return image
@@ -76,6 +75,7 @@ class Problem:
                 P = symmetrize("P", P)
                 self._compiled = compiled(P)
         self.P = P
+        self.products = P.products if isinstance(P, Operator) else np.zeros(1, np.int64)  # kernels count in it
 
     def gradient(self, x: Array) -> tuple[Array, float]:
         """Px + q, and the size of its terms. Those of an operator can only be estimated."""

@@ -10,11 +10,12 @@ import scipy.sparse as sp
 from .._input import EMPTY, Array, Matrix, as_array, as_matrix
 from .._memory import require_memory
 from ..kernels.runtime.callback import Callback
+from ..kernels.tolerances import FLAT
 from ..kernels.trs.check import survey
 from ..kernels.trs.projected import make_projected_operator
 from .equalities import make_equalities
 from .factors import no_rows
-from .metric import make_metric
+from .metric import Metric, make_metric
 from .problem import Operator, Problem, compiled, length
 
 
@@ -36,7 +37,16 @@ class Reduction:
         self.metric = make_metric(problem.C, keep_sparse and type(problem.P) is not np.ndarray)
         self.equalities = make_equalities(problem, self.metric, keep_sparse)
         self.offset = length(self.equalities.nearest)
-        self.radius = math.sqrt(max(problem.r - self.offset, 0.0)) * math.sqrt(problem.r + self.offset)
+
+    @functools.cached_property
+    def radius(self) -> float:
+        """Of y. In place of an infinite one, it is a length that only a flat direction lets y reach."""
+        r = self.problem.r
+        if r < math.inf:
+            return math.sqrt(max(r - self.offset, 0.0)) * math.sqrt(r + self.offset)
+        ones = np.ones(self.problem.n)
+        curvature = self.problem.bound * (length(self.metric.stretch(ones)) / length(ones)) ** 2
+        return length(self.g) / (FLAT * curvature) if curvature and self.g.any() else 1.0
 
     @functools.cached_property
     def g(self) -> Array:
@@ -64,25 +74,21 @@ class Reduction:
             return self.metric.hessian(columns)
         return as_array("P", self.matrix)
 
-    def operator(self, products: Any) -> tuple[Any, float, Callback | None]:
-        """The compiled, projected H, a lower bound on its eigenvalues, and a callback that it needs alive."""
-        P, nullspace, no_array = self.problem.P, self.equalities.nullspace, np.empty((0, 0))
-        if isinstance(P, Operator):
+    @functools.cached_property
+    def operator(self) -> tuple[Any, float]:
+        """The compiled, projected H, and a lower bound on its eigenvalues."""
+        nullspace, products, no_array = self.equalities.nullspace, self.problem.products, np.empty((0, 0))
+        if isinstance(self.problem.P, Operator):
             exchange = np.empty(self.problem.n)
-            callback = Callback(functools.partial(self._multiply_in_place, exchange))
-            H = make_projected_operator(no_array, no_rows(), callback.address, exchange, nullspace, products)
-            return H, -math.inf, callback
+            self.callback = Callback(functools.partial(_multiply_in_place, self.problem.P, self.metric, exchange))
+            H = make_projected_operator(no_array, no_rows(), self.callback.address, exchange, nullspace, products)
+            return H, -math.inf
         M = compiled(self.matrix)
         floor = survey(M, self.problem.n)[1]
         if self.metric.root is not None:  # then only the sign of the bound carries over
             floor = 0.0 if floor >= 0 else -math.inf
         dense, sparse = (no_array, M) if sp.issparse(self.matrix) else (M, no_rows())
-        return make_projected_operator(dense, sparse, 0, EMPTY, nullspace, products), floor, None
-
-    def _multiply_in_place(self, v: Array, _: int) -> int:
-        P, metric = self.problem.P, self.metric
-        v[:] = P @ v if metric.root is not None else metric.pull_back(P @ metric.stretch(v))
-        return 0
+        return make_projected_operator(dense, sparse, 0, EMPTY, nullspace, products), floor
 
     def judge(self, y: Array, mu: float) -> Verdict:
         problem = self.problem
@@ -95,6 +101,11 @@ class Reduction:
         infeasibility = max(problem.equality_error(x), miss / max(distance, 1e-300))
         error = max(problem.stationarity_error(x, force, terms, lam, mu, distance), infeasibility)
         return Verdict(x, float((gradient + problem.q) @ x) / 2, lam, error, infeasibility)
+
+
+def _multiply_in_place(P: Operator, metric: Metric, v: Array, _: int) -> int:
+    v[:] = P @ v if metric.root is not None else metric.pull_back(P @ metric.stretch(v))
+    return 0
 
 
 def dense_bytes(n: int) -> int:

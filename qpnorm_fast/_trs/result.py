@@ -12,7 +12,7 @@ _MESSAGES = {
     Status.OPTIMAL: "The point is a global minimizer.",
     Status.DEGENERATE: "The point is the only feasible one, and the constraints admit no multipliers there.",
     Status.INFEASIBLE: "The equalities conflict with each other or with the norm constraint.",
-    Status.UNBOUNDED: "The objective falls without end.",
+    Status.UNBOUNDED: "The objective falls without end along `ray`.",
     Status.ITERATION_LIMIT: "The iteration did not converge, and the problem is too large to factor.",
     Status.NUMERICAL_ERROR: "Rounding kept the answer from passing the check for optimality.",
 }
@@ -39,6 +39,8 @@ class TrsResult:
     x_local: Array | None = None
     """With `local=True`, the local minimizer that is not global, if there is one."""
     mu_local: float | None = None
+    ray: Array | None = None
+    """If the problem is unbounded, a unit direction from `x` that shows it."""
     n_matvec: int = 0
     """The products with P that an iteration took. For a LinearOperator, all its calls."""
     method: str = "direct"

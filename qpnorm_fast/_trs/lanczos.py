@@ -1,6 +1,6 @@
-"""The Lanczos method as Python sees it, and the form in which every method answers."""
+"""The Lanczos method as Python sees it."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from .._input import EMPTY, Array
 from ..kernels.trs.entries import allow_products, iterate
 from ..kernels.trs.lanczos import ABSENT, UNDECIDED, Lanczos
 from ..kernels.trs.operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE
+from .method import NotConverged, Point
 
 MAX_PRODUCTS = 30_000
 
@@ -15,19 +16,6 @@ MAX_PRODUCTS = 30_000
 def product_budget(n: int) -> int:
     """The products allowed for one minimizer. Rounding can make it take several times n."""
     return min(MAX_PRODUCTS, 1000 + 20 * n)
-
-
-class Point(NamedTuple):
-    y: Array
-    mu: float
-    mirror: Array | None = None  # in the hard case, a second global minimizer
-
-
-class NotConverged(Exception):
-    """A method gave up. `y` is its last estimate of the minimizer, if it had one."""
-
-    def __init__(self, y: Array | None = None) -> None:
-        self.y = y
 
 
 class LanczosMethod:

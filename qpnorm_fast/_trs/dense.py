@@ -7,7 +7,8 @@ import numpy as np
 from .._input import Array
 from ..kernels.trs.entries import solve_dense
 from .equalities import DenseEqualities
-from .krylov import NotConverged, Point
+from .method import NotConverged, Point
+from .reduction import Reduction
 
 
 def _power_of_two(value: float) -> float:
@@ -17,10 +18,12 @@ def _power_of_two(value: float) -> float:
 class DenseMethod:
     """It factors, or with `may_iterate` makes the choice that `solve` makes. The data is scaled to order 1."""
 
-    def __init__(
-        self, H: Array, equalities: DenseEqualities, g: Array, radius: float, local: bool, may_iterate: bool
-    ) -> None:
-        H, g = equalities.to_basis(equalities.to_basis(H).T), equalities.to_basis(g)
+    name = "direct"
+
+    def __init__(self, reduction: Reduction, local: bool, may_iterate: bool) -> None:
+        equalities, radius = reduction.equalities, reduction.radius
+        assert isinstance(equalities, DenseEqualities)
+        H, g = equalities.to_basis(equalities.to_basis(reduction.dense_matrix()).T), equalities.to_basis(reduction.g)
         self.unit = _power_of_two(radius)
         self.size = _power_of_two(max(H.max(), -H.min(), abs(g).max() / self.unit))
         self.H = np.add(H, H.T, order="C")
@@ -28,12 +31,13 @@ class DenseMethod:
         self.g, self.radius = g / self.unit / self.size, radius / self.unit
         self.equalities, self.local, self.may_iterate = equalities, local, may_iterate
         self.points, self.mu_local = np.empty((2, g.size)), math.nan
-        self.name, self.products = "direct", 0
+        self.products = reduction.problem.products
 
     def find_global(self, boundary: bool) -> Point:
-        error, _, mu, hard_case, self.mu_local, self.products, factored = solve_dense(
+        error, _, mu, hard_case, self.mu_local, products, factored = solve_dense(
             self.H, self.g, self.radius, boundary, self.local, self.may_iterate, self.points
         )
+        self.products += products
         if math.isnan(error):
             raise NotConverged
         self.name = "direct" if factored else "lanczos"

@@ -1,0 +1,91 @@
+"""Which methods to try on a problem, in order. Each is made only when those before it have failed."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._backend import DENSEST_SPARSE
+from .._memory import TooLargeError, memory_limit
+from ..kernels.trs.dense import SMALLEST_KRYLOV_ORDER
+from ..kernels.trs.entries import open_lanczos
+from .arnoldi import ArnoldiMethod
+from .dense import DenseMethod
+from .lanczos import LanczosMethod, product_budget
+from .method import Method
+from .problem import Problem
+from .reduction import Reduction, dense_bytes
+
+LARGEST_DENSE_FALLBACK = 5000  # variables, where P is not dense already
+FIRST_PRODUCTS = 600  # to try before learning what a sparse factorization costs
+FILL = 100  # bytes per stored entry that an unrequested sparse factor may take, so that memory stays linear
+ALWAYS_AFFORDABLE = 1 << 28  # bytes
+
+Attempt = tuple[Reduction, Method]
+
+
+class Plan:
+    def __init__(self, problem: Problem, method: str, local: bool) -> None:
+        self.problem, self.method, self.local = problem, method, local
+        P, C, n = problem.P, problem.C, problem.n
+        self.small = n < SMALLEST_KRYLOV_ORDER
+        self.full = type(P) is np.ndarray or (sp.issparse(P) and P.nnz > DENSEST_SPARSE * n * n)
+        self.fits_dense = (self.full or n <= LARGEST_DENSE_FALLBACK) and dense_bytes(n) <= memory_limit()
+        self.has_sparse_factor = sp.issparse(P) and not (self.small or self.full) and (C is None or C.ndim == 1)
+        self.starts_dense = (method == "direct" and not self.has_sparse_factor) or (
+            method == "auto" and (self.small or self.full) and self.fits_dense
+        )
+        self.reduce = functools.cache(functools.partial(Reduction, problem))
+        self.first_reduction = self.reduce(not self.starts_dense)
+
+    def __iter__(self) -> Iterator[Attempt]:
+        if self.starts_dense:
+            if self.method == "auto" and not self.small:
+                yield self._dense(may_iterate=True)
+        elif self.method == "direct":
+            yield self._requested_sparse()
+        else:
+            yield from self._iterations()
+        if self.starts_dense or self.fits_dense:
+            yield self._dense(may_iterate=False)
+
+    def _iterations(self) -> Iterator[Attempt]:
+        """Under "auto", iterate until that has cost as much as a sparse factorization, as `solve` does."""
+        reduction, budget = self.first_reduction, product_budget(self.problem.n)
+        if self.method == "arnoldi":
+            yield reduction, ArnoldiMethod(self._lanczos(budget, True))
+        impatient = self.method == "auto" and self.has_sparse_factor
+        yield reduction, self._lanczos(FIRST_PRODUCTS if impatient else budget, not impatient)
+        if not self.has_sparse_factor:
+            return
+        from .sparse import SparseMethod  # most problems never need the sparse back end
+
+        try:
+            entries = self.problem.P.nnz + self.problem.A.size + self.problem.n  # type: ignore[union-attr]
+            factored = SparseMethod(reduction, min(memory_limit(), max(ALWAYS_AFFORDABLE, FILL * entries)))
+            budget = min(budget, factored.cost)
+        except MemoryError:
+            factored = None
+        if impatient and budget > 2 * FIRST_PRODUCTS:
+            yield reduction, self._lanczos(budget, True)
+        if factored is not None:
+            yield reduction, factored
+
+    def _lanczos(self, budget: int, last_resort: bool) -> LanczosMethod:
+        reduction = self.first_reduction
+        H, floor = reduction.operator
+        run = open_lanczos(self.problem.n, budget, floor, last_resort)
+        return LanczosMethod(H, run, reduction.g, reduction.radius, budget)
+
+    def _dense(self, may_iterate: bool) -> Attempt:
+        reduction = self.reduce(False)
+        return reduction, DenseMethod(reduction, self.local, may_iterate)
+
+    def _requested_sparse(self) -> Attempt:
+        from .sparse import SparseMethod
+
+        try:
+            return self.first_reduction, SparseMethod(self.first_reduction, memory_limit())
+        except MemoryError:
+            raise TooLargeError('The factor of P would not fit in memory; method="lanczos" needs none') from None

@@ -1,0 +1,36 @@
+"""The direct method for a sparse P: one ordering, and a factorization for each trial multiplier."""
+
+import numpy as np
+
+from .._backend import kernel_matrix
+from ..kernels.trs.operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE
+from ..kernels.trs.sparse import open_factored, solve_factored
+from .factors import no_rows
+from .method import NotConverged, Point
+from .reduction import Reduction
+
+
+class SparseMethod:
+    """`cost` is that of a solve, in products. A factor of more than `memory` bytes raises FillError."""
+
+    name = "direct"
+
+    def __init__(self, reduction: Reduction, memory: int) -> None:
+        self.reduction = reduction
+        P, A = kernel_matrix(reduction.matrix, True), kernel_matrix(reduction.metric.rows(reduction.problem.A), True)
+        self.H, self.cost = open_factored(P, reduction.g, no_rows(), A, memory)
+
+    def find_global(self, boundary: bool) -> Point:
+        point = self._find(ON_SPHERE if boundary else IN_BALL)
+        if point is None:
+            raise NotConverged
+        return point
+
+    def find_local(self) -> Point | None:
+        return self._find(LOCAL_NONGLOBAL)
+
+    def _find(self, kind: int) -> Point | None:
+        g, project = self.reduction.g, self.reduction.equalities.project
+        points = np.empty((2, g.size))
+        exists, mu, hard_case = solve_factored(self.H, g, self.reduction.radius, kind, points)
+        return Point(project(points[0]), mu, project(points[1]) if hard_case else None) if exists else None
