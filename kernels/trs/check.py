@@ -11,6 +11,7 @@ from ..runtime.structs import Vector
 from ..tolerances import PULL
 from ..vectors import largest
 
+EXTREME = 1e50  # absolute: data beyond it, or below its inverse, is rescaled before it is squared
 RESOLVED = 1e-6  # to a normwise scale: tol times this is about what rounding leaves in an eigenvector
 
 

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..problem import is_finite
 from ..runtime.clock import Clock, start_clock
-from ..runtime.compiler import allocating, entry
+from ..runtime.compiler import allocating, entry, kernel
 from ..runtime.structs import Matrix, Vector
 from ..vectors import axpy, copy, dot, largest, norm, normalize
-from .check import gradient_at, kkt_error, survey
+from .check import EXTREME, gradient_at, kkt_error, survey
 from .choice import solve_subproblem
 from .dense import make_dense_operator
 from .lanczos import Lanczos, find_curvature_below, make_lanczos, solve_by_lanczos
@@ -56,6 +55,13 @@ def seek_curvature(H: Any, run: Lanczos, level: float, normal: Vector) -> int:
     return find_curvature_below(H, run, level, math.inf)
 
 
+@kernel
+def _find(H: Any, run: Lanczos, g: Vector, radius: float, kind: int, may_iterate: bool, found: Minimizer) -> bool:
+    if may_iterate:
+        return solve_subproblem(H, run, g, radius, kind, math.nan, found)
+    return solve_directly(H, g, radius, kind, math.nan, found)
+
+
 @allocating
 def _judge(P: Matrix, q: Vector, bound: float, r: float, boundary: bool, x: Vector, mu: float) -> tuple[float, float]:
     """The objective and the KKT error."""
@@ -78,28 +84,20 @@ def solve_dense(
     """
     n = q.size
     well_formed, lowest, bound = survey(P, n)
+    size = bound + largest(n, q) / r
     H, found = make_dense_operator(P), make_minimizer(n)
     run = open_lanczos(n, krylov_budget(H), lowest, False)
-    error = fun = mu = mu_local = math.nan
-    hard_case, kind = False, ON_SPHERE if boundary else IN_BALL
-    while well_formed and is_finite(q):
-        if may_iterate:
-            exists = solve_subproblem(H, run, q, r, kind, mu, found)
-        else:
-            exists = solve_directly(H, q, r, kind, mu, found)
-        if kind == LOCAL_NONGLOBAL:
-            if exists and (boundary or found.mu > 0):
-                copy(n, found.x, points[1])
-                mu_local = found.mu
-        elif exists:
-            copy(n, found.x, points[0])
-            copy(n, found.mirror, points[1])
-            mu, hard_case = found.mu, found.hard_case
-            fun, error = _judge(P, q, bound, r, boundary, points[0], mu)
-            if local and not hard_case and (boundary or mu > 0):
-                kind = LOCAL_NONGLOBAL
-                continue
-        break
+    usable = well_formed and (size == 0 or 1 / EXTREME < size < EXTREME)
+    if not (usable and _find(H, run, q, r, ON_SPHERE if boundary else IN_BALL, may_iterate, found)):
+        return math.nan, math.nan, math.nan, False, math.nan, run.products, H.reduced
+    mu, hard_case, mu_local = found.mu, found.hard_case, math.nan
+    copy(n, found.x, points[0])
+    fun, error = _judge(P, q, bound, r, boundary, found.x, mu)
+    if hard_case:
+        copy(n, found.mirror, points[1])
+    elif local and (boundary or mu > 0) and _find(H, run, q, r, LOCAL_NONGLOBAL, may_iterate, found):
+        copy(n, found.x, points[1])
+        mu_local = found.mu if boundary or found.mu > 0 else math.nan
     if hard_case or not math.isnan(mu_local):
-        error = max(error, _judge(P, q, bound, r, boundary, points[1], mu if hard_case else mu_local)[1])
+        error = max(error, _judge(P, q, bound, r, boundary, points[1], found.mu)[1])
     return error, fun, mu, hard_case, mu_local, run.products, H.reduced

@@ -85,10 +85,10 @@ class ArnoldiMethod:
 
     def find_global(self, boundary: bool) -> Point:
         pair = self._eigenpair(0)
-        if not boundary and pair.value.real < -NEAR_POLE * self.iteration.shift:
-            return self.lanczos.find_global(False)  # the minimizer is inside, and solves Hy = -g
+        if not boundary and pair.value.real < NEAR_POLE * self.iteration.shift:
+            return self.lanczos.find_global(False)  # μ is not clearly positive, so y may solve Hy = -g inside
         point = None if self._is_hard(pair) else self._extract(pair)
-        if point is None or (not boundary and point.mu < 0):
+        if point is None:
             # z₂ is the leftmost eigenvector. Add a multiple of it to the minimum-length solution.
             point = self.lanczos.find(ON_SPHERE if boundary else IN_BALL, pair.z2)
         if point is None or self._curves_down(point.mu + EXTRACTED * self.iteration.shift, EMPTY):

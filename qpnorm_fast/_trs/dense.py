@@ -8,11 +8,8 @@ from .._input import Array
 from ..kernels.trs.entries import solve_dense
 from .equalities import DenseEqualities
 from .method import NotConverged, Point
+from .problem import power_of_two
 from .reduction import Reduction
-
-
-def _power_of_two(value: float) -> float:
-    return math.ldexp(0.5, math.frexp(value)[1])
 
 
 class DenseMethod:
@@ -24,8 +21,11 @@ class DenseMethod:
         equalities, radius = reduction.equalities, reduction.radius
         assert isinstance(equalities, DenseEqualities)
         H, g = equalities.to_basis(equalities.to_basis(reduction.dense_matrix()).T), equalities.to_basis(reduction.g)
-        self.unit = _power_of_two(radius)
-        self.size = _power_of_two(max(H.max(), -H.min(), abs(g).max() / self.unit))
+        # A norm can grade H over many orders. Reduction keeps its small entries if it meets them last.
+        self.order = np.argsort(abs(H.diagonal()))
+        H, g = H[np.ix_(self.order, self.order)], g[self.order]
+        self.unit = power_of_two(radius)
+        self.size = power_of_two(max(H.max(), -H.min(), abs(g).max() / self.unit))
         self.H = np.add(H, H.T, order="C")
         self.H /= 2 * self.size
         self.g, self.radius = g / self.unit / self.size, radius / self.unit
@@ -48,4 +48,6 @@ class DenseMethod:
         return None if math.isnan(self.mu_local) else Point(self._lift(1), self.mu_local * self.size)
 
     def _lift(self, row: int) -> Array:
-        return self.equalities.from_basis(self.points[row] * self.unit)
+        z = np.empty(self.order.size)
+        z[self.order] = self.points[row] * self.unit
+        return self.equalities.from_basis(z)

@@ -27,7 +27,14 @@ def solve_problem(problem: Problem, local: bool, method: str, tol: float) -> Trs
     if not result.success and reduction.equalities.conflict > tol * reduction.offset:
         result = TrsResult(Status.INFEASIBLE)
     result.n_matvec = int(problem.products[0])
+    _remove_weight(result, problem.weight)
     return result
+
+
+def _remove_weight(result: TrsResult, weight: float) -> None:
+    result.fun, result.mu, result._lam_eq = result.fun / weight, result.mu / weight, result.lam_eq / weight
+    if result.mu_local is not None:
+        result.mu_local /= weight
 
 
 def _settle(reduction: Reduction, tol: float) -> TrsResult | None:
@@ -62,7 +69,7 @@ def _attempt(reduction: Reduction, method: Method, local: bool, tol: float) -> T
     boundary, best, second = reduction.problem.boundary, None, None
     try:
         best = method.find_global(boundary)
-        if reduction.problem.r == math.inf and _runs_away(reduction, best):
+        if reduction.problem.r == math.inf and _runs_away(reduction, best.y, tol):
             start, ray = reduction.judge(0 * best.y, 0.0), reduction.metric.stretch(best.y)
             return TrsResult(Status.UNBOUNDED, start.x, start.fun, ray=ray / length(ray))
         if local and best.mirror is None and (boundary or best.mu > 0):
@@ -72,13 +79,11 @@ def _attempt(reduction: Reduction, method: Method, local: bool, tol: float) -> T
     return _report(reduction, best, second if second and (boundary or second.mu > 0) else None, tol)
 
 
-def _runs_away(reduction: Reduction, point: Point) -> bool:
-    """Whether the objective falls along y with no curvature to stop it."""
-    if point.mu > 0 or not reduction.g @ point.y < 0:
-        return point.mu > 0
-    step = reduction.metric.stretch(point.y)
-    gradient, terms = reduction.problem.gradient(step)
-    return (gradient - reduction.problem.q) @ step <= FLAT * terms * length(step)
+def _runs_away(reduction: Reduction, y: Array, tol: float) -> bool:
+    """Whether the objective curves down along y, or slopes down with no curvature to stop it."""
+    problem, step = reduction.problem, reduction.metric.stretch(y)
+    curvature, flat = (problem.gradient(step)[0] - problem.q) @ step, FLAT * problem.bound * (step @ step)
+    return curvature < -flat or (curvature <= flat and reduction.g @ y < -tol * length(reduction.g) * length(y))
 
 
 def _report(reduction: Reduction, best: Point, second: Point | None, tol: float) -> TrsResult:

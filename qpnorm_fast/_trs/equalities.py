@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from .._input import Array, Matrix, as_array, as_matrix
 from .._memory import require_memory
 from ..kernels.runtime.lapack import BLOCK
-from ..kernels.tolerances import DENSE_DEPENDENT
+from ..kernels.tolerances import DENSE_DEPENDENT, EPS
 from ..kernels.trs.nullspace import Nullspace, make_nullspace, meet_rows
 from .factors import as_factors, no_factors, no_rows, superlu
 from .metric import Metric
@@ -72,7 +72,7 @@ class DenseEqualities:
         return self._reflect(np.concatenate([np.zeros(self.rank), z]), "N")
 
     def project(self, v: Array) -> Array:
-        return self.from_basis(self.to_basis(v))
+        return self.from_basis(self.to_basis(v)) if self.rank else v
 
     def multipliers(self, v: Array) -> Array:
         """The λ that makes v + T'A'λ least."""
@@ -114,7 +114,7 @@ class SparseEqualities:
 
     def _meet(self, b: Array, y: Array) -> tuple[Array, Array]:
         y, multipliers = y.copy(), np.empty(b.size)
-        meet_rows(self.nullspace, b, y, multipliers)
+        meet_rows(self.nullspace, b, y, multipliers, EPS)
         return y, multipliers
 
     def project(self, v: Array) -> Array:

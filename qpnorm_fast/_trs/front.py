@@ -8,6 +8,7 @@ import numpy as np
 from .._input import Array, as_choice, as_number, as_vector, read_square, read_tolerance
 from .._result import Status
 from ..kernels.tolerances import INFINITY
+from ..kernels.trs.check import EXTREME
 from ..kernels.trs.entries import solve_dense
 from .driver import solve_problem
 from .problem import Operator, Problem
@@ -55,7 +56,7 @@ def trs(
     q = as_vector("q", q, P.shape[0], "the order of P is")
     boundary, local = bool(boundary), bool(local)
     r, method, tol = _read_radius(r, boundary), as_choice("method", method, METHODS), read_tolerance(tol)
-    plain = type(P) is np.ndarray and A_eq is None and b_eq is None and norm_matrix is None and 0 < r < math.inf
+    plain = type(P) is np.ndarray and A_eq is None and b_eq is None and norm_matrix is None and 1 / EXTREME < r < math.inf
     if plain and method in ("auto", "direct"):
         result = _solve_plain(P, q, r, boundary, local, method == "auto", tol)
         if result is not None:

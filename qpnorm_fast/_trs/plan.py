@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,7 +18,11 @@ from .method import Method
 from .problem import Problem
 from .reduction import Reduction, dense_bytes
 
+if TYPE_CHECKING:
+    from .sparse import SparseMethod
+
 LARGEST_DENSE_FALLBACK = 5000  # variables, where P is not dense already
+SMALLEST_SPARSE_FACTOR = 400  # variables
 FIRST_PRODUCTS = 600  # to try before learning what a sparse factorization costs
 FILL = 100  # bytes per stored entry that an unrequested sparse factor may take, so that memory stays linear
 ALWAYS_AFFORDABLE = 1 << 28  # bytes
@@ -32,7 +37,7 @@ class Plan:
         self.small = n < SMALLEST_KRYLOV_ORDER
         self.full = type(P) is np.ndarray or (sp.issparse(P) and P.nnz > DENSEST_SPARSE * n * n)
         self.fits_dense = (self.full or n <= LARGEST_DENSE_FALLBACK) and dense_bytes(n) <= memory_limit()
-        self.has_sparse_factor = sp.issparse(P) and not (self.small or self.full) and (C is None or C.ndim == 1)
+        self.has_sparse_factor = n >= SMALLEST_SPARSE_FACTOR and sp.issparse(P) and not self.full and (C is None or C.ndim == 1)
         self.starts_dense = (method == "direct" and not self.has_sparse_factor) or (
             method == "auto" and (self.small or self.full) and self.fits_dense
         )
@@ -44,7 +49,11 @@ class Plan:
             if self.method == "auto" and not self.small:
                 yield self._dense(may_iterate=True)
         elif self.method == "direct":
-            yield self._requested_sparse()
+            factored = self._sparse(memory_limit())
+            if factored is None:
+                raise TooLargeError('The factor of P would not fit in memory; method="lanczos" needs none')
+            yield self.first_reduction, factored
+            yield self.first_reduction, self._lanczos(product_budget(self.problem.n), True)
         else:
             yield from self._iterations()
         if self.starts_dense or self.fits_dense:
@@ -59,18 +68,13 @@ class Plan:
         yield reduction, self._lanczos(FIRST_PRODUCTS if impatient else budget, not impatient)
         if not self.has_sparse_factor:
             return
-        from .sparse import SparseMethod  # most problems never need the sparse back end
-
-        try:
-            entries = self.problem.P.nnz + self.problem.A.size + self.problem.n  # type: ignore[union-attr]
-            factored = SparseMethod(reduction, min(memory_limit(), max(ALWAYS_AFFORDABLE, FILL * entries)))
-            budget = min(budget, factored.cost)
-        except MemoryError:
-            factored = None
-        if impatient and budget > 2 * FIRST_PRODUCTS:
-            yield reduction, self._lanczos(budget, True)
+        factored = self._sparse(max(ALWAYS_AFFORDABLE, FILL * (reduction.matrix.nnz + self.problem.A.size)))
+        if impatient and factored is not None and factored.cost > 2 * FIRST_PRODUCTS:
+            yield reduction, self._lanczos(min(budget, factored.cost), False)
         if factored is not None:
             yield reduction, factored
+        if impatient:
+            yield reduction, self._lanczos(budget, True)
 
     def _lanczos(self, budget: int, last_resort: bool) -> LanczosMethod:
         reduction = self.first_reduction
@@ -82,10 +86,10 @@ class Plan:
         reduction = self.reduce(False)
         return reduction, DenseMethod(reduction, self.local, may_iterate)
 
-    def _requested_sparse(self) -> Attempt:
-        from .sparse import SparseMethod
+    def _sparse(self, memory: int) -> "SparseMethod | None":
+        from .sparse import SparseMethod  # most problems never need the sparse back end
 
         try:
-            return self.first_reduction, SparseMethod(self.first_reduction, memory_limit())
+            return SparseMethod(self.first_reduction, min(memory, memory_limit()))
         except MemoryError:
-            raise TooLargeError('The factor of P would not fit in memory; method="lanczos" needs none') from None
+            return None

@@ -10,12 +10,17 @@ import scipy.sparse as sp
 from .._backend import kernel_matrix
 from .._input import SINGLE_ASYMMETRY, Array, Matrix, as_vector, read_rows, require_finite, symmetrize
 from .._norm import read_norm_matrix
-from ..kernels.trs.check import RESOLVED, gradient_at, kkt_error, survey
+from ..kernels.trs.check import EXTREME, RESOLVED, gradient_at, kkt_error, survey
 
 
 def length(v: Array) -> float:
     """The Euclidean norm, safe from overflow and underflow."""
     return float(scipy.linalg.norm(v, check_finite=False))
+
+
+def power_of_two(value: float) -> float:
+    """A factor of about this size, which scales without rounding."""
+    return math.ldexp(0.5, math.frexp(value)[1])
 
 
 def compiled(M: Matrix) -> Any:
@@ -31,18 +36,19 @@ class Operator:
             raise ValueError(f"P must be square and not empty, but has shape {self.shape}")
         self.matvec = P.matvec
         self.products = np.zeros(1, np.int64)
+        self.weight = 1.0
 
     def __matmul__(self, v: Array) -> Array:
         self.products += 1
         image = as_vector("P @ v", self.matvec(v.copy()), len(v), "the order of P is")
         require_finite("P @ v", image)
-        return image
+        return image * self.weight  # a copy too, as an operator may reuse its output
 
     def probe(self) -> float:
         """Test symmetry on a random pair of vectors, and return an estimate of the norm."""
         u = np.random.default_rng(0).standard_normal(self.shape[0])
         u /= length(u)
-        Pu = (self @ u).copy()  # an operator may reuse its output
+        Pu = self @ u
         size = length(Pu)
         if size == 0:
             return 0.0
@@ -55,7 +61,10 @@ class Operator:
 
 
 class Problem:
-    """`bound` is about ‖P‖. `C` is None, a vector for a diagonal, or a matrix."""
+    """`bound` is about ‖P‖. `C` is None, a vector for a diagonal, or a matrix.
+
+    P and q are the caller's times `weight`, which is 1 unless their squares would overflow or vanish.
+    """
 
     def __init__(
         self, P: Matrix | Operator, q: Array, r: float, A_eq: Any, b_eq: Any, norm_matrix: Any, boundary: bool
@@ -65,17 +74,31 @@ class Problem:
         self.C = None if norm_matrix is None else read_norm_matrix(norm_matrix, self.n)
         for name, value in (("q", q), ("A_eq", self.A), ("b_eq", self.b)):
             require_finite(name, value)
-        if isinstance(P, Operator):
-            self.bound = P.probe()
-        else:
-            self._compiled = compiled(P)
-            well_formed, _, self.bound = survey(self._compiled, self.n)
-            if not well_formed:
-                require_finite("P", P)
-                P = symmetrize("P", P)
-                self._compiled = compiled(P)
-        self.P = P
+        self.P, self.weight = P, 1.0
+        if not self._survey():
+            require_finite("P", P)
+            self.P = symmetrize("P", P)
+            self._survey()
+        if self.bound and not 1 / EXTREME < self.bound < EXTREME:
+            self._reweigh(1 / power_of_two(max(self.bound, abs(q).max() / EXTREME, 1e-300)))
         self.products = P.products if isinstance(P, Operator) else np.zeros(1, np.int64)  # kernels count in it
+
+    def _survey(self) -> bool:
+        """Set `bound`, and return whether P can be used as it is."""
+        if isinstance(self.P, Operator):
+            self.bound = self.P.probe()
+            return True
+        self._compiled = compiled(self.P)
+        well_formed, _, self.bound = survey(self._compiled, self.n)
+        return well_formed
+
+    def _reweigh(self, weight: float) -> None:
+        self.weight, self.q = weight, self.q * weight
+        if isinstance(self.P, Operator):
+            self.P.weight = weight
+        else:
+            self.P = self.P * weight
+        self._survey()
 
     def gradient(self, x: Array) -> tuple[Array, float]:
         """Px + q, and the size of its terms. Those of an operator can only be estimated."""
@@ -96,7 +119,7 @@ class Problem:
         if not self.b.size:
             return 0.0
         magnitudes = abs(self.A)
-        normwise = (magnitudes @ np.ones(self.n)) * abs(x).max()
+        normwise = (magnitudes @ np.ones(self.n)) * length(x)
         scales = np.maximum.reduce([magnitudes @ abs(x), normwise.clip(max=1), RESOLVED * normwise])
         return float((abs(self.A @ x - self.b) / scales.clip(min=1e-300)).max())
 

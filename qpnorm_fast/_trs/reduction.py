@@ -92,7 +92,7 @@ class Reduction:
 
     def judge(self, y: Array, mu: float) -> Verdict:
         problem = self.problem
-        x = self.metric.stretch(self.equalities.nearest + y)
+        x = self.metric.stretch(self.equalities.nearest + self.equalities.project(y))
         gradient, terms = problem.gradient(x)
         normal, distance = problem.normal_and_distance(x)
         force = gradient + mu * normal

@@ -30,7 +30,7 @@ class SparseMethod:
         return self._find(LOCAL_NONGLOBAL)
 
     def _find(self, kind: int) -> Point | None:
-        g, project = self.reduction.g, self.reduction.equalities.project
+        g = self.reduction.g
         points = np.empty((2, g.size))
         exists, mu, hard_case = solve_factored(self.H, g, self.reduction.radius, kind, points)
-        return Point(project(points[0]), mu, project(points[1]) if hard_case else None) if exists else None
+        return Point(points[0], mu, points[1] if hard_case else None) if exists else None
