@@ -83,7 +83,8 @@ def _runs_away(reduction: Reduction, y: Array, tol: float) -> bool:
     """Whether the objective curves down along y, or slopes down with no curvature to stop it."""
     problem, step = reduction.problem, reduction.metric.stretch(y)
     curvature, flat = (problem.gradient(step)[0] - problem.q) @ step, FLAT * problem.bound * (step @ step)
-    return curvature < -flat or (curvature <= flat and reduction.g @ y < -tol * length(reduction.g) * length(y))
+    slopes_down = reduction.g @ y < -tol * length(reduction.g) * length(y)
+    return bool(curvature < -flat or (curvature <= flat and slopes_down))
 
 
 def _report(reduction: Reduction, best: Point, second: Point | None, tol: float) -> TrsResult:

@@ -56,8 +56,8 @@ def trs(
     q = as_vector("q", q, P.shape[0], "the order of P is")
     boundary, local = bool(boundary), bool(local)
     r, method, tol = _read_radius(r, boundary), as_choice("method", method, METHODS), read_tolerance(tol)
-    plain = type(P) is np.ndarray and A_eq is None and b_eq is None and norm_matrix is None and 1 / EXTREME < r < math.inf
-    if plain and method in ("auto", "direct"):
+    plain = type(P) is np.ndarray and A_eq is None and b_eq is None and norm_matrix is None
+    if plain and 1 / EXTREME < r < math.inf and method in ("auto", "direct"):
         result = _solve_plain(P, q, r, boundary, local, method == "auto", tol)
         if result is not None:
             return result

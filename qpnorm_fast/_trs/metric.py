@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from .._input import Array, Matrix, as_array, as_matrix
+from .._input import Array, Matrix, as_array
 from .._norm import cholesky_factor
 from ..kernels.tolerances import EPS
 from ..kernels.trs.factors import Factors, solve_lower, solve_upper
@@ -40,7 +40,8 @@ class DiagonalMetric(Metric):
     def stretch(self, y: Array) -> Array:
         return self.T * y
 
-    pull_back = stretch
+    def pull_back(self, v: Array) -> Array:
+        return self.T * v
 
     def rows(self, M: Matrix) -> Matrix:
         return M @ sp.diags_array(self.T) if sp.issparse(M) else M * self.T
@@ -85,7 +86,7 @@ class SparseMetric(Metric):
         return out
 
     def rows(self, M: Matrix) -> Matrix:
-        return np.array([self.pull_back(row) for row in as_matrix("A_eq", as_array("A_eq", M))])
+        return np.array([self.pull_back(row) for row in M])
 
 
 def make_metric(C: Matrix | None, keep_sparse: bool) -> Metric:

@@ -37,7 +37,8 @@ class Plan:
         self.small = n < SMALLEST_KRYLOV_ORDER
         self.full = type(P) is np.ndarray or (sp.issparse(P) and P.nnz > DENSEST_SPARSE * n * n)
         self.fits_dense = (self.full or n <= LARGEST_DENSE_FALLBACK) and dense_bytes(n) <= memory_limit()
-        self.has_sparse_factor = n >= SMALLEST_SPARSE_FACTOR and sp.issparse(P) and not self.full and (C is None or C.ndim == 1)
+        stays_sparse = sp.issparse(P) and not self.full and (C is None or C.ndim == 1)
+        self.has_sparse_factor = n >= SMALLEST_SPARSE_FACTOR and stays_sparse
         self.starts_dense = (method == "direct" and not self.has_sparse_factor) or (
             method == "auto" and (self.small or self.full) and self.fits_dense
         )

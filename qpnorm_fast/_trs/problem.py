@@ -71,10 +71,11 @@ class Problem:
     ) -> None:
         self.n, self.q, self.r, self.boundary = len(q), q, r, boundary
         self.A, self.b = read_rows("A_eq", A_eq, "b_eq", b_eq, self.n)
-        self.C = None if norm_matrix is None else read_norm_matrix(norm_matrix, self.n)
+        self.C: Any = None if norm_matrix is None else read_norm_matrix(norm_matrix, self.n)
         for name, value in (("q", q), ("A_eq", self.A), ("b_eq", self.b)):
             require_finite(name, value)
-        self.P, self.weight = P, 1.0
+        self.P: Any = P
+        self.weight = 1.0
         if not self._survey():
             require_finite("P", P)
             self.P = symmetrize("P", P)
