@@ -30,6 +30,7 @@ class Model(Struct):
     live: Integers  # the first `live_count` entries are rows of A
     live_count: int
     weight: Vector  # the caller's constraint over ours: 1, a row's length, or its one entry
+    heaviest: float  # the largest weight
     column: Integers  # of a row's one entry, or NONE
     lower_source: Integers  # the constraint that gave each variable's bound
     upper_source: Integers
@@ -132,6 +133,7 @@ def load_rows(model: Model) -> None:
             model.live_count += 1
         model.weight[n + row] = total
         _store_row(model.A, row, source, i, 1 / total if count > 1 else 0.0)
+    model.heaviest = largest(model.size, model.weight)
 
 
 @kernel

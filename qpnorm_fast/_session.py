@@ -8,7 +8,7 @@ import numpy as np
 
 from . import _monitor
 from ._backend import BACKENDS, dense_bytes, is_sparse, kernel_data, open_workspace
-from ._input import EMPTY, Array, Data, as_choice, as_count, as_number, diagnose, read_tolerance
+from ._input import EMPTY, Array, Data, as_choice, as_count, as_number, diagnose, read_problem, read_tolerance
 from ._machine import advance
 from ._norm import Ellipsoid
 from ._result import STATUSES, Result
@@ -51,10 +51,22 @@ def read_options(
     )
 
 
+_loaded: set[bool] = set()
+
+
+def _load(sparse: bool) -> float:
+    """Compile a back end, or read it from the cache. Returns the time, which no limit counts."""
+    started, one = perf_counter(), np.ones(1)
+    ws, _ = open_workspace(read_problem(one, one, *[None] * 6, 0.0, 1.0), sparse, EMPTY, 1e-9, False)
+    advance(ws, 1, math.inf, False)
+    _loaded.add(sparse)
+    return perf_counter() - started
+
+
 class Session:
     """`data` is the caller's problem. The workspace holds `inner`, the same in the Euclidean norm."""
 
-    __slots__ = ("answer", "code", "data", "inner", "max_iter", "norm", "options", "sparse", "watched", "ws")
+    __slots__ = ("answer", "code", "data", "inner", "loading", "max_iter", "norm", "options", "sparse", "watched", "ws")
 
     def __init__(self, data: Data, norm: Ellipsoid | None, options: Options, x0: Array) -> None:
         inner = data
@@ -64,6 +76,7 @@ class Session:
             x0 = norm.to_sphere(x0) if x0.size else EMPTY
         self.data, self.inner, self.norm, self.options = data, inner, norm, options
         self.sparse = is_sparse(inner, options.backend)
+        self.loading = 0.0 if self.sparse in _loaded else _load(self.sparse)
         self.ws, self.answer = open_workspace(inner, self.sparse, x0, options.tol, options.guess)
         self.max_iter = STEPS_PER_UNKNOWN * self.answer.size if options.max_iter is None else options.max_iter
         self.code = STOPPED  # of the last run

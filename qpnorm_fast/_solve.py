@@ -76,7 +76,7 @@ def solve(
     session = Session(data, norm, options, EMPTY if x0 is None else read_point("x0", x0, n))
     if warm_start is not None and x0 is None:
         session.start_from(warm_start)
-    return session.run(started)
+    return session.run(started + session.loading)
 
 
 def solve_boundary(P: Any, q: Any, A: Any, b: Any, r: float, x0: Any = None, **keywords: Any) -> Result:

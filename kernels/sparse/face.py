@@ -28,10 +28,11 @@ from ..runtime.structs import Signs, Struct, Vector
 from ..tolerances import CURVED, SPARSE_DEPENDENT
 from ..trs.operator import apply, factor_shifted, solve_shifted
 from ..vectors import axpy, combine, copy, dot, fill, fill_random, largest, norm, normalize
-from .operator import make_sparse_operator
+from .operator import make_sparse_operator, solve_by_factor
 from .projector import make_projector, refactor, set_side, solve_projection, split
 
 PROXIMAL = 1e-8  # to ‖P‖: a shift that rounding in the factorization cannot undo
+STABLE = 5e-7  # the same: a shift at which it is stable even if P is singular
 
 
 class SparseFace(Struct):
@@ -173,6 +174,9 @@ def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -
     if largest(n, slope) <= 1e-3 * level:
         fill(n, 0.0, out)
         return settles
+    while shift < STABLE * size and not solve_by_factor(H, slope, 1e-12):
+        shift *= 100
+        factor_shifted(H, shift)
     solve_shifted(H, slope, out)
     if shift * largest(n, out) > max(level, 0.1 * largest(n, slope)):
         _inverse_iteration(face, 2, -math.inf, out)

@@ -25,6 +25,7 @@ from .operator import SparseOperator, analyze_hessian
 MAX_STEPS = 100
 REGULARIZATION = 1e-9  # to the problem's own ratio of gradient to length, or its inverse
 ACCURACY = 1e-13  # to length times gradient: the mean product of slack and multiplier at the end
+CLEAR = 1e3  # the ratio of scaled multiplier and slack that settles whether a constraint is active
 
 
 class Barrier(Struct):
@@ -284,20 +285,27 @@ def _step(it: Barrier, gap: float) -> None:
 
 
 @kernel
-def _undecided(it: Barrier) -> int:
-    """How many inequalities have neither a small slack nor a small multiplier, beside the other."""
-    count, slack, dual, unit = 0, it.slack, it.dual, it.gradient / it.length
+def _verdict(it: Barrier, k: int) -> int:
+    """+1 if inequality k is clearly active, -1 if it is clearly not, and else 0."""
+    dual, slack = it.dual[k] * it.length, it.slack[k] * it.gradient
+    return 1 if dual > CLEAR * slack else -1 if slack > CLEAR * dual else 0
+
+
+@kernel
+def _is_decided(it: Barrier) -> bool:
     for k in range(it.count):
-        count += (dual[k] < 1e3 * unit * slack[k]) & (unit * slack[k] < 1e3 * dual[k])
-    return count
+        if _verdict(it, k) == 0:
+            return False
+    return True
 
 
 @kernel
 def _write_hint(it: Barrier, hint: Hint) -> None:
-    """A constraint is active if its slack is falling faster than its multiplier (Tapia)."""
+    """In doubt, a constraint is active if its slack is falling faster than its multiplier (Tapia)."""
     model, lam = it.model, it.lam
     for k in range(it.count):
-        if it.slack_step[k] * it.dual[k] >= it.dual_step[k] * it.slack[k]:
+        verdict = _verdict(it, k)
+        if verdict < 0 or (verdict == 0 and it.slack_step[k] * it.dual[k] >= it.dual_step[k] * it.slack[k]):
             it.dual[k] = 0.0
     _gather_multipliers(it)
     copy(model.n, it.x, hint.x)
@@ -315,7 +323,7 @@ def _continue_guess(it: Barrier, clock: Clock, hint: Hint) -> int:
         relative = gap / (it.length * it.gradient)
         if not relative < 1e20:
             return STUCK
-        if relative <= ACCURACY or (relative <= 1e-7 and _undecided(it) == 0):
+        if relative <= ACCURACY or (relative <= 1e-7 and _is_decided(it)):
             break
         if not _factor(it):
             return STUCK

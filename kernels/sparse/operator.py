@@ -91,7 +91,8 @@ def _factor_shifted(H: SparseOperator, shift: float) -> int:
 
 
 @kernel
-def _solve_once(H: SparseOperator, v: Vector, accuracy: float) -> bool:
+def solve_by_factor(H: SparseOperator, v: Vector, accuracy: float) -> bool:
+    """Solve the shifted system into `solution`, and return whether that met the accuracy."""
     n = H.projector.model.n
     copy(n, v, H.right_side)
     return solve_refined(H.ldl, n, H.regularization, accuracy, H.right_side, H.solution)
@@ -107,7 +108,7 @@ def _conjugate_gradients(H: SparseOperator, v: Vector, out: Vector) -> None:
     fill(n, 0.0, d)
     previous, enough = math.inf, ACCURACY * largest(n, r)
     for _ in range(MAX_CONJUGATE_STEPS):
-        _solve_once(H, r, math.inf)
+        solve_by_factor(H, r, math.inf)
         confine(H, z)
         energy = dot(n, r, z)
         combine(n, 1.0, z, energy / previous, d, d)
@@ -126,7 +127,7 @@ def _conjugate_gradients(H: SparseOperator, v: Vector, out: Vector) -> None:
 @implements(solve_shifted, SparseOperator)
 @kernel
 def _solve_shifted(H: SparseOperator, v: Vector, out: Vector) -> None:
-    if _solve_once(H, v, ACCURACY):
+    if solve_by_factor(H, v, ACCURACY):
         copy(H.projector.model.n, H.solution, out)
     else:
         _conjugate_gradients(H, v, out)

@@ -73,7 +73,7 @@ def _first_block(ws: Workspace, cotangent: float) -> tuple[int, int, float]:
             slack = max(upper[c] - x[c] if side > 0 else x[c] - lower[c], 0.0)
             if slack == math.inf:
                 continue
-            reach = crossing(slack + allowance(ws.tol, ws.length, model.weight[c], x[c]), side * u[c], side * v[c])
+            reach = crossing(slack + allowance(ws, c, ws.length, x[c]), side * u[c], side * v[c])
             if reach > relaxed:
                 chosen, chosen_side, relaxed = c, side, reach
                 cotangent = max(crossing(slack, side * u[c], side * v[c]), reach)

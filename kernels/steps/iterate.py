@@ -19,10 +19,12 @@ def sphere_radius(ws: Workspace) -> float:
 
 
 @kernel
-def allowance(tol: float, length: float, weight: float, limit: float) -> float:
-    """How far a point of the given length may overstep a constraint, and still pass the check."""
-    share = min(FEASIBLE, MARGIN * tol)
-    return max(min(share * length, MARGIN * tol / abs(weight)), share * abs(limit), EPS * length, 1e-300)
+def allowance(ws: Workspace, c: int, length: float, limit: float) -> float:
+    """How far a point of the given length may overstep constraint c, and still pass the check."""
+    # The answer is clipped to its bounds, which passes the overstep on to every row.
+    weight = ws.model.heaviest if c < ws.model.n else abs(ws.model.weight[c])
+    share = min(FEASIBLE, MARGIN * ws.tol)
+    return max(min(share * length, MARGIN * ws.tol / weight), share * abs(limit), EPS * length, 1e-300)
 
 
 @kernel
@@ -45,14 +47,14 @@ def is_pinched(ws: Workspace) -> bool:
 @kernel
 def most_violated(ws: Workspace, point: Vector, lower: Vector, upper: Vector, length: float) -> int:
     """The constraint outside the working set that an extended point oversteps most, or -1."""
-    side, redundant, weight = ws.face.side, ws.redundant, ws.model.weight
+    side, redundant = ws.face.side, ws.redundant
     worst, chosen = 0.0, -1
     for c in range(ws.model.size):
         violation = max(point[c] - upper[c], lower[c] - point[c])
         if (
             violation > worst
             and not (side[c] or redundant[c])
-            and violation > allowance(ws.tol, length, weight[c], point[c])
+            and violation > allowance(ws, c, length, point[c])
         ):
             worst, chosen = violation, c
     return chosen

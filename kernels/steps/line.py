@@ -29,7 +29,7 @@ def _first_block(ws: Workspace, longest_step: float) -> tuple[int, float]:
         rate = abs(u[c])
         slack = max(upper[c] - x[c] if u[c] > 0 else x[c] - lower[c], 0.0)
         if slack < relaxed * rate and rate > negligible and not (side[c] or redundant[c]):
-            reach = (slack + allowance(ws.tol, ws.length, model.weight[c], x[c])) / rate
+            reach = (slack + allowance(ws, c, ws.length, x[c])) / rate
             if reach < relaxed:
                 chosen, step, relaxed = c, slack / rate, reach
     return chosen, step
@@ -82,7 +82,7 @@ def follow_line(ws: Workspace) -> int:
     model, u = ws.model, ws.u
     n, slope = model.n, dot(model.n, ws.g, u)
     size = norm(n, u)
-    if size == 0:
+    if not 0 < size < math.inf:
         return UNBLOCKED
     scale(n, (-1 if slope > 0 else 1) / size, u)
     slope = -abs(slope) / size

@@ -43,7 +43,7 @@ def measure_from_iterate(ws: Workspace) -> None:
     model, it, x, side = ws.model, ws.projection, ws.x, ws.face.side
     copy(model.n, x, it.origin)
     for c in range(model.size):
-        near = allowance(ws.tol, ws.length, model.weight[c], x[c])
+        near = allowance(ws, c, ws.length, x[c])
         below, above = x[c] - model.lower[c], model.upper[c] - x[c]
         fixed = model.lower[c] == model.upper[c]
         it.lower[c] = -below if below > near and side[c] >= 0 and not fixed else 0.0

@@ -50,7 +50,7 @@ def _keep_active_multipliers(ws: Workspace) -> None:
     for c in range(model.size):
         if lam[c] != 0 and not side[c]:
             slack = model.upper[c] - x[c] if lam[c] > 0 else x[c] - model.lower[c]
-            if slack > 10 * allowance(ws.tol, ws.length, model.weight[c], x[c]):
+            if slack > 10 * allowance(ws, c, ws.length, x[c]):
                 lam[c] = 0.0
 
 

@@ -1,0 +1,92 @@
+"""Seeded problems for the tests, as dicts of `solve`'s arguments."""
+
+import numpy as np
+import scipy.sparse as sp
+
+
+def symmetric(rng, n):
+    M = rng.standard_normal((n, n))
+    return (M + M.T) / 2
+
+
+def ball(n, seed=0, **more):
+    """Indefinite, with 2n rows and 0 strictly feasible."""
+    rng = np.random.default_rng([n, seed])
+    A, b = rng.standard_normal((2 * n, n)), rng.uniform(0.2, 1, 2 * n)
+    return {"P": symmetric(rng, n), "q": rng.standard_normal(n), "A": A, "b": b, "r_max": 1.0} | more
+
+
+def convex(n, seed=0, **more):
+    problem = ball(n, seed, r_max=np.inf)
+    return problem | {"P": problem["P"] @ problem["P"] + np.eye(n), "q": 10 * problem["q"]} | more
+
+
+def sphere(n, seed=0):
+    """The paper's family: a sphere far out in a polyhedron that excludes 0."""
+    rng = np.random.default_rng([n, seed, 1])
+    A, b = rng.standard_normal((3 * n // 2, n)), rng.standard_normal(3 * n // 2)
+    return {"P": symmetric(rng, n), "q": rng.standard_normal(n), "A": A, "b": b, "r_min": 100.0, "r_max": 100.0}
+
+
+def banded(n, seed=0):
+    rng = np.random.default_rng([n, seed, 2])
+    beside = rng.standard_normal(n - 1) / 2
+    difference = sp.diags_array([1.0, -1.0], offsets=[0, 1], shape=(n - 1, n))
+    return {
+        "P": sp.diags_array([beside, rng.standard_normal(n), beside], offsets=[-1, 0, 1], format="csr"),
+        "q": 2 * rng.standard_normal(n),
+        "A": sp.vstack([difference, -difference], format="csr"),
+        "b": rng.uniform(0.2, 0.8, 2 * n - 2),
+        "lb": -0.6,
+        "ub": 0.5,
+        "r_max": 0.3 * n**0.5,
+    }
+
+
+def degenerate(seed):
+    """Tiny, with small integers and many constraints through one point, which is returned too."""
+    rng = np.random.default_rng(seed)
+    n, size = rng.integers(1, 7), rng.choice([1, 1, 2, 3])
+
+    def integers(*shape, density=1.0):
+        return rng.integers(-size, size + 1, shape) * (rng.random(shape) < density) * 1.0
+
+    def bound(sign):
+        return np.where(rng.random(n) < rng.choice([0, 0.5, 1]), x + sign * rng.integers(0, 2, n), sign * np.inf)
+
+    x, M = integers(n) * rng.integers(2), integers(n, n, density=rng.choice([0, 0.3, 1]))
+    A = integers(rng.integers(3 * n + 1), n, density=rng.choice([0.5, 1]))
+    A_eq = integers(rng.integers(n) * (rng.random() < 0.3), n)
+    r = np.linalg.norm(x)
+    r_min, r_max = [(0, r or 1), (0, r + 1), (r, r or 1), (r, r + 1), (0, np.inf), (r, np.inf)][rng.integers(6)]
+    problem = {
+        "P": [M + M.T, M @ M.T, np.diag(integers(n)), -M @ M.T][rng.integers(4)],
+        "q": integers(n) * rng.choice([0, 1, 1]),
+        "A": A,
+        "b": A @ x + rng.integers(0, 2, len(A)) * rng.integers(2),
+        "A_eq": A_eq,
+        "b_eq": A_eq @ x,
+        "lb": bound(-1),
+        "ub": bound(1),
+        "r_min": r_min,
+        "r_max": r_max,
+        "x0": x if rng.random() < 0.5 else None,
+    }
+    return problem, x
+
+
+def disguised(problem, seed):
+    """The same problem with variables and rows shuffled, rows rescaled, and some rows repeated."""
+    rng = np.random.default_rng(seed)
+    order = rng.permutation(len(problem["q"]))
+    changed = problem | {"P": problem["P"][order][:, order]}
+    for name in ("q", "lb", "ub", "x0"):
+        if np.ndim(problem.get(name)):
+            changed[name] = problem[name][order]
+    for name, side in (("A", "b"), ("A_eq", "b_eq")):
+        if m := len(problem.get(side, ())):
+            rows = rng.permutation(np.r_[np.arange(m), rng.integers(0, m, 1 + m // 4)])
+            weights = 10 ** rng.uniform(-3, 3, rows.size)
+            changed[name] = sp.diags_array(weights) @ problem[name][rows][:, order]
+            changed[side] = weights * problem[side][rows]
+    return changed
