@@ -135,3 +135,12 @@ def test_an_answer_that_misses_the_tolerance_is_not_optimal():
     result = trs(case.P, case.q, case.r, tol=1e-30)
     assert result.status == "numerical_error" and not result.success
     assert np.linalg.norm(result.x) <= case.r * (1 + 1e-12)
+
+
+def test_lanczos_resolves_a_null_vector_far_below_the_rest_of_the_spectrum():
+    rng = np.random.default_rng(4)
+    for _ in range(20):
+        values, q = np.r_[0, rng.uniform(3, 40, 199)], np.r_[0, rng.standard_normal(199)]
+        result = trs(sp.diags_array(values), q, 5e5, boundary=True, method="lanczos")
+        assert result.success and result.hard_case and result.method == "lanczos"
+        assert result.x[1:] == pytest.approx(-q[1:] / values[1:], abs=1e-8)

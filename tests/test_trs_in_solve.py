@@ -45,3 +45,11 @@ def test_a_callback_does_not_change_the_path():
     for problem in problems(6):
         watched = solve(**problem, subproblem="arnoldi", callback=lambda _: False)
         assert watched.x == pytest.approx(solve(**problem, subproblem="arnoldi").x, abs=1e-9)
+
+
+def test_it_serves_the_sparse_back_end():
+    for problem in problems(12):
+        result = solve(**problem, subproblem="arnoldi", backend="sparse")
+        assert result.success
+        if problem["q"].any():
+            assert result.fun == pytest.approx(solve(**problem, backend="sparse").fun)

@@ -117,7 +117,7 @@ def find_curvature_below(H: Any, run: Lanczos, level: float, accuracy: float) ->
         return ABSENT
     _restrict(H, run, run.start)
     beta = bound = 0.0
-    pivot = residual = 1.0
+    pivot, residual, previous_error = 1.0, 1.0, math.inf
     below, hint, step, next_test = level == math.inf, math.nan, 0, 0
     while _may_continue(run, step):
         previous = beta
@@ -138,7 +138,9 @@ def find_curvature_below(H: Any, run: Lanczos, level: float, accuracy: float) ->
                 break
             error = beta * abs(T.found.x[step - 1])
             hint = T.found.mu + error
-            if error <= accuracy * bound:
+            # Rounding can stall the error short of the accuracy asked, so twice within KRYLOV will do.
+            settled, previous_error = max(error, previous_error) <= KRYLOV * bound, error
+            if error <= accuracy * bound or settled:
                 run.eigenvalue = -T.found.mu if bound > 0 else 0.0
                 _assemble(H, run, step, T.found.x, run.eigenvector)
                 normalize(n, run.eigenvector)
@@ -223,7 +225,7 @@ def solve_by_lanczos(H: Any, run: Lanczos, g: Vector, radius: float, kind: int, 
             # On the sphere, an eigenvalue only just above -μ may still mean the hard case.
             on_sphere = kind == ON_SPHERE or found.mu > 0
             level = on_sphere * CURVED * (run.tridiagonal.bound + abs(found.mu)) - found.mu
-    outcome = find_curvature_below(H, run, level, KRYLOV)
+    outcome = find_curvature_below(H, run, level, ROUNDING)
     if outcome != FOUND:
         return FOUND if outcome == ABSENT and level < math.inf else UNDECIDED
     copy(run.n, run.eigenvector, run.deflated)
