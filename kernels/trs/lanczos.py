@@ -88,14 +88,17 @@ def _may_continue(run: Lanczos, size: int) -> bool:
 
 
 @kernel
-def _assemble(H: Any, run: Lanczos, steps: int, coefficients: Vector, out: Vector) -> None:
-    """out = the combination of the first basis vectors."""
+def _assemble(H: Any, run: Lanczos, steps: int, coefficients: Vector, out: Vector) -> bool:
+    """out = the combination of the first basis vectors. Returns False if time ran out."""
     fill(run.n, 0.0, out)
     overwritten, beta = steps >= run.basis.shape[0], 0.0
     for step in range(steps):
         if overwritten:
+            if expired(run.clock):
+                return False
             beta = _step(H, run, step, beta)[1]
         axpy(run.n, coefficients[step], run.basis[_slot(run, step)], out)
+    return True
 
 
 @kernel
@@ -142,7 +145,8 @@ def find_curvature_below(H: Any, run: Lanczos, level: float, accuracy: float) ->
             settled, previous_error = max(error, previous_error) <= KRYLOV * bound, error
             if error <= accuracy * bound or settled:
                 run.eigenvalue = -T.found.mu if bound > 0 else 0.0
-                _assemble(H, run, step, T.found.x, run.eigenvector)
+                if not _assemble(H, run, step, T.found.x, run.eigenvector):
+                    break
                 normalize(n, run.eigenvector)
                 return FOUND
     return UNDECIDED
@@ -159,7 +163,8 @@ def _lift(H: Any, run: Lanczos, steps: int, radius: float, kind: int, found: Min
     y, target = T.found.x, radius
     for _ in range(RESCALINGS):
         found.mu, found.hard_case = T.found.mu, T.found.hard_case
-        _assemble(H, run, steps, y[int(run.deflating) :], x)
+        if not _assemble(H, run, steps, y[int(run.deflating) :], x):
+            break
         if run.deflating:
             combine(n, 1.0, x, -y[0], run.deflated, found.mirror)
             axpy(n, y[0], run.deflated, x)
