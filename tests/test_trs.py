@@ -143,4 +143,4 @@ def test_lanczos_resolves_a_null_vector_far_below_the_rest_of_the_spectrum():
         values, q = np.r_[0, rng.uniform(3, 40, 199)], np.r_[0, rng.standard_normal(199)]
         result = trs(sp.diags_array(values), q, 5e5, boundary=True, method="lanczos", tol=1e-8)  # 1e-14 ‖P‖r
         assert result.success and result.hard_case and result.method == "lanczos"
-        assert result.x[1:] == pytest.approx(-q[1:] / values[1:], abs=1e-8)
+        assert abs(values * result.x + q).max() <= 1e-14 * 40 * 5e5

@@ -107,3 +107,10 @@ def test_memory_is_linear(form):
 
     peak(200)  # to compile
     assert peak(300_000) < 60 * 8 * 300_000
+
+
+def test_projection_keeps_to_a_long_chain_of_equalities_within_rounding():
+    rng, n = np.random.default_rng(3), 20_000
+    A = sp.diags_array([np.ones(n), -np.ones(n)], offsets=[0, 1], shape=(n - 6, n))
+    result = trs(random_tridiagonal(rng, n), rng.standard_normal(n), 50, A_eq=A, b_eq=np.zeros(n - 6), method="lanczos")
+    assert result.method == "lanczos" and result.kkt_error < 1e-12

@@ -7,7 +7,7 @@ import numpy as np
 from ..matrices import Csr, multiply, row_axpy, row_dot
 from ..runtime.compiler import entry, kernel
 from ..runtime.structs import Matrix, Struct, Vector
-from ..tolerances import KRYLOV
+from ..tolerances import EPS
 from ..vectors import axpy, copy, fill, largest, norm
 from .factors import Factors, solve_lower, solve_upper
 
@@ -40,7 +40,7 @@ def make_nullspace(span: Matrix, rows: Csr, saddle: Factors, root: Factors) -> N
 
 
 @kernel
-def meet_rows(N: Nullspace, b: Vector, y: Vector, multipliers: Vector, accuracy: float) -> None:
+def meet_rows(N: Nullspace, b: Vector, y: Vector, multipliers: Vector) -> None:
     """Subtract from y the T'A'λ that gives ATy = b. Refinement undoes the δ that allows dependent rows."""
     n, m, work, spare = N.n, N.count, N.work, N.spare
     fill(m, 0.0, multipliers)
@@ -54,7 +54,7 @@ def meet_rows(N: Nullspace, b: Vector, y: Vector, multipliers: Vector, accuracy:
         for i in range(m):
             work[n + i] = b[i] - row_dot(N.rows, i, x)
         error = largest(m, work[n:])
-        if error <= accuracy * largest(n, x) or not error < previous / 2:
+        if error <= EPS * largest(n, x) or not error < previous / 2:
             return
         previous = error
         fill(n, 0.0, work)
@@ -73,7 +73,7 @@ def meet_rows(N: Nullspace, b: Vector, y: Vector, multipliers: Vector, accuracy:
 def project_on(N: Nullspace, v: Vector) -> None:
     n, rank, coefficients = N.n, N.span.shape[0], N.multipliers
     if N.count:
-        meet_rows(N, N.zeros, v, coefficients, KRYLOV)
+        meet_rows(N, N.zeros, v, coefficients)
     for _ in range(2 if rank else 0):
         multiply(N.span, rank, n, v, coefficients)
         for i in range(rank):

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from .._input import Array, Matrix, as_array, as_matrix
 from .._memory import require_memory
 from ..kernels.runtime.lapack import BLOCK
-from ..kernels.tolerances import DENSE_DEPENDENT, EPS
+from ..kernels.tolerances import DENSE_DEPENDENT
 from ..kernels.trs.nullspace import Nullspace, make_nullspace, meet_rows
 from .factors import as_factors, no_factors, no_rows, superlu
 from .metric import Metric
@@ -114,7 +114,7 @@ class SparseEqualities:
 
     def _meet(self, b: Array, y: Array) -> tuple[Array, Array]:
         y, multipliers = y.copy(), np.empty(b.size)
-        meet_rows(self.nullspace, b, y, multipliers, EPS)
+        meet_rows(self.nullspace, b, y, multipliers)
         return y, multipliers
 
     def project(self, v: Array) -> Array:
