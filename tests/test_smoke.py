@@ -43,6 +43,12 @@ def test_jit():
     assert_allclose(x, ANSWER)
 
 
+def test_sparse_pca():
+    D = np.outer([1.0, -1.0, 2.0, -2.0], [3.0, 0.1, 4.0])
+    for data in (D, sp.csr_array(D)):
+        assert_allclose(abs(qpnorm_fast.sparse_pca(data, n_nonzero=2).components), [[0.6, 0.0, 0.8]], atol=1e-7)
+
+
 def test_trust_region():
     rows = LinearConstraint(sp.csr_array(PROBLEM["A"]), ub=PROBLEM["b"])
     result = minimize(lambda x: (x + 0.8) @ (x + 0.8), [-1, 0], method=qpnorm_fast.trust_region, constraints=rows)

@@ -50,8 +50,8 @@ class Polyhedron:
         The rounding in x is forgiven, so that the zero step is feasible however degenerate the constraints are.
         """
         slack, zeros = (self.b - self.A @ x).clip(min=0), np.zeros_like(self.b_eq)
-        limits = {"A_eq": self.A_eq, "b_eq": zeros, "lb": self.lb - x, "ub": self.ub - x}
-        return solve(hessian, gradient, self.A, slack, **limits, **keywords)
+        lb, ub = self.lb - x, self.ub - x
+        return solve(hessian, gradient, self.A, slack, A_eq=self.A_eq, b_eq=zeros, lb=lb, ub=ub, **keywords)
 
     def after_step(self, x: Array, step: Array) -> Array:
         """x + step, exactly on the bounds that it reaches, and moved back if forgiven rounding has added up."""
