@@ -43,6 +43,11 @@ def test_jit():
     assert_allclose(x, ANSWER)
 
 
+@pytest.mark.parametrize("method", ["direct", "arnoldi"])
+def test_trs(method):
+    assert_allclose(qpnorm_fast.trs(np.diag([-1.0, 2.0]), [0.6, 3.2], 1.0, method=method).x, ANSWER)
+
+
 def test_sparse_pca():
     D = np.outer([1.0, -1.0, 2.0, -2.0], [3.0, 0.1, 4.0])
     for data in (D, sp.csr_array(D)):
