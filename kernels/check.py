@@ -10,7 +10,7 @@ from .model import Model, make_model
 from .problem import as_limit, make_problem
 from .runtime.compiler import entry, kernel
 from .runtime.structs import Vector
-from .tolerances import PULL
+from .tolerances import MOST_PULL, PULL
 from .vectors import largest
 
 # An answer is one vector: these scalars, then x, lam_box, lam_ineq and lam_eq.
@@ -77,7 +77,9 @@ def check_answer(
                 pull[column] += abs(multiplier * entry)
     error = _limit_error(distance, model.r_min, model.r_max, mu)
     primal = max(primal, error / max(distance, 1e-300))
-    dual = largest(n, residual) / max(error_scale(terms, model.P_norm * length), PULL * largest(n, pull))
+    # Large multipliers earn the rounding that they cause, but cannot hide the gradient itself.
+    dual_scale = error_scale(terms, model.P_norm * length)
+    dual = largest(n, residual) / min(max(dual_scale, PULL * largest(n, pull)), MOST_PULL * dual_scale)
     answer[FUN], answer[KKT_ERROR] = fun, max(primal, dual) if dual < math.inf else math.inf
     answer[LENGTH] = length
     return primal

@@ -22,6 +22,8 @@ STEPS_PER_UNKNOWN = 100
 @kernel
 def start_from_point(ws: Workspace, x0: Vector) -> None:
     """Start cold from x0, or from 0 if that is empty."""
+    if not is_finite(x0):
+        raise MalformedError
     fill(ws.model.n, 0.0, ws.hint.x)
     copy(x0.size, x0, ws.hint.x)
     ws.state = FROM_POINT

@@ -13,7 +13,7 @@ import numpy as np
 from .matrices import Csr, element, gershgorin, make_csr, row_axpy, row_dot, span
 from .problem import Problem, as_limit
 from .runtime.compiler import allocating, generic, implements, kernel
-from .runtime.structs import Integers, Struct, Vector
+from .runtime.structs import Integers, Struct, Vector, signed
 from .tolerances import EMPTY_ROW, FEASIBLE, INFINITY
 from .vectors import largest
 
@@ -101,7 +101,7 @@ def _survey_row(M: Any, i: int) -> tuple[int, int, float, float]:
     for position in range(start, stop):
         j, value = element(M, i, position)
         count += value != 0
-        columns += np.int64(j) if value != 0 else 0
+        columns += signed(j) if value != 0 else 0
         total += value
         squares += value * value
     return count, columns, total, squares

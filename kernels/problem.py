@@ -18,6 +18,10 @@ class MalformedError(ValueError):
     """The data has a value that cannot be used."""
 
 
+class FillError(MemoryError):
+    """A sparse factor would not fit in memory. The argument is its size in bytes."""
+
+
 class Problem(Struct):
     P: Any  # the three matrices are all dense or all `Csr`
     A: Any

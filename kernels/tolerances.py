@@ -12,6 +12,7 @@ ROUNDING = 4 * EPS  # to the terms of a sum: what no refinement removes
 CONFLICT = 1e-11  # to the terms of a Farkas certificate: a smaller gap proves nothing
 FORGOTTEN = 1e-4  # to the longest iterate: a shorter x is judged as if it had this length
 PULL = 1e-4  # to |A'||λ|: the share by which large multipliers raise the dual scale
+MOST_PULL = 1e3  # to the dual scale: the most that they raise it
 
 DENSE_DEPENDENT = 1e-11  # to a unit row: its least part outside the working set's span, by QR
 SPARSE_DEPENDENT = 1e-7  # the same by the normal equations, which square it

@@ -1,6 +1,7 @@
 """Operations on the first n entries of vectors, in the manner of BLAS level 1."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def norm(n: int, x: Vector) -> float:
 @kernel
 def largest(n: int, x: Vector) -> float:
     """The infinity norm, or NaN. Magnitudes order as their bits do, and that form vectorizes."""
-    bits = 0
+    bits: Any = 0
     for i in range(n):
         bits = max(bits, np.float64(abs(x[i])).view(np.int64))
     return np.int64(bits).view(np.float64)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ._input import Array, Data, Matrix, diagnose
+from ._input import Array, Data, Matrix, diagnose, require_finite
 from ._memory import memory_limit, require_memory
 from .kernels.check import HEAD
 from .kernels.dense.backend import open_dense
@@ -28,7 +28,7 @@ def _nonzeros(M: Matrix) -> float:
         return M.nnz
     stride = 1 + M.shape[0] // 16  # a sample settles it for a full matrix
     sample = M[::stride]
-    return M.size if np.count_nonzero(sample) == sample.size else np.count_nonzero(M)
+    return M.size if np.count_nonzero(sample) == sample.size else int(np.count_nonzero(M))
 
 
 def is_sparse(data: Data, backend: str) -> bool:
@@ -50,7 +50,9 @@ def kernel_matrix(M: Matrix, sparse: bool) -> Any:
     M = sp.csr_array(M) if type(M) is np.ndarray else M
     count = M.indptr[-1]
     return make_csr(
-        M.indptr.astype(np.int64), M.indices[:count].astype(np.uint32), np.require(M.data[:count], requirements="CAW")
+        M.indptr.astype(np.int64),
+        M.indices[:count].astype(np.uint32),
+        np.require(M.data[:count], requirements=["C", "A", "W"]),
     )
 
 
@@ -86,5 +88,5 @@ def open_workspace(data: Data, sparse: bool, x0: Array, tol: float, guess: bool)
     try:
         return opener(*kernel_data(data, sparse), x0, tol, guess, answer, *extra), answer
     except MalformedError:
-        pass
+        require_finite("x0", x0)
     return opener(*kernel_data(diagnose(data), sparse), x0, tol, guess, answer, *extra), answer

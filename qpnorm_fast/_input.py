@@ -56,7 +56,7 @@ def as_array(name: str, value: Any) -> Array:
     if array.size > 1 << 24 and not (array.dtype == DOUBLE and array.flags.carray):
         require_memory(8 * array.size, f"A copy of {name}")
     try:
-        return np.require(array, DOUBLE, "CAWE")
+        return np.require(array, DOUBLE, ["C", "A", "W", "E"])
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must hold real numbers: {error}") from None
 
@@ -207,6 +207,7 @@ def require_finite(name: str, value: Matrix, allow_infinite: bool = False) -> No
     bad = np.isnan(values) if allow_infinite else ~np.isfinite(values)
     if bad.any():
         first = int(bad.argmax())
+        where: tuple[Any, ...]
         if sp.issparse(value):
             where = (np.searchsorted(value.indptr, first, side="right") - 1, value.indices[first])
         else:

@@ -23,6 +23,7 @@ from .kernels.codes import (
     OPENING,
     OPTIMAL,
     PRICE,
+    RESCUE,
     SEARCH,
     SETTLED,
     SPHERE,
@@ -36,7 +37,7 @@ from .kernels.runtime.clock import expired, start_clock
 from .kernels.runtime.compiler import control_flow, entry
 from .kernels.steps.arc import gradient_step
 from .kernels.steps.begin import begin_again, begin_cold, begin_from_answer, try_shortcut
-from .kernels.steps.finish import certify, write_unproven
+from .kernels.steps.finish import certify, rescue, write_unproven
 from .kernels.steps.leap import leap
 from .kernels.steps.line import interior_step
 from .kernels.steps.pricing import price
@@ -74,12 +75,16 @@ def act(ws: Workspace, state: int) -> int:
         return price(ws)
     if state == LEAP:
         return leap(ws)
+    if state == RESCUE:
+        return rescue(ws)
     return certify(ws)
 
 
 @control_flow
 def follow(ws: Workspace, state: int, outcome: int) -> int:
     """The next state, or the final status."""
+    if outcome == NUMERICAL_ERROR and state >= OPENING:
+        return RESCUE
     if outcome <= NUMERICAL_ERROR:
         return outcome
     if outcome == SETTLED:

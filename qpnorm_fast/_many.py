@@ -71,7 +71,8 @@ def _in_executor(jobs: list[Mapping[str, Any]], executor: Executor, bar: Progres
 def _in_threads(jobs: list[Mapping[str, Any]], threads: int, bar: ProgressBar) -> list[Result]:
     """Threads that share one queue, since a future would cost as much as a small solve."""
     results: list[Any] = [None] * len(jobs)
-    waiting, errors = iter(range(len(jobs))), []
+    errors: list[BaseException] = []
+    waiting = iter(range(len(jobs)))
 
     def work() -> None:
         try:

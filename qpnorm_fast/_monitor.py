@@ -26,9 +26,8 @@ def log_header(n: int, inequalities: int, equalities: int, sparse: bool) -> None
 
 
 def log_step(result: Result, active: int, sphere: int) -> None:
-    print(
-        f"{result.nit:6}  {result.fun:17.10e}  {result.kkt_error:9.1e}  {active:6}  {result.solve_time:8.4f}  {_PLACES[sphere]}"
-    )
+    progress = f"{result.nit:6}  {result.fun:17.10e}  {result.kkt_error:9.1e}"
+    print(f"{progress}  {active:6}  {result.solve_time:8.4f}  {_PLACES[sphere]}")
 
 
 def log_end(result: Result) -> None:

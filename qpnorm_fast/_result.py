@@ -140,4 +140,5 @@ class Result:
 
     def __repr__(self) -> str:
         with np.printoptions(threshold=12, precision=6):
-            return f"Result(status={self.status.value!r}, fun={self.fun:.10g}, x={self.x!r}, nit={self.nit}, kkt_error={self.kkt_error:.1e})"
+            point = f"fun={self.fun:.10g}, x={self.x!r}"
+        return f"Result(status={self.status.value!r}, {point}, nit={self.nit}, kkt_error={self.kkt_error:.1e})"

@@ -8,13 +8,26 @@ import numpy as np
 
 from . import _monitor
 from ._backend import BACKENDS, dense_bytes, is_sparse, kernel_data, open_workspace
-from ._input import EMPTY, Array, Data, as_choice, as_count, as_number, diagnose, read_problem, read_tolerance
+from ._input import (
+    EMPTY,
+    Array,
+    Data,
+    as_choice,
+    as_count,
+    as_number,
+    diagnose,
+    read_problem,
+    read_tolerance,
+    require_finite,
+)
 from ._machine import advance
+from ._memory import require_memory
 from ._norm import Ellipsoid
 from ._result import STATUSES, Result
 from .kernels.check import HAS_X, HEAD, KKT_ERROR, LENGTH, NIT, check_on_data
 from .kernels.codes import ITERATION_LIMIT, NUMERICAL_ERROR, OPTIMAL, STOPPED, UNBOUNDED
 from .kernels.control import STEPS_PER_UNKNOWN, position, start_from_answer
+from .kernels.problem import FillError
 
 LARGEST_FALLBACK = 1 << 30  # bytes
 SUBPROBLEMS = ("auto", "arnoldi")
@@ -57,7 +70,9 @@ _loaded: set[bool] = set()
 def _load(sparse: bool) -> float:
     """Compile a back end, or read it from the cache. Returns the time, which no limit counts."""
     started, one = perf_counter(), np.ones(1)
-    ws, _ = open_workspace(read_problem(one, one, *[None] * 6, 0.0, 1.0), sparse, EMPTY, 1e-9, False)
+    ws, _ = open_workspace(
+        read_problem(one, one, None, None, None, None, None, None, 0.0, 1.0), sparse, EMPTY, 1e-9, False
+    )
     advance(ws, 1, math.inf, False)
     _loaded.add(sparse)
     return perf_counter() - started
@@ -73,6 +88,7 @@ class Session:
         if norm is not None:
             data = diagnose(data)
             inner = norm.transform(data)
+            require_finite("x0", x0)
             x0 = norm.to_sphere(x0) if x0.size else EMPTY
         self.data, self.inner, self.norm, self.options = data, inner, norm, options
         self.sparse = is_sparse(inner, options.backend)
@@ -106,12 +122,16 @@ class Session:
 
     def _advance(self, max_iter: int, started: float) -> int:
         time_left = self.options.time_limit - (perf_counter() - started)
-        if self.options.subproblem == "arnoldi":
-            from ._arnoldi_hook import advance_with_arnoldi  # only those who ask for it load it
+        try:
+            if self.options.subproblem == "arnoldi":
+                from ._arnoldi_hook import advance_with_arnoldi  # only those who ask for it load it
 
-            code = advance_with_arnoldi(self.ws, max_iter, time_left)
-        else:
-            code = advance(self.ws, max_iter, time_left, True)
+                code = advance_with_arnoldi(self.ws, max_iter, time_left)
+            else:
+                code = advance(self.ws, max_iter, time_left, True)
+        except FillError as error:
+            require_memory(error.args[0], "The sparse factorization")
+            raise
         if code == NUMERICAL_ERROR and self._can_turn_dense():
             steps = int(self.answer[NIT])
             x0 = self.answer[HEAD : HEAD + self.inner.q.size] if self.answer[HAS_X] else EMPTY
@@ -162,5 +182,6 @@ class Session:
         if answer[HAS_X]:
             x = answer[HEAD : HEAD + n]
             length = max(abs(x).max(), abs(norm.center).max(), self.answer[LENGTH] * norm.least_stretch)
-            check_on_data(*kernel_data(self.data, self.sparse), answer, *norm.normal_and_distance(x), length)
+            arguments: Any = (*kernel_data(self.data, self.sparse), answer, *norm.normal_and_distance(x), length)
+            check_on_data(*arguments)
         return answer

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ._input import EMPTY, as_matrix, as_number, read_point, read_problem
+from ._input import EMPTY, as_matrix, as_number, as_vector, read_problem
 from ._monitor import Callback
 from ._norm import Ellipsoid
 from ._result import Result
@@ -73,7 +73,9 @@ def solve(
     options = read_options(tol, max_iter, time_limit, callback, verbose, backend, guess, subproblem)
     n = len(data.q)
     norm = None if center is None and norm_matrix is None else Ellipsoid(center, norm_matrix, n)
-    session = Session(data, norm, options, EMPTY if x0 is None else read_point("x0", x0, n))
+    session = Session(
+        data, norm, options, EMPTY if x0 is None else as_vector("x0", x0, n, "the number of variables is")
+    )
     if warm_start is not None and x0 is None:
         session.start_from(warm_start)
     return session.run(started + session.loading)
@@ -98,6 +100,6 @@ def _count_variables(A: Any, keywords: dict[str, Any]) -> int:
         if value is not None and (columns := as_matrix(name, value).shape[1]):
             return columns
     for name in ("x0", "center", "norm_matrix", "lb", "ub"):
-        if np.ndim(keywords.get(name)):
+        if np.ndim(keywords.get(name, 0)):
             return max(np.shape(keywords[name]))
     raise ValueError("the number of variables is unknown: give A, A_eq, or a vector for x0, center, lb or ub")

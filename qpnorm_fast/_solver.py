@@ -122,9 +122,7 @@ class Solver:
     def _read_changes(self, changes: dict[str, Any]) -> tuple[Data, Ellipsoid | None]:
         old, norm = self._session.data, self._session.norm
         for name in changes.keys() - Data._fields - _NORM:
-            raise TypeError(
-                f"update() cannot change {name!r}; it takes {', '.join(Data._fields)}, center and norm_matrix"
-            )
+            raise TypeError(f"update() cannot change {name!r}, only {', '.join([*Data._fields, *sorted(_NORM)])}")
         for name in changes.keys() & {"P", "A", "A_eq"}:
             shape, needed = as_matrix(name, changes[name]).shape, getattr(old, name).shape
             if shape != needed and not (old.q.size == 1 and shape[::-1] == needed):

@@ -97,7 +97,7 @@ def run(ws: Any, x0: Any = None, time_limit: float = math.inf, max_iter: int = -
         raise ValueError("time_limit is negative or NaN")
     if x0 is not None:
         _restart(ws, x0)
-    steps = np.int64(max_iter) if max_iter >= 0 else control.STEPS_PER_UNKNOWN * ws.answer.size
+    steps = int(max_iter) if max_iter >= 0 else control.STEPS_PER_UNKNOWN * ws.answer.size
     return _advance(ws, steps, float(time_limit), False)
 
 

@@ -25,7 +25,9 @@ print(norm(2, numpy.array([3.0, 4.0])), sum(norm.outer.stats.cache_hits.values()
 def probe(folder, **environment):
     inherited = {name: value for name, value in os.environ.items() if name not in ("NUMBA_CACHE_DIR", "PYTHONPATH")}
     command = [sys.executable, "-B", "-c", PROBE]
-    return subprocess.run(command, cwd=folder, env=inherited | environment, capture_output=True, text=True, check=True).stdout.split()
+    return subprocess.run(
+        command, cwd=folder, env=inherited | environment, capture_output=True, text=True, check=True
+    ).stdout.split()
 
 
 def copy_kernels(folder):
@@ -50,9 +52,10 @@ def test_nowhere_to_cache(tmp_path):
 
 
 def test_dense_users_do_not_load_the_sparse_back_end():
-    code = "import sys, qpnorm_fast; qpnorm_fast.solve([[1]], [1]); print([m for m in sys.modules if 'kernels.sparse' in m])"
+    code = "import sys, qpnorm_fast; qpnorm_fast.solve([[1]], [1]); print(*sys.modules)"
     folder = Path(qpnorm_fast.__file__).parent.parent
-    assert subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True).stdout.strip() == "[]"
+    modules = subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True).stdout
+    assert "kernels.dense" in modules and "kernels.sparse" not in modules
 
 
 def test_the_state_machine_runs_interpreted():

@@ -53,10 +53,14 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_forms(form, backend):
     given = {name: FORMS[form](value) for name, value in CLEAN.items()}
-    before = pickle.dumps({name: value.toarray() if sp.issparse(value) else np.array(value) for name, value in given.items()})
+    before = pickle.dumps(
+        {name: value.toarray() if sp.issparse(value) else np.array(value) for name, value in given.items()}
+    )
     result = solve(**given, r_max=np.int64(2), backend=backend)
     np.testing.assert_array_equal(result.x, solve(**CLEAN, r_max=2.0, backend=backend).x)
-    assert before == pickle.dumps({name: value.toarray() if sp.issparse(value) else np.array(value) for name, value in given.items()})
+    assert before == pickle.dumps(
+        {name: value.toarray() if sp.issparse(value) else np.array(value) for name, value in given.items()}
+    )
 
 
 def test_short_forms():

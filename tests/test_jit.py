@@ -38,7 +38,10 @@ def test_one_shot_matches_solve():
     assert list(Status)[code] == "infeasible" and code == jit.INFEASIBLE and np.isnan(x).all()
 
 
-@pytest.mark.parametrize("change, words", [({"q": np.full(10, np.nan)}, "NaN"), ({"b": np.ones(3)}, "shape"), ({"P": np.tri(10)}, "symmetric")])
+@pytest.mark.parametrize(
+    "change, words",
+    [({"q": np.full(10, np.nan)}, "NaN"), ({"b": np.ones(3)}, "shape"), ({"P": np.tri(10)}, "symmetric")],
+)
 def test_bad_input_raises(change, words):
     with pytest.raises(ValueError, match=words):
         one_shot(*arrays(problems.ball(10) | change))

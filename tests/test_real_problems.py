@@ -10,7 +10,13 @@ from .support import yardstick
 
 @pytest.mark.parametrize(
     "suite, backend, most_worse",
-    [("cutest", "auto", 3), ("cutest_eq", "auto", 3), ("maros", "dense", 0), ("maros", "sparse", 0), ("mpc", "auto", 0)],
+    [
+        ("cutest", "auto", 3),
+        ("cutest_eq", "auto", 3),
+        ("maros", "dense", 0),
+        ("maros", "sparse", 0),
+        ("mpc", "auto", 0),
+    ],
 )
 def test_suites(suite, backend, most_worse):
     judge, reference, worse = yardstick("judge"), yardstick("race").references(suite), 0

@@ -102,9 +102,13 @@ def test_scale_does_not_matter(cost, length, backend):
         problem = problems.ball(8, seed, r_min=0.5 * (seed % 2))
         weights = 10.0 ** np.random.default_rng(seed).integers(-8, 9, 16)
         scaled = solve(
-            problem["P"] * cost / length**2, problem["q"] * cost / length,
-            problem["A"] * weights[:, None], problem["b"] * weights * length,
-            r_min=problem["r_min"] * length, r_max=length, backend=backend,
+            problem["P"] * cost / length**2,
+            problem["q"] * cost / length,
+            problem["A"] * weights[:, None],
+            problem["b"] * weights * length,
+            r_min=problem["r_min"] * length,
+            r_max=length,
+            backend=backend,
         )
         assert scaled.success
         np.testing.assert_allclose(scaled.x / length, solve(**problem, backend=backend).x, atol=1e-8)

@@ -130,7 +130,9 @@ def test_many_on_dask():
     distributed = pytest.importorskip("distributed")
     solve(**BATCH[0])  # so that the worker finds a full cache
     with (
-        distributed.LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as cluster,
+        distributed.LocalCluster(
+            n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
         distributed.Client(cluster) as client,
     ):
         assert_in_order(solve_many(BATCH, executor=client.get_executor()))

@@ -17,11 +17,18 @@ def complete(problem):
 
     C = part("norm_matrix", np.ones(n))
     return SimpleNamespace(
-        P=part("P", None), q=part("q", None), A=part("A", np.zeros((0, n))), b=part("b", np.zeros(0)),
-        A_eq=part("A_eq", np.zeros((0, n))), b_eq=part("b_eq", np.zeros(0)),
-        lb=part("lb", -np.inf) + np.zeros(n), ub=part("ub", np.inf) + np.zeros(n),
-        r_min=part("r_min", 0.0), r_max=part("r_max", np.inf),
-        center=part("center", np.zeros(n)), C=np.diag(C) if C.ndim == 1 else C,
+        P=part("P", None),
+        q=part("q", None),
+        A=part("A", np.zeros((0, n))),
+        b=part("b", np.zeros(0)),
+        A_eq=part("A_eq", np.zeros((0, n))),
+        b_eq=part("b_eq", np.zeros(0)),
+        lb=part("lb", -np.inf) + np.zeros(n),
+        ub=part("ub", np.inf) + np.zeros(n),
+        r_min=part("r_min", 0.0),
+        r_max=part("r_max", np.inf),
+        center=part("center", np.zeros(n)),
+        C=np.diag(C) if C.ndim == 1 else C,
     )
 
 

@@ -22,6 +22,8 @@ class Callback:
     """A function from an integer to a non-negative integer. Keep it alive while its address is in use."""
 
     def __init__(self, function: Callable[[int], int]) -> None:
+        self.error: BaseException = CallbackError()
+
         def guarded(argument: int) -> int:
             try:
                 return function(argument)
@@ -29,7 +31,6 @@ class Callback:
                 self.error = error
                 return _FAILED
 
-        self.error: BaseException = CallbackError()
         self._pointer = _PROTOTYPE(guarded)
         self.address = ctypes.cast(self._pointer, ctypes.c_void_p).value or 0
 

@@ -101,7 +101,7 @@ def allocating(function: Function) -> Function:
     return cast(Function, _Kernel(function, allocates=True))
 
 
-def by_address(function: Function) -> Function:
+def by_address(function: Callable[..., Any]) -> Any:
     """An entry point as a user's compiled code should call it.
 
     Linking it in would optimize the whole solver again in every caller. A caller that holds its
@@ -133,7 +133,7 @@ def by_address(function: Function) -> Function:
         returned = compiled_for(argument_types).signature.return_type
         return returned(types.StarArgTuple.from_types(argument_types)), codegen
 
-    return cast(Function, call)
+    return call
 
 
 def control_flow(function: Function) -> Function:

@@ -6,7 +6,8 @@ every field zero, except those annotated `Any`: they take the arguments, in orde
 
 import functools
 import inspect
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numba
 import numpy as np
@@ -18,17 +19,23 @@ from numba.extending import lower_builtin, lower_getattr_generic, lower_setattr_
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
-    Vector = Matrix = NDArray[np.float64]
-    Vector32 = Matrix32 = NDArray[np.float32]
-    Integers = NDArray[np.int64]
-    Indices = NDArray[np.uint32]
-    Signs = NDArray[np.int8]
+    Vector: TypeAlias = NDArray[np.float64]
+    Matrix: TypeAlias = NDArray[np.float64]
+    Vector32: TypeAlias = NDArray[np.float32]
+    Matrix32: TypeAlias = NDArray[np.float32]
+    Integers: TypeAlias = NDArray[np.int64]
+    Indices: TypeAlias = NDArray[np.uint32]
+    Signs: TypeAlias = NDArray[np.int8]
 else:
     Vector, Matrix = types.float64[::1], types.float64[:, ::1]
     Vector32, Matrix32 = types.float32[::1], types.float32[:, ::1]
     Integers = types.int64[::1]
     Indices = types.uint32[::1]  # unsigned, so that indexing by them needs no test for negatives
     Signs = types.int8[::1]
+
+# Casts, which to a type checker give plain integers.
+signed: Callable[[Any], int] = cast(Any, np.int64)
+unsigned: Callable[[Any], int] = cast(Any, np.uint64)
 
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 _MEMINFO_DATA = 3  # the position of the data pointer in Numba's MemInfo

@@ -23,7 +23,8 @@ from .ldl import add_solution, factor
 from .operator import SparseOperator, analyze_hessian
 
 MAX_STEPS = 100
-REGULARIZATION = 1e-9  # to the problem's own ratio of gradient to length, or its inverse
+CAUTION = 3.0  # the first multipliers are this much too large, which lengthens the early steps
+REGULARIZATION = 1e-10  # to the problem's own ratio of gradient to length, or its inverse
 ACCURACY = 1e-13  # to length times gradient: the mean product of slack and multiplier at the end
 CLEAR = 1e3  # the ratio of scaled multiplier and slack that settles whether a constraint is active
 
@@ -59,14 +60,11 @@ class Barrier(Struct):
     norm_weight: float  # before it is regularized
     schur: float
     steps: int
-    par: Vector
 
 
 @allocating
 def make_barrier(model: Model, operator: SparseOperator) -> Barrier:
-    it = Barrier(model, operator)
-    it.par = np.zeros(10)
-    return it
+    return Barrier(model, operator)
 
 
 @allocating
@@ -122,12 +120,9 @@ def _choose_scales(it: Barrier) -> None:
         it.length = model.r_max / math.sqrt(n)
     else:
         it.length = max(violation, model.r_min / math.sqrt(n), (total / count) ** 2 if count else 1.0)
-    it.length *= it.par[0] or 1.0
-    it.gradient = (
-        norm(n, it.dual_residual) / math.sqrt(n)
-        + norm(model.problem.P.values.size, model.problem.P.values) / math.sqrt(n) * it.length
-    )
-    it.gradient = (it.gradient or 1.0) * (it.par[1] or 1.0)
+    entries = model.problem.P.values
+    slope = (norm(n, it.dual_residual) + norm(entries.size, entries) * it.length) / math.sqrt(n)
+    it.gradient = CAUTION * slope if slope > 0 else 1.0
 
 
 @implements(start_guess, Barrier)
@@ -161,8 +156,8 @@ def _start_guess(it: Barrier, x0: Vector) -> None:
                 it.constraint[k], it.sign[k], it.limit[k], it.slack[k] = c, sign, limit, slack
                 it.dual[k] = it.gradient * it.length / slack
                 if c == last and sign > 0:  # a multiplier that makes the first step about R long
-                    it.dual[k] = it.gradient * math.sqrt(n) * (it.par[2] or 1.0)
-                    it.slack[k] = it.radius / 2 * (it.par[3] or 1.0)
+                    it.dual[k] = it.gradient * math.sqrt(n) / CAUTION
+                    it.slack[k] = it.radius / 2
                 it.count += 1
     it.shift = 0.0
     _gather_multipliers(it)
@@ -179,9 +174,9 @@ def _factor(it: Barrier) -> bool:
     for k in range(it.count):
         weight[constraint[k]] += dual[k] / slack[k]
     it.norm_weight = weight[last]
-    rows, regularization = 0, it.par[4] or REGULARIZATION
+    rows = 0
     for c in range(n, last + 1):
-        weight[c] = 1 / (regularization / unit + (0.0 if lower[c] == upper[c] else 1 / weight[c]))
+        weight[c] = 1 / (REGULARIZATION / unit + (0.0 if lower[c] == upper[c] else 1 / weight[c]))
     for c in range(n, last):
         on[c], diagonal[c] = weight[c] > 0, -1 / weight[c] if weight[c] > 0 else 0.0
         rows += weight[c] > 0
@@ -189,7 +184,7 @@ def _factor(it: Barrier) -> bool:
     axpy(n, 1 / it.radius, it.x, it.right_side)
     shift = it.shift / 10 if it.shift > 1e-7 * unit else 0.0
     while shift < 1e12 * unit:
-        P_diagonal, added = it.operator.P_diagonal, it.lam[last] / it.radius + shift + regularization * unit
+        P_diagonal, added = it.operator.P_diagonal, it.lam[last] / it.radius + shift + REGULARIZATION * unit
         for j in range(n):
             on[j], diagonal[j] = lower[j] < upper[j], P_diagonal[j] + weight[j] + added
         extra = factor(ldl, n, 0.0) - rows
@@ -261,27 +256,22 @@ def _step(it: Barrier, gap: float) -> None:
     for k in range(count):
         predicted += (slack[k] + primal * slack_step[k]) * (dual[k] + dual_length * dual_step[k])
     centre = gap * min(predicted / (count * gap), 1.0) ** 3
-    trust = 1.0 if min(primal, dual_length) > (it.par[5] or 0.1) else primal * dual_length
+    # A short predictor's terms of second order would only mislead.
+    trust = 1.0 if min(primal, dual_length) > 0.1 else primal * dual_length
     for k in range(count):
         target[k] += centre - trust * slack_step[k] * dual_step[k]
     _solve(it, trust * primal * primal * dot(n, it.step, it.step) / (2 * it.radius))
-    share = max(0.99, 1 - gap / (it.length * it.gradient)) if it.par[6] == 0 else it.par[6]
-    share = min(share, 0.9999)
-    primal, dual_length = (
-        min(1.0, share * _room(count, slack, slack_step)),
-        min(1.0, share * _room(count, dual, dual_step)),
-    )
+    share = min(max(0.99, 1 - gap / (it.length * it.gradient)), 0.9999)  # of the way to the boundary
+    primal = min(1.0, share * _room(count, slack, slack_step))
+    dual_length = min(1.0, share * _room(count, dual, dual_step))
     if model.r_max < math.inf:
         primal = min(primal, model.r_max / norm(n, it.step))
-    if it.par[7]:
-        primal = dual_length = min(primal, dual_length)
     axpy(n, primal, it.step, it.x)
     axpy(count, primal, slack_step, slack)
     axpy(count, dual_length, dual_step, dual)
     axpy(last + 1 - n, dual_length, it.step[n:], it.lam[n:])
     _gather_multipliers(it)
     _evaluate(it)
-    it.par[8], it.par[9] = primal, dual_length
 
 
 @kernel

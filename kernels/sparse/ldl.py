@@ -9,18 +9,15 @@ import math
 import numpy as np
 
 from ..matrices import Csr, row_dot
+from ..problem import FillError
 from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Indices, Integers, Signs, Struct, Vector
+from ..runtime.structs import Indices, Integers, Signs, Struct, Vector, signed, unsigned
 from ..vectors import axpy, fill, fill_random, largest
 from .ordering import NONE, minimum_degree
 
 BYTES_PER_ENTRY = 24
 CANCELLED = 1e-6  # to a pivot before an update: less than this is left of it only by rounding
-ONE = np.uint64(1)
-
-
-class FillError(MemoryError):
-    """The factor would not fit. The argument is its size in bytes."""
+ONE = unsigned(1)
 
 
 class Ldl(Struct):
@@ -50,7 +47,7 @@ def _trace_rows(ldl: Ldl, parent: Integers, marks: Integers, ends: Integers, sto
     for k in range(parent.size):
         marks[k], parent[k] = k, NONE
         for position in range(K.starts[order[k]], K.starts[order[k] + 1]):
-            j = np.int64(place[K.columns[position]])
+            j = signed(place[K.columns[position]])
             while j < k and marks[j] != k:
                 if parent[j] == NONE:
                     parent[j] = k
@@ -117,11 +114,11 @@ def analyze(ldl: Ldl, K: Csr, n: int, variables_first: bool, memory: int) -> Non
 @kernel
 def _subtract_column(rows: Indices, values: Vector, start: int, stop: int, y: float, work: Vector) -> None:
     """work -= y times a stretch of a column of L. Where fill has made it solid, that vectorizes."""
-    if stop - start >= 8 and np.int64(rows[stop - 1] - rows[start]) == stop - 1 - start:
+    if stop - start >= 8 and signed(rows[stop - 1] - rows[start]) == stop - 1 - start:
         axpy(stop - start, -y, values[start:], work[rows[start] :])
         return
-    slot = np.uint64(start)
-    while slot < np.uint64(stop):
+    slot = unsigned(start)
+    while slot < unsigned(stop):
         work[rows[slot]] -= y * values[slot]
         slot += ONE
 
@@ -142,7 +139,7 @@ def _subtract_four_columns(ldl: Ldl, j: int, count: int) -> None:
         values[fourth:],
         ldl.rows[fourth:],
     )
-    if np.int64(rows[count - 1] - rows[0]) == count - 1:
+    if signed(rows[count - 1] - rows[0]) == count - 1:
         solid = work[rows[0] :]
         for i in range(count):
             solid[i] -= a * A[i] + b * B[i] + c * C[i] + d * D[i]
@@ -157,22 +154,22 @@ def _compute_row(ldl: Ldl, k: int, whole: bool) -> float:
     node, work, on, place = ldl.order[k], ldl.work, ldl.on, ldl.place
     starts, rows, values, inverse_pivots = ldl.starts, ldl.rows, ldl.values, ldl.inverse_pivots
     columns, entries, row_columns, row_slots = ldl.K.columns, ldl.K.values, ldl.row_columns, ldl.row_slots
-    for position in range(np.uint64(ldl.K.starts[node]), np.uint64(ldl.K.starts[node + 1])):
+    for position in range(unsigned(ldl.K.starts[node]), unsigned(ldl.K.starts[node + 1])):
         if (whole or place[columns[position]] < k) and on[columns[position]]:
             work[place[columns[position]]] = entries[position]
     pivot = ldl.diagonal[node]
-    position, stop = np.uint64(ldl.row_starts[k]), np.uint64(ldl.row_starts[k + 1])
+    position, stop = unsigned(ldl.row_starts[k]), unsigned(ldl.row_starts[k + 1])
     while position < stop:
         j, slot, width = row_columns[position], row_slots[position], 1
         end = starts[j + ONE] if whole else slot
         if end - starts[j] >= 4 and ldl.nested[j] and j + 3 < k:
-            _subtract_four_columns(ldl, np.int64(j), end - starts[j] - 3)
+            _subtract_four_columns(ldl, signed(j), end - starts[j] - 3)
             width = 4
         elif work[j] != 0:
             _subtract_column(rows, values, starts[j], end, work[j], work)
         for _ in range(width):
             j = row_columns[position]
-            entry = values[np.uint64(row_slots[position])] = work[j] * inverse_pivots[j]
+            entry = values[unsigned(row_slots[position])] = work[j] * inverse_pivots[j]
             pivot -= work[j] * entry
             work[j] = 0.0
             position += ONE
@@ -232,7 +229,7 @@ def _update(ldl: Ldl, k: int, weight: float) -> bool:
     starts, rows, values, work, inverse_pivots = ldl.starts, ldl.rows, ldl.values, ldl.work, ldl.inverse_pivots
     stable = True
     while starts[k] < starts[k + 1]:
-        k = np.int64(rows[starts[k]])  # the parent in the elimination tree
+        k = signed(rows[starts[k]])  # the parent in the elimination tree
         w, work[k] = work[k], 0.0
         if w == 0:
             continue
@@ -241,7 +238,7 @@ def _update(ldl: Ldl, k: int, weight: float) -> bool:
         inverse_pivots[k] /= ratio
         gain = weight * w * inverse_pivots[k]
         weight /= ratio
-        for slot in range(np.uint64(starts[k]), np.uint64(starts[k + 1])):
+        for slot in range(unsigned(starts[k]), unsigned(starts[k + 1])):
             work[rows[slot]] -= w * values[slot]
             values[slot] += gain * work[rows[slot]]
     return stable
@@ -253,7 +250,7 @@ def switch_on(ldl: Ldl, node: int, sign: float) -> bool:
 
     Returns False if rounding spoiled it, and then it must be factored again.
     """
-    k, work = np.int64(ldl.place[node]), ldl.work
+    k, work = signed(ldl.place[node]), ldl.work
     pivot = _compute_row(ldl, k, True)
     ldl.on[node], ldl.inverse_pivots[k] = 1, 1 / pivot
     for slot in range(ldl.starts[k], ldl.starts[k + 1]):
@@ -263,7 +260,7 @@ def switch_on(ldl: Ldl, node: int, sign: float) -> bool:
 
 @kernel
 def switch_off(ldl: Ldl, node: int) -> bool:
-    k = np.int64(ldl.place[node])
+    k = signed(ldl.place[node])
     pivot, ldl.on[node] = 1 / ldl.inverse_pivots[k], 0
     _clear_row(ldl, k)
     for slot in range(ldl.starts[k], ldl.starts[k + 1]):
@@ -282,9 +279,9 @@ def add_solution(ldl: Ldl, v: Vector, out: Vector) -> None:
         if work[k] != 0:
             _subtract_column(rows, values, starts[k], starts[k + 1], y, work)
     for back in range(ldl.size):
-        k = np.uint64(ldl.size - 1 - back)
+        k = unsigned(ldl.size - 1 - back)
         if inverse_pivots[k] != 0:
-            y, slot, stop = work[k], np.uint64(starts[k]), np.uint64(starts[k + ONE])
+            y, slot, stop = work[k], unsigned(starts[k]), unsigned(starts[k + ONE])
             while slot < stop:
                 y -= values[slot] * work[rows[slot]]
                 slot += ONE

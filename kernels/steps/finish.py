@@ -11,6 +11,7 @@ from ..codes import (
     OFF_COURSE,
     OPTIMAL,
     SETTLED,
+    STATIONARY,
     STUCK,
     UNBLOCKED,
     UNBOUNDED,
@@ -103,6 +104,19 @@ def _retry(ws: Workspace, infeasible: bool) -> int:
         return OFF_COURSE
     refresh(ws)
     return CHANGED if ws.retries % 2 else STUCK
+
+
+@kernel
+def rescue(ws: Workspace) -> int:
+    """A step failed. The point may be optimal all the same, and if not, the check starts afresh."""
+    ws.retries += 1
+    if ws.retries > MAX_RETRIES:
+        return NUMERICAL_ERROR
+    refresh(ws)
+    clear_multipliers(ws)
+    correct_multipliers(ws)
+    ws.curvature_known, ws.detours = False, 0
+    return STATIONARY
 
 
 @kernel

@@ -51,11 +51,7 @@ def most_violated(ws: Workspace, point: Vector, lower: Vector, upper: Vector, le
     worst, chosen = 0.0, -1
     for c in range(ws.model.size):
         violation = max(point[c] - upper[c], lower[c] - point[c])
-        if (
-            violation > worst
-            and not (side[c] or redundant[c])
-            and violation > allowance(ws, c, length, point[c])
-        ):
+        if violation > worst and not (side[c] or redundant[c]) and violation > allowance(ws, c, length, point[c]):
             worst, chosen = violation, c
     return chosen
 

@@ -8,7 +8,16 @@ from ..tolerances import ROUNDING
 from ..trs.operator import factor_shifted, solve_shifted
 from ..vectors import axpy, combine, copy, dot, fill, largest
 from ..workspace import Workspace
-from .iterate import allowance, dual_tolerance, is_pinched, most_violated, objective_noise, refresh, release, sphere_radius
+from .iterate import (
+    allowance,
+    dual_tolerance,
+    is_pinched,
+    most_violated,
+    objective_noise,
+    refresh,
+    release,
+    sphere_radius,
+)
 
 MAX_POLISHES = 6
 SHORT = 1e-3  # to the length of x: the longest correction by Newton's method
@@ -104,7 +113,8 @@ def price(ws: Workspace) -> int:
         clear_multipliers(ws)
     slope = correct_multipliers(ws)
     c = worst_multiplier(ws)
-    if c >= 0 and ws.carried:
+    # On dependent rows a hint's multipliers can be so large that their rounding hides everything.
+    if ws.carried and (c >= 0 or ROUNDING * largest(ws.model.size, ws.lam) > 10 * dual_tolerance(ws)):
         clear_multipliers(ws)
         slope = correct_multipliers(ws)
         c = worst_multiplier(ws)

@@ -6,7 +6,7 @@ It starts from any working set, needs no feasible point, and cannot cycle at a d
 import math
 
 from ..codes import CHANGED, IMPATIENT, INFEASIBLE, NUMERICAL_ERROR, TIME_LIMIT
-from ..face import project, resolve
+from ..face import add, drop, project, resolve
 from ..model import add_normal, extend
 from ..runtime.clock import expired
 from ..runtime.compiler import kernel
@@ -17,6 +17,28 @@ from .iterate import hold, most_violated, place_on_face, release
 
 MAX_POLISHES = 3
 NEGLIGIBLE = 1e-13  # to the largest coefficient or multiplier: the rounding in the others
+
+
+@kernel
+def _holds_no_rows(ws: Workspace) -> bool:
+    """Then bounds do not interact, and any number of them can change at once."""
+    side = ws.face.side
+    for c in range(ws.model.n, ws.model.size):
+        if side[c]:
+            return False
+    return True
+
+
+@kernel
+def _clip(ws: Workspace) -> int:
+    """Hold every violated bound."""
+    it = ws.projection
+    for j in range(ws.model.n):
+        clipped = min(max(it.point[j], it.lower[j]), it.upper[j])
+        if clipped != it.point[j] and not ws.face.side[j]:
+            it.lam[j], it.point[j] = it.point[j] - clipped, clipped
+            add(ws.face, j, 1 if it.lam[j] > 0 else -1)
+    return CHANGED
 
 
 @kernel
@@ -36,6 +58,10 @@ def _start_on_face(ws: Workspace) -> bool:
         if chosen < 0:
             extend(model, it.point)
             return True
+        if _holds_no_rows(ws):
+            for j in range(model.n):
+                if j != chosen and side[j] * it.lam[j] < 0 and it.lower[j] < it.upper[j]:
+                    drop(ws.face, j)
         release(ws, chosen)
         if expired(ws.clock):
             return False
@@ -116,7 +142,7 @@ def project_on_polyhedron(ws: Workspace, may_give_up: bool) -> int:
         c = most_violated(ws, it.point, it.lower, it.upper, length)
         if c >= 0 and may_give_up and ws.patience < 0:
             return IMPATIENT
-        outcome = CHANGED if c < 0 else _enforce(ws, c, length)
+        outcome = CHANGED if c < 0 else _clip(ws) if c < model.n and _holds_no_rows(ws) else _enforce(ws, c, length)
         if c < 0 or outcome != CHANGED:
             if restart or polishes == MAX_POLISHES:
                 return outcome

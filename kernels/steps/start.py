@@ -37,7 +37,11 @@ def _fits(ws: Workspace) -> bool:
     fill(model.size, 0, ws.redundant)
     radius, slack = norm(model.n, ws.x), 1 + 10 * ROUNDING
     low, high = (sphere_radius(ws), sphere_radius(ws)) if ws.sphere else (model.r_min, model.r_max)
-    return low <= radius * slack and radius <= high * slack and most_violated(ws, ws.x, model.lower, model.upper, ws.length) < 0
+    return (
+        low <= radius * slack
+        and radius <= high * slack
+        and most_violated(ws, ws.x, model.lower, model.upper, ws.length) < 0
+    )
 
 
 @kernel
