@@ -87,7 +87,7 @@ class Polyhedron:
 
 
 def _read_limits(name: str, value: Any, size: int, reason: str) -> Array:
-    array = as_array(name, value)
+    array = as_array(name, np.copy(value))  # SciPy broadcasts limits, and NumPy warns of such views
     limits = np.full(size, array.item()) if array.size == 1 else as_vector(name, array, size, reason)
     require_finite(name, limits, allow_infinite=True)
     return limits
