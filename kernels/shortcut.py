@@ -4,12 +4,15 @@ from typing import Any
 
 from .model import NONE
 from .runtime.compiler import generic
-from .runtime.structs import Vector
+from .runtime.structs import Signs, Vector
 
 
 @generic
-def take_shortcut(shortcut: Any, tol: float, answer: Vector) -> int:
-    """Write a checked global minimizer and return the steps it took, or return NONE."""
+def take_shortcut(shortcut: Any, side: Signs, tol: float, answer: Vector) -> int:
+    """Write a checked global minimizer and return the steps it took, or return NONE.
+
+    It starts from the working set `side`, or from its own last one if that is empty.
+    """
     return NONE
 
 

@@ -43,6 +43,7 @@ class Subproblem(Struct):
     center: Vector
     best: Vector  # the global minimizer, extended
     second: Vector  # the other global or the local-nonglobal minimizer, extended
+    damping: float
     external: int  # the address of a `Callback` that solves it instead, or 0
 
 

@@ -97,6 +97,7 @@ def _as_csr(name: str, value: Any) -> Matrix:
         return value
     matrix = sp.csr_array(value.astype(DOUBLE, copy=True))  # so that duplicates add up as doubles
     matrix.sum_duplicates()
+    matrix.eliminate_zeros()
     return matrix
 
 

@@ -34,7 +34,7 @@ from .kernels.codes import (
     TO_LOCAL,
 )
 from .kernels.runtime.clock import expired, start_clock
-from .kernels.runtime.compiler import control_flow, entry
+from .kernels.runtime.compiler import control_flow, sealed
 from .kernels.steps.arc import gradient_step
 from .kernels.steps.begin import begin_again, begin_cold, begin_from_answer, try_shortcut
 from .kernels.steps.finish import certify, rescue, write_unproven
@@ -109,7 +109,7 @@ def follow(ws: Workspace, state: int, outcome: int) -> int:
     return INTERIOR if state == INTERIOR else DETOUR
 
 
-@entry
+@sealed
 def advance(ws: Workspace, max_iter: int, time_limit: float, interruptible: bool) -> int:
     """Run until a status is reached, or a limit. After a limit, the next call carries on."""
     start_clock(ws.clock, time_limit, interruptible)

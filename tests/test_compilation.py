@@ -55,7 +55,7 @@ def test_dense_users_do_not_load_the_sparse_back_end():
     code = "import sys, qpnorm_fast; qpnorm_fast.solve([[1]], [1]); print(*sys.modules)"
     folder = Path(qpnorm_fast.__file__).parent.parent
     modules = subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True).stdout
-    assert "kernels.dense" in modules and "kernels.sparse" not in modules
+    assert "kernels.dense.backend" in modules and "kernels.sparse.backend" not in modules
 
 
 def test_the_state_machine_runs_interpreted():

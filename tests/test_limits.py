@@ -1,6 +1,7 @@
 """Callbacks, limits, the log and Ctrl-C."""
 
 import _thread
+import signal
 import threading
 
 import numpy as np
@@ -61,6 +62,7 @@ def test_calls_that_meet_their_deadline_carry_on(family, backend):
 def test_ctrl_c_interrupts_compiled_code():
     problem = problems.sphere(1200)
     solver = Solver(**problem, guess=False)  # which takes many seconds
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs ignore it
     threading.Timer(0.05, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         solver.solve()

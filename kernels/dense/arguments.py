@@ -17,13 +17,51 @@ from ..vectors import copy, largest
 from ..workspace import Workspace
 
 
-@allocating
-def _check_vector(name: str, v: Any, size: int, may_be_infinite: bool) -> None:
-    if v is not None:
-        if v.ndim != 1 or v.size != size:
-            raise ValueError(name, "has the wrong shape; its length must be", size)
-        if has_nan(v) or not (may_be_infinite or is_finite(v)):
-            raise ValueError(name, "contains NaN or an infinite value")
+def _named(name: str, function: Any) -> Any:
+    """Messages must be constants, so each argument has its own copy of a check, under its own symbol."""
+    function.__qualname__ = f"{function.__name__}_{name}"
+    return allocating(function)
+
+
+def _vector_check(name: str, length: str, may_be_infinite: bool) -> Any:
+    wrong_shape = f"{name} has the wrong shape: it must be a vector with one entry for each {length}"
+    wrong_value = f"{name} contains NaN" if may_be_infinite else f"{name} contains NaN or an infinite value"
+
+    def check(v: Any, size: int) -> None:
+        if v is not None:
+            if v.ndim != 1 or v.size != size:
+                raise ValueError(wrong_shape)
+            if has_nan(v) or not (may_be_infinite or is_finite(v)):
+                raise ValueError(wrong_value)
+
+    return _named(name, check)
+
+
+def _matrix_copy(name: str, side: str) -> Any:
+    missing, wrong_value = f"{side} is given without {name}", f"{name} contains NaN or an infinite value"
+    wrong_shape = f"{name} has the wrong shape: it needs a row for each entry of {side}, and a column for each variable"
+
+    def checked_copy(M: Any, rows: int, columns: int) -> Matrix:
+        out = np.empty((rows, columns))
+        if M is None:
+            if rows:
+                raise ValueError(missing)
+            return out
+        if M.shape[0] != rows or (rows and M.shape[1] != columns):
+            raise ValueError(wrong_shape)
+        for i in range(rows):
+            copy(columns, M[i], out[i])
+            if not is_finite(out[i]):
+                raise ValueError(wrong_value)
+        return out
+
+    return _named(name, checked_copy)
+
+
+_check_q, _check_x0 = _vector_check("q", "variable", False), _vector_check("x0", "variable", False)
+_check_lb, _check_ub = _vector_check("lb", "variable", True), _vector_check("ub", "variable", True)
+_check_b, _check_b_eq = _vector_check("b", "row of A", True), _vector_check("b_eq", "row of A_eq", False)
+_copy_P, _copy_A, _copy_A_eq = _matrix_copy("P", "q"), _matrix_copy("A", "b"), _matrix_copy("A_eq", "b_eq")
 
 
 @kernel
@@ -41,24 +79,8 @@ def _copy_vector(v: Any, size: int, default: float) -> Vector:
 
 
 @allocating
-def _copy_matrix(name: str, M: Any, rows: int, columns: int) -> Matrix:
-    out = np.empty((rows, columns))
-    if M is None:
-        if rows:
-            raise ValueError(name, "is missing, but its right-hand side is given")
-        return out
-    if M.shape[0] != rows or (rows and M.shape[1] != columns):
-        raise ValueError(name, "has the wrong shape; it must be", rows, "by", columns)
-    for i in range(rows):
-        copy(columns, M[i], out[i])
-        if not is_finite(out[i]):
-            raise ValueError(name, "contains NaN or an infinite value")
-    return out
-
-
-@allocating
 def _copy_hessian(P: Any, n: int) -> Matrix:
-    out, size = _copy_matrix("P", P, n, n), 0.0
+    out, size = _copy_P(P, n, n), 0.0
     for i in range(n):
         size = max(size, largest(n, out[i]))
     for i in range(n):
@@ -87,9 +109,9 @@ def read_data(
     return (
         _copy_hessian(P, n),
         _copy_vector(q, n, 0.0),
-        _copy_matrix("A", A, m, n),
+        _copy_A(A, m, n),
         _copy_vector(b, m, 0.0),
-        _copy_matrix("A_eq", A_eq, m_eq, n),
+        _copy_A_eq(A_eq, m_eq, n),
         _copy_vector(b_eq, m_eq, 0.0),
         _copy_vector(lb, n, -math.inf),
         _copy_vector(ub, n, math.inf),
@@ -98,11 +120,11 @@ def read_data(
 
 @allocating
 def _check_vectors(q: Any, b: Any, b_eq: Any, lb: Any, ub: Any, n: int, m: int, m_eq: int) -> None:
-    _check_vector("q", q, n, False)
-    _check_vector("b", b, m, True)
-    _check_vector("b_eq", b_eq, m_eq, False)
-    _check_vector("lb", lb, n, True)
-    _check_vector("ub", ub, n, True)
+    _check_q(q, n)
+    _check_b(b, m)
+    _check_b_eq(b_eq, m_eq)
+    _check_lb(lb, n)
+    _check_ub(ub, n)
 
 
 @entry
@@ -116,8 +138,8 @@ def apply_changes(
     _check_vectors(q, b, b_eq, lb, ub, n, m, m_eq)
     _check_radii(low, high)
     hessian = problem.P if P is None else _copy_hessian(P, n)
-    rows = problem.A if A is None else _copy_matrix("A", A, m, n)
-    equalities = problem.A_eq if A_eq is None else _copy_matrix("A_eq", A_eq, m_eq, n)
+    rows = problem.A if A is None else _copy_A(A, m, n)
+    equalities = problem.A_eq if A_eq is None else _copy_A_eq(A_eq, m_eq, n)
     if P is not None:
         replace_hessian(ws, hessian)
     if A is not None or A_eq is not None:
@@ -137,5 +159,5 @@ def apply_changes(
 @entry
 def restart(ws: Workspace, x0: Any) -> None:
     if x0.size:
-        _check_vector("x0", x0, ws.model.n, False)
+        _check_x0(x0, ws.model.n)
         start_from_point(ws, x0)

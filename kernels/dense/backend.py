@@ -3,7 +3,7 @@
 from ..control import start_from_point
 from ..model import make_model
 from ..problem import MalformedError, is_well_formed, make_problem
-from ..runtime.compiler import entry
+from ..runtime.compiler import sealed
 from ..runtime.structs import Matrix, Vector
 from ..workspace import Workspace, make_workspace
 from . import qr  # noqa: F401  (it implements the face's operations)
@@ -12,7 +12,7 @@ from .guess import make_penalty
 from .shortcut import make_convex_shortcut
 
 
-@entry
+@sealed
 def open_dense(
     P: Matrix,
     q: Vector,

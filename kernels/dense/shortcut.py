@@ -14,7 +14,7 @@ from ..check import HAS_X, HEAD, KKT_ERROR, check_answer, credit
 from ..matrices import multiply
 from ..model import NONE, Model, add_normal, extend
 from ..runtime.compiler import allocating, implements, kernel
-from ..runtime.structs import Integers, Matrix, Signs, Struct, Vector
+from ..runtime.structs import Integers, Matrix, Signs, Struct, Vector, signed
 from ..shortcut import forget_shortcut, take_shortcut
 from ..tolerances import FEASIBLE
 from ..vectors import axpy, copy, dot, fill, largest, norm, scale
@@ -191,21 +191,29 @@ def _minimize(it: ConvexShortcut) -> int:
     return NONE
 
 
+@kernel
+def _adopt(it: ConvexShortcut, side: Signs) -> None:
+    """Start from another method's working set."""
+    it.count = 0
+    fill(it.model.size, 0, it.side)
+    for c in range(it.model.size):
+        if side[c] and not _hold(it, c, signed(side[c])):
+            _release(it, it.count - 1)
+
+
 @implements(take_shortcut, ConvexShortcut)
 @kernel
-def _take_shortcut(it: ConvexShortcut, tol: float, answer: Vector) -> int:
+def _take_shortcut(it: ConvexShortcut, side: Signs, tol: float, answer: Vector) -> int:
     model = it.model
     if it.state == UNKNOWN:
         _prepare(it)
     if it.state != USABLE or model.conflict != NONE:
         return NONE
+    if side.size:
+        _adopt(it, side)
     n, point, changes = model.n, it.point, _minimize(it)
     distance = norm(n, point)
-    if changes == NONE or not distance < math.inf:
-        it.count = 0
-        fill(model.size, 0, it.side)
-        return NONE
-    if not model.r_min <= distance <= model.r_max:
+    if changes == NONE or distance == math.inf or not model.r_min <= distance <= model.r_max:
         return NONE
     fill(answer.size, 0.0, answer)
     x, lower, upper, side = answer[HEAD:], model.lower, model.upper, it.side

@@ -2,10 +2,13 @@
 
 import functools
 import hashlib
+import pickle
 from pathlib import Path
 from typing import Any
 
+from llvmlite import binding
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 
 @functools.cache
@@ -20,20 +23,38 @@ def source_digest() -> str:
 
 
 class _PackageCache(FunctionCache):
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, linkable: bool) -> None:
         super().__init__(function)
         self._cache_file._source_stamp = source_digest()
+        self._linkable = linkable
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Loading needs only the runtime. Numba's own method sets up the whole compiler, which takes longer."""
+        rtsys.initialize(target_context)
+        try:
+            return self._load_overload(sig, target_context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None  # an unreadable file is compiled again
 
     def save_overload(self, sig: Any, data: Any) -> None:
+        if not self._linkable:
+            _forget_intermediate_code(data)
         try:
             super().save_overload(sig, data)
-        except OSError:
+        except (OSError, EOFError, pickle.UnpicklingError):
             pass  # a full or read-only disk costs the next process a compilation, and no more
 
 
-def enable_cache(dispatcher: Any) -> None:
+def _forget_intermediate_code(compiled: Any) -> None:
+    """Keep only the names. The rest serves for linking, and parsing it would be most of the time to load."""
+    names = compiled.fndesc.llvm_func_name, compiled.fndesc.llvm_cpython_wrapper_name
+    stubs = "".join(f'define void @"{name}"() {{ unreachable }}\n' for name in names)
+    compiled.library._shared_module = binding.parse_assembly(stubs)
+
+
+def enable_cache(dispatcher: Any, linkable: bool) -> None:
     """Cache `dispatcher` beside its source or in the user's cache folder, if either is writable."""
     try:
-        dispatcher._cache = _PackageCache(dispatcher.py_func)
+        dispatcher._cache = _PackageCache(dispatcher.py_func, linkable)
     except RuntimeError:
         pass  # nowhere to write: each process compiles for itself

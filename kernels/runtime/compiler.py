@@ -4,6 +4,7 @@
 `allocating`  inner code that may allocate.
 `generic`     an operation that each back end implements; the first argument's type selects.
 `entry`       what Python calls on a hot path. It is cached on disk with all that it calls.
+`sealed`      a large entry, which loads faster because compiled code may call it only `by_address`.
 
 Every one of them can be called from Python too, which compiles and caches it on first use.
 """
@@ -28,10 +29,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def entry(function: Function) -> Function:
+def entry(function: Function, linkable: bool = True) -> Function:
     dispatcher = numba.njit(nogil=True, _nrt=True, **_OPTIONS)(function)
-    enable_cache(dispatcher)
+    enable_cache(dispatcher, linkable)
     return cast(Function, dispatcher)
+
+
+def sealed(function: Function) -> Function:
+    return entry(function, linkable=False)
 
 
 class _Kernel:

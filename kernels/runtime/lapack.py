@@ -40,7 +40,7 @@ def _routine(library: str, name: str) -> Any:
     return call
 
 
-PLAIN, TRANSPOSED, LOWER = ord("N"), ord("T"), ord("L")
+PLAIN, TRANSPOSED, UPPER = ord("N"), ord("T"), ord("U")
 BLOCK = 64  # workspace per column that lets LAPACK use its blocked code
 # Below this order our own loops are faster, and BLAS threads cannot slow a small solve.
 WORTHWHILE_ORDER = 128

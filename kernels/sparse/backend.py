@@ -4,14 +4,15 @@ from ..control import start_from_point
 from ..matrices import Csr
 from ..model import make_model
 from ..problem import MalformedError, is_well_formed, make_problem
-from ..runtime.compiler import entry
+from ..runtime.compiler import sealed
 from ..runtime.structs import Vector
 from ..workspace import Workspace, make_workspace
+from . import guess  # noqa: F401  (it implements the guess for a barrier)
+from .barrier import make_barrier
 from .face import make_sparse_face
-from .guess import make_barrier
 
 
-@entry
+@sealed
 def open_sparse(
     P: Csr,
     q: Vector,

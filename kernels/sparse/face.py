@@ -24,7 +24,7 @@ from ..face import (
 from ..matrices import row_axpy
 from ..model import Model, add_normal
 from ..runtime.compiler import allocating, implements, kernel
-from ..runtime.structs import Signs, Struct, Vector
+from ..runtime.structs import Signs, Struct, Vector, signed
 from ..tolerances import CURVED, SPARSE_DEPENDENT
 from ..trs.operator import apply, factor_shifted, solve_shifted
 from ..vectors import axpy, combine, copy, dot, fill, fill_random, largest, norm, normalize
@@ -33,6 +33,7 @@ from .projector import make_projector, refactor, set_side, solve_projection, spl
 
 PROXIMAL = 1e-8  # to ‖P‖: a shift that rounding in the factorization cannot undo
 STABLE = 5e-7  # the same: a shift at which it is stable even if P is singular
+SECOND_CHANCES = 30  # the most rows that are tried singly after failing in bulk
 
 
 class SparseFace(Struct):
@@ -42,6 +43,7 @@ class SparseFace(Struct):
     side: Signs
     dimension: int
     dependent: float
+    wanted: Signs
     work: Vector
     spare: Vector
 
@@ -51,7 +53,7 @@ def make_sparse_face(model: Model, memory: int) -> SparseFace:
     projector = make_projector(model, memory)
     face = SparseFace(model, projector, make_sparse_operator(projector))
     face.side, face.dependent = projector.side, SPARSE_DEPENDENT
-    face.work, face.spare = np.empty(model.n), np.empty(model.n)
+    face.wanted, face.work, face.spare = np.empty(model.size, np.int8), np.empty(model.n), np.empty(model.n)
     return face
 
 
@@ -119,9 +121,15 @@ def _rebuild(face: SparseFace) -> None:
         free += c < n and not side[c]
         rows += c >= n and side[c] != 0
     projector.row_count, projector.updates_left = rows, 0
+    copy(face.model.size, side, face.wanted)
     if rows:
         refactor(projector, True)
     face.dimension = max(free - projector.row_count, 0)
+    # Dense columns come last, too late to save a row that is independent only through them.
+    if projector.regularization > 0 and rows - projector.row_count <= SECOND_CHANCES:
+        for c in range(n, face.model.size):
+            if face.wanted[c] and not side[c]:
+                add(face, c, signed(face.wanted[c]))
 
 
 @implements(prepare_operator, SparseFace)

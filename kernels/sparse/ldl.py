@@ -200,10 +200,11 @@ def _is_independent(ldl: Ldl, k: int, pivot: float, least: float, probe: Vector)
 
 
 @kernel
-def factor(ldl: Ldl, n: int, least: float) -> int:
+def factor(ldl: Ldl, n: int, least: float, tiny: float) -> int:
     """Factor the nodes that are on, and return how many pivots are not positive.
 
     With a positive `least`, nodes from n on are switched off where they depend on earlier ones.
+    Among the others, a pivot below `tiny` in size becomes -tiny, so that it cannot swamp the later ones.
     """
     order, on, inverse_pivots, probe, count = ldl.order, ldl.on, ldl.inverse_pivots, ldl.residual, 0
     if least > 0:
@@ -211,6 +212,8 @@ def factor(ldl: Ldl, n: int, least: float) -> int:
     for k in range(ldl.size):
         node = order[k]
         pivot = _compute_row(ldl, k, False) if on[node] else 0.0
+        if abs(pivot) < tiny and node < n:
+            pivot = -tiny
         if least > 0 and on[node] and node >= n:
             on[node] = _is_independent(ldl, k, pivot, least, probe)
         else:

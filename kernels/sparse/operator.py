@@ -20,6 +20,7 @@ from .pattern import kkt_matrix
 from .projector import Projector, split, switch_to_working_set
 
 REGULARIZATION = 1e-8  # δ, to 1/‖P + σI‖
+TINY_PIVOT = 1e-12  # to ‖P + σI‖. With rows, a matrix can be far from singular and still have a zero pivot.
 ACCURACY = 1e-14
 BLIND_BUDGET = 500  # products to try before learning what a factorization costs
 FACTORIZATIONS = 4  # in a typical direct solve
@@ -87,7 +88,8 @@ def _factor_shifted(H: SparseOperator, shift: float) -> int:
     switch_to_working_set(ldl, model.n, H.projector.side)
     for c in range(model.size):
         ldl.diagonal[c] = H.P_diagonal[c] + shift if c < model.n else -H.regularization
-    return abs(factor(ldl, model.n, 0.0) - H.projector.row_count)
+    rows = H.projector.row_count
+    return abs(factor(ldl, model.n, 0.0, TINY_PIVOT * size if rows else 0.0) - rows)
 
 
 @kernel

@@ -35,7 +35,7 @@ class Graph(Struct):
 
 
 @kernel
-def is_dense(degree: int, size: int) -> bool:
+def _is_dense(degree: int, size: int) -> bool:
     """Whether a node is left to the end, where it fills nothing in."""
     return degree > max(32.0, 4 * math.sqrt(size))
 
@@ -195,7 +195,7 @@ def _eliminate(graph: Graph, pivot: int, remaining: int, marks: Integers) -> Non
 def minimum_degree(starts: Integers, neighbours: Indices, leading: int, trailing: int) -> Integers:
     """An order of elimination for a symmetric pattern with no diagonal.
 
-    Nodes below `leading` go first unless they are dense. No two of them may be neighbours.
+    Nodes below `leading` go first unless they are among a few dense ones. No two of them may be neighbours.
     Nodes from `trailing` on go last.
     """
     size = starts.size - 1
@@ -205,10 +205,14 @@ def minimum_degree(starts: Integers, neighbours: Indices, leading: int, trailing
     graph.previous, graph.bucket, graph.merged, marks = table[8], table[9], table[10], table[11]
     graph.lists, graph.stamp = np.empty(2 * starts[size] + 2 * size, np.int64), 2
     order, count, last = np.empty(size, np.int64), 0, size
+    crowd = 0
+    for i in range(leading):
+        crowd += _is_dense(starts[i + 1] - starts[i], size)
+    exempt = leading if 4 * crowd > size - leading else 0  # so many at the end would fill as much
     for i in range(size):
         graph.first[i] = graph.bucket[i] = NONE
         graph.merged[i] = i
-        if is_dense(starts[i + 1] - starts[i], size) or i >= trailing:
+        if (i >= exempt and _is_dense(starts[i + 1] - starts[i], size)) or i >= trailing:
             last -= 1
             order[last] = i
         elif i < leading or starts[i + 1] == starts[i]:

@@ -66,7 +66,7 @@ def refactor(projector: Projector, drop_dependent: bool) -> None:
     if ldl.size == 0:
         _analyze(projector)
     switch_to_working_set(ldl, n, side)
-    factor(ldl, n, LEAST_EIGENVALUE + 100 * projector.regularization if drop_dependent else 0.0)
+    factor(ldl, n, LEAST_EIGENVALUE + 100 * projector.regularization if drop_dependent else 0.0, 0.0)
     projector.updates_left = MAX_UPDATES
     for c in range(n, ldl.size):
         if side[c] and not ldl.on[c]:

@@ -78,6 +78,6 @@ def try_shortcut(ws: Workspace, max_iter: int) -> None:
     """After new data, and unless a sphere was active or the caller is watching each step."""
     if ws.state != AGAIN or ws.sphere or max_iter <= 4 * ws.model.n + 10:
         return
-    steps = take_shortcut(ws.shortcut, ws.tol, ws.answer)
+    steps = take_shortcut(ws.shortcut, ws.face.side[: 0 if ws.answer_is_newer else ws.model.size], ws.tol, ws.answer)
     if steps != NONE:
         ws.state, ws.nit, ws.answer_is_newer = OPTIMAL, steps, True

@@ -19,6 +19,12 @@ def sphere_radius(ws: Workspace) -> float:
 
 
 @kernel
+def natural_length(ws: Workspace) -> float:
+    """The length of x, or a stand-in where x is 0."""
+    return ws.length if ws.length > 0 else ws.model.r_max if ws.model.r_max < math.inf else 1.0
+
+
+@kernel
 def allowance(ws: Workspace, c: int, length: float, limit: float) -> float:
     """How far a point of the given length may overstep constraint c, and still pass the check."""
     # The answer is clipped to its bounds, which passes the overstep on to every row.

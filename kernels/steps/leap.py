@@ -1,7 +1,5 @@
 """Steps that change many constraints at once, for where single changes lead nowhere."""
 
-import math
-
 from ..codes import CHANGED, DEGENERATE, FALLS_SHORT, NUMERICAL_ERROR, SETTLED, STATIONARY, TIME_LIMIT, UNBLOCKED
 from ..face import project
 from ..matrices import multiply
@@ -10,7 +8,7 @@ from ..runtime.compiler import kernel
 from ..tolerances import CURVED
 from ..vectors import combine, copy, dot, fill, largest, norm, scale
 from ..workspace import Workspace
-from .iterate import dual_tolerance, is_pinched, objective_noise, refresh, release, sphere_radius
+from .iterate import dual_tolerance, is_pinched, natural_length, objective_noise, refresh, release, sphere_radius
 from .nearest import aim, find_nearest, measure_from_iterate
 from .pricing import clear_multipliers
 from .start import accept_projection, set_aside, take_back
@@ -21,11 +19,6 @@ MAX_BACKTRACKS = 20
 MAX_STALLS = 40  # drops and leaps that gain nothing, before giving up
 PROBE = 1e-3  # to the length of x: a step that tests curvature
 SMALL = 30  # the most variables for which a saddle is sought from every weak constraint
-
-
-@kernel
-def _natural_length(ws: Workspace) -> float:
-    return ws.length if ws.length > 0 else ws.model.r_max if ws.model.r_max < math.inf else 1.0
 
 
 @kernel
@@ -62,7 +55,7 @@ def leap(ws: Workspace) -> int:
         return STATIONARY
     set_aside(ws)
     measure_from_iterate(ws)
-    rate = STRIDE * _natural_length(ws) / largest(n, ws.g)
+    rate = STRIDE * natural_length(ws) / largest(n, ws.g)
     outcome = NUMERICAL_ERROR
     for _ in range(MAX_BACKTRACKS):
         combine(n, -rate, ws.g, 0.0, ws.g, it.wish)
@@ -99,7 +92,7 @@ def _is_weak(ws: Workspace, c: int, level: float) -> bool:
 def _probe(ws: Workspace, mu: float, on_sphere: bool, rounds: int) -> int:
     """Power iteration from `wish` on the cone of feasible directions, until one curves down."""
     model, it = ws.model, ws.projection
-    n, step, size = model.n, it.point, PROBE * _natural_length(ws)
+    n, step, size = model.n, it.point, PROBE * natural_length(ws)
     for _ in range(rounds):
         scale(n, size / norm(n, it.wish), it.wish)
         outcome = _project_step(ws, on_sphere)

@@ -16,6 +16,7 @@ from ..workspace import Workspace
 from .iterate import hold, most_violated, place_on_face, release
 
 MAX_POLISHES = 3
+SINGLE_DROPS = 30  # one drop often mends other signs too; after this many, all that are wrong go at once
 NEGLIGIBLE = 1e-13  # to the largest coefficient or multiplier: the rounding in the others
 
 
@@ -45,23 +46,26 @@ def _clip(ws: Workspace) -> int:
 def _start_on_face(ws: Workspace) -> bool:
     """Project on the face, and drop constraints until all multipliers have the right sign or time is up."""
     model, side, it = ws.model, ws.face.side, ws.projection
+    rounds = 0
     while True:
         copy(model.n, it.target, it.point)
         for _ in range(2):
             place_on_face(ws, it.point, it.lower, it.upper)
         combine(model.n, 1.0, it.target, -1.0, it.point, ws.work)
         resolve(ws.face, ws.work, it.lam)
-        worst, chosen = -NEGLIGIBLE * largest(model.size, it.lam) - ROUNDING * largest(model.n, it.target), -1
+        noise = -NEGLIGIBLE * largest(model.size, it.lam) - ROUNDING * largest(model.n, it.target)
+        worst, chosen = noise, -1
         for c in range(model.size):
             if side[c] * it.lam[c] < worst and it.lower[c] < it.upper[c]:
                 worst, chosen = side[c] * it.lam[c], c
         if chosen < 0:
             extend(model, it.point)
             return True
-        if _holds_no_rows(ws):
-            for j in range(model.n):
-                if j != chosen and side[j] * it.lam[j] < 0 and it.lower[j] < it.upper[j]:
-                    drop(ws.face, j)
+        rounds += 1
+        if rounds > SINGLE_DROPS or _holds_no_rows(ws):
+            for c in range(model.size):
+                if c != chosen and side[c] * it.lam[c] < noise and it.lower[c] < it.upper[c]:
+                    drop(ws.face, c)
         release(ws, chosen)
         if expired(ws.clock):
             return False

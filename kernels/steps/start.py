@@ -8,12 +8,13 @@ from ..guess import NEVER, continue_guess, start_guess
 from ..model import NONE, add_normal
 from ..runtime.compiler import kernel
 from ..tolerances import ROUNDING
-from ..vectors import axpy, copy, fill, fill_random, largest, norm, normalize, scale
+from ..vectors import axpy, combine, copy, fill, fill_random, largest, norm, normalize, scale
 from ..workspace import Workspace
-from .iterate import most_violated, refresh, sphere_radius
+from .iterate import most_violated, natural_length, refresh, sphere_radius
 from .nearest import aim, find_nearest, measure_from_zero
 
 MAX_RESTARTS = 60
+SAME_POINT = 1e-10  # to the length of x: how near a guess is when it has only found x again
 PUSH = 1e-3  # to the hint's length: how far behind each working constraint the wish lies
 
 
@@ -180,6 +181,9 @@ def guess_working_set(ws: Workspace) -> int:
     if outcome == CHANGED:
         if ws.feasible:
             set_aside(ws)
+            combine(ws.model.n, 1.0, ws.hint.x, -1.0, ws.x, ws.work)
+            if largest(ws.model.n, ws.work) <= SAME_POINT * natural_length(ws):  # only its multipliers are news
+                copy(ws.model.n, ws.x, ws.hint.x)
         take_hint(ws)
         return OFF_COURSE
     return CHANGED

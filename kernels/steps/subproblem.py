@@ -10,10 +10,10 @@ from ..runtime.callback import call_back
 from ..runtime.clock import expired
 from ..runtime.compiler import kernel
 from ..runtime.structs import Vector
-from ..tolerances import CURVED, PINCHED
+from ..tolerances import CURVED, PINCHED, ROUNDING
 from ..trs.choice import solve_subproblem
 from ..trs.lanczos import FOUND, UNDECIDED, find_curvature_below
-from ..trs.operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE
+from ..trs.operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE, factor_shifted, krylov_budget
 from ..vectors import axpy, combine, copy, dot, fill, largest, norm, normalize
 from ..workspace import Workspace
 from .arc import follow_circle_through, follow_great_circle, make_tangent
@@ -21,17 +21,22 @@ from .iterate import dual_tolerance, most_violated, move, objective_noise
 from .line import steepest_line
 
 MAX_DETOURS = 50
+EASING, STIFFENING = 0.2, 4.0  # of the damping, after a step that is feasible and one that is not
 EIGENVECTOR = 1e-8  # to ‖H‖: the residual of a direction of least curvature
 
 
 @kernel
-def _pose(ws: Workspace) -> None:
-    """The subproblem's centre, linear term and radius, for the sphere that x is on."""
+def _pose(ws: Workspace, damping: float) -> None:
+    """The subproblem's centre, linear term and radius, for the sphere that x is on.
+
+    The objective gains damping ‖y - x‖²/2, which on the sphere is linear in y.
+    """
     n, sub = ws.model.n, ws.subproblem
     project(ws.face, ws.x, ws.radial)
     combine(n, 1.0, ws.x, -1.0, ws.radial, sub.center)
     multiply(ws.model.problem.P, n, n, sub.center, ws.work)
     axpy(n, 1.0, ws.model.problem.q, ws.work)
+    axpy(n, -damping, ws.radial, ws.work)
     to_face(ws.face, ws.work, sub.linear)
     sub.radius = norm(n, ws.radial)
 
@@ -39,10 +44,11 @@ def _pose(ws: Workspace) -> None:
 @kernel
 def _solve(ws: Workspace, kind: int, hint: float) -> bool:
     sub = ws.subproblem
-    sub.lanczos.n = prepare_operator(ws.face)
+    sub.lanczos.n, sub.lanczos.noise = prepare_operator(ws.face), 0.0
     if sub.external:
         return call_back(sub.external, kind) == FOUND
-    return solve_subproblem(ws.face.operator, sub.lanczos, sub.linear, sub.radius, kind, hint, sub.found)
+    found = solve_subproblem(ws.face.operator, sub.lanczos, sub.linear, sub.radius, kind, hint, sub.found)
+    return found and largest(sub.lanczos.n, sub.found.x) < math.inf
 
 
 @kernel
@@ -68,6 +74,13 @@ def _jump(ws: Workspace, point: Vector, is_global: bool) -> bool:
 
 
 @kernel
+def _head_for(ws: Workspace, point: Vector) -> int:
+    """Descend along the great circle through another point on face and sphere."""
+    combine(ws.model.n, 1.0, point, -1.0, ws.x, ws.v)
+    return follow_great_circle(ws) if make_tangent(ws, ws.v) > PINCHED**2 * ws.length else UNBLOCKED
+
+
+@kernel
 def _multiplier_estimate(ws: Workspace) -> float:
     return -dot(ws.model.n, ws.g, ws.radial) / dot(ws.model.n, ws.radial, ws.radial)
 
@@ -84,7 +97,7 @@ def opening_step(ws: Workspace) -> int:
     steepest_line(ws)
     if ws.face.dimension < max(dimension, 1):
         return CHANGED
-    _pose(ws)
+    _pose(ws, 0.0)
     sub.radius = math.sqrt(model.r_max**2 - dot(model.n, sub.center, sub.center))
     if not (sub.radius > PINCHED * model.r_max and _solve(ws, IN_BALL, math.nan)):
         return CHANGED
@@ -99,7 +112,7 @@ def opening_step(ws: Workspace) -> int:
 def approach_global(ws: Workspace) -> int:
     """Go to the global minimizer on face and sphere, or along the great circle towards it."""
     sub = ws.subproblem
-    _pose(ws)
+    _pose(ws, 0.0)
     mu = _multiplier_estimate(ws)
     if not _solve(ws, ON_SPHERE, mu):
         return _failure(ws)
@@ -112,8 +125,7 @@ def approach_global(ws: Workspace) -> int:
         return SETTLED
     if ws.face.dimension == 1:
         return SETTLED
-    combine(ws.model.n, 1.0, sub.best, -1.0, ws.x, ws.v)
-    return follow_great_circle(ws) if make_tangent(ws, ws.v) > PINCHED**2 * ws.length else UNBLOCKED
+    return _head_for(ws, sub.best)
 
 
 @kernel
@@ -141,7 +153,7 @@ def least_curvature(ws: Workspace, tangent: bool, mu: float) -> int:
     sub, run = ws.subproblem, ws.subproblem.lanczos
     if ws.face.dimension <= tangent or ws.model.P_lowest + mu >= 0:
         return SETTLED
-    run.n = prepare_operator(ws.face)
+    run.n, run.noise = prepare_operator(ws.face), ROUNDING * ws.model.P_norm
     if tangent:
         to_face(ws.face, ws.x, run.deflated)
         normalize(run.n, run.deflated)
@@ -151,6 +163,10 @@ def least_curvature(ws: Workspace, tangent: bool, mu: float) -> int:
             return _failure(ws) if outcome == UNDECIDED else SETTLED
         eigenvalue, eigenvector = run.eigenvalue, run.eigenvector
     else:
+        # Inertia answers the usual case at once, and needs no eigenvector where P is singular.
+        shift = mu + CURVED * (ws.model.P_norm + abs(mu))
+        if krylov_budget(ws.face.operator) == 0 and factor_shifted(ws.face.operator, shift) == 0:
+            return SETTLED
         fill(run.n, 0.0, sub.linear)
         sub.radius = 1.0
         if not _solve(ws, ON_SPHERE, mu):
@@ -164,21 +180,37 @@ def least_curvature(ws: Workspace, tangent: bool, mu: float) -> int:
 
 
 @kernel
+def _damped_step(ws: Workspace) -> int:
+    """Go to the best point within some distance, in the manner of Levenberg and Marquardt.
+
+    Such points follow a narrow, curved valley, across which every circle would cut.
+    """
+    sub = ws.subproblem
+    _pose(ws, sub.damping)
+    if not _solve(ws, ON_SPHERE, _multiplier_estimate(ws) + sub.damping):
+        return _failure(ws)
+    _lift(ws, sub.found.x, sub.second)
+    arrived = _jump(ws, sub.second, False)
+    ws.curvature_known = False
+    sub.damping *= EASING if arrived else STIFFENING
+    return UNBLOCKED if arrived else _head_for(ws, sub.second)
+
+
+@kernel
 def detour(ws: Workspace) -> int:
-    """Neither minimizer was reached: descend by the gradient, and from saddles by curvature."""
+    """Neither minimizer was reached: descend by the gradient, by damped steps, and from saddles by curvature."""
+    sub = ws.subproblem
     ws.detours += 1
     if ws.detours > MAX_DETOURS:
         return STUCK
     project(ws.face, ws.x, ws.radial)
-    stationary = make_tangent(ws, ws.g) <= dual_tolerance(ws)
-    if not stationary and ws.detours % 3 == 1:
-        return follow_circle_through(ws, ws.subproblem.best)
-    if not stationary and ws.detours % 3 == 2:
-        return follow_great_circle(ws)
+    slope = make_tangent(ws, ws.g)
+    if ws.detours == 1:
+        sub.damping = max(slope, dual_tolerance(ws)) / largest(ws.model.n, ws.radial)
+    if slope > dual_tolerance(ws):
+        return follow_circle_through(ws, sub.best) if ws.detours == 1 else _damped_step(ws)
     outcome = least_curvature(ws, True, _multiplier_estimate(ws))
-    if outcome == SETTLED and not stationary:
-        combine(ws.model.n, 1.0, ws.subproblem.best, -1.0, ws.x, ws.u)
-    elif outcome != UNBLOCKED:
+    if outcome != UNBLOCKED:
         return outcome
     copy(ws.model.n, ws.u, ws.v)
     return follow_great_circle(ws) if make_tangent(ws, ws.v) > 0 else UNBLOCKED

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..runtime.compiler import allocating, implements, kernel
-from ..runtime.lapack import BLOCK, dsytrd
+from ..runtime.lapack import BLOCK, UPPER, dsytrd
 from ..runtime.structs import Matrix, Struct, Vector
 from ..vectors import axpy, combine, copy, dot, norm, scale
 from .operator import Minimizer, apply, factor_shifted, krylov_budget, solve_directly, solve_shifted
@@ -13,7 +13,6 @@ from .tridiagonal import Tridiagonal, make_tridiagonal, solve_tridiagonal
 
 SMALLEST_KRYLOV_ORDER = 112  # below it, reduction is cheaper than two Lanczos runs
 SMALLEST_LAPACK_ORDER = 256
-UPPER = ord("U")  # to Fortran, which sees our lower triangle as its upper one
 
 
 class DenseOperator(Struct):
@@ -126,6 +125,7 @@ def _reduce(H: DenseOperator) -> None:
     for i in range(n):
         copy(min(i + 4, n), H.matrix[i], M[i])
     if n >= SMALLEST_LAPACK_ORDER:
+        # Fortran sees our lower triangle as its upper one.
         dsytrd(UPPER, n, M, M.shape[1], T.diagonal, T.beside, H.weights, H.work, H.work.size)
         for i in range(n - 1):
             M[i + 1, i] = 1.0

@@ -32,6 +32,7 @@ class Lanczos(Struct):
     budget: int  # products left
     products: int
     floor: float  # a lower bound on the eigenvalues
+    noise: float  # the rounding in a product with a unit vector, if it is known
     last_resort: bool  # whether an answer that has not converged is worth assembling
     guided: bool  # whether `eigenvector` holds an estimate to start from
     basis: Matrix  # a ring
@@ -128,14 +129,14 @@ def find_curvature_below(H: Any, run: Lanczos, level: float, accuracy: float) ->
         T.diagonal[step], T.beside[step], T.g[step] = alpha, beta, 0.0
         step += 1
         bound = max(bound, abs(alpha) + previous)
-        exhausted = beta <= KRYLOV * bound
+        exhausted = beta <= KRYLOV * bound + run.noise
         if not below:
-            pivot = alpha - level + KRYLOV * (bound + abs(level)) - previous * previous / pivot
+            pivot = alpha - level + KRYLOV * (bound + abs(level)) + run.noise - previous * previous / pivot
             below = pivot < 0
             residual *= beta / pivot
             if not below and (exhausted or residual * math.sqrt(n) <= MISSED_EIGENVALUE):
                 return ABSENT
-        if below and (beta <= NEARLY_INVARIANT * bound or step >= next_test):
+        if below and (beta <= NEARLY_INVARIANT * bound + run.noise or step >= next_test):
             T.size, next_test = step, step + 1 + step // 16
             if not solve_tridiagonal(T, 1.0, ON_SPHERE, hint):
                 break
@@ -143,7 +144,7 @@ def find_curvature_below(H: Any, run: Lanczos, level: float, accuracy: float) ->
             hint = T.found.mu + error
             # Rounding can stall the error short of the accuracy asked, so twice within KRYLOV will do.
             settled, previous_error = max(error, previous_error) <= KRYLOV * bound, error
-            if error <= accuracy * bound or settled:
+            if error <= accuracy * bound + run.noise or settled:
                 run.eigenvalue = -T.found.mu if bound > 0 else 0.0
                 if not _assemble(H, run, step, T.found.x, run.eigenvector):
                     break

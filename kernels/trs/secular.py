@@ -160,13 +160,17 @@ def _global(
             low, sigma = sigma, max(proposal, sigma + resolution)
             high = max(high, sigma)
             continue
-        high = sigma
+        high, previous_high = sigma, high
         exhausted = high - low <= 2 * resolution
         if near_pole or exhausted or not max(proposal, lowest) > low:
             if not seeded:
                 fill_random(n, 0, work.w)
                 near_pole = seeded = True
             gap, residual = _inverse_iteration(H, work, n)
+            if not gap > -CLOSE * (abs(sigma) + bound):  # rounding misled the count of eigenvalues
+                low, high, seeded = sigma, max(previous_high, sigma + CLOSE * bound), False
+                sigma = (low + high) / 2
+                continue
             distance, error = _complete(work, n, g, radius, gap, residual, found)
             found.mu = sigma - gap + distance
             # Only close to the pole can w be trusted to belong to the leftmost eigenvalue.
