@@ -132,6 +132,6 @@ def advance(ws: Workspace, max_iter: int, time_limit: float, interruptible: bool
         if status >= FROM_POINT and expired(ws.clock):
             status = TIME_LIMIT
     if status != OPTIMAL:
-        write_unproven(ws, status)
+        status = write_unproven(ws, status)
     ws.answer[NIT] = ws.nit
     return status

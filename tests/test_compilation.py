@@ -44,6 +44,16 @@ def test_the_cache_lasts_until_any_source_changes(tmp_path):
     assert probe(tmp_path) == ["5.0", "0"]
 
 
+def test_a_file_of_another_signature_or_a_cut_one_is_not_used(tmp_path):
+    cache = copy_kernels(tmp_path) / "__pycache__"
+    probe(tmp_path)
+    (file,) = cache.glob("*.nbc")
+    whole = file.read_bytes()
+    for spoiled in (whole.replace(b"float64", b"float32", 1), whole[: len(whole) // 2]):
+        file.write_bytes(spoiled)
+        assert probe(tmp_path) == ["5.0", "0"]
+
+
 def test_nowhere_to_cache(tmp_path):
     blocker = copy_kernels(tmp_path) / "__pycache__"
     blocker.touch()  # a file in the folder's place stops even the superuser

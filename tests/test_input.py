@@ -119,6 +119,13 @@ def test_errors_name_the_cause(change, error, words, backend):
         solve(**CLEAN | change, backend=backend)
 
 
+def test_a_sparse_factor_too_large_for_memory_is_refused(monkeypatch):
+    for module in ("_backend", "_memory"):
+        monkeypatch.setattr(f"qpnorm_fast.{module}.memory_limit", lambda: 10_000)
+    with pytest.raises(MemoryError, match="The sparse factorization would need"):
+        solve(**problems.ball(60), backend="sparse")
+
+
 def test_a_problem_too_large_for_memory_is_refused():
     n = 1_000_000
     with pytest.raises(MemoryError, match=r"would need 40,000.0 GB"):

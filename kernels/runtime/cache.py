@@ -3,11 +3,12 @@
 import functools
 import hashlib
 import pickle
+import zlib
 from pathlib import Path
 from typing import Any
 
 from llvmlite import binding
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
 
@@ -22,10 +23,32 @@ def source_digest() -> str:
     return digest.hexdigest()
 
 
+class _CacheFiles(IndexDataCacheFile):
+    """A file for each signature, which says itself what it was compiled from.
+
+    Numba's shared index can lead to stale code, or to another signature's, while two processes compile.
+    """
+
+    def _path_and_stamp(self, key: Any) -> tuple[str, bytes]:
+        signature_and_processor = repr(key[:2])
+        name = self._data_name(zlib.crc32(signature_and_processor.encode()))
+        return self._data_path(name), f"{self._version} {self._source_stamp} {signature_and_processor}\n".encode()
+
+    def save(self, key: Any, data: Any) -> None:
+        path, stamp = self._path_and_stamp(key)
+        with self._open_for_write(path) as file:
+            file.write(stamp + self._dump(data))
+
+    def load(self, key: Any) -> Any:
+        path, stamp = self._path_and_stamp(key)
+        with open(path, "rb") as file:
+            return pickle.load(file) if file.read(len(stamp)) == stamp else None
+
+
 class _PackageCache(FunctionCache):
     def __init__(self, function: Any, linkable: bool) -> None:
         super().__init__(function)
-        self._cache_file._source_stamp = source_digest()
+        self._cache_file = _CacheFiles(self._cache_path, self._impl.filename_base, source_digest())
         self._linkable = linkable
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -34,7 +57,7 @@ class _PackageCache(FunctionCache):
         try:
             return self._load_overload(sig, target_context)
         except (OSError, EOFError, pickle.UnpicklingError):
-            return None  # an unreadable file is compiled again
+            return None  # a missing or unreadable file is compiled again
 
     def save_overload(self, sig: Any, data: Any) -> None:
         if not self._linkable:

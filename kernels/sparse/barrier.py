@@ -17,6 +17,7 @@ from .ldl import add_solution, factor
 from .operator import SparseOperator
 
 RESTRAINT = 0.1  # to the dual residual: the least gap to aim for where the problem is not convex
+SLIGHT = 1e-5  # to the ratio of gradient to length: a shift that rounding alone can call for
 SOUND = 1e-3  # to the length and the right side: the most error in a row of the Newton system
 
 
@@ -126,6 +127,8 @@ def factor_newton_matrix(it: Barrier) -> bool:
             if extra == 0 or it.schur < 0:
                 it.shift = shift
                 return True
+        if model.P_lowest + added > 0:  # it is convex, so the inertia is wrong by rounding
+            return False
         shift = 4 * shift if it.shift > 0 and shift > 0 else max(30 * shift, 1e-6 * unit)
     return False
 
@@ -207,7 +210,8 @@ def take_step(it: Barrier, gap: float) -> bool:
     for k in range(count):
         predicted += (slack[k] + primal * slack_step[k]) * (dual[k] + dual_length * dual_step[k])
     centre = gap * min(predicted / (count * gap), 1.0) ** 3
-    if it.shift > 0:  # the step is held back, and a barrier that fell ahead of it would pin x to the nearest limits
+    # A shifted step is held back, and a barrier that fell ahead of it would pin x to the nearest limits.
+    if it.shift > SLIGHT * it.gradient / it.length:
         centre = max(centre, min(gap, RESTRAINT * _dual_error(it) * it.length))
     # A short predictor's terms of second order would only mislead.
     trust = 1.0 if min(primal, dual_length) > 0.1 else primal * dual_length

@@ -145,16 +145,18 @@ def _forget_hessian(face: SparseFace) -> None:
 
 
 @kernel
-def _inverse_iteration(face: SparseFace, steps: int, enough: float, v: Vector) -> None:
-    """Turn v towards the least curvature, until that is below `enough`."""
-    n, image = face.model.n, face.spare
+def _inverse_iteration(face: SparseFace, steps: int, enough: float, v: Vector) -> float:
+    """Turn v towards the least curvature, until that is below `enough`. Returns v's curvature."""
+    n, image, curvature = face.model.n, face.spare, 0.0
     for _ in range(steps):
         solve_shifted(face.operator, v, image)
         project(face, image, v)
         normalize(n, v)
         apply(face.operator, v, image)
-        if dot(n, v, image) < enough:
-            return
+        curvature = dot(n, v, image)
+        if curvature < enough:
+            break
+    return curvature
 
 
 @implements(descent_direction, SparseFace)
@@ -176,8 +178,8 @@ def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -
     if shift > 1.5 * PROXIMAL * size:
         fill_random(n, 0, out)  # a little noise finds curvature that the gradient lacks
         combine(n, 1.0, slope, 1e-3 * largest(n, slope) + level + 1e-300, out, out)
-        _inverse_iteration(face, 30, -1e-3 * shift, out)
-        return DOWNHILL
+        if _inverse_iteration(face, 30, -1e-3 * shift, out) < -CURVED * size:  # else regularization misled the inertia
+            return DOWNHILL
     settles = NEWTON if shift <= 1.5 * CURVED * size else FLAT_NEWTON
     if largest(n, slope) <= 1e-3 * level:
         fill(n, 0.0, out)

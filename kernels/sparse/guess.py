@@ -19,6 +19,8 @@ MAX_STEPS = 100
 LEAST_REGULARIZATION, MOST_REGULARIZATION = 1e-10, 1e-3
 CAUTION = 3.0  # the first multipliers are this much too large, which lengthens the early steps
 ACCURACY = 1e-13  # to length times gradient: the mean product of slack and multiplier at the end
+NEAR_END = 1e-7  # the same, from where it may end sooner
+OVERSIZED = 10.0  # the factor by which the length must be too great to be replaced
 CLEAR = 1e3  # the ratio of scaled multiplier and slack that settles whether a constraint is active
 
 
@@ -26,6 +28,13 @@ CLEAR = 1e3  # the ratio of scaled multiplier and slack that settles whether a c
 @kernel
 def _patience(it: Barrier, warm: bool) -> int:
     return 40 if warm or it.model.n < 40 else 0
+
+
+@kernel
+def _typical_gradient(it: Barrier, linear: Vector) -> float:
+    n, entries = it.model.n, it.model.problem.P.values
+    slope = (norm(n, linear) + norm(entries.size, entries) * it.length) / math.sqrt(n)
+    return CAUTION * slope if slope > 0 else 1.0
 
 
 @kernel
@@ -41,9 +50,26 @@ def _choose_scales(it: Barrier) -> None:
         it.length = model.r_max / math.sqrt(n)
     else:
         it.length = max(violation, model.r_min / math.sqrt(n), (total / count) ** 2 if count else 1.0)
-    entries = model.problem.P.values
-    slope = (norm(n, it.dual_residual) + norm(entries.size, entries) * it.length) / math.sqrt(n)
-    it.gradient = CAUTION * slope if slope > 0 else 1.0
+    it.gradient = _typical_gradient(it, it.dual_residual)
+
+
+@kernel
+def _shrink_scales(it: Barrier) -> bool:
+    """Near the end, replace scales that came from a far start or a loose limit. They would stop it early."""
+    model, logs, count = it.model, 0.0, 0
+    typical = norm(model.n, it.x) / math.sqrt(model.n)
+    if typical > it.length / OVERSIZED:
+        return False
+    for c in range(model.size):  # the limits give a floor, as x may tend to 0
+        for limit in (model.lower[c], model.upper[c]):
+            if 0 < abs(limit) < math.inf:
+                logs, count = logs + math.log(abs(limit)), count + 1
+    length = max(typical, math.exp(logs / count) if count else it.length)
+    if length > it.length / OVERSIZED:
+        return False
+    it.length = length
+    it.gradient = _typical_gradient(it, model.problem.q)
+    return True
 
 
 @implements(start_guess, Barrier)
@@ -123,7 +149,9 @@ def _continue_guess(it: Barrier, clock: Clock, hint: Hint) -> int:
         relative = gap / (it.length * it.gradient)
         if not relative < 1e20:
             return STUCK
-        if relative <= ACCURACY or (relative <= 1e-7 and _is_decided(it)):
+        if relative <= NEAR_END and _shrink_scales(it):
+            continue
+        if relative <= ACCURACY or (relative <= NEAR_END and _is_decided(it)):
             break
         if not (factor_newton_matrix(it) and take_step(it, gap)):
             it.regularization *= 100

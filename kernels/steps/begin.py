@@ -18,7 +18,7 @@ from .start import begin_search, hold_equalities, take_back, take_hint
 def _reset(ws: Workspace, warm: bool) -> None:
     ws.state, ws.warm, ws.fun_at_last_drop, ws.longest = SEARCH, warm, math.inf, 0.0
     ws.stalls = ws.detours = ws.polishes = ws.retries = 0
-    ws.answer_is_newer = False
+    ws.answer_is_newer, ws.refuge_fun = False, math.inf
     ws.carried = ws.guessing = ws.feasible = ws.incumbent.exists = False
     ws.patience = patience(ws.guesser, warm) if ws.may_guess else NEVER
 

@@ -7,6 +7,7 @@ from ..codes import (
     CHANGED,
     DEGENERATE,
     INFEASIBLE,
+    ITERATION_LIMIT,
     NUMERICAL_ERROR,
     OFF_COURSE,
     OPTIMAL,
@@ -24,7 +25,7 @@ from ..tolerances import EPS, FORGOTTEN
 from ..vectors import copy, fill, largest, norm
 from ..workspace import Workspace
 from .arc import follow_great_circle, make_tangent
-from .iterate import is_pinched, refresh
+from .iterate import is_pinched, objective_noise, refresh
 from .leap import leave_saddle
 from .line import follow_line
 from .pricing import clear_multipliers, correct_multipliers, worst_multiplier
@@ -152,9 +153,12 @@ def _write_conflict(ws: Workspace) -> None:
 
 
 @kernel
-def write_unproven(ws: Workspace, status: int) -> None:
-    """The answer for any status but OPTIMAL. An unbounded one has its ray in place of lam_box."""
-    n, answer = ws.model.n, ws.answer
+def write_unproven(ws: Workspace, status: int) -> int:
+    """Write the answer for any status but OPTIMAL, and return the status that it supports.
+
+    An unbounded answer has its ray in place of lam_box.
+    """
+    n, answer, allowed = ws.model.n, ws.answer, max(ws.tol, 1e-9)
     if ws.feasible or ws.incumbent.exists:
         write_point(ws, ws.incumbent.x if ws.incumbent.exists else ws.x)
         if not ws.incumbent.exists and status != UNBOUNDED and not ws.carried:
@@ -165,9 +169,16 @@ def write_unproven(ws: Workspace, status: int) -> None:
         infeasibility = check(ws)
         if status == UNBOUNDED:
             copy(n, ws.u, answer[HEAD + n :])
-        if infeasibility <= max(ws.tol, 1e-9):
-            return
+        has_risen = status >= ITERATION_LIMIT and answer[FUN] > ws.refuge_fun + n * objective_noise(ws)
+        if infeasibility <= allowed and not has_risen:
+            return status
+        status = NUMERICAL_ERROR if status == DEGENERATE or status == UNBOUNDED else status
+    if ws.refuge_fun < math.inf and status >= ITERATION_LIMIT:
+        write_point(ws, ws.refuge)
+        if check(ws) <= allowed:
+            return status
     fill(answer.size, 0.0, answer)
     answer[FUN], answer[KKT_ERROR] = math.nan, math.inf
     if status == INFEASIBLE:
         _write_conflict(ws)
+    return status

@@ -9,8 +9,10 @@ from ..model import extend
 from ..runtime.compiler import kernel
 from ..runtime.structs import Vector
 from ..tolerances import EPS, FEASIBLE, FORGOTTEN, MARGIN, PINCHED, PROGRESS, ROUNDING
-from ..vectors import axpy, dot, fill, largest
+from ..vectors import axpy, copy, dot, fill, largest
 from ..workspace import Workspace
+
+LONG_CORRECTION = 10 * FEASIBLE  # to the length of the point
 
 
 @kernel
@@ -79,6 +81,18 @@ def release(ws: Workspace, c: int) -> None:
 
 
 @kernel
+def _is_harmful(ws: Workspace, length: float) -> bool:
+    """Whether the correction is long, on nearly dependent rows, for shortfalls that the check would pass."""
+    model, shortfall = ws.model, ws.coefficients
+    if largest(model.n, ws.correction) <= LONG_CORRECTION * length:
+        return False
+    for c in range(model.n, model.size):
+        if ws.face.side[c] and abs(shortfall[c]) > 10 * allowance(ws, c, length, 0.0):
+            return False
+    return True
+
+
+@kernel
 def place_on_face(ws: Workspace, point: Vector, lower: Vector, upper: Vector) -> None:
     """Move a point the least that puts each working constraint at its limit."""
     model, side, shortfall = ws.model, ws.face.side, ws.coefficients
@@ -94,8 +108,12 @@ def place_on_face(ws: Workspace, point: Vector, lower: Vector, upper: Vector) ->
             # Correcting mere rounding would only spread it to entries that are small and exact.
             shortfall[c] = gap if abs(gap) > ROUNDING * terms else 0.0
             rows += shortfall[c] != 0
-    if rows:
-        correct(ws.face, shortfall, point)
+    if rows == 0:
+        return
+    fill(n, 0.0, ws.correction)
+    correct(ws.face, shortfall, ws.correction)
+    if not _is_harmful(ws, largest(n, point)):
+        axpy(n, 1.0, ws.correction, point)
 
 
 @kernel
@@ -131,6 +149,20 @@ def refresh(ws: Workspace) -> None:
             axpy(model.n, -excess / (1 + math.sqrt(1 - excess)), ws.radial, x)
     extend(model, x)
     evaluate(ws)
+
+
+@kernel
+def note_refuge(ws: Workspace) -> None:
+    """Keep x if it is the best feasible point. On nearly dependent rows, rounding may carry later ones off."""
+    if not ws.fun < ws.refuge_fun:
+        return
+    x, lower, upper = ws.x, ws.model.lower, ws.model.upper
+    for c in range(ws.model.size):
+        violation = max(x[c] - upper[c], lower[c] - x[c])
+        if not (violation <= EPS * ws.length or violation <= 10 * allowance(ws, c, ws.length, x[c])):
+            return
+    copy(ws.model.n, x, ws.refuge)
+    ws.refuge_fun = ws.fun
 
 
 @kernel

@@ -5,7 +5,7 @@ from ..face import project
 from ..matrices import multiply
 from ..model import add_normal
 from ..runtime.compiler import kernel
-from ..tolerances import CURVED
+from ..tolerances import CURVED, MARGIN
 from ..vectors import combine, copy, dot, fill, largest, norm, scale
 from ..workspace import Workspace
 from .iterate import dual_tolerance, is_pinched, natural_length, objective_noise, refresh, release, sphere_radius
@@ -56,7 +56,8 @@ def leap(ws: Workspace) -> int:
     set_aside(ws)
     measure_from_iterate(ws)
     rate = STRIDE * natural_length(ws) / largest(n, ws.g)
-    outcome = NUMERICAL_ERROR
+    # Where leaps gain nothing, let the check judge a slope that uses up more of its margin.
+    outcome, level = NUMERICAL_ERROR, dual_tolerance(ws) * min(max(ws.stalls - 2, 1) ** 2, 0.5 / MARGIN)
     for _ in range(MAX_BACKTRACKS):
         combine(n, -rate, ws.g, 0.0, ws.g, it.wish)
         outcome = _project_step(ws, False)
@@ -65,7 +66,7 @@ def leap(ws: Workspace) -> int:
             continue
         if outcome != CHANGED:
             break
-        if largest(n, step) <= rate * it.stretch * dual_tolerance(ws) + 1e-14 * largest(n, ws.x):
+        if largest(n, step) <= rate * it.stretch * level + 1e-14 * largest(n, ws.x):
             combine(model.size, 1 / (rate * it.stretch), it.lam, 0.0, it.lam, ws.lam)
             ws.mu, ws.incumbent.exists = (1 - it.stretch) / (rate * it.stretch), False
             sphere = ws.sphere

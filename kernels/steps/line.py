@@ -8,11 +8,12 @@ from ..matrices import multiply, row_dot_and_size
 from ..model import extend
 from ..runtime.compiler import kernel
 from ..tolerances import EPS, FEASIBLE, FLAT, ROUNDING
-from ..vectors import dot, largest, norm, scale
+from ..vectors import copy, dot, largest, norm, scale
 from ..workspace import Workspace
 from .iterate import allowance, dual_tolerance, hold, move
 
 MAX_DETOURS = 300  # steps in a row that neither reach a minimizer nor meet a constraint
+CANCELLED = 1e-2  # to the gradient: a smaller projection of it has rounding that points off the face
 PARALLEL = 1e-14  # to a direction's largest entry: a smaller rate of approach is rounding
 
 
@@ -111,8 +112,15 @@ def follow_line(ws: Workspace) -> int:
 
 @kernel
 def steepest_line(ws: Workspace) -> int:
+    n = ws.model.n
     project(ws.face, ws.g, ws.u)
-    return follow_line(ws) if largest(ws.model.n, ws.u) > dual_tolerance(ws) else UNBLOCKED
+    slope = largest(n, ws.u)
+    if slope <= dual_tolerance(ws):
+        return UNBLOCKED
+    if slope < CANCELLED * largest(n, ws.g):
+        copy(n, ws.u, ws.work)
+        project(ws.face, ws.work, ws.u)
+    return follow_line(ws)
 
 
 @kernel
@@ -124,6 +132,8 @@ def interior_step(ws: Workspace) -> int:
     kind = descent_direction(ws.face, ws.g, dual_tolerance(ws), ws.u)
     ws.curvature_known = kind == NEWTON
     outcome = follow_line(ws)
+    if outcome == UNBLOCKED and not ws.moved and ws.polishes > 1:  # the slope stays, so the factors fail
+        outcome = steepest_line(ws)
     if outcome == UNBLOCKED and kind == DOWNHILL and ws.moved:
         ws.detours += 1
         return UNBLOCKED if ws.detours < MAX_DETOURS else NUMERICAL_ERROR

@@ -27,6 +27,7 @@ def aim(ws: Workspace, r_low: float, r_high: float) -> None:
     it = ws.projection
     it.stretch, it.too_little, it.too_much, it.trials = 1.0, -1.0, math.inf, 0
     it.r_low, it.r_high = r_low, r_high
+    fill(ws.model.size, 0, ws.redundant)
 
 
 @kernel

@@ -13,6 +13,7 @@ from .iterate import (
     dual_tolerance,
     is_pinched,
     most_violated,
+    note_refuge,
     objective_noise,
     refresh,
     release,
@@ -105,6 +106,7 @@ def _newton_step(ws: Workspace) -> bool:
 @kernel
 def price(ws: Workspace) -> int:
     refresh(ws)
+    note_refuge(ws)
     if is_pinched(ws):
         return STUCK
     if ws.carried:

@@ -135,7 +135,6 @@ def _enforce(ws: Workspace, c: int, length: float) -> int:
 def project_on_polyhedron(ws: Workspace, may_give_up: bool) -> int:
     """Find `point` and `lam` for `target`. If there is no point, `lam` is the proof."""
     model, it = ws.model, ws.projection
-    fill(model.size, 0, ws.redundant)
     # Neither an answer nor a proof may rest on the rounding that updates accumulate.
     restart, polishes = True, 0
     for _ in range(20 * model.size + 100):

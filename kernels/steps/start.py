@@ -10,7 +10,7 @@ from ..runtime.compiler import kernel
 from ..tolerances import ROUNDING
 from ..vectors import axpy, combine, copy, fill, fill_random, largest, norm, normalize, scale
 from ..workspace import Workspace
-from .iterate import most_violated, natural_length, refresh, sphere_radius
+from .iterate import most_violated, natural_length, note_refuge, refresh, sphere_radius
 from .nearest import aim, find_nearest, measure_from_zero
 
 MAX_RESTARTS = 60
@@ -148,6 +148,8 @@ def find_start(ws: Workspace) -> int:
             take_back(ws)
             ws.carried, outcome = False, CHANGED
         ws.incumbent.exists = False
+        if outcome == CHANGED:
+            note_refuge(ws)
         if outcome != FALLS_SHORT:
             return outcome
         if ws.restarts == MAX_RESTARTS:
@@ -172,7 +174,8 @@ def take_hint(ws: Workspace) -> None:
 def guess_working_set(ws: Workspace) -> int:
     """Guess once in a solve. If there is no guess, everything stays as it was."""
     if not ws.guessing:
-        start_guess(ws.guesser, ws.x)
+        # A cold point that was only put on its face may be far from everything, and would spoil the scales.
+        start_guess(ws.guesser, ws.x if ws.feasible or ws.warm else ws.hint.x)
     outcome = continue_guess(ws.guesser, ws.clock, ws.hint)
     ws.guessing = outcome == TIME_LIMIT
     if ws.guessing:
