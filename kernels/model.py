@@ -13,7 +13,7 @@ import numpy as np
 from .matrices import Csr, element, gershgorin, make_csr, row_axpy, row_dot, span
 from .problem import Problem, as_limit
 from .runtime.compiler import allocating, generic, implements, kernel
-from .runtime.structs import Integers, Struct, Vector, signed
+from .runtime.structs import Integers, Signs, Struct, Vector, signed
 from .tolerances import EMPTY_ROW, FEASIBLE, INFINITY
 from .vectors import largest
 
@@ -196,6 +196,15 @@ def extend(model: Model, v: Vector) -> None:
     A, n, live = model.A, model.n, model.live
     for k in range(model.live_count):
         v[n + live[k]] = row_dot(A, live[k], v)
+
+
+@kernel
+def extend_off_face(model: Model, side: Signs, v: Vector) -> None:
+    """`extend`, with zeros for the working rows. That is exact for a direction on the face."""
+    A, n, live = model.A, model.n, model.live
+    for k in range(model.live_count):
+        c = n + live[k]
+        v[c] = 0.0 if side[c] else row_dot(A, live[k], v)
 
 
 @kernel

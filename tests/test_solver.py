@@ -72,6 +72,17 @@ def test_the_same_data_takes_no_steps(family, backend):
         np.testing.assert_allclose(again.x, first.x, atol=1e-9)
 
 
+def test_a_new_radius_keeps_most_of_the_working_set():
+    problem = problems.ball(120)
+    solver = Solver(**problem, guess=False)
+    solver.solve()
+    for radius in (1.04, 1.0, 0.96, 1.0):
+        solver.update(r_max=radius)
+        result = solver.solve()
+        assert_optimal(problem | {"r_max": radius}, result)
+        assert result.nit <= 15
+
+
 @pytest.mark.parametrize(
     "change",
     [{"b": np.full(12, np.nan)}, {"b": [1]}, {"r_min": 2}, {"P": np.tri(6)}, {"A": np.ones((3, 6))}, {"size": 1}],

@@ -27,7 +27,7 @@ CLEAR = 1e3  # the ratio of scaled multiplier and slack that settles whether a c
 @implements(patience, Barrier)
 @kernel
 def _patience(it: Barrier, warm: bool) -> int:
-    return 40 if warm or it.model.n < 40 else 0
+    return 40 if it.model.n < 40 else 12 if warm else 0
 
 
 @kernel

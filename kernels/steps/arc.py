@@ -8,7 +8,7 @@ import math
 from ..codes import CHANGED, STUCK, UNBLOCKED
 from ..face import project
 from ..matrices import multiply
-from ..model import extend
+from ..model import extend_off_face
 from ..runtime.compiler import kernel
 from ..runtime.structs import Vector
 from ..tolerances import EPS
@@ -94,8 +94,8 @@ def follow_arc(ws: Workspace) -> int:
     angle = first_minimum(dot(n, ws.g, u), dot(n, ws.g, v), dot(n, u, Pu), dot(n, u, Pv), dot(n, v, Pv))
     if not angle > EPS:
         return UNBLOCKED
-    extend(model, u)
-    extend(model, v)
+    extend_off_face(model, ws.face.side, u)
+    extend_off_face(model, ws.face.side, v)
     while True:
         c, side, cotangent = _first_block(ws, 1 / math.tan(angle / 2))
         if c < 0 or hold(ws, c, side):

@@ -5,7 +5,7 @@ import math
 from ..codes import CHANGED, NUMERICAL_ERROR, SETTLED, STUCK, UNBLOCKED, UNBOUNDED
 from ..face import DOWNHILL, GENTLE, NEWTON, descent_direction, project
 from ..matrices import multiply, row_dot_and_size
-from ..model import extend
+from ..model import extend, extend_off_face
 from ..runtime.compiler import kernel
 from ..tolerances import EPS, FEASIBLE, FLAT, ROUNDING
 from ..vectors import copy, dot, largest, norm, scale
@@ -14,6 +14,7 @@ from .iterate import allowance, dual_tolerance, hold, move
 
 MAX_DETOURS = 300  # steps in a row that neither reach a minimizer nor meet a constraint
 CANCELLED = 1e-2  # to the gradient: a smaller projection of it has rounding that points off the face
+UNMISTAKABLE = 1e4  # to the dual tolerance: a slope that is no mere error of the projection
 PARALLEL = 1e-14  # to a direction's largest entry: a smaller rate of approach is rounding
 
 
@@ -71,6 +72,7 @@ def _is_flat(ws: Workspace, curvature: float) -> bool:
 def _is_ray(ws: Workspace) -> bool:
     """Whether u keeps every constraint, also those that the search for a block passes over."""
     model, u = ws.model, ws.u
+    extend(model, u)
     for c in range(model.size):
         if abs(u[c]) > FEASIBLE and math.isfinite(model.upper[c] if u[c] > 0 else model.lower[c]):
             return False
@@ -87,7 +89,7 @@ def follow_line(ws: Workspace) -> int:
         return UNBLOCKED
     scale(n, (-1 if slope > 0 else 1) / size, u)
     slope = -abs(slope) / size
-    extend(model, u)
+    extend_off_face(model, ws.face.side, u)
     multiply(model.problem.P, n, n, u, ws.Pu)
     curvature = dot(n, u, ws.Pu)
     if not _is_flat(ws, curvature):
@@ -111,11 +113,11 @@ def follow_line(ws: Workspace) -> int:
 
 
 @kernel
-def steepest_line(ws: Workspace) -> int:
+def steepest_line(ws: Workspace, least_slope: float) -> int:
     n = ws.model.n
     project(ws.face, ws.g, ws.u)
     slope = largest(n, ws.u)
-    if slope <= dual_tolerance(ws):
+    if slope <= least_slope:
         return UNBLOCKED
     if slope < CANCELLED * largest(n, ws.g):
         copy(n, ws.u, ws.work)
@@ -133,7 +135,7 @@ def interior_step(ws: Workspace) -> int:
     ws.curvature_known = kind == NEWTON
     outcome = follow_line(ws)
     if outcome == UNBLOCKED and not ws.moved and ws.polishes > 1:  # the slope stays, so the factors fail
-        outcome = steepest_line(ws)
+        outcome = steepest_line(ws, UNMISTAKABLE * dual_tolerance(ws))
     if outcome == UNBLOCKED and kind == DOWNHILL and ws.moved:
         ws.detours += 1
         return UNBLOCKED if ws.detours < MAX_DETOURS else NUMERICAL_ERROR

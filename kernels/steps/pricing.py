@@ -2,7 +2,7 @@
 
 from ..codes import CHANGED, SETTLED, STATIONARY, STUCK
 from ..face import from_face, prepare_operator, project, resolve, to_face
-from ..model import add_normal, extend
+from ..model import add_normal, extend_off_face
 from ..runtime.compiler import kernel
 from ..tolerances import ROUNDING
 from ..trs.operator import factor_shifted, solve_shifted
@@ -96,7 +96,7 @@ def _newton_step(ws: Workspace) -> bool:
         return False
     from_face(ws.face, reduced, step)
     axpy(n, 1.0, ws.x, step)
-    extend(ws.model, step)
+    extend_off_face(ws.model, ws.face.side, step)
     if most_violated(ws, step, ws.model.lower, ws.model.upper, ws.length) >= 0:
         return False
     copy(n, step, ws.x)

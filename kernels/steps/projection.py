@@ -7,7 +7,7 @@ import math
 
 from ..codes import CHANGED, IMPATIENT, INFEASIBLE, NUMERICAL_ERROR, TIME_LIMIT
 from ..face import add, drop, project, resolve
-from ..model import add_normal, extend
+from ..model import add_normal, extend_off_face
 from ..runtime.clock import expired
 from ..runtime.compiler import kernel
 from ..tolerances import CONFLICT, DENSE_DEPENDENT, ROUNDING
@@ -59,7 +59,7 @@ def _start_on_face(ws: Workspace) -> bool:
             if side[c] * it.lam[c] < worst and it.lower[c] < it.upper[c]:
                 worst, chosen = side[c] * it.lam[c], c
         if chosen < 0:
-            extend(model, it.point)
+            extend_off_face(model, ws.face.side, it.point)
             return True
         rounds += 1
         if rounds > SINGLE_DROPS or _holds_no_rows(ws):
@@ -153,6 +153,6 @@ def project_on_polyhedron(ws: Workspace, may_give_up: bool) -> int:
         elif expired(ws.clock):
             return TIME_LIMIT
         else:
-            extend(model, it.point)
+            extend_off_face(model, ws.face.side, it.point)
             restart = False
     return NUMERICAL_ERROR

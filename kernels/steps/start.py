@@ -6,6 +6,7 @@ from ..codes import CHANGED, DEGENERATE, FALLS_SHORT, IMPATIENT, INFEASIBLE, NO_
 from ..face import rebuild
 from ..guess import NEVER, continue_guess, start_guess
 from ..model import NONE, add_normal
+from ..runtime.clock import expired
 from ..runtime.compiler import kernel
 from ..tolerances import ROUNDING
 from ..vectors import axpy, combine, copy, fill, fill_random, largest, norm, normalize, scale
@@ -16,6 +17,7 @@ from .nearest import aim, find_nearest, measure_from_zero
 MAX_RESTARTS = 60
 SAME_POINT = 1e-10  # to the length of x: how near a guess is when it has only found x again
 PUSH = 1e-3  # to the hint's length: how far behind each working constraint the wish lies
+WARM_PUSH = 0.3  # the same after new data, which can move the face a long way
 
 
 @kernel
@@ -61,7 +63,7 @@ def begin_search(ws: Workspace) -> None:
     measure_from_zero(ws)
     copy(model.n, ws.x, wish)
     # Positive multipliers keep the working set, unless feasibility needs a change.
-    push = PUSH * largest(model.n, wish)
+    push = (WARM_PUSH if ws.warm else PUSH) * largest(model.n, wish)
     for c in range(model.size):
         if side[c] and model.lower[c] < model.upper[c]:
             add_normal(model, c, side[c] * push, wish)
@@ -176,6 +178,9 @@ def guess_working_set(ws: Workspace) -> int:
     if not ws.guessing:
         # A cold point that was only put on its face may be far from everything, and would spoil the scales.
         start_guess(ws.guesser, ws.x if ws.feasible or ws.warm else ws.hint.x)
+        ws.guessing = True
+        if expired(ws.clock):
+            return TIME_LIMIT
     outcome = continue_guess(ws.guesser, ws.clock, ws.hint)
     ws.guessing = outcome == TIME_LIMIT
     if ws.guessing:

@@ -5,7 +5,7 @@ import math
 from ..codes import CHANGED, NUMERICAL_ERROR, SETTLED, STUCK, TIME_LIMIT, UNBLOCKED
 from ..face import from_face, prepare_operator, project, to_face
 from ..matrices import multiply
-from ..model import extend
+from ..model import extend_off_face
 from ..runtime.callback import call_back
 from ..runtime.clock import expired
 from ..runtime.compiler import kernel
@@ -55,7 +55,7 @@ def _solve(ws: Workspace, kind: int, hint: float) -> bool:
 def _lift(ws: Workspace, y: Vector, out: Vector) -> None:
     from_face(ws.face, y, out)
     axpy(ws.model.n, 1.0, ws.subproblem.center, out)
-    extend(ws.model, out)
+    extend_off_face(ws.model, ws.face.side, out)
 
 
 @kernel
@@ -64,7 +64,9 @@ def _jump(ws: Workspace, point: Vector, is_global: bool) -> bool:
     model, n = ws.model, ws.model.n
     if most_violated(ws, point, model.lower, model.upper, max(ws.length, largest(n, point))) >= 0:
         return False
-    combine(model.size, 1.0, point, -1.0, ws.x, ws.u)
+    x, u, side = ws.x, ws.u, ws.face.side
+    for c in range(model.size):
+        u[c] = 0.0 if side[c] else point[c] - x[c]
     multiply(model.problem.P, n, n, ws.u, ws.Pu)
     if not is_global and dot(n, ws.g, ws.u) + dot(n, ws.u, ws.Pu) / 2 > n * objective_noise(ws):
         return False
@@ -94,7 +96,7 @@ def _failure(ws: Workspace) -> int:
 def opening_step(ws: Workspace) -> int:
     """If steepest descent meets no linear constraint, try the minimizer over the whole ball."""
     model, sub, dimension = ws.model, ws.subproblem, ws.face.dimension
-    steepest_line(ws)
+    steepest_line(ws, dual_tolerance(ws))
     if ws.face.dimension < max(dimension, 1):
         return CHANGED
     _pose(ws, 0.0)
