@@ -98,8 +98,8 @@ def follow(ws: Workspace, state: int, outcome: int) -> int:
     if outcome == OFF_COURSE or not ws.feasible:
         return SEARCH
     if outcome == CHANGED:
-        if ws.sphere:
-            return SPHERE
+        if ws.sphere:  # after a warm start, a gradient step is seldom blocked unless the last step was
+            return TO_GLOBAL if ws.warm and state <= PRICE and ws.stalls == 0 else SPHERE
         return OPENING if state == SEARCH and ws.nit == 0 and not ws.warm and ws.model.r_max < math.inf else INTERIOR
     # The step was not blocked, so the working set may be right: work harder on this face.
     if state == SPHERE:

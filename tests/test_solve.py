@@ -169,6 +169,8 @@ def test_other_statuses(backend):
     touching = solve(O2, [0, 1], [[-1, 0]], [-1], r_max=1, backend=backend)
     assert touching.status == "degenerate"
     np.testing.assert_allclose(touching.x, [1, 0], atol=1e-12)
+    point = solve(I2, [1, -2], x0=[1, 1], r_max=0, center=[3, 4], backend=backend)
+    assert (point.status, point.x.tolist()) == ("degenerate", [3, 4])
     flat = solve(np.diag([1, 0]), [0, 1], ub=5, backend=backend)
     assert flat.status == "unbounded"
     np.testing.assert_allclose(flat.ray, [0, -1], atol=1e-12)

@@ -72,6 +72,38 @@ def test_the_same_data_takes_no_steps(family, backend):
         np.testing.assert_allclose(again.x, first.x, atol=1e-9)
 
 
+@both_backends
+def test_an_answer_of_zero_can_be_repeated(backend):
+    """As at an equilibrium. Rounding leaves a tiny x, which must not shrink until it underflows."""
+    rng = np.random.default_rng(0)
+    for problem in (problems.convex(4, seed) for seed in range(20)):
+        solver = Solver(**problem, backend=backend)
+        solver.solve()
+        for _ in range(30):
+            pull = rng.integers(0, 2, 8) * rng.integers(2)
+            solver.update(q=-pull @ problem["A"], b=np.zeros(8))
+            result = solver.solve()
+            assert result.success and abs(result.x).max() < 1e-12
+
+
+@both_backends
+def test_updates_of_tiny_degenerate_problems(backend):
+    for seed in range(300):
+        (problem, witness), rng = problems.degenerate(seed), np.random.default_rng(seed)
+        solver = Solver(**problem, backend=backend)
+        for _ in range(8):
+            changes = {
+                "q": rng.integers(-2, 3, witness.size),
+                "b": problem["A"] @ witness + rng.integers(0, 2, problem["b"].size),
+                "r_max": np.linalg.norm(witness) + rng.choice([0.5, 2]),
+            }
+            name = rng.choice(list(changes))
+            problem[name] = changes[name]
+            solver.update(**{name: changes[name]})
+            if (result := solver.solve()).status not in ("unbounded", "degenerate"):
+                assert_optimal(problem, result)
+
+
 def test_a_new_radius_keeps_most_of_the_working_set():
     problem = problems.ball(120)
     solver = Solver(**problem, guess=False)

@@ -132,7 +132,7 @@ def certify(ws: Workspace) -> int:
     _write_multipliers(ws)
     infeasibility = check(ws)
     if not ws.answer[KKT_ERROR] <= ws.tol:
-        return _retry(ws, infeasibility > ws.tol)
+        return DEGENERATE if ws.model.r_max == 0 else _retry(ws, infeasibility > ws.tol)
     outcome = leave_saddle(ws)
     return OPTIMAL if outcome == SETTLED else outcome
 

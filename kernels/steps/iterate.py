@@ -12,6 +12,7 @@ from ..tolerances import EPS, FEASIBLE, FORGOTTEN, MARGIN, PINCHED, PROGRESS, RO
 from ..vectors import axpy, copy, dot, fill, largest
 from ..workspace import Workspace
 
+DUST = 1e-13  # to the length of what x was computed from
 LONG_CORRECTION = 10 * FEASIBLE  # to the length of the point
 
 
@@ -138,10 +139,22 @@ def evaluate(ws: Workspace) -> None:
 
 
 @kernel
+def sweep_dust(ws: Workspace, former_length: float) -> bool:
+    """Set x to 0 if only rounding is left of it. That would shrink from solve to solve, until it underflowed."""
+    is_dust = ws.model.r_min == 0 and not ws.sphere and 0 < largest(ws.model.n, ws.x) <= DUST * former_length
+    if is_dust:
+        fill(ws.model.size, 0.0, ws.x)
+    return is_dust
+
+
+@kernel
 def refresh(ws: Workspace) -> None:
     """Undo the drift of x from its face and sphere, and of all that is updated along with x."""
     model, x = ws.model, ws.x
+    former_length = largest(model.n, x)
     place_on_face(ws, x, model.lower, model.upper)
+    if sweep_dust(ws, former_length):
+        place_on_face(ws, x, model.lower, model.upper)
     if ws.sphere:
         project(ws.face, x, ws.radial)
         excess = (dot(model.n, x, x) - sphere_radius(ws) ** 2) / dot(model.n, ws.radial, ws.radial)
@@ -172,5 +185,7 @@ def move(ws: Workspace, step: float, direction: Vector, image: Vector) -> None:
     ws.fun += step * (dot(n, ws.g, direction) + step * dot(n, direction, image) / 2)
     axpy(ws.model.size, step, direction, ws.x)
     axpy(n, step, image, ws.g)
-    ws.moved |= abs(step) * largest(n, direction) > 100 * FEASIBLE * ws.length
+    distance = abs(step) * largest(n, direction)
+    ws.moved |= distance > 100 * FEASIBLE * ws.length
+    sweep_dust(ws, distance)
     measure(ws)

@@ -11,7 +11,7 @@ from ..runtime.compiler import kernel
 from ..tolerances import ROUNDING
 from ..vectors import axpy, combine, copy, fill, fill_random, largest, norm, normalize, scale
 from ..workspace import Workspace
-from .iterate import most_violated, natural_length, note_refuge, refresh, sphere_radius
+from .iterate import most_violated, natural_length, note_refuge, refresh, sphere_radius, sweep_dust
 from .nearest import aim, find_nearest, measure_from_zero
 
 MAX_RESTARTS = 60
@@ -53,6 +53,10 @@ def begin_search(ws: Workspace) -> None:
     model, side, wish = ws.model, ws.face.side, ws.projection.wish
     if not 0 < sphere_radius(ws) < math.inf:
         ws.sphere = 0
+    if model.r_max == 0:  # there is one point, which no projection of another would hit exactly
+        fill(model.n, 0.0, ws.x)
+        fill(model.size, 0, side)
+        hold_equalities(ws)
     longest, ws.feasible, ws.restarts, ws.farthest = ws.longest, False, 0, 0.0
     if model.conflict != NONE:
         return
@@ -106,6 +110,7 @@ def accept_projection(ws: Workspace) -> None:
     axpy(model.n, 1.0, it.point, ws.x)
     ws.sphere = 0 if it.r_low < it.r_high else 1 if it.r_high == model.r_max else -1
     ws.feasible = True
+    sweep_dust(ws, largest(model.n, it.target))
     refresh(ws)
 
 

@@ -17,7 +17,7 @@ from ..trs.operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE, factor_shifted, 
 from ..vectors import axpy, combine, copy, dot, fill, largest, norm, normalize
 from ..workspace import Workspace
 from .arc import follow_circle_through, follow_great_circle, make_tangent
-from .iterate import dual_tolerance, most_violated, move, objective_noise
+from .iterate import dual_tolerance, is_pinched, most_violated, move, objective_noise
 from .line import steepest_line
 
 MAX_DETOURS = 50
@@ -115,6 +115,8 @@ def approach_global(ws: Workspace) -> int:
     """Go to the global minimizer on face and sphere, or along the great circle towards it."""
     sub = ws.subproblem
     _pose(ws, 0.0)
+    if is_pinched(ws):
+        return STUCK
     mu = _multiplier_estimate(ws)
     if not _solve(ws, ON_SPHERE, mu):
         return _failure(ws)
