@@ -1,7 +1,7 @@
 """A guess of the working set from products alone: an augmented Lagrangian, minimized by L-BFGS.
 
 The norm constraint is kept exactly, by projection. The work is bound by memory traffic, and a hint
-needs few digits, so it runs in single precision on a copy scaled to unit radius and unit gradient.
+needs few digits, so it runs on 16-bit copies of the matrices, scaled to unit radius and unit gradient.
 """
 
 import math
@@ -15,8 +15,9 @@ from ..matrices import multiply
 from ..model import Model
 from ..runtime.clock import Clock, expired
 from ..runtime.compiler import allocating, implements, kernel
-from ..runtime.structs import Matrix, Matrix32, Struct, Vector, Vector32
+from ..runtime.structs import Matrix, Struct, Vector, Vector32
 from ..vectors import axpy, combine, copy, dot, fill, fill_random, norm, normalize, scale
+from .coarse import Coarse, add_row, dot_four_rows, make_coarse, store_row
 
 SMALLEST_ORDER = 40  # with fewer variables, steps are cheaper than a guess
 MEMORY = 4  # pairs that L-BFGS keeps
@@ -31,8 +32,8 @@ RUNAWAY = 1e6  # to the starting length: an iterate this long shows an unbounded
 
 class Penalty(Struct):
     model: Any
-    P: Matrix32
-    A: Matrix32  # the live rows
+    P: Coarse
+    A: Coarse  # the live rows
     single: Vector32
     pull: Vector32
     length: float  # x = length z
@@ -61,7 +62,7 @@ class Penalty(Struct):
 def make_penalty(model: Model) -> Penalty:
     guess, n = Penalty(model), model.n
     if n >= SMALLEST_ORDER:
-        guess.P, guess.A = np.empty((n, n), np.float32), np.empty((model.size - n, n), np.float32)
+        guess.P, guess.A = make_coarse(n, n), make_coarse(model.size - n, n)
         guess.single, guess.pull = np.empty(n, np.float32), np.empty(n, np.float32)
         guess.lam, guess.trial_lam = np.empty(model.size), np.empty(model.size)
         guess.z, guess.g, guess.direction = np.empty(n), np.empty(n), np.empty(n)
@@ -79,24 +80,11 @@ def _patience(guess: Penalty, warm: bool) -> int:
 
 
 @kernel
-def _dot_four_rows(M: Matrix32, i: int, last: int, x: Vector32) -> Any:
-    """Rows i to i + 3 times x. Rows past the last repeat it."""
-    first, second, third, fourth = M[i], M[min(i + 1, last)], M[min(i + 2, last)], M[min(i + 3, last)]
-    a = b = c = d = np.float32(0)
-    for j in range(x.size):
-        a += first[j] * x[j]
-        b += second[j] * x[j]
-        c += third[j] * x[j]
-        d += fourth[j] * x[j]
-    return a, b, c, d
-
-
-@kernel
 def _multiply_by_hessian(guess: Penalty, z: Vector, out: Vector) -> None:
     n = guess.model.n
     copy(n, z, guess.single)
     for i in range(0, n, 4):
-        values = _dot_four_rows(guess.P, i, n - 1, guess.single)
+        values = dot_four_rows(guess.P, i, n - 1, guess.single)
         for k in range(min(4, n - i)):
             out[i + k] = values[k]
 
@@ -110,15 +98,13 @@ def _evaluate(guess: Penalty) -> None:
     _multiply_by_hessian(guess, z, g)
     fill(n, 0.0, pull)
     for i in range(0, model.live_count, 4):
-        values = _dot_four_rows(A, i, model.live_count - 1, guess.single)
+        values = dot_four_rows(A, i, model.live_count - 1, guess.single)
         for k in range(min(4, model.live_count - i)):  # while these rows are still in cache
             c = n + model.live[i + k]
             shifted = lam[c] + penalty * values[k]
             trial[c] = shifted - min(max(shifted, stiffness * lower[c]), stiffness * upper[c])
             if trial[c] != 0:
-                row, weight = A[i + k], np.float32(trial[c])
-                for j in range(n):
-                    pull[j] += weight * row[j]
+                add_row(A, i + k, trial[c], pull)
     for j in range(n):
         shifted = lam[j] + penalty * z[j]
         trial[j] = shifted - min(max(shifted, stiffness * lower[j]), stiffness * upper[j])
@@ -158,11 +144,9 @@ def _start_guess(guess: Penalty, x: Vector) -> None:
     guess.gradient_scale = max(size * guess.length + norm(n, q), 1e-300)
     factor = guess.length / guess.gradient_scale
     for i in range(n):
-        source, row = P[i], guess.P[i]
-        for j in range(n):
-            row[j] = factor * source[j]
+        store_row(guess.P, i, factor, P[i])
     for k in range(model.live_count):
-        copy(n, model.A[model.live[k]], guess.A[k])
+        store_row(guess.A, k, 1.0, model.A[model.live[k]])
     fill_random(n, 1, z)  # a little of it, as x may be 0 or a saddle
     combine(n, 1 / guess.length, x, 1e-3 / math.sqrt(n), z, z)
     fill(model.size, 0.0, guess.lam)
