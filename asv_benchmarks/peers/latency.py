@@ -1,0 +1,128 @@
+"""Repeated solves: control steps beside DAQP, warm against cold, threads, and deadlines."""
+
+import argparse
+from collections.abc import Callable
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+import daqp
+import numpy as np
+from numba import njit
+
+from qpnorm_fast import Solver, jit, solve, solve_many
+from qpnorm_fast.kernels.runtime.clock import now
+
+from ..checks import checked
+from ..problems import Problem, chain, mpc, sphere, trust_region_steps
+from .solvers import DAQP_INFINITY
+
+ROUNDS = 200  # a step's time is its median over these, so that the worst step is the problem's and not the system's
+
+
+def _time(call: Callable[[], Any]) -> float:
+    started = perf_counter()
+    call()
+    return perf_counter() - started
+
+
+def _from_python(steps: list[Problem]) -> list[float]:
+    solver, times = Solver(**steps[0]), []
+    for problem in steps:
+        q, b = problem["q"], problem["b"]
+        started = perf_counter()
+        solver.update(q=q, b=b)
+        result = solver.solve()
+        times.append(perf_counter() - started)
+        assert result.success
+    return times
+
+
+@njit
+def _compiled_loop(ws: Any, qs: np.ndarray, bs: np.ndarray) -> np.ndarray:
+    times = np.empty(len(qs))
+    for step in range(len(qs)):
+        started = now()
+        jit.update(ws, qs[step], bs[step])
+        code = jit.run(ws)
+        times[step] = now() - started
+        assert code == jit.OPTIMAL
+    return times
+
+
+def _from_compiled_code(steps: list[Problem]) -> np.ndarray:
+    return _compiled_loop(jit.workspace(**steps[0]), *(np.array([step[name] for step in steps]) for name in "qb"))
+
+
+def _by_daqp(steps: list[Problem]) -> list[float]:
+    first, model, times = steps[0], daqp.Model(), []
+    bounds = (first["lb"], first["ub"]) if np.isfinite([first["lb"], first["ub"]]).any() else ([], [])
+    lower = np.r_[bounds[0], np.full(first["b"].size, -np.inf)].clip(min=-DAQP_INFINITY)
+    uppers = [np.r_[bounds[1], step["b"]].clip(max=DAQP_INFINITY) for step in steps]
+    model.setup(first["P"], first["q"], first["A"], uppers[0], lower)
+    for problem, upper in zip(steps, uppers, strict=True):
+        q = problem["q"]
+        started = perf_counter()
+        model.update(f=q, bupper=upper)
+        outcome = model.solve()
+        times.append(perf_counter() - started)
+        assert outcome[2] > 0
+    return times
+
+
+def compare_control(steps: list[Problem]) -> None:
+    """The steps are convex, and differ in q and b. The first two, which set up factors, are shown apart."""
+    ways = {"Solver": _from_python, "jit": _from_compiled_code, "DAQP": _by_daqp}
+    rounds = [[way(steps) for way in ways.values()] for _ in range(ROUNDS)]
+    for name, times in zip(ways, 1e6 * np.median(rounds, axis=0), strict=True):
+        summary = f"median {np.median(times[2:]):5.1f}, worst {times[2:].max():5.1f}"
+        print(f"  n = {steps[0]['q'].size:<4}{name:7}{summary}; first two {times[0]:.0f} and {times[1]:.0f}")
+
+
+def compare_warm_with_cold(n: int) -> None:
+    warm = cold = 0.0
+    for seed in range(5):
+        first, *steps = trust_region_steps(n, seed=seed)
+        solver = Solver(**first)
+        solver.solve()
+        for problem in steps:
+            warm += _time(partial(solver.update, q=problem["q"], r_max=problem["r_max"]))
+            warm += checked(problem, solver.solve()).solve_time
+        cold += sum(checked(problem, solve(**problem)).solve_time for problem in steps)
+    count = 5 * len(steps)
+    print(f"  n = {n:<4}warm {1e3 * warm / count:.3f}, cold {1e3 * cold / count:.3f}: {cold / warm:.1f} times")
+
+
+def compare_threads(n: int, count: int) -> None:
+    problems = [sphere(n, seed) for seed in range(count)]
+    rounds = [[_time(partial(solve_many, problems, workers=workers)) for workers in (1, 2)] for _ in range(7)]
+    one, two = np.median(rounds, axis=0)
+    print(f"  n = {n:<4}{one / two:.2f} times")
+
+
+def measure_overrun(name: str, problem: Problem) -> None:
+    whole = solve(**problem).solve_time
+    limits = whole * np.linspace(0.1, 0.9, 9)
+    excess = np.array([_time(partial(solve, **problem, time_limit=limit)) / limit - 1 for limit in limits])
+    print(f"  {name:16}of {1e3 * whole:4.0f} ms: " + " ".join(f"{share:4.0%}" for share in excess.clip(min=0)))
+
+
+def main() -> None:
+    argparse.ArgumentParser(prog="python -m asv_benchmarks.peers.latency", description=__doc__).parse_args()
+    print("Control, in µs for an update and a solve:")
+    for n in (16, 50):
+        compare_control(list(mpc(n)))
+    print("Nonconvex trust-region steps, in ms:")
+    for n in (50, 200):
+        compare_warm_with_cold(n)
+    print("solve_many, two threads against one:")
+    for n, count in ((20, 1000), (100, 100)):
+        compare_threads(n, count)
+    print("The overrun of deadlines at 10% to 90% of a solve:")
+    solve(**chain(100))
+    for family, n in ((sphere, 100), (sphere, 400), (sphere, 1000), (chain, 10_000)):
+        measure_overrun(f"{family.__name__}, {n:,}", family(n))
+
+
+if __name__ == "__main__":
+    main()
