@@ -101,7 +101,7 @@ def check_on_data(
     normal: Vector,
     distance: float,
     length: float,
-) -> None:
+) -> float:
     """`check_answer` for a problem that has no workspace."""
     model = make_model(make_problem(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max))
-    check_answer(model, answer, normal, distance, length, np.empty(q.size), np.empty(q.size))
+    return check_answer(model, answer, normal, distance, length, np.empty(q.size), np.empty(q.size))

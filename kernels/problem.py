@@ -19,7 +19,7 @@ class MalformedError(ValueError):
 
 
 class FillError(MemoryError):
-    """A sparse factor would not fit in memory. The argument is its size in bytes."""
+    """A sparse factor would not fit in memory."""
 
 
 class Problem(Struct):

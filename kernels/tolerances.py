@@ -7,6 +7,7 @@ ASYMMETRY = 1e-10  # to the largest entry of P: what is put down to rounding
 
 MARGIN = 0.02  # to `tol`: what the iterations aim for, so that the final check has room
 FEASIBLE = 1e-12  # to the length of x: how far an iterate may overstep a constraint
+FEASIBLE_ANSWER = 1e-9  # as in the check: how far an unproven answer may, if `tol` is less
 EMPTY_ROW = 1e-10  # to the largest right-hand side, up to 1: how far 0 ≤ b may fail
 ROUNDING = 4 * EPS  # to the terms of a sum: what no refinement removes
 CONFLICT = 1e-11  # to the terms of a Farkas certificate: a smaller gap proves nothing

@@ -64,6 +64,7 @@ class Ellipsoid:
             self.root = cholesky_factor(self.C).T
             self.T = scipy.linalg.solve_triangular(self.root, np.eye(n), check_finite=False)
         self.least_stretch = 1 / abs(self.root).max()
+        self.distortion = abs(self.T).max() / self.least_stretch  # about the condition number of T
 
     def to_sphere(self, x: Array) -> Array:
         return self.root * (x - self.center) if self.is_diagonal else self.root @ (x - self.center)

@@ -24,10 +24,12 @@ from ._machine import advance
 from ._memory import require_memory
 from ._norm import Ellipsoid
 from ._result import STATUSES, Result
-from .kernels.check import HAS_X, HEAD, KKT_ERROR, LENGTH, NIT, check_on_data
-from .kernels.codes import ITERATION_LIMIT, NUMERICAL_ERROR, OPTIMAL, STOPPED, UNBOUNDED
+from ._second_opinion import is_doubtful, reconcile
+from .kernels.check import FUN, HAS_X, HEAD, KKT_ERROR, LENGTH, NIT, check_on_data
+from .kernels.codes import DEGENERATE, ITERATION_LIMIT, NUMERICAL_ERROR, OPTIMAL, STOPPED, UNBOUNDED
 from .kernels.control import STEPS_PER_UNKNOWN, position, start_from_answer
 from .kernels.problem import FillError
+from .kernels.tolerances import FEASIBLE_ANSWER
 
 LARGEST_FALLBACK = 1 << 30  # bytes
 SUBPROBLEMS = ("auto", "arnoldi")
@@ -116,9 +118,22 @@ class Session:
 
     def run(self, started: float) -> Result:
         """Solve, with the time limit counted from `started`."""
-        if self.watched:
-            return self._run_watched(started)
-        return self.result(self._advance(self.max_iter, started), started)
+        result = (
+            self._run_watched(started) if self.watched else self.result(self._advance(self.max_iter, started), started)
+        )
+        if self.norm is not None and is_doubtful(result, self.data, self.norm):
+            result = reconcile(result, self._solve_without_norm(result, started), self.data, self.norm)
+        if self.options.verbose:
+            _monitor.log_end(result)
+        return result
+
+    def _solve_without_norm(self, first: Result, started: float) -> Result:
+        """To confirm an optimum is the last part of its check, which no deadline cuts short."""
+        time_limit = math.inf if first.success else self.options.time_limit
+        options = self.options._replace(callback=None, verbose=False, time_limit=time_limit)
+        session = Session(self.data._replace(r_min=0.0, r_max=math.inf), None, options, EMPTY)
+        session.start_from(first)
+        return session.run(started)
 
     def _advance(self, max_iter: int, started: float) -> int:
         time_left = self.options.time_limit - (perf_counter() - started)
@@ -129,8 +144,9 @@ class Session:
                 code = advance_with_arnoldi(self.ws, max_iter, time_left)
             else:
                 code = advance(self.ws, max_iter, time_left, True)
-        except FillError as error:
-            require_memory(error.args[0], "The sparse factorization")
+        except FillError:
+            parts = self.ws.face.projector, self.ws.face.operator
+            require_memory(max(part.ldl.bytes_needed for part in parts), "The sparse factorization")
             raise
         if code == NUMERICAL_ERROR and self._can_turn_dense():
             steps = int(self.answer[NIT])
@@ -162,8 +178,6 @@ class Session:
                 break
             if code != ITERATION_LIMIT or nit >= self.max_iter:
                 break
-        if verbose:
-            _monitor.log_end(result)
         return result
 
     def result(self, code: int, started: float) -> Result:
@@ -172,7 +186,8 @@ class Session:
             answer = self.answer.copy()
         else:
             answer = self._restored_answer(self.norm, code == UNBOUNDED)
-            if code == OPTIMAL and not answer[KKT_ERROR] <= self.options.tol:
+            lost = code in (DEGENERATE, UNBOUNDED) and not answer[HAS_X]
+            if lost or (code == OPTIMAL and not answer[KKT_ERROR] <= self.options.tol):
                 code = NUMERICAL_ERROR
         return Result(STATUSES[code], answer, len(data.q), len(data.b), perf_counter() - started)
 
@@ -182,6 +197,9 @@ class Session:
         if answer[HAS_X]:
             x = answer[HEAD : HEAD + n]
             length = max(abs(x).max(), abs(norm.center).max(), self.answer[LENGTH] * norm.least_stretch)
-            arguments: Any = (*kernel_data(self.data, self.sparse), answer, *norm.normal_and_distance(x), length)
-            check_on_data(*arguments)
+            checked = np.r_[answer[: HEAD + n], np.zeros(answer.size - HEAD - n)] if has_ray else answer
+            arguments: Any = (*kernel_data(self.data, self.sparse), checked, *norm.normal_and_distance(x), length)
+            if not check_on_data(*arguments) <= max(self.options.tol, FEASIBLE_ANSWER):
+                checked[HAS_X], checked[FUN], checked[KKT_ERROR] = 0.0, math.nan, math.inf
+            answer[:HEAD] = checked[:HEAD]
         return answer

@@ -86,6 +86,8 @@ def solve_boundary(P: Any, q: Any, A: Any, b: Any, r: float, x0: Any = None, **k
     r = as_number("r", r)
     if not 0 <= r < math.inf:
         raise ValueError(f"r must be finite and not negative, not {r}")
+    if "r_min" in keywords or "r_max" in keywords:
+        raise TypeError("solve_boundary takes one radius, r; for r_min and r_max, use solve")
     return solve(P, q, A, b, x0, r_min=r, r_max=r, **keywords)
 
 

@@ -4,7 +4,7 @@ import inspect
 import math
 import threading
 from time import perf_counter
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -56,6 +56,9 @@ class Solver:
         self._session = Session(data, norm, options, self._x0)
         if given["warm_start"] is not None and x0 is None:
             self._session.start_from(given["warm_start"])
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a Solver cannot be copied or pickled; make another, with warm_start set to its last Result")
 
     def solve(self, x0: Any = None) -> Result:
         """Solve from `x0` if it is given, and else from where the last solve ended."""

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.optimize import linprog
 
 from qpnorm_fast import Solver, solve
 
@@ -47,6 +48,24 @@ def test_nearly_singular_faces_do_not_lose_the_point(seed, backend):
     result = solve(**problem, max_iter=1000 if backend == "dense" else 200, backend=backend)
     assert infeasibility(problem, result.x) <= 1e-9
     assert result.fun == pytest.approx(least, rel=1e-4)
+
+
+@both_backends
+@pytest.mark.parametrize("stretched", [False, True])
+def test_singular_convex_problems_are_unbounded_just_when_a_ray_exists(stretched, backend):
+    """An impure flat direction would lead to a point so far out that its slope passes for rounding."""
+    for seed in (*range(80), 224, 780, 1656):
+        rng = np.random.default_rng(seed)
+        n = rng.integers(2, 30)
+        B = rng.normal(size=(rng.integers(1, n), n)) * (rng.random(n) < rng.choice([0.5, 1]))
+        B *= 10 ** rng.uniform(-1, 1, n)
+        A, A_eq = rng.normal(size=(rng.integers(n + 2), n)), rng.normal(size=(rng.integers(n // 2 + 1), n))
+        x, q = rng.normal(size=n), rng.normal(size=n)
+        norm_matrix = rng.uniform(0.5, 2, n) if stretched else None
+        b, flat = A @ x + rng.random(len(A)), np.vstack([B, A_eq])
+        result = solve(B.T @ B, q, A, b, A_eq=A_eq, b_eq=A_eq @ x, norm_matrix=norm_matrix, backend=backend)
+        steepest = linprog(q, A, np.zeros(len(A)), flat, np.zeros(len(flat)), bounds=(-1, 1))
+        assert result.status == ("unbounded" if steepest.fun < -1e-7 else "optimal")
 
 
 @both_backends

@@ -59,6 +59,15 @@ def test_calls_that_meet_their_deadline_carry_on(family, backend):
     assert_optimal(problem, result)
 
 
+@both_backends
+def test_a_deadline_just_before_the_check_keeps_the_multipliers(backend):
+    """A row touches the sphere at the answer, so least squares cannot find them again."""
+    r, a = 3.1994469700946326, 1.0627755137733361
+    solver = Solver([[1.19]], [2.09], [[a]], [a * r], lb=2.86, r_min=r, r_max=r, time_limit=0, backend=backend)
+    statuses = [solver.solve().status for _ in range(100)]
+    assert set(statuses) == {"time_limit", "optimal"}
+
+
 def test_ctrl_c_interrupts_compiled_code():
     problem = problems.sphere(1200)
     solver = Solver(**problem, guess=False)  # which takes many seconds

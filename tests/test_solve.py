@@ -137,6 +137,28 @@ def test_center_and_norm_matrix(kind, backend):
         assert solve(**problem, warm_start=result, backend=backend).nit == 0
 
 
+@pytest.mark.parametrize(
+    "problem, x",
+    [
+        (dict(P=np.diag([1, -1]), q=ZERO, lb=[-1, 0], ub=1, norm_matrix=[1e-6, 1e6], r_max=1e4), [0, 1]),
+        (dict(P=I2, q=[1, -1], A=[[1e10, 0]], b=[0], center=[2e10, 0]), [-1, 1]),
+        (dict(P=O2, q=[1, 0], A=[[-1e10, 0]], b=[0], center=[2e10, 0]), [0, 0]),
+        (dict(P=I2, q=[1, -1], A=[[-1e10, 0]], b=[-1e10], center=[2e10, 0]), [1, 1]),
+        (dict(P=I2, q=ZERO, A=[[1, 1], [-1, 1]], b=[-1, -1], norm_matrix=[1, 1e24]), [0, -1]),
+        (dict(P=I2, q=[1, -1], A=[[1, 2]], b=[-1.1], center=[1e8, 1e8 / 3], r_max=2e8), [-1.42, 0.16]),
+    ],
+)
+def test_an_extreme_norm_that_is_inactive_changes_nothing(problem, x, backend):
+    result = solve(**problem, backend=backend)
+    assert result.success
+    np.testing.assert_allclose(result.x, x, atol=1e-9)
+
+
+def test_a_stiff_norm_hides_no_ray(backend):
+    result = solve(np.diag([1, -1]), [1, 0], norm_matrix=[1, 1e12], backend=backend)
+    assert result.status == "unbounded" and abs(result.ray[1]) > abs(result.ray[0])
+
+
 def test_iterates_stay_feasible_and_never_rise(backend):
     for problem in (problems.ball(12), problems.ball(70), problems.banded(90)):
         seen = []

@@ -1,6 +1,5 @@
 """The sparse face. Its coordinates are the variables themselves, kept in the nullspace by projection."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -27,12 +26,14 @@ from ..runtime.compiler import allocating, implements, kernel
 from ..runtime.structs import Signs, Struct, Vector, signed
 from ..tolerances import CURVED, SPARSE_DEPENDENT
 from ..trs.operator import apply, factor_shifted, solve_shifted
-from ..vectors import axpy, combine, copy, dot, fill, fill_random, largest, norm, normalize
+from ..vectors import axpy, combine, copy, dot, fill, fill_random, largest, norm, normalize, orthogonalize
 from .operator import make_sparse_operator, solve_by_factor
 from .projector import make_projector, refactor, set_side, solve_projection, split
 
 PROXIMAL = 1e-8  # to ‖P‖: a shift that rounding in the factorization cannot undo
 STABLE = 5e-7  # the same: a shift at which it is stable even if P is singular
+MAX_PURIFICATIONS = 30
+PURE = 1e-11  # the angle by which a last correction turns a flat direction
 SECOND_CHANCES = 30  # the most rows that are tried singly after failing in bulk
 
 
@@ -159,6 +160,22 @@ def _inverse_iteration(face: SparseFace, steps: int, enough: float, v: Vector) -
     return curvature
 
 
+@kernel
+def _purify(face: SparseFace, v: Vector) -> None:
+    """Inverse iteration towards a flat direction. As a correction, its errors shrink with what is left to remove."""
+    n, image, correction = face.model.n, face.spare, face.work
+    for _ in range(MAX_PURIFICATIONS):
+        normalize(n, v)
+        apply(face.operator, v, correction)
+        project(face, correction, image)
+        solve_shifted(face.operator, image, correction)
+        along = orthogonalize(n, v, correction)
+        combine(n, 1 - along, v, -1.0, correction, v)
+        project(face, v, v)
+        if norm(n, correction) <= PURE:
+            return
+
+
 @implements(descent_direction, SparseFace)
 @kernel
 def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -> int:
@@ -188,10 +205,11 @@ def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -
         shift *= 100
         factor_shifted(H, shift)
     solve_shifted(H, slope, out)
-    if shift * largest(n, out) > max(level, 0.1 * largest(n, slope)):
-        _inverse_iteration(face, 2, -math.inf, out)
-        return DOWNHILL
     solve_shifted(H, out, slope)
+    if shift * largest(n, out) > level and shift * largest(n, slope) > 0.1 * largest(n, out):
+        copy(n, slope, out)
+        _purify(face, out)
+        return DOWNHILL
     axpy(n, shift, slope, out)
     project(face, out, out)
     return DOWNHILL if shift * shift * largest(n, slope) > level else settles

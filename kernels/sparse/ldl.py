@@ -36,6 +36,7 @@ class Ldl(Struct):
     nested: Signs  # whether a column and the next three have one pattern below their triangle
     inverse_pivots: Vector
     operations: float  # of one factorization
+    bytes_needed: int
     work: Vector  # zero between calls
     residual: Vector
 
@@ -88,8 +89,9 @@ def analyze(ldl: Ldl, K: Csr, n: int, variables_first: bool, memory: int) -> Non
     for k in range(size):
         starts[k + 1], ends[k] = starts[k] + ends[k], starts[k]
     count = starts[size]
-    if count * BYTES_PER_ENTRY > memory:
-        raise FillError(count * BYTES_PER_ENTRY)
+    ldl.bytes_needed = count * BYTES_PER_ENTRY
+    if ldl.bytes_needed > memory:
+        raise FillError
     rows, row_columns, row_slots = np.empty(count, np.uint32), np.empty(count, np.uint32), np.empty(count, np.int64)
     ldl.starts, ldl.rows, ldl.values = starts, rows, np.zeros(count)
     _trace_rows(ldl, parent, marks, ends, True)

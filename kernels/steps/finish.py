@@ -5,6 +5,7 @@ import math
 from ..check import FUN, HAS_X, HEAD, KKT_ERROR, MU, check_answer, credit
 from ..codes import (
     CHANGED,
+    CHECK,
     DEGENERATE,
     INFEASIBLE,
     ITERATION_LIMIT,
@@ -21,7 +22,7 @@ from ..face import forget_hessian, project
 from ..model import NONE
 from ..runtime.compiler import kernel
 from ..runtime.structs import Vector
-from ..tolerances import EPS, FORGOTTEN
+from ..tolerances import EPS, FEASIBLE_ANSWER, FORGOTTEN
 from ..vectors import copy, fill, largest, norm
 from ..workspace import Workspace
 from .arc import follow_great_circle, make_tangent
@@ -158,10 +159,11 @@ def write_unproven(ws: Workspace, status: int) -> int:
 
     An unbounded answer has its ray in place of lam_box.
     """
-    n, answer, allowed = ws.model.n, ws.answer, max(ws.tol, 1e-9)
+    n, answer, allowed = ws.model.n, ws.answer, max(ws.tol, FEASIBLE_ANSWER)
     if ws.feasible or ws.incumbent.exists:
         write_point(ws, ws.incumbent.x if ws.incumbent.exists else ws.x)
-        if not ws.incumbent.exists and status != UNBOUNDED and not ws.carried:
+        # Multipliers that a resumed run still needs are left alone.
+        if not (ws.incumbent.exists or status == UNBOUNDED or ws.carried or ws.state == CHECK):
             clear_multipliers(ws)
             project(ws.face, ws.x, ws.radial)
             correct_multipliers(ws)

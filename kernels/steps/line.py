@@ -15,6 +15,7 @@ from .iterate import allowance, dual_tolerance, hold, move
 MAX_DETOURS = 300  # steps in a row that neither reach a minimizer nor meet a constraint
 CANCELLED = 1e-2  # to the gradient: a smaller projection of it has rounding that points off the face
 UNMISTAKABLE = 1e4  # to the dual tolerance: a slope that is no mere error of the projection
+IMPURE = 1e-6  # to the length of Pu: less curvature than this comes from the error in u
 PARALLEL = 1e-14  # to a direction's largest entry: a smaller rate of approach is rounding
 
 
@@ -63,8 +64,8 @@ def _is_flat(ws: Workspace, curvature: float) -> bool:
     terms = 0.0
     for j in range(n):
         terms += abs(u[j]) * row_dot_and_size(ws.model.problem.P, j, u)[1]
-    # A flat direction that is off by e has the curvature ‖P‖e², and its image the length ‖P‖e.
-    impurity = min(1e3 * dot(n, ws.Pu, ws.Pu) / (ws.model.P_norm + 1e-300), EPS * normwise)
+    # A flat direction that is off by e has curvature of order e², and an image of order e. An eigenvector's are equal.
+    impurity = min(IMPURE * norm(n, ws.Pu) * norm(n, u), EPS * normwise)
     return curvature <= FLAT * terms + impurity + 1e4 * EPS**2 * normwise
 
 

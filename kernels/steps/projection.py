@@ -114,9 +114,10 @@ def _enforce(ws: Workspace, c: int, length: float) -> int:
                 ws.redundant[c] = True
                 return CHANGED
             if leaving < 0:
+                exact = rate <= max(DENSE_DEPENDENT, _certificate_terms(ws, 10 * ROUNDING)) ** 2
                 combine(model.size, -1.0, ws.coefficients, 0.0, ws.coefficients, it.lam)
                 it.lam[c] = side
-                return INFEASIBLE if rate <= DENSE_DEPENDENT**2 else NUMERICAL_ERROR
+                return INFEASIBLE if exact else NUMERICAL_ERROR
         else:
             if violation / rate <= step:
                 leaving, step = -1, violation / rate
