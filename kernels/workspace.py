@@ -71,6 +71,8 @@ class Workspace(Struct):
     g: Vector  # Px + q
     fun: float
     sphere: int  # +1 on the outer sphere, -1 on the inner one, 0 between
+    departure: Vector  # the first feasible point
+    departure_terms: float  # its `gradient_terms`
     refuge: Vector  # the best iterate that was seen to be feasible
     refuge_fun: float  # infinite if there is none
     radial: Vector  # Πx, on a sphere
@@ -124,12 +126,12 @@ def make_workspace(model: Model, face: Any, guesser: Any, shortcut: Any, answer:
     subproblem.lanczos = make_lanczos(n, min(10 * n + 10, MAX_LANCZOS_STEPS), ws.clock)
     subproblem.found, incumbent.side = make_minimizer(n), np.zeros(size, np.int8)
 
-    long, short = np.zeros((11, size)), np.zeros((13, n))
+    long, short = np.zeros((11, size)), np.zeros((14, n))
     ws.x, ws.lam, ws.u, ws.v, ws.coefficients = long[0], long[1], long[2], long[3], long[4]
     projection.lower, projection.upper, projection.point, projection.lam = long[5], long[6], long[7], long[8]
     subproblem.best, subproblem.second = long[9], long[10]
     ws.g, ws.radial, ws.Pu, ws.Pv, ws.work = short[0], short[1], short[2], short[3], short[4]
     projection.origin, projection.wish, projection.target = short[5], short[6], short[7]
     subproblem.linear, subproblem.center, incumbent.x = short[8], short[9], short[10]
-    ws.refuge, ws.correction = short[11], short[12]
+    ws.departure, ws.refuge, ws.correction = short[11], short[12], short[13]
     return ws

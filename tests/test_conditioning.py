@@ -24,6 +24,18 @@ def nearly_linear(n, seed):
     return problem, objective(problem, x)
 
 
+def singular_convex(seed, largest):
+    """A problem, and the status that a linear program over its flat directions says it has."""
+    rng = np.random.default_rng(seed)
+    n = rng.integers(2, largest)
+    B = rng.normal(size=(rng.integers(1, n), n)) * (rng.random(n) < rng.choice([0.5, 1])) * 10 ** rng.uniform(-1, 1, n)
+    A, A_eq = rng.normal(size=(rng.integers(n + 2), n)), rng.normal(size=(rng.integers(n // 2 + 1), n))
+    x, q, flat = rng.normal(size=n), rng.normal(size=n), np.vstack([B, A_eq])
+    steepest = linprog(q, A, np.zeros(len(A)), flat, np.zeros(len(flat)), bounds=(-1, 1))
+    problem = {"P": B.T @ B, "q": q, "A": A, "b": A @ x + rng.random(len(A)), "A_eq": A_eq, "b_eq": A_eq @ x}
+    return problem, "unbounded" if steepest.fun < -1e-7 else "optimal"
+
+
 @both_backends
 @pytest.mark.parametrize("seed", [1914, 3297, 4158, 4642, 10833, 13848, 19185])
 def test_exactly_singular_reduced_hessians(seed, backend):
@@ -55,17 +67,24 @@ def test_nearly_singular_faces_do_not_lose_the_point(seed, backend):
 def test_singular_convex_problems_are_unbounded_just_when_a_ray_exists(stretched, backend):
     """An impure flat direction would lead to a point so far out that its slope passes for rounding."""
     for seed in (*range(80), 224, 780, 1656):
-        rng = np.random.default_rng(seed)
-        n = rng.integers(2, 30)
-        B = rng.normal(size=(rng.integers(1, n), n)) * (rng.random(n) < rng.choice([0.5, 1]))
-        B *= 10 ** rng.uniform(-1, 1, n)
-        A, A_eq = rng.normal(size=(rng.integers(n + 2), n)), rng.normal(size=(rng.integers(n // 2 + 1), n))
-        x, q = rng.normal(size=n), rng.normal(size=n)
-        norm_matrix = rng.uniform(0.5, 2, n) if stretched else None
-        b, flat = A @ x + rng.random(len(A)), np.vstack([B, A_eq])
-        result = solve(B.T @ B, q, A, b, A_eq=A_eq, b_eq=A_eq @ x, norm_matrix=norm_matrix, backend=backend)
-        steepest = linprog(q, A, np.zeros(len(A)), flat, np.zeros(len(flat)), bounds=(-1, 1))
-        assert result.status == ("unbounded" if steepest.fun < -1e-7 else "optimal")
+        problem, status = singular_convex(seed, 30)
+        norm_matrix = np.linspace(0.5, 2, problem["q"].size) if stretched else None
+        assert solve(**problem, norm_matrix=norm_matrix, backend=backend).status == status
+
+
+@pytest.mark.parametrize("seed", [146, 193, 222])
+def test_a_ray_that_cannot_be_resolved_does_not_end_in_an_optimum(seed):
+    problem, status = singular_convex(seed, 120)
+    result = solve(**problem, backend="sparse")
+    assert status == "unbounded" and result.status in (status, "numerical_error")
+    assert solve(**problem, x0=result.x, backend="dense").status == status
+
+
+def test_a_minimizer_that_is_truly_far_is_still_optimal():
+    Q = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0]
+    P = Q * [1, 1, 1, 1e-9] @ Q.T
+    result = solve(P, Q[:, 3])
+    assert result.success and result.fun == pytest.approx(-5e8, rel=1e-6)
 
 
 @both_backends

@@ -34,6 +34,8 @@ from .start import begin_search, hold_equalities
 from .subproblem import least_curvature
 
 MAX_RETRIES = 4
+RUNAWAY = 1e4  # to the gradient's terms at the first feasible point: those at one that is far from it
+REAL_SLOPE = 1e-4  # to q and to the gradient
 
 
 @kernel
@@ -122,9 +124,29 @@ def rescue(ws: Workspace) -> int:
 
 
 @kernel
+def _has_run_away(ws: Workspace, slope: float) -> bool:
+    """Whether x went so far along what may be a ray that a real slope would now pass for rounding."""
+    n, is_far = ws.model.n, ws.model.r_max == math.inf and ws.gradient_terms > RUNAWAY * ws.departure_terms
+    return is_far and slope > REAL_SLOPE * largest(n, ws.model.problem.q) > 0 and slope > REAL_SLOPE * largest(n, ws.g)
+
+
+@kernel
+def _come_back(ws: Workspace) -> int:
+    """Give up at the first feasible point, since any solve from the far one would be deceived too."""
+    copy(ws.model.n, ws.departure, ws.x)
+    fill(ws.model.size, 0, ws.face.side)
+    ws.sphere, ws.longest, ws.refuge_fun = 0, 0.0, math.inf
+    hold_equalities(ws)
+    clear_multipliers(ws)
+    refresh(ws)
+    return NUMERICAL_ERROR
+
+
+@kernel
 def certify(ws: Workspace) -> int:
     """OPTIMAL, with the answer written, if x is a KKT point of the caller's problem and no saddle."""
-    correct_multipliers(ws)
+    if _has_run_away(ws, correct_multipliers(ws)):
+        return _come_back(ws)
     if not ws.curvature_known:
         outcome = _test_curvature(ws)
         if outcome != SETTLED:

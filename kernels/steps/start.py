@@ -156,6 +156,9 @@ def find_start(ws: Workspace) -> int:
             ws.carried, outcome = False, CHANGED
         ws.incumbent.exists = False
         if outcome == CHANGED:
+            if ws.refuge_fun == math.inf:
+                copy(model.n, ws.x, ws.departure)
+                ws.departure_terms = ws.gradient_terms
             note_refuge(ws)
         if outcome != FALLS_SHORT:
             return outcome
