@@ -98,8 +98,10 @@ def follow(ws: Workspace, state: int, outcome: int) -> int:
     if outcome == OFF_COURSE or not ws.feasible:
         return SEARCH
     if outcome == CHANGED:
-        if ws.sphere:  # after a warm start, a gradient step is seldom blocked unless the last step was
-            return TO_GLOBAL if ws.warm and state <= PRICE and ws.stalls == 0 else SPHERE
+        if ws.sphere:
+            # After a warm start, a gradient step is seldom blocked unless the last step was.
+            was_blocked = state > PRICE
+            return SPHERE if was_blocked or ws.stalls > 0 or not ws.warm else TO_GLOBAL
         return OPENING if state == SEARCH and ws.nit == 0 and not ws.warm and ws.model.r_max < math.inf else INTERIOR
     # The step was not blocked, so the working set may be right: work harder on this face.
     if state == SPHERE:

@@ -138,3 +138,7 @@ class Ellipsoid:
     def normal_and_distance(self, x: Array) -> tuple[Array, float]:
         offset = x - self.center
         return self.C * offset if self.is_diagonal else self.C @ offset, float(np.linalg.norm(self.to_sphere(x)))
+
+
+def read_ellipsoid(center: Any, norm_matrix: Any, n: int) -> Ellipsoid | None:
+    return None if center is None and norm_matrix is None else Ellipsoid(center, norm_matrix, n)

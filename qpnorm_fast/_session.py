@@ -118,9 +118,10 @@ class Session:
 
     def run(self, started: float) -> Result:
         """Solve, with the time limit counted from `started`."""
-        result = (
-            self._run_watched(started) if self.watched else self.result(self._advance(self.max_iter, started), started)
-        )
+        if self.watched:
+            result = self._run_watched(started)
+        else:
+            result = self.result(self._advance(self.max_iter, started), started)
         if self.norm is not None and is_doubtful(result, self.data, self.norm):
             result = reconcile(result, self._solve_without_norm(result, started), self.data, self.norm)
         if self.options.verbose:

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from ._input import EMPTY, as_matrix, as_number, as_vector, read_problem
 from ._monitor import Callback
-from ._norm import Ellipsoid
+from ._norm import read_ellipsoid
 from ._result import Result
 from ._session import Session, read_options
 
@@ -72,7 +72,7 @@ def solve(
     data = read_problem(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
     options = read_options(tol, max_iter, time_limit, callback, verbose, backend, guess, subproblem)
     n = len(data.q)
-    norm = None if center is None and norm_matrix is None else Ellipsoid(center, norm_matrix, n)
+    norm = read_ellipsoid(center, norm_matrix, n)
     session = Session(
         data, norm, options, EMPTY if x0 is None else as_vector("x0", x0, n, "the number of variables is")
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from ._backend import kernel_matrix
 from ._input import EMPTY, Data, as_matrix, as_vector, diagnose, read_point, read_problem, read_radii
-from ._norm import Ellipsoid
+from ._norm import Ellipsoid, read_ellipsoid
 from ._result import Result
 from ._session import Options, Session, read_options
 from ._solve import solve
@@ -33,10 +33,6 @@ def _own(data: Data, names: Any) -> Data:
     return Data(*(part.copy() if name in names and not isinstance(part, float) else part for name, part in parts))
 
 
-def _ellipsoid(center: Any, norm_matrix: Any, n: int) -> Ellipsoid | None:
-    return None if center is None and norm_matrix is None else Ellipsoid(center, norm_matrix, n)
-
-
 class Solver:
     """A problem that is solved again and again, each time from the last working set and factors.
 
@@ -50,7 +46,7 @@ class Solver:
         given = arguments.arguments
         data = _own(diagnose(read_problem(*(given[name] for name in Data._fields))), Data._fields)
         options, n = read_options(*(given[name] for name in Options._fields)), data.q.size
-        norm = _ellipsoid(given["center"], given["norm_matrix"], n)
+        norm = read_ellipsoid(given["center"], given["norm_matrix"], n)
         self._lock = threading.RLock()  # the kernels release the GIL
         self._x0 = EMPTY if x0 is None else read_point("x0", x0, n).copy()
         self._session = Session(data, norm, options, self._x0)
@@ -134,7 +130,7 @@ class Solver:
         data = _own(diagnose(read_problem(*(merged[name] for name in Data._fields)), changes), changes)
         if changes.keys() & _NORM:
             center, C = (None, None) if norm is None else (norm.center, norm.C)
-            norm = _ellipsoid(changes.get("center", center), changes.get("norm_matrix", C), old.q.size)
+            norm = read_ellipsoid(changes.get("center", center), changes.get("norm_matrix", C), old.q.size)
         return data, norm
 
     def _reopen(self, data: Data, norm: Ellipsoid | None) -> None:

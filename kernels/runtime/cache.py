@@ -64,7 +64,7 @@ class _PackageCache(FunctionCache):
             _forget_intermediate_code(data)
         try:
             super().save_overload(sig, data)
-        except (OSError, EOFError, pickle.UnpicklingError):
+        except OSError:
             pass  # a full or read-only disk costs the next process a compilation, and no more
 
 

@@ -32,7 +32,7 @@ from .projector import make_projector, refactor, set_side, solve_projection, spl
 
 PROXIMAL = 1e-8  # to ‖P‖: a shift that rounding in the factorization cannot undo
 STABLE = 5e-7  # the same: a shift at which it is stable even if P is singular
-MAX_PURIFICATIONS = 30
+MAX_INVERSE_STEPS = 30
 PURE = 1e-11  # the angle by which a last correction turns a flat direction
 SECOND_CHANCES = 30  # the most rows that are tried singly after failing in bulk
 
@@ -146,10 +146,10 @@ def _forget_hessian(face: SparseFace) -> None:
 
 
 @kernel
-def _inverse_iteration(face: SparseFace, steps: int, enough: float, v: Vector) -> float:
+def _inverse_iteration(face: SparseFace, enough: float, v: Vector) -> float:
     """Turn v towards the least curvature, until that is below `enough`. Returns v's curvature."""
     n, image, curvature = face.model.n, face.spare, 0.0
-    for _ in range(steps):
+    for _ in range(MAX_INVERSE_STEPS):
         solve_shifted(face.operator, v, image)
         project(face, image, v)
         normalize(n, v)
@@ -164,7 +164,7 @@ def _inverse_iteration(face: SparseFace, steps: int, enough: float, v: Vector) -
 def _purify(face: SparseFace, v: Vector) -> None:
     """Inverse iteration towards a flat direction. As a correction, its errors shrink with what is left to remove."""
     n, image, correction = face.model.n, face.spare, face.work
-    for _ in range(MAX_PURIFICATIONS):
+    for _ in range(MAX_INVERSE_STEPS):
         normalize(n, v)
         apply(face.operator, v, correction)
         project(face, correction, image)
@@ -195,7 +195,7 @@ def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -
     if shift > 1.5 * PROXIMAL * size:
         fill_random(n, 0, out)  # a little noise finds curvature that the gradient lacks
         combine(n, 1.0, slope, 1e-3 * largest(n, slope) + level + 1e-300, out, out)
-        if _inverse_iteration(face, 30, -1e-3 * shift, out) < -CURVED * size:  # else regularization misled the inertia
+        if _inverse_iteration(face, -1e-3 * shift, out) < -CURVED * size:  # else regularization misled the inertia
             return DOWNHILL
     settles = NEWTON if shift <= 1.5 * CURVED * size else FLAT_NEWTON
     if largest(n, slope) <= 1e-3 * level:

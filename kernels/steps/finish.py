@@ -126,8 +126,11 @@ def rescue(ws: Workspace) -> int:
 @kernel
 def _has_run_away(ws: Workspace, slope: float) -> bool:
     """Whether x went so far along what may be a ray that a real slope would now pass for rounding."""
-    n, is_far = ws.model.n, ws.model.r_max == math.inf and ws.gradient_terms > RUNAWAY * ws.departure_terms
-    return is_far and slope > REAL_SLOPE * largest(n, ws.model.problem.q) > 0 and slope > REAL_SLOPE * largest(n, ws.g)
+    model = ws.model
+    if model.r_max < math.inf or not ws.gradient_terms > RUNAWAY * ws.departure_terms:
+        return False
+    q_size, g_size = largest(model.n, model.problem.q), largest(model.n, ws.g)
+    return q_size > 0 and slope > REAL_SLOPE * max(q_size, g_size)
 
 
 @kernel
