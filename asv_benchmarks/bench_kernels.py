@@ -12,6 +12,7 @@ from qpnorm_fast._input import EMPTY, Array, read_problem
 from qpnorm_fast._machine import advance
 from qpnorm_fast.kernels.face import NEWTON, add, descent_direction, drop, project, rebuild, resolve
 from qpnorm_fast.kernels.matrices import multiply, multiply_transposed
+from qpnorm_fast.kernels.model import load_hessian, load_rows
 from qpnorm_fast.kernels.steps.arc import gradient_step
 
 from .problems import grid, sphere
@@ -69,7 +70,10 @@ class DenseFace:
         problem = sphere(n)
         self.P, self.g = problem["P"] / math.sqrt(n) + 3 * np.eye(n), problem["q"]
         A = problem["A"] / np.linalg.norm(problem["A"], axis=1, keepdims=True)
-        self.face = _dense_workspace(self.P, self.g, A, problem["b"], 1.0).face
+        ws = _dense_workspace(self.P, self.g, A, problem["b"], 1.0)
+        load_rows(ws.model)  # in the caller's units, as nothing has chosen others yet
+        load_hessian(ws.model)
+        self.face = ws.face
         bounds, rows = range(n // 4), range(n + n // 4 - 1, n - 1, -1)
         self.bounds, self.rows, self.held = itertools.cycle(bounds), itertools.cycle(rows), [*bounds, *rows]
         self.normals = np.vstack([np.eye(n), A])[self.held]

@@ -1,19 +1,15 @@
-"""What a caller can tell a workspace between runs of the state machine."""
+"""What a caller can tell a workspace between runs of the state machine. New data is loaded when the next begins."""
 
 import math
 from typing import Any
 
-from .check import HAS_X
-from .codes import AGAIN, FROM_ANSWER, FROM_POINT
-from .face import forget_hessian
-from .matrices import gershgorin
-from .model import load_limits, load_rows
+from .codes import AGAIN, FROM_ANSWER, FROM_POINT, TO_OTHER
+from .matrices import Csr, empty_like
 from .problem import MalformedError, has_nan, is_finite, is_finite_matrix, is_symmetric
 from .runtime.compiler import entry, kernel
 from .runtime.structs import Vector
-from .shortcut import forget_shortcut
-from .vectors import copy, fill
-from .workspace import Workspace
+from .vectors import copy
+from .workspace import CENTER, HESSIAN, ROWS, VECTORS, Workspace
 
 # For each entry of the answer, by default: far more than a solve takes unless it goes in circles.
 STEPS_PER_UNKNOWN = 100
@@ -21,12 +17,11 @@ STEPS_PER_UNKNOWN = 100
 
 @kernel
 def start_from_point(ws: Workspace, x0: Vector) -> None:
-    """Start cold from x0, or from 0 if that is empty."""
+    """Start cold from x0, or from the centre if that is empty."""
     if not is_finite(x0):
         raise MalformedError
-    fill(ws.model.n, 0.0, ws.hint.x)
-    copy(x0.size, x0, ws.hint.x)
-    ws.state = FROM_POINT
+    copy(x0.size, x0, ws.start)
+    ws.state, ws.has_start = FROM_POINT, x0.size > 0
 
 
 @entry
@@ -36,14 +31,24 @@ def start_from_answer(ws: Workspace) -> None:
 
 
 @entry
+def ask_for_other_minimizer(ws: Workspace, local: bool) -> None:
+    """After an optimum on a sphere, go on to the local-nonglobal minimizer of its face, or to a second global one."""
+    ws.state, ws.wants_local = TO_OTHER, local
+
+
+@entry
 def recover(ws: Workspace) -> None:
     """An exception cut an operation short, so trust nothing but the best point."""
     if ws.state > AGAIN:
-        start_from_point(ws, ws.incumbent.x if ws.incumbent.exists else ws.x[: ws.model.n])
+        x = ws.incumbent.x if ws.incumbent.exists else ws.x
+        for j in range(ws.model.n):
+            ws.start[j] = ws.model.weight[j] * x[j]
+        ws.state, ws.has_start = FROM_POINT, is_finite(ws.start)
 
 
 @kernel
-def _note_change(ws: Workspace) -> None:
+def _note_change(ws: Workspace, what: int) -> None:
+    ws.changes |= what
     if ws.state != FROM_POINT and ws.state != FROM_ANSWER:
         ws.state = AGAIN
 
@@ -64,34 +69,37 @@ def replace_vectors(
     copy(lb.size, lb, problem.lb)
     copy(ub.size, ub, problem.ub)
     problem.r_min, problem.r_max = r_min, r_max
-    load_limits(ws.model)
-    _note_change(ws)
+    _note_change(ws, VECTORS)
 
 
 @entry
 def replace_hessian(ws: Workspace, P: Any) -> None:
-    """Take over a new P. The factors of the working set stay."""
-    model = ws.model
-    if not (is_finite_matrix(P) and is_symmetric(P, model.n)):
+    """Take over a new P. The factors of the working set stay, if the scales do."""
+    if not (is_finite_matrix(P) and is_symmetric(P, ws.model.n)):
         raise MalformedError
-    model.problem.P = P
-    model.P_lowest, model.P_norm = gershgorin(P, model.n)
-    forget_hessian(ws.face)
-    forget_shortcut(ws.shortcut)
-    _note_change(ws)
+    ws.model.problem.P, ws.model.P = P, empty_like(P)
+    _note_change(ws, HESSIAN)
 
 
 @entry
 def replace_dense_rows(ws: Workspace, A: Any, A_eq: Any) -> None:
-    """Take over new finite rows. The last answer is the next start, as no factor survives."""
-    model = ws.model
-    model.problem.A, model.problem.A_eq = A, A_eq
-    load_rows(model)
-    load_limits(model)
-    forget_shortcut(ws.shortcut)
-    if ws.state != FROM_POINT:
-        start_from_point(ws, ws.x[: model.n])
-        ws.state = FROM_ANSWER if ws.answer[HAS_X] else FROM_POINT
+    """Take over new finite rows."""
+    ws.model.problem.A, ws.model.problem.A_eq = A, A_eq
+    _note_change(ws, ROWS)
+
+
+@entry
+def replace_center(ws: Workspace, center: Vector) -> None:
+    ws.model.problem.center = center
+    _note_change(ws, CENTER)
+
+
+@entry
+def set_norm(ws: Workspace, diagonal: Vector, coupling: Csr, center: Vector) -> None:
+    """Give a new workspace its norm. In a sparse one, P must have an entry wherever `coupling` has."""
+    problem = ws.model.problem
+    problem.norm_diagonal, problem.norm_coupling, ws.model.norm.coupling = diagonal, coupling, empty_like(coupling)
+    replace_center(ws, center)
 
 
 @entry

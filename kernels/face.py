@@ -11,15 +11,16 @@ Every face has these fields:
 
 from typing import Any
 
-from .runtime.compiler import generic
+from .runtime.compiler import generic, kernel
 from .runtime.structs import Vector
+from .vectors import largest
 
 # What `descent_direction` finds.
 NEWTON = 0  # the step to a minimizer on the face, where the Hessian is semidefinite
 FLAT_NEWTON = 1  # the step to a stationary point, with the curvature of flat directions untested
 DOWNHILL = 2  # a direction of negative or zero curvature
 
-GENTLE = 0.1  # to the dual tolerance: a flat direction with less slope is not followed
+CANCELLED = 1e-2  # to a vector: a smaller projection of it has rounding that points off the face
 
 
 @generic
@@ -70,6 +71,16 @@ def prepare_operator(face: Any) -> int:
 
 
 @generic
+def prepare_metric(face: Any) -> None:
+    """Bring the norm's matrix on the face up to date too, after `prepare_operator`."""
+
+
+@generic
+def forget_rows(face: Any) -> None:
+    """The rows have new values. The face must be rebuilt before it is used."""
+
+
+@generic
 def forget_hessian(face: Any) -> None:
     """P has new values."""
     raise NotImplementedError
@@ -84,3 +95,11 @@ def to_face(face: Any, v: Vector, out: Vector) -> None:
 @generic
 def from_face(face: Any, y: Vector, out: Vector) -> None:
     raise NotImplementedError
+
+
+@kernel
+def project_purely(face: Any, v: Vector, out: Vector) -> None:
+    """`project`, with an error that is small beside the result and not only beside v. A step needs that."""
+    project(face, v, out)
+    if 0 < largest(face.model.n, out) < CANCELLED * largest(face.model.n, v):
+        project(face, out, out)

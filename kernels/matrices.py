@@ -77,6 +77,57 @@ def row_dot_and_size(M: Any, i: int, x: Vector) -> tuple[float, float]:
     return total, size
 
 
+@generic
+def diagonal_entry(M: Any, i: int) -> float:
+    return M[i, i]
+
+
+@implements(diagonal_entry, Csr)
+@kernel
+def _sparse_diagonal_entry(M: Csr, i: int) -> float:
+    for position in range(M.starts[i], M.starts[i + 1]):
+        if M.columns[position] == i:
+            return M.values[position]
+    return 0.0
+
+
+@generic
+def empty_like(M: Any) -> Any:
+    """A matrix of the same pattern, whose values are still to be set."""
+    raise NotImplementedError
+
+
+@implements(empty_like, np.ndarray)
+@allocating
+def _dense_like(M: Any) -> Any:
+    return np.empty(M.shape)
+
+
+@implements(empty_like, Csr)
+@allocating
+def _sparse_like(M: Csr) -> Csr:
+    return make_csr(M.starts, M.columns, np.empty(M.values.size))
+
+
+@generic
+def scale_symmetric(M: Any, factor: float, units: Vector, out: Any) -> None:
+    """out = factor diag(units) M diag(units), in the pattern of M."""
+    for i in range(units.size):
+        row_factor = factor * units[i]
+        for j in range(units.size):
+            out[i, j] = row_factor * units[j] * M[i, j]
+
+
+@implements(scale_symmetric, Csr)
+@kernel
+def _scale_symmetric_sparse(M: Csr, factor: float, units: Vector, out: Csr) -> None:
+    for i in range(units.size):
+        (position, stop), row_factor = span(M, i), factor * units[i]
+        while position < stop:
+            out.values[position] = row_factor * units[M.columns[position]] * M.values[position]
+            position += np.uint64(1)
+
+
 @kernel
 def row_axpy(M: Any, i: int, alpha: float, y: Vector) -> None:
     """y += alpha times row i."""
@@ -84,6 +135,16 @@ def row_axpy(M: Any, i: int, alpha: float, y: Vector) -> None:
     for position in range(start, stop):
         j, value = element(M, i, position)
         y[j] += alpha * value
+
+
+@kernel
+def row_axpy_and_size(M: Any, i: int, alpha: float, y: Vector, sizes: Vector) -> None:
+    """y += alpha times row i, and sizes += the same in absolute values."""
+    start, stop = span(M, i)
+    for position in range(start, stop):
+        j, value = element(M, i, position)
+        y[j] += alpha * value
+        sizes[j] += abs(alpha * value)
 
 
 @generic
@@ -109,6 +170,35 @@ def _sparse_multiply(M: Csr, rows: int, columns: int, x: Vector, out: Vector) ->
         out[i] = row_dot(M, i, x)
 
 
+@generic
+def multiply_with_sizes(M: Any, n: int, x: Vector, out: Vector, sizes: Vector) -> None:
+    """out = Mx and sizes = |M||x|, for a square M."""
+    for block in range(n // 4):
+        i = 4 * block
+        a = b = c = d = size_a = size_b = size_c = size_d = 0.0
+        for j in range(n):
+            s, t, u, v = M[i, j] * x[j], M[i + 1, j] * x[j], M[i + 2, j] * x[j], M[i + 3, j] * x[j]
+            a, b, c, d = a + s, b + t, c + u, d + v
+            size_a, size_b, size_c, size_d = size_a + abs(s), size_b + abs(t), size_c + abs(u), size_d + abs(v)
+        out[i], out[i + 1], out[i + 2], out[i + 3] = a, b, c, d
+        sizes[i], sizes[i + 1], sizes[i + 2], sizes[i + 3] = size_a, size_b, size_c, size_d
+    for i in range(n - n % 4, n):
+        out[i], sizes[i] = row_dot_and_size(M, i, x)
+
+
+@implements(multiply_with_sizes, Csr)
+@kernel
+def _sparse_multiply_with_sizes(M: Csr, n: int, x: Vector, out: Vector, sizes: Vector) -> None:
+    columns, values = M.columns, M.values
+    for i in range(n):
+        position, stop = span(M, i)
+        total = size = 0.0
+        while position < stop:
+            term = values[position] * x[columns[position]]
+            total, size, position = total + term, size + abs(term), position + np.uint64(1)
+        out[i], sizes[i] = total, size
+
+
 @kernel
 def multiply_transposed(M: Matrix, rows: int, columns: int, y: Vector, out: Vector) -> None:
     """out = M'y for the leading rows and columns of a dense M."""
@@ -124,17 +214,33 @@ def multiply_transposed(M: Matrix, rows: int, columns: int, y: Vector, out: Vect
             out[j] += a * M[i, j]
 
 
+@generic
+def diagonal_and_size(M: Any, i: int) -> tuple[float, float]:
+    """Row i's diagonal entry, and the sum of its magnitudes."""
+    total = 0.0
+    for j in range(M.shape[1]):
+        total += abs(M[i, j])
+    return M[i, i], total
+
+
+@implements(diagonal_and_size, Csr)
+@kernel
+def _sparse_diagonal_and_size(M: Csr, i: int) -> tuple[float, float]:
+    position, stop = span(M, i)
+    total = diagonal = 0.0
+    while position < stop:
+        total += abs(M.values[position])
+        diagonal = M.values[position] if M.columns[position] == i else diagonal
+        position += np.uint64(1)
+    return diagonal, total
+
+
 @kernel
 def gershgorin(M: Any, n: int) -> tuple[float, float]:
     """A lower bound on the eigenvalues of a symmetric matrix, and an upper bound on its norm."""
     lowest, bound = np.inf, 0.0
     for i in range(n):
-        total = diagonal = 0.0
-        start, stop = span(M, i)
-        for position in range(start, stop):
-            j, value = element(M, i, position)
-            total += abs(value)
-            diagonal += value if j == np.uint64(i) else 0.0
+        diagonal, total = diagonal_and_size(M, i)
         lowest, bound = min(lowest, diagonal + abs(diagonal) - total), max(bound, total)
     return lowest, bound
 

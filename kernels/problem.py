@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .matrices import Csr, element, span
-from .runtime.compiler import allocating, generic, implements, kernel
+from .runtime.compiler import allocating, control_flow, generic, implements, inlined, kernel
 from .runtime.structs import Struct, Vector
-from .tolerances import INFINITY
+from .tolerances import ASYMMETRY, FAR_LIMIT, INFINITY, INVERSE_ASYMMETRY, ROUNDING
 from .vectors import largest
 
 TILE = 32  # a square of this side stays in cache while it is compared with its transpose
@@ -33,6 +33,9 @@ class Problem(Struct):
     ub: Vector
     r_min: float
     r_max: float
+    norm_diagonal: Vector  # of the norm's matrix, or empty for ones
+    norm_coupling: Csr  # the rest of it, with no values if it is diagonal
+    center: Vector  # or empty
 
 
 @allocating
@@ -41,13 +44,35 @@ def make_problem(
 ) -> Problem:
     problem = Problem(P, A, A_eq)
     problem.q, problem.b, problem.b_eq, problem.lb, problem.ub = q, b, b_eq, lb, ub
-    problem.r_min, problem.r_max = r_min, r_max
+    problem.r_min, problem.r_max, problem.norm_coupling = r_min, r_max, Csr()
     return problem
+
+
+@inlined
+def caller_row(problem: Problem, row: int) -> tuple[Any, int]:
+    """The matrix that holds a row, counting through A and then A_eq, and the row's place in it."""
+    return (problem.A, row) if row < problem.b.size else (problem.A_eq, row - problem.b.size)
 
 
 @kernel
 def as_limit(value: float) -> float:
     return math.copysign(math.inf, value) if abs(value) >= INFINITY else value
+
+
+@kernel
+def telling_limit(limit: float) -> float:
+    """A limit's size, or 0 if it is so far that it says nothing about the size of x."""
+    return abs(limit) if abs(limit) < FAR_LIMIT else 0.0
+
+
+@kernel
+def telling_radius(problem: Problem) -> float:
+    return problem.r_max if telling_limit(problem.r_max) else problem.r_min
+
+
+@kernel
+def norm_diagonal(problem: Problem, j: int) -> float:
+    return problem.norm_diagonal[j] if problem.norm_diagonal.size else 1.0
 
 
 @kernel
@@ -99,6 +124,14 @@ def _is_symmetric_sparse(M: Csr, n: int) -> bool:
                 return False
             unread[j] = mirror + 1
     return True
+
+
+@control_flow
+def is_asymmetry_rounding(normwise: float, entrywise: float, is_triangular: bool) -> bool:
+    """Given the largest |Pᵢⱼ - Pⱼᵢ| relative to P's largest entry, and the largest relative to √|PᵢᵢPⱼⱼ|."""
+    if is_triangular:  # probably half of a matrix, however small its entries
+        return normwise <= ROUNDING or entrywise <= ASYMMETRY
+    return normwise <= ASYMMETRY or entrywise <= INVERSE_ASYMMETRY
 
 
 @kernel

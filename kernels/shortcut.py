@@ -2,13 +2,14 @@
 
 from typing import Any
 
+from .check import Check
 from .model import NONE
 from .runtime.compiler import generic
 from .runtime.structs import Signs, Vector
 
 
 @generic
-def take_shortcut(shortcut: Any, side: Signs, tol: float, answer: Vector) -> int:
+def take_shortcut(shortcut: Any, side: Signs, check: Check, answer: Vector) -> int:
     """Write a checked global minimizer and return the steps it took, or return NONE.
 
     It starts from the working set `side`, or from its own last one if that is empty.

@@ -1,5 +1,6 @@
 """Choosing a back end, and handing it the data in its own form."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,9 @@ import scipy.sparse as sp
 
 from ._input import Array, Data, Matrix, diagnose, require_finite
 from ._memory import memory_limit, require_memory
-from .kernels.check import HEAD
+from ._norm import PLAIN, Ellipsoid
+from .kernels.answer import HEAD
+from .kernels.control import set_norm
 from .kernels.dense.backend import open_dense
 from .kernels.matrices import make_csr
 from .kernels.problem import MalformedError
@@ -18,61 +21,73 @@ DENSEST_SPARSE = 0.12  # share of nonzeros
 
 
 def dense_bytes(data: Data) -> int:
-    """P, the basis, the reduced Hessian, its two factorizations, R, and the rows twice."""
+    """P twice, the basis, the reduced Hessian and norm, two factorizations, R, and the rows twice."""
     n, rows = data.q.size, data.b.size + data.b_eq.size
-    return 8 * (5 * n * n + min(n, rows) ** 2 + 2 * rows * n)
+    return 8 * (7 * n * n + min(n, rows) ** 2 + 2 * rows * n)
 
 
 def _nonzeros(M: Matrix) -> float:
     if type(M) is not np.ndarray:
         return M.nnz
+    if M.size == 0:
+        return 0
     stride = 1 + M.shape[0] // 16  # a sample settles it for a full matrix
     sample = M[::stride]
     return M.size if np.count_nonzero(sample) == sample.size else int(np.count_nonzero(M))
 
 
-def is_sparse(data: Data, backend: str) -> bool:
+def is_sparse(data: Data, norm: Ellipsoid, backend: str) -> bool:
     if backend != "auto":
         return backend == "sparse"
     n, rows = data.q.size, data.b.size + data.b_eq.size
     if n <= LARGEST_ALWAYS_DENSE and rows < 1 << 20:
         return False
     nonzeros = _nonzeros(data.P) + _nonzeros(data.A) + _nonzeros(data.A_eq)
+    nonzeros += 0 if norm.coupling is None else norm.coupling.nnz
     return nonzeros <= DENSEST_SPARSE * n * (n + min(rows, 2 * n)) or dense_bytes(data) > memory_limit()
 
 
 def kernel_matrix(M: Matrix, sparse: bool) -> Any:
     """A matrix as the back end's kernels take it. It may share memory with M."""
     if not sparse:
-        return M if type(M) is np.ndarray else M.toarray(order="C")
+        return M if type(M) is np.ndarray else M.toarray(order="C") if M.shape[0] else np.empty(M.shape)
     if M.shape[0] == 0:
-        return make_csr(np.zeros(1, np.int64), np.empty(0, np.uint32), np.empty(0))
+        return _no_rows()
     M = sp.csr_array(M) if type(M) is np.ndarray else M
-    count = M.indptr[-1]
-    return make_csr(
-        M.indptr.astype(np.int64),
-        M.indices[:count].astype(np.uint32),
-        np.require(M.data[:count], requirements=["C", "A", "W"]),
-    )
+    count = M.indptr.item(-1)
+    values = M.data[:count]
+    values = values if values.flags.carray else values.copy()
+    return make_csr(M.indptr.astype(np.int64), M.indices[:count].astype(np.uint32), values)
 
 
-def kernel_data(data: Data, sparse: bool) -> tuple[Any, ...]:
-    P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max = data
-    return (
-        kernel_matrix(P, sparse),
-        q,
-        kernel_matrix(A, sparse),
-        b,
-        kernel_matrix(A_eq, sparse),
-        b_eq,
-        lb,
-        ub,
-        r_min,
-        r_max,
-    )
+@functools.cache
+def _no_rows() -> Any:
+    return make_csr(np.zeros(1, np.int64), np.empty(0, np.uint32), np.empty(0))
 
 
-def open_workspace(data: Data, sparse: bool, x0: Array, tol: float, guess: bool) -> tuple[Any, Array]:
+def kernel_hessian(P: Matrix, norm: Ellipsoid, sparse: bool) -> Any:
+    """The sparse back end factors P + mu C in P's pattern, so that gains explicit zeros where only C has entries."""
+    if sparse and norm.coupling is not None:
+        P, C = sp.coo_array(P), sp.coo_array(norm.coupling)
+        P = sp.csr_array((np.r_[P.data, 0 * C.data], (np.r_[P.row, C.row], np.r_[P.col, C.col])), shape=P.shape)
+    return kernel_matrix(P, sparse)
+
+
+def give_norm(ws: Any, norm: Ellipsoid) -> None:
+    coupling = np.empty((0, 0)) if norm.coupling is None else norm.coupling
+    set_norm(ws, norm.diagonal, kernel_matrix(coupling, True), norm.center)
+
+
+def _kernel_data(data: Data, norm: Ellipsoid, sparse: bool) -> tuple[Any, ...]:
+    if not sparse and type(data.P) is type(data.A) is type(data.A_eq) is np.ndarray:
+        return data
+    P, q, A, b, A_eq, *rest = data
+    return kernel_hessian(P, norm, sparse), q, kernel_matrix(A, sparse), b, kernel_matrix(A_eq, sparse), *rest
+
+
+def open_workspace(
+    data: Data, sparse: bool, x0: Array, tol: float, guess: bool, norm: Ellipsoid = PLAIN
+) -> tuple[Any, Array]:
     """A workspace that reads the data's own arrays, and the vector to which it writes answers."""
     n = len(data.q)
     if sparse:
@@ -86,7 +101,10 @@ def open_workspace(data: Data, sparse: bool, x0: Array, tol: float, guess: bool)
             require_memory(dense_bytes(data), f"The dense back end, with {n:,} variables,")
     answer = np.zeros(HEAD + 2 * n + len(data.b) + len(data.b_eq))
     try:
-        return opener(*kernel_data(data, sparse), x0, tol, guess, answer, *extra), answer
+        ws = opener(*_kernel_data(data, norm, sparse), x0, tol, guess, answer, *extra)
     except MalformedError:
         require_finite("x0", x0)
-    return opener(*kernel_data(diagnose(data), sparse), x0, tol, guess, answer, *extra), answer
+        ws = opener(*_kernel_data(diagnose(data), norm, sparse), x0, tol, guess, answer, *extra)
+    if norm is not PLAIN:
+        give_norm(ws, norm)
+    return ws, answer

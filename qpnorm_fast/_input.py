@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ._memory import require_memory
+from .kernels.problem import is_asymmetry_rounding
 from .kernels.tolerances import ASYMMETRY, INFINITY
 
 Array: TypeAlias = NDArray[np.float64]
@@ -25,7 +26,7 @@ SINGLE_ASYMMETRY = 1e-5  # to the largest entry: rounding in data that has passe
 
 
 class Data(NamedTuple):
-    """A problem in the Euclidean norm. Absent bounds are empty."""
+    """A problem, apart from its norm. Absent bounds are empty."""
 
     P: Matrix
     q: Array
@@ -80,7 +81,7 @@ def as_matrix(name: str, value: Any) -> Matrix:
     """A matrix, where a vector is one row."""
     if type(value) is np.ndarray and value.dtype is DOUBLE and value.ndim == 2 and value.flags.carray:
         return value
-    if sp.issparse(value):
+    if type(value) is sp.csr_array or sp.issparse(value):  # the second test is slow
         return _as_csr(name, value)
     array = as_array(name, value)
     if array.ndim > 2:
@@ -89,12 +90,12 @@ def as_matrix(name: str, value: Any) -> Matrix:
 
 
 def _as_csr(name: str, value: Any) -> Matrix:
-    if value.dtype.kind == "c":
-        raise TypeError(f"{name} is complex; it must be real")
     if value.ndim == 1:
         value = value.reshape(1, -1)
-    if value.format == "csr" and value.dtype is DOUBLE and value.has_canonical_format:
+    if value.format == "csr" and value.data.dtype is DOUBLE and value.has_canonical_format:
         return value
+    if value.dtype.kind == "c":
+        raise TypeError(f"{name} is complex; it must be real")
     matrix = sp.csr_array(value.astype(DOUBLE, copy=True))  # so that duplicates add up as doubles
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
@@ -135,6 +136,8 @@ def read_tolerance(tol: Any) -> float:
 
 
 def read_radii(r_min: Any, r_max: Any) -> tuple[float, float]:
+    if type(r_min) is type(r_max) is float and 0 <= r_min <= r_max and r_min < INFINITY:
+        return r_min, r_max
     r_min, r_max = as_number("r_min", r_min), as_number("r_max", r_max)
     if r_min < 0 or r_max < 0:
         raise ValueError(f"{'r_min' if r_min < 0 else 'r_max'} is negative ({min(r_min, r_max)})")
@@ -192,15 +195,12 @@ def read_problem(
     """Check types and shapes."""
     P = read_square("P", P)
     n = P.shape[0]
-    return Data(
-        P,
-        as_vector("q", q, n, "the order of P is"),
-        *read_rows("A", A, "b", b, n),
-        *read_rows("A_eq", A_eq, "b_eq", b_eq, n),
-        read_bound("lb", lb, n),
-        read_bound("ub", ub, n),
-        *read_radii(r_min, r_max),
-    )
+    q = as_vector("q", q, n, "the order of P is")
+    A, b = read_rows("A", A, "b", b, n)
+    A_eq, b_eq = read_rows("A_eq", A_eq, "b_eq", b_eq, n)
+    lb, ub = read_bound("lb", lb, n), read_bound("ub", ub, n)
+    r_min, r_max = read_radii(r_min, r_max)
+    return Data(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
 
 
 def require_finite(name: str, value: Matrix, allow_infinite: bool = False) -> None:
@@ -221,15 +221,23 @@ def symmetrize(name: str, M: Matrix) -> Matrix:
     """The symmetric part of a finite matrix whose asymmetry is only rounding."""
     if type(M) is np.ndarray and np.array_equal(M, M.T):
         return M
-    gap, size = abs(M - M.T).max(), abs(M).max()
-    values = M.data if sp.issparse(M) else M
-    with np.errstate(over="ignore"):
+    differences = sp.coo_array(M - M.T) if sp.issparse(M) else M - M.T
+    gap, roots = abs(differences).max(), np.sqrt(abs(M.diagonal()))
+    if gap == 0:
+        return as_matrix(name, M / 2 + M.T / 2)  # which drops an explicit zero that has no mirror
+    with np.errstate(all="ignore"):
+        if sp.issparse(M):
+            values, entrywise = M.data, abs(differences.data) / roots[differences.row] / roots[differences.col]
+        else:
+            values, entrywise = M, abs(differences) / roots / roots[:, None]
         single = np.array_equal(values.astype(np.float32), values) and not np.array_equal(values.round(), values)
-    if gap <= (SINGLE_ASYMMETRY if single else ASYMMETRY) * size:
-        return as_matrix(name, M / 2 + M.T / 2)
     rows, columns = M.nonzero()
-    if (rows <= columns).all() or (rows >= columns).all():
-        half = "upper" if (rows <= columns).all() else "lower"
+    is_upper, is_lower = bool((rows <= columns).all()), bool((rows >= columns).all())
+    normwise = gap / abs(values).max() * (ASYMMETRY / SINGLE_ASYMMETRY if single else 1.0)
+    if is_asymmetry_rounding(normwise, np.nanmax(entrywise), is_upper or is_lower):
+        return as_matrix(name, M / 2 + M.T / 2)
+    if is_upper or is_lower:
+        half = "upper" if is_upper else "lower"
         raise ValueError(
             f"{name} is not symmetric: it is {half} triangular. If that is half of a symmetric matrix, "
             f"complete it with {name} + {name}.T - diag({name}.diagonal())"

@@ -5,7 +5,7 @@
 
 import math
 
-from .kernels.check import NIT
+from .kernels.answer import NIT
 from .kernels.codes import (
     AGAIN,
     CHANGED,
@@ -23,6 +23,7 @@ from .kernels.codes import (
     OPENING,
     OPTIMAL,
     PRICE,
+    RESCALE,
     RESCUE,
     SEARCH,
     SETTLED,
@@ -32,17 +33,20 @@ from .kernels.codes import (
     TIME_LIMIT,
     TO_GLOBAL,
     TO_LOCAL,
+    TO_OTHER,
+    UNBALANCED,
 )
 from .kernels.runtime.clock import expired, start_clock
 from .kernels.runtime.compiler import control_flow, sealed
 from .kernels.steps.arc import gradient_step
 from .kernels.steps.begin import begin_again, begin_cold, begin_from_answer, try_shortcut
-from .kernels.steps.finish import certify, rescue, write_unproven
+from .kernels.steps.finish import certify, rescale, rescue, write_unproven
 from .kernels.steps.leap import leap
 from .kernels.steps.line import interior_step
+from .kernels.steps.load import load_changes
 from .kernels.steps.pricing import price
 from .kernels.steps.start import find_start, guess_working_set
-from .kernels.steps.subproblem import approach_global, approach_second, detour, opening_step
+from .kernels.steps.subproblem import approach_global, approach_second, detour, go_to_other, opening_step
 from .kernels.workspace import Workspace
 
 
@@ -69,6 +73,8 @@ def act(ws: Workspace, state: int) -> int:
         return approach_global(ws)
     if state == TO_LOCAL:
         return approach_second(ws)
+    if state == TO_OTHER:
+        return go_to_other(ws)
     if state == DETOUR:
         return detour(ws)
     if state == PRICE:
@@ -77,6 +83,8 @@ def act(ws: Workspace, state: int) -> int:
         return leap(ws)
     if state == RESCUE:
         return rescue(ws)
+    if state == RESCALE:
+        return rescale(ws)
     return certify(ws)
 
 
@@ -93,6 +101,8 @@ def follow(ws: Workspace, state: int, outcome: int) -> int:
         return CHECK
     if outcome == STUCK:
         return LEAP
+    if outcome == UNBALANCED:
+        return RESCALE
     if outcome == IMPATIENT or (outcome == CHANGED and ws.patience < 0):
         return GUESS
     if outcome == OFF_COURSE or not ws.feasible:
@@ -102,7 +112,8 @@ def follow(ws: Workspace, state: int, outcome: int) -> int:
             # After a warm start, a gradient step is seldom blocked unless the last step was.
             was_blocked = state > PRICE
             return SPHERE if was_blocked or ws.stalls > 0 or not ws.warm else TO_GLOBAL
-        return OPENING if state == SEARCH and ws.nit == 0 and not ws.warm and ws.model.r_max < math.inf else INTERIOR
+        is_first = state == SEARCH and ws.nit == 0 and not ws.warm
+        return OPENING if is_first and ws.model.norm.is_round and ws.model.r_max < math.inf else INTERIOR
     # The step was not blocked, so the working set may be right: work harder on this face.
     if state == SPHERE:
         return TO_GLOBAL
@@ -116,6 +127,8 @@ def advance(ws: Workspace, max_iter: int, time_limit: float, interruptible: bool
     """Run until a status is reached, or a limit. After a limit, the next call carries on."""
     start_clock(ws.clock, time_limit, interruptible)
     ws.nit = 0
+    if ws.changes:
+        load_changes(ws)
     try_shortcut(ws, max_iter)
     status, first = ws.state, True
     while status >= FROM_POINT:

@@ -1,15 +1,14 @@
-"""`center` and `norm_matrix`, as a change of variables to the Euclidean norm about 0."""
+"""Reading `center` and `norm_matrix`."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from ._input import EMPTY, Array, Data, Matrix, as_array, as_matrix, as_vector, read_point, require_finite, symmetrize
+from ._input import EMPTY, Array, Matrix, as_array, as_matrix, as_vector, read_point, require_finite, symmetrize
 from ._memory import require_memory
-from .kernels.check import HEAD
-from .kernels.tolerances import EPS, INFINITY
+from .kernels.tolerances import EPS
 
 
 def read_norm_matrix(value: Any, n: int) -> Matrix:
@@ -42,103 +41,54 @@ def cholesky_factor(C: Matrix) -> Array:
     return L
 
 
-def _limits(values: Array) -> Array:
-    return np.where(abs(values) >= INFINITY, np.copysign(np.inf, values), values)
+def sparse_cholesky(C: Matrix) -> Any:
+    """SuperLU's factors of a sparse C, with no pivot off the diagonal."""
+    try:
+        lu = superlu(C, 0.0)
+    except RuntimeError:
+        raise ValueError("norm_matrix is not positive definite: it is singular") from None
+    if (lu.perm_r != lu.perm_c).any() or (lu.U.diagonal()[lu.perm_c] <= 4 * EPS * C.diagonal()).any():
+        raise ValueError("norm_matrix is not positive definite")
+    return lu
 
 
-class Ellipsoid:
-    """x = center + Ty, with ‖y‖ the caller's norm of x - center.
+def superlu(M: Matrix, pivot_threshold: float) -> Any:
+    """Factor a symmetric matrix, keeping to pivots on the diagonal that are this share of their column."""
+    from scipy.sparse.linalg import splu  # slow to import
 
-    A diagonal T keeps sparsity and bounds. Any other makes the problem dense, and turns the bounds
-    into 2n rows after those of A.
-    """
-
-    def __init__(self, center: Any, norm_matrix: Any, n: int) -> None:
-        self.center = np.zeros(n) if center is None else read_point("center", center, n).copy()
-        self.C = np.ones(n) if norm_matrix is None else read_norm_matrix(norm_matrix, n)
-        self.is_diagonal = self.C.ndim == 1
-        if self.is_diagonal:
-            self.root = np.sqrt(self.C)
-            self.T = 1 / self.root
-        else:
-            self.root = cholesky_factor(self.C).T
-            self.T = scipy.linalg.solve_triangular(self.root, np.eye(n), check_finite=False)
-        self.least_stretch = 1 / abs(self.root).max()
-        self.distortion = abs(self.T).max() / self.least_stretch  # about the condition number of T
-
-    def to_sphere(self, x: Array) -> Array:
-        return self.root * (x - self.center) if self.is_diagonal else self.root @ (x - self.center)
-
-    def stretch(self, y: Array) -> Array:
-        return self.T * y if self.is_diagonal else self.T @ y
-
-    def transform_columns(self, M: Matrix) -> Matrix:
-        """MT."""
-        if not self.is_diagonal:
-            return np.ascontiguousarray(M @ self.T)
-        if sp.issparse(M):
-            return sp.csr_array((M.data * self.T[M.indices], M.indices, M.indptr), shape=M.shape)
-        return M * self.T
-
-    def transform_hessian(self, P: Matrix) -> Matrix:
-        """T'PT, exactly symmetric."""
-        product = self.transform_columns(as_matrix("P", self.transform_columns(P).T))
-        return as_matrix("P", product / 2 + product.T / 2)
-
-    def _bounds_are_rows(self, data: Data) -> bool:
-        return not self.is_diagonal and data.lb.size + data.ub.size > 0
-
-    def transform(self, data: Data, same_matrices_as: Data | None = None) -> Data:
-        """The problem in y. Its matrices are taken from an earlier result if one is given."""
-        c, n = self.center, self.center.size
-        gradient = data.P @ c + data.q
-        b = _limits(data.b) - data.A @ c
-        lb = _limits(data.lb) - c if data.lb.size else np.full(n, -np.inf)
-        ub = _limits(data.ub) - c if data.ub.size else np.full(n, np.inf)
-        if self._bounds_are_rows(data):
-            b = np.r_[b, ub, -lb]
-        lb, ub = (lb * self.root, ub * self.root) if self.is_diagonal else (EMPTY, EMPTY)
-        if same_matrices_as is None:
-            P, A, A_eq = (
-                self.transform_hessian(data.P),
-                self.transform_columns(data.A),
-                self.transform_columns(data.A_eq),
-            )
-            A = np.vstack([A, self.T, -self.T]) if self._bounds_are_rows(data) else A
-        else:
-            P, A, A_eq = same_matrices_as.P, same_matrices_as.A, same_matrices_as.A_eq
-        q = gradient * self.T if self.is_diagonal else gradient @ self.T
-        return Data(P, q, A, b, A_eq, data.b_eq - data.A_eq @ c, lb, ub, data.r_min, data.r_max)
-
-    def transform_answer(self, data: Data, answer: Array) -> Array:
-        """An answer in x, as one in y."""
-        n = self.center.size
-        head, x, box, rows, equalities = np.split(answer, np.cumsum([HEAD, n, n, data.b.size]))
-        if self._bounds_are_rows(data):
-            rows = np.r_[rows, box.clip(min=0), (-box).clip(min=0)]
-        return np.r_[head, self.to_sphere(x), box * self.T if self.is_diagonal else 0 * box, rows, equalities]
-
-    def restore_answer(self, data: Data, answer: Array, has_ray: bool) -> Array:
-        """An answer in y, as one in x. Its objective and error are still to be set."""
-        n, extra = self.center.size, self.center.size * self._bounds_are_rows(data)
-        head, y, box, rows, upper, lower, equalities = np.split(
-            answer, np.cumsum([HEAD, n, n, data.b.size, extra, extra])
-        )
-        x = self.center + self.stretch(y)
-        if has_ray:
-            box = self.stretch(box) / np.linalg.norm(self.stretch(box))
-        else:
-            box = box * self.root if self.is_diagonal else upper - lower if extra else box
-            for bound, held in ((data.lb, box < 0), (data.ub, box > 0)):
-                x = np.where(held, bound, x) if bound.size else x
-        x = np.maximum(x, data.lb) if data.lb.size else x
-        x = np.minimum(x, data.ub) if data.ub.size else x
-        return np.r_[head, x, box, rows, equalities]
-
-    def normal_and_distance(self, x: Array) -> tuple[Array, float]:
-        offset = x - self.center
-        return self.C * offset if self.is_diagonal else self.C @ offset, float(np.linalg.norm(self.to_sphere(x)))
+    # COLAMD sets dense rows aside, where SuperLU's minimum degree order takes quadratic time.
+    return splu(sp.csc_array(M), "COLAMD", pivot_threshold, options={"SymmetricMode": True, "Equil": False})
 
 
-def read_ellipsoid(center: Any, norm_matrix: Any, n: int) -> Ellipsoid | None:
-    return None if center is None and norm_matrix is None else Ellipsoid(center, norm_matrix, n)
+def _off_diagonal(C: Matrix) -> Matrix:
+    if sp.issparse(C):
+        return as_matrix("norm_matrix", sp.csr_array(C) - sp.diags_array(C.diagonal()))
+    kept = C != 0
+    np.fill_diagonal(kept, False)
+    starts, columns = np.append(0, kept.sum(axis=1).cumsum()), np.broadcast_to(np.arange(len(C)), C.shape)[kept]
+    return sp.csr_array((C[kept], columns, starts), shape=C.shape)
+
+
+class Ellipsoid(NamedTuple):
+    """‖x - center‖² in the norm whose matrix is diag(diagonal) + coupling. Absent parts are empty, or None."""
+
+    center: Array = EMPTY
+    diagonal: Array = EMPTY
+    coupling: Matrix | None = None
+
+    def with_center(self, center: Any, n: int) -> "Ellipsoid":
+        return self._replace(center=EMPTY if center is None else read_point("center", center, n).copy())
+
+    def with_matrix(self, norm_matrix: Any, n: int) -> "Ellipsoid":
+        C = EMPTY if norm_matrix is None else read_norm_matrix(norm_matrix, n)
+        if C.ndim == 1:
+            return self._replace(diagonal=C, coupling=None)
+        sparse_cholesky(C) if sp.issparse(C) else cholesky_factor(C)
+        return self._replace(diagonal=np.array(C.diagonal()), coupling=_off_diagonal(C))
+
+
+PLAIN = Ellipsoid()
+
+
+def read_ellipsoid(center: Any, norm_matrix: Any, n: int) -> Ellipsoid:
+    return PLAIN if center is None and norm_matrix is None else PLAIN.with_center(center, n).with_matrix(norm_matrix, n)

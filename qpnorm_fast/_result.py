@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._input import Array
-from .kernels.check import FUN, HAS_X, HEAD, KKT_ERROR, MU, NIT
+from .kernels.answer import FUN, HAS_X, HEAD, KKT_ERROR, MU, NIT
 
 LISTED_CONFLICTS = 12
 

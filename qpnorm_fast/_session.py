@@ -1,5 +1,6 @@
 """One problem on one workspace: running the state machine, and reading its answer."""
 
+import functools
 import math
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _monitor
-from ._backend import BACKENDS, dense_bytes, is_sparse, kernel_data, open_workspace
+from ._backend import BACKENDS, dense_bytes, is_sparse, open_workspace
 from ._input import (
     EMPTY,
     Array,
@@ -15,21 +16,17 @@ from ._input import (
     as_choice,
     as_count,
     as_number,
-    diagnose,
     read_problem,
     read_tolerance,
-    require_finite,
 )
 from ._machine import advance
 from ._memory import require_memory
 from ._norm import Ellipsoid
 from ._result import STATUSES, Result
-from ._second_opinion import is_doubtful, reconcile
-from .kernels.check import FUN, HAS_X, HEAD, KKT_ERROR, LENGTH, NIT, check_on_data
-from .kernels.codes import DEGENERATE, ITERATION_LIMIT, NUMERICAL_ERROR, OPTIMAL, STOPPED, UNBOUNDED
+from .kernels.answer import HAS_X, HEAD, NIT
+from .kernels.codes import ITERATION_LIMIT, NUMERICAL_ERROR, STOPPED
 from .kernels.control import STEPS_PER_UNKNOWN, position, start_from_answer
 from .kernels.problem import FillError
-from .kernels.tolerances import FEASIBLE_ANSWER
 
 LARGEST_FALLBACK = 1 << 30  # bytes
 SUBPROBLEMS = ("auto", "arnoldi")
@@ -49,6 +46,8 @@ class Options(NamedTuple):
 def read_options(
     tol: Any, max_iter: Any, time_limit: Any, callback: Any, verbose: Any, backend: Any, guess: Any, subproblem: Any
 ) -> Options:
+    if max_iter is time_limit is callback is None and type(tol) is float and type(backend) is type(subproblem) is str:
+        return _unlimited_options(tol, bool(verbose), backend, bool(guess), subproblem)
     time_limit = math.inf if time_limit is None else as_number("time_limit", time_limit)
     if time_limit < 0:
         raise ValueError(f"time_limit is negative ({time_limit})")
@@ -66,6 +65,12 @@ def read_options(
     )
 
 
+@functools.lru_cache(16)
+def _unlimited_options(tol: float, verbose: bool, backend: str, guess: bool, subproblem: str) -> Options:
+    """The usual ones are read once, which a small solve notices."""
+    return read_options(tol, None, math.inf, None, verbose, backend, guess, subproblem)
+
+
 _loaded: set[bool] = set()
 
 
@@ -81,21 +86,13 @@ def _load(sparse: bool) -> float:
 
 
 class Session:
-    """`data` is the caller's problem. The workspace holds `inner`, the same in the Euclidean norm."""
+    __slots__ = ("answer", "code", "data", "loading", "max_iter", "norm", "options", "sparse", "watched", "ws")
 
-    __slots__ = ("answer", "code", "data", "inner", "loading", "max_iter", "norm", "options", "sparse", "watched", "ws")
-
-    def __init__(self, data: Data, norm: Ellipsoid | None, options: Options, x0: Array) -> None:
-        inner = data
-        if norm is not None:
-            data = diagnose(data)
-            inner = norm.transform(data)
-            require_finite("x0", x0)
-            x0 = norm.to_sphere(x0) if x0.size else EMPTY
-        self.data, self.inner, self.norm, self.options = data, inner, norm, options
-        self.sparse = is_sparse(inner, options.backend)
+    def __init__(self, data: Data, norm: Ellipsoid, options: Options, x0: Array) -> None:
+        self.data, self.norm, self.options = data, norm, options
+        self.sparse = is_sparse(data, norm, options.backend)
         self.loading = 0.0 if self.sparse in _loaded else _load(self.sparse)
-        self.ws, self.answer = open_workspace(inner, self.sparse, x0, options.tol, options.guess)
+        self.ws, self.answer = open_workspace(data, self.sparse, x0, options.tol, options.guess, norm)
         self.max_iter = STEPS_PER_UNKNOWN * self.answer.size if options.max_iter is None else options.max_iter
         self.code = STOPPED  # of the last run
         self.watched = options.callback is not None or options.verbose
@@ -113,31 +110,22 @@ class Session:
             answer = np.concatenate([earlier._answer[: HEAD + earlier._n], earlier._multipliers()])
             if not np.isfinite(answer[HEAD:]).all():
                 raise ValueError("warm_start contains NaN or an infinite value")
-            self.answer[:] = answer if self.norm is None else self.norm.transform_answer(self.data, answer)
+            self.answer[:] = answer
             start_from_answer(self.ws)
 
     def run(self, started: float) -> Result:
         """Solve, with the time limit counted from `started`."""
-        if self.watched:
-            result = self._run_watched(started)
-        else:
-            result = self.result(self._advance(self.max_iter, started), started)
-        if self.norm is not None and is_doubtful(result, self.data, self.norm):
-            result = reconcile(result, self._solve_without_norm(result, started), self.data, self.norm)
+        if not self.watched:
+            return self.result(self._advance(self.max_iter, started), started)
+        result = self._run_watched(started)
         if self.options.verbose:
             _monitor.log_end(result)
         return result
 
-    def _solve_without_norm(self, first: Result, started: float) -> Result:
-        """To confirm an optimum is the last part of its check, which no deadline cuts short."""
-        time_limit = math.inf if first.success else self.options.time_limit
-        options = self.options._replace(callback=None, verbose=False, time_limit=time_limit)
-        session = Session(self.data._replace(r_min=0.0, r_max=math.inf), None, options, EMPTY)
-        session.start_from(first)
-        return session.run(started)
-
     def _advance(self, max_iter: int, started: float) -> int:
-        time_left = self.options.time_limit - (perf_counter() - started)
+        time_left = self.options.time_limit
+        if time_left < math.inf:
+            time_left -= perf_counter() - started
         try:
             if self.options.subproblem == "arnoldi":
                 from ._arnoldi_hook import advance_with_arnoldi  # only those who ask for it load it
@@ -151,16 +139,16 @@ class Session:
             raise
         if code == NUMERICAL_ERROR and self._can_turn_dense():
             steps = int(self.answer[NIT])
-            x0 = self.answer[HEAD : HEAD + self.inner.q.size] if self.answer[HAS_X] else EMPTY
+            x0 = self.answer[HEAD : HEAD + self.data.q.size] if self.answer[HAS_X] else EMPTY
             self.sparse = False
-            self.ws, self.answer = open_workspace(self.inner, False, x0, self.options.tol, False)
+            self.ws, self.answer = open_workspace(self.data, False, x0, self.options.tol, False, self.norm)
             code = self._advance(max_iter - steps, started)
             self.answer[NIT] += steps
         return code
 
     def _can_turn_dense(self) -> bool:
         """Orthogonal factors resolve what the sparse back end's normal equations cannot."""
-        return self.sparse and self.options.backend == "auto" and dense_bytes(self.inner) <= LARGEST_FALLBACK
+        return self.sparse and self.options.backend == "auto" and dense_bytes(self.data) <= LARGEST_FALLBACK
 
     def _run_watched(self, started: float) -> Result:
         callback, verbose, n = self.options.callback, self.options.verbose, self.data.q.size
@@ -183,24 +171,4 @@ class Session:
 
     def result(self, code: int, started: float) -> Result:
         data, self.code = self.data, code
-        if self.norm is None:
-            answer = self.answer.copy()
-        else:
-            answer = self._restored_answer(self.norm, code == UNBOUNDED)
-            lost = code in (DEGENERATE, UNBOUNDED) and not answer[HAS_X]
-            if lost or (code == OPTIMAL and not answer[KKT_ERROR] <= self.options.tol):
-                code = NUMERICAL_ERROR
-        return Result(STATUSES[code], answer, len(data.q), len(data.b), perf_counter() - started)
-
-    def _restored_answer(self, norm: Ellipsoid, has_ray: bool) -> Array:
-        """The answer in the caller's variables, checked again on the caller's data."""
-        answer, n = norm.restore_answer(self.data, self.answer, has_ray), self.data.q.size
-        if answer[HAS_X]:
-            x = answer[HEAD : HEAD + n]
-            length = max(abs(x).max(), abs(norm.center).max(), self.answer[LENGTH] * norm.least_stretch)
-            checked = np.r_[answer[: HEAD + n], np.zeros(answer.size - HEAD - n)] if has_ray else answer
-            arguments: Any = (*kernel_data(self.data, self.sparse), checked, *norm.normal_and_distance(x), length)
-            if not check_on_data(*arguments) <= max(self.options.tol, FEASIBLE_ANSWER):
-                checked[HAS_X], checked[FUN], checked[KKT_ERROR] = 0.0, math.nan, math.inf
-            answer[:HEAD] = checked[:HEAD]
-        return answer
+        return Result(STATUSES[code], self.answer.copy(), len(data.q), len(data.b), perf_counter() - started)

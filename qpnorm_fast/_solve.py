@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ._input import EMPTY, as_matrix, as_number, as_vector, read_problem
+from ._input import EMPTY, as_matrix, as_number, as_vector, read_point, read_problem
 from ._monitor import Callback
 from ._norm import read_ellipsoid
 from ._result import Result
@@ -92,9 +92,25 @@ def solve_boundary(P: Any, q: Any, A: Any, b: Any, r: float, x0: Any = None, **k
 
 
 def find_feasible_point(A: Any, b: Any, r_min: float = 0.0, r_max: float = math.inf, **keywords: Any) -> Result:
-    """`solve` with no objective. With no `x0` and no `r_min`, the point is the one of least norm."""
+    """`solve` with no objective. With no `r_min`, the point is the one nearest to `x0`, or else to the centre."""
     n = _count_variables(A, keywords)
-    return solve(sp.csr_array((n, n)), np.zeros(n), A, b, r_min=r_min, r_max=r_max, **keywords)
+    keywords |= {"A": A, "b": b, "r_min": r_min, "r_max": r_max}
+    if as_number("r_min", r_min) == 0 and keywords.get("warm_start") is None:
+        nearest = _project(n, keywords)
+        if nearest.x is None:
+            return nearest
+        keywords["x0"] = nearest.x
+    return solve(sp.csr_array((n, n)), np.zeros(n), **keywords)
+
+
+def _project(n: int, keywords: dict[str, Any]) -> Result:
+    """The solver's own start is nearest only in its own units."""
+    norm, x0 = read_ellipsoid(keywords.get("center"), keywords.get("norm_matrix"), n), keywords.get("x0")
+    C = sp.diags_array(norm.diagonal if norm.diagonal.size else np.ones(n), format="csr")
+    C = C if norm.coupling is None else C + norm.coupling
+    target = norm.center if x0 is None else read_point("x0", x0, n)
+    unwatched: dict[str, Any] = {**keywords, "callback": None, "verbose": False}
+    return solve(C, -(C @ target) if target.size else np.zeros(n), **unwatched)
 
 
 def _count_variables(A: Any, keywords: dict[str, Any]) -> int:

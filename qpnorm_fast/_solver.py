@@ -8,14 +8,14 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ._backend import kernel_matrix
+from ._backend import kernel_hessian
 from ._input import EMPTY, Data, as_matrix, as_vector, diagnose, read_point, read_problem, read_radii
 from ._norm import Ellipsoid, read_ellipsoid
 from ._result import Result
 from ._session import Options, Session, read_options
 from ._solve import solve
-from .kernels.check import HAS_X
-from .kernels.control import recover, replace_hessian, replace_vectors, start_from_point
+from .kernels.answer import HAS_X
+from .kernels.control import recover, replace_center, replace_hessian, replace_vectors, start_from_point
 from .kernels.problem import MalformedError
 
 _NORM = frozenset(("center", "norm_matrix"))
@@ -63,7 +63,7 @@ class Solver:
             session = self._session
             if x0 is not None:
                 x0 = read_point("x0", x0, session.data.q.size)
-                start_from_point(session.ws, x0 if session.norm is None else session.norm.to_sphere(x0))
+                start_from_point(session.ws, x0)
             try:
                 return session.run(started)
             except BaseException:
@@ -76,7 +76,7 @@ class Solver:
         Shapes must stay the same. If the update is rejected, nothing changes.
         """
         with self._lock:
-            if self._session.norm is None and changes.keys() <= _QUICK:
+            if changes.keys() <= _QUICK:
                 try:
                     return self._update_quickly(**changes)
                 except MalformedError:
@@ -101,24 +101,22 @@ class Solver:
             r_max,
         )
         if radii:
-            session.data = session.inner = Data(*data[:-2], r_min, r_max)
+            session.data = Data(*data[:-2], r_min, r_max)
 
     def _update(self, changes: dict[str, Any]) -> None:
         session = self._session
         data, norm = self._read_changes(changes)
-        moves_only = session.norm is not None and norm is not None  # as far as the centre goes
-        if changes.keys() & _INVALIDATE_FACTORS or ("center" in changes and not moves_only):
+        if changes.keys() & _INVALIDATE_FACTORS:
             self._reopen(data, norm)
             return
-        inner = data if norm is None else norm.transform(data, same_matrices_as=session.inner)
         if "P" in changes:
-            inner = inner if norm is None else inner._replace(P=norm.transform_hessian(data.P))
-            replace_hessian(session.ws, kernel_matrix(inner.P, session.sparse))
-        replace_vectors(session.ws, inner.q, inner.b, inner.b_eq, inner.lb, inner.ub, inner.r_min, inner.r_max)
-        session.inner = session.inner._replace(P=inner.P, r_min=inner.r_min, r_max=inner.r_max)
-        session.data, session.norm = session.inner if norm is None else data, norm
+            replace_hessian(session.ws, kernel_hessian(data.P, norm, session.sparse))
+        if "center" in changes:
+            replace_center(session.ws, norm.center)
+        replace_vectors(session.ws, data.q, data.b, data.b_eq, data.lb, data.ub, data.r_min, data.r_max)
+        session.data, session.norm = session.data._replace(P=data.P, r_min=data.r_min, r_max=data.r_max), norm
 
-    def _read_changes(self, changes: dict[str, Any]) -> tuple[Data, Ellipsoid | None]:
+    def _read_changes(self, changes: dict[str, Any]) -> tuple[Data, Ellipsoid]:
         old, norm = self._session.data, self._session.norm
         for name in changes.keys() - Data._fields - _NORM:
             raise TypeError(f"update() cannot change {name!r}, only {', '.join([*Data._fields, *sorted(_NORM)])}")
@@ -128,12 +126,13 @@ class Solver:
                 raise ValueError(f"{name} has shape {shape}, but must keep its shape of {needed}")
         merged = old._asdict() | changes
         data = _own(diagnose(read_problem(*(merged[name] for name in Data._fields)), changes), changes)
-        if changes.keys() & _NORM:
-            center, C = (None, None) if norm is None else (norm.center, norm.C)
-            norm = read_ellipsoid(changes.get("center", center), changes.get("norm_matrix", C), old.q.size)
+        if "center" in changes:
+            norm = norm.with_center(changes["center"], old.q.size)
+        if "norm_matrix" in changes:
+            norm = norm.with_matrix(changes["norm_matrix"], old.q.size)
         return data, norm
 
-    def _reopen(self, data: Data, norm: Ellipsoid | None) -> None:
+    def _reopen(self, data: Data, norm: Ellipsoid) -> None:
         """A new workspace, which starts where the old one was."""
         old = self._session
         session = Session(data, norm, old.options, EMPTY if old.answer[HAS_X] else self._x0)

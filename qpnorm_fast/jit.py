@@ -12,7 +12,7 @@ from numba import njit
 
 from ._machine import advance
 from .kernels import control
-from .kernels.check import FUN, HAS_X, HEAD, KKT_ERROR, MU, NIT
+from .kernels.answer import FUN, HAS_X, HEAD, KKT_ERROR, MU, NIT
 from .kernels.codes import (
     DEGENERATE,
     INFEASIBLE,

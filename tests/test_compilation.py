@@ -13,7 +13,7 @@ import qpnorm_fast
 from qpnorm_fast import _machine
 from qpnorm_fast._backend import open_workspace
 from qpnorm_fast._input import EMPTY, read_problem
-from qpnorm_fast.kernels.check import HEAD
+from qpnorm_fast.kernels.answer import HEAD
 
 PROBE = """
 import numpy

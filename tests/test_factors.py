@@ -8,7 +8,17 @@ import scipy.sparse as sp
 from qpnorm_fast._backend import open_workspace
 from qpnorm_fast._input import EMPTY, read_problem
 from qpnorm_fast.kernels import face as operations
+from qpnorm_fast.kernels.model import load_hessian, load_rows
 from qpnorm_fast.kernels.steps.arc import crossing, first_minimum
+
+
+def unscaled_face(P, A, sparse):
+    data = read_problem(P, np.zeros(A.shape[1]), A, np.ones(A.shape[0]), None, None, None, None, 0, 1)
+    ws = open_workspace(data, sparse, EMPTY, 1e-9, False)[0]
+    load_rows(ws.model)
+    load_hessian(ws.model)
+    operations.forget_rows(ws.face)
+    return ws.face
 
 
 def setting(n, sparse, dense_column=False):
@@ -19,8 +29,7 @@ def setting(n, sparse, dense_column=False):
     A[-3:] = A[:3]
     M = rng.standard_normal((n, n)) * (rng.random((n, n)) < 0.1)
     P = M @ M.T + np.eye(n)
-    data = read_problem(P, np.zeros(n), A, np.ones(n), None, None, None, None, 0, 1)
-    face = open_workspace(data, sparse, EMPTY, 1e-9, False)[0].face
+    face = unscaled_face(P, A, sparse)
     operations.rebuild(face)
     return face, np.vstack([np.eye(n), A / np.linalg.norm(A, axis=1)[:, None]]), P, rng
 
@@ -71,8 +80,7 @@ def test_factoring_at_once_drops_dependent_rows(sparse, n):
 def test_a_dense_row_and_column_fill_nothing_in():
     n = 2000
     A = sp.vstack([np.ones((1, n)), sp.hstack([np.ones((n - 1, 1)), sp.eye_array(n - 1)])], format="csr")
-    data = read_problem(sp.eye_array(n), np.ones(n), A, np.ones(n), None, None, None, None, 0, 1)
-    face = open_workspace(data, True, EMPTY, 1e-9, False)[0].face
+    face = unscaled_face(sp.eye_array(n), A, True)
     face.side[n + 1 : n + 100] = 1
     operations.rebuild(face)
     operations.descent_direction(face, np.ones(n), 1e-12, np.empty(n))

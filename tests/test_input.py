@@ -128,7 +128,7 @@ def test_a_sparse_factor_too_large_for_memory_is_refused(monkeypatch):
 
 def test_a_problem_too_large_for_memory_is_refused():
     n = 1_000_000
-    with pytest.raises(MemoryError, match=r"would need 40,000.0 GB"):
+    with pytest.raises(MemoryError, match=r"would need 56,000.0 GB"):
         solve(sp.eye_array(n), np.ones(n), backend="dense")
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..control import replace_dense_rows, replace_hessian, replace_vectors, start_from_point
-from ..problem import has_nan, is_finite
+from ..problem import has_nan, is_asymmetry_rounding, is_finite
 from ..runtime.compiler import allocating, entry, kernel
 from ..runtime.structs import Matrix, Vector
-from ..tolerances import ASYMMETRY, INFINITY
+from ..tolerances import INFINITY
 from ..vectors import copy, largest
 from ..workspace import Workspace
 
@@ -80,14 +80,20 @@ def _copy_vector(v: Any, size: int, default: float) -> Vector:
 
 @allocating
 def _copy_hessian(P: Any, n: int) -> Matrix:
-    out, size = _copy_P(P, n, n), 0.0
+    out = _copy_P(P, n, n)
+    size = gap = entrywise = below = above = 0.0
     for i in range(n):
         size = max(size, largest(n, out[i]))
     for i in range(n):
         for j in range(i):
-            if abs(out[i, j] - out[j, i]) > ASYMMETRY * size:
-                raise ValueError("P is not symmetric")
-            out[i, j] = out[j, i] = out[i, j] / 2 + out[j, i] / 2
+            difference = abs(out[i, j] - out[j, i])
+            below, above = max(below, abs(out[i, j])), max(above, abs(out[j, i]))
+            if difference:
+                gap = max(gap, difference)
+                entrywise = max(entrywise, difference / math.sqrt(abs(out[i, i])) / math.sqrt(abs(out[j, j])))
+                out[i, j] = out[j, i] = out[i, j] / 2 + out[j, i] / 2
+    if gap and not is_asymmetry_rounding(gap / size, entrywise, below == 0 or above == 0):
+        raise ValueError("P is not symmetric")
     return out
 
 

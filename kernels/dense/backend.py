@@ -6,7 +6,7 @@ from ..problem import MalformedError, is_well_formed, make_problem
 from ..runtime.compiler import sealed
 from ..runtime.structs import Matrix, Vector
 from ..workspace import Workspace, make_workspace
-from . import qr  # noqa: F401  (it implements the face's operations)
+from . import pencil, qr  # noqa: F401  (they implement the face's operations)
 from .face import make_dense_face
 from .guess import make_penalty
 from .shortcut import make_convex_shortcut
@@ -33,8 +33,8 @@ def open_dense(
     problem = make_problem(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
     if not is_well_formed(problem):
         raise MalformedError
-    model = make_model(problem)
+    model = make_model(problem, tol)
     ws = make_workspace(model, make_dense_face(model), make_penalty(model), make_convex_shortcut(model), answer)
-    ws.tol, ws.may_guess = tol, may_guess
+    ws.may_guess = may_guess
     start_from_point(ws, x0)
     return ws

@@ -27,6 +27,7 @@ class DenseFace(Struct):
     dependent: float
     operator: DenseOperator  # ZPZ', when `hessian_credit` is positive
     hessian_credit: int  # how many more updates to spend on it before it is next used
+    has_metric: bool  # whether the operator's is up to date
     free: Integers  # the variable of each of Q's first `free_count` columns
     free_count: int
     rows: Integers  # the row of A behind each of R's first `row_count` columns
@@ -35,6 +36,8 @@ class DenseFace(Struct):
     R: Matrix
     U: Matrix  # the leading block of order `definite` of ZPZ' is U' diag(pivots) U
     pivots: Vector
+    is_singular: bool  # whether a zero pivot has been met since ZPZ' was computed
+    weak_pivot: float  # a smaller one is exchanged for the largest
     definite: int
     packed: Vector  # a vector's free entries
     coordinates: Vector
@@ -50,10 +53,12 @@ def make_dense_face(model: Model) -> DenseFace:
     face = DenseFace(model)
     face.side, face.dependent = np.zeros(model.size, np.int8), DENSE_DEPENDENT
     face.operator = make_dense_operator(np.empty((n, n)))
+    face.operator.metric, face.operator.interchanges = np.empty((n, n)), np.empty(n, np.uint32)
     face.free, face.rows = np.empty(n, np.int64), np.empty(rank + 1, np.int64)
     face.Q, face.R, face.U = np.empty((n, n)), np.empty((rank, rank)), np.empty((n, n))
-    face.pivots, face.packed, face.coordinates = np.empty(n), np.empty(n), np.empty(n)
-    face.work, face.spare = np.empty(n), np.empty(n)
+    vectors = np.empty((5, n))
+    face.pivots, face.packed, face.coordinates = vectors[0], vectors[1], vectors[2]
+    face.work, face.spare = vectors[3], vectors[4]
     face.lapack_work = np.empty(n * BLOCK if n >= WORTHWHILE_ORDER else 0)
     return face
 

@@ -12,10 +12,12 @@ import numpy as np
 from ..codes import CHANGED, STUCK, TIME_LIMIT
 from ..guess import NEVER, Hint, continue_guess, patience, start_guess
 from ..matrices import multiply
-from ..model import Model
+from ..model import Model, ball_length, extend
+from ..norm import add_weighed, inner
 from ..runtime.clock import Clock, expired
 from ..runtime.compiler import allocating, implements, kernel
 from ..runtime.structs import Matrix, Struct, Vector, Vector32
+from ..typical import binds_soon
 from ..vectors import axpy, combine, copy, dot, fill, fill_random, norm, normalize, scale
 from .coarse import Coarse, add_row, dot_four_rows, make_coarse, store_row
 
@@ -27,6 +29,8 @@ ACCURACY = 1e-3  # to the multipliers: the KKT residual at which the guess is ta
 INNER_ACCURACY = 0.3  # to their next change: the gradient at which the multipliers are updated
 STALE_UPDATES = 12  # without halving the violation, before the penalty doubles
 MAX_STEPS = 1000  # then a bad guess has cost about what a solve without one does
+FAR_ORIGIN = 3e-3  # to the length of z: detail this fine is lost in the coarse matrices
+MAX_MOVES = 4
 RUNAWAY = 1e6  # to the starting length: an iterate this long shows an unbounded subproblem
 
 
@@ -36,7 +40,13 @@ class Penalty(Struct):
     A: Coarse  # the live rows
     single: Vector32
     pull: Vector32
-    length: float  # x = length z
+    origin: Vector  # extended
+    length: float  # x = origin + length z
+    r_min: float  # the radii that are kept, if the origin is the centre
+    r_max: float
+    curvature: float  # about ‖P‖
+    linear: Vector  # the gradient at the origin
+    moves_left: int  # of the origin
     gradient_scale: float
     penalty: float
     lam: Vector
@@ -68,6 +78,7 @@ def make_penalty(model: Model) -> Penalty:
         guess.z, guess.g, guess.direction = np.empty(n), np.empty(n), np.empty(n)
         guess.previous_z, guess.previous_g = np.empty(n), np.empty(n)
         guess.moves, guess.changes = np.empty((MEMORY, n)), np.empty((MEMORY, n))
+        guess.origin, guess.linear = np.zeros(model.size), np.empty(n)
         guess.products, guess.weights = np.empty(MEMORY), np.empty(MEMORY)
     return guess
 
@@ -93,7 +104,8 @@ def _multiply_by_hessian(guess: Penalty, z: Vector, out: Vector) -> None:
 def _evaluate(guess: Penalty) -> None:
     """The gradient of the augmented Lagrangian at z, less any part that presses on a sphere."""
     model, z, g, pull, A = guess.model, guess.z, guess.g, guess.pull, guess.A
-    n, q, lower, upper, lam, trial = model.n, model.problem.q, model.lower, model.upper, guess.lam, guess.trial_lam
+    n, q, lower, upper, lam, trial = model.n, guess.linear, model.lower, model.upper, guess.lam, guess.trial_lam
+    origin = guess.origin
     penalty, stiffness, inverse_scale = guess.penalty, guess.penalty / guess.length, 1 / guess.gradient_scale
     _multiply_by_hessian(guess, z, g)
     fill(n, 0.0, pull)
@@ -102,59 +114,106 @@ def _evaluate(guess: Penalty) -> None:
         for k in range(min(4, model.live_count - i)):  # while these rows are still in cache
             c = n + model.live[i + k]
             shifted = lam[c] + penalty * values[k]
-            trial[c] = shifted - min(max(shifted, stiffness * lower[c]), stiffness * upper[c])
+            trial[c] = shifted - min(
+                max(shifted, stiffness * (lower[c] - origin[c])), stiffness * (upper[c] - origin[c])
+            )
             if trial[c] != 0:
                 add_row(A, i + k, trial[c], pull)
     for j in range(n):
         shifted = lam[j] + penalty * z[j]
-        trial[j] = shifted - min(max(shifted, stiffness * lower[j]), stiffness * upper[j])
+        trial[j] = shifted - min(max(shifted, stiffness * (lower[j] - origin[j])), stiffness * (upper[j] - origin[j]))
         g[j] += inverse_scale * q[j] + pull[j] + trial[j]
-    squared = dot(n, z, z)
+    squared = inner(model.norm, z, z)
     mu, radius = -dot(n, g, z) / squared, math.sqrt(squared) * guess.length
-    pressed = (mu > 0 and radius >= (1 - 1e-9) * model.r_max) or (mu < 0 and radius <= (1 + 1e-9) * model.r_min)
+    pressed = (mu > 0 and radius >= (1 - 1e-9) * guess.r_max) or (mu < 0 and radius <= (1 + 1e-9) * guess.r_min)
     guess.mu = mu if pressed else 0.0
-    axpy(n, guess.mu, z, g)
+    add_weighed(model.norm, guess.mu, z, g)
 
 
 @kernel
 def _retract(guess: Penalty, mu: float) -> None:
     """Bring z within the spheres, or onto the one that mu presses on."""
     model = guess.model
-    radius = norm(model.n, guess.z) * guess.length
-    wanted = model.r_max if mu > 0 else model.r_min if mu < 0 else min(max(radius, model.r_min), model.r_max)
+    radius = math.sqrt(inner(model.norm, guess.z, guess.z)) * guess.length
+    wanted = guess.r_max if mu > 0 else guess.r_min if mu < 0 else min(max(radius, guess.r_min), guess.r_max)
     if wanted != radius:
         scale(model.n, wanted / radius, guess.z)
+
+
+@kernel
+def _take_origin(guess: Penalty) -> None:
+    model = guess.model
+    extend(model, guess.origin)
+    multiply(model.P, model.n, model.n, guess.origin, guess.linear)
+    axpy(model.n, 1.0, model.q, guess.linear)
+
+
+@kernel
+def _begin(guess: Penalty, x: Vector) -> None:
+    """Scale for the length that has been chosen, and start from x."""
+    model, z, n = guess.model, guess.z, guess.model.n
+    guess.gradient_scale = max(guess.curvature * guess.length + norm(n, guess.linear), 1e-300)
+    for i in range(n):
+        store_row(guess.P, i, guess.length / guess.gradient_scale, model.P[i])
+    combine(n, 1.0, x, -1.0, guess.origin, guess.g)
+    fill_random(n, 1, z)  # a little of it, as x may be 0 or a saddle
+    combine(n, 1 / guess.length, guess.g, 1e-3 / math.sqrt(n), z, z)
+    fill(model.size, 0.0, guess.lam)
+    fill(model.size, 0.0, guess.trial_lam)
+    guess.penalty, guess.violation, guess.pairs = FIRST_PENALTY, math.inf, 0
+    guess.stale_updates, guess.step_scale = 0, 0.3 / guess.penalty
+    _retract(guess, 0.0)
+    _evaluate(guess)
 
 
 @implements(start_guess, Penalty)
 @kernel
 def _start_guess(guess: Penalty, x: Vector) -> None:
-    model, z = guess.model, guess.z
-    n, P, q = model.n, model.problem.P, model.problem.q
+    model, z, n, origin = guess.model, guess.z, guess.model.n, guess.origin
     fill_random(n, 0, z)
-    size = 0.0
-    for _ in range(4):  # power iteration, for ‖P‖
+    for _ in range(4):  # power iteration
         normalize(n, z)
-        multiply(P, n, n, z, guess.g)
-        size = norm(n, guess.g)
+        multiply(model.P, n, n, z, guess.g)
+        guess.curvature = norm(n, guess.g)
         copy(n, guess.g, z)
-    guess.length = model.r_max if model.r_max < math.inf else max(norm(n, x), model.r_min)
+    guess.length = ball_length(model, model.r_max)
+    keeps_ball = binds_soon(model)
+    keeps_norm = keeps_ball or model.r_min > 0
+    guess.r_min, guess.r_max = model.r_min, model.r_max if keeps_norm else math.inf
+    for j in range(n):
+        origin[j] = model.norm.center[j] if keeps_norm else min(max(0.0, model.lower[j]), model.upper[j])
+    _take_origin(guess)
+    if not keeps_ball:
+        combine(n, 1.0, x, -1.0, origin, z)
+        guess.length = max(norm(n, z), ball_length(model, model.r_min))
     if guess.length == 0:
-        guess.length = norm(n, q) / size if size > 0 and norm(n, q) > 0 else 1.0
-    guess.gradient_scale = max(size * guess.length + norm(n, q), 1e-300)
-    factor = guess.length / guess.gradient_scale
-    for i in range(n):
-        store_row(guess.P, i, factor, P[i])
+        slope = norm(n, guess.linear)
+        guess.length = slope / guess.curvature if guess.curvature > 0 and slope > 0 else 1.0
     for k in range(model.live_count):
         store_row(guess.A, k, 1.0, model.A[model.live[k]])
-    fill_random(n, 1, z)  # a little of it, as x may be 0 or a saddle
-    combine(n, 1 / guess.length, x, 1e-3 / math.sqrt(n), z, z)
-    fill(model.size, 0.0, guess.lam)
-    fill(model.size, 0.0, guess.trial_lam)
-    guess.penalty, guess.violation, guess.pairs, guess.steps = FIRST_PENALTY, math.inf, 0, 0
-    guess.stale_updates, guess.step_scale = 0, 0.3 / guess.penalty
-    _retract(guess, 0.0)
-    _evaluate(guess)
+    guess.steps, guess.moves_left = 0, 0 if keeps_norm else MAX_MOVES
+    _begin(guess, x)
+
+
+@kernel
+def _move_origin(guess: Penalty) -> bool:
+    """Start again from here, if the way from the origin was so long that it drowns the constraints."""
+    model, n, origin, distance = guess.model, guess.model.n, guess.origin, guess.length * norm(guess.model.n, guess.z)
+    if not _multiplier_change(guess) / guess.penalty + norm(n, guess.g) < FAR_ORIGIN * norm(n, guess.z):
+        return False
+    axpy(n, guess.length, guess.z, origin)
+    _take_origin(guess)
+    squared = dot(n, guess.linear, guess.linear) / guess.curvature**2
+    for c in range(model.size):
+        squared += max(origin[c] - model.upper[c], model.lower[c] - origin[c], 0.0) ** 2
+    if not squared < (10 * FAR_ORIGIN * distance) ** 2:
+        axpy(n, -guess.length, guess.z, origin)
+        _take_origin(guess)
+        guess.moves_left = 0
+        return False
+    guess.length, guess.moves_left, guess.steps = max(math.sqrt(squared), 1e-6 * distance), guess.moves_left - 1, 0
+    _begin(guess, origin)
+    return True
 
 
 @kernel
@@ -232,14 +291,17 @@ def _continue_guess(guess: Penalty, clock: Clock, hint: Hint) -> int:
         if not (slope < math.inf and length < RUNAWAY):
             return STUCK
         # The second term is what single precision can resolve.
-        if max(slope, change) <= ACCURACY * (norm(model.size, guess.trial_lam) + abs(guess.mu)) + 1e-6 * length:
+        pull = norm(model.size, guess.trial_lam) + abs(guess.mu)
+        if guess.moves_left and max(slope, pull) < 10 * FAR_ORIGIN * length and _move_origin(guess):
+            continue
+        if max(slope, change) <= ACCURACY * pull + 1e-6 * length:
             break
         if slope <= INNER_ACCURACY * change:
             _update_multipliers(guess, change)
         _step(guess)
         if expired(clock):
             return TIME_LIMIT
-    combine(n, guess.length, guess.z, 0.0, guess.z, hint.x)
+    combine(n, guess.length, guess.z, 1.0, guess.origin, hint.x)
     combine(model.size, guess.gradient_scale, guess.trial_lam, 0.0, guess.trial_lam, hint.lam)
     hint.mu = guess.mu * guess.gradient_scale / guess.length
     return CHANGED

@@ -9,7 +9,6 @@ import math
 from ..face import (
     DOWNHILL,
     FLAT_NEWTON,
-    GENTLE,
     NEWTON,
     descent_direction,
     forget_hessian,
@@ -21,12 +20,13 @@ from ..matrices import multiply
 from ..runtime.compiler import implements, kernel
 from ..runtime.lapack import PLAIN, TRANSPOSED, WORTHWHILE_ORDER, dgemm
 from ..runtime.structs import Vector
-from ..tolerances import FLAT
+from ..tolerances import FLAT, ROUNDING
 from ..trs.dense import reflect_symmetric
-from ..vectors import axpy, combine, copy, dot, fill, norm
+from ..vectors import axpy, combine, copy, dot, fill, largest, norm
 from .face import DenseFace, pack, unpack
 
 CANCELLED = 1e-8  # to a pivot before its downdate: what is left of it is then recomputed from H
+WEAK = 1e-4  # to ‖P‖: a smaller pivot may be rounding, or a poor choice
 
 
 @kernel
@@ -34,7 +34,7 @@ def _compute_row(face: DenseFace, i: int) -> None:
     """Row and column i of H, as far as the diagonal."""
     H, n = face.operator.matrix, face.model.n
     unpack(face, face.Q[i], face.work)
-    multiply(face.model.problem.P, n, n, face.work, face.spare)
+    multiply(face.model.P, n, n, face.work, face.spare)
     pack(face, face.spare, face.work)
     multiply(face.Q, i + 1, face.free_count, face.work, H[i])
     for j in range(i):
@@ -52,7 +52,7 @@ def _compute_hessian(face: DenseFace) -> None:
             _compute_row(face, i)
         return
     for i in range(width):
-        pack(face, face.model.problem.P[face.free[i]], H[i])
+        pack(face, face.model.P[face.free[i]], H[i])
     if not identity:
         dgemm(PLAIN, PLAIN, width, k, width, 1.0, H, n, face.Q, n, 0.0, face.U, n)
         dgemm(TRANSPOSED, PLAIN, k, k, width, 1.0, face.Q, n, face.U, n, 0.0, H, n)
@@ -66,7 +66,8 @@ def _compute_hessian(face: DenseFace) -> None:
 def _prepare_operator(face: DenseFace) -> int:
     if face.hessian_credit <= 0:
         _compute_hessian(face)
-        face.definite, face.operator.reduced = 0, False
+        face.definite, face.operator.reduced, face.has_metric = 0, False, False
+        face.weak_pivot, face.is_singular = 0.0, False
     # Past about this many updates, computing H afresh would have been cheaper.
     face.hessian_credit = 4 + face.dimension // 2
     face.operator.size = face.dimension
@@ -81,7 +82,7 @@ def _forget_hessian(face: DenseFace) -> None:
 
 @kernel
 def _keeps_hessian(face: DenseFace) -> bool:
-    face.operator.reduced = False
+    face.operator.reduced = face.has_metric = False
     face.hessian_credit = max(face.hessian_credit - 1, 0)
     return face.hessian_credit > 0
 
@@ -163,7 +164,7 @@ def _release(face: DenseFace, direction: Vector) -> int:
     for j in range(order):
         face.U[j, order] = direction[j]
     noise = 0.0
-    if pivot <= 1e-4 * size:
+    if pivot <= WEAK * size:
         _backward(face, direction)
         fill(face.dimension - order, 0.0, direction[order:])
         direction[order] = -1.0
@@ -183,7 +184,37 @@ def _swap(face: DenseFace, a: int, b: int) -> None:
         H[a, i], H[b, i] = H[b, i], H[a, i]
     for i in range(face.dimension):
         H[i, a], H[i, b] = H[i, b], H[i, a]
-    face.operator.reduced = False
+    face.operator.reduced = face.has_metric = False
+
+
+@kernel
+def _cut_at_weak_pivot(face: DenseFace) -> bool:
+    """H has proved singular, so pivots are chosen from now on. Returns whether any must be chosen again."""
+    face.weak_pivot, face.is_singular = WEAK * face.model.P_norm, True
+    for j in range(face.definite):
+        if face.pivots[j] < face.weak_pivot:
+            face.definite = j
+            return True
+    return False
+
+
+@kernel
+def _exchange_weak_pivot(face: DenseFace, gradient: Vector, work: Vector) -> None:
+    """Take back the last pivot, and put the row with the largest next.
+
+    Where H is singular, a basis of weak pivots would multiply the rounding in the slopes of the other rows.
+    """
+    H, order = face.operator.matrix, face.definite - 1
+    face.definite, best, chosen = order, face.pivots[order], order
+    for i in range(order + 1, face.dimension):
+        if H[i, i] > best:
+            copy(order, H[i], work)
+            pivot = H[i, i] - _forward(face, work)
+            if pivot > best:
+                best, chosen = pivot, i
+    face.weak_pivot = min(face.weak_pivot, best / 100)  # so that there are few such searches
+    _swap(face, order, chosen)
+    gradient[order], gradient[chosen] = gradient[chosen], gradient[order]
 
 
 @implements(descent_direction, DenseFace)
@@ -197,7 +228,12 @@ def _descent_direction(face: DenseFace, g: Vector, level: float, out: Vector) ->
         sign = 1
         while sign > 0 and face.definite < k:
             sign = _release(face, step)
-            if sign == 0 and sloping and abs(dot(k, gradient, step)) <= 2 * GENTLE * level * norm(k, step):
+            if sign > 0 and face.definite < k and face.pivots[face.definite - 1] < face.weak_pivot:
+                _exchange_weak_pivot(face, gradient, step)
+                sign = _release(face, step)
+            if sign == 0 and not face.is_singular and _cut_at_weak_pivot(face):
+                sign = 1
+            if sign == 0 and sloping and abs(dot(k, gradient, step)) <= level * norm(k, step):
                 sloping, level = False, math.inf
             if sign < 0 or (sign == 0 and sloping):
                 from_face(face, step, out)
@@ -208,6 +244,7 @@ def _descent_direction(face: DenseFace, g: Vector, level: float, out: Vector) ->
         axpy(order, -1.0, gradient, step)
         _forward(face, step)
         _backward(face, step)
+        level = max(level, ROUNDING * face.model.P_norm * largest(order, step))  # what is known of slopes there
         # Of the temporary constraints, the one with the steepest slope after this step goes next.
         steepest, chosen = level / math.sqrt(max(k - order, 1)), -1
         for i in range(order, k):

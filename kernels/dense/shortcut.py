@@ -10,18 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from ..check import HAS_X, HEAD, KKT_ERROR, check_answer, credit
-from ..matrices import multiply
+from ..answer import KKT_ERROR, credit, write_point
+from ..check import CLEAN, Check, check_answer
+from ..matrices import multiply, row_dot
 from ..model import NONE, Model, add_normal, extend
+from ..norm import normal_at
 from ..runtime.compiler import allocating, implements, kernel
 from ..runtime.structs import Integers, Matrix, Signs, Struct, Vector, signed
 from ..shortcut import forget_shortcut, take_shortcut
-from ..tolerances import FEASIBLE
-from ..vectors import axpy, copy, dot, fill, largest, norm, scale
+from ..tolerances import EPS, OVERSTEP
+from ..vectors import axpy, copy, dot, fill, largest, scale
 
 MOST_VARIABLES = 128
 MOST_CONSTRAINTS = 1500  # G takes up to 18 MB
 DEFINITE = 1e-10  # to a diagonal entry: a smaller pivot, of P or of G, ends the attempt
+REFINEMENTS = 3
 
 UNKNOWN, USABLE, UNUSABLE = range(3)
 
@@ -88,7 +91,7 @@ def _prepare(it: ConvexShortcut) -> None:
     fill(size, 0, it.known)
     fill(size, 0, it.side)
     for i in range(n):
-        copy(i + 1, it.model.problem.P[i], it.factor[i])
+        copy(i + 1, it.model.P[i], it.factor[i])
         if not _finish_row(it.factor, i):
             return
     for i in range(n):
@@ -162,7 +165,7 @@ def _minimize(it: ConvexShortcut) -> int:
     """Find `point` and `lam`. Returns how many changes of the working set it took, or NONE."""
     model, point, side = it.model, it.point, it.side
     n, lower, upper = model.n, model.lower, model.upper
-    multiply(it.inverse, n, n, model.problem.q, it.free_minimizer)
+    multiply(it.inverse, n, n, model.q, it.free_minimizer)
     scale(n, -1.0, it.free_minimizer)
     extend(model, it.free_minimizer)
     for changes in range(4 * n + 10):
@@ -179,7 +182,7 @@ def _minimize(it: ConvexShortcut) -> int:
         copy(model.size, it.free_minimizer, point)
         for k in range(it.count):
             axpy(model.size, -it.lam[k], it.gram[it.held[k]], point)
-        worst, chosen = FEASIBLE * largest(n, point), NONE
+        worst, chosen = 10 * OVERSTEP * largest(n, point), NONE
         for c in range(model.size):
             violation = max(point[c] - upper[c], lower[c] - point[c])
             if violation > worst and not side[c]:
@@ -201,9 +204,47 @@ def _adopt(it: ConvexShortcut, side: Signs) -> None:
             _release(it, it.count - 1)
 
 
+@kernel
+def _find_residual(it: ConvexShortcut, residual: Vector) -> None:
+    model = it.model
+    multiply(model.P, model.n, model.n, it.point, residual)
+    axpy(model.n, 1.0, model.q, residual)
+    for k in range(it.count):
+        add_normal(model, it.held[k], it.lam[k], residual)
+
+
+@kernel
+def _write_answer(it: ConvexShortcut, answer: Vector) -> None:
+    model, point, side = it.model, it.point, it.side
+    for k in range(it.count):
+        c = it.held[k]
+        point[c] = model.upper[c] if side[c] > 0 else model.lower[c]
+    write_point(model, point, EPS * largest(model.n, point), answer)
+    for k in range(it.count):
+        c = it.held[k]
+        if side[c] * it.lam[k] > 0 or model.lower[c] == model.upper[c]:
+            credit(model, c, it.lam[k], answer)
+
+
+@kernel
+def _refine(it: ConvexShortcut, residual: Vector) -> None:
+    """One step of iterative refinement, which wins back what the explicit inverse loses."""
+    model, n, point = it.model, it.model.n, it.point
+    multiply(it.inverse, n, n, residual, it.work)
+    axpy(n, -1.0, it.work, point)
+    for k in range(it.count):
+        c = it.held[k]
+        value = point[c] if c < n else row_dot(model.A, c - n, point)
+        it.trial[k] = value - (model.upper[c] if it.side[c] > 0 else model.lower[c])
+    _solve(it.factor, it.count, it.trial)
+    for k in range(it.count):
+        it.lam[k] += it.trial[k]
+        axpy(n, -it.trial[k], it.gram[it.held[k]], point)
+
+
 @implements(take_shortcut, ConvexShortcut)
 @kernel
-def _take_shortcut(it: ConvexShortcut, side: Signs, tol: float, answer: Vector) -> int:
+def _take_shortcut(it: ConvexShortcut, side: Signs, check: Check, answer: Vector) -> int:
     model = it.model
     if it.state == UNKNOWN:
         _prepare(it)
@@ -211,18 +252,14 @@ def _take_shortcut(it: ConvexShortcut, side: Signs, tol: float, answer: Vector) 
         return NONE
     if side.size:
         _adopt(it, side)
-    n, point, changes = model.n, it.point, _minimize(it)
-    distance = norm(n, point)
-    if changes == NONE or distance == math.inf or not model.r_min <= distance <= model.r_max:
+    changes = _minimize(it)
+    if changes == NONE or not model.r_min**2 <= normal_at(model.norm, it.point, it.work)[0] <= model.r_max**2:
         return NONE
-    fill(answer.size, 0.0, answer)
-    x, lower, upper, side = answer[HEAD:], model.lower, model.upper, it.side
-    for j in range(n):
-        x[j] = upper[j] if side[j] > 0 else lower[j] if side[j] < 0 else min(max(point[j], lower[j]), upper[j])
-    for k in range(it.count):
-        c = it.held[k]
-        if side[c] * it.lam[k] > 0 or lower[c] == upper[c]:
-            credit(model, c, it.lam[k], answer)
-    answer[HAS_X] = 1.0
-    check_answer(model, answer, x, distance, largest(n, x), it.work, it.trial)
-    return changes if answer[KKT_ERROR] <= tol else NONE
+    _find_residual(it, check.residual)  # most answers need one refinement, which costs far less than a check
+    for _ in range(REFINEMENTS):
+        _refine(it, check.residual)
+        _write_answer(it, answer)
+        check_answer(check, model, answer)
+        if answer[KKT_ERROR] <= min(CLEAN, model.tol):
+            return NONE if check.is_swamped else changes
+    return NONE

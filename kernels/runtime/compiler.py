@@ -2,11 +2,12 @@
 
 `kernel`      inner code. It cannot allocate, and so it counts no references either.
 `allocating`  inner code that may allocate.
+`inlined`     inner code that returns an array or a record, and so must count references just when its caller does.
 `generic`     an operation that each back end implements; the first argument's type selects.
 `entry`       what Python calls on a hot path. It is cached on disk with all that it calls.
 `sealed`      a large entry, which loads faster because compiled code may call it only `by_address`.
 
-Every one of them can be called from Python too, which compiles and caches it on first use.
+Every one of them can be called from Python too, which compiles it on first use.
 """
 
 import functools
@@ -104,6 +105,10 @@ def kernel(function: Function) -> Function:
 
 def allocating(function: Function) -> Function:
     return cast(Function, _Kernel(function, allocates=True))
+
+
+def inlined(function: Function) -> Function:
+    return cast(Function, numba.njit(inline="always")(function))
 
 
 def by_address(function: Callable[..., Any]) -> Any:

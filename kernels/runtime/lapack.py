@@ -48,4 +48,6 @@ WORTHWHILE_ORDER = 128
 dgemm = _routine("blas", "dgemm")
 dgeqrf = _routine("lapack", "dgeqrf")
 dorgqr = _routine("lapack", "dorgqr")
+dsytrf = _routine("lapack", "dsytrf")
+dsytrs = _routine("lapack", "dsytrs")
 dsytrd = _routine("lapack", "dsytrd")

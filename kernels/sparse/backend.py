@@ -34,9 +34,9 @@ def open_sparse(
     problem = make_problem(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
     if not is_well_formed(problem):
         raise MalformedError
-    model = make_model(problem)
+    model = make_model(problem, tol)
     face = make_sparse_face(model, memory)
     ws = make_workspace(model, face, make_barrier(model, face.operator), False, answer)
-    ws.tol, ws.may_guess = tol, may_guess
+    ws.may_guess = may_guess
     start_from_point(ws, x0)
     return ws

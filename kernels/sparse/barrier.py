@@ -1,6 +1,6 @@
 """A primal-dual interior-point step, with Mehrotra's corrector and no line search.
 
-The norm is constraint number `model.size`, with the value ‖x‖²/2R. Its normal borders the matrix.
+The norm is constraint number `model.size`, with the value ‖x - center‖²/2R. Its normal borders the matrix.
 """
 
 import math
@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..matrices import multiply, row_axpy
-from ..model import Model, extend
+from ..model import Model, extend, least_eigenvalue
+from ..norm import inner, normal_at
 from ..runtime.compiler import allocating, kernel
 from ..runtime.structs import Indices, Struct, Vector
-from ..vectors import axpy, combine, copy, dot, fill, norm
+from ..vectors import axpy, combine, copy, dot, fill
 from .ldl import add_solution, factor
-from .operator import SparseOperator
+from .operator import SparseOperator, blend_couplings
 
 RESTRAINT = 0.1  # to the dual residual: the least gap to aim for where the problem is not convex
 SLIGHT = 1e-5  # to the ratio of gradient to length: a shift that rounding alone can call for
@@ -38,6 +39,7 @@ class Barrier(Struct):
     right_side: Vector
     border: Vector  # the solution for the norm's normal
     dual_residual: Vector
+    normal: Vector  # of the norm
     # Per inequality: sign (value - limit) + slack = 0.
     count: int
     constraint: Indices
@@ -64,9 +66,10 @@ def make_barrier(model: Model, operator: SparseOperator) -> Barrier:
 @allocating
 def allocate(it: Barrier) -> None:
     size, most = it.model.size + 1, it.model.size + it.model.n + 2
-    long, paired = np.zeros((10, size)), np.empty((8, most))
+    long, paired = np.zeros((11, size)), np.empty((8, most))
     it.lower, it.upper, it.x, it.lam, it.weight = long[0], long[1], long[2], long[3], long[4]
     it.step, it.value_step, it.right_side, it.border, it.dual_residual = long[5], long[6], long[7], long[8], long[9]
+    it.normal = long[10]
     it.sign, it.limit, it.slack, it.dual, it.excess = paired[0], paired[1], paired[2], paired[3], paired[4]
     it.slack_step, it.dual_step, it.target, it.constraint = paired[5], paired[6], paired[7], np.empty(most, np.uint32)
 
@@ -75,13 +78,13 @@ def allocate(it: Barrier) -> None:
 def evaluate(it: Barrier) -> None:
     """The constraints' values and the gradient of the Lagrangian."""
     model, x, lam, residual = it.model, it.x, it.lam, it.dual_residual
-    n, q, last = model.n, model.problem.q, model.size
+    n, q, last = model.n, model.q, model.size
     extend(model, x)
-    x[last] = dot(n, x, x) / (2 * it.radius)
-    multiply(model.problem.P, n, n, x, residual)
+    x[last] = normal_at(model.norm, x, it.normal)[0] / (2 * it.radius)
+    multiply(model.P, n, n, x, residual)
     mu = lam[last] / it.radius
     for j in range(n):
-        residual[j] += q[j] + lam[j] + mu * x[j]
+        residual[j] += q[j] + lam[j] + mu * it.normal[j]
     for k in range(model.live_count):
         row_axpy(model.A, model.live[k], lam[n + model.live[k]], residual)
 
@@ -112,12 +115,14 @@ def factor_newton_matrix(it: Barrier) -> bool:
         on[c], diagonal[c] = weight[c] > 0, -1 / weight[c] if weight[c] > 0 else 0.0
         rows += weight[c] > 0
     fill(last, 0.0, it.right_side)
-    axpy(n, 1 / it.radius, it.x, it.right_side)
+    axpy(n, 1 / it.radius, it.normal, it.right_side)
+    mu = it.lam[last] / it.radius
+    blend_couplings(it.operator, 1.0, mu)
     shift = it.shift / 10 if it.shift > 1e-7 * unit else 0.0
     while shift < 1e12 * unit:
-        P_diagonal, added = it.operator.P_diagonal, it.lam[last] / it.radius + shift + it.regularization * unit
+        P_diagonal, C_diagonal, added = model.P_diagonal, model.norm.diagonal, shift + it.regularization * unit
         for j in range(n):
-            on[j], diagonal[j] = lower[j] < upper[j], P_diagonal[j] + weight[j] + added
+            on[j], diagonal[j] = lower[j] < upper[j], P_diagonal[j] + mu * C_diagonal[j] + weight[j] + added
         extra = factor(ldl, n, 0.0, 0.0) - rows
         if extra == 0 or (extra == 1 and weight[last] > 0):
             fill(last, 0.0, it.border)
@@ -127,7 +132,7 @@ def factor_newton_matrix(it: Barrier) -> bool:
             if extra == 0 or it.schur < 0:
                 it.shift = shift
                 return True
-        if model.P_lowest + added > 0:  # it is convex, so the inertia is wrong by rounding
+        if least_eigenvalue(model, mu) + added > 0:  # it is convex, so the inertia is wrong by rounding
             return False
         shift = 4 * shift if it.shift > 0 and shift > 0 else max(30 * shift, 1e-6 * unit)
     return False
@@ -151,11 +156,11 @@ def _solve(it: Barrier, bend: float) -> None:
     fill(last + 1, 0.0, step)
     add_solution(it.operator.ldl, v, step)
     if weight[last] > 0:
-        step[last] = (dot(n, x, step) / it.radius - v[last]) / it.schur
+        step[last] = (dot(n, it.normal, step) / it.radius - v[last]) / it.schur
         axpy(last, -step[last], it.border, step)
     copy(n, step, value_step)
     extend(model, value_step)
-    value_step[last] = dot(n, x, step) / it.radius
+    value_step[last] = dot(n, it.normal, step) / it.radius
     slack_step, dual_step = it.slack_step, it.dual_step
     for k in range(it.count):
         c = constraint[k]
@@ -217,14 +222,14 @@ def take_step(it: Barrier, gap: float) -> bool:
     trust = 1.0 if min(primal, dual_length) > 0.1 else primal * dual_length
     for k in range(count):
         target[k] += centre - trust * slack_step[k] * dual_step[k]
-    _solve(it, trust * primal * primal * dot(n, it.step, it.step) / (2 * it.radius))
+    _solve(it, trust * primal * primal * inner(model.norm, it.step, it.step) / (2 * it.radius))
     if not _is_sound(it):
         return False
     share = min(max(0.99, 1 - gap / (it.length * it.gradient)), 0.9999)  # of the way to the boundary
     primal = min(1.0, share * _room(count, slack, slack_step))
     dual_length = min(1.0, share * _room(count, dual, dual_step))
-    if model.r_max < math.inf:
-        primal = min(primal, model.r_max / norm(n, it.step))
+    if it.upper[last] < math.inf:
+        primal = min(primal, model.r_max / math.sqrt(inner(model.norm, it.step, it.step)))
     axpy(n, primal, it.step, it.x)
     axpy(count, primal, slack_step, slack)
     axpy(count, dual_length, dual_step, dual)

@@ -13,9 +13,11 @@ from ..face import (
     descent_direction,
     drop,
     forget_hessian,
+    forget_rows,
     from_face,
     prepare_operator,
     project,
+    project_purely,
     rebuild,
     resolve,
     to_face,
@@ -24,10 +26,10 @@ from ..matrices import row_axpy
 from ..model import Model, add_normal
 from ..runtime.compiler import allocating, implements, kernel
 from ..runtime.structs import Signs, Struct, Vector, signed
-from ..tolerances import CURVED, SPARSE_DEPENDENT
+from ..tolerances import CURVED, FLAT, SPARSE_DEPENDENT
 from ..trs.operator import apply, factor_shifted, solve_shifted
 from ..vectors import axpy, combine, copy, dot, fill, fill_random, largest, norm, normalize, orthogonalize
-from .operator import make_sparse_operator, solve_by_factor
+from .operator import make_sparse_operator, minimize_unshifted, solve_by_factor
 from .projector import make_projector, refactor, set_side, solve_projection, split
 
 PROXIMAL = 1e-8  # to ‖P‖: a shift that rounding in the factorization cannot undo
@@ -145,6 +147,12 @@ def _forget_hessian(face: SparseFace) -> None:
     face.operator.ldl.size = 0
 
 
+@implements(forget_rows, SparseFace)
+@kernel
+def _forget_rows(face: SparseFace) -> None:
+    face.projector.ldl.size = face.projector.updates_left = face.operator.ldl.size = 0
+
+
 @kernel
 def _inverse_iteration(face: SparseFace, enough: float, v: Vector) -> float:
     """Turn v towards the least curvature, until that is below `enough`. Returns v's curvature."""
@@ -182,10 +190,11 @@ def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -
     """Newton's direction for the least shift that makes the Hessian definite.
 
     A second solve multiplies each component by shift / (shift + its eigenvalue). What survives it is
-    flat or curves down, and is followed alone, as it may lead on without end.
+    flat or curves down, and is followed alone, as it may lead on without end. If the slope lies instead
+    where the curvature is positive, though less than the shift, conjugate gradients take over.
     """
     H, n, size, slope = face.operator, face.model.n, face.model.P_norm, face.work
-    project(face, g, slope)
+    project_purely(face, g, slope)
     if size == 0:
         copy(n, slope, out)
         return DOWNHILL if largest(n, slope) > level else NEWTON
@@ -209,7 +218,12 @@ def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -
     if shift * largest(n, out) > level and shift * largest(n, slope) > 0.1 * largest(n, out):
         copy(n, slope, out)
         _purify(face, out)
-        return DOWNHILL
+        apply(H, out, slope)
+        curvature, flat = dot(n, out, slope), FLAT * size * dot(n, out, out)
+        if curvature < -flat or (curvature <= flat and abs(dot(n, g, out)) > level / 2 * norm(n, out)):
+            return DOWNHILL
+        project_purely(face, g, slope)
+        return FLAT_NEWTON if minimize_unshifted(H, slope, level, face.spare, out) else DOWNHILL
     axpy(n, shift, slope, out)
     project(face, out, out)
     return DOWNHILL if shift * shift * largest(n, slope) > level else settles

@@ -8,10 +8,15 @@ import math
 
 from ..codes import CHANGED, STUCK, TIME_LIMIT
 from ..guess import Hint, continue_guess, patience, start_guess
+from ..matrices import multiply
+from ..model import ball_length
+from ..norm import normal_at
 from ..runtime.clock import Clock, expired
 from ..runtime.compiler import implements, kernel
 from ..runtime.structs import Vector
-from ..vectors import copy, dot, fill, largest, norm
+from ..tolerances import FAR, ROUNDING
+from ..typical import binds_soon, typical_length
+from ..vectors import axpy, copy, dot, fill, largest, norm
 from .barrier import Barrier, allocate, evaluate, factor_newton_matrix, gather_multipliers, take_step
 from .operator import analyze_hessian
 
@@ -21,6 +26,8 @@ CAUTION = 3.0  # the first multipliers are this much too large, which lengthens 
 ACCURACY = 1e-13  # to length times gradient: the mean product of slack and multiplier at the end
 NEAR_END = 1e-7  # the same, from where it may end sooner
 OVERSIZED = 10.0  # the factor by which the length must be too great to be replaced
+FAR_ORIGIN = 300.0  # the same, where x is still as long
+CANCELLED = 1e3  # the same for the gradient
 CLEAR = 1e3  # the ratio of scaled multiplier and slack that settles whether a constraint is active
 
 
@@ -32,25 +39,73 @@ def _patience(it: Barrier, warm: bool) -> int:
 
 @kernel
 def _typical_gradient(it: Barrier, linear: Vector) -> float:
-    n, entries = it.model.n, it.model.problem.P.values
+    n, entries = it.model.n, it.model.P.values
     slope = (norm(n, linear) + norm(entries.size, entries) * it.length) / math.sqrt(n)
     return CAUTION * slope if slope > 0 else 1.0
 
 
 @kernel
-def _choose_scales(it: Barrier) -> None:
-    model, x = it.model, it.x
-    n, total, count, violation = model.n, 0.0, 0, 0.0
-    for c in range(model.size):
+def _spacing(it: Barrier) -> float:
+    """A typical distance from x to a limit, or the largest violation if that is more."""
+    x, total, count, violation = it.x, 0.0, 0, 0.0
+    for c in range(it.model.size):
         violation = max(violation, x[c] - it.upper[c], it.lower[c] - x[c])
         for limit in (it.lower[c], it.upper[c]):
             if 0 < abs(limit - x[c]) < math.inf:
                 total, count = total + math.sqrt(abs(limit - x[c])), count + 1
-    if model.r_max < math.inf:
-        it.length = model.r_max / math.sqrt(n)
-    else:
-        it.length = max(violation, model.r_min / math.sqrt(n), (total / count) ** 2 if count else 1.0)
+    return max(violation, (total / count) ** 2 if count else 1.0)
+
+
+@kernel
+def _choose_scales(it: Barrier) -> None:
+    """A limit that stands for none would set them, so it is left out."""
+    model, x, last = it.model, it.x, it.model.size
+    far = max(typical_length(model), largest(model.n, x))
+    for c in range(last):
+        far = max(far, x[c] - it.upper[c], it.lower[c] - x[c])
+    far *= FAR
+    for c in range(last):
+        it.upper[c] = math.inf if it.upper[c] - x[c] > far and it.lower[c] < it.upper[c] else it.upper[c]
+        it.lower[c] = -math.inf if x[c] - it.lower[c] > far and it.lower[c] < it.upper[c] else it.lower[c]
+    inner, outer = (
+        ball_length(model, model.r_min) / math.sqrt(model.n),
+        ball_length(model, model.r_max) / math.sqrt(model.n),
+    )
+    it.length = outer
+    if not (model.norm.is_round and binds_soon(model)):
+        it.length = min(outer, max(_spacing(it), inner))
+    if outer > FAR * it.length:
+        it.upper[last] = math.inf
     it.gradient = _typical_gradient(it, it.dual_residual)
+
+
+@kernel
+def _shrink_gradient(it: Barrier) -> bool:
+    """Where Px cancels, as it does if P is stiff and of low rank, the gradient is far smaller than its terms."""
+    model, gradient = it.model, it.right_side
+    multiply(model.P, model.n, model.n, it.x, gradient)
+    slope = CAUTION * (norm(model.n, model.q) + norm(model.n, gradient)) / math.sqrt(model.n)
+    if not it.gradient > CANCELLED * slope > 1e-9 * it.length * model.P_norm:
+        return False
+    it.gradient = slope
+    return True
+
+
+@kernel
+def _shrink_to_spacing(it: Barrier, typical: float) -> bool:
+    """Where the origin is far away, the limits lie far closer to x than 0 does, and Px cancels q."""
+    model, gradient, spacing = it.model, it.right_side, max(_spacing(it), 1e-9 * typical)
+    if max(it.length, typical) < FAR_ORIGIN * spacing:
+        return False
+    multiply(model.P, model.n, model.n, it.x, gradient)
+    axpy(model.n, 1.0, model.q, gradient)
+    is_too_long = it.length >= FAR_ORIGIN * spacing
+    it.length = spacing if is_too_long else it.length
+    slope = _typical_gradient(it, gradient)
+    if not (is_too_long or it.gradient > FAR_ORIGIN * slope):
+        return False
+    it.gradient = slope
+    return True
 
 
 @kernel
@@ -59,7 +114,7 @@ def _shrink_scales(it: Barrier) -> bool:
     model, logs, count = it.model, 0.0, 0
     typical = norm(model.n, it.x) / math.sqrt(model.n)
     if typical > it.length / OVERSIZED:
-        return False
+        return _shrink_to_spacing(it, typical)
     for c in range(model.size):  # the limits give a floor, as x may tend to 0
         for limit in (model.lower[c], model.upper[c]):
             if 0 < abs(limit) < math.inf:
@@ -68,7 +123,7 @@ def _shrink_scales(it: Barrier) -> bool:
     if length > it.length / OVERSIZED:
         return False
     it.length = length
-    it.gradient = _typical_gradient(it, model.problem.q)
+    it.gradient = _typical_gradient(it, model.q)
     return True
 
 
@@ -87,9 +142,10 @@ def _start_guess(it: Barrier, x0: Vector) -> None:
     it.upper[last] = model.r_max**2 / (2 * it.radius)
     for j in range(n):
         it.x[j] = min(max(x0[j], it.lower[j]), it.upper[j])
-    if model.r_min > 0 and norm(n, it.x) < model.r_min / 2:  # the norm has no gradient at 0
+    if normal_at(model.norm, it.x, it.normal)[0] < model.r_min**2 / 4:  # the norm has no gradient at its centre
+        stride = ball_length(model, model.r_min) / math.sqrt(n)
         for j in range(n):
-            downhill = it.x[j] - math.copysign(model.r_min / math.sqrt(n), model.problem.q[j])
+            downhill = it.x[j] - math.copysign(stride, model.q[j])
             it.x[j] = min(max(downhill, it.lower[j]), it.upper[j])
     fill(last + 1, 0.0, it.lam)
     evaluate(it)
@@ -101,7 +157,9 @@ def _start_guess(it: Barrier, x0: Vector) -> None:
                 k, slack = it.count, max(sign * (limit - it.x[c]), it.length)
                 it.constraint[k], it.sign[k], it.limit[k], it.slack[k] = c, sign, limit, slack
                 it.dual[k] = it.gradient * it.length / slack
-                if c == last and sign > 0:  # a multiplier that makes the first step about R long
+                if (
+                    c == last and sign > 0 and it.length * math.sqrt(n) > ball_length(model, it.radius) / 2
+                ):  # a multiplier that makes the first step about R long
                     it.dual[k] = it.gradient * math.sqrt(n) / CAUTION
                     it.slack[k] = it.radius / 2
                 it.count += 1
@@ -149,9 +207,10 @@ def _continue_guess(it: Barrier, clock: Clock, hint: Hint) -> int:
         relative = gap / (it.length * it.gradient)
         if not relative < 1e20:
             return STUCK
-        if relative <= NEAR_END and _shrink_scales(it):
+        if relative <= NEAR_END and (_shrink_scales(it) or _shrink_gradient(it)):
             continue
-        if relative <= ACCURACY or (relative <= NEAR_END and _is_decided(it)):
+        is_resolved = gap <= ROUNDING * largest(it.model.n, it.x) * it.gradient  # which comes first at a far origin
+        if relative <= ACCURACY or is_resolved or (relative <= NEAR_END and _is_decided(it)):
             break
         if not (factor_newton_matrix(it) and take_step(it, gap)):
             it.regularization *= 100

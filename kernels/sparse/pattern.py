@@ -9,7 +9,7 @@ from ..runtime.compiler import allocating
 
 @allocating
 def kkt_matrix(model: Model, with_hessian: bool) -> Csr:
-    n, P, A = model.n, model.problem.P, model.A
+    n, P, A = model.n, model.P, model.A
     columns_of_A = transpose(A, model.size - n, n)
     capacity = 2 * columns_of_A.values.size + (P.values.size if with_hessian else 0)
     starts, columns, values = np.zeros(model.size + 1, np.int64), np.empty(capacity, np.uint32), np.empty(capacity)

@@ -1,6 +1,7 @@
 """Steps along a circle on the sphere: x(θ) = x + u sin θ + v (1 - cos θ).
 
-Here u is the tangent and v points to the circle's centre. Both have the length of its radius.
+Here u is the tangent and v points to the circle's centre. Both have the length of its radius, and they are
+orthogonal, as the norm measures it. So every plane cuts a circle from the sphere, whether or not the norm is round.
 """
 
 import math
@@ -9,12 +10,13 @@ from ..codes import CHANGED, STUCK, UNBLOCKED
 from ..face import project
 from ..matrices import multiply
 from ..model import extend_off_face
+from ..norm import inner
 from ..runtime.compiler import kernel
 from ..runtime.structs import Vector
 from ..tolerances import EPS
-from ..vectors import combine, copy, dot, largest, normalize, orthogonalize, scale
+from ..vectors import axpy, combine, dot, largest, norm, normalize, scale
 from ..workspace import Workspace
-from .iterate import allowance, dual_tolerance, hold, is_pinched, move
+from .iterate import allowance, find_radial, hold, is_pinched, move, natural_length, rough_tolerance
 
 MAX_MARCHES = 60
 
@@ -86,13 +88,13 @@ def _first_block(ws: Workspace, cotangent: float) -> tuple[int, int, float]:
 def follow_arc(ws: Workspace) -> int:
     """Descend along the circle to the first minimum or the first constraint."""
     model, u, v, Pu, Pv = ws.model, ws.u, ws.v, ws.Pu, ws.Pv
-    n, P = model.n, model.problem.P
+    n, P = model.n, model.P
     if dot(n, ws.g, u) > 0:
         scale(n, -1.0, u)
     multiply(P, n, n, u, Pu)
     multiply(P, n, n, v, Pv)
     angle = first_minimum(dot(n, ws.g, u), dot(n, ws.g, v), dot(n, u, Pu), dot(n, u, Pv), dot(n, v, Pv))
-    if not angle > EPS:
+    if not angle > EPS * min(1.0, min(ws.length, ws.finest_length) / largest(n, u)):
         return UNBLOCKED
     extend_off_face(model, ws.face.side, u)
     extend_off_face(model, ws.face.side, v)
@@ -126,37 +128,44 @@ def make_tangent(ws: Workspace, direction: Vector) -> float:
 
 
 @kernel
+def _remove_tangent(ws: Workspace, v: Vector) -> None:
+    axpy(ws.model.n, -inner(ws.model.norm, ws.u, v) / inner(ws.model.norm, ws.u, ws.u), ws.u, v)
+
+
+@kernel
+def _follow_plane(ws: Workspace) -> int:
+    """Descend along the circle in the plane of the tangent u and of v, which leads inwards."""
+    n, u, v = ws.model.n, ws.u, ws.v
+    _remove_tangent(ws, v)
+    length = math.sqrt(inner(ws.model.norm, v, v))
+    radius = -dot(n, v, ws.radial) / length
+    scale(n, radius / math.sqrt(inner(ws.model.norm, u, u)), u)
+    scale(n, radius / length, v)
+    return follow_arc(ws)
+
+
+@kernel
 def follow_great_circle(ws: Workspace) -> int:
     """Descend from the unit tangent u."""
-    n = ws.model.n
-    scale(n, math.sqrt(dot(n, ws.radial, ws.radial)), ws.u)
-    copy(n, ws.radial, ws.v)
-    scale(n, -1.0, ws.v)
-    return follow_arc(ws)
+    combine(ws.model.n, -1.0, ws.radial, 0.0, ws.radial, ws.v)
+    return _follow_plane(ws)
 
 
 @kernel
 def follow_circle_through(ws: Workspace, point: Vector) -> int:
     """Descend from the unit tangent u along the circle through another point on face and sphere."""
-    n, u, v = ws.model.n, ws.u, ws.v
-    combine(n, 1.0, point, -1.0, ws.x, ws.work)
-    orthogonalize(n, u, ws.work)
-    project(ws.face, ws.work, v)
-    orthogonalize(n, u, v)
-    if normalize(n, v) <= 1e-8 * ws.length:
-        return follow_great_circle(ws)
-    radius = -dot(n, v, ws.radial)
-    scale(n, radius, u)
-    scale(n, radius, v)
-    return follow_arc(ws)
+    combine(ws.model.n, 1.0, point, -1.0, ws.x, ws.work)
+    _remove_tangent(ws, ws.work)
+    project(ws.face, ws.work, ws.v)
+    return _follow_plane(ws) if norm(ws.model.n, ws.v) > 1e-8 * natural_length(ws) else follow_great_circle(ws)
 
 
 @kernel
 def gradient_step(ws: Workspace) -> int:
     """A projected gradient step on the sphere, with an exact search along the great circle."""
-    project(ws.face, ws.x, ws.radial)
+    find_radial(ws)
     if is_pinched(ws):
         return STUCK
-    if ws.face.dimension == 1 or make_tangent(ws, ws.g) <= dual_tolerance(ws):
+    if ws.face.dimension == 1 or make_tangent(ws, ws.g) <= rough_tolerance(ws):
         return UNBLOCKED
     return follow_great_circle(ws)

@@ -2,7 +2,8 @@
 
 import math
 
-from ..check import FUN, HAS_X, HEAD, KKT_ERROR, MU, check_answer, credit
+from ..answer import FUN, HEAD, KKT_ERROR, MU, credit, mu_unit, write_point
+from ..check import check_answer
 from ..codes import (
     CHANGED,
     CHECK,
@@ -15,56 +16,67 @@ from ..codes import (
     SETTLED,
     STATIONARY,
     STUCK,
+    UNBALANCED,
     UNBLOCKED,
     UNBOUNDED,
 )
-from ..face import forget_hessian, project
-from ..model import NONE
+from ..face import forget_hessian
+from ..matrices import multiply, row_dot_and_size
+from ..model import NONE, least_eigenvalue
 from ..runtime.compiler import kernel
-from ..runtime.structs import Vector
-from ..tolerances import EPS, FEASIBLE_ANSWER, FORGOTTEN
-from ..vectors import copy, fill, largest, norm
+from ..tolerances import DUST, FEASIBLE_ANSWER, ROUNDING
+from ..vectors import axpy, combine, copy, fill, largest, normalize, scale
 from ..workspace import Workspace
 from .arc import follow_great_circle, make_tangent
-from .iterate import is_pinched, objective_noise, refresh
+from .begin import forget_progress
+from .iterate import dual_tolerance, find_radial, is_pinched, objective_noise, refresh
 from .leap import leave_saddle
 from .line import follow_line
+from .load import choose_scales, is_unbalanced
 from .pricing import clear_multipliers, correct_multipliers, worst_multiplier
 from .start import begin_search, hold_equalities
 from .subproblem import least_curvature
 
 MAX_RETRIES = 4
-RUNAWAY = 1e4  # to the gradient's terms at the first feasible point: those at one that is far from it
-REAL_SLOPE = 1e-4  # to q and to the gradient
+MAX_REFINEMENTS = 6
+FAR_ORIGIN = 1e-4  # to q: a smaller gradient shows that Px cancels it
+MARGIN = 0.1  # to what the check allows: what the iterations aim for once it has failed
 
 
 @kernel
-def write_point(ws: Workspace, x: Vector) -> None:
-    """Start the answer with x, exactly within its bounds, and no multipliers."""
-    answer, lower, upper = ws.answer, ws.model.lower, ws.model.upper
-    fill(answer.size, 0.0, answer)
-    noise = EPS * ws.longest if ws.retries else 0.0  # large data can magnify it past the check
-    for j in range(ws.model.n):
-        answer[HEAD + j] = min(max(x[j] if abs(x[j]) > noise else 0.0, lower[j]), upper[j])
-    answer[HAS_X] = 1.0
-
-
-@kernel
-def _write_multipliers(ws: Workspace) -> None:
-    """Those of the wrong sign are left out, and so show in the residual."""
+def _write_multipliers(ws: Workspace, dust: float) -> None:
+    """Those of the wrong sign are left out, and so show in the residual. So are those up to `dust`."""
     model, lam, side = ws.model, ws.lam, ws.face.side
     for c in range(model.size):
-        if lam[c] != 0 and (side[c] * lam[c] >= 0 or model.lower[c] == model.upper[c]):
+        if abs(lam[c]) > dust and (side[c] * lam[c] >= 0 or model.lower[c] == model.upper[c]):
             credit(model, c, lam[c], ws.answer)
-    ws.answer[MU] = ws.mu if ws.sphere * ws.mu > 0 or model.r_min == model.r_max else 0.0
+    ws.answer[MU] = ws.mu * mu_unit(model) if ws.sphere * ws.mu > 0 or model.r_min == model.r_max else 0.0
 
 
 @kernel
-def check(ws: Workspace) -> float:
-    """Judge the answer on the caller's data, and return its infeasibility."""
-    n, x = ws.model.n, ws.answer[HEAD:]
-    length = max(largest(n, x), FORGOTTEN * ws.longest)
-    return check_answer(ws.model, ws.answer, x, norm(n, x), length, ws.Pu, ws.Pv)
+def _note_demands(ws: Workspace) -> None:
+    """The check failed. It may have found a block of small variables, which calls for finer tolerances."""
+    check = ws.check
+    finest_length, finest_slope = MARGIN * check.least_length, MARGIN * check.least_allowed
+    ws.is_finer = finest_length < min(ws.length, ws.finest_length) / 2 or finest_slope < MARGIN * dual_tolerance(ws)
+    ws.finest_length, ws.finest_slope = min(ws.finest_length, finest_length), min(ws.finest_slope, finest_slope)
+    ws.infeasibility = check.infeasibility
+    combine(ws.model.n, 2 * MARGIN, check.allowed, 0.0, check.allowed, ws.excused)
+
+
+@kernel
+def _passes(ws: Workspace) -> bool:
+    """Write the answer and check it. An entry that rounding alone keeps from 0 can pass only as 0."""
+    model = ws.model
+    for sweep in (False, True):
+        write_point(model, ws.x, DUST * ws.longest if sweep else 0.0, ws.answer)
+        _write_multipliers(ws, ws.slope_noise if sweep else 0.0)
+        check_answer(ws.check, model, ws.answer)
+        if ws.answer[KKT_ERROR] <= model.tol:
+            return True
+        if not sweep:
+            _note_demands(ws)
+    return False
 
 
 @kernel
@@ -77,7 +89,7 @@ def _test_curvature(ws: Workspace) -> int:
     if pinched:  # mu is not unique here, and a larger one may do
         mu, ws.mu = ws.mu, ws.subproblem.found.mu
         correct_multipliers(ws)
-        if worst_multiplier(ws) < 0:
+        if worst_multiplier(ws)[0] < 0:
             return SETTLED
         ws.mu = mu
         correct_multipliers(ws)
@@ -86,14 +98,24 @@ def _test_curvature(ws: Workspace) -> int:
     if ws.sphere:
         copy(ws.model.n, ws.u, ws.v)
         make_tangent(ws, ws.v)
-    outcome = follow_great_circle(ws) if ws.sphere else follow_line(ws)
+    outcome = follow_great_circle(ws) if ws.sphere else follow_line(ws, False)
     ws.retries += not ws.moved
     return NUMERICAL_ERROR if ws.retries > MAX_RETRIES else CHANGED if outcome == UNBLOCKED else outcome
 
 
 @kernel
-def _retry(ws: Workspace, infeasible: bool) -> int:
-    """The check failed: start again from here, with fresh factors."""
+def _retry(ws: Workspace) -> int:
+    """The check failed: go on with the tolerances that it asks for, or else start again with fresh factors."""
+    infeasible = ws.infeasibility > ws.model.tol
+    if ws.is_finer and ws.refinements < MAX_REFINEMENTS:
+        ws.refinements, ws.polishes, ws.stalls = ws.refinements + 1, 0, 0
+        if not infeasible:
+            return SETTLED
+        begin_search(ws)
+        return OFF_COURSE
+    if ws.scales_are_old:
+        ws.wanted_mu = abs(ws.mu) * mu_unit(ws.model)
+        return UNBALANCED
     ws.retries += 1
     if ws.retries > MAX_RETRIES:
         return NUMERICAL_ERROR
@@ -111,6 +133,15 @@ def _retry(ws: Workspace, infeasible: bool) -> int:
 
 
 @kernel
+def _is_rough(ws: Workspace) -> bool:
+    """Whether a row misses by more than its own rounding while the origin is far, so that `tol` allows it much."""
+    n, check = ws.model.n, ws.check
+    if not (check.rough_length < min(ws.length, ws.finest_length) / 2 and ws.refinements < MAX_REFINEMENTS):
+        return False
+    return largest(n, check.slope) < FAR_ORIGIN * largest(n, ws.model.q)
+
+
+@kernel
 def rescue(ws: Workspace) -> int:
     """A step failed. The point may be optimal all the same, and if not, the check starts afresh."""
     ws.retries += 1
@@ -120,47 +151,50 @@ def rescue(ws: Workspace) -> int:
     clear_multipliers(ws)
     correct_multipliers(ws)
     ws.curvature_known, ws.detours = False, 0
-    return STATIONARY
-
-
-@kernel
-def _has_run_away(ws: Workspace, slope: float) -> bool:
-    """Whether x went so far along what may be a ray that a real slope would now pass for rounding."""
-    model = ws.model
-    if model.r_max < math.inf or not ws.gradient_terms > RUNAWAY * ws.departure_terms:
-        return False
-    q_size, g_size = largest(model.n, model.problem.q), largest(model.n, ws.g)
-    return q_size > 0 and slope > REAL_SLOPE * max(q_size, g_size)
-
-
-@kernel
-def _come_back(ws: Workspace) -> int:
-    """Give up at the first feasible point, since any solve from the far one would be deceived too."""
-    copy(ws.model.n, ws.departure, ws.x)
-    fill(ws.model.size, 0, ws.face.side)
-    ws.sphere, ws.longest, ws.refuge_fun = 0, 0.0, math.inf
-    hold_equalities(ws)
-    clear_multipliers(ws)
-    refresh(ws)
-    return NUMERICAL_ERROR
+    return UNBALANCED if is_unbalanced(ws, ws.mu) else STATIONARY
 
 
 @kernel
 def certify(ws: Workspace) -> int:
     """OPTIMAL, with the answer written, if x is a KKT point of the caller's problem and no saddle."""
-    if _has_run_away(ws, correct_multipliers(ws)):
-        return _come_back(ws)
+    correct_multipliers(ws)
     if not ws.curvature_known:
         outcome = _test_curvature(ws)
         if outcome != SETTLED:
             return outcome
-    write_point(ws, ws.x)
-    _write_multipliers(ws)
-    infeasibility = check(ws)
-    if not ws.answer[KKT_ERROR] <= ws.tol:
-        return DEGENERATE if ws.model.r_max == 0 else _retry(ws, infeasibility > ws.tol)
+    passes = _passes(ws)
+    # Each equation's own terms mean the same in any units. Blocks and curvature do not.
+    is_unitless = passes and not ws.check.used_blocks and least_eigenvalue(ws.model, ws.mu) >= 0
+    is_sound = passes and ws.model.norm.is_round and not ws.model.scaling.is_stiff
+    if not (is_unitless or is_sound) and is_unbalanced(ws, ws.mu):
+        return UNBALANCED
+    if not passes:
+        return DEGENERATE if ws.model.r_max == 0 else _retry(ws)
+    if ws.check.is_swamped:
+        return NUMERICAL_ERROR
+    if _is_rough(ws):
+        ws.finest_length, ws.is_finer, ws.infeasibility = MARGIN * ws.check.rough_length, True, math.inf
+        return _retry(ws)
     outcome = leave_saddle(ws)
     return OPTIMAL if outcome == SETTLED else outcome
+
+
+@kernel
+def rescale(ws: Workspace) -> int:
+    """Equilibrate for `wanted_mu`, and carry on from the same point and working set."""
+    model, point = ws.model, ws.work
+    for j in range(model.n):
+        point[j] = model.weight[j] * ws.x[j]
+    ws.rescalings += 1
+    if choose_scales(ws, ws.wanted_mu, False):
+        for j in range(model.n):
+            ws.x[j] = point[j] / model.weight[j]
+        forget_progress(ws)
+        clear_multipliers(ws)
+        hold_equalities(ws)
+        begin_search(ws)
+        return OFF_COURSE
+    return CHANGED
 
 
 @kernel
@@ -179,31 +213,69 @@ def _write_conflict(ws: Workspace) -> None:
 
 
 @kernel
+def _estimate_multipliers(ws: Workspace) -> None:
+    """For an answer that is cut short. A resumed run finds g as it was."""
+    copy(ws.model.n, ws.g, ws.v)
+    multiply(ws.model.P, ws.model.n, ws.model.n, ws.x, ws.g)
+    axpy(ws.model.n, 1.0, ws.model.q, ws.g)
+    clear_multipliers(ws)
+    find_radial(ws)
+    correct_multipliers(ws)
+    _write_multipliers(ws, 0.0)
+    copy(ws.model.n, ws.v, ws.g)
+
+
+@kernel
+def _write_ray(ws: Workspace) -> None:
+    n, ray = ws.model.n, ws.answer[HEAD + ws.model.n :]
+    for j in range(n):
+        ray[j] = ws.model.weight[j] * ws.u[j] if abs(ws.u[j]) > ROUNDING else 0.0
+    scale(n, 1 / largest(n, ray), ray)
+    normalize(n, ray)
+
+
+@kernel
+def _ray_serves_refuge(ws: Workspace) -> bool:
+    """Whether the ray leads down from there too. On the way to it, x may have gone so far out that rows are lost."""
+    model, slope, terms = ws.model, 0.0, 0.0
+    if ws.refuge_fun == math.inf or model.r_min > 0:
+        return False
+    for j in range(model.n):
+        product, size = row_dot_and_size(model.P, j, ws.refuge)
+        slope += ws.u[j] * (product + model.q[j])
+        terms += abs(ws.u[j]) * (size + abs(model.q[j]))
+    return slope < -FEASIBLE_ANSWER * terms
+
+
+@kernel
 def write_unproven(ws: Workspace, status: int) -> int:
     """Write the answer for any status but OPTIMAL, and return the status that it supports.
 
     An unbounded answer has its ray in place of lam_box.
     """
-    n, answer, allowed = ws.model.n, ws.answer, max(ws.tol, FEASIBLE_ANSWER)
+    model, answer, allowed = ws.model, ws.answer, max(ws.model.tol, FEASIBLE_ANSWER)
     if ws.feasible or ws.incumbent.exists:
-        write_point(ws, ws.incumbent.x if ws.incumbent.exists else ws.x)
+        write_point(model, ws.incumbent.x if ws.incumbent.exists else ws.x, 0.0, answer)
         # Multipliers that a resumed run still needs are left alone.
         if not (ws.incumbent.exists or status == UNBOUNDED or ws.carried or ws.state == CHECK):
-            clear_multipliers(ws)
-            project(ws.face, ws.x, ws.radial)
-            correct_multipliers(ws)
-            _write_multipliers(ws)
-        infeasibility = check(ws)
+            _estimate_multipliers(ws)
+        check_answer(ws.check, model, answer)
         if status == UNBOUNDED:
-            copy(n, ws.u, answer[HEAD + n :])
-        has_risen = status >= ITERATION_LIMIT and answer[FUN] > ws.refuge_fun + n * objective_noise(ws)
-        if infeasibility <= allowed and not has_risen:
+            _write_ray(ws)
+        rise = answer[FUN] * model.scaling.cost - ws.refuge_fun
+        has_risen = status >= ITERATION_LIMIT and rise > model.n * objective_noise(ws, ws.length)
+        if ws.check.infeasibility <= allowed and not has_risen:
             return status
-        status = NUMERICAL_ERROR if status == DEGENERATE or status == UNBOUNDED else status
-    if ws.refuge_fun < math.inf and status >= ITERATION_LIMIT:
-        write_point(ws, ws.refuge)
-        if check(ws) <= allowed:
+        if status == DEGENERATE or (status == UNBOUNDED and not _ray_serves_refuge(ws)):
+            status = NUMERICAL_ERROR
+    if ws.refuge_fun < math.inf and status >= UNBOUNDED:
+        write_point(model, ws.refuge, 0.0, answer)
+        check_answer(ws.check, model, answer)
+        if ws.check.infeasibility <= allowed:
+            if status == UNBOUNDED:
+                _write_ray(ws)
             return status
+    status = NUMERICAL_ERROR if status == UNBOUNDED else status
     fill(answer.size, 0.0, answer)
     answer[FUN], answer[KKT_ERROR] = math.nan, math.inf
     if status == INFEASIBLE:

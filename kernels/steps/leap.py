@@ -1,23 +1,38 @@
 """Steps that change many constraints at once, for where single changes lead nowhere."""
 
+import math
+
 from ..codes import CHANGED, DEGENERATE, FALLS_SHORT, NUMERICAL_ERROR, SETTLED, STATIONARY, TIME_LIMIT, UNBLOCKED
-from ..face import project
 from ..matrices import multiply
-from ..model import add_normal
+from ..model import add_normal, least_eigenvalue
+from ..norm import add_weighed
 from ..runtime.compiler import kernel
-from ..tolerances import CURVED, MARGIN
+from ..tolerances import CURVED, ROUNDING
 from ..vectors import combine, copy, dot, fill, largest, norm, scale
 from ..workspace import Workspace
-from .iterate import dual_tolerance, is_pinched, natural_length, objective_noise, refresh, release, sphere_radius
-from .nearest import aim, find_nearest, measure_from_iterate
+from .iterate import (
+    count_stall,
+    curvature_scale,
+    dual_tolerance,
+    find_radial,
+    is_pinched,
+    natural_length,
+    objective_noise,
+    refresh,
+    release,
+    rough_tolerance,
+    sphere_radius,
+)
+from .nearest import aim, measure_from_iterate
 from .pricing import clear_multipliers
-from .start import accept_projection, set_aside, take_back
+from .start import accept_projection, find_nearest, set_aside, take_back
 from .subproblem import least_curvature
 
 STRIDE = 1e-2  # to the length of x: the first trial step
 MAX_BACKTRACKS = 20
 MAX_STALLS = 40  # drops and leaps that gain nothing, before giving up
 PROBE = 1e-3  # to the length of x: a step that tests curvature
+CUT_SHORT = 1e-9  # to that step: the least that may be left of it. At a far origin, near limits leave little.
 SMALL = 30  # the most variables for which a saddle is sought from every weak constraint
 
 
@@ -30,7 +45,7 @@ def _project_step(ws: Workspace, stay_on_sphere: bool) -> int:
     else:
         aim(ws, model.r_min, model.r_max)
     outcome = find_nearest(ws, False)
-    multiply(model.problem.P, model.n, model.n, ws.projection.point, ws.Pu)
+    multiply(model.P, model.n, model.n, ws.projection.point, ws.Pu)
     return outcome
 
 
@@ -48,16 +63,15 @@ def leap(ws: Workspace) -> int:
     n, step = model.n, it.point
     refresh(ws)
     clear_multipliers(ws)
-    ws.stalls = 0 if ws.fun < ws.fun_at_last_drop - objective_noise(ws) else ws.stalls + 1
-    ws.fun_at_last_drop = min(ws.fun, ws.fun_at_last_drop)
+    count_stall(ws)
     ws.curvature_known = False
     if largest(n, ws.g) <= dual_tolerance(ws) or ws.stalls > MAX_STALLS:
         return STATIONARY
     set_aside(ws)
     measure_from_iterate(ws)
     rate = STRIDE * natural_length(ws) / largest(n, ws.g)
-    # Where leaps gain nothing, let the check judge a slope that uses up more of its margin.
-    outcome, level = NUMERICAL_ERROR, dual_tolerance(ws) * min(max(ws.stalls - 2, 1) ** 2, 0.5 / MARGIN)
+    # Where leaps gain nothing, let the check judge a slope that is more than rounding.
+    outcome, level = NUMERICAL_ERROR, dual_tolerance(ws) * min(max(ws.stalls - 1, 1) ** 4, 10_000)
     for _ in range(MAX_BACKTRACKS):
         combine(n, -rate, ws.g, 0.0, ws.g, it.wish)
         outcome = _project_step(ws, False)
@@ -66,9 +80,9 @@ def leap(ws: Workspace) -> int:
             continue
         if outcome != CHANGED:
             break
-        if largest(n, step) <= rate * it.stretch * level + 1e-14 * largest(n, ws.x):
+        if largest(n, step) <= rate * it.stretch * level + ROUNDING * min(largest(n, ws.x), ws.finest_length):
             combine(model.size, 1 / (rate * it.stretch), it.lam, 0.0, it.lam, ws.lam)
-            ws.mu, ws.incumbent.exists = (1 - it.stretch) / (rate * it.stretch), False
+            ws.mu, ws.incumbent.exists = it.pull / (rate * it.stretch), False
             sphere = ws.sphere
             _stay(ws)
             if sphere and not ws.sphere:  # touching a sphere that it does not need
@@ -98,12 +112,13 @@ def _probe(ws: Workspace, mu: float, on_sphere: bool, rounds: int) -> int:
         scale(n, size / norm(n, it.wish), it.wish)
         outcome = _project_step(ws, on_sphere)
         squared = dot(n, step, step)
-        if outcome != CHANGED or squared <= (1e-4 * size) ** 2:
+        if outcome != CHANGED or squared <= (CUT_SHORT * size) ** 2:
             return TIME_LIMIT if outcome == TIME_LIMIT else SETTLED
-        curvature, bound = dot(n, step, ws.Pu), model.P_norm + abs(mu)
-        if dot(n, ws.g, step) + curvature / 2 < -objective_noise(ws) - CURVED * bound * squared:
+        curvature, bound = dot(n, step, ws.Pu), curvature_scale(ws, mu)
+        if dot(n, ws.g, step) + curvature / 2 < -objective_noise(ws, math.sqrt(squared)) - CURVED * bound * squared:
             return CHANGED
-        combine(n, 1.01 * bound - mu, step, -1.0, ws.Pu, it.wish)
+        combine(n, 1.01 * bound, step, -1.0, ws.Pu, it.wish)
+        add_weighed(model.norm, -mu, step, it.wish)
     return SETTLED
 
 
@@ -114,10 +129,10 @@ def leave_saddle(ws: Workspace) -> int:
     That question is NP-hard, so this is a search, and SETTLED is no proof.
     """
     model, it, side, mu = ws.model, ws.projection, ws.face.side, ws.mu
-    n, level, pinched = model.n, 10 * dual_tolerance(ws), is_pinched(ws)
-    if model.P_lowest + mu >= 0:
+    n, level, pinched = model.n, 10 * rough_tolerance(ws), is_pinched(ws)
+    if least_eigenvalue(model, mu) >= 0:
         return SETTLED
-    on_sphere = ws.sphere != 0 and (model.r_min == model.r_max or abs(mu) * sphere_radius(ws) > level)
+    on_sphere = ws.sphere != 0 and (model.r_min == model.r_max or abs(mu) * norm(n, ws.normal) > level)
     set_aside(ws)
     weak = 0
     for c in range(model.size):
@@ -131,7 +146,7 @@ def leave_saddle(ws: Workspace) -> int:
             release(ws, c)
         elif side[c] and not pinched:
             it.lower[c] = it.upper[c] = 0.0
-    project(ws.face, ws.x, ws.radial)
+    find_radial(ws)
     outcome = least_curvature(ws, on_sphere and not is_pinched(ws), mu)
     if outcome == UNBLOCKED:
         direction, rounds = ws.subproblem.center, 20 if n <= SMALL else 3

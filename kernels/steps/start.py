@@ -2,22 +2,53 @@
 
 import math
 
-from ..codes import CHANGED, DEGENERATE, FALLS_SHORT, IMPATIENT, INFEASIBLE, NO_FEASIBLE_POINT, OFF_COURSE, TIME_LIMIT
+from ..codes import (
+    CHANGED,
+    DEGENERATE,
+    FALLS_SHORT,
+    IMPATIENT,
+    INFEASIBLE,
+    NO_FEASIBLE_POINT,
+    OFF_COURSE,
+    TIME_LIMIT,
+    UNBALANCED,
+)
 from ..face import rebuild
 from ..guess import NEVER, continue_guess, start_guess
 from ..model import NONE, add_normal
+from ..norm import inner, normal_at
 from ..runtime.clock import expired
 from ..runtime.compiler import kernel
 from ..tolerances import ROUNDING
-from ..vectors import axpy, combine, copy, fill, fill_random, largest, norm, normalize, scale
+from ..vectors import axpy, combine, copy, fill, fill_random, largest, normalize
 from ..workspace import Workspace
-from .iterate import most_violated, natural_length, note_refuge, refresh, sphere_radius, sweep_dust
-from .nearest import aim, find_nearest, measure_from_zero
+from .ellipsoid import enter_ball, find_nearest_on_ellipsoid
+from .iterate import (
+    measure_norm,
+    most_violated,
+    natural_length,
+    note_refuge,
+    refresh,
+    rise_since,
+    sphere_radius,
+    sweep_dust,
+)
+from .load import is_unbalanced
+from .nearest import aim, find_nearest_on_sphere, measure_from_zero
+from .projection import project_on_polyhedron
 
 MAX_RESTARTS = 60
 SAME_POINT = 1e-10  # to the length of x: how near a guess is when it has only found x again
 PUSH = 1e-3  # to the hint's length: how far behind each working constraint the wish lies
 WARM_PUSH = 0.3  # the same after new data, which can move the face a long way
+
+
+@kernel
+def find_nearest(ws: Workspace, may_give_up: bool) -> int:
+    """Carry on the search that `aim` began. At its end r_low == r_high if the point is on a sphere."""
+    if ws.model.norm.is_round:
+        return find_nearest_on_sphere(ws, may_give_up)
+    return find_nearest_on_ellipsoid(ws, may_give_up)
 
 
 @kernel
@@ -38,13 +69,11 @@ def _fits(ws: Workspace) -> bool:
     model = ws.model
     refresh(ws)
     fill(model.size, 0, ws.redundant)
-    radius, slack = norm(model.n, ws.x), 1 + 10 * ROUNDING
+    measure_norm(ws)
+    slack = 20 * ROUNDING * ws.squared_terms
     low, high = (sphere_radius(ws), sphere_radius(ws)) if ws.sphere else (model.r_min, model.r_max)
-    return (
-        low <= radius * slack
-        and radius <= high * slack
-        and most_violated(ws, ws.x, model.lower, model.upper, ws.length) < 0
-    )
+    is_between = low * low - slack <= ws.squared <= high * high + slack
+    return is_between and most_violated(ws, ws.x, model.lower, model.upper, ws.length) < 0
 
 
 @kernel
@@ -54,10 +83,11 @@ def begin_search(ws: Workspace) -> None:
     if not 0 < sphere_radius(ws) < math.inf:
         ws.sphere = 0
     if model.r_max == 0:  # there is one point, which no projection of another would hit exactly
-        fill(model.n, 0.0, ws.x)
+        copy(model.n, model.norm.center, ws.x)
         fill(model.size, 0, side)
         hold_equalities(ws)
     longest, ws.feasible, ws.restarts, ws.farthest = ws.longest, False, 0, 0.0
+    ws.entering = False
     if model.conflict != NONE:
         return
     ws.feasible = _fits(ws)
@@ -67,7 +97,8 @@ def begin_search(ws: Workspace) -> None:
     measure_from_zero(ws)
     copy(model.n, ws.x, wish)
     # Positive multipliers keep the working set, unless feasibility needs a change.
-    push = (WARM_PUSH if ws.warm else PUSH) * largest(model.n, wish)
+    combine(model.n, 1.0, wish, -1.0, model.norm.center, ws.work)
+    push = (WARM_PUSH if ws.warm else PUSH) * min(largest(model.n, wish), largest(model.n, ws.work))
     for c in range(model.size):
         if side[c] and model.lower[c] < model.upper[c]:
             add_normal(model, c, side[c] * push, wish)
@@ -81,25 +112,27 @@ def begin_search(ws: Workspace) -> None:
 def _aim_outwards(ws: Workspace) -> None:
     """The last projection fell short of r_min: climb on from it, or try a new direction."""
     model, it = ws.model, ws.projection
-    n, wish, reached = model.n, it.wish, norm(model.n, it.point)
+    n, wish, center = model.n, it.wish, model.norm.center
+    reached = math.sqrt(normal_at(model.norm, it.point, wish)[0])
     climbing = reached > (1 + 1e-6) * ws.farthest
     ws.farthest = reached if climbing else 0.0
     ws.restarts += not climbing
     fill_random(n, ws.restarts // 2, ws.work)
     if climbing:
-        copy(n, it.point, wish)
+        combine(n, 1.0, it.point, -1.0, center, wish)
     elif ws.restarts == 1:
         fill(n, 0.0, wish)
-        axpy(n, -1.0, ws.model.problem.q, wish)
+        axpy(n, -1.0, model.q, wish)
     elif ws.restarts == 2:  # the farthest corner of the bounds
         for j in range(n):
-            wish[j] = min(model.upper[j], model.r_min) + max(model.lower[j], -model.r_min)
+            reach = model.r_min / math.sqrt(model.norm.diagonal[j])
+            wish[j] = min(model.upper[j] - center[j], reach) + max(model.lower[j] - center[j], -reach)
     else:
         fill(n, 0.0, wish)
     normalize(n, wish)
     # The jitter leaves saddles of the norm. Alone, it gives random directions in opposite pairs.
     axpy(n, (1e-3 if ws.restarts % 2 else -1e-3) / math.sqrt(n), ws.work, wish)
-    scale(n, model.r_min / norm(n, wish), wish)
+    combine(n, model.r_min / math.sqrt(inner(model.norm, wish, wish)), wish, 1.0, center, wish)
     aim(ws, model.r_min, model.r_max)
 
 
@@ -134,32 +167,51 @@ def take_back(ws: Workspace) -> None:
 
 
 @kernel
+def _search(ws: Workspace) -> int:
+    """CHANGED once x is feasible."""
+    model, it = ws.model, ws.projection
+    if not ws.entering:
+        outcome = find_nearest(ws, True)
+        if outcome == CHANGED or outcome == DEGENERATE:
+            accept_projection(ws)
+            return CHANGED
+        if outcome != FALLS_SHORT or ws.sphere or normal_at(model.norm, it.point, ws.work)[0] < model.r_max**2:
+            return outcome
+        it.pull = 0.0  # the last targets were far off
+        copy(model.n, it.wish, it.target)
+        outcome = project_on_polyhedron(ws, False)
+        if outcome != CHANGED:
+            it.trials = 0
+            return outcome
+        copy(model.n, it.point, ws.x)
+        ws.entering = True
+    outcome = enter_ball(ws)
+    ws.entering, ws.feasible = outcome == TIME_LIMIT or outcome == IMPATIENT, outcome == CHANGED
+    return outcome
+
+
+@kernel
 def find_start(ws: Workspace) -> int:
     """Carry on the search. A point that was set aside is kept unless the new one is no worse."""
     model = ws.model
     if model.conflict != NONE:
         return INFEASIBLE
     while True:
-        outcome = CHANGED if ws.feasible else find_nearest(ws, True)
+        outcome = CHANGED if ws.feasible else _search(ws)
         if outcome == TIME_LIMIT or outcome == IMPATIENT:
             return outcome
-        if outcome == CHANGED or outcome == DEGENERATE:
-            if not ws.feasible:
-                accept_projection(ws)
-            outcome = CHANGED
-        elif ws.sphere:  # that sphere was only a preference
+        if outcome != CHANGED and ws.sphere:  # that sphere was only a preference
             ws.sphere = 0
             aim(ws, model.r_min, model.r_max)
             continue
-        if ws.incumbent.exists and (outcome != CHANGED or ws.fun > ws.incumbent.fun):
+        if ws.incumbent.exists and (outcome != CHANGED or rise_since(ws, ws.incumbent.x, ws.incumbent.fun) > 0):
             take_back(ws)
             ws.carried, outcome = False, CHANGED
         ws.incumbent.exists = False
         if outcome == CHANGED:
-            if ws.refuge_fun == math.inf:
-                copy(model.n, ws.x, ws.departure)
-                ws.departure_terms = ws.gradient_terms
             note_refuge(ws)
+        elif outcome != FALLS_SHORT and ws.projection.stretch > 0 and is_unbalanced(ws, 0.0):
+            return UNBALANCED  # the norm has no part in this, and so must not choose the units
         if outcome != FALLS_SHORT:
             return outcome
         if ws.restarts == MAX_RESTARTS:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..runtime.compiler import allocating, implements, kernel
-from ..runtime.lapack import BLOCK, UPPER, dsytrd
-from ..runtime.structs import Matrix, Struct, Vector
+from ..runtime.lapack import BLOCK, UPPER, dsytrd, dsytrs
+from ..runtime.structs import Indices, Matrix, Struct, Vector
 from ..vectors import axpy, combine, copy, dot, norm, scale
 from .operator import Minimizer, apply, factor_shifted, krylov_budget, solve_directly, solve_shifted
 from .tridiagonal import Tridiagonal, make_tridiagonal, solve_tridiagonal
@@ -23,6 +23,9 @@ class DenseOperator(Struct):
     weights: Vector
     tridiagonal: Tridiagonal
     work: Vector
+    metric: Matrix  # B, if its owner provides it
+    holds_pencil: bool  # whether `reflectors` holds the factors from `factor_pencil` instead
+    interchanges: Indices  # LAPACK's, which are signed
 
 
 @allocating
@@ -135,7 +138,7 @@ def _reduce(H: DenseOperator) -> None:
             _reflect_lower(M, i, M[i], H.weights[i - 1], H.work)
         for i in range(n):
             T.diagonal[i] = M[i, i]
-    T.size, T.beside[n - 1], H.reduced = n, 0.0, True
+    T.size, T.beside[n - 1], H.reduced, H.holds_pencil = n, 0.0, True, False
 
 
 @kernel
@@ -174,6 +177,10 @@ def _factor_shifted(H: DenseOperator, shift: float) -> int:
 @implements(solve_shifted, DenseOperator)
 @kernel
 def _solve_shifted(H: DenseOperator, v: Vector, out: Vector) -> None:
+    if H.holds_pencil:
+        copy(H.size, v, out)
+        dsytrs(UPPER, H.size, 1, H.reflectors, H.reflectors.shape[1], H.interchanges, out, H.size)
+        return
     T = H.tridiagonal
     _change_basis(H, v, T.g, True)
     solve_shifted(T, T.g, H.work)

@@ -9,7 +9,7 @@ from ..runtime.clock import Clock, start_clock
 from ..runtime.compiler import allocating, entry, kernel
 from ..runtime.structs import Matrix, Vector
 from ..vectors import axpy, copy, dot, largest, norm, normalize
-from .check import EXTREME, gradient_at, kkt_error, survey
+from .check import EXTREME, gradient_at, is_stiff, kkt_error, survey
 from .choice import solve_subproblem
 from .dense import make_dense_operator
 from .lanczos import Lanczos, find_curvature_below, make_lanczos, solve_by_lanczos
@@ -65,11 +65,21 @@ def _find(H: Any, run: Lanczos, g: Vector, radius: float, kind: int, may_iterate
 @allocating
 def _judge(P: Matrix, q: Vector, bound: float, r: float, boundary: bool, x: Vector, mu: float) -> tuple[float, float]:
     """The objective and the KKT error."""
-    n, residual = q.size, np.empty(q.size)
-    terms = gradient_at(P, q, x, residual)
+    n, residual, terms = q.size, np.empty(q.size), np.empty(q.size)
+    gradient_at(P, q, x, residual, terms)
     fun = (dot(n, residual, x) + dot(n, q, x)) / 2
     axpy(n, mu, x, residual)
-    return fun, kkt_error(residual, terms, bound * largest(n, x), 0.0, mu, norm(n, x), r, boundary)
+    force = max(largest(n, q), abs(mu) * largest(n, x))
+    size = max(largest(n, terms), force, bound * largest(n, x))
+    return fun, kkt_error(largest(n, residual), size, force, mu, norm(n, x), r, boundary)
+
+
+@allocating
+def _is_stiff(P: Matrix, q: Vector, mu: float) -> bool:
+    diagonal = np.empty(P.shape[0])
+    for j in range(diagonal.size):
+        diagonal[j] = P[j, j]
+    return is_stiff(diagonal, q, np.ones(diagonal.size), mu)
 
 
 @entry
@@ -79,8 +89,9 @@ def solve_dense(
     """Check the data, solve, and check the answer, in one call.
 
     The first row of `points` gets the global minimizer, and the second the other minimizer, if any.
-    Returns the KKT error (NaN with no answer), the objective, μ, whether this is the hard case, the
-    local-nonglobal μ (NaN with none), the number of products, and whether P was factored.
+    Returns the KKT error (NaN with no answer, and infinite if P is too badly scaled to tell), the objective, μ,
+    whether this is the hard case, the local-nonglobal μ (NaN with none), the number of products, and whether P was
+    factored.
     """
     n = q.size
     well_formed, lowest, bound = survey(P, n)
@@ -100,4 +111,5 @@ def solve_dense(
         mu_local = found.mu if boundary or found.mu > 0 else math.nan
     if hard_case or not math.isnan(mu_local):
         error = max(error, _judge(P, q, bound, r, boundary, points[1], found.mu)[1])
+    error = math.inf if _is_stiff(P, q, mu) else error
     return error, fun, mu, hard_case, mu_local, run.products, H.reduced

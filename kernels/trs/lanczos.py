@@ -16,7 +16,7 @@ from ..runtime.compiler import allocating, kernel
 from ..runtime.structs import Matrix, Struct, Vector
 from ..tolerances import CURVED, EPS, KRYLOV, MISSED_EIGENVALUE, ROUNDING
 from ..vectors import axpy, combine, copy, dot, fill, fill_random, norm, normalize, orthogonalize, scale
-from .operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE, Minimizer, apply, confine
+from .operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE, Minimizer, add_metric, apply, confine
 from .tridiagonal import Tridiagonal, make_tridiagonal, solve_tridiagonal
 
 STORED_ENTRIES = 1 << 22  # of the basis: 32 MB
@@ -33,6 +33,7 @@ class Lanczos(Struct):
     products: int
     floor: float  # a lower bound on the eigenvalues
     noise: float  # the rounding in a product with a unit vector, if it is known
+    metric_shift: float  # the operator is H + this times B
     last_resort: bool  # whether an answer that has not converged is worth assembling
     guided: bool  # whether `eigenvector` holds an estimate to start from
     basis: Matrix  # a ring
@@ -50,7 +51,8 @@ def make_lanczos(n: int, max_steps: int, clock: Clock) -> Lanczos:
     run.n, run.clock, run.floor = n, clock, -math.inf
     run.basis = np.empty((max(3, min(max_steps + 1, STORED_ENTRIES // n)), n))
     run.tridiagonal = make_tridiagonal(max_steps + 1)
-    run.start, run.deflated, run.eigenvector = np.empty(n), np.empty(n), np.empty(n)
+    vectors = np.empty((3, n))
+    run.start, run.deflated, run.eigenvector = vectors[0], vectors[1], vectors[2]
     return run
 
 
@@ -75,6 +77,8 @@ def _step(H: Any, run: Lanczos, step: int, previous_beta: float) -> tuple[float,
     if step == 0:
         copy(n, run.start, v)
     apply(H, v, w)
+    if run.metric_shift:
+        add_metric(H, run.metric_shift, v, w)
     run.products += 1
     if step > 0:
         axpy(n, -previous_beta, run.basis[_slot(run, step - 1)], w)

@@ -40,8 +40,19 @@ def factor_shifted(operator: Any, shift: float) -> int:
 
 
 @generic
+def add_metric(operator: Any, sigma: float, v: Vector, out: Vector) -> None:
+    """out += sigma Bv, as in `apply`. B is the matrix of a norm that is not round."""
+
+
+@generic
+def factor_pencil(operator: Any, alpha: float, sigma: float, shift: float) -> int:
+    """`factor_shifted` for alpha H + sigma B."""
+    raise NotImplementedError
+
+
+@generic
 def solve_shifted(operator: Any, v: Vector, out: Vector) -> None:
-    """out = (H + shift I)⁻¹ v, for the shift last factored."""
+    """Solve with the matrix that was last factored."""
     raise NotImplementedError
 
 

@@ -30,7 +30,8 @@ class Secular(Struct):
 @allocating
 def make_secular(n: int) -> Secular:
     work = Secular()
-    work.y, work.w, work.z = np.empty(n), np.empty(n), np.empty(n)
+    vectors = np.empty((3, n))
+    work.y, work.w, work.z = vectors[0], vectors[1], vectors[2]
     return work
 
 

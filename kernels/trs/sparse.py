@@ -6,7 +6,7 @@ import numpy as np
 
 from ..face import rebuild
 from ..matrices import Csr
-from ..model import NONE, make_model
+from ..model import NONE, load_hessian, load_norm, load_rows, make_model
 from ..problem import make_problem
 from ..runtime.compiler import entry
 from ..runtime.structs import Matrix, Vector
@@ -20,7 +20,10 @@ def open_factored(P: Csr, g: Vector, no_rows: Csr, A: Csr, memory: int) -> tuple
     """P on the nullspace of A, laid out within `memory` bytes, and the cost of a solve in products."""
     nothing = np.empty(0)
     zeros = np.zeros(A.starts.size - 1)
-    model = make_model(make_problem(P, g, no_rows, nothing, A, zeros, nothing, nothing, 0.0, math.inf))
+    model = make_model(make_problem(P, g, no_rows, nothing, A, zeros, nothing, nothing, 0.0, math.inf), 0.0)
+    load_rows(model)
+    load_hessian(model)
+    load_norm(model)
     face = make_sparse_face(model, memory)
     for row in range(zeros.size):
         if model.weight[model.n + row] != 0:

@@ -24,8 +24,8 @@ class Tridiagonal(Struct):
 @allocating
 def make_tridiagonal(capacity: int) -> Tridiagonal:
     T = Tridiagonal()
-    T.diagonal, T.beside, T.g = np.empty(capacity), np.empty(capacity), np.empty(capacity)
-    T.inverse_pivots, T.ratios = np.empty(capacity), np.empty(capacity)
+    vectors = np.empty((5, capacity))
+    T.diagonal, T.beside, T.g, T.inverse_pivots, T.ratios = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
     T.found, T.secular = make_minimizer(capacity), make_secular(capacity)
     return T
 

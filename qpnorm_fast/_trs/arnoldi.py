@@ -19,7 +19,7 @@ from .problem import length
 LEAST_BASIS, LARGEST_BASIS = 20, 40
 BASIS_ENTRIES = 1 << 24  # 128 MB, within those limits
 NEAR_POLE = 1e-5  # to the shift: nearer to -λ₁, the two eigenvalues merge and z₁ is lost in rounding
-EXTRACTED = 10 * KRYLOV  # to shift × radius: the residual of a minimizer that an eigenvector gave
+EXTRACTED = 10 * KRYLOV  # to ‖g‖ + |μ|r: the residual of a minimizer that an eigenvector gave
 
 
 class Eigenpair(NamedTuple):
@@ -121,7 +121,8 @@ class ArnoldiMethod:
             return None
         y = pair.z1 * (-np.copysign(radius, g @ pair.z2) / size)
         mu, residual = stationarity(self.lanczos.H, g, y)
-        return Point(y, mu) if residual <= EXTRACTED * self.iteration.shift * radius else None
+        allowed = EXTRACTED * (self.iteration.gamma + abs(mu)) + 16 * EPS * self.iteration.shift
+        return Point(y, mu) if residual <= allowed * radius else None
 
     def _curves_down(self, mu: float, normal: Array) -> bool:
         allow_products(self.lanczos.run, self.lanczos.budget)

@@ -13,22 +13,35 @@ from .plan import Plan
 from .problem import Problem, length
 from .reduction import Reduction
 from .result import TrsResult
+from .scaled import has_doubtful_rank, has_stiff_variables, solve_scaled
 
 FAILURES = (Status.ITERATION_LIMIT, Status.NUMERICAL_ERROR)
 
 
 def solve_problem(problem: Problem, local: bool, method: str, tol: float) -> TrsResult:
+    result = _solve_round(problem, local, method, tol) or solve_scaled(problem, local, tol)
+    result.n_matvec = int(problem.products[0])
+    _remove_weight(result, problem.weight)
+    return result
+
+
+def _solve_round(problem: Problem, local: bool, method: str, tol: float) -> TrsResult | None:
+    """None if the norm's own units will not do. That depends on the multiplier, so it is asked before and after."""
+    if has_stiff_variables(problem):
+        return None
     plan = Plan(problem, method, local)
     reduction = plan.first_reduction
+    if has_doubtful_rank(reduction):
+        return None
     try:
         result = _settle(reduction, tol) or _follow(plan, tol)
     except CallbackError:
         raise reduction.callback.error from None
     if not result.success and reduction.equalities.conflict > tol * reduction.offset:
-        result = TrsResult(Status.INFEASIBLE)
-    result.n_matvec = int(problem.products[0])
-    _remove_weight(result, problem.weight)
-    return result
+        return TrsResult(Status.INFEASIBLE)
+    if result.status in (Status.INFEASIBLE, Status.DEGENERATE):
+        return result
+    return None if has_stiff_variables(problem, 0.0 if math.isnan(result.mu) else result.mu) else result
 
 
 def _remove_weight(result: TrsResult, weight: float) -> None:

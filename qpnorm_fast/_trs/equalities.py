@@ -10,16 +10,18 @@ from scipy.linalg import lapack
 
 from .._input import Array, Matrix, as_array, as_matrix
 from .._memory import require_memory
+from .._norm import superlu
 from ..kernels.runtime.lapack import BLOCK
 from ..kernels.tolerances import DENSE_DEPENDENT
 from ..kernels.trs.nullspace import Nullspace, make_nullspace, meet_rows
-from .factors import as_factors, no_factors, no_rows, superlu
+from .factors import as_factors, no_factors, no_rows
 from .metric import Metric
 from .problem import Problem, compiled, length
 
 FEW_ROWS = 16
 SMALL = 1 << 18  # entries
 REGULARIZATION = 1e-14  # to unit rows: δ, which keeps dependent rows from making a zero pivot
+INDEPENDENT = 1e-4  # to a unit row: a part outside the others' span that no scaling can have made
 PIVOT_THRESHOLD = 0.01
 
 
@@ -43,6 +45,7 @@ class DenseEqualities:
             require_memory(32 * problem.b.size * self.n, "A dense factorization of A_eq")
             self._factor(metric.rows(as_array("A_eq", problem.A)), problem.b)
         self.is_one_point = self.rank == self.n
+        self.are_independent = self.rank == problem.b.size and (not self.rank or abs(self.R[-1, -1]) > INDEPENDENT)
 
     def _factor(self, A: Array, b: Array) -> None:
         A, self.divisors = _unit_rows(A)
@@ -90,6 +93,8 @@ class DenseEqualities:
 
 class SparseEqualities:
     """A sparse factorization of the saddle-point matrix, which dense columns do not fill as they do AA'."""
+
+    are_independent = False  # for all that it shows
 
     def __init__(self, problem: Problem, metric: Metric) -> None:
         n, m = problem.n, problem.b.size

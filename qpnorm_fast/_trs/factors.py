@@ -11,14 +11,6 @@ from ..kernels.trs.factors import Factors, make_factors
 from .problem import compiled
 
 
-def superlu(M: Matrix, pivot_threshold: float) -> Any:
-    """Factor a symmetric matrix, keeping to pivots on the diagonal that are this share of their column."""
-    from scipy.sparse.linalg import splu  # slow to import
-
-    # COLAMD sets dense rows aside, where SuperLU's minimum degree order takes quadratic time.
-    return splu(sp.csc_array(M), "COLAMD", pivot_threshold, options={"SymmetricMode": True, "Equil": False})
-
-
 def as_factors(L: Matrix, U: Matrix, row_places: Any, column_places: Any) -> Factors:
     lower, upper = (compiled(sp.csr_array(M).sorted_indices()) for M in (L, U.T))
     return make_factors(lower, upper, row_places.astype(np.int64), column_places.astype(np.int64))

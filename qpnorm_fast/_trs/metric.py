@@ -5,10 +5,9 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from .._input import Array, Matrix, as_array
-from .._norm import cholesky_factor
-from ..kernels.tolerances import EPS
+from .._norm import cholesky_factor, sparse_cholesky
 from ..kernels.trs.factors import Factors, solve_lower, solve_upper
-from .factors import as_factors, superlu
+from .factors import as_factors
 
 
 class Metric:
@@ -65,14 +64,8 @@ class SparseMetric(Metric):
     root: Factors
 
     def __init__(self, C: Matrix) -> None:
-        try:
-            lu = superlu(C, 0.0)
-        except RuntimeError:
-            raise ValueError("norm_matrix is not positive definite: it is singular") from None
-        pivots = lu.U.diagonal()
-        if (lu.perm_r != lu.perm_c).any() or (pivots[lu.perm_c] <= 4 * EPS * C.diagonal()).any():
-            raise ValueError("norm_matrix is not positive definite")
-        L = lu.L @ sp.diags_array(np.sqrt(pivots))
+        lu = sparse_cholesky(C)
+        L = lu.L @ sp.diags_array(np.sqrt(lu.U.diagonal()))
         self.root = as_factors(L, L.T, lu.perm_c, lu.perm_c)
 
     def stretch(self, y: Array) -> Array:

@@ -1,5 +1,6 @@
 """The caller's problem: its values checked, and answers judged against it."""
 
+import functools
 import math
 from typing import Any
 
@@ -10,7 +11,8 @@ import scipy.sparse as sp
 from .._backend import kernel_matrix
 from .._input import SINGLE_ASYMMETRY, Array, Matrix, as_vector, read_rows, require_finite, symmetrize
 from .._norm import read_norm_matrix
-from ..kernels.trs.check import EXTREME, RESOLVED, gradient_at, kkt_error, survey
+from ..kernels.tolerances import EXCUSED, SHARED
+from ..kernels.trs.check import EXTREME, gradient_at, kkt_error, largest_product, survey
 
 
 def length(v: Array) -> float:
@@ -61,7 +63,7 @@ class Operator:
 
 
 class Problem:
-    """`bound` is about ‖P‖. `C` is None, a vector for a diagonal, or a matrix.
+    """`bound` is about ‖P‖. `C` is None, a vector for a diagonal, or a matrix, and `units` make its diagonal 1.
 
     P and q are the caller's times `weight`, which is 1 unless their squares would overflow or vanish.
     """
@@ -72,6 +74,8 @@ class Problem:
         self.n, self.q, self.r, self.boundary = len(q), q, r, boundary
         self.A, self.b = read_rows("A_eq", A_eq, "b_eq", b_eq, self.n)
         self.C: Any = None if norm_matrix is None else read_norm_matrix(norm_matrix, self.n)
+        self.roots = np.ones(self.n) if self.C is None else np.sqrt(self.C if self.C.ndim == 1 else self.C.diagonal())
+        self.units = self.roots if self.C is None else 1 / self.roots
         for name, value in (("q", q), ("A_eq", self.A), ("b_eq", self.b)):
             require_finite(name, value)
         self.P: Any = P
@@ -101,32 +105,58 @@ class Problem:
             self.P = self.P * weight
         self._survey()
 
-    def gradient(self, x: Array) -> tuple[Array, float]:
+    def gradient(self, x: Array) -> tuple[Array, Array]:
         """Px + q, and the size of its terms. Those of an operator can only be estimated."""
         if isinstance(self.P, Operator):
-            return self.P @ x + self.q, self.bound * abs(x).max() + abs(self.q).max()
-        gradient = np.empty(self.n)
-        return gradient, gradient_at(self._compiled, self.q, x, gradient)
+            return self.P @ x + self.q, self.bound * abs(x).max() + abs(self.q)
+        gradient, terms = np.empty((2, self.n))
+        gradient_at(self._compiled, self.q, x, gradient, terms)
+        return gradient, terms
 
     def normal_and_distance(self, x: Array) -> tuple[Array, float]:
-        """Cx, and the norm of x."""
+        """Cx, and the norm of x. Where the terms of x'Cx cancel, that is as near to r as their rounding allows."""
         size = length(x)
         if self.C is None or size == 0:
             return x, size
         normal = self.C * x if self.C.ndim == 1 else self.C @ x
-        return normal, size * math.sqrt(max((x / size) @ (normal / size), 0.0))
+        squared = (x / size) @ (normal / size)
+        if self.C.ndim == 2:
+            rounding = EXCUSED * (abs(x / size) @ (abs(self.C) @ abs(x / size)) - squared)
+            squared = min(max(self.r / size * self.r / size, squared - rounding), squared + rounding)
+        return normal, size * math.sqrt(max(squared, 0.0))
 
     def equality_error(self, x: Array) -> float:
+        """Each row on its own terms, and on the rounding that the largest variable leaves in it."""
         if not self.b.size:
             return 0.0
-        magnitudes = abs(self.A)
-        normwise = (magnitudes @ np.ones(self.n)) * length(x)
-        scales = np.maximum.reduce([magnitudes @ abs(x), normwise.clip(max=1), RESOLVED * normwise])
-        return float((abs(self.A @ x - self.b) / scales.clip(min=1e-300)).max())
+        magnitudes, misses = abs(self.A), abs(self.A @ x - self.b)
+        terms, normwise = magnitudes @ abs(x), (magnitudes @ self.units) * length(x * self.roots)
+        beyond_rounding = (misses - EXCUSED * normwise) / (terms + SHARED * normwise).clip(min=1e-300)
+        return float(np.maximum(misses / normwise.clip(min=1e-300), beyond_rounding).max())
 
-    def stationarity_error(self, x: Array, force: Array, terms: float, lam: Array, mu: float, distance: float) -> float:
-        """The KKT error apart from the equalities' own, given the force Px + q + μCx."""
-        pull = 0.0
+    def stationarity_error(
+        self, x: Array, residual: Array, terms: Array, lam: Array, mu: float, normal: Array, distance: float
+    ) -> float:
+        """The KKT error apart from the equalities' own, given Px + q + μCx and the terms of Px + q."""
         if lam.size:
-            force, pull = force + lam @ self.A, (abs(lam) @ abs(self.A)).max()
-        return kkt_error(force, terms, self.bound * abs(x).max(), pull, mu, distance, self.r, self.boundary)
+            residual, terms = residual + lam @ self.A, terms + abs(lam) @ abs(self.A)
+        if self.C is not None and self.C.ndim == 2:
+            terms = terms + abs(mu) * (abs(self.C) @ abs(x))
+        units = self.units
+        force = max(largest_product(self.q, units), abs(mu) * largest_product(normal, units))
+        size = max(largest_product(terms, units), force, self.round_bound * largest_product(x, self.roots))
+        return kkt_error(largest_product(residual, units), size, force, mu, distance, self.r, self.boundary)
+
+    @functools.cached_property
+    def diagonal(self) -> Array:
+        """Of P, which must not be an operator."""
+        return np.array(self.P.diagonal())
+
+    @functools.cached_property
+    def round_bound(self) -> float:
+        """About ‖P‖ in `units`."""
+        if self.C is None:
+            return self.bound
+        if isinstance(self.P, Operator):
+            return self.bound * self.units.min() * self.units.max()
+        return largest_product(self.gradient(self.units)[1] - abs(self.q), self.units)

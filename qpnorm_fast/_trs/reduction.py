@@ -99,7 +99,7 @@ class Reduction:
         lam = self.equalities.multipliers(self.metric.pull_back(force)) if problem.b.size else EMPTY
         miss = abs(distance - problem.r) if problem.boundary else distance - problem.r
         infeasibility = max(problem.equality_error(x), miss / max(distance, 1e-300))
-        error = max(problem.stationarity_error(x, force, terms, lam, mu, distance), infeasibility)
+        error = max(problem.stationarity_error(x, force, terms, lam, mu, normal, distance), infeasibility)
         return Verdict(x, float((gradient + problem.q) @ x) / 2, lam, error, infeasibility)
 
 

@@ -1,0 +1,1 @@
+"""Equilibration. A problem that is rescaled by powers of two is given the very same scaled form."""
