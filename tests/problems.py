@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.optimize import linprog
 
 
 def symmetric(rng, n):
@@ -73,6 +74,18 @@ def degenerate(seed):
         "x0": x if rng.random() < 0.5 else None,
     }
     return problem, x
+
+
+def singular_convex(seed, largest):
+    """A problem, and the status that a linear program over its flat directions says it has."""
+    rng = np.random.default_rng(seed)
+    n = rng.integers(2, largest)
+    B = rng.normal(size=(rng.integers(1, n), n)) * (rng.random(n) < rng.choice([0.5, 1])) * 10 ** rng.uniform(-1, 1, n)
+    A, A_eq = rng.normal(size=(rng.integers(n + 2), n)), rng.normal(size=(rng.integers(n // 2 + 1), n))
+    x, q, flat = rng.normal(size=n), rng.normal(size=n), np.vstack([B, A_eq])
+    steepest = linprog(q, A, np.zeros(len(A)), flat, np.zeros(len(flat)), bounds=(-1, 1))
+    problem = {"P": B.T @ B, "q": q, "A": A, "b": A @ x + rng.random(len(A)), "A_eq": A_eq, "b_eq": A_eq @ x}
+    return problem, "unbounded" if steepest.fun < -1e-7 else "optimal"
 
 
 def disguised(problem, seed):

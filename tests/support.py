@@ -9,6 +9,8 @@ import pytest
 ROOT = Path(__file__).parent.parent
 YARDSTICK = ROOT.parent / "shared" / "yardstick"
 
+both_backends = pytest.mark.parametrize("backend", ["dense", "sparse"])
+
 
 def yardstick(module):
     """A module of the external collection of real problems. The test is skipped without it."""

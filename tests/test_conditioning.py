@@ -3,14 +3,12 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.optimize import linprog
 
 from qpnorm_fast import Solver, solve
 
 from . import problems
+from .support import both_backends
 from .truth import assert_optimal, infeasibility, objective
-
-both_backends = pytest.mark.parametrize("backend", ["dense", "sparse"])
 
 
 def nearly_linear(n, seed):
@@ -22,18 +20,6 @@ def nearly_linear(n, seed):
     z, curvatures = (x == 0) * (rng.random(n) > 0.3) * rng.random(n), 1.0 * (rng.random(n) < 0.03)
     problem = {"P": sp.diags_array(curvatures), "q": A.T @ y + z - curvatures * x, "A_eq": A, "b_eq": A @ x, "lb": 0}
     return problem, objective(problem, x)
-
-
-def singular_convex(seed, largest):
-    """A problem, and the status that a linear program over its flat directions says it has."""
-    rng = np.random.default_rng(seed)
-    n = rng.integers(2, largest)
-    B = rng.normal(size=(rng.integers(1, n), n)) * (rng.random(n) < rng.choice([0.5, 1])) * 10 ** rng.uniform(-1, 1, n)
-    A, A_eq = rng.normal(size=(rng.integers(n + 2), n)), rng.normal(size=(rng.integers(n // 2 + 1), n))
-    x, q, flat = rng.normal(size=n), rng.normal(size=n), np.vstack([B, A_eq])
-    steepest = linprog(q, A, np.zeros(len(A)), flat, np.zeros(len(flat)), bounds=(-1, 1))
-    problem = {"P": B.T @ B, "q": q, "A": A, "b": A @ x + rng.random(len(A)), "A_eq": A_eq, "b_eq": A_eq @ x}
-    return problem, "unbounded" if steepest.fun < -1e-7 else "optimal"
 
 
 @both_backends
@@ -67,14 +53,14 @@ def test_nearly_singular_faces_do_not_lose_the_point(seed, backend):
 def test_singular_convex_problems_are_unbounded_just_when_a_ray_exists(stretched, backend):
     """An impure flat direction would lead to a point so far out that its slope passes for rounding."""
     for seed in (*range(80), 224, 780, 1656):
-        problem, status = singular_convex(seed, 30)
+        problem, status = problems.singular_convex(seed, 30)
         norm_matrix = np.linspace(0.5, 2, problem["q"].size) if stretched else None
         assert solve(**problem, norm_matrix=norm_matrix, backend=backend).status == status
 
 
 @pytest.mark.parametrize("seed", [146, 193, 222])
 def test_a_ray_that_cannot_be_resolved_does_not_end_in_an_optimum(seed):
-    problem, status = singular_convex(seed, 120)
+    problem, status = problems.singular_convex(seed, 120)
     result = solve(**problem, backend="sparse")
     assert status == "unbounded" and result.status in (status, "numerical_error")
     assert solve(**problem, x0=result.x, backend="dense").status == status

@@ -5,7 +5,8 @@ import pytest
 from qpnorm_fast import solve
 
 from . import problems
-from .support import yardstick
+from .support import both_backends, yardstick
+from .units import random_units
 
 
 @pytest.mark.parametrize(
@@ -40,8 +41,30 @@ def test_suites_in_disguise(suite):
         assert yardstick("judge").kkt_errors(collection.Problem("", **arguments), result)[1] <= 1e-9, problem.name
 
 
-@pytest.mark.parametrize("backend", ["dense", "sparse"])
+@both_backends
 def test_awkward_cases(backend):
     awkward = yardstick("awkward")
     for case in awkward.CASES:
         assert awkward.fault(case, solve(**case.problem.arguments(), backend=backend)) is None, case.problem.name
+
+
+@both_backends
+@pytest.mark.parametrize("decades", [None, 6, 12])
+def test_raw_fits_and_convex_problems_in_other_units(decades, backend):
+    units = yardstick("units")
+    for case in units.fits() if decades is None else units.in_other_units(decades):
+        result = solve(**case.arguments, backend=backend)
+        assert result.success and case.error(result) <= units.CLOSE, case.name
+
+
+@both_backends
+def test_awkward_cases_in_other_units(backend):
+    for case in yardstick("awkward").CASES:
+        problem = case.problem.arguments()
+        for seed in range(10):
+            units = random_units(problem, seed)
+            result = solve(**units.apply(problem), backend=backend)
+            assert result.status in case.statuses, case.problem.name
+            if case.objective is not None:
+                value = case.problem.objective(units.variables * result.x)
+                assert value == pytest.approx(case.objective, rel=1e-8, abs=1e-8 * (case.objective == 0))

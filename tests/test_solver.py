@@ -10,9 +10,8 @@ import pytest
 from qpnorm_fast import Solver, solve, solve_many
 
 from . import problems
+from .support import both_backends
 from .truth import assert_optimal
-
-both_backends = pytest.mark.parametrize("backend", ["dense", "sparse"])
 
 
 def random_change(rng, problem):
