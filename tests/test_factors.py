@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from qpnorm_fast._backend import open_workspace
 from qpnorm_fast._input import EMPTY, read_problem
 from qpnorm_fast.kernels import face as operations
-from qpnorm_fast.kernels.model import load_hessian, load_rows
+from qpnorm_fast.kernels.model import load_hessian, load_norm, load_rows
 from qpnorm_fast.kernels.steps.arc import crossing, first_minimum
 
 
@@ -17,6 +17,7 @@ def unscaled_face(P, A, sparse):
     ws = open_workspace(data, sparse, EMPTY, 1e-9, False)[0]
     load_rows(ws.model)
     load_hessian(ws.model)
+    load_norm(ws.model)
     operations.forget_rows(ws.face)
     return ws.face
 
