@@ -184,11 +184,8 @@ def _measure_blocks(it: Check, model: Model) -> None:
     widest, length = WIDEST_DUST * typical, 0.0
     for j in range(n):
         block, size = it.parents[j], abs(it.x[j]) if abs(it.x[j]) <= widest else typical
-        lengths[block], terms[block], length = (
-            max(lengths[block], size),
-            max(terms[block], it.terms[j]),
-            max(length, size),
-        )
+        lengths[block], length = max(lengths[block], size), max(length, size)
+        terms[block] = max(terms[block], it.terms[j])
         it.block_force[block] = max(it.block_force[block], it.force[j], it.slope[j])
         curvatures[block] = max(curvatures[block], abs(model.P_diagonal[j]))
         slopes[block] = max(slopes[block], abs(model.q[j]))

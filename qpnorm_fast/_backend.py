@@ -52,7 +52,7 @@ def kernel_matrix(M: Matrix, sparse: bool) -> Any:
     if not sparse:
         return M if type(M) is np.ndarray else M.toarray(order="C") if M.shape[0] else np.empty(M.shape)
     if M.shape[0] == 0:
-        return _no_rows()
+        return no_rows()
     M = sp.csr_array(M) if type(M) is np.ndarray else M
     count = M.indptr.item(-1)
     values = M.data[:count]
@@ -61,7 +61,7 @@ def kernel_matrix(M: Matrix, sparse: bool) -> Any:
 
 
 @functools.cache
-def _no_rows() -> Any:
+def no_rows() -> Any:
     return make_csr(np.zeros(1, np.int64), np.empty(0, np.uint32), np.empty(0))
 
 

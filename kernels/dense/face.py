@@ -36,8 +36,7 @@ class DenseFace(Struct):
     R: Matrix
     U: Matrix  # the leading block of order `definite` of ZPZ' is U' diag(pivots) U
     pivots: Vector
-    is_singular: bool  # whether a zero pivot has been met since ZPZ' was computed
-    weak_pivot: float  # a smaller one is exchanged for the largest
+    weak_pivot: float  # a smaller one is exchanged for the largest. It is 0 until ZPZ' proves singular.
     definite: int
     packed: Vector  # a vector's free entries
     coordinates: Vector

@@ -67,7 +67,7 @@ def _prepare_operator(face: DenseFace) -> int:
     if face.hessian_credit <= 0:
         _compute_hessian(face)
         face.definite, face.operator.reduced, face.has_metric = 0, False, False
-        face.weak_pivot, face.is_singular = 0.0, False
+        face.weak_pivot = 0.0
     # Past about this many updates, computing H afresh would have been cheaper.
     face.hessian_credit = 4 + face.dimension // 2
     face.operator.size = face.dimension
@@ -190,7 +190,7 @@ def _swap(face: DenseFace, a: int, b: int) -> None:
 @kernel
 def _cut_at_weak_pivot(face: DenseFace) -> bool:
     """H has proved singular, so pivots are chosen from now on. Returns whether any must be chosen again."""
-    face.weak_pivot, face.is_singular = WEAK * face.model.P_norm, True
+    face.weak_pivot = WEAK * face.model.P_norm
     for j in range(face.definite):
         if face.pivots[j] < face.weak_pivot:
             face.definite = j
@@ -231,7 +231,7 @@ def _descent_direction(face: DenseFace, g: Vector, level: float, out: Vector) ->
             if sign > 0 and face.definite < k and face.pivots[face.definite - 1] < face.weak_pivot:
                 _exchange_weak_pivot(face, gradient, step)
                 sign = _release(face, step)
-            if sign == 0 and not face.is_singular and _cut_at_weak_pivot(face):
+            if sign == 0 and face.weak_pivot == 0 and _cut_at_weak_pivot(face):
                 sign = 1
             if sign == 0 and sloping and abs(dot(k, gradient, step)) <= level * norm(k, step):
                 sloping, level = False, math.inf

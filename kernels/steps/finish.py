@@ -104,15 +104,21 @@ def _test_curvature(ws: Workspace) -> int:
 
 
 @kernel
+def _refine(ws: Workspace, must_project: bool) -> int:
+    """Go on with finer tolerances."""
+    ws.refinements, ws.polishes, ws.stalls = ws.refinements + 1, 0, 0
+    if not must_project:
+        return SETTLED
+    begin_search(ws)
+    return OFF_COURSE
+
+
+@kernel
 def _retry(ws: Workspace) -> int:
     """The check failed: go on with the tolerances that it asks for, or else start again with fresh factors."""
     infeasible = ws.infeasibility > ws.model.tol
     if ws.is_finer and ws.refinements < MAX_REFINEMENTS:
-        ws.refinements, ws.polishes, ws.stalls = ws.refinements + 1, 0, 0
-        if not infeasible:
-            return SETTLED
-        begin_search(ws)
-        return OFF_COURSE
+        return _refine(ws, infeasible)
     if ws.scales_are_old:
         ws.wanted_mu = abs(ws.mu) * mu_unit(ws.model)
         return UNBALANCED
@@ -173,8 +179,8 @@ def certify(ws: Workspace) -> int:
     if ws.check.is_swamped:
         return NUMERICAL_ERROR
     if _is_rough(ws):
-        ws.finest_length, ws.is_finer, ws.infeasibility = MARGIN * ws.check.rough_length, True, math.inf
-        return _retry(ws)
+        ws.finest_length = MARGIN * ws.check.rough_length
+        return _refine(ws, True)
     outcome = leave_saddle(ws)
     return OPTIMAL if outcome == SETTLED else outcome
 

@@ -8,13 +8,14 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.linalg import lapack
 
+from .._backend import no_rows
 from .._input import Array, Matrix, as_array, as_matrix
 from .._memory import require_memory
 from .._norm import superlu
 from ..kernels.runtime.lapack import BLOCK
 from ..kernels.tolerances import DENSE_DEPENDENT
 from ..kernels.trs.nullspace import Nullspace, make_nullspace, meet_rows
-from .factors import as_factors, no_factors, no_rows
+from .factors import as_factors, no_factors
 from .metric import Metric
 from .problem import Problem, compiled, length
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .._backend import no_rows
 from .._input import Matrix
 from ..kernels.trs.factors import Factors, make_factors
 from .problem import compiled
@@ -14,11 +15,6 @@ from .problem import compiled
 def as_factors(L: Matrix, U: Matrix, row_places: Any, column_places: Any) -> Factors:
     lower, upper = (compiled(sp.csr_array(M).sorted_indices()) for M in (L, U.T))
     return make_factors(lower, upper, row_places.astype(np.int64), column_places.astype(np.int64))
-
-
-@functools.cache
-def no_rows() -> Any:
-    return compiled(sp.csr_array((0, 1)))
 
 
 @functools.cache

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from .._backend import no_rows
 from .._input import EMPTY, Array, Matrix, as_array, as_matrix
 from .._memory import require_memory
 from ..kernels.runtime.callback import Callback
@@ -14,7 +15,6 @@ from ..kernels.tolerances import FLAT
 from ..kernels.trs.check import survey
 from ..kernels.trs.projected import make_projected_operator
 from .equalities import make_equalities
-from .factors import no_rows
 from .metric import Metric, make_metric
 from .problem import Operator, Problem, compiled, length
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from .._backend import kernel_matrix
+from .._backend import kernel_matrix, no_rows
 from ..kernels.trs.operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE
 from ..kernels.trs.sparse import open_factored, solve_factored
-from .factors import no_rows
 from .method import NotConverged, Point
 from .reduction import Reduction
 
