@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.testing import assert_allclose
 
-from qpnorm_fast._backend import kernel_matrix, open_workspace
-from qpnorm_fast._input import EMPTY, Array, read_problem
-from qpnorm_fast._machine import advance
-from qpnorm_fast.kernels.face import NEWTON, add, descent_direction, drop, project, rebuild, resolve
-from qpnorm_fast.kernels.matrices import multiply, multiply_transposed
-from qpnorm_fast.kernels.model import load_hessian, load_rows
-from qpnorm_fast.kernels.steps.arc import gradient_step
+from qpnorm_fast._data.arguments import EMPTY, Array, read_problem
+from qpnorm_fast._data.compiled import kernel_matrix
+from qpnorm_fast._engine.backend import open_workspace
+from qpnorm_fast._engine.machine import advance
+from qpnorm_fast.kernels.active_set.steps.projected_gradient import projected_gradient_step
+from qpnorm_fast.kernels.backends.face import NEWTON, add, decompose, descent_direction, drop, project, rebuild
+from qpnorm_fast.kernels.linalg.matrices import multiply, multiply_transposed
+from qpnorm_fast.kernels.model.model import load_hessian, load_rows
 
 from .problems import grid, sphere
 
@@ -73,7 +74,7 @@ class DenseFace:
         ws = _dense_workspace(self.P, self.g, A, problem["b"], 1.0)
         load_rows(ws.model)  # in the caller's units, as nothing has chosen others yet
         load_hessian(ws.model)
-        self.face = ws.face
+        self.face = ws.working_set.face
         bounds, rows = range(n // 4), range(n + n // 4 - 1, n - 1, -1)
         self.bounds, self.rows, self.held = itertools.cycle(bounds), itertools.cycle(rows), [*bounds, *rows]
         self.normals = np.vstack([np.eye(n), A])[self.held]
@@ -119,7 +120,7 @@ class DenseFace:
         project(self.face, self.g, self.out)
 
     def time_resolve(self, n: int) -> None:
-        resolve(self.face, self.g, self.coefficients)
+        decompose(self.face, self.g, self.coefficients)
 
 
 class Arc:
@@ -130,15 +131,16 @@ class Arc:
     def setup(self, n: int) -> None:
         P, q, A = (sphere(n)[name] for name in "PqA")
         start = np.full(n, n**-0.5)
-        self.ws = _dense_workspace(P, q, A, 1.01 * np.linalg.norm(A, axis=1), 1.0, start)
-        advance(self.ws, 0, math.inf, False)
-        self.state = [(vector, vector.copy()) for vector in (self.ws.x, self.ws.g)]
+        ws = _dense_workspace(P, q, A, 1.01 * np.linalg.norm(A, axis=1), 1.0, start)
+        advance(ws, 0, math.inf, False)
+        self.parts = ws.working_set, ws.iterate, ws.direction
+        self.state = [(vector, vector.copy()) for vector in (ws.iterate.x, ws.iterate.g)]
         self.time_gradient_step(n)
-        x = self.ws.x[:n]
+        x = ws.iterate.x[:n]
         assert_allclose(x @ x, 1, atol=ACCURACY)
         assert x @ (P @ x / 2 + q) < start @ (P @ start / 2 + q)
 
     def time_gradient_step(self, n: int) -> None:
         for vector, initial in self.state:
             vector[:] = initial
-        gradient_step(self.ws)
+        projected_gradient_step(*self.parts)

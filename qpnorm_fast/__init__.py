@@ -1,13 +1,13 @@
 """Quadratic programs with a norm constraint, convex or not, solved by a compiled active-set method."""
 
 from . import jit
-from ._many import solve_many
+from ._api.many import solve_many
+from ._api.qpsolvers import solve_qp
+from ._api.solve import find_feasible_point, solve, solve_boundary
+from ._api.solver import Solver
+from ._data.result import Iterate, Result, Status
 from ._minimize import trust_region
 from ._pca.api import SparsePcaResult, sparse_pca
-from ._qpsolvers import solve_qp
-from ._result import Iterate, Result, Status
-from ._solve import find_feasible_point, solve, solve_boundary
-from ._solver import Solver
 from ._trs.front import trs
 from ._trs.result import TrsResult
 
@@ -31,3 +31,8 @@ __all__ = [
     "trs",
     "trust_region",
 ]
+
+
+# Pickles then hold the public names, which never move.
+for _stored in (Iterate, Result, SparsePcaResult, Status, TrsResult):
+    _stored.__module__ = __name__

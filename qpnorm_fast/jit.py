@@ -10,21 +10,12 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from ._machine import advance
-from .kernels import control
-from .kernels.answer import FUN, HAS_X, HEAD, KKT_ERROR, MU, NIT
-from .kernels.codes import (
-    DEGENERATE,
-    INFEASIBLE,
-    ITERATION_LIMIT,
-    NO_FEASIBLE_POINT,
-    NUMERICAL_ERROR,
-    OPTIMAL,
-    TIME_LIMIT,
-    UNBOUNDED,
-)
-from .kernels.dense import arguments
-from .kernels.dense.backend import open_dense
+from ._engine.machine import advance
+from .kernels.entry import jit_arguments
+from .kernels.entry.control import STEPS_PER_UNKNOWN
+from .kernels.entry.dense import open_dense
+from .kernels.model.answer import FUN, HAS_X, HEAD, KKT_ERROR, MU, NIT
+from .kernels.problem.status import StatusCode
 from .kernels.runtime.compiler import by_address
 
 __all__ = [
@@ -47,9 +38,18 @@ __all__ = [
     "x",
 ]
 
+OPTIMAL = StatusCode.OPTIMAL.value
+DEGENERATE = StatusCode.DEGENERATE.value
+INFEASIBLE = StatusCode.INFEASIBLE.value
+NO_FEASIBLE_POINT = StatusCode.NO_FEASIBLE_POINT.value
+UNBOUNDED = StatusCode.UNBOUNDED.value
+ITERATION_LIMIT = StatusCode.ITERATION_LIMIT.value
+TIME_LIMIT = StatusCode.TIME_LIMIT.value
+NUMERICAL_ERROR = StatusCode.NUMERICAL_ERROR.value
+
 _open, _advance = by_address(open_dense), by_address(advance)
-_read_data, _read_changes = by_address(arguments.read_data), by_address(arguments.apply_changes)
-_restart = by_address(arguments.restart)
+_read_data, _read_changes = by_address(jit_arguments.read_data), by_address(jit_arguments.apply_changes)
+_restart = by_address(jit_arguments.restart)
 
 
 @njit(nogil=True)
@@ -97,7 +97,7 @@ def run(ws: Any, x0: Any = None, time_limit: float = math.inf, max_iter: int = -
         raise ValueError("time_limit is negative or NaN")
     if x0 is not None:
         _restart(ws, x0)
-    steps = int(max_iter) if max_iter >= 0 else control.STEPS_PER_UNKNOWN * ws.answer.size
+    steps = int(max_iter) if max_iter >= 0 else STEPS_PER_UNKNOWN * ws.answer.size
     return _advance(ws, steps, float(time_limit), False)
 
 

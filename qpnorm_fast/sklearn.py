@@ -11,7 +11,7 @@ try:
 except ImportError as error:
     raise ImportError("qpnorm_fast.sklearn needs scikit-learn 1.6 or later: pip install -U scikit-learn") from error
 
-from ._input import Array
+from ._data.arguments import Array
 from ._pca.api import read_samples, sparse_pca
 
 __all__ = ["SparsePCA"]

@@ -7,8 +7,8 @@ unsigned, and `add_moments` has to accept them before any other pass trusts them
 import numpy as np
 
 from ..runtime.compiler import entry
+from ..runtime.prefetch import prefetch_ahead
 from ..runtime.structs import Integers, Matrix, Vector
-from .prefetch import prefetch_ahead
 
 SORTED, UNSORTED, OUT_OF_RANGE = range(3)
 

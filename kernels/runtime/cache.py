@@ -1,26 +1,14 @@
-"""A disk cache for compiled code that is dropped when any source file changes."""
+"""A disk cache for compiled code that is dropped when any of its sources changes."""
 
-import functools
-import hashlib
 import pickle
 import zlib
-from pathlib import Path
 from typing import Any
 
 from llvmlite import binding
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
-
-@functools.cache
-def source_digest() -> str:
-    """A hash of all compiled sources, since a cached function holds the code of all that it calls."""
-    kernels = Path(__file__).parent.parent
-    files = {*kernels.rglob("*.py"), *kernels.parent.glob("_machine.py")}
-    digest = hashlib.sha256()
-    for path in sorted(files):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
+from .sources import source_digest
 
 
 class _CacheFiles(IndexDataCacheFile):
@@ -48,7 +36,7 @@ class _CacheFiles(IndexDataCacheFile):
 class _PackageCache(FunctionCache):
     def __init__(self, function: Any, linkable: bool) -> None:
         super().__init__(function)
-        self._cache_file = _CacheFiles(self._cache_path, self._impl.filename_base, source_digest())
+        self._cache_file = _CacheFiles(self._cache_path, self._impl.filename_base, source_digest(function.__module__))
         self._linkable = linkable
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:

@@ -16,7 +16,7 @@ SIGNAL_PERIOD = 0.1  # seconds between looks for Ctrl-C, each of which takes the
 
 class Clock(Struct):
     deadline: float
-    held: bool  # whether the deadline is put off for the present operation
+    is_paused: bool  # whether the deadline is put off for the present operation
     next_signal_check: float  # infinite where the GIL must not be taken
 
 
@@ -60,7 +60,7 @@ def now() -> float:
 @kernel
 def start_clock(clock: Clock, time_limit: float, interruptible: bool) -> None:
     start = now()
-    clock.deadline, clock.held = start + time_limit, False
+    clock.deadline, clock.is_paused = start + time_limit, False
     clock.next_signal_check = start + SIGNAL_PERIOD if interruptible else math.inf
 
 
@@ -71,4 +71,4 @@ def expired(clock: Clock) -> bool:
     if moment > clock.next_signal_check:
         clock.next_signal_check = moment + SIGNAL_PERIOD
         _run_signal_handlers()
-    return moment > clock.deadline and not clock.held
+    return moment > clock.deadline and not clock.is_paused

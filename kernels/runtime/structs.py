@@ -2,11 +2,13 @@
 
 A subclass of `Struct` lists its fields as annotations. In compiled code, `Name(...)` makes one with
 every field zero, except those annotated `Any`: they take the arguments, in order, and their types.
+A field may be a number, an array, an `Enum` or another record.
 """
 
 import functools
 import inspect
 from collections.abc import Callable
+from enum import Enum
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numba
@@ -15,7 +17,14 @@ from numba.core import cgutils, types
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
 from numba.experimental import structref
-from numba.extending import lower_builtin, lower_getattr_generic, lower_setattr_generic, models, register_model
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+)
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
@@ -46,20 +55,27 @@ class StructType(types.StructRef):
         supplied = iter(open_types)
         annotations = inspect.get_annotations(python_class)
         super().__init__(
-            [(name, next(supplied) if kind is Any else _numba_type(kind)) for name, kind in annotations.items()]
+            [(_key(name), next(supplied) if kind is Any else _numba_type(kind)) for name, kind in annotations.items()]
         )
         self.python_class = python_class
         self.name = f"{python_class.__name__}[{','.join(map(str, open_types))}]"
 
 
+def _key(name: str) -> str:
+    """A field's name for Numba, which would take one that begins with an underscore for its own."""
+    return f"field_{name}"
+
+
 def _numba_type(annotation: Any) -> Any:
     if isinstance(annotation, types.Type):
         return annotation
+    if issubclass(annotation, Enum):
+        return types.EnumMember(annotation, types.int64)
     return _SCALARS.get(annotation) or StructType(annotation, ())
 
 
 class Struct:
-    """The base of all records, and their handle in Python, where fields can be read but not set."""
+    """The base of all records, and their handle in Python, through which fields are read and set."""
 
     __slots__ = ("_meminfo", "_numba_type_", "_type")
 
@@ -72,21 +88,48 @@ class Struct:
     @staticmethod
     def _numba_box_(kind: Any, meminfo: Any) -> "Struct":
         handle: Any = object.__new__(kind.python_class)
-        handle._type = handle._numba_type_ = kind
-        handle._meminfo = meminfo
+        _set_type(handle, kind)
+        _set_numba_type(handle, kind)
+        _set_meminfo(handle, meminfo)
         return handle
 
     if not TYPE_CHECKING:
 
         def __getattr__(self, name):
-            if name not in inspect.get_annotations(type(self)):
-                raise AttributeError(name)
-            return _reader(name)(self)
+            return _reader(type(self), name)(self)
+
+        def __setattr__(self, name, value):
+            _writer(type(self), name)(self, value)
+
+
+_set_meminfo, _set_numba_type, _set_type = (getattr(Struct, slot).__set__ for slot in Struct.__slots__)
+
+
+def _require_field(cls: type, name: str) -> None:
+    if name not in inspect.get_annotations(cls):
+        raise AttributeError(f"{cls.__name__} has no field {name!r}")
 
 
 @functools.cache
-def _reader(name: str) -> Any:
+def _reader(cls: type, name: str) -> Any:
+    _require_field(cls, name)
     return numba.njit(lambda record: getattr(record, name))
+
+
+@functools.cache
+def _writer(cls: type, name: str) -> Any:
+    _require_field(cls, name)
+
+    @intrinsic
+    def write(typing_context: Any, record: Any, value: Any) -> Any:
+        return (
+            types.none(record, value),
+            lambda context, builder, signature, args: (
+                _set_field(context, builder, signature, args, name) or context.get_dummy_value()
+            ),
+        )
+
+    return numba.njit(lambda record, value: write(record, value))
 
 
 register_model(StructType)(models.StructRefModel)
@@ -118,7 +161,7 @@ class _Fields(AttributeTemplate):
     key = StructType
 
     def generic_resolve(self, kind: Any, name: str) -> Any:
-        return kind.field_dict.get(name)
+        return kind.field_dict.get(_key(name))
 
 
 def _payload(context: Any, builder: Any, kind: Any, record: Any) -> Any:
@@ -131,20 +174,22 @@ def _payload(context: Any, builder: Any, kind: Any, record: Any) -> Any:
 
 
 def _store(context: Any, builder: Any, kind: Any, record: Any, name: str, value: Any) -> None:
-    payload, field_type = _payload(context, builder, kind, record), kind.field_dict[name]
-    if field_type not in _SCALARS.values():  # so only allocating code can rebind an array
+    payload, field_type = _payload(context, builder, kind, record), kind.field_dict[_key(name)]
+    if isinstance(field_type, (types.Array, StructType)):  # so only allocating code can rebind an array
         context.nrt.incref(builder, field_type, value)
-        context.nrt.decref(builder, field_type, getattr(payload, name))
-    setattr(payload, name, value)
+        context.nrt.decref(builder, field_type, getattr(payload, _key(name)))
+    setattr(payload, _key(name), value)
 
 
 @lower_getattr_generic(StructType)
 def _get_field(context: Any, builder: Any, kind: Any, record: Any, name: str) -> Any:
-    value = getattr(_payload(context, builder, kind, record), name)
-    return impl_ret_borrowed(context, builder, kind.field_dict[name], value)
+    value = getattr(_payload(context, builder, kind, record), _key(name))
+    return impl_ret_borrowed(context, builder, kind.field_dict[_key(name)], value)
 
 
 @lower_setattr_generic(StructType)
 def _set_field(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
     kind, given_type = signature.args
-    _store(context, builder, kind, args[0], name, context.cast(builder, args[1], given_type, kind.field_dict[name]))
+    _store(
+        context, builder, kind, args[0], name, context.cast(builder, args[1], given_type, kind.field_dict[_key(name)])
+    )

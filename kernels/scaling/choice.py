@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..matrices import diagonal_entry, element, row_dot, row_dot_and_size, span
-from ..problem import Problem, norm_diagonal, telling_limit, telling_radius
+from ..linalg.matrices import diagonal_entry, element, row_dot, row_dot_and_size, span
+from ..linalg.vectors import fill
+from ..problem.data import Problem, informative_limit, informative_radius, norm_diagonal
 from ..runtime.compiler import allocating, kernel
 from ..runtime.structs import Struct, Vector
-from ..vectors import fill
 from .fit import UnitFit, fit_units, make_room_for_norm, make_unit_fit
 from .logfit import log2
 
@@ -35,7 +35,10 @@ class Scaling(Struct):
     is_round: bool  # whether the model's C is I
     is_stiff: bool  # whether only mu keeps the Hessian's diagonal together, if it is
     mu: float  # the caller's multiplier that these scales rely on, or 0
-    radius: float  # the `telling_radius` that they were chosen for
+    radius: float  # the `informative_radius` that they were chosen for
+    is_stale: bool  # whether the vectors have changed since
+    wanted_mu: float  # for the next choice
+    rescalings: int  # in this solve
     diagonal: Vector  # of the caller's P
     exponents: Vector  # of the units that are being tried
     reach: Vector
@@ -185,7 +188,7 @@ def _try_box(it: Scaling, problem: Problem) -> bool:
     if lb.size == 0 or ub.size == 0:
         return False
     for j in range(lb.size):
-        bound = telling_limit(max(abs(lb[j]), abs(ub[j])))
+        bound = informative_limit(max(abs(lb[j]), abs(ub[j])))
         if bound == 0:
             return False
         it.exponents[j] = log2(bound)
@@ -209,7 +212,7 @@ def equilibrate(it: Scaling, problem: Problem, mu: float) -> None:
 
     Units are powers of two, unless they make the norm round.
     """
-    n, it.radius, it.mu = it.units.size, telling_radius(problem), 0.0
+    n, it.radius, it.mu = it.units.size, informative_radius(problem), 0.0
     for j in range(n):
         it.diagonal[j] = diagonal_entry(problem.P, j)
     it.is_round = _try_norm(it, problem, mu)

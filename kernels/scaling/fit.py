@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..disjoint_sets import find, join
-from ..matrices import element, span
-from ..problem import Problem, caller_row, norm_diagonal, telling_limit, telling_radius
+from ..linalg.disjoint_sets import find, join
+from ..linalg.matrices import element, span
+from ..linalg.vectors import copy, fill
+from ..problem.data import Problem, caller_row, informative_limit, informative_radius, norm_diagonal
 from ..runtime.compiler import allocating, kernel
 from ..runtime.structs import Integers, Signs, Struct, Vector, signed
-from ..vectors import copy, fill
 from .logfit import LogFit, add_term, log2, make_log_fit, misfit, refine
 
 SAMPLES = 5  # entries from each row, and for each column
@@ -119,12 +119,12 @@ def _add_matrices(it: UnitFit, problem: Problem, diagonal: Vector) -> None:
 @kernel
 def _bound(problem: Problem, j: int) -> float:
     lb, ub = problem.lb, problem.ub
-    return max(telling_limit(lb[j]) if lb.size else 0.0, telling_limit(ub[j]) if ub.size else 0.0)
+    return max(informative_limit(lb[j]) if lb.size else 0.0, informative_limit(ub[j]) if ub.size else 0.0)
 
 
 @kernel
 def _add_vectors(it: UnitFit, problem: Problem) -> None:
-    terms, ground, radius = it.terms, it.ground, telling_radius(problem)
+    terms, ground, radius = it.terms, it.ground, informative_radius(problem)
     n, m = problem.q.size, problem.b.size
     for j in range(n):
         bound = _bound(problem, j)
@@ -133,7 +133,7 @@ def _add_vectors(it: UnitFit, problem: Problem) -> None:
         if problem.q[j] != 0:
             add_term(terms, j, it.slope, it.cost, log2(problem.q[j]), VECTOR_WEIGHT)
     for row in range(it.slope - n):
-        limit = telling_limit(problem.b[row]) if row < m else problem.b_eq[row - m]
+        limit = informative_limit(problem.b[row]) if row < m else problem.b_eq[row - m]
         if limit != 0:
             add_term(terms, n + row, ground, ground, log2(limit), VECTOR_WEIGHT)
     for j in range(n if radius else 0):

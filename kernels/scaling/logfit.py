@@ -7,9 +7,9 @@ shared by many terms. Only those two may be c.
 
 import numpy as np
 
+from ..linalg.vectors import axpy, combine, dot, fill, largest
 from ..runtime.compiler import allocating, kernel
 from ..runtime.structs import Indices, Struct, Vector, Vector32
-from ..vectors import axpy, combine, dot, fill, largest
 
 MAX_STEPS = 100  # of conjugate gradients
 SETTLED = 0.1  # in bits: the largest change that any one node still calls for

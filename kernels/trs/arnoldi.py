@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..matrices import multiply, multiply_transposed
+from ..linalg.matrices import multiply, multiply_transposed
+from ..linalg.vectors import axpy, combine, copy, dot, fill_random, normalize
+from ..problem.tolerances import ROUNDING
 from ..runtime.clock import expired
 from ..runtime.compiler import entry, kernel
 from ..runtime.structs import Matrix, Vector
-from ..tolerances import ROUNDING
-from ..vectors import axpy, combine, copy, dot, fill_random, normalize
 from .lanczos import Lanczos
 from .operator import apply, confine
 
@@ -29,7 +29,7 @@ def _confine_halves(H: Any, n: int, z: Vector) -> None:
 
 
 @entry
-def begin(H: Any, V: Matrix) -> float:
+def start_arnoldi(H: Any, V: Matrix) -> float:
     """Put a random projected unit vector in V[0], and return an estimate of ‖H‖."""
     n = V.shape[1] // 2
     fill_random(2 * n, 3, V[0])
@@ -46,7 +46,7 @@ def begin(H: Any, V: Matrix) -> float:
 
 
 @entry
-def expand(H: Any, run: Lanczos, u: Vector, gamma: float, shift: float, V: Matrix, B: Matrix, size: int) -> int:
+def expand_arnoldi(H: Any, run: Lanczos, u: Vector, gamma: float, shift: float, V: Matrix, B: Matrix, size: int) -> int:
     """Grow the relation M V[:size]' = V[:size + 1]' B until B is full or the space is invariant.
 
     Returns the new size, or 0 if the run's budget or time is spent.

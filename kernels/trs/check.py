@@ -5,29 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from ..check import relative_error
-from ..matrices import gershgorin, multiply_with_sizes
-from ..problem import is_finite_matrix, is_symmetric
-from ..runtime.compiler import allocating, entry, kernel
+from ..linalg.matrices import multiply_with_sizes
+from ..model.check import relative_error
+from ..runtime.compiler import entry, kernel
 from ..runtime.structs import Vector
 from ..scaling.choice import LEAST_REACH, curvature_spread, least_reach
 
 EXTREME = 1e50  # absolute: data beyond it, or below its inverse, is rescaled before it is squared
-WIDEST_CURVATURES = 2.0**20  # less than in `solve`, as nothing refines these answers
+WIDEST_UNREFINED = 2.0**20  # less than in `solve`, as nothing refines these answers
 ITERATED = 0.03  # to `tol`: the share of the largest force that every residual earns, for what Lanczos iteration leaves
-
-
-@allocating
-def survey(P: Any, n: int) -> tuple[bool, float, float]:
-    """Whether P is finite and symmetric, a lower bound on its eigenvalues, and an upper bound on its norm."""
-    lowest, bound = gershgorin(P, n)
-    return is_finite_matrix(P) and is_symmetric(P, n), lowest, bound
 
 
 @entry
 def is_stiff(diagonal: Vector, q: Vector, units: Vector, mu: float) -> bool:
     """Whether a method that is accurate beside ‖P + mu C‖ would lose the curvature of some variables."""
-    return curvature_spread(diagonal, q, units, abs(mu)) > WIDEST_CURVATURES
+    return curvature_spread(diagonal, q, units, abs(mu)) > WIDEST_UNREFINED
 
 
 @entry

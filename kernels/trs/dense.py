@@ -1,13 +1,13 @@
 """An explicit symmetric matrix as an operator. Its direct method reduces it to tridiagonal form."""
 
-import math
-
 import numpy as np
 
+from ..linalg.householder import reflect_lower, reflect_onto
+from ..linalg.matrices import multiply_symmetric
+from ..linalg.vectors import axpy, copy, dot
 from ..runtime.compiler import allocating, implements, kernel
 from ..runtime.lapack import BLOCK, UPPER, dsytrd, dsytrs
 from ..runtime.structs import Indices, Matrix, Struct, Vector
-from ..vectors import axpy, combine, copy, dot, norm, scale
 from .operator import Minimizer, apply, factor_shifted, krylov_budget, solve_directly, solve_shifted
 from .tridiagonal import Tridiagonal, make_tridiagonal, solve_tridiagonal
 
@@ -38,29 +38,6 @@ def make_dense_operator(matrix: Matrix) -> DenseOperator:
     return H
 
 
-@kernel
-def multiply_symmetric(M: Matrix, n: int, x: Vector, out: Vector) -> None:
-    """out = Mx from the lower triangle alone, since memory sets the pace. Each entry serves twice."""
-    for block in range(n // 4):
-        i = 4 * block
-        xa, xb, xc, xd = x[i], x[i + 1], x[i + 2], x[i + 3]
-        a = b = c = d = 0.0
-        for j in range(i):
-            ma, mb, mc, md, xj = M[i, j], M[i + 1, j], M[i + 2, j], M[i + 3, j], x[j]
-            a += ma * xj
-            b += mb * xj
-            c += mc * xj
-            d += md * xj
-            out[j] += ma * xa + mb * xb + mc * xc + md * xd
-        out[i], out[i + 1], out[i + 2], out[i + 3] = a, b, c, d
-        for k in range(i, i + 4):
-            out[k] += M[k, i] * xa + M[k, i + 1] * xb + M[k, i + 2] * xc + M[k, i + 3] * xd
-    whole = n - n % 4
-    for i in range(whole, n):
-        out[i] = dot(n, M[i], x)
-        axpy(whole, x[i], M[i], out)
-
-
 @implements(apply, DenseOperator)
 @kernel
 def _apply(H: DenseOperator, v: Vector, out: Vector) -> None:
@@ -71,55 +48,6 @@ def _apply(H: DenseOperator, v: Vector, out: Vector) -> None:
 @kernel
 def _krylov_budget(H: DenseOperator) -> int:
     return 0 if H.reduced or H.size < SMALLEST_KRYLOV_ORDER else H.size
-
-
-@kernel
-def reflect_onto(n: int, v: Vector, axis: int) -> tuple[float, float]:
-    """Turn v into the reflector I - weight vv' that takes it to the axis, with v[axis] = 1.
-
-    Returns the weight, and the coordinate that the old v then has.
-    """
-    image = -math.copysign(norm(n, v), v[axis])
-    if image == 0:
-        return 0.0, 0.0
-    pivot = v[axis] - image
-    scale(n, 1 / pivot, v)
-    v[axis] = 1.0
-    return -pivot / image, image
-
-
-@kernel
-def reflect_symmetric(M: Matrix, first: int, n: int, v: Vector, weight: float, p: Vector) -> None:
-    """Reflect both sides of the n × n block at (first, first). It changes by -vp' - pv'."""
-    for i in range(n):
-        p[i] = weight * dot(n, M[first + i][first:], v)
-    axpy(n, -weight * dot(n, p, v) / 2, v, p)
-    for i in range(n):
-        row, a, b = M[first + i][first:], v[i], p[i]
-        for j in range(n):
-            row[j] -= a * p[j] + b * v[j]
-
-
-@kernel
-def _reflect_lower(M: Matrix, n: int, v: Vector, weight: float, p: Vector) -> None:
-    """`reflect_symmetric` on just the entries that `multiply_symmetric` reads."""
-    multiply_symmetric(M, n, v, p)
-    combine(n, weight, p, -weight * weight * dot(n, p, v) / 2, v, p)
-    for block in range(n // 4):
-        i = 4 * block
-        va, vb, vc, vd = v[i], v[i + 1], v[i + 2], v[i + 3]
-        pa, pb, pc, pd = p[i], p[i + 1], p[i + 2], p[i + 3]
-        a, b, c, d = M[i], M[i + 1], M[i + 2], M[i + 3]
-        for j in range(i + 4):
-            vj, pj = v[j], p[j]
-            a[j] -= va * pj + pa * vj
-            b[j] -= vb * pj + pb * vj
-            c[j] -= vc * pj + pc * vj
-            d[j] -= vd * pj + pd * vj
-    for i in range(n - n % 4, n):
-        row, vi, pi = M[i], v[i], p[i]
-        for j in range(n):
-            row[j] -= vi * p[j] + pi * v[j]
 
 
 @kernel
@@ -135,7 +63,7 @@ def _reduce(H: DenseOperator) -> None:
     else:
         for i in range(n - 1, 0, -1):
             H.weights[i - 1], T.beside[i - 1] = reflect_onto(i, M[i], i - 1)
-            _reflect_lower(M, i, M[i], H.weights[i - 1], H.work)
+            reflect_lower(M, i, M[i], H.weights[i - 1], H.work)
         for i in range(n):
             T.diagonal[i] = M[i, i]
     T.size, T.beside[n - 1], H.reduced, H.holds_pencil = n, 0.0, True, False

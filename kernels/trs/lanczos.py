@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from ..linalg.vectors import axpy, combine, copy, dot, fill, fill_random, norm, normalize, orthogonalize, scale
+from ..problem.tolerances import CURVED, EPS, KRYLOV, MISSED_EIGENVALUE, ROUNDING
 from ..runtime.clock import Clock, expired
 from ..runtime.compiler import allocating, kernel
 from ..runtime.structs import Matrix, Struct, Vector
-from ..tolerances import CURVED, EPS, KRYLOV, MISSED_EIGENVALUE, ROUNDING
-from ..vectors import axpy, combine, copy, dot, fill, fill_random, norm, normalize, orthogonalize, scale
 from .operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE, Minimizer, add_metric, apply, confine
 from .tridiagonal import Tridiagonal, make_tridiagonal, solve_tridiagonal
 

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ..matrices import Csr, multiply, row_axpy, row_dot
+from ..linalg.matrices import Csr, multiply, row_axpy, row_dot
+from ..linalg.triangular import Factors, solve_lower, solve_upper
+from ..linalg.vectors import axpy, copy, fill, largest, norm
+from ..problem.tolerances import EPS
 from ..runtime.compiler import entry, kernel
 from ..runtime.structs import Matrix, Struct, Vector
-from ..tolerances import EPS
-from ..vectors import axpy, copy, fill, largest, norm
-from .factors import Factors, solve_lower, solve_upper
 
 REFINEMENTS = 20
 CANCELLATION = 10.0  # a projection that removes this many times what it leaves is repeated

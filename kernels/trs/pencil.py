@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from ..linalg.vectors import axpy, combine, dot, fill, fill_random, scale
+from ..problem.tolerances import ROUNDING
 from ..runtime.compiler import allocating, kernel
 from ..runtime.structs import Struct, Vector
-from ..tolerances import ROUNDING
-from ..vectors import axpy, combine, dot, fill, fill_random, scale
 from .operator import Minimizer, add_metric, factor_pencil, solve_shifted
 
 MAX_FACTORIZATIONS = 200

@@ -5,13 +5,12 @@ The form is chosen as it runs, which costs nothing beside a product and lets one
 
 import numpy as np
 
-from ..matrices import Csr, multiply
+from ..linalg.matrices import Csr, multiply, multiply_symmetric
+from ..linalg.triangular import solve_lower, solve_upper
+from ..linalg.vectors import copy
 from ..runtime.callback import call_back
 from ..runtime.compiler import entry, implements, kernel
 from ..runtime.structs import Integers, Matrix, Struct, Vector
-from ..vectors import copy
-from .dense import multiply_symmetric
-from .factors import solve_lower, solve_upper
 from .nullspace import Nullspace, project_on
 from .operator import apply, confine
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ..linalg.vectors import axpy, combine, copy, dot, fill, fill_random, norm, normalize, orthogonalize, scale
+from ..problem.tolerances import CURVED, FLAT, HARD_CASE, ROUNDING, SECULAR
 from ..runtime.compiler import allocating, kernel
 from ..runtime.structs import Struct, Vector
-from ..tolerances import CURVED, FLAT, HARD_CASE, ROUNDING, SECULAR
-from ..vectors import axpy, combine, copy, dot, fill, fill_random, norm, normalize, orthogonalize, scale
 from .operator import IN_BALL, LOCAL_NONGLOBAL, Minimizer, factor_shifted, solve_shifted
 
 MAX_FACTORIZATIONS = 200

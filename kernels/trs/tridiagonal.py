@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..problem.tolerances import EPS
 from ..runtime.compiler import allocating, implements, kernel
 from ..runtime.structs import Struct, Vector
-from ..tolerances import EPS
 from .operator import Minimizer, factor_shifted, make_minimizer, solve_shifted
 from .secular import Secular, make_secular, solve_secular
 

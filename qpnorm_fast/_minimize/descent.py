@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._input import Array
-from .._result import Result
-from ..kernels.tolerances import EPS, INFINITY
+from .._data.arguments import Array
+from .._data.result import Result
+from ..kernels.problem.tolerances import EPS, INFINITY
 from .objective import Objective, Point
 from .polyhedron import Polyhedron
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._input import Array
-from ..kernels.tolerances import EPS
+from .._data.arguments import Array
+from ..kernels.problem.tolerances import EPS
 
 # By the order of the formula: the relative step that balances truncation against rounding, and the least size
 # that it is relative to. The second order's is small, so that on a small variable it is never the coarser.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from .._input import Array, as_count, as_number, as_vector, require_finite
+from .._data.arguments import Array, as_count, as_number, as_vector, require_finite
 from .descent import Descent, Outcome
 from .objective import Objective
 from .polyhedron import Polyhedron

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 from scipy.optimize import HessianUpdateStrategy
 from scipy.sparse.linalg import LinearOperator
 
-from .._input import Array, Matrix, as_array, as_matrix, as_vector
-from .._memory import require_memory
-from ..kernels.tolerances import EPS
+from .._data.arguments import Array, Matrix, as_array, as_matrix, as_vector
+from .._support.memory import require_memory
+from ..kernels.problem.tolerances import EPS
 from .differences import differentiate, resolution
 from .secant import SecantHessian
 

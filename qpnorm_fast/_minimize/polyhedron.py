@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from .._input import Array, Matrix, as_array, as_matrix, as_vector, require_finite
-from .._result import Result
-from .._solve import solve
+from .._api.solve import solve
+from .._data.arguments import Array, Matrix, as_array, as_matrix, as_vector, require_finite
+from .._data.result import Result
 
 DRIFT = 1e-11  # to the size of x: how far outside a linear constraint it may wander
 

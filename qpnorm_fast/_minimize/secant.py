@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import HessianUpdateStrategy
 
-from .._input import Array
+from .._data.arguments import Array
 
 LEAST_COSINE = 1e-8  # between a step and the error that it reveals: below this, a rank-one update blows up
 LEAST_CURVATURE = 0.2  # to the model's along the step: Powell's damping keeps this much

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._input import Array, as_count, as_number
-from .._memory import require_memory
-from .._progress import ProgressBar
+from .._data.arguments import Array, as_count, as_number
+from .._support.memory import require_memory
+from .._support.progress import ProgressBar
 from .arrays import as_table, in_memory
 from .component import Component, Request, find_component
 from .constraints import read_constraints

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import scipy.sparse as sp
 
-from .._input import Array, as_array
+from .._data.arguments import Array, as_array
 from ..kernels.pca import passes
 from .samples import Features, Samples, require_finite_squares
 

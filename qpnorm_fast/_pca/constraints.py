@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._input import Array, Matrix, read_bound, read_rows, require_finite
-from .._result import Result
-from ..kernels.tolerances import INFINITY
+from .._data.arguments import Array, Matrix, read_bound, read_rows, require_finite
+from .._data.result import Result
+from ..kernels.problem.tolerances import INFINITY
 from .samples import Features
 
 SLACK = 1e-9  # by which a unit vector may miss a row of unit length

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.linalg
 
-from .._input import Array
-from .._memory import require_memory
+from .._data.arguments import Array
+from .._support.memory import require_memory
 from .samples import Features, Samples
 
 EXHAUSTED = 1e-11  # the share of a feature's variance below which the rest is rounding

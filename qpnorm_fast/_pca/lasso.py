@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._input import Array
-from .._result import Result, Status
-from .._solve import solve
+from .._api.solve import solve
+from .._data.arguments import Array
+from .._data.result import Result, Status
 from .constraints import SLACK, Constraints
 from .covariance import largest
 from .samples import Features

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._input import EMPTY, Array
-from .._solve import solve
+from .._api.solve import solve
+from .._data.arguments import EMPTY, Array
 from .constraints import Constraints
 from .lasso import ZERO, Loadings, has_converged
 from .samples import Features

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from .._input import Array
-from ..kernels.trs.entries import solve_dense
+from .._data.arguments import Array
+from .._krylov.method import NotConverged, Point
+from .._support.floats import power_of_two
+from ..kernels.entry.trs import solve_dense
 from .equalities import DenseEqualities
-from .method import NotConverged, Point
-from .problem import power_of_two
 from .reduction import Reduction
 
 

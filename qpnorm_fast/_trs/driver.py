@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from .._input import Array
-from .._result import Status
+from .._data.arguments import Array
+from .._data.result import Status
+from .._krylov.method import Method, NotConverged, Point
+from .._support.floats import length
+from ..kernels.problem.tolerances import FEASIBLE, FLAT, TANGENT
 from ..kernels.runtime.callback import CallbackError
-from ..kernels.tolerances import FEASIBLE, FLAT, PINCHED
-from .method import Method, NotConverged, Point
 from .plan import Plan
-from .problem import Problem, length
+from .problem import Problem
 from .reduction import Reduction
 from .result import TrsResult
 from .scaled import has_doubtful_rank, has_stiff_variables, solve_scaled
@@ -56,7 +57,7 @@ def _settle(reduction: Reduction, tol: float) -> TrsResult | None:
     r = problem.r
     if offset > r * (1 + FEASIBLE) or equalities.conflict > tol * r:
         return TrsResult(Status.INFEASIBLE)
-    if not (equalities.is_one_point or (r < math.inf and reduction.radius <= PINCHED * offset)):
+    if not (equalities.is_one_point or (r < math.inf and reduction.radius <= TANGENT * offset)):
         return None
     if problem.boundary and offset < r * (1 - tol):
         return TrsResult(Status.INFEASIBLE)

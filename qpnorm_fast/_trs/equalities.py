@@ -8,16 +8,17 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.linalg import lapack
 
-from .._backend import no_rows
-from .._input import Array, Matrix, as_array, as_matrix
-from .._memory import require_memory
-from .._norm import superlu
+from .._data.arguments import Array, Matrix, as_array, as_matrix
+from .._data.compiled import compiled, no_rows
+from .._data.norm import superlu
+from .._support.floats import length
+from .._support.memory import require_memory
+from ..kernels.problem.tolerances import DENSE_DEPENDENT
 from ..kernels.runtime.lapack import BLOCK
-from ..kernels.tolerances import DENSE_DEPENDENT
 from ..kernels.trs.nullspace import Nullspace, make_nullspace, meet_rows
 from .factors import as_factors, no_factors
 from .metric import Metric
-from .problem import Problem, compiled, length
+from .problem import Problem
 
 FEW_ROWS = 16
 SMALL = 1 << 18  # entries

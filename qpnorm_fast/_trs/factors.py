@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._backend import no_rows
-from .._input import Matrix
-from ..kernels.trs.factors import Factors, make_factors
-from .problem import compiled
+from .._data.arguments import Matrix
+from .._data.compiled import compiled, no_rows
+from ..kernels.linalg.triangular import Factors, make_factors
 
 
 def as_factors(L: Matrix, U: Matrix, row_places: Any, column_places: Any) -> Factors:

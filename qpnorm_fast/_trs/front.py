@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._input import Array, as_choice, as_number, as_vector, read_square, read_tolerance
-from .._result import Status
-from ..kernels.tolerances import INFINITY
+from .._data.arguments import Array, as_choice, as_number, as_vector, read_square, read_tolerance
+from .._data.result import Status
+from ..kernels.entry.trs import solve_dense
+from ..kernels.problem.tolerances import INFINITY
 from ..kernels.trs.check import EXTREME
-from ..kernels.trs.entries import solve_dense
 from .driver import solve_problem
 from .problem import Operator, Problem
 from .result import TrsResult

@@ -4,9 +4,9 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from .._input import Array, Matrix, as_array
-from .._norm import cholesky_factor, sparse_cholesky
-from ..kernels.trs.factors import Factors, solve_lower, solve_upper
+from .._data.arguments import Array, Matrix, as_array
+from .._data.norm import cholesky_factor, sparse_cholesky
+from ..kernels.linalg.triangular import Factors, solve_lower, solve_upper
 from .factors import as_factors
 
 

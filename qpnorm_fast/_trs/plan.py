@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.sparse as sp
 
-from .._backend import DENSEST_SPARSE
-from .._memory import TooLargeError, memory_limit
+from .._engine.backend import DENSEST_SPARSE
+from .._krylov.arnoldi import ArnoldiMethod
+from .._krylov.lanczos import LanczosMethod, product_budget
+from .._krylov.method import Method
+from .._support.memory import TooLargeError, memory_limit
+from ..kernels.entry.trs import open_lanczos
 from ..kernels.trs.dense import SMALLEST_KRYLOV_ORDER
-from ..kernels.trs.entries import open_lanczos
-from .arnoldi import ArnoldiMethod
 from .dense import DenseMethod
-from .lanczos import LanczosMethod, product_budget
-from .method import Method
 from .problem import Problem
 from .reduction import Reduction, dense_bytes
 

@@ -5,28 +5,14 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse as sp
 
-from .._backend import kernel_matrix
-from .._input import SINGLE_ASYMMETRY, Array, Matrix, as_vector, read_rows, require_finite, symmetrize
-from .._norm import read_norm_matrix
-from ..kernels.tolerances import EXCUSED, SHARED
-from ..kernels.trs.check import EXTREME, gradient_at, kkt_error, largest_product, survey
-
-
-def length(v: Array) -> float:
-    """The Euclidean norm, safe from overflow and underflow."""
-    return float(scipy.linalg.norm(v, check_finite=False))
-
-
-def power_of_two(value: float) -> float:
-    """A factor of about this size, which scales without rounding."""
-    return math.ldexp(0.5, math.frexp(value)[1])
-
-
-def compiled(M: Matrix) -> Any:
-    return kernel_matrix(M, sp.issparse(M))
+from .._data.arguments import SINGLE_ASYMMETRY, Array, Matrix, as_vector, read_rows, require_finite, symmetrize
+from .._data.compiled import compiled
+from .._data.norm import read_norm_matrix
+from .._support.floats import length, power_of_two
+from ..kernels.linalg.survey import survey
+from ..kernels.problem.tolerances import CANCELLATION_ERROR, SHARED
+from ..kernels.trs.check import EXTREME, gradient_at, kkt_error, largest_product
 
 
 class Operator:
@@ -121,7 +107,7 @@ class Problem:
         normal = self.C * x if self.C.ndim == 1 else self.C @ x
         squared = (x / size) @ (normal / size)
         if self.C.ndim == 2:
-            rounding = EXCUSED * (abs(x / size) @ (abs(self.C) @ abs(x / size)) - squared)
+            rounding = CANCELLATION_ERROR * (abs(x / size) @ (abs(self.C) @ abs(x / size)) - squared)
             squared = min(max(self.r / size * self.r / size, squared - rounding), squared + rounding)
         return normal, size * math.sqrt(max(squared, 0.0))
 
@@ -131,7 +117,7 @@ class Problem:
             return 0.0
         magnitudes, misses = abs(self.A), abs(self.A @ x - self.b)
         terms, normwise = magnitudes @ abs(x), (magnitudes @ self.units) * length(x * self.roots)
-        beyond_rounding = (misses - EXCUSED * normwise) / (terms + SHARED * normwise).clip(min=1e-300)
+        beyond_rounding = (misses - CANCELLATION_ERROR * normwise) / (terms + SHARED * normwise).clip(min=1e-300)
         return float(np.maximum(misses / normwise.clip(min=1e-300), beyond_rounding).max())
 
     def stationarity_error(

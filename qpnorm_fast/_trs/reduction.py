@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._backend import no_rows
-from .._input import EMPTY, Array, Matrix, as_array, as_matrix
-from .._memory import require_memory
+from .._data.arguments import EMPTY, Array, Matrix, as_array, as_matrix
+from .._data.compiled import compiled, no_rows
+from .._support.floats import length
+from .._support.memory import require_memory
+from ..kernels.linalg.survey import survey
+from ..kernels.problem.tolerances import FLAT
 from ..kernels.runtime.callback import Callback
-from ..kernels.tolerances import FLAT
-from ..kernels.trs.check import survey
 from ..kernels.trs.projected import make_projected_operator
 from .equalities import make_equalities
 from .metric import Metric, make_metric
-from .problem import Operator, Problem, compiled, length
+from .problem import Operator, Problem
 
 
 class Verdict(NamedTuple):

@@ -7,13 +7,15 @@ from time import perf_counter
 
 import numpy as np
 
-from .._input import EMPTY, Data
-from .._norm import PLAIN
-from .._result import Result, Status
-from .._session import Session, read_options
-from ..kernels.control import ask_for_other_minimizer
+from .._data.arguments import EMPTY, Data
+from .._data.compiled import compiled
+from .._data.norm import PLAIN
+from .._data.result import Result, Status
+from .._engine.options import read_options
+from .._engine.session import Session
+from ..kernels.entry.control import ask_for_other_minimizer
 from ..kernels.trs.check import has_faint_columns, is_stiff
-from .problem import Operator, Problem, compiled
+from .problem import Operator, Problem
 from .reduction import Reduction
 from .result import TrsResult
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._backend import kernel_matrix, no_rows
+from .._data.compiled import kernel_matrix, no_rows
+from .._krylov.method import NotConverged, Point
+from ..kernels.entry.trs_sparse import open_factored, solve_factored
 from ..kernels.trs.operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE
-from ..kernels.trs.sparse import open_factored, solve_factored
-from .method import NotConverged, Point
 from .reduction import Reduction
 
 

@@ -1,0 +1,1 @@
+"""The end of a solve: all that "optimal" rests on."""

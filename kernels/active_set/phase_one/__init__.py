@@ -1,0 +1,1 @@
+"""Reaching a feasible point and a working set from a hint."""

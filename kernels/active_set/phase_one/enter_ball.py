@@ -1,0 +1,98 @@
+"""From far outside a ball that is not round, minimize the norm over the polyhedron until x is inside.
+
+If the two do not meet, that yields the proof.
+"""
+
+import math
+
+from ...backends.face import from_face, prepare_metric, prepare_operator, to_face
+from ...linalg.vectors import axpy, combine, dot, scale
+from ...model.model import extend_off_face
+from ...model.norm import inner
+from ...problem.tolerances import PROGRESS, RELAXATION, ROUNDING, SPHERE_SLACK
+from ...runtime.clock import expired
+from ...runtime.compiler import kernel
+from ...trs.operator import factor_pencil, solve_shifted
+from ..projection.nearest import Nearest, origin_at_iterate
+from ..projection.polyhedron import Projection, project_on_polyhedron
+from ..state.direction import Direction, add_blocking_constraint
+from ..state.iterate import Iterate, measure_norm
+from ..state.states import Outcome
+from ..state.working_set import WorkingSet, forget_dependent, remove_drift
+
+LIGHTEST = 4e-12  # to ‖C‖: a shift that keeps the norm's Hessian definite in either back end
+
+
+@kernel
+def _step_inwards(working: WorkingSet, it: Iterate, d: Direction) -> bool:
+    """Newton's step for the norm on the face, as far as the sphere. Returns whether a constraint blocked it."""
+    model, face, u = it.model, working.face, d.u
+    if face.dimension == 0:
+        return False
+    prepare_operator(face)
+    prepare_metric(face)
+    factor_pencil(face.operator, 0.0, 1.0, LIGHTEST * model.norm.bound)
+    to_face(face, it.normal, u)
+    solve_shifted(face.operator, u, d.v)
+    from_face(face, d.v, u)
+    scale(model.n, -1.0, u)
+    excess, a, b = it.squared - model.r_max**2, inner(model.norm, u, u), -dot(model.n, it.normal, u)
+    if not b * b > ROUNDING**2 * a * it.squared_terms:
+        return False
+    crosses = b * b >= a * excess
+    extend_off_face(model, working.side, u)
+    c, step = add_blocking_constraint(
+        working, it, u, excess / (b + math.sqrt(b * b - a * excess)) if crosses else b / a
+    )
+    axpy(model.n, step, u, it.x)
+    it.sphere = int(crosses and c < 0)
+    return c >= 0
+
+
+@kernel
+def _least_squared_norm(working: WorkingSet, it: Iterate, p: Projection, rate: float) -> float:
+    """A lower bound on ‖x‖² over the polyhedron, by the multipliers of a gradient step's projection."""
+    model, side, bound = it.model, working.side, it.squared
+    for j in range(model.n):
+        bound -= (p.point[j] / rate) ** 2 / model.norm.diagonal[j]
+    for c in range(model.size):
+        if side[c]:
+            bound -= 2 * abs(p.lam[c] / rate * (p.upper[c] if side[c] > 0 else p.lower[c]))
+    return bound
+
+
+@kernel
+def enter_ball(working: WorkingSet, it: Iterate, d: Direction, near: Nearest) -> Outcome:
+    """Carry x, which is in the polyhedron, inwards to the outer sphere. It can be resumed."""
+    model, p = it.model, near.projection
+    n, rate, idle, least = model.n, 1 / model.norm.bound, 0, math.inf
+    for _ in range(20 * model.size + 100):
+        remove_drift(working, it)
+        measure_norm(it)
+        if it.sphere or it.squared <= model.r_max**2 + SPHERE_SLACK * it.squared_terms:
+            it.sphere = 1
+            return Outcome.FEASIBLE
+        if working.changes_left < 0:
+            return Outcome.MANY_CHANGES
+        if not _step_inwards(working, it, d) and not it.sphere:
+            remove_drift(working, it)
+            measure_norm(it)
+            idle, least = 0 if it.squared < least - PROGRESS * it.squared_terms else idle + 1, min(least, it.squared)
+            origin_at_iterate(working, it, near)
+            forget_dependent(working)
+            combine(n, -rate, it.normal, 0.0, it.normal, p.target)
+            p.clock.is_paused = True  # x would be left off its face
+            outcome = project_on_polyhedron(working, it, p, False)
+            p.clock.is_paused = False
+            if outcome != Outcome.FEASIBLE:
+                return Outcome.FAILED
+            if idle == 2:
+                break
+            axpy(n, 1.0, p.point, it.x)
+        if expired(p.clock):
+            return Outcome.OUT_OF_TIME
+    reach = (model.r_max * (1 + RELAXATION * model.tol)) ** 2 + SPHERE_SLACK * it.squared_terms
+    near.scale, it.sphere = 0.0, int(it.squared <= reach)
+    if it.sphere:
+        return Outcome.FEASIBLE
+    return Outcome.INFEASIBLE if idle == 2 and _least_squared_norm(working, it, p, rate) > reach else Outcome.FAILED

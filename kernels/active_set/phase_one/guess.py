@@ -1,0 +1,71 @@
+"""Taking a hint, and asking the back end for one."""
+
+from typing import Any
+
+from ...backends.face import factor_with_equalities
+from ...backends.guess import NEVER, Guess, Hint, continue_guess, make_hint, start_guess
+from ...linalg.vectors import copy, farthest
+from ...model.model import Model
+from ...runtime.clock import Clock, expired
+from ...runtime.compiler import allocating, kernel
+from ...runtime.structs import Struct
+from ..state.checkpoints import Checkpoint, save
+from ..state.iterate import Iterate, natural_length
+from ..state.multipliers import Multipliers
+from ..state.states import Outcome
+from ..state.working_set import WorkingSet
+
+SAME_POINT = 1e-10  # to the length of x: how near a guess is when it has only found x again
+
+
+class Guessing(Struct):
+    guesser: Any
+    clock: Clock
+    hint: Hint
+    is_allowed: bool
+    has_begun: bool
+
+
+@allocating
+def make_guessing(model: Model, guesser: Any, clock: Clock, is_allowed: bool) -> Guessing:
+    guessing = Guessing(guesser)
+    guessing.clock, guessing.hint, guessing.is_allowed = clock, make_hint(model.n, model.size), is_allowed
+    return guessing
+
+
+@kernel
+def take_hint(working: WorkingSet, it: Iterate, duals: Multipliers, hint: Hint) -> None:
+    """Take over its point and its working set, and keep its multipliers for the first `check_multipliers`."""
+    model, side = it.model, working.side
+    copy(model.n, hint.x, it.x)
+    copy(model.size, hint.lam, duals.lam)
+    for c in range(model.size):
+        side[c] = 1 if hint.lam[c] > 0 else -1 if hint.lam[c] < 0 else 0
+    duals.mu, duals.from_hint, it.sphere = hint.mu, True, 1 if hint.mu > 0 else -1 if hint.mu < 0 else 0
+    factor_with_equalities(working.face)
+
+
+@kernel
+def guess_working_set(
+    working: WorkingSet, it: Iterate, duals: Multipliers, guessing: Guessing, before_trial: Checkpoint, is_warm: bool
+) -> Outcome:
+    """Guess once in a solve. If there is no guess, everything stays as it was."""
+    n, hint = it.model.n, guessing.hint
+    if not guessing.has_begun:
+        # A cold point that was only put on its face may be far from everything, and would spoil the scales.
+        start_guess(guessing.guesser, it.x if it.feasible or is_warm else hint.x)
+        guessing.has_begun = True
+        if expired(guessing.clock):
+            return Outcome.OUT_OF_TIME
+    guess = continue_guess(guessing.guesser, guessing.clock, hint)
+    if guess == Guess.UNFINISHED:
+        return Outcome.OUT_OF_TIME
+    guessing.has_begun, working.changes_left = False, NEVER
+    if guess == Guess.ABANDONED:
+        return Outcome.NEW_FACE
+    if it.feasible:
+        save(working, it, before_trial)
+        if farthest(n, hint.x, it.x) <= SAME_POINT * natural_length(it):  # only its multipliers are news
+            copy(n, it.x, hint.x)
+    take_hint(working, it, duals, hint)
+    return Outcome.NEEDS_PHASE_ONE

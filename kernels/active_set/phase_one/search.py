@@ -1,0 +1,174 @@
+"""The search for a feasible point near a hint: none, the caller's, the last answer, or a guess."""
+
+import math
+
+import numpy as np
+
+from ...backends.face import factor_with_equalities
+from ...linalg.vectors import axpy, combine, copy, farthest, fill, fill_random, largest, normalize
+from ...model.model import NONE, add_normal
+from ...model.norm import inner, normal_at
+from ...model.rescaling import needs_rescaling
+from ...problem.tolerances import ROUNDING
+from ...runtime.compiler import allocating, kernel
+from ...runtime.structs import Struct, Vector
+from ..projection.nearest import Nearest, begin_nearest, find_nearest, move_to_nearest, origin_at_zero
+from ..projection.polyhedron import project_on_polyhedron
+from ..state.checkpoints import Checkpoints, restore, rise_since, save_if_best
+from ..state.direction import Direction
+from ..state.iterate import Iterate, measure_norm, sphere_radius
+from ..state.multipliers import Multipliers
+from ..state.states import Outcome
+from ..state.working_set import WorkingSet, forget_dependent, most_violated, remove_drift
+from .enter_ball import enter_ball
+
+MAX_RESTARTS = 60
+PUSH = 1e-3  # to the hint's length: how far behind each working constraint the goal lies
+WARM_PUSH = 0.3  # the same after new data, which can move the face a long way
+
+
+class PhaseOne(Struct):
+    is_entering: bool  # whether x is in the polyhedron, and on its way into the ball
+    restarts: int  # of the climb towards the inner sphere
+    farthest: float  # the greatest ‖x‖ in this climb
+    _work: Vector
+
+
+@allocating
+def make_phase_one(n: int) -> PhaseOne:
+    phase = PhaseOne()
+    phase._work = np.empty(n)
+    return phase
+
+
+@kernel
+def _is_feasible(working: WorkingSet, it: Iterate) -> bool:
+    """Whether x, once on its face and sphere, is feasible as it stands."""
+    model = it.model
+    remove_drift(working, it)
+    forget_dependent(working)
+    measure_norm(it)
+    slack = 20 * ROUNDING * it.squared_terms
+    low, high = (sphere_radius(it), sphere_radius(it)) if it.sphere else (model.r_min, model.r_max)
+    is_between = low * low - slack <= it.squared <= high * high + slack
+    return is_between and most_violated(working, it, it.x, model.lower, model.upper, it.length) < 0
+
+
+@kernel
+def begin_phase_one(working: WorkingSet, it: Iterate, near: Nearest, phase: PhaseOne, is_warm: bool) -> None:
+    """Take x, the working set and the sphere as the hint."""
+    model, side, goal = it.model, working.side, near.goal
+    if not 0 < sphere_radius(it) < math.inf:
+        it.sphere = 0
+    if model.r_max == 0:  # there is one point, which no projection of another would hit exactly
+        copy(model.n, model.norm.center, it.x)
+        fill(model.size, 0, side)
+        factor_with_equalities(working.face)
+    longest, it.feasible = it.longest, False
+    phase.is_entering, phase.restarts, phase.farthest = False, 0, 0.0
+    if model.conflict != NONE:
+        return
+    it.feasible = _is_feasible(working, it)
+    if it.feasible:
+        return
+    it.longest = longest  # a wild hint must not loosen the tolerances
+    origin_at_zero(near)
+    copy(model.n, it.x, goal)
+    # Positive multipliers keep the working set, unless feasibility needs a change.
+    push = (WARM_PUSH if is_warm else PUSH) * min(largest(model.n, goal), farthest(model.n, goal, model.norm.center))
+    for c in range(model.size):
+        if side[c] and model.lower[c] < model.upper[c]:
+            add_normal(model, c, side[c] * push, goal)
+    if it.sphere:
+        begin_nearest(working, near, sphere_radius(it), sphere_radius(it))
+    else:
+        begin_nearest(working, near, model.r_min, model.r_max)
+
+
+@kernel
+def _aim_outwards(working: WorkingSet, near: Nearest, phase: PhaseOne) -> None:
+    """The last projection fell short of r_min: climb on from it, or try a new direction."""
+    model, goal, point = working.model, near.goal, near.projection.point
+    n, center = model.n, model.norm.center
+    reached = math.sqrt(normal_at(model.norm, point, phase._work)[0])
+    climbing = reached > (1 + 1e-6) * phase.farthest
+    phase.farthest = reached if climbing else 0.0
+    phase.restarts += not climbing
+    fill(n, 0.0, goal)
+    if climbing:
+        combine(n, 1.0, point, -1.0, center, goal)
+    elif phase.restarts == 1:
+        axpy(n, -1.0, model.q, goal)
+    elif phase.restarts == 2:  # the farthest corner of the bounds
+        for j in range(n):
+            reach = model.r_min / math.sqrt(model.norm.diagonal[j])
+            goal[j] = min(model.upper[j] - center[j], reach) + max(model.lower[j] - center[j], -reach)
+    normalize(n, goal)
+    # The jitter leaves saddles of the norm. Alone, it gives random directions in opposite pairs.
+    fill_random(n, phase.restarts // 2, phase._work)
+    axpy(n, (1e-3 if phase.restarts % 2 else -1e-3) / math.sqrt(n), phase._work, goal)
+    combine(n, model.r_min / math.sqrt(inner(model.norm, goal, goal)), goal, 1.0, center, goal)
+    begin_nearest(working, near, model.r_min, model.r_max)
+
+
+@kernel
+def _search(working: WorkingSet, it: Iterate, d: Direction, near: Nearest, phase: PhaseOne) -> Outcome:
+    model, p = it.model, near.projection
+    if not phase.is_entering:
+        outcome = find_nearest(working, it, near, True)
+        if outcome == Outcome.FEASIBLE or outcome == Outcome.DEGENERATE:
+            move_to_nearest(working, it, near)
+            return Outcome.FEASIBLE
+        if outcome != Outcome.MISSES_SPHERE or it.sphere:
+            return outcome
+        if normal_at(model.norm, p.point, phase._work)[0] < model.r_max**2:
+            return outcome
+        near.multiplier = 0.0  # the last targets were far off
+        copy(model.n, near.goal, p.target)
+        outcome = project_on_polyhedron(working, it, p, False)
+        if outcome != Outcome.FEASIBLE:
+            near.trials = 0
+            return outcome
+        copy(model.n, p.point, it.x)
+        phase.is_entering = True
+    outcome = enter_ball(working, it, d, near)
+    phase.is_entering = outcome == Outcome.OUT_OF_TIME or outcome == Outcome.MANY_CHANGES
+    it.feasible = outcome == Outcome.FEASIBLE
+    return outcome
+
+
+@kernel
+def continue_phase_one(
+    working: WorkingSet,
+    it: Iterate,
+    d: Direction,
+    duals: Multipliers,
+    near: Nearest,
+    phase: PhaseOne,
+    saved: Checkpoints,
+) -> Outcome:
+    """Carry on the search. If x was feasible before a guess, it returns there unless the new point is no worse."""
+    model, before = it.model, saved.before_trial
+    if model.conflict != NONE:
+        return Outcome.INFEASIBLE
+    while True:
+        outcome = Outcome.FEASIBLE if it.feasible else _search(working, it, d, near, phase)
+        if outcome == Outcome.OUT_OF_TIME or outcome == Outcome.MANY_CHANGES:
+            return outcome
+        if outcome != Outcome.FEASIBLE and it.sphere:  # that sphere was only a preference
+            it.sphere = 0
+            begin_nearest(working, near, model.r_min, model.r_max)
+            continue
+        if before.exists and (outcome != Outcome.FEASIBLE or rise_since(it, saved, before) > 0):
+            restore(working, it, before)
+            duals.from_hint, outcome = False, Outcome.FEASIBLE
+        before.exists = False
+        if outcome == Outcome.FEASIBLE:
+            save_if_best(working, it, saved.best)
+            return outcome
+        if outcome != Outcome.MISSES_SPHERE:
+            # Where the norm has no part in the failure, it must not choose the units.
+            return Outcome.BADLY_SCALED if near.scale > 0 and needs_rescaling(model, 0.0) else outcome
+        if phase.restarts == MAX_RESTARTS:
+            return Outcome.NO_FEASIBLE_POINT
+        _aim_outwards(working, near, phase)

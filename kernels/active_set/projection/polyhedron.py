@@ -1,0 +1,260 @@
+"""The nearest point in the polyhedron, by the dual active-set method of Goldfarb and Idnani.
+
+It starts from any working set, needs no feasible point, and cannot cycle at a degenerate one.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...backends.face import add, decompose, drop, project
+from ...linalg.matrices import element, span
+from ...linalg.vectors import axpy, combine, copy, dot, fill, largest
+from ...model.model import Model, add_normal, extend_off_face
+from ...problem.tolerances import CONFLICT, DENSE_DEPENDENT, RELAXATION, ROUNDING
+from ...runtime.clock import Clock, expired
+from ...runtime.compiler import allocating, kernel
+from ...runtime.structs import Signs, Struct, Vector
+from ..state.iterate import Iterate
+from ..state.states import Outcome
+from ..state.working_set import WorkingSet, add_constraint, drop_constraint, most_violated, place_on_face
+
+MAX_RESTARTS = 3
+SINGLE_DROPS = 30  # one drop often mends other signs too; after this many, all that are wrong go at once
+FAR_LARGER = 1e3  # a ratio of two rows' terms
+NEGLIGIBLE = 1e-13  # to the largest coefficient or multiplier: the rounding in the others
+
+
+class Projection(Struct):
+    """It works in coordinates whose origin is x or 0, and can be resumed."""
+
+    model: Any
+    clock: Clock
+    origin: Vector
+    lower: Vector
+    upper: Vector
+    target: Vector
+    point: Vector  # extended
+    lam: Vector  # target - point, as a combination of the working normals
+    _normal: Vector  # of the constraint that is being enforced
+    _outside: Vector  # its part on the face
+    _rates: Vector  # and the rest, as a combination of the working normals
+
+
+@allocating
+def make_projection(model: Model, clock: Clock) -> Projection:
+    p, long, short = Projection(model), np.zeros((5, model.size)), np.empty((4, model.n))
+    p.lower, p.upper, p.point, p.lam, p._rates = long[0], long[1], long[2], long[3], long[4]
+    p.origin, p.target, p._normal, p._outside, p.clock = short[0], short[1], short[2], short[3], clock
+    return p
+
+
+@kernel
+def _holds_no_rows(working: WorkingSet) -> bool:
+    """Then bounds do not interact, and any number of them can change at once."""
+    side = working.side
+    for c in range(working.model.n, working.model.size):
+        if side[c]:
+            return False
+    return True
+
+
+@kernel
+def _clip(working: WorkingSet, p: Projection) -> None:
+    """Add every violated bound."""
+    for j in range(p.model.n):
+        clipped = min(max(p.point[j], p.lower[j]), p.upper[j])
+        if clipped != p.point[j] and not working.side[j]:
+            p.lam[j], p.point[j] = p.point[j] - clipped, clipped
+            add(working.face, j, 1 if p.lam[j] > 0 else -1)
+
+
+@kernel
+def _start_on_face(working: WorkingSet, it: Iterate, p: Projection) -> bool:
+    """Project on the face, and drop constraints until all multipliers have the right sign or time is up."""
+    model, side, rounds = p.model, working.side, 0
+    while True:
+        copy(model.n, p.target, p.point)
+        for _ in range(2):
+            place_on_face(working, it, p.point, p.lower, p.upper)
+        combine(model.n, 1.0, p.target, -1.0, p.point, p._normal)
+        decompose(working.face, p._normal, p.lam)
+        noise = -NEGLIGIBLE * largest(model.size, p.lam) - ROUNDING * largest(model.n, p.target)
+        worst, chosen = noise, -1
+        for c in range(model.size):
+            if side[c] * p.lam[c] < worst and p.lower[c] < p.upper[c]:
+                worst, chosen = side[c] * p.lam[c], c
+        if chosen < 0:
+            extend_off_face(model, side, p.point)
+            return True
+        rounds += 1
+        if rounds > SINGLE_DROPS or _holds_no_rows(working):
+            for c in range(model.size):
+                if c != chosen and side[c] * p.lam[c] < noise and p.lower[c] < p.upper[c]:
+                    drop(working.face, c)
+        drop_constraint(working, chosen)
+        if expired(p.clock):
+            return False
+
+
+@kernel
+def _dual_ratio_test(side: Signs, p: Projection) -> tuple[int, float]:
+    """The working inequality whose multiplier `lam - step rates` reaches zero first, and the step."""
+    rates = p._rates
+    chosen, step, negligible = -1, math.inf, NEGLIGIBLE * largest(p.model.size, rates)
+    for c in range(p.model.size):
+        rate = side[c] * rates[c]
+        if rate > 100 * negligible and p.lower[c] < p.upper[c]:
+            reach = (max(side[c] * p.lam[c], 0.0) + 1e-300) / rate
+            if reach < step:
+                chosen, step = c, reach
+    return chosen, step
+
+
+@kernel
+def _row_terms(p: Projection, c: int) -> float:
+    """What the check will measure constraint c's violation against, at the projected point."""
+    model, terms = p.model, 0.0
+    if c < model.n:
+        return abs(p.origin[c] + p.point[c])
+    start, stop = span(model.A, c - model.n)
+    for position in range(start, stop):
+        j, value = element(model.A, c - model.n, position)
+        terms += abs(value * (p.origin[j] + p.point[j]))
+    return terms
+
+
+@kernel
+def _certificate_size(p: Projection) -> float:
+    total = 1.0
+    for c in range(p.model.size):
+        total += abs(p._rates[c])
+    return total
+
+
+@kernel
+def _certificate_terms(p: Projection, c: int, length: float, finest: float) -> float:
+    """The size of the terms whose sum is the violation of a dependent constraint."""
+    terms = _certificate_size(p) * max(min(length, finest), _row_terms(p, c))
+    for k in range(p.model.size if finest < length else 0):  # then no one length stands for all the rows
+        terms += abs(p._rates[k]) * _row_terms(p, k) if p._rates[k] else 0.0
+    return terms
+
+
+@kernel
+def _relax_limits(model: Model, p: Projection, violated: int, side: int, violation: float) -> bool:
+    """Settle a conflict that is within `tol`, by moving the limit of each row in it by the same share of its terms.
+
+    That is what rounding in the data leaves, as when the totals of a transport problem do not quite agree.
+    """
+    weights, total = p._rates, 0.0
+    weights[violated] = -side
+    for c in range(model.n, model.size):
+        total += abs(weights[c]) * _row_terms(p, c) if weights[c] else 0.0
+    is_within = violation <= RELAXATION * model.tol * total
+    for c in range(model.n, model.size if is_within else 0):
+        if abs(weights[c]) > 100 * NEGLIGIBLE:
+            change = -math.copysign(violation / total * _row_terms(p, c), weights[c])
+            if change > 0 or model.lower[c] == model.upper[c]:
+                equality = model.lower[c] == model.upper[c]
+                model.upper[c], p.upper[c] = model.upper[c] + change, p.upper[c] + change
+                if equality:
+                    model.lower[c], p.lower[c] = model.upper[c], p.upper[c]
+    weights[violated] = 0.0
+    return is_within
+
+
+@kernel
+def _replace_larger_row(working: WorkingSet, p: Projection, c: int, side: int, finest: float) -> bool:
+    """Add a dependent constraint in place of a far larger row. The one that is left out inherits all the rounding."""
+    chosen, most = -1, FAR_LARGER * max(_row_terms(p, c), finest)
+    for k in range(p.model.n, p.model.size):
+        if abs(p._rates[k]) > 1 / FAR_LARGER and abs(p._rates[k]) * _row_terms(p, k) > most:
+            chosen, most = k, abs(p._rates[k]) * _row_terms(p, k)
+    if chosen >= 0:
+        drop_constraint(working, chosen)
+        add_constraint(working, c, side)
+    return chosen >= 0
+
+
+@kernel
+def _prove_infeasible(working: WorkingSet, p: Projection, c: int, side: int) -> Outcome:
+    """Leave Farkas's certificate in `lam`. It is a proof only if constraint c is dependent to within rounding."""
+    model, outside = p.model, p._outside
+    project(working.face, outside, outside)  # again, as the first left rounding from all that it removed
+    exact = dot(model.n, outside, outside) <= max(DENSE_DEPENDENT, 10 * ROUNDING * _certificate_size(p)) ** 2
+    combine(model.size, -1.0, p._rates, 0.0, p._rates, p.lam)
+    p.lam[c] = side
+    return Outcome.INFEASIBLE if exact else Outcome.FAILED
+
+
+@kernel
+def _enforce(working: WorkingSet, p: Projection, c: int, length: float, finest: float) -> Outcome:
+    """Raise the multiplier of a violated constraint until it is FEASIBLE, dropping others on the way.
+
+    NEW_FACE means that the limits or the working set were changed for it, and the projection must start again.
+    """
+    model, normal, outside = p.model, p._normal, p._outside
+    side = 1 if p.point[c] > p.upper[c] else -1
+    violation = p.point[c] - p.upper[c] if side > 0 else p.lower[c] - p.point[c]
+    fill(model.n, 0.0, normal)
+    add_normal(model, c, float(side), normal)
+    while True:
+        project(working.face, normal, outside)
+        decompose(working.face, normal, p._rates)
+        rate = dot(model.n, outside, outside)
+        leaving, step = _dual_ratio_test(working.side, p)
+        if rate <= working.face.dependence**2:
+            if violation <= _certificate_terms(p, c, length, finest) * (CONFLICT if leaving < 0 else ROUNDING):
+                if finest < length and _replace_larger_row(working, p, c, side, finest):
+                    return Outcome.NEW_FACE
+                working.dependent[c] = True
+                return Outcome.FEASIBLE
+            if leaving < 0:
+                is_relaxed = _relax_limits(model, p, c, side, violation)
+                return Outcome.NEW_FACE if is_relaxed else _prove_infeasible(working, p, c, side)
+        else:
+            if violation / rate <= step:
+                leaving, step = -1, violation / rate
+            axpy(model.n, -step, outside, p.point)
+            violation -= step * rate
+        axpy(model.size, -step, p._rates, p.lam)
+        p.lam[c] += side * step
+        if leaving < 0:
+            add_constraint(working, c, side)
+            return Outcome.FEASIBLE
+        p.lam[leaving] = 0.0
+        drop_constraint(working, leaving)
+
+
+@kernel
+def project_on_polyhedron(working: WorkingSet, it: Iterate, p: Projection, may_give_up: bool) -> Outcome:
+    """Find `point` and `lam` for `target`. If there is no point, `lam` is the proof."""
+    model = p.model
+    # Neither an answer nor a proof may rest on the rounding that updates accumulate.
+    restart, restarts = True, 0
+    for _ in range(20 * model.size + 100):
+        if restart and not _start_on_face(working, it, p):
+            return Outcome.OUT_OF_TIME
+        # Rounding in the target stays in the point, however short that is.
+        length = max(largest(model.n, p.point), 1e-2 * largest(model.n, p.target))
+        c, outcome = most_violated(working, it, p.point, p.lower, p.upper, length), Outcome.FEASIBLE
+        if c >= 0 and may_give_up and working.changes_left < 0:
+            return Outcome.MANY_CHANGES
+        if 0 <= c < model.n and _holds_no_rows(working):
+            _clip(working, p)
+        elif c >= 0:
+            outcome = _enforce(working, p, c, length, it.finest.length)
+        if outcome == Outcome.NEW_FACE:
+            restart = True
+        elif c < 0 or outcome != Outcome.FEASIBLE:
+            if restart or restarts == MAX_RESTARTS:
+                return outcome
+            restart, restarts = True, restarts + 1
+        elif expired(p.clock):
+            return Outcome.OUT_OF_TIME
+        else:
+            extend_off_face(model, working.side, p.point)
+            restart = False
+    return Outcome.FAILED

@@ -1,0 +1,75 @@
+"""A step that changes many constraints at once, for degenerate points at which single changes lead nowhere."""
+
+from ...linalg.vectors import combine, dot, fill, largest
+from ...problem.tolerances import ROUNDING
+from ...runtime.compiler import kernel
+from ..projection.nearest import Nearest, move_to_nearest, origin_at_iterate, project_step
+from ..state.checkpoints import Checkpoints, restore, save
+from ..state.direction import Direction
+from ..state.iterate import Iterate, natural_length
+from ..state.multipliers import Multipliers, clear_multipliers
+from ..state.noise import dual_tolerance
+from ..state.progress import Progress, count_stall
+from ..state.states import Outcome
+from ..state.working_set import WorkingSet, remove_drift
+
+STRIDE = 1e-2  # to the length of x: the first trial step
+MAX_BACKTRACKS = 20
+MAX_STALLS = 40  # before the point is left for the check to judge
+
+
+@kernel
+def _take_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers, near: Nearest, rate: float) -> None:
+    """Keep x, with the working set and the multipliers of a projection that did not move it."""
+    p, sphere = near.projection, it.sphere
+    combine(it.model.size, 1 / (rate * near.scale), p.lam, 0.0, p.lam, duals.lam)
+    duals.mu = near.multiplier / (rate * near.scale)
+    fill(it.model.n, 0.0, p.point)
+    move_to_nearest(working, it, near)
+    if sphere and not it.sphere:  # touching a sphere that it does not need
+        duals.mu = 0.0
+
+
+@kernel
+def anti_cycling_step(
+    working: WorkingSet,
+    it: Iterate,
+    d: Direction,
+    duals: Multipliers,
+    near: Nearest,
+    progress: Progress,
+    saved: Checkpoints,
+) -> Outcome:
+    """Project a gradient step on the whole feasible set. That yields either descent or multipliers."""
+    n, step = it.model.n, near.projection.point
+    remove_drift(working, it)
+    clear_multipliers(duals)
+    count_stall(working, it, progress, saved)
+    it.curvature_known = False
+    if largest(n, it.g) <= dual_tolerance(it) or progress.stalls > MAX_STALLS:
+        return Outcome.KKT_POINT
+    save(working, it, saved.before_trial)
+    origin_at_iterate(working, it, near)
+    rate = STRIDE * natural_length(it) / largest(n, it.g)
+    # Where these steps gain nothing, let the check judge a slope that is more than rounding.
+    outcome, level = Outcome.FAILED, dual_tolerance(it) * min(max(progress.stalls - 1, 1) ** 4, 10_000)
+    for _ in range(MAX_BACKTRACKS):
+        combine(n, -rate, it.g, 0.0, it.g, near.goal)
+        outcome = project_step(working, it, near, False, d.Pu)
+        if outcome == Outcome.MISSES_SPHERE:
+            rate /= 10
+            continue
+        if outcome != Outcome.FEASIBLE:
+            break
+        if largest(n, step) <= rate * near.scale * level + ROUNDING * min(largest(n, it.x), it.finest.length):
+            saved.before_trial.exists = False
+            _take_multipliers(working, it, duals, near, rate)
+            return Outcome.KKT_POINT
+        curvature = dot(n, step, d.Pu) / dot(n, step, step)
+        if curvature * rate <= 1:  # which guarantees descent
+            move_to_nearest(working, it, near)
+            it.moved, saved.before_trial.exists = True, False
+            return Outcome.NEW_FACE
+        rate = 0.5 / curvature
+    restore(working, it, saved.before_trial)
+    return outcome if outcome == Outcome.DEGENERATE or outcome == Outcome.OUT_OF_TIME else Outcome.FAILED

@@ -1,0 +1,105 @@
+"""Going on after a step has failed, the units have proved wrong, or the KKT check has rejected an answer."""
+
+from ...backends.face import factor_with_equalities, forget_hessian
+from ...linalg.vectors import combine, fill, largest
+from ...model.answer import mu_unit
+from ...model.check import Check
+from ...model.rescaling import choose_units, needs_rescaling
+from ...runtime.compiler import kernel
+from ..state.iterate import Iterate
+from ..state.multipliers import Multipliers, clear_multipliers, correct_multipliers
+from ..state.noise import dual_tolerance
+from ..state.progress import Progress, forget_progress
+from ..state.states import Outcome
+from ..state.working_set import WorkingSet, forget_dependent, remove_drift
+from ..workspace.load import load_all
+from ..workspace.workspace import Workspace
+
+MAX_RETRIES = 4
+MAX_TIGHTENINGS = 6
+FAR_ORIGIN = 1e-4  # to q: a smaller gradient shows that Px cancels it
+MARGIN = 0.1  # to what the check allows: what the iterations aim for once it has failed
+
+
+@kernel
+def may_retry(progress: Progress) -> bool:
+    """Count a retry, and return whether it is allowed."""
+    progress.retries += 1
+    return progress.retries <= MAX_RETRIES
+
+
+@kernel
+def salvage(working: WorkingSet, it: Iterate, duals: Multipliers, progress: Progress) -> Outcome:
+    """A step failed. The point may be optimal all the same, so it goes to the check with fresh multipliers."""
+    if not may_retry(progress):
+        return Outcome.FAILED
+    remove_drift(working, it)
+    clear_multipliers(duals)
+    correct_multipliers(working, it, duals)
+    it.curvature_known, progress.unblocked = False, 0
+    return Outcome.BADLY_SCALED if needs_rescaling(it.model, duals.mu) else Outcome.KKT_POINT
+
+
+@kernel
+def rescale(ws: Workspace) -> Outcome:
+    """Equilibrate for `scaling.wanted_mu`, and carry on from the same point and working set."""
+    model, x, scaling = ws.model, ws.iterate.x, ws.model.scaling
+    scaling.rescalings += 1
+    if not choose_units(model, scaling.wanted_mu, False):
+        return Outcome.NEW_FACE
+    for j in range(model.n):
+        x[j] = model.weight[j] * x[j] / scaling.units[j]
+    load_all(ws)
+    forget_progress(ws.iterate, ws.progress, ws.checkpoints)
+    clear_multipliers(ws.multipliers)
+    factor_with_equalities(ws.working_set.face)
+    return Outcome.NEEDS_PHASE_ONE
+
+
+@kernel
+def tighten_for_failures(it: Iterate, check: Check) -> None:
+    """The check failed. It may have found a block of small variables, which calls for finer tolerances."""
+    finest, length, slope = it.finest, MARGIN * check.least_length, MARGIN * check.least_allowed
+    finest.is_finer = length < min(it.length, finest.length) / 2 or slope < MARGIN * dual_tolerance(it)
+    finest.length, finest.slope = min(finest.length, length), min(finest.slope, slope)
+    finest.needs_phase_one = check.infeasibility > it.model.tol
+    combine(it.model.n, 2 * MARGIN, check.allowed, 0.0, check.allowed, finest.residuals)
+
+
+@kernel
+def tighten_for_rough_rows(it: Iterate, check: Check, progress: Progress) -> bool:
+    """The check passed. But where the origin is far, `tol` allows a row much more than its own rounding.
+
+    Returns whether such a row has called for finer tolerances.
+    """
+    n, finest = it.model.n, it.finest
+    if not (check.rough_length < min(it.length, finest.length) / 2 and progress.tightenings < MAX_TIGHTENINGS):
+        return False
+    if not largest(n, check.slope) < FAR_ORIGIN * largest(n, it.model.q):
+        return False
+    finest.length, finest.is_finer, finest.needs_phase_one = MARGIN * check.rough_length, True, True
+    return True
+
+
+@kernel
+def retry(working: WorkingSet, it: Iterate, mu: float, progress: Progress) -> Outcome:
+    """The answer was rejected. Take the first of these remedies that is left."""
+    model, needs_phase_one = it.model, it.finest.needs_phase_one
+    if it.finest.is_finer and progress.tightenings < MAX_TIGHTENINGS:  # go on with the finer tolerances
+        progress.tightenings, progress.refinements, progress.stalls = progress.tightenings + 1, 0, 0
+        return Outcome.NEEDS_PHASE_ONE if needs_phase_one else Outcome.FACE_MINIMIZER
+    if model.scaling.is_stale:  # choose units for the present data
+        model.scaling.wanted_mu = abs(mu) * mu_unit(model)
+        return Outcome.BADLY_SCALED
+    if not may_retry(progress):
+        return Outcome.FAILED
+    progress.refinements = progress.stalls = 0
+    forget_dependent(working)
+    if needs_phase_one and progress.retries > 1:  # the working set is ill conditioned: let the projection choose
+        fill(model.size, 0, working.side)
+    factor_with_equalities(working.face)
+    forget_hessian(working.face)
+    if needs_phase_one:
+        return Outcome.NEEDS_PHASE_ONE
+    remove_drift(working, it)
+    return Outcome.NEW_FACE if progress.retries % 2 else Outcome.STALLED

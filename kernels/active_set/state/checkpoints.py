@@ -1,0 +1,105 @@
+"""Saved points. One kind of record serves to compare x with an earlier point, and to return to it."""
+
+import math
+
+import numpy as np
+
+from ...backends.face import rebuild
+from ...linalg.matrices import multiply
+from ...linalg.vectors import combine, copy, largest
+from ...model.typical import typical_length
+from ...problem.tolerances import FEASIBLE_ANSWER, OUTLYING, PROGRESS
+from ...runtime.compiler import allocating, kernel
+from ...runtime.structs import Signs, Struct, Vector
+from .iterate import Iterate, sphere_radius
+from .noise import dual_tolerance, feasibility_tolerance
+from .working_set import WorkingSet, forget_dependent, remove_drift
+
+
+class Checkpoint(Struct):
+    exists: bool
+    x: Vector
+    fun: float
+    side: Signs
+    sphere: int
+
+
+class Checkpoints(Struct):
+    best: Checkpoint  # the lowest point that was seen to be feasible
+    before_trial: Checkpoint  # where x was before a guess or a projection, which may turn out worse
+    last_descent: Checkpoint  # at the last drop before which the objective had fallen
+    _step: Vector
+    _image: Vector
+
+
+@allocating
+def _make_checkpoint(x: Vector, side: Signs) -> Checkpoint:
+    point = Checkpoint()
+    point.x, point.side = x, side
+    return point
+
+
+@allocating
+def make_checkpoints(n: int, size: int) -> Checkpoints:
+    saved, vectors, sides = Checkpoints(), np.empty((5, n)), np.empty((3, size), np.int8)
+    saved.best = _make_checkpoint(vectors[0], sides[0])
+    saved.before_trial = _make_checkpoint(vectors[1], sides[1])
+    saved.last_descent = _make_checkpoint(vectors[2], sides[2])
+    saved._step, saved._image = vectors[3], vectors[4]
+    return saved
+
+
+@kernel
+def save(working: WorkingSet, it: Iterate, point: Checkpoint) -> None:
+    point.exists, point.fun, point.sphere = True, it.fun, it.sphere
+    copy(it.model.n, it.x, point.x)
+    copy(it.model.size, working.side, point.side)
+
+
+@kernel
+def restore(working: WorkingSet, it: Iterate, point: Checkpoint) -> None:
+    """Return to a saved point, which is then used up."""
+    point.exists, it.sphere, it.feasible = False, point.sphere, True
+    copy(it.model.n, point.x, it.x)
+    copy(it.model.size, point.side, working.side)
+    forget_dependent(working)
+    rebuild(working.face)
+    remove_drift(working, it)
+
+
+@kernel
+def rise_since(it: Iterate, saved: Checkpoints, point: Checkpoint) -> int:
+    """The sign of the objective's change since one of the saved points, or 0 if that is rounding.
+
+    The two values cannot tell where the origin is far away, or where only small variables have moved.
+    """
+    n, x, g, step, image = it.model.n, it.x, it.g, saved._step, saved._image
+    rise, noise = it.fun - point.fun, PROGRESS * n * it.gradient_terms * it.length
+    if abs(rise) <= noise:
+        combine(n, 1.0, x, -1.0, point.x, step)
+        multiply(it.model.P, n, n, step, image)
+        rise, noise, length = 0.0, 0.0, min(it.length, it.finest.length)
+        for j in range(n):
+            rise += (g[j] - image[j] / 2) * step[j]
+            noise += PROGRESS * (it.terms[j] * abs(step[j]) + abs(g[j]) * max(abs(x[j]), length)) if step[j] else 0.0
+        noise += dual_tolerance(it) * largest(n, step)
+    return 1 if rise > noise else -1 if rise < -noise else 0
+
+
+@kernel
+def save_if_best(working: WorkingSet, it: Iterate, best: Checkpoint) -> None:
+    """Keep x if it is the best feasible point. On nearly dependent rows, rounding may carry later ones off."""
+    if not it.fun < (best.fun if best.exists else math.inf):
+        return
+    model, x, length = it.model, it.x, it.length
+    lower, upper = model.lower, model.upper
+    # Far beyond the last such point and the data, small rows cannot be judged by `length`.
+    if best.exists and length > OUTLYING * largest(model.n, best.x) and length > OUTLYING * typical_length(model):
+        return
+    for c in range(model.size):
+        violation = max(x[c] - upper[c], lower[c] - x[c])
+        if not (violation <= 0 or violation <= 1e3 * feasibility_tolerance(it, c, length, x[c])):
+            return
+    if it.sphere and abs(it.squared - sphere_radius(it) ** 2) > FEASIBLE_ANSWER * it.squared_terms:
+        return
+    save(working, it, best)

@@ -1,0 +1,72 @@
+"""The direction of a step, and the ratio test along it."""
+
+import numpy as np
+
+from ...backends.face import decompose
+from ...linalg.matrices import row_dot_and_size
+from ...linalg.vectors import largest
+from ...problem.tolerances import EPS
+from ...runtime.compiler import allocating, kernel
+from ...runtime.structs import Struct, Vector
+from .iterate import Iterate
+from .noise import feasibility_tolerance
+from .working_set import WorkingSet, add_constraint
+
+PARALLEL = 1e-14  # to a direction's largest entry: a smaller rate of approach is rounding
+
+
+class Direction(Struct):
+    """A line x + tu, or an arc x + u sin θ + v (1 - cos θ). After an unbounded step, u is the ray."""
+
+    u: Vector  # extended, as is v
+    v: Vector
+    Pu: Vector
+    Pv: Vector
+    _coefficients: Vector
+
+
+@allocating
+def make_direction(n: int, size: int) -> Direction:
+    d, long, short = Direction(), np.zeros((3, size)), np.empty((2, n))
+    d.u, d.v, d._coefficients, d.Pu, d.Pv = long[0], long[1], long[2], short[0], short[1]
+    return d
+
+
+@kernel
+def _ratio_test(working: WorkingSet, it: Iterate, u: Vector, longest_step: float) -> tuple[int, float]:
+    """The constraint that blocks x + step u first, or -1, and the step.
+
+    Each may be overstepped by its tolerance, so that among near ties the steepest wins (Harris).
+    """
+    model, x, side, dependent = it.model, it.x, working.side, working.dependent
+    lower, upper, negligible = model.lower, model.upper, PARALLEL * largest(model.n, u)
+    chosen, step, relaxed = -1, longest_step, longest_step
+    for c in range(model.size):
+        rate = abs(u[c])
+        slack = max(upper[c] - x[c] if u[c] > 0 else x[c] - lower[c], 0.0)
+        if slack < relaxed * rate and rate > negligible and not (side[c] or dependent[c]):
+            reach = (slack + feasibility_tolerance(it, c, it.length, x[c])) / rate
+            if reach < relaxed:
+                chosen, step, relaxed = c, slack / rate, reach
+    return chosen, step
+
+
+@kernel
+def add_blocking_constraint(working: WorkingSet, it: Iterate, u: Vector, longest_step: float) -> tuple[int, float]:
+    """Add the first independent constraint in the way of x + step u. Returns it, or -1, and the step."""
+    while True:
+        c, step = _ratio_test(working, it, u, longest_step)
+        if c < 0 or add_constraint(working, c, 1 if u[c] > 0 else -1):
+            return c, step
+
+
+@kernel
+def fall_on_face(working: WorkingSet, it: Iterate, d: Direction, fall: float) -> tuple[float, float]:
+    """The rate of fall along u, less the part that comes from its straying off the face, and that part's rounding."""
+    model, coefficients, rounding = it.model, d._coefficients, 0.0
+    decompose(working.face, it.g, coefficients)
+    for c in range(model.n, model.size):
+        if working.side[c]:
+            stray, terms = row_dot_and_size(model.A, c - model.n, d.u)
+            fall, rounding = fall + coefficients[c] * stray, rounding + EPS * abs(coefficients[c]) * terms
+    return fall, rounding

@@ -1,0 +1,110 @@
+"""The Lagrange multipliers, by least squares on the working set."""
+
+import math
+
+import numpy as np
+
+from ...backends.face import decompose, project
+from ...linalg.matrices import multiply, row_axpy_and_size
+from ...linalg.vectors import axpy, combine, copy, dot, fill, largest
+from ...model.answer import MU, mu_unit, write_multiplier
+from ...model.norm import add_normal_terms
+from ...problem.tolerances import EPS
+from ...runtime.compiler import allocating, kernel
+from ...runtime.structs import Struct, Vector
+from .iterate import Iterate
+from .working_set import WorkingSet, fails_licq, find_radial
+
+
+class Multipliers(Struct):
+    lam: Vector  # for each constraint
+    mu: float  # of the sphere
+    from_hint: bool  # whether lam came with a hint, and may rest on active constraints outside the working set
+    slope: Vector  # the gradient of the Lagrangian on face and sphere, as the last correction left it
+    _residual: Vector
+    _terms: Vector
+    _change: Vector
+
+
+@allocating
+def make_multipliers(n: int, size: int) -> Multipliers:
+    duals, long, short = Multipliers(), np.zeros((2, size)), np.empty((3, n))
+    duals.lam, duals._change, duals.slope, duals._residual, duals._terms = (
+        long[0],
+        long[1],
+        short[0],
+        short[1],
+        short[2],
+    )
+    return duals
+
+
+@kernel
+def clear_multipliers(duals: Multipliers) -> None:
+    fill(duals.lam.size, 0.0, duals.lam)
+    duals.mu, duals.from_hint = 0.0, False
+
+
+@kernel
+def _find_residual(it: Iterate, duals: Multipliers, gradient: Vector) -> None:
+    """The gradient of the Lagrangian, less the entries that are only rounding.
+
+    Left in, the rounding of large entries would spread to small ones in every correction.
+    """
+    model, lam, residual, terms = it.model, duals.lam, duals._residual, duals._terms
+    n, is_tightened, acceptable = model.n, it.finest.slope < math.inf, it.finest.residuals
+    combine(n, 1.0, gradient, 1.0, lam, residual)
+    copy(n, it.terms, terms)
+    if duals.mu:
+        axpy(n, duals.mu, it.normal, residual)
+        add_normal_terms(model.norm, abs(duals.mu), it.x, terms)
+    for c in range(n, model.size):
+        if lam[c] != 0:
+            row_axpy_and_size(model.A, c - n, lam[c], residual, terms)
+    for j in range(n):
+        if abs(residual[j]) <= max(EPS * terms[j], acceptable[j] if is_tightened else 0.0):
+            residual[j] = 0.0
+
+
+@kernel
+def _correct(working: WorkingSet, it: Iterate, duals: Multipliers, gradient: Vector) -> float:
+    n, residual, slope = it.model.n, duals._residual, duals.slope
+    if not it.sphere:
+        duals.mu = 0.0
+    _find_residual(it, duals, gradient)
+    project(working.face, residual, slope)
+    if it.sphere and not fails_licq(working, it):
+        change = -dot(n, slope, it.radial) / dot(n, it.radial, it.radial)
+        duals.mu += change
+        axpy(n, change, it.normal, residual)
+        axpy(n, change, it.radial, slope)
+    decompose(working.face, residual, duals._change)
+    axpy(it.model.size, -1.0, duals._change, duals.lam)
+    return largest(n, slope)
+
+
+@kernel
+def correct_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers) -> float:
+    """Make the least-squares change to mu and the working multipliers. Returns the largest slope that is left."""
+    return _correct(working, it, duals, it.g)
+
+
+@kernel
+def estimate_afresh(working: WorkingSet, it: Iterate, duals: Multipliers) -> None:
+    """Multipliers for the whole gradient, wherever x is. A run that resumes finds g as it was."""
+    n, gradient = it.model.n, duals.slope
+    multiply(it.model.P, n, n, it.x, gradient)
+    axpy(n, 1.0, it.model.q, gradient)
+    clear_multipliers(duals)
+    find_radial(working, it)
+    _correct(working, it, duals, gradient)
+
+
+@kernel
+def write_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers, negligible: float, answer: Vector) -> None:
+    """Those of the wrong sign are left out, and so show in the residual. So are those up to `negligible`."""
+    model, lam, side = it.model, duals.lam, working.side
+    for c in range(model.size):
+        if abs(lam[c]) > negligible and (side[c] * lam[c] >= 0 or model.lower[c] == model.upper[c]):
+            write_multiplier(model, c, lam[c], answer)
+    answer[MU] = duals.mu * mu_unit(model) if it.sphere * duals.mu > 0 or model.r_min == model.r_max else 0.0

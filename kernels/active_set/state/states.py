@@ -1,0 +1,53 @@
+"""The states of the machine, and the outcomes of the operation that each one runs."""
+
+from enum import Enum, auto
+
+
+class State(Enum):
+    # Towards a feasible point.
+    PHASE_ONE = auto()
+    GUESS = auto()
+    # Steps between the spheres.
+    BALL = auto()
+    INTERIOR = auto()
+    # Steps on a sphere.
+    PROJECTED_GRADIENT = auto()
+    GLOBAL_MINIMIZER = auto()
+    SECOND_MINIMIZER = auto()
+    DESCENT = auto()
+    OTHER_MINIMIZER = auto()
+    # At a minimizer on the face.
+    CHECK_MULTIPLIERS = auto()
+    CHECK_OPTIMALITY = auto()
+    # Safeguards.
+    ANTI_CYCLING = auto()
+    RESCALE = auto()
+    SALVAGE = auto()
+    RETRY = auto()
+    DONE = auto()
+
+
+class Outcome(Enum):
+    # The method goes on.
+    FEASIBLE = auto()  # phase one, or a projection, has found its point
+    NEW_FACE = auto()  # the working set or the sphere has changed, or x has jumped: descent starts afresh
+    UNBLOCKED = auto()  # the step ended at a minimum along its path, short of one on the face
+    FACE_MINIMIZER = auto()  # x is a local minimizer on the face
+    KKT_POINT = auto()  # and its multipliers have the right signs
+    NEEDS_PHASE_ONE = auto()  # x is only a hint
+    MANY_CHANGES = auto()  # so many constraints are changing that a guess should pay
+    OUT_OF_TIME = auto()  # the operation must be run again
+    # A safeguard is needed.
+    STALLED = auto()  # single changes of the working set lead nowhere
+    BADLY_SCALED = auto()  # the multiplier of the norm calls for other units
+    FAILED = auto()  # rounding defeated the operation
+    REJECTED = auto()  # the answer did not pass the KKT check
+    # The solve is over.
+    OPTIMAL = auto()
+    DEGENERATE = auto()
+    INFEASIBLE = auto()
+    NO_FEASIBLE_POINT = auto()
+    UNBOUNDED = auto()
+    # Within an operation only.
+    MISSES_SPHERE = auto()  # a projection did not reach the sphere
+    NEGATIVE_CURVATURE = auto()  # a direction of it was found

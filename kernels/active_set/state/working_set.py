@@ -1,0 +1,151 @@
+"""The working set: adding and dropping constraints, and keeping points on the face that they define."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...backends.face import add, drop, project, range_space_step
+from ...linalg.matrices import row_dot_and_size
+from ...linalg.vectors import axpy, dot, fill, largest, scale
+from ...model.model import Model, extend
+from ...model.norm import inner
+from ...problem.tolerances import ROUNDING, TANGENT
+from ...runtime.compiler import allocating, kernel
+from ...runtime.structs import Signs, Struct, Vector
+from .iterate import Iterate, evaluate, flush_to_zero, measure_norm, sphere_radius
+from .noise import feasibility_tolerance
+
+LONG_CORRECTION = 1e-11  # to the length of the point
+
+
+class WorkingSet(Struct):
+    model: Any
+    face: Any  # the back end's factors
+    side: Signs  # the face's own array
+    dependent: Signs  # constraints that were found to depend on the working set, and so are passed over
+    changes_left: int  # before a guess
+    _shortfall: Vector
+    _correction: Vector
+
+
+@allocating
+def make_working_set(model: Model, face: Any) -> WorkingSet:
+    working = WorkingSet(model, face)
+    working.side, working.dependent = face.side, np.zeros(model.size, np.int8)
+    working._shortfall, working._correction = np.empty(model.size), np.empty(model.n)
+    return working
+
+
+@kernel
+def forget_dependent(working: WorkingSet) -> None:
+    fill(working.model.size, 0, working.dependent)
+
+
+@kernel
+def add_constraint(working: WorkingSet, c: int, side: int) -> bool:
+    """Add constraint c, or else mark it as dependent."""
+    added = add(working.face, c, side)
+    working.dependent[c] = not added
+    working.changes_left -= added
+    return added
+
+
+@kernel
+def drop_constraint(working: WorkingSet, c: int) -> None:
+    drop(working.face, c)
+    forget_dependent(working)
+    working.changes_left -= 1
+
+
+@kernel
+def most_violated(working: WorkingSet, it: Iterate, point: Vector, lower: Vector, upper: Vector, length: float) -> int:
+    """The constraint outside the working set that an extended point oversteps most, or -1."""
+    side, dependent = working.side, working.dependent
+    worst, chosen = 0.0, -1
+    for c in range(working.model.size):
+        violation = max(point[c] - upper[c], lower[c] - point[c])
+        if violation > worst and not (side[c] or dependent[c]):
+            if violation > feasibility_tolerance(it, c, length, point[c]):
+                worst, chosen = violation, c
+    return chosen
+
+
+@kernel
+def _is_harmful(working: WorkingSet, it: Iterate, length: float) -> bool:
+    """Whether the correction is long, on nearly dependent rows, for shortfalls that the check would pass."""
+    model, shortfall = working.model, working._shortfall
+    if largest(model.n, working._correction) <= LONG_CORRECTION * length:
+        return False
+    for c in range(model.n, model.size):
+        if working.side[c] and abs(shortfall[c]) > feasibility_tolerance(it, c, length, 0.0):
+            return False
+    return True
+
+
+@kernel
+def place_on_face(working: WorkingSet, it: Iterate, point: Vector, lower: Vector, upper: Vector) -> None:
+    """Move a point the least that puts each working constraint at its limit."""
+    model, side, shortfall, correction = working.model, working.side, working._shortfall, working._correction
+    n, rows = model.n, 0
+    for j in range(n):
+        if side[j]:
+            point[j] = upper[j] if side[j] > 0 else lower[j]
+    for k in range(model.live_count):
+        c = n + model.live[k]
+        if side[c]:
+            value, terms = row_dot_and_size(model.A, c - n, point)
+            gap = (upper[c] if side[c] > 0 else lower[c]) - value
+            # Correcting mere rounding would only spread it to entries that are small and exact.
+            shortfall[c] = gap if abs(gap) > ROUNDING * terms else 0.0
+            rows += shortfall[c] != 0
+    if rows == 0:
+        return
+    fill(n, 0.0, correction)
+    range_space_step(working.face, shortfall, correction)
+    if not _is_harmful(working, it, largest(n, point)):
+        axpy(n, 1.0, correction, point)
+
+
+@kernel
+def find_radial(working: WorkingSet, it: Iterate) -> None:
+    measure_norm(it)
+    project(working.face, it.normal, it.radial)
+
+
+@kernel
+def fails_licq(working: WorkingSet, it: Iterate) -> bool:
+    """Whether the face is tangent to the sphere at x, so that their normals are dependent."""
+    n, radial = it.model.n, it.radial
+    squared = dot(n, radial, radial)
+    if it.sphere == 0 or squared > TANGENT**2 * dot(n, it.normal, it.normal):
+        return False
+    # The normal of a flat ellipsoid can be nearly across a face that cuts a wide section from it.
+    weighed, free = inner(it.model.norm, radial, radial), 0.0
+    for j in range(n):
+        free += 0.0 if working.side[j] else it.normal[j] ** 2
+    return squared * squared <= (TANGENT * sphere_radius(it)) ** 2 * weighed or squared <= 1e-26 * free
+
+
+@kernel
+def remove_drift(working: WorkingSet, it: Iterate) -> None:
+    """Put x back on its face and sphere, and compute afresh all that is updated along with it."""
+    model, x = it.model, it.x
+    former_length = largest(model.n, x)
+    place_on_face(working, it, x, model.lower, model.upper)
+    if flush_to_zero(it, former_length):
+        place_on_face(working, it, x, model.lower, model.upper)
+    if it.sphere:
+        find_radial(working, it)
+        excess, slope = it.squared - sphere_radius(it) ** 2, dot(model.n, it.radial, it.radial)
+        discriminant = slope * slope - excess * inner(model.norm, it.radial, it.radial)
+        if abs(excess) > ROUNDING * it.squared_terms and discriminant > 0 and not fails_licq(working, it):
+            step = -excess / (slope + math.sqrt(discriminant))
+            axpy(model.n, step, it.radial, x)
+            if model.norm.is_round:
+                scale(model.n, 1 + step, it.radial)
+                measure_norm(it)
+            else:
+                find_radial(working, it)
+    extend(model, x)
+    evaluate(it)

@@ -1,0 +1,59 @@
+"""The second-order condition on the face."""
+
+from typing import Any
+
+from ...backends.face import from_face, prepare_metric, prepare_operator, to_face
+from ...linalg.vectors import dot, fill, normalize
+from ...model.model import curvature_scale, least_eigenvalue
+from ...model.norm import inner
+from ...problem.tolerances import CURVED, ROUNDING
+from ...runtime.compiler import kernel
+from ...trs.lanczos import FOUND, UNDECIDED, find_curvature_below
+from ...trs.operator import ON_SPHERE, factor_pencil, factor_shifted, krylov_budget
+from ..state.direction import Direction
+from ..state.iterate import Iterate
+from ..state.states import Outcome
+from .subproblem import Subproblem, solve_round, why_unsolved
+
+EIGENVECTOR = 1e-8  # to ‖H‖: the residual of a direction of least curvature
+
+
+@kernel
+def find_negative_curvature(face: Any, it: Iterate, d: Direction, sub: Subproblem, tangent: bool, mu: float) -> Outcome:
+    """Look for u on the face, and on the sphere if `tangent`, along which P + mu C curves down.
+
+    `sub.found.mu` is then the multiplier at which it would not. With no such u, x is a FACE_MINIMIZER.
+    """
+    model, run = it.model, sub.lanczos
+    if face.dimension <= tangent or least_eigenvalue(model, mu) >= 0:
+        return Outcome.FACE_MINIMIZER
+    # For a round norm, mu only shifts the eigenvalues.
+    shift, run.metric_shift = (mu, 0.0) if model.norm.is_round else (0.0, mu)
+    run.n, run.noise = prepare_operator(face), ROUNDING * curvature_scale(model, run.metric_shift)
+    H, least = face.operator, CURVED * curvature_scale(model, mu)
+    if run.metric_shift:
+        prepare_metric(face)
+        if factor_pencil(H, 1.0, mu, least) == 0:
+            return Outcome.FACE_MINIMIZER
+    if tangent or run.metric_shift:
+        to_face(face, it.normal, run.deflated)
+        normalize(run.n, run.deflated)
+        run.deflating, run.budget = tangent, run.tridiagonal.diagonal.size
+        verdict = find_curvature_below(H, run, -shift, EIGENVECTOR)
+        if verdict != FOUND:
+            return why_unsolved(sub) if verdict == UNDECIDED else Outcome.FACE_MINIMIZER
+        eigenvalue, eigenvector = run.eigenvalue, run.eigenvector
+    else:
+        # Inertia answers the usual case at once, and needs no eigenvector where P is singular.
+        if krylov_budget(H) == 0 and factor_shifted(H, shift + least) == 0:
+            return Outcome.FACE_MINIMIZER
+        fill(run.n, 0.0, sub.linear)
+        sub.radius = 1.0
+        if not solve_round(face, sub, ON_SPHERE, shift):
+            return why_unsolved(sub)
+        eigenvalue, eigenvector = -sub.found.mu, sub.found.x
+    if eigenvalue + shift >= -least or model.P_norm == 0 and mu >= 0:
+        return Outcome.FACE_MINIMIZER
+    from_face(face, eigenvector, d.u)
+    sub.found.mu = mu - (eigenvalue + shift) * dot(model.n, d.u, d.u) / inner(model.norm, d.u, d.u)
+    return Outcome.NEGATIVE_CURVATURE

@@ -1,0 +1,145 @@
+"""Straight steps, between the spheres."""
+
+import math
+
+from ...backends.face import DOWNHILL, NEWTON, descent_direction, project_purely
+from ...linalg.matrices import multiply, row_dot_and_size
+from ...linalg.vectors import dot, largest, norm, scale
+from ...model.model import Model, extend, extend_off_face
+from ...model.norm import inner
+from ...problem.tolerances import EPS, FEASIBLE, FLAT, ROUNDING
+from ...runtime.compiler import kernel
+from ...runtime.structs import Vector
+from ..state.direction import Direction, add_blocking_constraint, fall_on_face
+from ..state.iterate import Iterate, measure_norm, move
+from ..state.noise import dual_tolerance
+from ..state.progress import Progress
+from ..state.states import Outcome
+from ..state.working_set import WorkingSet
+
+MAX_UNBLOCKED = 300
+UNMISTAKABLE = 1e4  # to the dual tolerance: a slope that is no mere error of the projection
+IMPURE = 1e-6  # to the length of Pu: less curvature than this comes from the error in u
+SLIGHT = 1e-6  # to the gradient: a smaller slope may come from the error in a direction
+NEARBY = 100.0  # to the length of x
+
+
+@kernel
+def _first_sphere(it: Iterate, u: Vector) -> tuple[int, float]:
+    """The sphere that x + step u meets first, or 0, and the step."""
+    n, r_min, r_max = it.model.n, it.model.r_min, it.model.r_max
+    if r_min == 0 and r_max == math.inf:
+        return 0, math.inf
+    measure_norm(it)
+    xx, xu, uu = it.squared, dot(n, it.normal, u), inner(it.model.norm, u, u)
+    if r_min > 0 and xu < 0:
+        room = max(xx - r_min * r_min, 0.0)
+        if xu * xu - uu * room > ROUNDING * uu * xx:
+            return -1, room / (math.sqrt(xu * xu - uu * room) - xu)
+    if r_max == math.inf:
+        return 0, math.inf
+    room = max(r_max * r_max - xx, 0.0)
+    root = math.sqrt(xu * xu + uu * room)
+    return 1, room / (root + xu) if xu > 0 else (root - xu) / uu
+
+
+@kernel
+def _is_flat(model: Model, d: Direction, curvature: float) -> bool:
+    """Whether u'Pu is no more than the rounding in P's product and in u itself."""
+    n, u = model.n, d.u
+    normwise = model.P_norm * dot(n, u, u)
+    if curvature > FLAT * normwise:
+        return False
+    terms = 0.0
+    for j in range(n):
+        terms += abs(u[j]) * row_dot_and_size(model.P, j, u)[1]
+    # A flat direction that is off by e has curvature of order e², and an image of order e. An eigenvector's are equal.
+    impurity = min(IMPURE * norm(n, d.Pu) * norm(n, u), EPS * normwise)
+    return curvature <= FLAT * terms + impurity + 1e4 * EPS**2 * normwise
+
+
+@kernel
+def _flat_reach(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, fall: float) -> float:
+    """How far to look for a constraint along a flat unit u, on which the objective falls at this rate.
+
+    A slope that may be rounding proves no ray, and must not carry x off to a limit that stands for none.
+    """
+    u, finest, rounding, doubt = d.u, it.finest, 0.0, 0.0
+    if dual_tolerance(it) / 2 < fall < SLIGHT * largest(it.model.n, it.g):
+        fall, rounding = fall_on_face(working, it, d, fall)
+    for j in range(it.model.n):
+        rounding += EPS * abs(u[j]) * it.terms[j]
+        if u[j] and finest.slope < math.inf:  # then the tolerance no longer covers the rounding in u
+            doubt += abs(u[j]) * finest.residuals[j] + ROUNDING * abs(it.g[j])
+    if fall <= max(dual_tolerance(it) / 2, rounding):
+        return 0.0
+    doubt += min(ROUNDING * largest(it.model.size, lam), finest.slope)
+    return math.inf if fall > 3 * dual_tolerance(it) + 16 * rounding + doubt else NEARBY * it.length
+
+
+@kernel
+def _is_ray(model: Model, u: Vector) -> bool:
+    """Whether u keeps every constraint, also those that the ratio test passes over."""
+    extend(model, u)
+    for c in range(model.size):
+        if abs(u[c]) > FEASIBLE and math.isfinite(model.upper[c] if u[c] > 0 else model.lower[c]):
+            return False
+    return True
+
+
+@kernel
+def follow_line(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, is_newton: bool) -> Outcome:
+    """Descend along ±u to the minimum or to the blocking constraint. The multipliers `lam` tell of rounding in g.
+
+    Newton's step is not lengthened: where P is singular, rounding in the slope would make it overshoot.
+    """
+    model, u = it.model, d.u
+    n, slope = model.n, dot(model.n, it.g, u)
+    size = norm(n, u)
+    if not 0 < size < math.inf:
+        return Outcome.UNBLOCKED
+    scale(n, (-1 if slope > 0 else 1) / size, u)
+    slope = -abs(slope) / size
+    extend_off_face(model, working.side, u)
+    multiply(model.P, n, n, u, d.Pu)
+    curvature = dot(n, u, d.Pu)
+    is_flat = _is_flat(model, d, curvature)
+    if not is_flat:
+        step = min(-slope / curvature, size if is_newton else math.inf)
+    else:
+        step = math.inf if curvature < -FLAT * model.P_norm else _flat_reach(working, it, d, lam, -slope)
+    sphere, to_sphere = _first_sphere(it, u)
+    c, blocked_step = add_blocking_constraint(working, it, u, min(step, to_sphere)) if step > 0 else (-1, 0.0)
+    if blocked_step == math.inf:
+        return Outcome.UNBOUNDED if _is_ray(model, u) else Outcome.STALLED
+    is_blocked = c >= 0 or to_sphere < step
+    if is_blocked or not is_flat:
+        move(it, blocked_step, u, d.Pu)
+    if not is_blocked:
+        return Outcome.UNBLOCKED
+    it.sphere, it.moved = sphere if c < 0 else 0, True
+    return Outcome.NEW_FACE
+
+
+@kernel
+def steepest_descent(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, least_slope: float) -> Outcome:
+    project_purely(working.face, it.g, d.u)
+    return follow_line(working, it, d, lam, False) if largest(it.model.n, d.u) > least_slope else Outcome.UNBLOCKED
+
+
+@kernel
+def interior_step(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, progress: Progress) -> Outcome:
+    """One step of the inertia-controlling method."""
+    it.curvature_known = True
+    if working.face.dimension == 0:
+        return Outcome.FACE_MINIMIZER
+    kind = descent_direction(working.face, it.g, dual_tolerance(it), d.u)
+    it.curvature_known = kind == NEWTON
+    outcome = follow_line(working, it, d, lam, kind != DOWNHILL)
+    if outcome == Outcome.UNBLOCKED and not it.moved and progress.refinements > 1:  # the factors miss the slope
+        outcome = steepest_descent(working, it, d, lam, UNMISTAKABLE * dual_tolerance(it))
+    if outcome == Outcome.UNBLOCKED and kind == DOWNHILL and it.moved:
+        progress.unblocked += 1
+        return outcome if progress.unblocked < MAX_UNBLOCKED else Outcome.FAILED
+    progress.unblocked = 0
+    return Outcome.FACE_MINIMIZER if outcome == Outcome.UNBLOCKED else outcome

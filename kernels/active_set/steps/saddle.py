@@ -1,0 +1,96 @@
+"""The search for negative curvature into weakly active constraints: those whose multipliers vanish."""
+
+import math
+
+from ...linalg.vectors import combine, dot, norm, scale
+from ...model.model import Model, add_normal, curvature_scale, least_eigenvalue
+from ...model.norm import add_weighed
+from ...problem.tolerances import CURVED
+from ...runtime.compiler import kernel
+from ...runtime.structs import Signs, Vector
+from ..projection.nearest import Nearest, move_to_nearest, origin_at_iterate, project_step
+from ..state.checkpoints import Checkpoint, restore, save
+from ..state.direction import Direction
+from ..state.iterate import Iterate, natural_length
+from ..state.multipliers import Multipliers
+from ..state.noise import objective_noise, rough_tolerance
+from ..state.states import Outcome
+from ..state.working_set import WorkingSet, drop_constraint, fails_licq, find_radial
+from .curvature import find_negative_curvature
+from .subproblem import Subproblem
+
+PROBE = 1e-3  # to the length of x: a step that tests curvature
+CUT_SHORT = 1e-9  # to that step: the least that may be left of it. At a far origin, near limits leave little.
+SMALL = 30  # the most variables for which a search starts from every weakly active constraint
+
+
+@kernel
+def _is_weak(model: Model, side: Signs, lam: Vector, c: int, level: float) -> bool:
+    return side[c] != 0 and abs(lam[c]) <= level and model.lower[c] < model.upper[c]
+
+
+@kernel
+def _probe(working: WorkingSet, it: Iterate, near: Nearest, image: Vector, mu: float, on_sphere: bool) -> Outcome:
+    """Power iteration from `goal` on the cone of feasible directions, until one curves down."""
+    model, goal, step = it.model, near.goal, near.projection.point
+    n, size = model.n, PROBE * natural_length(it)
+    for _ in range(20 if n <= SMALL else 3):
+        scale(n, size / norm(n, goal), goal)
+        outcome = project_step(working, it, near, on_sphere, image)
+        squared = dot(n, step, step)
+        if outcome != Outcome.FEASIBLE or squared <= (CUT_SHORT * size) ** 2:
+            return outcome if outcome == Outcome.OUT_OF_TIME else Outcome.FACE_MINIMIZER
+        curvature, bound = dot(n, step, image), curvature_scale(model, mu)
+        if dot(n, it.g, step) + curvature / 2 < -objective_noise(it, math.sqrt(squared)) - CURVED * bound * squared:
+            return Outcome.NEW_FACE
+        combine(n, 1.01 * bound, step, -1.0, image, goal)
+        add_weighed(model.norm, -mu, step, goal)
+    return Outcome.FACE_MINIMIZER
+
+
+@kernel
+def leave_saddle(
+    working: WorkingSet,
+    it: Iterate,
+    d: Direction,
+    sub: Subproblem,
+    duals: Multipliers,
+    near: Nearest,
+    before_trial: Checkpoint,
+) -> Outcome:
+    """At a KKT point, look for a way down. That question is NP-hard, so FACE_MINIMIZER is no proof of none."""
+    model, p, lam, mu, active = it.model, near.projection, duals.lam, duals.mu, before_trial.side
+    n, level, is_tangent = model.n, 10 * rough_tolerance(it), fails_licq(working, it)
+    if least_eigenvalue(model, mu) >= 0:
+        return Outcome.FACE_MINIMIZER
+    on_sphere = it.sphere != 0 and (model.r_min == model.r_max or abs(mu) * norm(n, it.normal) > level)
+    weak = 0
+    for c in range(model.size):
+        weak += _is_weak(model, working.side, lam, c, level)
+    if not (weak or is_tangent or (it.sphere and not on_sphere)):
+        return Outcome.FACE_MINIMIZER
+    save(working, it, before_trial)
+    origin_at_iterate(working, it, near)
+    for c in range(model.size):
+        if _is_weak(model, active, lam, c, level):
+            drop_constraint(working, c)
+        elif working.side[c] and not is_tangent:
+            p.lower[c] = p.upper[c] = 0.0
+    find_radial(working, it)
+    outcome = find_negative_curvature(working.face, it, d, sub, on_sphere and not fails_licq(working, it), mu)
+    if outcome == Outcome.NEGATIVE_CURVATURE:
+        for start in range(-2, model.size if n <= SMALL else 0):  # from u, from -u, and from each inward normal
+            if start >= 0 and not _is_weak(model, active, lam, start, level):
+                continue
+            combine(n, 1.0 if start == -2 else -1.0 if start == -1 else 0.0, d.u, 0.0, d.u, near.goal)
+            if start >= 0:
+                add_normal(model, start, -float(active[start]), near.goal)
+            outcome = _probe(working, it, near, d.Pu, mu, on_sphere)
+            if outcome != Outcome.FACE_MINIMIZER:
+                break
+    if outcome == Outcome.NEW_FACE:
+        move_to_nearest(working, it, near)
+        it.moved, duals.from_hint, before_trial.exists = True, False, False
+        return outcome
+    restore(working, it, before_trial)
+    return outcome if outcome == Outcome.OUT_OF_TIME else Outcome.FACE_MINIMIZER

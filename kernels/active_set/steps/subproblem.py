@@ -1,0 +1,147 @@
+"""The working set's trust-region subproblem: posing it, solving it, and refining its solution."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...backends.face import from_face, prepare_metric, prepare_operator, to_face
+from ...linalg.matrices import multiply
+from ...linalg.vectors import axpy, combine, copy, dot, largest, norm
+from ...model.model import Model, extend_off_face
+from ...model.norm import normal_at
+from ...runtime.callback import call_back
+from ...runtime.clock import Clock, expired
+from ...runtime.compiler import allocating, kernel
+from ...runtime.structs import Struct, Vector
+from ...trs.choice import solve_subproblem
+from ...trs.lanczos import FOUND, Lanczos, make_lanczos
+from ...trs.operator import LOCAL_NONGLOBAL, Minimizer, factor_pencil, factor_shifted, make_minimizer, solve_shifted
+from ...trs.pencil import Pencil, find_global, find_local, make_pencil
+from ..state.direction import Direction
+from ..state.iterate import Iterate, sphere_radius
+from ..state.multipliers import Multipliers
+from ..state.states import Outcome
+from ..state.working_set import WorkingSet, find_radial, most_violated
+
+MAX_LANCZOS_STEPS = 3000
+SHORT = 1e-3  # to the length of x: the longest correction by Newton's method
+
+
+class Subproblem(Struct):
+    """It is posed about the centre of the face's section of the sphere if the norm is round, and else about x."""
+
+    center: Vector
+    linear: Vector  # in face coordinates
+    radius: float
+    pencil: Pencil  # all of that, if the norm is not round
+    lanczos: Lanczos
+    external: int  # the address of a `Callback` that solves it instead, or 0
+    found: Minimizer  # in face coordinates
+    best: Vector  # the global minimizer, extended
+    second: Vector  # the other global or the local-nonglobal minimizer, extended
+    damping: float
+    wants_local: bool  # which of those `trs` has asked for
+    _work: Vector
+    _bend: Vector
+
+
+@allocating
+def make_subproblem(n: int, size: int, clock: Clock) -> Subproblem:
+    sub, long, short = Subproblem(), np.zeros((2, size)), np.empty((4, n))
+    sub.best, sub.second = long[0], long[1]
+    sub.center, sub.linear, sub._work, sub._bend = short[0], short[1], short[2], short[3]
+    sub.lanczos = make_lanczos(n, min(10 * n + 10, MAX_LANCZOS_STEPS), clock)
+    sub.pencil, sub.found = make_pencil(n), make_minimizer(n)
+    return sub
+
+
+@kernel
+def pose_subproblem(working: WorkingSet, it: Iterate, sub: Subproblem, damping: float) -> None:
+    """For the sphere that x is on. The objective gains damping ‖y - x‖²/2, which is linear there."""
+    model, pencil, work = it.model, sub.pencil, sub._work
+    n = model.n
+    find_radial(working, it)
+    if model.norm.is_round:
+        combine(n, 1.0, it.x, -1.0, it.radial, sub.center)
+        multiply(model.P, n, n, sub.center, work)
+        axpy(n, 1.0, model.q, work)
+        axpy(n, -damping, it.radial, work)
+        to_face(working.face, work, sub.linear)
+        sub.radius = norm(n, it.radial)
+        return
+    copy(n, it.x, sub.center)
+    combine(n, 1.0, it.g, -damping, it.radial, work)
+    to_face(working.face, work, pencil.g)
+    to_face(working.face, it.normal, pencil.m)
+    pencil.excess, pencil.radius = 0.0, sphere_radius(it)
+    pencil.curvature, pencil.weight = max(model.P_norm, 1e-30), model.norm.bound
+
+
+@kernel
+def solve_round(face: Any, sub: Subproblem, kind: int, hint: float) -> bool:
+    sub.lanczos.n, sub.lanczos.noise, sub.lanczos.metric_shift = prepare_operator(face), 0.0, 0.0
+    if sub.external:
+        return call_back(sub.external, kind) == FOUND
+    found = solve_subproblem(face.operator, sub.lanczos, sub.linear, sub.radius, kind, hint, sub.found)
+    return found and largest(sub.lanczos.n, sub.found.x) < math.inf
+
+
+@kernel
+def find_minimizer(face: Any, sub: Subproblem, kind: int, hint: float) -> bool:
+    """Set `found` for the subproblem that was posed. `hint` estimates its multiplier."""
+    if face.model.norm.is_round:
+        return solve_round(face, sub, kind, hint)
+    H, pencil, found = face.operator, sub.pencil, sub.found
+    pencil.n = prepare_operator(face)
+    prepare_metric(face)
+    exists = find_local(H, pencil, found.mu, found) if kind == LOCAL_NONGLOBAL else find_global(H, pencil, hint, found)
+    return exists and largest(pencil.n, found.x) < math.inf
+
+
+@kernel
+def why_unsolved(sub: Subproblem) -> Outcome:
+    return Outcome.OUT_OF_TIME if expired(sub.lanczos.clock) else Outcome.FAILED
+
+
+@kernel
+def lift(face: Any, sub: Subproblem, y: Vector, out: Vector) -> None:
+    """The extended point whose face coordinates are y."""
+    from_face(face, y, out)
+    axpy(face.model.n, 1.0, sub.center, out)
+    extend_off_face(face.model, face.side, out)
+
+
+@kernel
+def squared_norm(model: Model, sub: Subproblem, point: Vector) -> float:
+    return normal_at(model.norm, point, sub._work)[0]
+
+
+@kernel
+def refine_on_sphere(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, duals: Multipliers) -> bool:
+    """Remove `duals.slope` by a short step of Newton's method, if that is feasible.
+
+    The subproblem's solution is accurate relative to ‖x‖. Where P is badly scaled that is not
+    enough, and a correction is accurate relative to itself.
+    """
+    model, face, reduced, step, bend = it.model, working.face, sub._work, d.u, sub._bend
+    H, size = face.operator, prepare_operator(face)
+    if model.norm.is_round:
+        factor_shifted(H, duals.mu)
+    else:
+        prepare_metric(face)
+        factor_pencil(H, 1.0, duals.mu, 0.0)
+    to_face(face, duals.slope, reduced)
+    solve_shifted(H, reduced, step)
+    to_face(face, it.normal, reduced)
+    solve_shifted(H, reduced, bend)
+    combine(size, -1.0, step, dot(size, reduced, step) / dot(size, reduced, bend), bend, reduced)
+    if not largest(size, reduced) <= SHORT * it.length:
+        return False
+    from_face(face, reduced, step)
+    axpy(model.n, 1.0, it.x, step)
+    extend_off_face(model, working.side, step)
+    if most_violated(working, it, step, model.lower, model.upper, it.length) >= 0:
+        return False
+    copy(model.n, step, it.x)
+    return True

@@ -1,0 +1,46 @@
+"""Loading the caller's data into the model."""
+
+import math
+
+from ...backends.face import forget_hessian, forget_rows
+from ...backends.shortcut import forget_shortcut
+from ...model.answer import HAS_X
+from ...model.model import load_hessian, load_norm, load_rows, load_vectors
+from ...model.rescaling import choose_units, has_radius_drifted
+from ...runtime.compiler import kernel
+from .workspace import NEW_CENTER, NEW_HESSIAN, NEW_ROWS, Start, Workspace
+
+
+@kernel
+def _load_hessian(ws: Workspace) -> None:
+    load_hessian(ws.model)
+    forget_hessian(ws.working_set.face)
+    forget_shortcut(ws.shortcut)
+
+
+@kernel
+def load_all(ws: Workspace) -> None:
+    """In new units, which no factor survives."""
+    load_rows(ws.model)
+    forget_rows(ws.working_set.face)
+    _load_hessian(ws)
+    load_norm(ws.model)
+    load_vectors(ws.model)
+
+
+@kernel
+def load_changes(ws: Workspace) -> None:
+    """Bring the model up to date. If no factor survives, the last answer is the next start."""
+    model, request, changes = ws.model, ws.request, ws.request.changes
+    request.changes, model.scaling.rescalings, model.scaling.is_stale = 0, 0, True
+    may_need_units = changes & (NEW_HESSIAN | NEW_ROWS) != 0 or has_radius_drifted(model)
+    if may_need_units and choose_units(model, math.nan, changes & NEW_ROWS != 0):
+        load_all(ws)
+        if request.start == Start.WARM:
+            request.start = Start.FROM_ANSWER if ws.answer[HAS_X] else Start.COLD
+        return
+    if changes & NEW_HESSIAN:
+        _load_hessian(ws)
+    if changes & NEW_CENTER:
+        load_norm(model)
+    load_vectors(model)

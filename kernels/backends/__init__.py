@@ -1,0 +1,1 @@
+"""What a back end provides: `face`, `guess` and `shortcut`. The folders below implement them."""

@@ -1,0 +1,91 @@
+"""The dense face: an orthogonal basis of the free variables, split by the working rows.
+
+With F the free variables, the working rows are A[:, F] = R'Y with R upper triangular, and the rows
+of Z span their nullspace. Both bases are rows of Q, so that rotations run along contiguous memory:
+Z is its first `dimension` rows, and row t of Y is row n - 1 - t of Q.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...linalg.matrices import multiply, multiply_transposed
+from ...linalg.vectors import fill
+from ...model.model import Model
+from ...problem.tolerances import DENSE_DEPENDENT
+from ...runtime.compiler import allocating, implements, kernel
+from ...runtime.lapack import BLOCK, WORTHWHILE_ORDER
+from ...runtime.structs import Integers, Matrix, Signs, Struct, Vector
+from ...trs.dense import DenseOperator, make_dense_operator
+from ..face import from_face, to_face
+
+
+class DenseFace(Struct):
+    model: Any
+    side: Signs
+    dimension: int
+    dependence: float
+    operator: DenseOperator  # ZPZ', when `hessian_updates_left` is positive
+    hessian_updates_left: int  # how many more updates to spend on it before it is next used
+    has_metric: bool  # whether the operator's is up to date
+    free: Integers  # the variable of each of Q's first `free_count` columns
+    free_count: int
+    rows: Integers  # the row of A behind each of R's first `row_count` columns
+    row_count: int
+    Q: Matrix
+    R: Matrix
+    U: Matrix  # the leading block of order `definite` of ZPZ' is U' diag(pivots) U
+    pivots: Vector
+    weak_pivot: float  # a smaller one is exchanged for the largest. It is 0 until ZPZ' proves singular.
+    definite: int
+    packed: Vector  # a vector's free entries
+    coordinates: Vector
+    work: Vector
+    spare: Vector
+    lapack_work: Vector
+
+
+@allocating
+def make_dense_face(model: Model) -> DenseFace:
+    n = model.n
+    rank = min(n, model.size - n)
+    face = DenseFace(model)
+    face.side, face.dependence = np.zeros(model.size, np.int8), DENSE_DEPENDENT
+    face.operator = make_dense_operator(np.empty((n, n)))
+    face.operator.metric, face.operator.interchanges = np.empty((n, n)), np.empty(n, np.uint32)
+    face.free, face.rows = np.empty(n, np.int64), np.empty(rank + 1, np.int64)
+    face.Q, face.R, face.U = np.empty((n, n)), np.empty((rank, rank)), np.empty((n, n))
+    vectors = np.empty((5, n))
+    face.pivots, face.packed, face.coordinates = vectors[0], vectors[1], vectors[2]
+    face.work, face.spare = vectors[3], vectors[4]
+    face.lapack_work = np.empty(n * BLOCK if n >= WORTHWHILE_ORDER else 0)
+    return face
+
+
+@kernel
+def pack(face: DenseFace, v: Vector, out: Vector) -> None:
+    free = face.free
+    for k in range(face.free_count):
+        out[k] = v[np.uint64(free[k])]
+
+
+@kernel
+def unpack(face: DenseFace, packed: Vector, out: Vector) -> None:
+    fill(face.model.n, 0.0, out)
+    free = face.free
+    for k in range(face.free_count):
+        out[np.uint64(free[k])] = packed[k]
+
+
+@implements(to_face, DenseFace)
+@kernel
+def _to_face(face: DenseFace, v: Vector, out: Vector) -> None:
+    pack(face, v, face.packed)
+    multiply(face.Q, face.dimension, face.free_count, face.packed, out)
+
+
+@implements(from_face, DenseFace)
+@kernel
+def _from_face(face: DenseFace, y: Vector, out: Vector) -> None:
+    multiply_transposed(face.Q, face.dimension, face.free_count, y, face.packed)
+    unpack(face, face.packed, out)

@@ -1,0 +1,306 @@
+"""A guess of the working set from products alone: an augmented Lagrangian, minimized by L-BFGS.
+
+The norm constraint is kept exactly, by projection. The work is bound by memory traffic, and a hint
+needs few digits, so it runs on 16-bit copies of the matrices, scaled to unit radius and unit gradient.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...linalg.coarse import Coarse, add_row, dot_four_rows, make_coarse, store_row
+from ...linalg.matrices import multiply
+from ...linalg.vectors import axpy, combine, copy, dot, fill, fill_random, norm, normalize, scale
+from ...model.model import Model, ball_length, extend
+from ...model.norm import add_weighed, inner
+from ...model.typical import binds_soon
+from ...runtime.clock import Clock, expired
+from ...runtime.compiler import allocating, implements, kernel
+from ...runtime.structs import Matrix, Struct, Vector, Vector32
+from ..guess import NEVER, Guess, Hint, changes_before_guess, continue_guess, start_guess
+
+SMALLEST_ORDER = 40  # with fewer variables, steps are cheaper than a guess
+MEMORY = 4  # pairs that L-BFGS keeps
+FIRST_PENALTY = 20.0  # to ‖P‖; on random dense problems 10 is often too little, and 50 is slower
+LAST_PENALTY = 1000.0
+ACCURACY = 1e-3  # to the multipliers: the KKT residual at which the guess is taken
+INNER_ACCURACY = 0.3  # to their next change: the gradient at which the multipliers are updated
+STALE_UPDATES = 12  # without halving the violation, before the penalty doubles
+MAX_STEPS = 1000  # then a bad guess has cost about what a solve without one does
+FAR_ORIGIN = 3e-3  # to the length of z: detail this fine is lost in the coarse matrices
+MAX_MOVES = 4
+RUNAWAY = 1e6  # to the starting length: an iterate this long shows an unbounded subproblem
+
+
+class Penalty(Struct):
+    model: Any
+    P: Coarse
+    A: Coarse  # the live rows
+    single: Vector32
+    pull: Vector32
+    origin: Vector  # extended
+    length: float  # x = origin + length z
+    r_min: float  # the radii that are kept, if the origin is the centre
+    r_max: float
+    curvature: float  # about ‖P‖
+    linear: Vector  # the gradient at the origin
+    moves_left: int  # of the origin
+    gradient_scale: float
+    penalty: float
+    lam: Vector
+    trial_lam: Vector  # what lam would become at the last point evaluated
+    mu: float
+    z: Vector
+    g: Vector
+    direction: Vector
+    previous_z: Vector
+    previous_g: Vector
+    moves: Matrix  # rings of the changes in z and in g
+    changes: Matrix
+    products: Vector
+    weights: Vector
+    pairs: int
+    step_scale: float
+    steps: int
+    violation: float  # the last to have halved
+    stale_updates: int
+
+
+@allocating
+def make_penalty(model: Model) -> Penalty:
+    guess, n = Penalty(model), model.n
+    if n >= SMALLEST_ORDER:
+        guess.P, guess.A = make_coarse(n, n), make_coarse(model.size - n, n)
+        guess.single, guess.pull = np.empty(n, np.float32), np.empty(n, np.float32)
+        guess.lam, guess.trial_lam = np.empty(model.size), np.empty(model.size)
+        guess.z, guess.g, guess.direction = np.empty(n), np.empty(n), np.empty(n)
+        guess.previous_z, guess.previous_g = np.empty(n), np.empty(n)
+        guess.moves, guess.changes = np.empty((MEMORY, n)), np.empty((MEMORY, n))
+        guess.origin, guess.linear = np.zeros(model.size), np.empty(n)
+        guess.products, guess.weights = np.empty(MEMORY), np.empty(MEMORY)
+    return guess
+
+
+@implements(changes_before_guess, Penalty)
+@kernel
+def _changes_before_guess(guess: Penalty, warm: bool) -> int:
+    n = guess.model.n
+    return NEVER if n < SMALLEST_ORDER else 30 + n // 2 if warm else 5
+
+
+@kernel
+def _multiply_by_hessian(guess: Penalty, z: Vector, out: Vector) -> None:
+    n = guess.model.n
+    copy(n, z, guess.single)
+    for i in range(0, n, 4):
+        values = dot_four_rows(guess.P, i, n - 1, guess.single)
+        for k in range(min(4, n - i)):
+            out[i + k] = values[k]
+
+
+@kernel
+def _evaluate(guess: Penalty) -> None:
+    """The gradient of the augmented Lagrangian at z, less any part that presses on a sphere."""
+    model, z, g, pull, A = guess.model, guess.z, guess.g, guess.pull, guess.A
+    n, q, lower, upper, lam, trial = model.n, guess.linear, model.lower, model.upper, guess.lam, guess.trial_lam
+    origin = guess.origin
+    penalty, stiffness, inverse_scale = guess.penalty, guess.penalty / guess.length, 1 / guess.gradient_scale
+    _multiply_by_hessian(guess, z, g)
+    fill(n, 0.0, pull)
+    for i in range(0, model.live_count, 4):
+        values = dot_four_rows(A, i, model.live_count - 1, guess.single)
+        for k in range(min(4, model.live_count - i)):  # while these rows are still in cache
+            c = n + model.live[i + k]
+            shifted = lam[c] + penalty * values[k]
+            trial[c] = shifted - min(
+                max(shifted, stiffness * (lower[c] - origin[c])), stiffness * (upper[c] - origin[c])
+            )
+            if trial[c] != 0:
+                add_row(A, i + k, trial[c], pull)
+    for j in range(n):
+        shifted = lam[j] + penalty * z[j]
+        trial[j] = shifted - min(max(shifted, stiffness * (lower[j] - origin[j])), stiffness * (upper[j] - origin[j]))
+        g[j] += inverse_scale * q[j] + pull[j] + trial[j]
+    squared = inner(model.norm, z, z)
+    mu, radius = -dot(n, g, z) / squared, math.sqrt(squared) * guess.length
+    pressed = (mu > 0 and radius >= (1 - 1e-9) * guess.r_max) or (mu < 0 and radius <= (1 + 1e-9) * guess.r_min)
+    guess.mu = mu if pressed else 0.0
+    add_weighed(model.norm, guess.mu, z, g)
+
+
+@kernel
+def _retract(guess: Penalty, mu: float) -> None:
+    """Bring z within the spheres, or onto the one that mu presses on."""
+    model = guess.model
+    radius = math.sqrt(inner(model.norm, guess.z, guess.z)) * guess.length
+    wanted = guess.r_max if mu > 0 else guess.r_min if mu < 0 else min(max(radius, guess.r_min), guess.r_max)
+    if wanted != radius:
+        scale(model.n, wanted / radius, guess.z)
+
+
+@kernel
+def _take_origin(guess: Penalty) -> None:
+    model = guess.model
+    extend(model, guess.origin)
+    multiply(model.P, model.n, model.n, guess.origin, guess.linear)
+    axpy(model.n, 1.0, model.q, guess.linear)
+
+
+@kernel
+def _begin(guess: Penalty, x: Vector) -> None:
+    """Scale for the length that has been chosen, and start from x."""
+    model, z, n = guess.model, guess.z, guess.model.n
+    guess.gradient_scale = max(guess.curvature * guess.length + norm(n, guess.linear), 1e-300)
+    for i in range(n):
+        store_row(guess.P, i, guess.length / guess.gradient_scale, model.P[i])
+    combine(n, 1.0, x, -1.0, guess.origin, guess.g)
+    fill_random(n, 1, z)  # a little of it, as x may be 0 or a saddle
+    combine(n, 1 / guess.length, guess.g, 1e-3 / math.sqrt(n), z, z)
+    fill(model.size, 0.0, guess.lam)
+    fill(model.size, 0.0, guess.trial_lam)
+    guess.penalty, guess.violation, guess.pairs = FIRST_PENALTY, math.inf, 0
+    guess.stale_updates, guess.step_scale = 0, 0.3 / guess.penalty
+    _retract(guess, 0.0)
+    _evaluate(guess)
+
+
+@implements(start_guess, Penalty)
+@kernel
+def _start_guess(guess: Penalty, x: Vector) -> None:
+    model, z, n, origin = guess.model, guess.z, guess.model.n, guess.origin
+    fill_random(n, 0, z)
+    for _ in range(4):  # power iteration
+        normalize(n, z)
+        multiply(model.P, n, n, z, guess.g)
+        guess.curvature = norm(n, guess.g)
+        copy(n, guess.g, z)
+    guess.length = ball_length(model, model.r_max)
+    keeps_ball = binds_soon(model)
+    keeps_norm = keeps_ball or model.r_min > 0
+    guess.r_min, guess.r_max = model.r_min, model.r_max if keeps_norm else math.inf
+    for j in range(n):
+        origin[j] = model.norm.center[j] if keeps_norm else min(max(0.0, model.lower[j]), model.upper[j])
+    _take_origin(guess)
+    if not keeps_ball:
+        combine(n, 1.0, x, -1.0, origin, z)
+        guess.length = max(norm(n, z), ball_length(model, model.r_min))
+    if guess.length == 0:
+        slope = norm(n, guess.linear)
+        guess.length = slope / guess.curvature if guess.curvature > 0 and slope > 0 else 1.0
+    for k in range(model.live_count):
+        store_row(guess.A, k, 1.0, model.A[model.live[k]])
+    guess.steps, guess.moves_left = 0, 0 if keeps_norm else MAX_MOVES
+    _begin(guess, x)
+
+
+@kernel
+def _move_origin(guess: Penalty) -> bool:
+    """Start again from here, if the way from the origin was so long that it drowns the constraints."""
+    model, n, origin, distance = guess.model, guess.model.n, guess.origin, guess.length * norm(guess.model.n, guess.z)
+    if not _multiplier_change(guess) / guess.penalty + norm(n, guess.g) < FAR_ORIGIN * norm(n, guess.z):
+        return False
+    axpy(n, guess.length, guess.z, origin)
+    _take_origin(guess)
+    squared = dot(n, guess.linear, guess.linear) / guess.curvature**2
+    for c in range(model.size):
+        squared += max(origin[c] - model.upper[c], model.lower[c] - origin[c], 0.0) ** 2
+    if not squared < (10 * FAR_ORIGIN * distance) ** 2:
+        axpy(n, -guess.length, guess.z, origin)
+        _take_origin(guess)
+        guess.moves_left = 0
+        return False
+    guess.length, guess.moves_left, guess.steps = max(math.sqrt(squared), 1e-6 * distance), guess.moves_left - 1, 0
+    _begin(guess, origin)
+    return True
+
+
+@kernel
+def _quasi_newton_direction(guess: Penalty) -> None:
+    """The two loops of L-BFGS."""
+    n, d, moves, changes = guess.model.n, guess.direction, guess.moves, guess.changes
+    oldest = max(guess.pairs - MEMORY, 0)
+    combine(n, -1.0, guess.g, 0.0, guess.g, d)
+    for pair in range(guess.pairs - 1, oldest - 1, -1):
+        k = pair % MEMORY
+        guess.weights[k] = dot(n, moves[k], d) / guess.products[k]
+        axpy(n, -guess.weights[k], changes[k], d)
+    scale(n, guess.step_scale, d)
+    for pair in range(oldest, guess.pairs):
+        k = pair % MEMORY
+        axpy(n, guess.weights[k] - dot(n, changes[k], d) / guess.products[k], moves[k], d)
+
+
+@kernel
+def _step(guess: Penalty) -> None:
+    """One step of L-BFGS. Slopes decide its length, as single precision hides changes in value."""
+    n, z, g, d, mu = guess.model.n, guess.z, guess.g, guess.direction, guess.mu
+    _quasi_newton_direction(guess)
+    copy(n, z, guess.previous_z)
+    copy(n, g, guess.previous_g)
+    slope, length = dot(n, g, d), min(1.0, 0.5 * max(1.0, norm(n, z)) / norm(n, d))
+    for _ in range(8):
+        combine(n, 1.0, guess.previous_z, length, d, z)
+        _retract(guess, mu)
+        _evaluate(guess)
+        guess.steps += 1
+        final_slope = dot(n, g, d)
+        if final_slope <= -0.9 * slope:
+            break
+        length *= max(0.1, slope / (slope - final_slope))
+    combine(n, 1.0, z, -1.0, guess.previous_z, d)
+    combine(n, 1.0, g, -1.0, guess.previous_g, guess.previous_g)
+    product, squared = dot(n, d, guess.previous_g), dot(n, guess.previous_g, guess.previous_g)
+    if product > 1e-4 * math.sqrt(squared) * norm(n, d):
+        k = guess.pairs % MEMORY
+        copy(n, d, guess.moves[k])
+        copy(n, guess.previous_g, guess.changes[k])
+        guess.products[k], guess.step_scale = product, product / squared
+        guess.pairs += 1
+    else:  # the curvature is negative, so go further
+        guess.step_scale *= 2
+
+
+@kernel
+def _multiplier_change(guess: Penalty) -> float:
+    total, lam, trial = 0.0, guess.lam, guess.trial_lam
+    for c in range(guess.model.size):
+        total += (trial[c] - lam[c]) ** 2
+    return math.sqrt(total)
+
+
+@kernel
+def _update_multipliers(guess: Penalty, change: float) -> None:
+    copy(guess.model.size, guess.trial_lam, guess.lam)
+    guess.stale_updates += 1
+    violation = change / guess.penalty
+    if violation <= guess.violation / 2 or guess.stale_updates == STALE_UPDATES:
+        guess.penalty *= 1 if violation <= guess.violation / 2 else 2
+        guess.violation, guess.stale_updates = violation, 0
+    _evaluate(guess)
+
+
+@implements(continue_guess, Penalty)
+@kernel
+def _continue_guess(guess: Penalty, clock: Clock, hint: Hint) -> Guess:
+    model = guess.model
+    n = model.n
+    while guess.steps < min(MAX_STEPS + n, 10 * n) and guess.penalty <= LAST_PENALTY:
+        slope, change, length = norm(n, guess.g), _multiplier_change(guess), norm(n, guess.z)
+        if not (slope < math.inf and length < RUNAWAY):
+            return Guess.ABANDONED
+        # The second term is what single precision can decompose.
+        pull = norm(model.size, guess.trial_lam) + abs(guess.mu)
+        if guess.moves_left and max(slope, pull) < 10 * FAR_ORIGIN * length and _move_origin(guess):
+            continue
+        if max(slope, change) <= ACCURACY * pull + 1e-6 * length:
+            break
+        if slope <= INNER_ACCURACY * change:
+            _update_multipliers(guess, change)
+        _step(guess)
+        if expired(clock):
+            return Guess.UNFINISHED
+    combine(n, guess.length, guess.z, 1.0, guess.origin, hint.x)
+    combine(model.size, guess.gradient_scale, guess.trial_lam, 0.0, guess.trial_lam, hint.lam)
+    hint.mu = guess.mu * guess.gradient_scale / guess.length
+    return Guess.READY

@@ -1,0 +1,258 @@
+"""The reduced Hessian H = ZPZ' and its LDL' factors, updated with the working set.
+
+Inertia control: only a leading block of H is factored, and that block is positive definite. The
+remaining rows of Z act as temporary constraints, released one at a time.
+"""
+
+import math
+
+from ...linalg.householder import reflect_symmetric
+from ...linalg.matrices import multiply
+from ...linalg.vectors import axpy, combine, copy, dot, fill, largest, norm
+from ...problem.tolerances import FLAT, ROUNDING
+from ...runtime.compiler import implements, kernel
+from ...runtime.lapack import PLAIN, TRANSPOSED, WORTHWHILE_ORDER, dgemm
+from ...runtime.structs import Vector
+from ..face import (
+    DOWNHILL,
+    FLAT_NEWTON,
+    NEWTON,
+    descent_direction,
+    forget_hessian,
+    from_face,
+    prepare_operator,
+    to_face,
+)
+from .face import DenseFace, pack, unpack
+
+CANCELLED = 1e-8  # to a pivot before its downdate: what is left of it is then recomputed from H
+WEAK = 1e-4  # to ‖P‖: a smaller pivot may be rounding, or a poor choice
+
+
+@kernel
+def _compute_row(face: DenseFace, i: int) -> None:
+    """Row and column i of H, as far as the diagonal."""
+    H, n = face.operator.matrix, face.model.n
+    unpack(face, face.Q[i], face.work)
+    multiply(face.model.P, n, n, face.work, face.spare)
+    pack(face, face.spare, face.work)
+    multiply(face.Q, i + 1, face.free_count, face.work, H[i])
+    for j in range(i):
+        H[j, i] = H[i, j]
+
+
+@kernel
+def _compute_hessian(face: DenseFace) -> None:
+    H, n, k, width = face.operator.matrix, face.model.n, face.dimension, face.free_count
+    identity = face.row_count == 0
+    for i in range(k):
+        identity = identity and face.Q[i, i] == 1
+    if not identity and (width < WORTHWHILE_ORDER or k < 4):
+        for i in range(k):
+            _compute_row(face, i)
+        return
+    for i in range(width):
+        pack(face, face.model.P[face.free[i]], H[i])
+    if not identity:
+        dgemm(PLAIN, PLAIN, width, k, width, 1.0, H, n, face.Q, n, 0.0, face.U, n)
+        dgemm(TRANSPOSED, PLAIN, k, k, width, 1.0, face.Q, n, face.U, n, 0.0, H, n)
+        for i in range(k):
+            for j in range(i):
+                H[i, j] = H[j, i]
+
+
+@implements(prepare_operator, DenseFace)
+@kernel
+def _prepare_operator(face: DenseFace) -> int:
+    if face.hessian_updates_left <= 0:
+        _compute_hessian(face)
+        face.definite, face.operator.reduced, face.has_metric = 0, False, False
+        face.weak_pivot = 0.0
+    # Past about this many updates, computing H afresh would have been cheaper.
+    face.hessian_updates_left = 4 + face.dimension // 2
+    face.operator.size = face.dimension
+    return face.dimension
+
+
+@implements(forget_hessian, DenseFace)
+@kernel
+def _forget_hessian(face: DenseFace) -> None:
+    face.hessian_updates_left = 0
+
+
+@kernel
+def _keeps_hessian(face: DenseFace) -> bool:
+    face.operator.reduced = face.has_metric = False
+    face.hessian_updates_left = max(face.hessian_updates_left - 1, 0)
+    return face.hessian_updates_left > 0
+
+
+@kernel
+def grow_hessian(face: DenseFace) -> None:
+    """Z has a new last row."""
+    if _keeps_hessian(face):
+        _compute_row(face, face.dimension - 1)
+
+
+@kernel
+def shrink_hessian(face: DenseFace, v: Vector, weight: float) -> None:
+    """Z was reflected by I - weight vv', and is about to lose its last row."""
+    if not _keeps_hessian(face):
+        return
+    k, p = face.dimension, face.work
+    reflect_symmetric(face.operator.matrix, 0, k, v, weight, p)
+    order = face.definite = min(face.definite, k - 1)
+    balance = math.sqrt(norm(order, p) / norm(order, v))
+    if 0 < balance < math.inf:
+        # -vp' - pv' is half the difference of the squares of v - p and v + p.
+        combine(order, balance, v, -1 / balance, p, face.spare)
+        combine(order, balance, v, 1 / balance, p, p)
+        _update_factors(face, face.spare, p)
+
+
+@kernel
+def _update_factors(face: DenseFace, gain: Vector, loss: Vector) -> None:
+    """Add (gain gain' - loss loss') / 2 to the factored block, and cut it where it loses definiteness."""
+    order, pivots = face.definite, face.pivots
+    up, down = 0.5, -0.5
+    for j in range(order):
+        a, b = gain[j], loss[j]
+        raised = pivots[j] + up * a * a
+        lowered = raised + down * b * b
+        if lowered <= max(CANCELLED * raised, FLAT * face.model.P_norm):
+            face.definite = j
+            return
+        alpha, beta = up * a / raised, down * b / lowered
+        up, down, pivots[j] = up * pivots[j] / raised, down * raised / lowered, lowered
+        row, gain_tail, loss_tail = face.U[j][j + 1 :], gain[j + 1 :], loss[j + 1 :]
+        for i in range(order - j - 1):
+            gain_tail[i] -= a * row[i]
+            entry = row[i] + alpha * gain_tail[i]
+            loss_tail[i] -= b * entry
+            row[i] = entry + beta * loss_tail[i]
+
+
+@kernel
+def _forward(face: DenseFace, y: Vector) -> float:
+    """y ← D⁻¹U'⁻¹y on the factored block. Returns y'H⁻¹y for the old y."""
+    order, energy = face.definite, 0.0
+    for j in range(order):
+        value = y[j]
+        axpy(order - j - 1, -value, face.U[j][j + 1 :], y[j + 1 :])
+        y[j] = value / face.pivots[j]
+        energy += value * y[j]
+    return energy
+
+
+@kernel
+def _backward(face: DenseFace, y: Vector) -> None:
+    """y ← U⁻¹y on the factored block."""
+    order = face.definite
+    for j in range(order - 2, -1, -1):
+        y[j] -= dot(order - j - 1, face.U[j][j + 1 :], y[j + 1 :])
+
+
+@kernel
+def _release(face: DenseFace, direction: Vector) -> int:
+    """Factor one more row of H if its pivot is positive, and return the sign of that pivot.
+
+    Otherwise `direction` is conjugate to the factored block, and has the pivot as its curvature.
+    """
+    H, order, size = face.operator.matrix, face.definite, face.model.P_norm
+    copy(order, H[order], direction)
+    pivot = H[order, order] - _forward(face, direction)
+    for j in range(order):
+        face.U[j, order] = direction[j]
+    noise = 0.0
+    if pivot <= WEAK * size:
+        _backward(face, direction)
+        fill(face.dimension - order, 0.0, direction[order:])
+        direction[order] = -1.0
+        noise = FLAT * size * dot(order + 1, direction, direction)
+    if pivot > noise:
+        face.pivots[order], face.definite = pivot, order + 1
+    return 1 if pivot > noise else -1 if pivot < -100 * noise else 0
+
+
+@kernel
+def _swap(face: DenseFace, a: int, b: int) -> None:
+    """Exchange two rows of Z."""
+    H, Q = face.operator.matrix, face.Q
+    for i in range(face.free_count):
+        Q[a, i], Q[b, i] = Q[b, i], Q[a, i]
+    for i in range(face.dimension):
+        H[a, i], H[b, i] = H[b, i], H[a, i]
+    for i in range(face.dimension):
+        H[i, a], H[i, b] = H[i, b], H[i, a]
+    face.operator.reduced = face.has_metric = False
+
+
+@kernel
+def _cut_at_weak_pivot(face: DenseFace) -> bool:
+    """H has proved singular, so pivots are chosen from now on. Returns whether any must be chosen again."""
+    face.weak_pivot = WEAK * face.model.P_norm
+    for j in range(face.definite):
+        if face.pivots[j] < face.weak_pivot:
+            face.definite = j
+            return True
+    return False
+
+
+@kernel
+def _exchange_weak_pivot(face: DenseFace, gradient: Vector, work: Vector) -> None:
+    """Take back the last pivot, and put the row with the largest next.
+
+    Where H is singular, a basis of weak pivots would multiply the rounding in the slopes of the other rows.
+    """
+    H, order = face.operator.matrix, face.definite - 1
+    face.definite, best, chosen = order, face.pivots[order], order
+    for i in range(order + 1, face.dimension):
+        if H[i, i] > best:
+            copy(order, H[i], work)
+            pivot = H[i, i] - _forward(face, work)
+            if pivot > best:
+                best, chosen = pivot, i
+    face.weak_pivot = min(face.weak_pivot, best / 100)  # so that there are few such searches
+    _swap(face, order, chosen)
+    gradient[order], gradient[chosen] = gradient[chosen], gradient[order]
+
+
+@implements(descent_direction, DenseFace)
+@kernel
+def _descent_direction(face: DenseFace, g: Vector, level: float, out: Vector) -> int:
+    k, H = prepare_operator(face), face.operator.matrix
+    gradient, step = face.coordinates, face.work
+    to_face(face, g, gradient)
+    sloping = False
+    while True:
+        sign = 1
+        while sign > 0 and face.definite < k:
+            sign = _release(face, step)
+            if sign > 0 and face.definite < k and face.pivots[face.definite - 1] < face.weak_pivot:
+                _exchange_weak_pivot(face, gradient, step)
+                sign = _release(face, step)
+            if sign == 0 and face.weak_pivot == 0 and _cut_at_weak_pivot(face):
+                sign = 1
+            if sign == 0 and sloping and abs(dot(k, gradient, step)) <= level * norm(k, step):
+                sloping, level = False, math.inf
+            if sign < 0 or (sign == 0 and sloping):
+                from_face(face, step, out)
+                return DOWNHILL
+            sloping = False
+        order = face.definite
+        fill(k, 0.0, step)
+        axpy(order, -1.0, gradient, step)
+        _forward(face, step)
+        _backward(face, step)
+        level = max(level, ROUNDING * face.model.P_norm * largest(order, step))  # what is known of slopes there
+        # Of the temporary constraints, the one with the steepest slope after this step goes next.
+        steepest, chosen = level / math.sqrt(max(k - order, 1)), -1
+        for i in range(order, k):
+            slope = abs(gradient[i] + dot(order, H[i], step))
+            if slope > steepest:
+                steepest, chosen = slope, i
+        if chosen < 0:
+            from_face(face, step, out)
+            return NEWTON if order == k else FLAT_NEWTON
+        _swap(face, order, chosen)
+        gradient[order], gradient[chosen], sloping = gradient[chosen], gradient[order], True

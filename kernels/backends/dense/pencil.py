@@ -1,0 +1,55 @@
+"""The norm on a dense face, B = ZCZ', and the factors of its combinations with the reduced Hessian."""
+
+import numpy as np
+
+from ...linalg.matrices import multiply
+from ...linalg.vectors import dot, fill
+from ...model.norm import add_weighed
+from ...runtime.compiler import implements, kernel
+from ...runtime.lapack import UPPER, dsytrf
+from ...runtime.structs import Vector
+from ...trs.dense import DenseOperator
+from ...trs.operator import add_metric, factor_pencil
+from ..face import prepare_metric
+from .face import DenseFace, pack, unpack
+
+
+@implements(prepare_metric, DenseFace)
+@kernel
+def _prepare_metric(face: DenseFace) -> None:
+    B = face.operator.metric
+    for i in range(0 if face.has_metric else face.dimension):
+        unpack(face, face.Q[i], face.work)
+        fill(face.model.n, 0.0, face.spare)
+        add_weighed(face.model.norm, 1.0, face.work, face.spare)
+        pack(face, face.spare, face.work)
+        multiply(face.Q, i + 1, face.free_count, face.work, B[i])
+        for j in range(i):
+            B[j, i] = B[i, j]
+    face.has_metric = True
+
+
+@implements(add_metric, DenseOperator)
+@kernel
+def _add_metric(H: DenseOperator, sigma: float, v: Vector, out: Vector) -> None:
+    for i in range(H.size):
+        out[i] += sigma * dot(H.size, H.metric[i], v)
+
+
+@implements(factor_pencil, DenseOperator)
+@kernel
+def _factor_pencil(H: DenseOperator, alpha: float, sigma: float, shift: float) -> int:
+    """By Bunch and Kaufman's method, in which each block of order 2 has one negative eigenvalue."""
+    n, M = H.size, H.reflectors
+    for i in range(n):
+        for j in range(i + 1):
+            M[i, j] = alpha * H.matrix[i, j] + sigma * H.metric[i, j]
+        M[i, i] += shift
+    H.reduced, H.holds_pencil = False, True
+    dsytrf(UPPER, n, M, M.shape[1], H.interchanges, H.work, H.work.size)
+    paired = count = 0
+    for i in range(n):
+        in_block = bool(np.int32(H.interchanges[i]) < 0)
+        paired += in_block
+        count += not (in_block or M[i, i] > 0)
+    return count + paired // 2

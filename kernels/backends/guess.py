@@ -1,0 +1,48 @@
+"""What a back end's guess of the working set provides. It is a hint, and may be wrong in any way."""
+
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+
+from ..runtime.clock import Clock
+from ..runtime.compiler import allocating, generic
+from ..runtime.structs import Struct, Vector
+
+NEVER = 1 << 62  # a number of changes that does not run out
+
+
+class Guess(Enum):
+    READY = auto()  # the hint is filled in
+    ABANDONED = auto()
+    UNFINISHED = auto()  # time ran out
+
+
+class Hint(Struct):
+    x: Vector
+    lam: Vector  # per constraint: positive at an upper limit, negative at a lower one, else zero
+    mu: float
+
+
+@allocating
+def make_hint(n: int, size: int) -> Hint:
+    hint = Hint()
+    hint.x, hint.lam = np.zeros(n), np.zeros(size)
+    return hint
+
+
+@generic
+def changes_before_guess(guesser: Any, warm: bool) -> int:
+    """How many changes of the working set to make one by one before guessing."""
+    raise NotImplementedError
+
+
+@generic
+def start_guess(guesser: Any, x: Vector) -> None:
+    raise NotImplementedError
+
+
+@generic
+def continue_guess(guesser: Any, clock: Clock, hint: Hint) -> Guess:
+    """It is called again for as long as it is UNFINISHED."""
+    raise NotImplementedError

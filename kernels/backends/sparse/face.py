@@ -1,0 +1,229 @@
+"""The sparse face. Its coordinates are the variables themselves, kept in the nullspace by projection."""
+
+from typing import Any
+
+import numpy as np
+
+from ...linalg.matrices import row_axpy
+from ...linalg.vectors import axpy, combine, copy, dot, fill, fill_random, largest, norm, normalize, orthogonalize
+from ...model.model import Model, add_normal
+from ...problem.tolerances import CURVED, FLAT, SPARSE_DEPENDENT
+from ...runtime.compiler import allocating, implements, kernel
+from ...runtime.structs import Signs, Struct, Vector, signed
+from ...trs.operator import apply, factor_shifted, solve_shifted
+from ..face import (
+    DOWNHILL,
+    FLAT_NEWTON,
+    NEWTON,
+    add,
+    decompose,
+    descent_direction,
+    drop,
+    forget_hessian,
+    forget_rows,
+    from_face,
+    prepare_operator,
+    project,
+    project_purely,
+    range_space_step,
+    rebuild,
+    to_face,
+)
+from .operator import make_sparse_operator, minimize_unshifted, solve_by_factor
+from .projector import make_projector, refactor, set_side, solve_projection, split
+
+PROXIMAL = 1e-8  # to ‖P‖: a shift that rounding in the factorization cannot undo
+STABLE = 5e-7  # the same: a shift at which it is stable even if P is singular
+MAX_INVERSE_STEPS = 30
+PURE = 1e-11  # the angle by which a last correction turns a flat direction
+SECOND_CHANCES = 30  # the most rows that are tried singly after failing in bulk
+
+
+class SparseFace(Struct):
+    model: Any
+    projector: Any
+    operator: Any
+    side: Signs
+    dimension: int
+    dependence: float
+    wanted: Signs
+    work: Vector
+    spare: Vector
+
+
+@allocating
+def make_sparse_face(model: Model, memory: int) -> SparseFace:
+    projector = make_projector(model, memory)
+    face = SparseFace(model, projector, make_sparse_operator(projector))
+    face.side, face.dependence = projector.side, SPARSE_DEPENDENT
+    face.wanted, face.work, face.spare = np.empty(model.size, np.int8), np.empty(model.n), np.empty(model.n)
+    return face
+
+
+@implements(project, SparseFace)
+@implements(to_face, SparseFace)
+@implements(from_face, SparseFace)
+@kernel
+def _project(face: SparseFace, v: Vector, out: Vector) -> None:
+    split(face.projector, v)
+    copy(face.model.n, face.projector.solution, out)
+
+
+@implements(decompose, SparseFace)
+@kernel
+def _decompose(face: SparseFace, v: Vector, coefficients: Vector) -> None:
+    model, side = face.model, face.side
+    split(face.projector, v)
+    copy(model.size, face.projector.solution, coefficients)
+    copy(model.n, v, coefficients)
+    for c in range(model.n, model.size):
+        if side[c]:
+            row_axpy(model.A, c - model.n, -coefficients[c], coefficients)
+    for j in range(model.n):
+        coefficients[j] = coefficients[j] if side[j] else 0.0
+
+
+@implements(range_space_step, SparseFace)
+@kernel
+def _range_space_step(face: SparseFace, shortfall: Vector, x: Vector) -> None:
+    model, side, right_side = face.model, face.side, face.projector.right_side
+    for c in range(model.size):
+        right_side[c] = shortfall[c] if c >= model.n and side[c] else 0.0
+    solve_projection(face.projector)
+    axpy(model.n, 1.0, face.projector.solution, x)
+
+
+@implements(add, SparseFace)
+@kernel
+def _add(face: SparseFace, c: int, side: int) -> bool:
+    n = face.model.n
+    if c >= n or face.projector.row_count:
+        fill(n, 0.0, face.work)
+        add_normal(face.model, c, 1.0, face.work)
+        split(face.projector, face.work)
+        if face.dimension == 0 or not norm(n, face.projector.solution) > face.dependence:
+            return False
+    set_side(face.projector, c, side)
+    face.dimension -= 1
+    return True
+
+
+@implements(drop, SparseFace)
+@kernel
+def _drop(face: SparseFace, c: int) -> None:
+    set_side(face.projector, c, 0)
+    face.dimension += 1
+
+
+@implements(rebuild, SparseFace)
+@kernel
+def _rebuild(face: SparseFace) -> None:
+    projector, side, n = face.projector, face.side, face.model.n
+    free = rows = 0
+    for c in range(face.model.size):
+        free += c < n and not side[c]
+        rows += c >= n and side[c] != 0
+    projector.row_count, projector.updates_left = rows, 0
+    copy(face.model.size, side, face.wanted)
+    if rows:
+        refactor(projector, True)
+    face.dimension = max(free - projector.row_count, 0)
+    # Dense columns come last, too late to save a row that is independent only through them.
+    if projector.regularization > 0 and rows - projector.row_count <= SECOND_CHANCES:
+        for c in range(n, face.model.size):
+            if face.wanted[c] and not side[c]:
+                add(face, c, signed(face.wanted[c]))
+
+
+@implements(prepare_operator, SparseFace)
+@kernel
+def _prepare_operator(face: SparseFace) -> int:
+    return face.model.n
+
+
+@implements(forget_hessian, SparseFace)
+@kernel
+def _forget_hessian(face: SparseFace) -> None:
+    face.operator.ldl.size = 0
+
+
+@implements(forget_rows, SparseFace)
+@kernel
+def _forget_rows(face: SparseFace) -> None:
+    face.projector.ldl.size = face.projector.updates_left = face.operator.ldl.size = 0
+
+
+@kernel
+def _inverse_iteration(face: SparseFace, enough: float, v: Vector) -> float:
+    """Turn v towards the least curvature, until that is below `enough`. Returns v's curvature."""
+    n, image, curvature = face.model.n, face.spare, 0.0
+    for _ in range(MAX_INVERSE_STEPS):
+        solve_shifted(face.operator, v, image)
+        project(face, image, v)
+        normalize(n, v)
+        apply(face.operator, v, image)
+        curvature = dot(n, v, image)
+        if curvature < enough:
+            break
+    return curvature
+
+
+@kernel
+def _purify(face: SparseFace, v: Vector) -> None:
+    """Inverse iteration towards a flat direction. As a correction, its errors shrink with what is left to remove."""
+    n, image, correction = face.model.n, face.spare, face.work
+    for _ in range(MAX_INVERSE_STEPS):
+        normalize(n, v)
+        apply(face.operator, v, correction)
+        project(face, correction, image)
+        solve_shifted(face.operator, image, correction)
+        along = orthogonalize(n, v, correction)
+        combine(n, 1 - along, v, -1.0, correction, v)
+        project(face, v, v)
+        if norm(n, correction) <= PURE:
+            return
+
+
+@implements(descent_direction, SparseFace)
+@kernel
+def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -> int:
+    """Newton's direction for the least shift that makes the Hessian definite.
+
+    A second solve multiplies each component by shift / (shift + its eigenvalue). What survives it is
+    flat or curves down, and is followed alone, as it may lead on without end. If the slope lies instead
+    where the curvature is positive, though less than the shift, conjugate gradients take over.
+    """
+    H, n, size, slope = face.operator, face.model.n, face.model.P_norm, face.work
+    project_purely(face, g, slope)
+    if size == 0:
+        copy(n, slope, out)
+        return DOWNHILL if largest(n, slope) > level else NEWTON
+    shift = CURVED * size
+    while factor_shifted(H, shift) and shift < size:
+        shift *= 100 if shift < 1e-5 * size else 4
+    if shift > 1.5 * PROXIMAL * size:
+        fill_random(n, 0, out)  # a little noise finds curvature that the gradient lacks
+        combine(n, 1.0, slope, 1e-3 * largest(n, slope) + level + 1e-300, out, out)
+        if _inverse_iteration(face, -1e-3 * shift, out) < -CURVED * size:  # else regularization misled the inertia
+            return DOWNHILL
+    settles = NEWTON if shift <= 1.5 * CURVED * size else FLAT_NEWTON
+    if largest(n, slope) <= 1e-3 * level:
+        fill(n, 0.0, out)
+        return settles
+    while shift < STABLE * size and not solve_by_factor(H, slope, 1e-12):
+        shift *= 100
+        factor_shifted(H, shift)
+    solve_shifted(H, slope, out)
+    solve_shifted(H, out, slope)
+    if shift * largest(n, out) > level and shift * largest(n, slope) > 0.1 * largest(n, out):
+        copy(n, slope, out)
+        _purify(face, out)
+        apply(H, out, slope)
+        curvature, flat = dot(n, out, slope), FLAT * size * dot(n, out, out)
+        if curvature < -flat or (curvature <= flat and abs(dot(n, g, out)) > level / 2 * norm(n, out)):
+            return DOWNHILL
+        project_purely(face, g, slope)
+        return FLAT_NEWTON if minimize_unshifted(H, slope, level, face.spare, out) else DOWNHILL
+    axpy(n, shift, slope, out)
+    project(face, out, out)
+    return DOWNHILL if shift * shift * largest(n, slope) > level else settles

@@ -1,0 +1,224 @@
+"""P on the working set's nullspace, in the variables' own coordinates.
+
+Shifted systems are solved by factoring [P + σI, A'; A, -δI], whose inertia is that of the shifted
+operator and one negative pivot for each row.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...linalg.matrices import multiply
+from ...linalg.sparse_ldl import Ldl, analyze, factor, solve_refined
+from ...linalg.vectors import axpy, combine, copy, dot, fill, largest, norm
+from ...model.norm import add_weighed
+from ...problem.tolerances import EPS
+from ...runtime.compiler import allocating, implements, kernel
+from ...runtime.structs import Struct, Vector
+from ...trs.operator import (
+    Minimizer,
+    add_metric,
+    apply,
+    confine,
+    factor_pencil,
+    factor_shifted,
+    krylov_budget,
+    solve_directly,
+    solve_shifted,
+)
+from ...trs.secular import Secular, make_secular, solve_secular
+from .pattern import kkt_matrix
+from .projector import Projector, split, switch_to_working_set
+
+REGULARIZATION = 1e-8  # δ, to 1/‖P + σI‖
+TINY_PIVOT = 1e-12  # to ‖P + σI‖. With rows, a matrix can be far from singular and still have a zero pivot.
+ACCURACY = 1e-14
+BLIND_BUDGET = 500  # products to try before learning what a factorization costs
+FACTORIZATIONS = 4  # in a typical direct solve
+MAX_CONJUGATE_STEPS = 25
+
+
+class SparseOperator(Struct):
+    projector: Any
+    ldl: Ldl  # shared with the guess
+    alpha: float  # the matrix that was factored is alpha P + sigma C + shift I
+    sigma: float
+    shift: float
+    holds_blend: bool  # whether `ldl.K` holds any but P's own entries
+    regularization: float
+    secular: Secular
+    right_side: Vector
+    solution: Vector
+    residual: Vector
+    direction: Vector
+    image: Vector
+
+
+@allocating
+def make_sparse_operator(projector: Projector) -> SparseOperator:
+    H, n, size = SparseOperator(projector), projector.model.n, projector.model.size
+    H.ldl, H.secular, H.right_side, H.solution = Ldl(), make_secular(n), np.zeros(size), np.empty(size)
+    H.residual, H.direction, H.image = np.empty(n), np.empty(n), np.empty(n)
+    return H
+
+
+@allocating
+def analyze_hessian(H: SparseOperator) -> None:
+    """Lay out the factor, the first time that it is needed for this P."""
+    if H.ldl.size:
+        return
+    model = H.projector.model
+    analyze(H.ldl, kkt_matrix(model, True), model.n, False, H.projector.memory)
+    H.holds_blend = False
+
+
+@kernel
+def blend_couplings(H: SparseOperator, alpha: float, sigma: float) -> None:
+    """Put the off-diagonal entries of alpha P + sigma C in the matrix. P's pattern includes C's."""
+    model, K = H.projector.model, H.ldl.K
+    P, C = model.P, model.norm.coupling
+    is_coupled = sigma != 0 and C.values.size > 0
+    for i in range(model.n if H.holds_blend or is_coupled or alpha != 1 else 0):
+        slot, unread, end = K.starts[i], C.starts[i] if is_coupled else 0, C.starts[i + 1] if is_coupled else 0
+        for position in range(P.starts[i], P.starts[i + 1]):
+            if P.columns[position] != i:
+                shared = unread < end and C.columns[unread] == P.columns[position]
+                K.values[slot] = alpha * P.values[position] + (sigma * C.values[unread] if shared else 0.0)
+                slot, unread = slot + 1, unread + shared
+    H.holds_blend = is_coupled or alpha != 1
+
+
+@implements(apply, SparseOperator)
+@kernel
+def _apply(H: SparseOperator, v: Vector, out: Vector) -> None:
+    model = H.projector.model
+    multiply(model.P, model.n, model.n, v, out)
+
+
+@implements(confine, SparseOperator)
+@kernel
+def _confine(H: SparseOperator, v: Vector) -> None:
+    split(H.projector, v)
+    copy(H.projector.model.n, H.projector.solution, v)
+
+
+@implements(add_metric, SparseOperator)
+@kernel
+def _add_metric(H: SparseOperator, sigma: float, v: Vector, out: Vector) -> None:
+    add_weighed(H.projector.model.norm, sigma, v, out)
+
+
+@implements(factor_pencil, SparseOperator)
+@kernel
+def _factor_pencil(H: SparseOperator, alpha: float, sigma: float, shift: float) -> int:
+    analyze_hessian(H)
+    blend_couplings(H, alpha, sigma)
+    ldl, model = H.ldl, H.projector.model
+    size = alpha * model.P_norm + abs(sigma) * model.norm.bound + abs(shift)
+    size = math.sqrt(size) * math.sqrt(alpha * model.P_norm + abs(sigma) * model.norm.lightest + abs(shift))
+    H.alpha, H.sigma, H.shift = alpha, sigma, shift
+    H.regularization = REGULARIZATION / size if size > 0 else REGULARIZATION
+    switch_to_working_set(ldl, model.n, H.projector.side)
+    for j in range(model.n):
+        ldl.diagonal[j] = alpha * model.P_diagonal[j] + sigma * model.norm.diagonal[j] + shift
+    fill(model.size - model.n, -H.regularization, ldl.diagonal[model.n :])
+    rows = H.projector.row_count
+    return abs(factor(ldl, model.n, 0.0, TINY_PIVOT * size if rows else 0.0) - rows)
+
+
+@implements(factor_shifted, SparseOperator)
+@kernel
+def _factor_shifted(H: SparseOperator, shift: float) -> int:
+    return factor_pencil(H, 1.0, 0.0, shift)
+
+
+@kernel
+def solve_by_factor(H: SparseOperator, v: Vector, accuracy: float) -> bool:
+    """Solve the shifted system into `solution`, and return whether that met the accuracy."""
+    n = H.projector.model.n
+    copy(n, v, H.right_side)
+    return solve_refined(H.ldl, n, H.regularization, accuracy, H.right_side, H.solution)
+
+
+@kernel
+def _conjugate_gradients(H: SparseOperator, v: Vector, out: Vector) -> None:
+    """For where refinement stalls. The factor then only preconditions, and projections are exact."""
+    n, r, d, z = H.projector.model.n, H.residual, H.direction, H.solution
+    copy(n, v, r)
+    confine(H, r)
+    fill(n, 0.0, out)
+    fill(n, 0.0, d)
+    previous, enough = math.inf, ACCURACY * largest(n, r)
+    for _ in range(MAX_CONJUGATE_STEPS):
+        solve_by_factor(H, r, math.inf)
+        confine(H, z)
+        energy = dot(n, r, z)
+        combine(n, 1.0, z, energy / previous, d, d)
+        apply(H, d, H.image)
+        combine(n, H.alpha, H.image, H.shift, d, H.image)
+        if H.sigma:
+            add_metric(H, H.sigma, d, H.image)
+        step, previous = energy / dot(n, d, H.image), energy
+        if not abs(step) < math.inf:
+            return
+        axpy(n, step, d, out)
+        axpy(n, -step, H.image, r)
+        confine(H, r)
+        if largest(n, r) <= enough:
+            return
+
+
+@kernel
+def minimize_unshifted(H: SparseOperator, r: Vector, level: float, d: Vector, out: Vector) -> bool:
+    """Newton's direction for P itself and the projected gradient r, by conjugate gradients on the shifted factor.
+
+    Returns whether they converged. If they meet a flat direction, `out` is that instead.
+    """
+    n, z, previous = H.projector.model.n, H.solution, math.inf
+    fill(n, 0.0, out)
+    fill(n, 0.0, d)
+    for _ in range(2 * MAX_CONJUGATE_STEPS):
+        solve_by_factor(H, r, 1e-6)
+        confine(H, z)
+        energy = dot(n, r, z)
+        combine(n, 1.0, z, energy / previous, d, d)
+        apply(H, d, H.image)
+        curvature, previous = dot(n, d, H.image), energy
+        if not curvature > EPS * H.projector.model.P_norm * dot(n, d, d):
+            if energy > level * norm(n, d):
+                copy(n, d, out)
+            return False
+        axpy(n, energy / curvature, d, out)
+        axpy(n, -energy / curvature, H.image, r)
+        confine(H, r)
+        if largest(n, r) <= level:
+            return True
+    return False
+
+
+@implements(solve_shifted, SparseOperator)
+@kernel
+def _solve_shifted(H: SparseOperator, v: Vector, out: Vector) -> None:
+    if solve_by_factor(H, v, ACCURACY):
+        copy(H.projector.model.n, H.solution, out)
+    else:
+        _conjugate_gradients(H, v, out)
+
+
+@implements(krylov_budget, SparseOperator)
+@kernel
+def _krylov_budget(H: SparseOperator) -> int:
+    if H.ldl.size == 0:
+        return BLIND_BUDGET
+    model, projection = H.projector.model, H.projector.ldl.values.size if H.projector.row_count else 0
+    product = model.P.values.size + 6 * projection + 4 * model.size
+    budget = int(FACTORIZATIONS * (H.ldl.operations / 2 + 10 * H.ldl.values.size) / product)
+    return budget if budget >= 60 else 0
+
+
+@implements(solve_directly, SparseOperator)
+@kernel
+def _solve_directly(H: SparseOperator, g: Vector, radius: float, kind: int, hint: float, found: Minimizer) -> bool:
+    model = H.projector.model
+    return solve_secular(H, H.secular, model.n, model.P_norm, g, radius, kind, hint, found)

@@ -1,0 +1,109 @@
+"""Projection on the working set's nullspace, by an updated factorization of [I A'; A 0].
+
+Variables are eliminated first, so the rows' pivots are those of AA' and reveal dependence. Dense
+columns are the exception: they go last, and the rows then need a small regularization.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...linalg.sparse_ldl import Ldl, analyze, factor, solve_refined, switch_off, switch_on
+from ...linalg.vectors import copy, fill
+from ...model.model import Model
+from ...runtime.compiler import allocating, kernel
+from ...runtime.structs import Signs, Struct, Vector
+from .pattern import kkt_matrix
+
+REGULARIZATION = 1e-9  # to the unit rows, where there are dense columns
+LEAST_EIGENVALUE = 1e-10  # of AA', for rows that are factored all at once; others can join singly
+ACCURACY = 1e-14
+MAX_UPDATES = 200  # between factorizations
+
+
+class Projector(Struct):
+    model: Any
+    side: Signs
+    row_count: int  # with no working rows there is no need of a factor
+    memory: int  # bytes that a factor may take
+    ldl: Ldl
+    regularization: float
+    updates_left: int  # 0 if the factor is out of date
+    right_side: Vector
+    solution: Vector
+
+
+@allocating
+def make_projector(model: Model, memory: int) -> Projector:
+    projector = Projector(model)
+    projector.side, projector.memory, projector.ldl = np.zeros(model.size, np.int8), memory, Ldl()
+    projector.right_side, projector.solution = np.empty(model.size), np.empty(model.size)
+    return projector
+
+
+@kernel
+def switch_to_working_set(ldl: Ldl, n: int, side: Signs) -> None:
+    """A held bound takes its variable out of the matrix, and a held row joins it."""
+    on = ldl.on
+    for c in range(ldl.size):
+        on[c] = (side[c] == 0) == (c < n)
+
+
+@allocating
+def _analyze(projector: Projector) -> None:
+    model, ldl = projector.model, projector.ldl
+    analyze(ldl, kkt_matrix(model, False), model.n, True, projector.memory)
+    for j in range(model.n):
+        if ldl.row_starts[ldl.place[j]] < ldl.row_starts[ldl.place[j] + 1]:  # it follows one of its rows
+            projector.regularization = REGULARIZATION
+    for c in range(model.size):
+        ldl.diagonal[c] = 1.0 if c < model.n else -projector.regularization
+
+
+@kernel
+def refactor(projector: Projector, drop_dependent: bool) -> None:
+    ldl, n, side = projector.ldl, projector.model.n, projector.side
+    if ldl.size == 0:
+        _analyze(projector)
+    switch_to_working_set(ldl, n, side)
+    factor(ldl, n, LEAST_EIGENVALUE + 100 * projector.regularization if drop_dependent else 0.0, 0.0)
+    projector.updates_left = MAX_UPDATES
+    for c in range(n, ldl.size):
+        if side[c] and not ldl.on[c]:
+            side[c] = 0
+            projector.row_count -= 1
+
+
+@kernel
+def set_side(projector: Projector, c: int, side: int) -> None:
+    """Hold or release constraint c."""
+    is_row = c >= projector.model.n
+    projector.side[c] = side
+    projector.row_count += (1 if side else -1) if is_row else 0
+    if projector.updates_left > 0:
+        joins = (side != 0) == is_row
+        stable = switch_on(projector.ldl, c, -1.0 if is_row else 1.0) if joins else switch_off(projector.ldl, c)
+        projector.updates_left = projector.updates_left - 1 if stable else 0
+
+
+@kernel
+def solve_projection(projector: Projector) -> None:
+    """Solve [I A'; A 0] solution = right_side on the free variables and the working rows."""
+    model, side, ldl, v, out = projector.model, projector.side, projector.ldl, projector.right_side, projector.solution
+    if projector.row_count == 0:
+        fill(model.size, 0.0, out)
+        for j in range(model.n):
+            out[j] = 0.0 if side[j] else v[j]
+        return
+    if projector.updates_left == 0:
+        refactor(projector, False)
+    solve_refined(ldl, model.n, projector.regularization, ACCURACY, v, out)
+
+
+@kernel
+def split(projector: Projector, v: Vector) -> None:
+    """Leave Πv in `solution`, followed by the rows' coefficients in v - Πv."""
+    n = projector.model.n
+    copy(n, v, projector.right_side)
+    fill(projector.model.size - n, 0.0, projector.right_side[n:])
+    solve_projection(projector)

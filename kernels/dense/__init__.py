@@ -1,1 +1,0 @@
-"""The dense back end: an updated QR factorization and an explicit reduced Hessian."""

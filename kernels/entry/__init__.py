@@ -1,0 +1,1 @@
+"""What Python and `qpnorm_fast.jit` call."""

@@ -1,0 +1,110 @@
+"""What a caller can tell a workspace between runs of the state machine. New data is loaded when the next begins."""
+
+import math
+from typing import Any
+
+from ..active_set.state.states import State
+from ..active_set.workspace.workspace import NEW_CENTER, NEW_HESSIAN, NEW_ROWS, NEW_VECTORS, Start, Workspace
+from ..linalg.matrices import Csr, empty_like
+from ..linalg.survey import is_finite_matrix, is_symmetric
+from ..linalg.vectors import copy, has_nan, is_finite
+from ..runtime.compiler import entry, kernel
+from ..runtime.errors import MalformedError
+from ..runtime.structs import Vector
+
+# For each entry of the answer, by default: far more than a solve takes unless it goes in circles.
+STEPS_PER_UNKNOWN = 100
+
+
+@kernel
+def start_from_point(ws: Workspace, x0: Vector) -> None:
+    """Start cold from x0, or from the centre if that is empty."""
+    if not is_finite(x0):
+        raise MalformedError
+    copy(x0.size, x0, ws.request.x0)
+    ws.request.start, ws.request.has_x0 = Start.COLD, x0.size > 0
+
+
+@entry
+def start_from_answer(ws: Workspace) -> None:
+    """Start from the point and multipliers in `ws.answer`."""
+    ws.request.start = Start.FROM_ANSWER
+
+
+@entry
+def ask_for_other_minimizer(ws: Workspace, local: bool) -> None:
+    """After an optimum on a sphere, go on to the local-nonglobal minimizer of its face, or to a second global one."""
+    ws.state, ws.subproblem.wants_local = State.OTHER_MINIMIZER, local
+
+
+@entry
+def recover(ws: Workspace) -> None:
+    """An exception cut an operation short, so trust nothing but the best point."""
+    request, before = ws.request, ws.checkpoints.before_trial
+    if request.start == Start.RESUME and ws.state != State.DONE:
+        x = before.x if before.exists else ws.iterate.x
+        for j in range(ws.model.n):
+            request.x0[j] = ws.model.weight[j] * x[j]
+        request.start, request.has_x0 = Start.COLD, is_finite(request.x0)
+
+
+@kernel
+def _note_change(ws: Workspace, what: int) -> None:
+    ws.request.changes |= what
+    if ws.request.start == Start.RESUME:
+        ws.request.start = Start.WARM
+
+
+@entry
+def replace_vectors(
+    ws: Workspace, q: Vector, b: Vector, b_eq: Vector, lb: Vector, ub: Vector, r_min: float, r_max: float
+) -> None:
+    """Copy new data over the old. An empty vector or a NaN radius stays as it was."""
+    problem = ws.model.problem
+    r_min = problem.r_min if math.isnan(r_min) else r_min
+    r_max = problem.r_max if math.isnan(r_max) else r_max
+    if not (is_finite(q) and is_finite(b_eq) and 0 <= r_min <= r_max) or has_nan(b) or has_nan(lb) or has_nan(ub):
+        raise MalformedError
+    copy(q.size, q, problem.q)
+    copy(b.size, b, problem.b)
+    copy(b_eq.size, b_eq, problem.b_eq)
+    copy(lb.size, lb, problem.lb)
+    copy(ub.size, ub, problem.ub)
+    problem.r_min, problem.r_max = r_min, r_max
+    _note_change(ws, NEW_VECTORS)
+
+
+@entry
+def replace_hessian(ws: Workspace, P: Any) -> None:
+    """Take over a new P. The factors of the working set stay, if the scales do."""
+    if not (is_finite_matrix(P) and is_symmetric(P, ws.model.n)):
+        raise MalformedError
+    ws.model.problem.P, ws.model.P = P, empty_like(P)
+    _note_change(ws, NEW_HESSIAN)
+
+
+@entry
+def replace_dense_rows(ws: Workspace, A: Any, A_eq: Any) -> None:
+    """Take over new finite rows."""
+    ws.model.problem.A, ws.model.problem.A_eq = A, A_eq
+    _note_change(ws, NEW_ROWS)
+
+
+@entry
+def replace_center(ws: Workspace, center: Vector) -> None:
+    ws.model.problem.center = center
+    _note_change(ws, NEW_CENTER)
+
+
+@entry
+def set_norm(ws: Workspace, diagonal: Vector, coupling: Csr, center: Vector) -> None:
+    """Give a new workspace its norm. In a sparse one, P must have an entry wherever `coupling` has."""
+    problem = ws.model.problem
+    problem.norm_diagonal, problem.norm_coupling, ws.model.norm.coupling = diagonal, coupling, empty_like(coupling)
+    replace_center(ws, center)
+
+
+@entry
+def position(ws: Workspace) -> tuple[int, int]:
+    """The size of the working set, and the sphere that x is on."""
+    return ws.model.n - ws.working_set.face.dimension, ws.iterate.sphere

@@ -1,0 +1,43 @@
+"""What a subproblem solver written in Python needs of the workspace."""
+
+import math
+from typing import Any
+
+from ..active_set.workspace.workspace import Workspace
+from ..linalg.vectors import copy
+from ..runtime.clock import expired
+from ..runtime.compiler import entry
+from ..runtime.structs import Vector
+from ..trs.lanczos import Lanczos
+from ..trs.operator import solve_directly
+
+
+@entry
+def delegate(ws: Workspace, address: int) -> None:
+    """Send subproblems to the `Callback` at this address, or with 0 take them back."""
+    ws.subproblem.external = address
+
+
+@entry
+def posed(ws: Workspace) -> tuple[Any, Lanczos, Vector, float]:
+    """The operator, the Lanczos storage, the linear term and the radius."""
+    sub = ws.subproblem
+    return ws.working_set.face.operator, sub.lanczos, sub.linear[: sub.lanczos.n], sub.radius
+
+
+@entry
+def accept(ws: Workspace, y: Vector, mu: float, mirror: Vector) -> None:
+    """Take a minimizer. `mirror` is empty except in the hard case."""
+    found = ws.subproblem.found
+    copy(y.size, y, found.x)
+    copy(mirror.size, mirror, found.mirror)
+    found.mu, found.hard_case = mu, mirror.size > 0
+
+
+@entry
+def fall_back(ws: Workspace, kind: int) -> bool:
+    """Solve the subproblem by factoring, if there is time. Returns whether the minimizer was found."""
+    sub = ws.subproblem
+    return not expired(ws.clock) and solve_directly(
+        ws.working_set.face.operator, sub.linear, sub.radius, kind, math.nan, sub.found
+    )

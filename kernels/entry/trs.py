@@ -1,0 +1,116 @@
+"""What Python calls to solve a subproblem. Each compiles only when it is first needed."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..linalg.survey import survey
+from ..linalg.vectors import axpy, copy, dot, largest, norm, normalize
+from ..runtime.clock import Clock, start_clock
+from ..runtime.compiler import allocating, entry, kernel
+from ..runtime.structs import Matrix, Vector
+from ..trs.check import EXTREME, gradient_at, is_stiff, kkt_error
+from ..trs.choice import solve_subproblem
+from ..trs.dense import make_dense_operator
+from ..trs.lanczos import Lanczos, find_curvature_below, make_lanczos, solve_by_lanczos
+from ..trs.operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE, Minimizer, krylov_budget, make_minimizer, solve_directly
+
+
+@allocating
+def open_lanczos(n: int, max_steps: int, floor: float, last_resort: bool) -> Lanczos:
+    """A run that has no deadline, and heeds Ctrl-C."""
+    clock = Clock()
+    start_clock(clock, math.inf, True)
+    run = make_lanczos(n, max_steps, clock)
+    run.floor, run.last_resort = floor, last_resort
+    return run
+
+
+@entry
+def allow_products(run: Lanczos, budget: int) -> None:
+    run.budget = budget
+
+
+@entry
+def iterate(
+    H: Any, run: Lanczos, g: Vector, radius: float, kind: int, guide: Vector, points: Matrix
+) -> tuple[int, float, bool]:
+    """`solve_by_lanczos`, into the two rows of `points`. `guide` estimates the leftmost eigenvector, or is empty.
+
+    Returns the outcome, the multiplier, and whether this is the hard case.
+    """
+    found = Minimizer()
+    found.x, found.mirror = points[0], points[1]
+    run.guided = guide.size > 0
+    copy(guide.size, guide, run.eigenvector)
+    outcome = solve_by_lanczos(H, run, g, radius, kind, found)
+    return outcome, found.mu, found.hard_case
+
+
+@entry
+def seek_curvature(H: Any, run: Lanczos, level: float, normal: Vector) -> int:
+    """Look for curvature below `level`, orthogonally to `normal` unless that is empty."""
+    copy(normal.size, normal, run.deflated)
+    run.deflating = normalize(normal.size, run.deflated) > 0
+    return find_curvature_below(H, run, level, math.inf)
+
+
+@kernel
+def _find(H: Any, run: Lanczos, g: Vector, radius: float, kind: int, may_iterate: bool, found: Minimizer) -> bool:
+    if may_iterate:
+        return solve_subproblem(H, run, g, radius, kind, math.nan, found)
+    return solve_directly(H, g, radius, kind, math.nan, found)
+
+
+@allocating
+def _judge(P: Matrix, q: Vector, bound: float, r: float, boundary: bool, x: Vector, mu: float) -> tuple[float, float]:
+    """The objective and the KKT error."""
+    n, residual, terms = q.size, np.empty(q.size), np.empty(q.size)
+    gradient_at(P, q, x, residual, terms)
+    fun = (dot(n, residual, x) + dot(n, q, x)) / 2
+    axpy(n, mu, x, residual)
+    force = max(largest(n, q), abs(mu) * largest(n, x))
+    size = max(largest(n, terms), force, bound * largest(n, x))
+    return fun, kkt_error(largest(n, residual), size, force, mu, norm(n, x), r, boundary)
+
+
+@allocating
+def _is_stiff(P: Matrix, q: Vector, mu: float) -> bool:
+    diagonal = np.empty(P.shape[0])
+    for j in range(diagonal.size):
+        diagonal[j] = P[j, j]
+    return is_stiff(diagonal, q, np.ones(diagonal.size), mu)
+
+
+@entry
+def solve_dense(
+    P: Matrix, q: Vector, r: float, boundary: bool, local: bool, may_iterate: bool, points: Matrix
+) -> tuple[float, float, float, bool, float, int, bool]:
+    """Check the data, solve, and check the answer, in one call.
+
+    The first row of `points` gets the global minimizer, and the second the other minimizer, if any.
+    Returns the KKT error (NaN with no answer, and infinite if P is too badly scaled to tell), the objective, μ,
+    whether this is the hard case, the local-nonglobal μ (NaN with none), the number of products, and whether P was
+    factored.
+    """
+    n = q.size
+    well_formed, lowest, bound = survey(P, n)
+    size = bound + largest(n, q) / r
+    H, found = make_dense_operator(P), make_minimizer(n)
+    run = open_lanczos(n, krylov_budget(H), lowest, False)
+    usable = well_formed and (size == 0 or 1 / EXTREME < size < EXTREME)
+    if not (usable and _find(H, run, q, r, ON_SPHERE if boundary else IN_BALL, may_iterate, found)):
+        return math.nan, math.nan, math.nan, False, math.nan, run.products, H.reduced
+    mu, hard_case, mu_local = found.mu, found.hard_case, math.nan
+    copy(n, found.x, points[0])
+    fun, error = _judge(P, q, bound, r, boundary, found.x, mu)
+    if hard_case:
+        copy(n, found.mirror, points[1])
+    elif local and (boundary or mu > 0) and _find(H, run, q, r, LOCAL_NONGLOBAL, may_iterate, found):
+        copy(n, found.x, points[1])
+        mu_local = found.mu if boundary or found.mu > 0 else math.nan
+    if hard_case or not math.isnan(mu_local):
+        error = max(error, _judge(P, q, bound, r, boundary, points[1], found.mu)[1])
+    error = math.inf if _is_stiff(P, q, mu) else error
+    return error, fun, mu, hard_case, mu_local, run.products, H.reduced

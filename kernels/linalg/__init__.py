@@ -1,0 +1,1 @@
+"""Vectors, matrices and factorizations, with no knowledge of the problem."""

@@ -1,0 +1,20 @@
+"""Disjoint sets of indices, as a forest. Each is named by its least member, which is its own parent."""
+
+from ..runtime.compiler import kernel
+from ..runtime.structs import Integers
+
+
+@kernel
+def find(parents: Integers, j: int) -> int:
+    while parents[j] != j:
+        parents[j] = parents[parents[j]]
+        j = parents[j]
+    return j
+
+
+@kernel
+def join(parents: Integers, j: int, k: int) -> int:
+    """Returns the name of the union."""
+    j, k = find(parents, j), find(parents, k)
+    parents[max(j, k)] = min(j, k)
+    return min(j, k)

@@ -1,0 +1,90 @@
+"""What one pass over a matrix shows: whether it is finite and symmetric, and where its eigenvalues lie."""
+
+from typing import Any
+
+import numpy as np
+
+from ..runtime.compiler import allocating, generic, implements, kernel
+from .matrices import Csr, element, span
+from .vectors import is_finite
+
+TILE = 32  # a square of this side stays in cache while it is compared with its transpose
+
+
+@generic
+def is_finite_matrix(M: Any) -> bool:
+    finite = True
+    for i in range(M.shape[0]):
+        finite &= is_finite(M[i])
+    return finite
+
+
+@implements(is_finite_matrix, Csr)
+@kernel
+def _is_finite_sparse(M: Csr) -> bool:
+    return is_finite(M.values)
+
+
+@generic
+def is_symmetric(M: Any, n: int) -> bool:
+    differences = 0
+    for top in range(0, n, TILE):
+        for left in range(0, top + 1, TILE):
+            for i in range(np.uint64(top), np.uint64(min(top + TILE, n))):
+                for j in range(np.uint64(left), np.uint64(min(left + TILE, n))):
+                    differences += M[i, j] != M[j, i]
+    return differences == 0
+
+
+@implements(is_symmetric, Csr)
+@allocating
+def _is_symmetric_sparse(M: Csr, n: int) -> bool:
+    """Rows are read in order, so each entry's mirror is the next unread entry of its column's row."""
+    unread = M.starts.copy()
+    for i in range(n):
+        start, stop = span(M, i)
+        for position in range(start, stop):
+            j, value = element(M, i, position)
+            mirror = unread[j]
+            if mirror == M.starts[np.int64(j) + 1] or M.columns[mirror] != i or M.values[mirror] != value:
+                return False
+            unread[j] = mirror + 1
+    return True
+
+
+@generic
+def diagonal_and_size(M: Any, i: int) -> tuple[float, float]:
+    """Row i's diagonal entry, and the sum of its magnitudes."""
+    total = 0.0
+    for j in range(M.shape[1]):
+        total += abs(M[i, j])
+    return M[i, i], total
+
+
+@implements(diagonal_and_size, Csr)
+@kernel
+def _sparse_diagonal_and_size(M: Csr, i: int) -> tuple[float, float]:
+    position, stop = span(M, i)
+    total = diagonal = 0.0
+    while position < stop:
+        total += abs(M.values[position])
+        diagonal = M.values[position] if M.columns[position] == i else diagonal
+        position += np.uint64(1)
+    return diagonal, total
+
+
+@kernel
+def gershgorin(M: Any, n: int) -> tuple[float, float]:
+    """A lower bound on the eigenvalues of a symmetric matrix, and an upper bound on its norm."""
+    lowest, bound = np.inf, 0.0
+    for i in range(n):
+        diagonal, total = diagonal_and_size(M, i)
+        lowest, bound = min(lowest, diagonal + abs(diagonal) - total), max(bound, total)
+    return lowest, bound
+
+
+@allocating
+def survey(P: Any, n: int) -> tuple[bool, float, float]:
+    """Whether P is finite and symmetric, a lower bound on its eigenvalues, and an upper bound on its norm."""
+    lowest, bound = gershgorin(P, n)
+    return is_finite_matrix(P) and is_symmetric(P, n), lowest, bound

@@ -1,0 +1,1 @@
+"""The equilibrated problem, its answer, and the KKT check."""

@@ -1,0 +1,79 @@
+"""The sizes that the model's data suggests for x and the gradient. Unlike an iterate's, no outlier sets them."""
+
+import math
+
+from ..linalg.vectors import largest
+from ..problem.tolerances import FAR_LIMIT
+from ..runtime.compiler import kernel
+from ..scaling.fit import ROUNDED
+from ..scaling.logfit import log2
+from .model import Model, ball_length
+
+LOOSE = 1e3  # to the lengths in the data: a larger ball is likely to stand for no limit
+
+
+@kernel
+def _limit_size(model: Model, c: int) -> float:
+    """log₂ of constraint c's larger limit, or -∞ if neither says anything."""
+    size = 0.0
+    for limit in (abs(model.lower[c]), abs(model.upper[c])):
+        size = max(size, limit if limit * abs(model.weight[c]) < FAR_LIMIT else 0.0)
+    return log2(size) if size else -math.inf
+
+
+@kernel
+def _survey_limits(model: Model, floor: float) -> tuple[float, float, float, int]:
+    """The least, the greatest, the sum and the number of the sizes above a floor."""
+    least, top, total, count = math.inf, -math.inf, 0.0, 0
+    for c in range(model.size):
+        size = _limit_size(model, c)
+        if size > floor:
+            least, top, total, count = min(least, size), max(top, size), total + size, count + 1
+    return least, top, total, count
+
+
+@kernel
+def _typical_q(model: Model) -> float:
+    total, count = 0.0, 0
+    for entry in model.q:
+        total, count = total + (log2(entry) if entry else 0.0), count + (entry != 0)
+    return 2.0 ** (total / count) if count else 0.0
+
+
+@kernel
+def _free_length(model: Model) -> float:
+    """The geometric mean of slope over curvature, for the variables that have both, or 0."""
+    total, count = 0.0, 0
+    for j in range(model.n):
+        if model.q[j] and model.P_diagonal[j]:
+            total, count = total + log2(model.q[j]) - log2(model.P_diagonal[j]), count + 1
+    return 2.0 ** (total / count) if count else 0.0
+
+
+@kernel
+def typical_length(model: Model) -> float:
+    """The geometric mean of the limits that are more than rounding, or else the ratio of slope to curvature."""
+    least, top, total, count = _survey_limits(model, -math.inf)
+    if least <= top - ROUNDED:
+        least, top, total, count = _survey_limits(model, top - ROUNDED)
+    free = _free_length(model)
+    if count == 0 or total / count < log2(free) - ROUNDED:
+        return free if free else 1.0
+    return 2.0 ** (total / count)
+
+
+@kernel
+def typical_slope(model: Model, length: float) -> float:
+    return max(_typical_q(model), model.P_norm * length)
+
+
+@kernel
+def binds_soon(model: Model) -> bool:
+    """Whether the outer sphere is near enough to say how long x will be."""
+    if model.r_max == math.inf or model.r_max <= LOOSE * model.r_min:
+        return model.r_max < math.inf
+    if model.problem.r_max >= FAR_LIMIT:
+        return False
+    allowed = (LOOSE**2 if model.norm.is_round else LOOSE) / ball_length(model, model.r_max)
+    slope = largest(model.n, model.q)
+    return slope == 0 or allowed * slope >= model.P_norm > 0 or allowed * typical_length(model) >= 1

@@ -1,0 +1,1 @@
+"""The caller's data, the statuses, and the tolerances."""

@@ -1,0 +1,81 @@
+"""The caller's data, as given."""
+
+import math
+from typing import Any
+
+from ..linalg.matrices import Csr
+from ..linalg.survey import is_finite_matrix, is_symmetric
+from ..linalg.vectors import has_nan, is_finite
+from ..runtime.compiler import allocating, control_flow, inlined, kernel
+from ..runtime.structs import Struct, Vector
+from .tolerances import ASYMMETRY, FAR_LIMIT, INFINITY, INVERSE_ASYMMETRY, ROUNDING
+
+
+class Problem(Struct):
+    P: Any  # the three matrices are all dense or all `Csr`
+    A: Any
+    A_eq: Any
+    q: Vector
+    b: Vector
+    b_eq: Vector
+    lb: Vector  # empty if absent, as is ub
+    ub: Vector
+    r_min: float
+    r_max: float
+    norm_diagonal: Vector  # of the norm's matrix, or empty for ones
+    norm_coupling: Csr  # the rest of it, with no values if it is diagonal
+    center: Vector  # or empty
+
+
+@allocating
+def make_problem(
+    P: Any, q: Vector, A: Any, b: Vector, A_eq: Any, b_eq: Vector, lb: Vector, ub: Vector, r_min: float, r_max: float
+) -> Problem:
+    problem = Problem(P, A, A_eq)
+    problem.q, problem.b, problem.b_eq, problem.lb, problem.ub = q, b, b_eq, lb, ub
+    problem.r_min, problem.r_max, problem.norm_coupling = r_min, r_max, Csr()
+    return problem
+
+
+@inlined
+def caller_row(problem: Problem, row: int) -> tuple[Any, int]:
+    """The matrix that holds a row, counting through A and then A_eq, and the row's place in it."""
+    return (problem.A, row) if row < problem.b.size else (problem.A_eq, row - problem.b.size)
+
+
+@kernel
+def as_limit(value: float) -> float:
+    return math.copysign(math.inf, value) if abs(value) >= INFINITY else value
+
+
+@kernel
+def informative_limit(limit: float) -> float:
+    """A limit's size, or 0 if it is so far that it says nothing about the size of x."""
+    return abs(limit) if abs(limit) < FAR_LIMIT else 0.0
+
+
+@kernel
+def informative_radius(problem: Problem) -> float:
+    return problem.r_max if informative_limit(problem.r_max) else problem.r_min
+
+
+@kernel
+def norm_diagonal(problem: Problem, j: int) -> float:
+    return problem.norm_diagonal[j] if problem.norm_diagonal.size else 1.0
+
+
+@control_flow
+def is_asymmetry_rounding(normwise: float, entrywise: float, is_triangular: bool) -> bool:
+    """Given the largest |Pᵢⱼ - Pⱼᵢ| relative to P's largest entry, and the largest relative to √|PᵢᵢPⱼⱼ|."""
+    if is_triangular:  # probably half of a matrix, however small its entries
+        return normwise <= ROUNDING or entrywise <= ASYMMETRY
+    return normwise <= ASYMMETRY or entrywise <= INVERSE_ASYMMETRY
+
+
+@kernel
+def is_well_formed(problem: Problem) -> bool:
+    """Whether the values can be used as they are. Finding out what is wrong is left to Python."""
+    matrices = is_finite_matrix(problem.P) and is_finite_matrix(problem.A) and is_finite_matrix(problem.A_eq)
+    limits = not (has_nan(problem.b) or has_nan(problem.lb) or has_nan(problem.ub))
+    vectors = is_finite(problem.q) and is_finite(problem.b_eq)
+    return matrices and limits and vectors and is_symmetric(problem.P, problem.q.size)

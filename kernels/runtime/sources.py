@@ -1,0 +1,59 @@
+"""The sources that a compiled function can depend on. It holds the code and the constants of all that it calls."""
+
+import ast
+import functools
+import hashlib
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+from types import ModuleType
+
+_KERNELS = __name__.rsplit(".", 2)[0]
+
+
+@functools.cache
+def source_digest(module_name: str) -> str:
+    """A hash of every kernel, and of each other file of its own package that a module imports, directly or not.
+
+    All the kernels count, imported or not, since any of them may implement a generic operation.
+    """
+    digest = hashlib.sha256(_kernels_digest())
+    for _, source in sorted(_outer_sources(module_name, {}).items()):
+        digest.update(source)
+    return digest.hexdigest()
+
+
+@functools.cache
+def _kernels_digest() -> bytes:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.digest()
+
+
+def _outer_sources(name: str, found: dict[str, bytes]) -> dict[str, bytes]:
+    """Add the module, unless it is a kernel, and then what it imports."""
+    module = sys.modules.get(name)
+    path = getattr(module, "__file__", None)
+    if module and path and Path(path).is_file() and name not in found and not f"{name}.".startswith(f"{_KERNELS}."):
+        found[name] = Path(path).read_bytes()
+        for imported in _imported_names(module, found[name]):
+            if imported.partition(".")[0] == name.partition(".")[0]:
+                _outer_sources(imported, found)
+    return found
+
+
+def _imported_names(module: ModuleType, source: bytes) -> list[str]:
+    """Some are not modules, as `from a import b` does not show which b is."""
+    names: list[str] = []
+    nodes: list[ast.AST] = [ast.parse(source)]
+    while nodes:
+        node = nodes.pop()
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            origin = resolve_name("." * node.level + (node.module or ""), module.__package__)
+            names += [origin, *(f"{origin}.{alias.name}" for alias in node.names)]
+        elif not isinstance(node, ast.FunctionDef):  # compiled code sees only a module's globals
+            nodes += ast.iter_child_nodes(node)
+    return names

@@ -1,1 +1,0 @@
-"""The sparse back end: LDL' factors of quasi-definite matrices, and no nullspace basis."""

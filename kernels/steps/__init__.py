@@ -1,1 +1,0 @@
-"""The operations that the state machine names. They serve both back ends."""

@@ -1,0 +1,1 @@
+"""`solve` and the entry points that are built on it alone."""

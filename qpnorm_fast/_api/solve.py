@@ -1,0 +1,124 @@
+"""The one-shot entry points."""
+
+import math
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._data.arguments import EMPTY, as_matrix, as_number, as_vector, read_point, read_problem
+from .._data.norm import read_ellipsoid
+from .._data.result import Result
+from .._engine.monitor import Observer
+from .._engine.options import read_options
+from .._engine.session import Session
+
+
+def solve(
+    P: Any,
+    q: Any,
+    A: Any = None,
+    b: Any = None,
+    x0: Any = None,
+    *,
+    r_min: float = 0.0,
+    r_max: float = math.inf,
+    A_eq: Any = None,
+    b_eq: Any = None,
+    lb: Any = None,
+    ub: Any = None,
+    center: Any = None,
+    norm_matrix: Any = None,
+    warm_start: Result | None = None,
+    tol: float = 1e-9,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    callback: Observer | None = None,
+    verbose: bool = False,
+    backend: str = "auto",
+    guess: bool = True,
+    subproblem: str = "auto",
+) -> Result:
+    """Minimize ½x'Px + q'x, for a symmetric P of any inertia, subject to
+
+        Ax ≤ b,   A_eq x = b_eq,   lb ≤ x ≤ ub,   r_min ≤ ‖x - center‖ ≤ r_max.
+
+    With no inequalities or bounds the answer is the global minimizer; otherwise it is a local one.
+    Outcomes are reported in `Result.status`. Malformed input raises ValueError or TypeError.
+
+    Parameters
+    ----------
+    x0
+        If feasible, where the iterates start; the objective then never rises. Otherwise a hint.
+    norm_matrix
+        A positive definite C, or a vector for its diagonal, so that ‖v‖² = v'Cv.
+    warm_start
+        The result of a problem of the same shape. It is not used if `x0` is given.
+    tol
+        The most that `Result.kkt_error` may be in an optimal result.
+    max_iter, time_limit
+        Limits in steps and in seconds. The result then holds the best feasible point so far.
+    callback
+        Called after each step with `x`, `fun` and `nit`. Returning True, or raising StopIteration,
+        stops the solve.
+    backend
+        "dense", "sparse", or "auto" to choose by size and sparsity.
+    guess
+        Whether a large problem may guess its working set, instead of finding it step by step.
+    subproblem
+        "arnoldi" solves every trust-region subproblem by the paper's eigenvalue method.
+    """
+    started = perf_counter()
+    data = read_problem(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
+    options = read_options(tol, max_iter, time_limit, callback, verbose, backend, guess, subproblem)
+    n = len(data.q)
+    norm = read_ellipsoid(center, norm_matrix, n)
+    session = Session(
+        data, norm, options, EMPTY if x0 is None else as_vector("x0", x0, n, "the number of variables is")
+    )
+    if warm_start is not None and x0 is None:
+        session.start_from(warm_start)
+    return session.run(started + session.loading)
+
+
+def solve_boundary(P: Any, q: Any, A: Any, b: Any, r: float, x0: Any = None, **keywords: Any) -> Result:
+    """`solve` on the sphere ‖x - center‖ = r."""
+    r = as_number("r", r)
+    if not 0 <= r < math.inf:
+        raise ValueError(f"r must be finite and not negative, not {r}")
+    if "r_min" in keywords or "r_max" in keywords:
+        raise TypeError("solve_boundary takes one radius, r; for r_min and r_max, use solve")
+    return solve(P, q, A, b, x0, r_min=r, r_max=r, **keywords)
+
+
+def find_feasible_point(A: Any, b: Any, r_min: float = 0.0, r_max: float = math.inf, **keywords: Any) -> Result:
+    """`solve` with no objective. With no `r_min`, the point is the one nearest to `x0`, or else to the centre."""
+    n = _count_variables(A, keywords)
+    keywords |= {"A": A, "b": b, "r_min": r_min, "r_max": r_max}
+    if as_number("r_min", r_min) == 0 and keywords.get("warm_start") is None:
+        nearest = _project(n, keywords)
+        if nearest.x is None:
+            return nearest
+        keywords["x0"] = nearest.x
+    return solve(sp.csr_array((n, n)), np.zeros(n), **keywords)
+
+
+def _project(n: int, keywords: dict[str, Any]) -> Result:
+    """The solver's own start is nearest only in its own units."""
+    norm, x0 = read_ellipsoid(keywords.get("center"), keywords.get("norm_matrix"), n), keywords.get("x0")
+    C = sp.diags_array(norm.diagonal if norm.diagonal.size else np.ones(n), format="csr")
+    C = C if norm.coupling is None else C + norm.coupling
+    target = norm.center if x0 is None else read_point("x0", x0, n)
+    unwatched: dict[str, Any] = {**keywords, "callback": None, "verbose": False}
+    return solve(C, -(C @ target) if target.size else np.zeros(n), **unwatched)
+
+
+def _count_variables(A: Any, keywords: dict[str, Any]) -> int:
+    for name, value in (("A", A), ("A_eq", keywords.get("A_eq"))):
+        if value is not None and (columns := as_matrix(name, value).shape[1]):
+            return columns
+    for name in ("x0", "center", "norm_matrix", "lb", "ub"):
+        if np.ndim(keywords.get(name, 0)):
+            return max(np.shape(keywords[name]))
+    raise ValueError("the number of variables is unknown: give A, A_eq, or a vector for x0, center, lb or ub")

@@ -1,0 +1,32 @@
+"""Matrices in the forms that kernels take."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..kernels.linalg.matrices import make_csr
+from .arguments import Matrix
+
+
+def kernel_matrix(M: Matrix, sparse: bool) -> Any:
+    """A matrix as the back end's kernels take it. It may share memory with M."""
+    if not sparse:
+        return M if type(M) is np.ndarray else M.toarray(order="C") if M.shape[0] else np.empty(M.shape)
+    if M.shape[0] == 0:
+        return no_rows()
+    M = sp.csr_array(M) if type(M) is np.ndarray else M
+    count = M.indptr.item(-1)
+    values = M.data[:count]
+    values = values if values.flags.carray else values.copy()
+    return make_csr(M.indptr.astype(np.int64), M.indices[:count].astype(np.uint32), values)
+
+
+@functools.cache
+def no_rows() -> Any:
+    return make_csr(np.zeros(1, np.int64), np.empty(0, np.uint32), np.empty(0))
+
+
+def compiled(M: Matrix) -> Any:
+    return kernel_matrix(M, sp.issparse(M))

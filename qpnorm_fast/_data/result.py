@@ -1,0 +1,145 @@
+"""What a solve returns."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.model.answer import FUN, HAS_X, HEAD, KKT_ERROR, MU, NIT
+from ..kernels.problem.status import StatusCode
+from .arguments import Array
+
+LISTED_CONFLICTS = 12
+
+
+class Status(StrEnum):
+    """How a solve ended."""
+
+    OPTIMAL = "optimal"
+    DEGENERATE = "degenerate"
+    INFEASIBLE = "infeasible"
+    NO_FEASIBLE_POINT = "no_feasible_point"
+    UNBOUNDED = "unbounded"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    STOPPED = "stopped"
+    NUMERICAL_ERROR = "numerical_error"
+
+
+STATUSES = {code.value: Status[code.name] for code in StatusCode}
+_MESSAGES = {
+    Status.OPTIMAL: "The KKT conditions hold, with no negative curvature along the active constraints.",
+    Status.DEGENERATE: "There is no feasible descent, but the constraints admit no multipliers here.",
+    Status.NO_FEASIBLE_POINT: "The search found no point as far out as r_min. That is no proof that none exists.",
+    Status.UNBOUNDED: "The objective falls without end along `ray`.",
+    Status.ITERATION_LIMIT: "The iteration limit was reached.",
+    Status.TIME_LIMIT: "The time limit was reached.",
+    Status.STOPPED: "The callback stopped the solve.",
+    Status.NUMERICAL_ERROR: "Rounding kept the answer from passing the check for optimality.",
+}
+
+
+class Iterate(NamedTuple):
+    """What a callback sees. `x` is feasible, and is the callback's to keep."""
+
+    x: Array
+    fun: float
+    nit: int
+
+
+class Result:
+    """The outcome of a solve. Its multipliers satisfy
+
+        Px + q + A' lam_ineq + A_eq' lam_eq + lam_box + mu C (x - center) = 0
+
+    when `status` is "optimal". Otherwise they are estimates, or zero.
+    """
+
+    # All fields are read from one vector when asked for, which keeps a small solve cheap.
+    __slots__ = ("_answer", "_m", "_n", "solve_time", "status")
+
+    def __init__(self, status: Status, answer: Array, n: int, m: int, solve_time: float) -> None:
+        self.status = status
+        self.solve_time = solve_time
+        self._answer = answer
+        self._n = n
+        self._m = m
+
+    @property
+    def x(self) -> Array | None:
+        """A feasible point, or None if none was found."""
+        return self._answer[HEAD : HEAD + self._n] if self._answer[HAS_X] else None
+
+    @property
+    def fun(self) -> float:
+        """The objective at `x`, or NaN if there is no `x`."""
+        return self._answer.item(FUN)
+
+    @property
+    def success(self) -> bool:
+        return self.status is Status.OPTIMAL
+
+    @property
+    def nit(self) -> int:
+        """The number of steps from the first feasible point."""
+        return int(self._answer[NIT])
+
+    @property
+    def kkt_error(self) -> float:
+        """The largest violation of a KKT condition, relative to the terms in it."""
+        return self._answer.item(KKT_ERROR)
+
+    @property
+    def lam_ineq(self) -> Array:
+        """Non-negative, one for each row of A."""
+        return self._multipliers()[self._n : self._n + self._m]
+
+    @property
+    def lam_eq(self) -> Array:
+        return self._multipliers()[self._n + self._m :]
+
+    @property
+    def lam_box(self) -> Array:
+        """Positive at upper bounds, negative at lower ones."""
+        return self._multipliers()[: self._n]
+
+    @property
+    def mu(self) -> float:
+        """Positive on the outer sphere, negative on the inner one."""
+        return 0.0 if self.status is Status.INFEASIBLE else self._answer.item(MU)
+
+    @property
+    def ray(self) -> Array | None:
+        """If the problem is unbounded, a unit direction from `x` that shows it."""
+        return self._answer[HEAD + self._n : HEAD + 2 * self._n] if self.status is Status.UNBOUNDED else None
+
+    @property
+    def message(self) -> str:
+        if self.status is Status.INFEASIBLE:
+            return f"These constraints conflict: {self._conflict()}."
+        return _MESSAGES[self.status]
+
+    def _multipliers(self) -> Array:
+        stored = self._answer[HEAD + self._n :]
+        return np.zeros_like(stored) if self.status in (Status.INFEASIBLE, Status.UNBOUNDED) else stored
+
+    def _conflict(self) -> str:
+        bounds, rows, equalities = np.split(self._answer[HEAD + self._n :], [self._n, self._n + self._m])
+        parts = []
+        for label, marks in (
+            ("rows {} of A", rows),
+            ("rows {} of A_eq", equalities),
+            ("the bounds lb, ub on x{}", bounds),
+        ):
+            found = np.flatnonzero(marks).tolist()
+            if found:
+                more = f" and {len(found) - LISTED_CONFLICTS} more" if len(found) > LISTED_CONFLICTS else ""
+                parts.append(label.format(f"{found[:LISTED_CONFLICTS]}{more}"))
+        if self._answer[MU]:
+            parts.append("the norm limit r_max")
+        return "; ".join(parts)
+
+    def __repr__(self) -> str:
+        with np.printoptions(threshold=12, precision=6):
+            point = f"fun={self.fun:.10g}, x={self.x!r}"
+        return f"Result(status={self.status.value!r}, {point}, nit={self.nit}, kkt_error={self.kkt_error:.1e})"

@@ -1,0 +1,190 @@
+"""The active-set method as a state machine. It decides what happens next, and does no arithmetic.
+
+`act` runs the operation of a state, and `follow` turns its outcome into the next state. On a sphere they are the
+paper's Algorithm 2. `advance` is compiled; `advance.py_func` is the same machine interpreted, for a debugger.
+"""
+
+import math
+
+from ..kernels.active_set.finish.optimality import check_optimality
+from ..kernels.active_set.phase_one.guess import guess_working_set
+from ..kernels.active_set.phase_one.search import continue_phase_one
+from ..kernels.active_set.safeguards.anti_cycling import anti_cycling_step
+from ..kernels.active_set.safeguards.recovery import rescale, retry, salvage
+from ..kernels.active_set.safeguards.unproven import write_unproven
+from ..kernels.active_set.state.states import Outcome, State
+from ..kernels.active_set.steps.check_multipliers import check_multipliers
+from ..kernels.active_set.steps.line import interior_step
+from ..kernels.active_set.steps.minimizers import (
+    approach_global,
+    approach_second,
+    ball_step,
+    descend_on_sphere,
+    go_to_other,
+)
+from ..kernels.active_set.steps.projected_gradient import projected_gradient_step
+from ..kernels.active_set.workspace.begin import begin
+from ..kernels.active_set.workspace.workspace import Start, Workspace, restart_phase_one
+from ..kernels.model.answer import NIT
+from ..kernels.problem.status import StatusCode
+from ..kernels.runtime.clock import expired, start_clock
+from ..kernels.runtime.compiler import control_flow, sealed
+
+
+@control_flow
+def act(ws: Workspace, state: State) -> Outcome:
+    """Run the operation of a state, on the parts of the workspace that it needs."""
+    working, it, d, sub, duals = ws.working_set, ws.iterate, ws.direction, ws.subproblem, ws.multipliers
+    progress, saved = ws.progress, ws.checkpoints
+    if state == State.PHASE_ONE:
+        return continue_phase_one(working, it, d, duals, ws.nearest, ws.phase_one, saved)
+    if state == State.GUESS:
+        return guess_working_set(working, it, duals, ws.guessing, saved.before_trial, progress.is_warm)
+
+    if state == State.BALL:
+        return ball_step(working, it, d, sub, duals.lam)
+    if state == State.INTERIOR:
+        return interior_step(working, it, d, duals.lam, progress)
+
+    if state == State.PROJECTED_GRADIENT:
+        return projected_gradient_step(working, it, d)
+    if state == State.GLOBAL_MINIMIZER:
+        return approach_global(working, it, d, sub, progress)
+    if state == State.SECOND_MINIMIZER:
+        return approach_second(working, it, d, sub)
+    if state == State.DESCENT:
+        return descend_on_sphere(working, it, d, sub, progress)
+    if state == State.OTHER_MINIMIZER:
+        return go_to_other(working, it, d, sub, duals.mu, progress)
+
+    if state == State.CHECK_MULTIPLIERS:
+        return check_multipliers(working, it, d, sub, duals, progress, saved)
+    if state == State.CHECK_OPTIMALITY:
+        return check_optimality(ws)
+
+    if state == State.ANTI_CYCLING:
+        return anti_cycling_step(working, it, d, duals, ws.nearest, progress, saved)
+    if state == State.SALVAGE:
+        return salvage(working, it, duals, progress)
+    if state == State.RESCALE:
+        return rescale(ws)
+    return retry(working, it, duals.mu, progress)
+
+
+@control_flow
+def follow(ws: Workspace, state: State, outcome: Outcome) -> State:
+    if outcome == Outcome.NEW_FACE or outcome == Outcome.FEASIBLE:
+        return _first_on_face(ws, state)
+    if outcome == Outcome.UNBLOCKED:
+        return _next_on_face(state)
+    if outcome == Outcome.FACE_MINIMIZER:
+        return State.CHECK_MULTIPLIERS
+    if outcome == Outcome.KKT_POINT:
+        return State.CHECK_OPTIMALITY
+
+    if outcome == Outcome.NEEDS_PHASE_ONE:
+        return State.PHASE_ONE
+    if outcome == Outcome.MANY_CHANGES:
+        return State.GUESS
+    if outcome == Outcome.OUT_OF_TIME:
+        return state
+
+    if outcome == Outcome.STALLED:
+        return State.ANTI_CYCLING
+    if outcome == Outcome.FAILED and _is_step(state):
+        return State.SALVAGE
+    if outcome == Outcome.BADLY_SCALED:
+        return State.RESCALE
+    if outcome == Outcome.REJECTED:
+        return State.RETRY
+    return State.DONE
+
+
+@control_flow
+def _first_on_face(ws: Workspace, state: State) -> State:
+    """Begin with the cheapest step, as it is likely to be blocked."""
+    model, it, progress = ws.model, ws.iterate, ws.progress
+    if ws.working_set.changes_left < 0:
+        return State.GUESS
+    if not it.feasible:
+        return State.PHASE_ONE
+    if it.sphere:
+        # After a warm start, a gradient step is seldom blocked unless the last step was.
+        was_blocked = not (_seeks_feasibility(state) or state == State.CHECK_MULTIPLIERS)
+        is_likely_blocked = was_blocked or progress.stalls > 0 or not progress.is_warm
+        return State.PROJECTED_GRADIENT if is_likely_blocked else State.GLOBAL_MINIMIZER
+    is_first = state == State.PHASE_ONE and progress.nit == 0 and not progress.is_warm
+    return State.BALL if is_first and model.norm.is_round and model.r_max < math.inf else State.INTERIOR
+
+
+@control_flow
+def _next_on_face(state: State) -> State:
+    """The step was not blocked, so the working set may be right: work harder on this face."""
+    if state == State.INTERIOR:
+        return State.INTERIOR
+    if state == State.PROJECTED_GRADIENT:
+        return State.GLOBAL_MINIMIZER
+    return State.SECOND_MINIMIZER if state == State.GLOBAL_MINIMIZER else State.DESCENT
+
+
+@control_flow
+def _seeks_feasibility(state: State) -> bool:
+    return state == State.PHASE_ONE or state == State.GUESS
+
+
+@control_flow
+def _is_step(state: State) -> bool:
+    """Whether the state is one that `max_iter` stops before."""
+    is_check = state == State.CHECK_MULTIPLIERS or state == State.CHECK_OPTIMALITY
+    is_recovery = state == State.SALVAGE or state == State.RESCALE or state == State.RETRY
+    return not (_seeks_feasibility(state) or is_check or is_recovery)
+
+
+@control_flow
+def _final_status(outcome: Outcome) -> StatusCode:
+    if outcome == Outcome.OPTIMAL:
+        return StatusCode.OPTIMAL
+    if outcome == Outcome.DEGENERATE:
+        return StatusCode.DEGENERATE
+    if outcome == Outcome.INFEASIBLE:
+        return StatusCode.INFEASIBLE
+    if outcome == Outcome.NO_FEASIBLE_POINT:
+        return StatusCode.NO_FEASIBLE_POINT
+    return StatusCode.UNBOUNDED if outcome == Outcome.UNBOUNDED else StatusCode.NUMERICAL_ERROR
+
+
+@control_flow
+def _run(ws: Workspace, max_iter: int) -> StatusCode:
+    it, progress, clock, is_first = ws.iterate, ws.progress, ws.clock, True
+    while ws.state != State.DONE:
+        state = ws.state
+        if progress.nit >= max_iter and _is_step(state):
+            return StatusCode.ITERATION_LIMIT
+        # A call's first operation is cut short only if it can resume midway, so that repeated calls get somewhere.
+        clock.is_paused = is_first and not _seeks_feasibility(state)
+        it.moved = False
+        outcome = act(ws, state)
+        if outcome == Outcome.NEEDS_PHASE_ONE:
+            restart_phase_one(ws)
+        ws.state = follow(ws, state, outcome)
+        progress.nit += it.moved
+        clock.is_paused = is_first = False
+        if ws.state == State.DONE:
+            ws.status = _final_status(outcome)
+        elif outcome == Outcome.OUT_OF_TIME or expired(clock):
+            return StatusCode.TIME_LIMIT
+    return ws.status
+
+
+@sealed
+def advance(ws: Workspace, max_iter: int, time_limit: float, interruptible: bool) -> int:
+    """Run until the solve ends or meets a limit, after which the next call carries on. Returns the status code."""
+    start_clock(ws.clock, time_limit, interruptible)
+    ws.progress.nit = 0
+    if ws.request.start != Start.RESUME:
+        begin(ws, max_iter)
+    status = _run(ws, max_iter)
+    if status != StatusCode.OPTIMAL:
+        status = write_unproven(ws, status)
+    ws.answer[NIT] = ws.progress.nit
+    return status.value

@@ -1,0 +1,50 @@
+"""The keywords that steer a solve."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+from .._data.arguments import as_choice, as_count, as_number, read_tolerance
+from .monitor import Observer
+
+BACKENDS = ("auto", "dense", "sparse")
+SUBPROBLEMS = ("auto", "arnoldi")
+
+
+class Options(NamedTuple):
+    tol: float
+    max_iter: int | None
+    time_limit: float
+    callback: Observer | None
+    verbose: bool
+    backend: str
+    guess: bool
+    subproblem: str
+
+
+def read_options(
+    tol: Any, max_iter: Any, time_limit: Any, callback: Any, verbose: Any, backend: Any, guess: Any, subproblem: Any
+) -> Options:
+    if max_iter is time_limit is callback is None and type(tol) is float and type(backend) is type(subproblem) is str:
+        return _unlimited_options(tol, bool(verbose), backend, bool(guess), subproblem)
+    time_limit = math.inf if time_limit is None else as_number("time_limit", time_limit)
+    if time_limit < 0:
+        raise ValueError(f"time_limit is negative ({time_limit})")
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable, not {type(callback).__name__}")
+    return Options(
+        read_tolerance(tol),
+        None if max_iter is None else min(as_count("max_iter", max_iter), 1 << 62),
+        time_limit,
+        callback,
+        bool(verbose),
+        as_choice("backend", backend, BACKENDS),
+        bool(guess),
+        as_choice("subproblem", subproblem, SUBPROBLEMS),
+    )
+
+
+@functools.lru_cache(16)
+def _unlimited_options(tol: float, verbose: bool, backend: str, guess: bool, subproblem: str) -> Options:
+    """The usual ones are read once, which a small solve notices."""
+    return read_options(tol, None, math.inf, None, verbose, backend, guess, subproblem)

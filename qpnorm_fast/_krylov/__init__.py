@@ -1,0 +1,1 @@
+"""The iterative methods for a trust-region subproblem, as Python drives them."""

@@ -1,0 +1,75 @@
+"""The solver inside compiled code."""
+
+import numpy as np
+import pytest
+from numba import njit
+from numba.core.runtime import _nrt_python, rtsys
+
+from qpnorm_fast import Status, jit, solve
+
+from .. import problems
+
+
+@njit
+def one_shot(P, q, A, b):
+    return jit.solve(P, q, A, b, np.zeros(q.size), 0.0, 1.0)
+
+
+@njit
+def sequence(ws, qs, bs, radii, values):
+    failures = 0
+    for k in range(len(qs)):
+        jit.update(ws, q=qs[k], b=bs[k], r_max=radii[k])
+        failures += jit.run(ws) != jit.OPTIMAL
+        values[k] = jit.fun(ws) + 0 * jit.x(ws)[0] + 0 * jit.multipliers(ws)[3]
+    return failures
+
+
+def arrays(problem):
+    return [problem[name] for name in "PqAb"]
+
+
+def test_one_shot_matches_solve():
+    problem = problems.ball(10)
+    x, code = one_shot(*arrays(problem))
+    assert code == 0
+    np.testing.assert_array_equal(x, solve(**problem).x)
+    x, code = one_shot(*arrays(problem | {"b": problem["b"] - 100}))
+    assert list(Status)[code] == "infeasible" and code == jit.INFEASIBLE and np.isnan(x).all()
+
+
+@pytest.mark.parametrize(
+    "change, words",
+    [({"q": np.full(10, np.nan)}, "NaN"), ({"b": np.ones(3)}, "shape"), ({"P": np.tri(10)}, "symmetric")],
+)
+def test_bad_input_raises(change, words):
+    with pytest.raises(ValueError, match=words):
+        one_shot(*arrays(problems.ball(10) | change))
+
+
+def test_a_warm_workspace_allocates_nothing():
+    problem, rng = problems.convex(10), np.random.default_rng(0)
+    qs, bs = problem["q"] + 3 * rng.standard_normal((60, 10)), rng.uniform(0.1, 1, (60, 20))
+    radii, values = np.repeat([9.0, 0.2, 9.0], 20), np.empty(60)
+    ws = jit.workspace(*arrays(problem))
+    jit.run(ws)
+    sequence(ws, qs, bs, radii, values)
+    _nrt_python.memsys_enable_stats()
+    counts = []
+    for steps in (1, 60):  # passing the arrays in costs the same few each time
+        before = rtsys.get_allocation_stats().alloc
+        assert sequence(ws, qs[:steps], bs[:steps], radii, values) == 0
+        counts.append(rtsys.get_allocation_stats().alloc - before)
+    _nrt_python.memsys_disable_stats()
+    assert 0 < counts[0] == counts[1]
+    expected = [solve(problem["P"], q, problem["A"], b, r_max=r).fun for q, b, r in zip(qs, bs, radii, strict=True)]
+    np.testing.assert_allclose(values, expected, rtol=1e-10)
+
+
+def test_new_matrices_multipliers_and_deadline():
+    old, new = problems.convex(10), problems.convex(10, 1)
+    ws = jit.workspace(*arrays(old))
+    assert jit.run(ws, time_limit=0.0) == jit.TIME_LIMIT
+    jit.update(ws, q=new["q"], b=new["b"], P=new["P"], A=new["A"])
+    assert jit.run(ws) == jit.OPTIMAL
+    np.testing.assert_allclose(jit.multipliers(ws)[0], solve(**new).lam_ineq, atol=1e-9)

@@ -1,0 +1,83 @@
+"""The state machine, interpreted, against the same machine compiled."""
+
+import math
+
+import numpy as np
+import pytest
+
+from qpnorm_fast import Solver
+from qpnorm_fast._engine import machine, session
+from qpnorm_fast.kernels.active_set.state.states import Outcome, State
+
+from .. import problems
+
+PROBLEMS = [
+    *(problems.ball(8, seed) for seed in range(12)),
+    *(problems.sphere(n) for n in (6, 45)),
+    problems.convex(6),
+    *(problems.degenerate(seed)[0] for seed in range(180)),
+    *(problems.ball(5, seed, norm_matrix=np.logspace(-8, 8, 5)) for seed in range(80, 90)),
+]
+
+
+@pytest.fixture
+def visited(monkeypatch):
+    """The states that the interpreter has acted on."""
+    states, act = [], machine.act
+    monkeypatch.setattr(machine, "act", lambda ws, state: states.append(state) or act(ws, state))
+    return states
+
+
+def calls(problem, advance, **limits):
+    """Every call's result, until the solve ends, and then again after new data."""
+    solver, results = Solver(**problem, backend="dense", **limits), []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(session, "advance", advance)
+        for _ in range(2):
+            results.append(solver.solve())
+            while results[-1].status in ("iteration_limit", "time_limit") and len(results) < 500:
+                results.append(solver.solve())
+            solver.update(q=1.25 * problem["q"])
+    return results
+
+
+def assert_same_both_ways(problem, **limits):
+    compiled, interpreted = (calls(problem, run, **limits) for run in (machine.advance, machine.advance.py_func))
+    assert [(one.status, one.nit) for one in interpreted] == [(one.status, one.nit) for one in compiled]
+    for one, other in zip(interpreted, compiled, strict=True):
+        assert one.x is None if other.x is None else np.allclose(one.x, other.x, rtol=1e-9, atol=1e-12)
+    return interpreted
+
+
+def test_both_ways_take_the_same_steps(visited):
+    for problem in PROBLEMS:
+        assert_same_both_ways(problem)
+        assert_same_both_ways(problem, max_iter=1)
+    assert set(State) - set(visited) <= {State.OTHER_MINIMIZER, State.SALVAGE, State.RETRY, State.DONE}
+
+
+@pytest.mark.parametrize(
+    ("limits", "status"), [({"max_iter": 3}, "iteration_limit"), ({"time_limit": 0}, "time_limit")]
+)
+def test_both_ways_stop_at_the_same_limits(limits, status):
+    results = assert_same_both_ways(problems.ball(12), **limits)
+    assert results[0].status == status and results[-1].success
+    assert max(result.nit for result in results) == limits.get("max_iter", 1)
+
+
+def test_the_safeguards_give_up_in_the_same_way(visited):
+    results = assert_same_both_ways(problems.ball(8), tol=1e-30)
+    assert results[0].status == "numerical_error" and State.RETRY in visited
+
+
+def test_a_record_takes_no_attribute_but_its_fields():
+    progress = Solver([[1.0]], [1.0])._session.ws.progress
+    progress.refined_slope = math.pi
+    assert progress.refined_slope == math.pi
+    with pytest.raises(AttributeError, match="no field"):
+        progress.slope = math.pi
+
+
+def test_a_failed_step_is_salvaged_and_a_failed_salvage_ends_the_solve():
+    assert machine.follow(None, State.INTERIOR, Outcome.FAILED) == State.SALVAGE
+    assert machine.follow(None, State.SALVAGE, Outcome.FAILED) == State.DONE

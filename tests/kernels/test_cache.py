@@ -1,0 +1,83 @@
+"""The cache of compiled code."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import qpnorm_fast
+
+PROBE = """
+import numpy
+from kernels.linalg.vectors import norm
+print(norm(2, numpy.array([3.0, 4.0])), sum(norm.outer.stats.cache_hits.values()))
+"""
+
+
+def probe(folder, code=PROBE, **environment):
+    inherited = {name: value for name, value in os.environ.items() if name not in ("NUMBA_CACHE_DIR", "PYTHONPATH")}
+    command = [sys.executable, "-B", "-c", code]
+    return subprocess.run(
+        command, cwd=folder, env=inherited | environment, capture_output=True, text=True, check=True
+    ).stdout.split()
+
+
+def copy_kernels(folder):
+    source = Path(qpnorm_fast.__file__).parent / "kernels"
+    return shutil.copytree(source, folder / "kernels", ignore=shutil.ignore_patterns("__pycache__"))
+
+
+def test_the_cache_lasts_until_any_source_changes(tmp_path):
+    kernels = copy_kernels(tmp_path)
+    assert probe(tmp_path) == ["5.0", "0"]
+    assert probe(tmp_path) == ["5.0", "1"]
+    with open(kernels / "problem/tolerances.py", "a") as other_file:
+        other_file.write("\n")
+    assert probe(tmp_path) == ["5.0", "0"]
+
+
+def test_the_cache_follows_the_imports_of_compiled_code_outside_the_kernels(tmp_path):
+    copy_kernels(tmp_path)
+    package = tmp_path / "outer"
+    package.mkdir()
+    sources = {
+        "__init__": "",
+        "limits": "LIMIT = 1",
+        "relay": "from .limits import LIMIT",
+        "unrelated": "",
+        "compiled": "from kernels.runtime.compiler import entry\nfrom . import relay\n"
+        "@entry\ndef limit(): return relay.LIMIT",
+    }
+    for name, source in sources.items():
+        (package / f"{name}.py").write_text(source)
+    code = "import outer.unrelated, outer.compiled as c; print(c.limit(), sum(c.limit.stats.cache_hits.values()))"
+    assert probe(tmp_path, code) == ["1", "0"]
+    (package / "unrelated.py").write_text("LIMIT = 3")
+    assert probe(tmp_path, code) == ["1", "1"]
+    (package / "limits.py").write_text("LIMIT = 2")
+    assert probe(tmp_path, code) == ["2", "0"]
+
+
+def test_a_file_of_another_signature_or_a_cut_one_is_not_used(tmp_path):
+    cache = copy_kernels(tmp_path) / "linalg/__pycache__"
+    probe(tmp_path)
+    (file,) = cache.glob("*.nbc")
+    whole = file.read_bytes()
+    for spoiled in (whole.replace(b"float64", b"float32", 1), whole[: len(whole) // 2]):
+        file.write_bytes(spoiled)
+        assert probe(tmp_path) == ["5.0", "0"]
+
+
+def test_nowhere_to_cache(tmp_path):
+    blocker = copy_kernels(tmp_path) / "linalg/__pycache__"
+    blocker.touch()  # a file in the folder's place stops even the superuser
+    for _ in range(2):
+        assert probe(tmp_path, HOME=str(blocker), XDG_CACHE_HOME=str(blocker)) == ["5.0", "0"]
+
+
+def test_dense_users_do_not_load_the_sparse_back_end():
+    code = "import sys, qpnorm_fast; qpnorm_fast.solve([[1]], [1]); print(*sys.modules)"
+    folder = Path(qpnorm_fast.__file__).parent.parent
+    modules = subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True).stdout
+    assert "kernels.backends.dense" in modules and "kernels.backends.sparse" not in modules

@@ -1,0 +1,54 @@
+"""Writes `<commit>.pickle`: one of each kind of result, beside what its public fields held.
+
+Run it with that commit's package on the path: `python write.py <commit>`. A stored file is never written again.
+"""
+
+import pickle
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from qpnorm_fast import solve, sparse_pca, trs
+from qpnorm_fast.sklearn import SparsePCA
+
+P, Q = np.diag([-2.0, 1.0, 3.0]), np.array([0.5, 1.0, 1.0])
+PROBLEM = {  # every kind of constraint is active at its minimizer
+    "P": np.diag([-2.0, 1.0, 3.0, 1.0, -1.0]),
+    "q": [0.5, 1.0, 1.0, -2.0, 0.3],
+    "A": [[-1, 0.1, 0, 0, 0]],
+    "b": [0.5],
+    "A_eq": [[0, 1, 1, 0, 0]],
+    "b_eq": [0.1],
+    "ub": 0.2,
+    "r_max": 1.0,
+}
+SAMPLES = np.cos(np.arange(60.0).reshape(12, 5) ** 2)
+
+
+def examples():
+    iterates = []
+    solve(**PROBLEM, callback=iterates.append)
+    return {
+        "optimal": solve(**PROBLEM),
+        "infeasible": solve(P, Q, [[-1, -1, 0]], [-2], r_max=1),
+        "unbounded": solve(P, Q),
+        "cut short": solve(**PROBLEM, max_iter=1),
+        "iterate": iterates[0],
+        "trs": trs(P, Q, 1.0, A_eq=[0, 1, 1], b_eq=0.1, local=True),
+        "trs, hard": trs(P, [0, 1, 1], 1.0),
+        "trs, unbounded": trs(P, Q, np.inf),
+        "sparse_pca": sparse_pca(SAMPLES, 2, n_nonzero=2),
+        "SparsePCA": SparsePCA(2, n_nonzero=2).fit(SAMPLES),
+    }
+
+
+def public_fields(value):
+    fields = {name: getattr(value, name) for name in dir(value) if not name.startswith("_")}
+    return {name: str(v) if isinstance(v, str) else v for name, v in fields.items() if not callable(v)}
+
+
+if __name__ == "__main__":
+    # Each is a pickle of its own, so that the others load where scikit-learn is absent.
+    stored = {name: (pickle.dumps(value), public_fields(value)) for name, value in examples().items()}
+    Path(__file__).with_name(f"{sys.argv[1]}.pickle").write_bytes(pickle.dumps(stored))
