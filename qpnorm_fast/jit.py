@@ -49,7 +49,7 @@ NUMERICAL_ERROR = StatusCode.NUMERICAL_ERROR.value
 
 _open, _advance = by_address(open_dense), by_address(advance)
 _read_data, _read_changes = by_address(jit_arguments.read_data), by_address(jit_arguments.apply_changes)
-_restart = by_address(jit_arguments.restart)
+_restart, _reserve = by_address(jit_arguments.restart), by_address(jit_arguments.reserve)
 
 
 @njit(nogil=True)
@@ -69,7 +69,9 @@ def workspace(
     """A reusable workspace with its own copy of the data, which are arrays of any real type."""
     data = _read_data(P, q, A, b, A_eq, b_eq, lb, ub, float(r_min), float(r_max), float(tol))
     answer = np.zeros(HEAD + 2 * data[1].size + data[3].size + data[5].size)
-    return _open(*data, float(r_min), float(r_max), answer[:0], float(tol), True, answer)
+    ws = _open(*data, float(r_min), float(r_max), answer[:0], float(tol), True, answer)
+    _reserve(ws)
+    return ws
 
 
 @njit(nogil=True)

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..model.check import Check
 from ..model.model import NONE
+from ..model.residuals import Check
 from ..runtime.compiler import generic
 from ..runtime.structs import Signs, Vector
 

@@ -14,6 +14,7 @@ from ..problem.data import is_asymmetry_rounding
 from ..problem.tolerances import INFINITY
 from ..runtime.compiler import allocating, entry, kernel
 from ..runtime.structs import Matrix, Vector
+from ..scaling.fit import reserve_fit
 from .control import replace_dense_rows, replace_hessian, replace_vectors, start_from_point
 
 
@@ -167,3 +168,9 @@ def restart(ws: Workspace, x0: Any) -> None:
     if x0.size:
         _check_x0(x0, ws.model.n)
         start_from_point(ws, x0)
+
+
+@entry
+def reserve(ws: Workspace) -> None:
+    """Allocate now what any later run may need in order to rescale."""
+    reserve_fit(ws.model.scaling.fit, ws.model.problem)

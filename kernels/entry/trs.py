@@ -5,16 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from ..linalg.matrices import Csr, multiply_with_sizes
 from ..linalg.survey import survey
-from ..linalg.vectors import axpy, copy, dot, largest, norm, normalize
+from ..linalg.vectors import copy, largest, normalize
+from ..model.model import Model
+from ..problem.tolerances import EXTREME
 from ..runtime.clock import Clock, start_clock
 from ..runtime.compiler import allocating, entry, kernel
 from ..runtime.structs import Matrix, Vector
-from ..trs.check import EXTREME, gradient_at, is_stiff, kkt_error
 from ..trs.choice import solve_subproblem
 from ..trs.dense import make_dense_operator
 from ..trs.lanczos import Lanczos, find_curvature_below, make_lanczos, solve_by_lanczos
 from ..trs.operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE, Minimizer, krylov_budget, make_minimizer, solve_directly
+from .trs_model import judge, make_round_model
+from .trs_scaling import is_stiff
 
 
 @allocating
@@ -64,15 +68,12 @@ def _find(H: Any, run: Lanczos, g: Vector, radius: float, kind: int, may_iterate
 
 
 @allocating
-def _judge(P: Matrix, q: Vector, bound: float, r: float, boundary: bool, x: Vector, mu: float) -> tuple[float, float]:
+def _judge(model: Model, P: Matrix, bound: float, x: Vector, mu: float) -> tuple[float, float]:
     """The objective and the KKT error."""
-    n, residual, terms = q.size, np.empty(q.size), np.empty(q.size)
-    gradient_at(P, q, x, residual, terms)
-    fun = (dot(n, residual, x) + dot(n, q, x)) / 2
-    axpy(n, mu, x, residual)
-    force = max(largest(n, q), abs(mu) * largest(n, x))
-    size = max(largest(n, terms), force, bound * largest(n, x))
-    return fun, kkt_error(largest(n, residual), size, force, mu, norm(n, x), r, boundary)
+    work = np.empty((2, model.n))
+    multiply_with_sizes(P, model.n, x, work[0], work[1])
+    fun, error, _ = judge(model, x, mu, x[:0], work[0], work[1], bound)
+    return fun, error
 
 
 @allocating
@@ -104,13 +105,15 @@ def solve_dense(
         return math.nan, math.nan, math.nan, False, math.nan, run.products, H.reduced
     mu, hard_case, mu_local = found.mu, found.hard_case, math.nan
     copy(n, found.x, points[0])
-    fun, error = _judge(P, q, bound, r, boundary, found.x, mu)
+    nothing = Csr()
+    model = make_round_model(nothing, q, P[:0], q[:0], r, boundary, q[:0], nothing)
+    fun, error = _judge(model, P, bound, found.x, mu)
     if hard_case:
         copy(n, found.mirror, points[1])
     elif local and (boundary or mu > 0) and _find(H, run, q, r, LOCAL_NONGLOBAL, may_iterate, found):
         copy(n, found.x, points[1])
         mu_local = found.mu if boundary or found.mu > 0 else math.nan
     if hard_case or not math.isnan(mu_local):
-        error = max(error, _judge(P, q, bound, r, boundary, points[1], found.mu)[1])
+        error = max(error, _judge(model, P, bound, points[1], found.mu)[1])
     error = math.inf if _is_stiff(P, q, mu) else error
     return error, fun, mu, hard_case, mu_local, run.products, H.reduced

@@ -1,34 +1,32 @@
-"""The direct method for a sparse P, on the face that the sparse back end builds from the equalities."""
+"""What `trs` uses of the sparse back end: a face for many equalities, and the direct method for a sparse P."""
 
 import math
 
-import numpy as np
-
-from ..backends.face import rebuild
-from ..backends.sparse.face import make_sparse_face
+from ..backends.sparse.face import SparseFace, make_sparse_face
 from ..backends.sparse.operator import SparseOperator, analyze_hessian
-from ..linalg.matrices import Csr
-from ..model.model import NONE, load_hessian, load_norm, load_rows, make_model
-from ..problem.data import make_problem
+from ..backends.sparse.weighted import WeightedFace, make_weighted_face
+from ..linalg.cholesky_root import Root
+from ..model.model import Model, load_hessian
 from ..runtime.compiler import entry
 from ..runtime.structs import Matrix, Vector
 from ..trs.operator import Minimizer, krylov_budget, solve_directly
 
 
 @entry
-def open_factored(P: Csr, g: Vector, no_rows: Csr, A: Csr, memory: int) -> tuple[SparseOperator, int]:
-    """P on the nullspace of A, laid out within `memory` bytes, and the cost of a solve in products."""
-    nothing = np.empty(0)
-    zeros = np.zeros(A.starts.size - 1)
-    model = make_model(make_problem(P, g, no_rows, nothing, A, zeros, nothing, nothing, 0.0, math.inf), 0.0)
-    load_rows(model)
-    load_hessian(model)
-    load_norm(model)
-    face = make_sparse_face(model, memory)
-    for row in range(zeros.size):
-        if model.weight[model.n + row] != 0:
-            face.side[model.n + row if model.column[row] == NONE else model.column[row]] = 1
-    rebuild(face)
+def open_sparse_face(model: Model, memory: int) -> SparseFace:
+    """Each of its factors may take `memory` bytes."""
+    return make_sparse_face(model, memory)
+
+
+@entry
+def weigh_face(face: SparseFace, root: Root) -> WeightedFace:
+    return make_weighted_face(face, root)
+
+
+@entry
+def open_factored(face: SparseFace) -> tuple[SparseOperator, int]:
+    """P on a face, with its factor laid out, and the cost of a solve in products."""
+    load_hessian(face.model)
     analyze_hessian(face.operator)
     return face.operator, krylov_budget(face.operator)
 

@@ -102,7 +102,7 @@ def make_model(problem: Problem, tol: float) -> Model:
     """A model in the caller's units, with nothing loaded yet."""
     n, rows = problem.q.size, problem.b.size + problem.b_eq.size
     model = Model(problem, empty_like(problem.P), _room_for_rows(problem.A, problem.A_eq, rows))
-    model.n, model.size, model.tol, model.scaling = n, n + rows, tol, make_scaling(n, rows)
+    model.n, model.size, model.tol, model.scaling = n, n + rows, tol, make_scaling(n)
     long, short, norm = np.empty((3, n + rows)), np.empty((4, n)), Norm()
     model.lower, model.upper, model.weight = long[0], long[1], long[2]
     model.q, model.P_diagonal, norm.diagonal, norm.center = short[0], short[1], short[2], short[3]
@@ -182,15 +182,22 @@ def load_rows(model: Model) -> None:
 
 
 @kernel
+def load_q_and_radii(model: Model) -> None:
+    problem, scaling, q, units = model.problem, model.scaling, model.q, model.weight
+    model.r_min, model.r_max = scaling.norm_weight * problem.r_min, scaling.norm_weight * as_limit(problem.r_max)
+    for j in range(model.n):
+        q[j] = scaling.cost * units[j] * problem.q[j]
+
+
+@kernel
 def load_vectors(model: Model) -> None:
     """Read q, the right-hand sides, the bounds and the radii."""
-    problem, n, scaling = model.problem, model.n, model.scaling
+    problem, n = model.problem, model.n
     lower, upper, lb, ub, b = model.lower, model.upper, problem.lb, problem.ub, problem.b
     lower_source, upper_source, weights, columns = model.lower_source, model.upper_source, model.weight, model.column
-    model.r_min, model.r_max = scaling.norm_weight * problem.r_min, scaling.norm_weight * as_limit(problem.r_max)
+    load_q_and_radii(model)
     model.conflict = NONE
     for j in range(n):
-        model.q[j] = scaling.cost * weights[j] * problem.q[j]
         lower[j] = as_limit(lb[j]) / weights[j] if lb.size else -math.inf
         upper[j] = as_limit(ub[j]) / weights[j] if ub.size else math.inf
         lower_source[j] = upper_source[j] = j
@@ -200,7 +207,7 @@ def load_vectors(model: Model) -> None:
         low = -math.inf if row < b.size else high
         weight = weights[c]
         lower[c], upper[c] = -math.inf, math.inf
-        if high == -math.inf or (weight == 0 and not low <= 0 <= high and not _is_rounding(problem, high)):
+        if high == -math.inf or (weight == 0 and not low <= 0 <= high and not is_negligible_limit(problem, high)):
             model.conflict = c
         elif j != NONE:
             bound, k = high / weight, unsigned(j)
@@ -218,7 +225,7 @@ def load_vectors(model: Model) -> None:
 
 
 @kernel
-def _is_rounding(problem: Problem, limit: float) -> bool:
+def is_negligible_limit(problem: Problem, limit: float) -> bool:
     """Whether the limit of a zero row, which has no scale of its own, is nothing beside the others."""
     others = largest(problem.b_eq.size, problem.b_eq)
     for value in problem.b:

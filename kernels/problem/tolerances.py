@@ -6,6 +6,7 @@ ROUNDING = 4 * EPS  # to the terms of a sum: what no refinement removes
 # Input.
 INFINITY = 1e20  # absolute: a limit this large is no limit
 FAR_LIMIT = 1e10  # absolute: a limit this large holds, but says nothing about units
+EXTREME = 1e50  # absolute: data beyond it, or below its inverse, is rescaled before it is squared
 ASYMMETRY = 1e-10  # to the largest entry of P: what is put down to rounding
 INVERSE_ASYMMETRY = 1e-5  # to √|PᵢᵢPⱼⱼ|: the same, as left by inverting a matrix with a condition number of 1e11
 EMPTY_ROW = 1e-10  # to the largest right-hand side, up to 1: how far 0 ≤ b may fail
@@ -13,6 +14,7 @@ EMPTY_ROW = 1e-10  # to the largest right-hand side, up to 1: how far 0 ≤ b ma
 # The check.
 CANCELLATION_ERROR = 64 * EPS  # to the terms of a sum: what they earn if they cancel
 SHARED = 1e-4  # to `tol`: the share of a block's largest slope or variable that each of its equations earns
+ITERATED = 0.03  # the same in `trs`, of the largest of q and μCx, for what Lanczos iteration leaves
 INSIGNIFICANT = 1e-13  # to the length of what it was computed from: a smaller number may be all rounding
 OUTLYING = 1e6  # to the typical size in the data: the most that this length may be
 LOST_IN_ROUNDING = 1e-4  # to the largest slope: with more rounding than this in the gradient, nothing can be decided

@@ -14,7 +14,7 @@ from ..linalg.vectors import fill
 from ..problem.data import Problem, informative_limit, informative_radius, norm_diagonal
 from ..runtime.compiler import allocating, kernel
 from ..runtime.structs import Struct, Vector
-from .fit import UnitFit, fit_units, make_room_for_norm, make_unit_fit
+from .fit import UnitFit, fit_units, make_room_for_norm
 from .logfit import log2
 
 # A column's *reach* is the most that one of its entries is, relative to the largest in that row.
@@ -46,12 +46,12 @@ class Scaling(Struct):
 
 
 @allocating
-def make_scaling(n: int, rows: int) -> Scaling:
+def make_scaling(n: int) -> Scaling:
     it, vectors = Scaling(), np.empty((4, n))
     it.units, it.diagonal, it.exponents, it.reach = vectors[0], vectors[1], vectors[2], vectors[3]
     fill(n, 1.0, it.units)
     it.cost = it.norm_weight = 1.0
-    it.fit = make_unit_fit(n, rows)
+    it.fit = UnitFit()
     return it
 
 
@@ -136,13 +136,27 @@ def _expected_multiplier(it: Scaling, problem: Problem) -> float:
 
 
 @kernel
+def take_norm_units(it: Scaling, problem: Problem) -> None:
+    """The units in which C has a unit diagonal."""
+    fill(it.units.size, 1.0, it.units)
+    for j in range(problem.norm_diagonal.size):
+        it.units[j] = 1 / math.sqrt(problem.norm_diagonal[j])
+
+
+@kernel
+def scale_to_radius(it: Scaling, radius: float) -> None:
+    """Change the norm's units all alike, so that this radius is about 1."""
+    it.norm_weight = _power_of_two(-log2(radius), WIDEST)
+    for j in range(it.units.size):
+        it.units[j] /= it.norm_weight
+
+
+@kernel
 def _try_norm(it: Scaling, problem: Problem, mu: float) -> bool:
     """The units that make the norm round. Where it binds they are the natural ones, and less is asked of them."""
     if it.radius == 0 or problem.norm_coupling.values.size:
         return False
-    fill(it.units.size, 1.0, it.units)
-    for j in range(problem.norm_diagonal.size):
-        it.units[j] = 1 / math.sqrt(problem.norm_diagonal[j])
+    take_norm_units(it, problem)
     reach, it.is_stiff = _least_reach(it, problem), _is_stiff(it, problem, 0.0)
     if reach < SOUND_REACH or it.is_stiff:
         mu = _expected_multiplier(it, problem) if math.isnan(mu) else mu
@@ -152,9 +166,7 @@ def _try_norm(it: Scaling, problem: Problem, mu: float) -> bool:
         if mu == 0 or weak > CHANCE * it.units.size or _is_stiff(it, problem, mu):
             return False
         it.mu = mu
-    it.norm_weight = _power_of_two(-log2(it.radius), WIDEST)
-    for j in range(it.units.size):
-        it.units[j] /= it.norm_weight
+    scale_to_radius(it, it.radius)
     return True
 
 

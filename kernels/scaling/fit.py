@@ -49,14 +49,17 @@ class UnitFit(Struct):
 
 
 @allocating
-def make_unit_fit(n: int, rows: int) -> UnitFit:
-    it, nodes = UnitFit(), n + rows + 3
+def reserve_fit(it: UnitFit, problem: Problem) -> None:
+    """Allocate, unless that has been done. Most problems need no fit."""
+    if it.roots.size:
+        return
+    n, rows = problem.q.size, problem.b.size + problem.b_eq.size
+    nodes = n + rows + 3
     it.terms = make_log_fit(nodes, (3 * SAMPLES + 4) * n + (SAMPLES + 1) * rows)
     it.slope, it.cost, it.ground = n + rows, n + rows + 1, n + rows + 2
     vectors, integers, flags = np.empty((2, n)), np.empty((2, nodes), np.int64), np.empty((3, nodes), np.int8)
     it.roots, it.floors, it.parts, it.sampled = vectors[0], vectors[1], integers[0], integers[1][:n]
     it.known, it.seeded, it.explained = flags[0], flags[1], flags[2]
-    return it
 
 
 @kernel
@@ -289,6 +292,7 @@ def _lift_empty_parts(it: UnitFit, problem: Problem, diagonal: Vector, exponents
 @kernel
 def fit_units(it: UnitFit, problem: Problem, diagonal: Vector, exponents: Vector) -> None:
     """Find log₂ of each variable's unit, given the diagonal of P."""
+    reserve_fit(it, problem)
     terms, n = it.terms, diagonal.size
     fill(it.ground + 1, 0.0, terms.exponents)
     for j in range(n):

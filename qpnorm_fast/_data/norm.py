@@ -3,16 +3,17 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sp
 
-from .._support.memory import require_memory
-from ..kernels.problem.tolerances import EPS
-from .arguments import EMPTY, Array, Matrix, as_array, as_matrix, as_vector, read_point, require_finite, symmetrize
+from .arguments import EMPTY, Array, Matrix, as_matrix, as_vector, read_point, require_finite, symmetrize
+from .compiled import kernel_matrix, no_rows
+from .metric import make_metric
 
 
 def read_norm_matrix(value: Any, n: int) -> Matrix:
-    """A positive vector if the matrix is diagonal, and else the symmetric matrix."""
+    """A positive vector if the matrix is diagonal, and else the symmetric matrix. The identity is empty."""
+    if value is None:
+        return EMPTY
     C = as_matrix("norm_matrix", value)
     if C.shape != (n, n):
         if min(C.shape) != 1:
@@ -26,38 +27,6 @@ def read_norm_matrix(value: Any, n: int) -> Matrix:
         )
     nonzeros = C.count_nonzero() if sp.issparse(C) else np.count_nonzero(C)
     return diagonal if nonzeros == n else symmetrize("norm_matrix", C)
-
-
-def cholesky_factor(C: Matrix) -> Array:
-    """The dense lower triangular L with LL' = C."""
-    require_memory(40 * C.shape[0] ** 2, "A norm_matrix that is not diagonal")
-    C = as_array("norm_matrix", C)
-    try:
-        L = scipy.linalg.cholesky(C, lower=True, check_finite=False)
-    except scipy.linalg.LinAlgError:
-        raise ValueError("norm_matrix is not positive definite") from None
-    if (L.diagonal() ** 2 <= 4 * EPS * C.diagonal()).any():
-        raise ValueError("norm_matrix is not positive definite: it is singular to working precision")
-    return L
-
-
-def sparse_cholesky(C: Matrix) -> Any:
-    """SuperLU's factors of a sparse C, with no pivot off the diagonal."""
-    try:
-        lu = superlu(C, 0.0)
-    except RuntimeError:
-        raise ValueError("norm_matrix is not positive definite: it is singular") from None
-    if (lu.perm_r != lu.perm_c).any() or (lu.U.diagonal()[lu.perm_c] <= 4 * EPS * C.diagonal()).any():
-        raise ValueError("norm_matrix is not positive definite")
-    return lu
-
-
-def superlu(M: Matrix, pivot_threshold: float) -> Any:
-    """Factor a symmetric matrix, keeping to pivots on the diagonal that are this share of their column."""
-    from scipy.sparse.linalg import splu  # slow to import
-
-    # COLAMD sets dense rows aside, where SuperLU's minimum degree order takes quadratic time.
-    return splu(sp.csc_array(M), "COLAMD", pivot_threshold, options={"SymmetricMode": True, "Equil": False})
 
 
 def _off_diagonal(C: Matrix) -> Matrix:
@@ -76,14 +45,21 @@ class Ellipsoid(NamedTuple):
     diagonal: Array = EMPTY
     coupling: Matrix | None = None
 
+    def compiled_coupling(self) -> Any:
+        return no_rows() if self.coupling is None else kernel_matrix(self.coupling, True)
+
     def with_center(self, center: Any, n: int) -> "Ellipsoid":
         return self._replace(center=EMPTY if center is None else read_point("center", center, n).copy())
 
     def with_matrix(self, norm_matrix: Any, n: int) -> "Ellipsoid":
-        C = EMPTY if norm_matrix is None else read_norm_matrix(norm_matrix, n)
+        C = read_norm_matrix(norm_matrix, n)
+        if C.ndim == 2:
+            make_metric(C, True)  # which proves it definite
+        return self.with_checked_matrix(C)
+
+    def with_checked_matrix(self, C: Matrix) -> "Ellipsoid":
         if C.ndim == 1:
             return self._replace(diagonal=C, coupling=None)
-        sparse_cholesky(C) if sp.issparse(C) else cholesky_factor(C)
         return self._replace(diagonal=np.array(C.diagonal()), coupling=_off_diagonal(C))
 
 

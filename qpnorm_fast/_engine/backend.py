@@ -53,11 +53,6 @@ def kernel_hessian(P: Matrix, norm: Ellipsoid, sparse: bool) -> Any:
     return kernel_matrix(P, sparse)
 
 
-def give_norm(ws: Any, norm: Ellipsoid) -> None:
-    coupling = np.empty((0, 0)) if norm.coupling is None else norm.coupling
-    set_norm(ws, norm.diagonal, kernel_matrix(coupling, True), norm.center)
-
-
 def _kernel_data(data: Data, norm: Ellipsoid, sparse: bool) -> tuple[Any, ...]:
     if not sparse and type(data.P) is type(data.A) is type(data.A_eq) is np.ndarray:
         return data
@@ -86,5 +81,5 @@ def open_workspace(
         require_finite("x0", x0)
         ws = opener(*_kernel_data(diagnose(data), norm, sparse), x0, tol, guess, answer, *extra)
     if norm is not PLAIN:
-        give_norm(ws, norm)
+        set_norm(ws, norm.diagonal, norm.compiled_coupling(), norm.center)
     return ws, answer

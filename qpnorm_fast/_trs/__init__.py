@@ -1,5 +1,5 @@
 """The trust-region subproblem as a product.
 
-arguments → `problem` → `reduction` (by `metric` and `equalities`)
+arguments → `problem` → `reduction` (by a metric and `equalities`)
 → the methods that `plan` picks → the check in `driver` → `result`
 """

@@ -3,13 +3,40 @@
 import math
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._data.arguments import Array
 from .._krylov.method import NotConverged, Point
 from .._support.floats import power_of_two
 from ..kernels.entry.trs import solve_dense
-from .equalities import DenseEqualities
+from ..kernels.entry.trs_equalities import range_basis
+from ..kernels.runtime.lapack import BLOCK
+from .equalities import DenseEqualities, Equalities
 from .reduction import Reduction
+
+
+class NullspaceBasis:
+    """Z, as the reflectors that complete the face's basis of the rows. Applying them costs far less than forming it."""
+
+    def __init__(self, equalities: Equalities) -> None:
+        rows = range_basis(equalities.face) if isinstance(equalities, DenseEqualities) else np.empty((0, 0))
+        self.rank, self.n = rows.shape
+        if self.rank:
+            self.reflectors, self.weights = lapack.dgeqrf(rows.T, BLOCK * self.rank, overwrite_a=True)[:2]
+
+    def _reflect(self, M: Array, transpose: str) -> Array:
+        if not self.rank:
+            return M
+        columns = M.reshape(self.n, -1)
+        space = 1 if M.ndim == 1 else BLOCK * (columns.shape[1] + BLOCK + 1)
+        return lapack.dormqr("L", transpose, self.reflectors, self.weights, columns, space)[0].reshape(M.shape)
+
+    def coordinates(self, M: Array) -> Array:
+        """Z'M."""
+        return self._reflect(M, "T")[self.rank :]
+
+    def combine(self, z: Array) -> Array:
+        return self._reflect(np.concatenate([np.zeros(self.rank), z]), "N")
 
 
 class DenseMethod:
@@ -18,9 +45,8 @@ class DenseMethod:
     name = "direct"
 
     def __init__(self, reduction: Reduction, local: bool, may_iterate: bool) -> None:
-        equalities, radius = reduction.equalities, reduction.radius
-        assert isinstance(equalities, DenseEqualities)
-        H, g = equalities.to_basis(equalities.to_basis(reduction.dense_matrix()).T), equalities.to_basis(reduction.g)
+        basis, radius = NullspaceBasis(reduction.equalities), reduction.radius
+        H, g = basis.coordinates(basis.coordinates(reduction.dense_matrix()).T), basis.coordinates(reduction.g)
         # A norm can grade H over many orders. Reduction keeps its small entries if it meets them last.
         self.order = np.argsort(abs(H.diagonal()))
         H, g = H[np.ix_(self.order, self.order)], g[self.order]
@@ -29,7 +55,7 @@ class DenseMethod:
         self.H = np.add(H, H.T, order="C")
         self.H /= 2 * self.size
         self.g, self.radius = g / self.unit / self.size, radius / self.unit
-        self.equalities, self.local, self.may_iterate = equalities, local, may_iterate
+        self.basis, self.local, self.may_iterate = basis, local, may_iterate
         self.points, self.mu_local = np.empty((2, g.size)), math.nan
         self.products = reduction.problem.products
 
@@ -50,4 +76,4 @@ class DenseMethod:
     def _lift(self, row: int) -> Array:
         z = np.empty(self.order.size)
         z[self.order] = self.points[row] * self.unit
-        return self.equalities.from_basis(z)
+        return self.basis.combine(z)

@@ -1,6 +1,9 @@
 """The general path: settle the problems that need no method, then try methods until an answer passes."""
 
 import math
+from functools import partial
+from itertools import starmap
+from typing import NamedTuple
 
 import numpy as np
 
@@ -67,36 +70,57 @@ def _settle(reduction: Reduction, tol: float) -> TrsResult | None:
     return result
 
 
+class Findings(NamedTuple):
+    """What a method found. If it did not converge, `best` is its last estimate."""
+
+    reduction: Reduction
+    method: str
+    converged: bool
+    best: Point
+    second: Point | None = None
+
+
 def _follow(plan: Plan, tol: float) -> TrsResult:
     """The first conclusive result, or else the one with the lowest feasible point."""
     failures = []
-    for reduction, method in plan:
-        result = _attempt(reduction, method, plan.local, tol)
-        result.method = method.name
+    # No method outlives its search, so that its memory is free again for the check.
+    for findings in starmap(partial(_search, plan.local), plan):
+        result = _conclude(findings, tol)
+        result.method = findings.method
         if result.status not in FAILURES:
             return result
         failures.append(result)
     return min(reversed(failures), key=lambda failure: math.inf if failure.x is None else failure.fun)
 
 
-def _attempt(reduction: Reduction, method: Method, local: bool, tol: float) -> TrsResult:
-    boundary, best, second = reduction.problem.boundary, None, None
+def _search(local: bool, reduction: Reduction, method: Method) -> Findings:
+    problem, best, second = reduction.problem, None, None
     try:
-        best = method.find_global(boundary)
-        if reduction.problem.r == math.inf and _runs_away(reduction, best.y, tol):
-            start, ray = reduction.judge(0 * best.y, 0.0), reduction.metric.stretch(best.y)
-            return TrsResult(Status.UNBOUNDED, start.x, start.fun, ray=ray / length(ray))
-        if local and best.mirror is None and (boundary or best.mu > 0):
+        best = method.find_global(problem.boundary)
+        if local and problem.r < math.inf and best.mirror is None and (problem.boundary or best.mu > 0):
             second = method.find_local()
     except NotConverged as failure:
-        return _salvage(reduction, failure.y if best is None else best.y, tol)
-    return _report(reduction, best, second if second and (boundary or second.mu > 0) else None, tol)
+        estimate = best or Point(np.zeros(problem.n) if failure.y is None else failure.y, 0.0)
+        return Findings(reduction, method.name, False, estimate)
+    return Findings(
+        reduction, method.name, True, best, second if second and (problem.boundary or second.mu > 0) else None
+    )
+
+
+def _conclude(findings: Findings, tol: float) -> TrsResult:
+    reduction, y = findings.reduction, findings.best.y
+    if not findings.converged:
+        return _salvage(reduction, y, tol)
+    if reduction.problem.r == math.inf and _runs_away(reduction, y, tol):
+        start, ray = reduction.judge(0 * y, 0.0), reduction.metric.stretch(y)
+        return TrsResult(Status.UNBOUNDED, start.x, start.fun, ray=ray / length(ray))
+    return _report(reduction, findings.best, findings.second, tol)
 
 
 def _runs_away(reduction: Reduction, y: Array, tol: float) -> bool:
     """Whether the objective curves down along y, or slopes down with no curvature to stop it."""
     problem, step = reduction.problem, reduction.metric.stretch(y)
-    curvature, flat = (problem.gradient(step)[0] - problem.q) @ step, FLAT * problem.bound * (step @ step)
+    curvature, flat = problem.multiply(step)[0] @ step, FLAT * problem.bound * (step @ step)
     slopes_down = reduction.g @ y < -tol * length(reduction.g) * length(y)
     return bool(curvature < -flat or (curvature <= flat and slopes_down))
 
@@ -119,9 +143,9 @@ def _report(reduction: Reduction, best: Point, second: Point | None, tol: float)
     return result
 
 
-def _salvage(reduction: Reduction, y: Array | None, tol: float) -> TrsResult:
+def _salvage(reduction: Reduction, y: Array, tol: float) -> TrsResult:
     """A feasible point from a method that did not converge."""
-    verdict = reduction.judge(np.zeros(reduction.problem.n) if y is None else y, 0.0)
+    verdict = reduction.judge(y, 0.0)
     if not verdict.infeasibility <= max(tol, FEASIBLE):
         return TrsResult(Status.ITERATION_LIMIT)
     return TrsResult(Status.ITERATION_LIMIT, verdict.x, verdict.fun)

@@ -8,8 +8,7 @@ import numpy as np
 from .._data.arguments import Array, as_choice, as_number, as_vector, read_square, read_tolerance
 from .._data.result import Status
 from ..kernels.entry.trs import solve_dense
-from ..kernels.problem.tolerances import INFINITY
-from ..kernels.trs.check import EXTREME
+from ..kernels.problem.tolerances import EXTREME, INFINITY
 from .driver import solve_problem
 from .problem import Operator, Problem
 from .result import TrsResult

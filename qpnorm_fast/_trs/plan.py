@@ -37,7 +37,7 @@ class Plan:
         self.small = n < SMALLEST_KRYLOV_ORDER
         self.full = type(P) is np.ndarray or (sp.issparse(P) and P.nnz > DENSEST_SPARSE * n * n)
         self.fits_dense = (self.full or n <= LARGEST_DENSE_FALLBACK) and dense_bytes(n) <= memory_limit()
-        stays_sparse = sp.issparse(P) and not self.full and (C is None or C.ndim == 1)
+        stays_sparse = sp.issparse(P) and not self.full and C.ndim == 1
         self.has_sparse_factor = n >= SMALLEST_SPARSE_FACTOR and stays_sparse
         self.starts_dense = (method == "direct" and not self.has_sparse_factor) or (
             method == "auto" and (self.small or self.full) and self.fits_dense
@@ -69,7 +69,7 @@ class Plan:
         yield reduction, self._lanczos(FIRST_PRODUCTS if impatient else budget, not impatient)
         if not self.has_sparse_factor:
             return
-        factored = self._sparse(max(ALWAYS_AFFORDABLE, FILL * (reduction.matrix.nnz + self.problem.A.size)))
+        factored = self._sparse(max(ALWAYS_AFFORDABLE, FILL * (self.problem.P.nnz + self.problem.A.size)))
         if impatient and factored is not None and factored.cost > 2 * FIRST_PRODUCTS:
             yield reduction, self._lanczos(min(budget, factored.cost), False)
         if factored is not None:

@@ -1,18 +1,24 @@
 """The caller's problem: its values checked, and answers judged against it."""
 
 import functools
-import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
-from .._data.arguments import SINGLE_ASYMMETRY, Array, Matrix, as_vector, read_rows, require_finite, symmetrize
-from .._data.compiled import compiled
-from .._data.norm import read_norm_matrix
+from .._data.arguments import EMPTY, SINGLE_ASYMMETRY, Array, Matrix, as_vector, read_rows, require_finite, symmetrize
+from .._data.compiled import compiled, kernel_matrix, no_rows
+from .._data.norm import PLAIN, read_norm_matrix
 from .._support.floats import length, power_of_two
+from ..kernels.entry.trs_model import judge, make_round_model, norm_units
+from ..kernels.linalg.matrices import multiply_with_sizes
 from ..kernels.linalg.survey import survey
-from ..kernels.problem.tolerances import CANCELLATION_ERROR, SHARED
-from ..kernels.trs.check import EXTREME, gradient_at, kkt_error, largest_product
+from ..kernels.model.model import Model
+from ..kernels.problem.tolerances import EXTREME
+
+FEW_ROWS = 16
+SMALL = 1 << 18  # entries: equalities with no more than this, or with few rows, are held dense
 
 
 class Operator:
@@ -48,8 +54,18 @@ class Operator:
         return estimate
 
 
+class Verdict(NamedTuple):
+    """A point in the caller's variables, judged on the caller's data."""
+
+    x: Array
+    fun: float
+    lam_eq: Array
+    error: float
+    infeasibility: float
+
+
 class Problem:
-    """`bound` is about ‖P‖. `C` is None, a vector for a diagonal, or a matrix, and `units` make its diagonal 1.
+    """`bound` is about ‖P‖. `C` is as `read_norm_matrix` gives it, and `units` make its diagonal 1.
 
     P and q are the caller's times `weight`, which is 1 unless their squares would overflow or vanish.
     """
@@ -59,9 +75,7 @@ class Problem:
     ) -> None:
         self.n, self.q, self.r, self.boundary = len(q), q, r, boundary
         self.A, self.b = read_rows("A_eq", A_eq, "b_eq", b_eq, self.n)
-        self.C: Any = None if norm_matrix is None else read_norm_matrix(norm_matrix, self.n)
-        self.roots = np.ones(self.n) if self.C is None else np.sqrt(self.C if self.C.ndim == 1 else self.C.diagonal())
-        self.units = self.roots if self.C is None else 1 / self.roots
+        self.C = read_norm_matrix(norm_matrix, self.n)
         for name, value in (("q", q), ("A_eq", self.A), ("b_eq", self.b)):
             require_finite(name, value)
         self.P: Any = P
@@ -73,14 +87,21 @@ class Problem:
         if self.bound and not 1 / EXTREME < self.bound < EXTREME:
             self._reweigh(1 / power_of_two(max(self.bound, abs(q).max() / EXTREME, 1e-300)))
         self.products = P.products if isinstance(P, Operator) else np.zeros(1, np.int64)  # kernels count in it
+        m, self.norm = self.b.size, PLAIN.with_checked_matrix(self.C)
+        self.has_many_rows = sp.issparse(self.A) and m > FEW_ROWS and m * self.n > max(SMALL, 8 * self.A.nnz)
+        rows = kernel_matrix(self.A, self.has_many_rows)
+        self.model = make_round_model(
+            no_rows(), self.q, rows, self.b, r, boundary, self.norm.diagonal, self.norm.compiled_coupling()
+        )
+        self.units = norm_units(self.model)
 
     def _survey(self) -> bool:
         """Set `bound`, and return whether P can be used as it is."""
         if isinstance(self.P, Operator):
             self.bound = self.P.probe()
             return True
-        self._compiled = compiled(self.P)
-        well_formed, _, self.bound = survey(self._compiled, self.n)
+        self.compiled_P = compiled(self.P)
+        well_formed, _, self.bound = survey(self.compiled_P, self.n)
         return well_formed
 
     def _reweigh(self, weight: float) -> None:
@@ -91,47 +112,26 @@ class Problem:
             self.P = self.P * weight
         self._survey()
 
-    def gradient(self, x: Array) -> tuple[Array, Array]:
-        """Px + q, and the size of its terms. Those of an operator can only be estimated."""
+    def multiply(self, x: Array) -> tuple[Array, Array]:
+        """Px, and the size of its terms. Those of an operator can only be estimated."""
         if isinstance(self.P, Operator):
-            return self.P @ x + self.q, self.bound * abs(x).max() + abs(self.q)
-        gradient, terms = np.empty((2, self.n))
-        gradient_at(self._compiled, self.q, x, gradient, terms)
-        return gradient, terms
+            return self.P @ x, np.full(self.n, self.bound * abs(x).max())
+        Px, terms = np.empty((2, self.n))
+        multiply_with_sizes(self.compiled_P, self.n, x, Px, terms)
+        return Px, terms
 
-    def normal_and_distance(self, x: Array) -> tuple[Array, float]:
-        """Cx, and the norm of x. Where the terms of x'Cx cancel, that is as near to r as their rounding allows."""
-        size = length(x)
-        if self.C is None or size == 0:
-            return x, size
-        normal = self.C * x if self.C.ndim == 1 else self.C @ x
-        squared = (x / size) @ (normal / size)
-        if self.C.ndim == 2:
-            rounding = CANCELLATION_ERROR * (abs(x / size) @ (abs(self.C) @ abs(x / size)) - squared)
-            squared = min(max(self.r / size * self.r / size, squared - rounding), squared + rounding)
-        return normal, size * math.sqrt(max(squared, 0.0))
+    def judge(self, x: Array, mu: float, balance: Callable[[Array], Array]) -> Verdict:
+        """`balance` gives the equalities' multipliers for Px + q + μCx."""
+        (Px, terms), C, lam_eq = self.multiply(x), self.C, EMPTY
+        if self.b.size:
+            lam_eq = balance(Px + self.q + mu * (C @ x if C.ndim == 2 else C * x if C.size else x))
+        fun, error, infeasibility = judge(self.model, x, mu, lam_eq, Px, terms, self.round_bound)
+        return Verdict(x, fun, lam_eq, error, infeasibility)
 
-    def equality_error(self, x: Array) -> float:
-        """Each row on its own terms, and on the rounding that the largest variable leaves in it."""
-        if not self.b.size:
-            return 0.0
-        magnitudes, misses = abs(self.A), abs(self.A @ x - self.b)
-        terms, normwise = magnitudes @ abs(x), (magnitudes @ self.units) * length(x * self.roots)
-        beyond_rounding = (misses - CANCELLATION_ERROR * normwise) / (terms + SHARED * normwise).clip(min=1e-300)
-        return float(np.maximum(misses / normwise.clip(min=1e-300), beyond_rounding).max())
-
-    def stationarity_error(
-        self, x: Array, residual: Array, terms: Array, lam: Array, mu: float, normal: Array, distance: float
-    ) -> float:
-        """The KKT error apart from the equalities' own, given Px + q + μCx and the terms of Px + q."""
-        if lam.size:
-            residual, terms = residual + lam @ self.A, terms + abs(lam) @ abs(self.A)
-        if self.C is not None and self.C.ndim == 2:
-            terms = terms + abs(mu) * (abs(self.C) @ abs(x))
-        units = self.units
-        force = max(largest_product(self.q, units), abs(mu) * largest_product(normal, units))
-        size = max(largest_product(terms, units), force, self.round_bound * largest_product(x, self.roots))
-        return kkt_error(largest_product(residual, units), size, force, mu, distance, self.r, self.boundary)
+    def model_with(self, P: Matrix | None, A: Matrix, diagonal: Array) -> Model:
+        """A model for a face whose Hessian or rows are not those of `model`."""
+        hessian = no_rows() if P is None else kernel_matrix(P, True)
+        return make_round_model(hessian, self.q, A, self.b, 1.0, False, diagonal, no_rows())
 
     @functools.cached_property
     def diagonal(self) -> Array:
@@ -141,8 +141,8 @@ class Problem:
     @functools.cached_property
     def round_bound(self) -> float:
         """About ‖P‖ in `units`."""
-        if self.C is None:
+        if not self.C.size:
             return self.bound
         if isinstance(self.P, Operator):
             return self.bound * self.units.min() * self.units.max()
-        return largest_product(self.gradient(self.units)[1] - abs(self.q), self.units)
+        return float((self.multiply(self.units)[1] * self.units).max())

@@ -2,32 +2,22 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from .._data.arguments import EMPTY, Array, Matrix, as_array, as_matrix
-from .._data.compiled import compiled, no_rows
+from .._data.arguments import EMPTY, Array, as_array
+from .._data.compiled import no_rows
+from .._data.metric import DenseMetric, DiagonalMetric, Metric, SparseMetric, make_metric, no_root
 from .._support.floats import length
 from .._support.memory import require_memory
+from ..kernels.entry.trs_model import in_units
 from ..kernels.linalg.survey import survey
 from ..kernels.problem.tolerances import FLAT
 from ..kernels.runtime.callback import Callback
 from ..kernels.trs.projected import make_projected_operator
 from .equalities import make_equalities
-from .metric import Metric, make_metric
-from .problem import Operator, Problem
-
-
-class Verdict(NamedTuple):
-    """A point in the caller's variables, judged on the caller's data."""
-
-    x: Array
-    fun: float
-    lam_eq: Array
-    error: float
-    infeasibility: float
+from .problem import Operator, Problem, Verdict
 
 
 class Reduction:
@@ -35,7 +25,9 @@ class Reduction:
 
     def __init__(self, problem: Problem, keep_sparse: bool) -> None:
         self.problem = problem
-        self.metric = make_metric(problem.C, keep_sparse and type(problem.P) is not np.ndarray)
+        self.metric: Metric = DiagonalMetric(problem.units)
+        if problem.C.ndim == 2:
+            self.metric = make_metric(problem.C, keep_sparse and type(problem.P) is not np.ndarray)
         self.equalities = make_equalities(problem, self.metric, keep_sparse)
         self.offset = length(self.equalities.nearest)
 
@@ -53,16 +45,8 @@ class Reduction:
     def g(self) -> Array:
         gradient = self.problem.q
         if self.offset:
-            gradient = self.problem.gradient(self.metric.stretch(self.equalities.nearest))[0]
+            gradient = gradient + self.problem.multiply(self.metric.stretch(self.equalities.nearest))[0]
         return self.equalities.project(self.metric.pull_back(gradient))
-
-    @functools.cached_property
-    def matrix(self) -> Matrix:
-        """H, before projection. It is P if T is applied in each product."""
-        P = self.problem.P
-        if self.problem.C is None or self.metric.root is not None:
-            return P
-        return as_matrix("P", self.metric.hessian(P))
 
     def dense_matrix(self) -> Array:
         """H before projection, as an array, for a reduction that does not keep sparsity."""
@@ -72,40 +56,41 @@ class Reduction:
             columns = np.eye(n)
             for column in columns:
                 column[:] = P @ column
-            return self.metric.hessian(columns)
-        return as_array("P", self.matrix)
+            return self._transform(columns)
+        return self._transform(as_array("P", P))
+
+    def _transform(self, P: Any) -> Any:
+        """T'PT, for a P as kernels take it. With a sparse factor of C it stays P, as each product applies T."""
+        if isinstance(self.metric, DenseMetric):
+            return self.metric.rows(self.metric.rows(P).T)
+        return in_units(P, self.problem.units) if self.problem.C.ndim == 1 and self.problem.C.size else P
 
     @functools.cached_property
     def operator(self) -> tuple[Any, float]:
         """The compiled, projected H, and a lower bound on its eigenvalues."""
-        nullspace, products, no_array = self.equalities.nullspace, self.problem.products, np.empty((0, 0))
-        if isinstance(self.problem.P, Operator):
-            exchange = np.empty(self.problem.n)
-            self.callback = Callback(functools.partial(_multiply_in_place, self.problem.P, self.metric, exchange))
-            H = make_projected_operator(no_array, no_rows(), self.callback.address, exchange, nullspace, products)
-            return H, -math.inf
-        M = compiled(self.matrix)
-        floor = survey(M, self.problem.n)[1]
-        if self.metric.root is not None:  # then only the sign of the bound carries over
-            floor = 0.0 if floor >= 0 else -math.inf
-        dense, sparse = (no_array, M) if sp.issparse(self.matrix) else (M, no_rows())
-        return make_projected_operator(dense, sparse, 0, EMPTY, nullspace, products), floor
+        problem, metric, floor = self.problem, self.metric, -math.inf
+        dense, sparse, address, exchange = np.empty((0, 0)), no_rows(), 0, EMPTY
+        if isinstance(problem.P, Operator):
+            exchange = np.empty(problem.n)
+            self.callback = Callback(functools.partial(_multiply_in_place, problem.P, metric, exchange))
+            address = self.callback.address
+        else:
+            M = self._transform(as_array("P", problem.P) if isinstance(metric, DenseMetric) else problem.compiled_P)
+            dense, sparse = (M, sparse) if type(M) is np.ndarray else (dense, M)
+            floor = survey(M, problem.n)[1]
+        root = no_root()
+        if isinstance(metric, SparseMetric):  # then only the sign of the bound carries over
+            root, floor = metric.root, 0.0 if floor >= 0 else -math.inf
+        parts = problem.n, dense, sparse, address, exchange, root, problem.products
+        return make_projected_operator(self.equalities.subspace, *parts), floor
 
     def judge(self, y: Array, mu: float) -> Verdict:
-        problem = self.problem
         x = self.metric.stretch(self.equalities.nearest + self.equalities.project(y))
-        gradient, terms = problem.gradient(x)
-        normal, distance = problem.normal_and_distance(x)
-        force = gradient + mu * normal
-        lam = self.equalities.multipliers(self.metric.pull_back(force)) if problem.b.size else EMPTY
-        miss = abs(distance - problem.r) if problem.boundary else distance - problem.r
-        infeasibility = max(problem.equality_error(x), miss / max(distance, 1e-300))
-        error = max(problem.stationarity_error(x, force, terms, lam, mu, normal, distance), infeasibility)
-        return Verdict(x, float((gradient + problem.q) @ x) / 2, lam, error, infeasibility)
+        return self.problem.judge(x, mu, self.equalities.multipliers)
 
 
 def _multiply_in_place(P: Operator, metric: Metric, v: Array, _: int) -> int:
-    v[:] = P @ v if metric.root is not None else metric.pull_back(P @ metric.stretch(v))
+    v[:] = P @ v if isinstance(metric, SparseMetric) else metric.pull_back(P @ metric.stretch(v))
     return 0
 
 

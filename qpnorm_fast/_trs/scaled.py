@@ -9,12 +9,12 @@ import numpy as np
 
 from .._data.arguments import EMPTY, Data
 from .._data.compiled import compiled
-from .._data.norm import PLAIN
+from .._data.metric import make_metric
 from .._data.result import Result, Status
 from .._engine.options import read_options
 from .._engine.session import Session
 from ..kernels.entry.control import ask_for_other_minimizer
-from ..kernels.trs.check import has_faint_columns, is_stiff
+from ..kernels.entry.trs_scaling import has_faint_columns, is_stiff
 from .problem import Operator, Problem
 from .reduction import Reduction
 from .result import TrsResult
@@ -41,11 +41,13 @@ def has_doubtful_rank(reduction: Reduction) -> bool:
 
 
 def solve_scaled(problem: Problem, local: bool, tol: float) -> TrsResult:
+    if problem.C.ndim == 2:
+        make_metric(problem.C, True)  # which proves it definite
     n, r, started = problem.n, problem.r, perf_counter()
     data = Data(problem.P, problem.q, np.empty((0, n)), EMPTY, problem.A, problem.b, EMPTY, EMPTY, 0.0, r)
     data = data._replace(r_min=r) if problem.boundary else data
     options = read_options(tol, None, None, None, False, "auto", False, "auto")
-    session = Session(data, PLAIN.with_matrix(problem.C, n), options, EMPTY)
+    session = Session(data, problem.norm, options, EMPTY)
     best = session.run(started)
     # With equalities alone, a search that falls short of the sphere has met their only point.
     result = TrsResult(Status.INFEASIBLE if best.status is Status.NO_FEASIBLE_POINT else best.status, ray=best.ray)

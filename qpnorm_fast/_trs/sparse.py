@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .._data.compiled import kernel_matrix, no_rows
+from .._data.compiled import kernel_matrix
 from .._krylov.method import NotConverged, Point
-from ..kernels.entry.trs_sparse import open_factored, solve_factored
+from ..kernels.entry.trs_equalities import hold_equalities
+from ..kernels.entry.trs_sparse import open_factored, open_sparse_face, solve_factored
 from ..kernels.trs.operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE
 from .reduction import Reduction
 
@@ -16,8 +17,10 @@ class SparseMethod:
 
     def __init__(self, reduction: Reduction, memory: int) -> None:
         self.reduction = reduction
-        P, A = kernel_matrix(reduction.matrix, True), kernel_matrix(reduction.metric.rows(reduction.problem.A), True)
-        self.H, self.cost = open_factored(P, reduction.g, no_rows(), A, memory)
+        problem = reduction.problem
+        face = open_sparse_face(problem.model_with(problem.P, kernel_matrix(problem.A, True), problem.C), memory)
+        hold_equalities(face, np.empty(problem.n))
+        self.H, self.cost = open_factored(face)
 
     def find_global(self, boundary: bool) -> Point:
         point = self._find(ON_SPHERE if boundary else IN_BALL)

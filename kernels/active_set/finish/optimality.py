@@ -1,9 +1,10 @@
 """The test for optimality: curvature on the face, the KKT check on the caller's data, and the search for a saddle."""
 
 from ...model.answer import KKT_ERROR, write_point
-from ...model.check import Check, check_answer
+from ...model.check import check_answer
 from ...model.model import Model, least_eigenvalue
 from ...model.rescaling import needs_rescaling
+from ...model.residuals import Check
 from ...problem.tolerances import INSIGNIFICANT
 from ...runtime.compiler import kernel
 from ...runtime.structs import Vector

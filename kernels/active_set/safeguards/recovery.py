@@ -3,8 +3,8 @@
 from ...backends.face import factor_with_equalities, forget_hessian
 from ...linalg.vectors import combine, fill, largest
 from ...model.answer import mu_unit
-from ...model.check import Check
 from ...model.rescaling import choose_units, needs_rescaling
+from ...model.residuals import Check
 from ...runtime.compiler import kernel
 from ..state.iterate import Iterate
 from ..state.multipliers import Multipliers, clear_multipliers, correct_multipliers

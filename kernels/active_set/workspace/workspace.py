@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...model.check import Check, make_check
 from ...model.model import Model
+from ...model.residuals import Check, make_check
 from ...problem.status import StatusCode
 from ...runtime.clock import Clock
 from ...runtime.compiler import allocating, kernel

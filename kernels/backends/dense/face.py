@@ -2,10 +2,10 @@
 
 With F the free variables, the working rows are A[:, F] = R'Y with R upper triangular, and the rows
 of Z span their nullspace. Both bases are rows of Q, so that rotations run along contiguous memory:
-Z is its first `dimension` rows, and row t of Y is row n - 1 - t of Q.
+Z is its first `dimension` rows, and the rows of Y run backwards from its last.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class DenseFace(Struct):
     free_count: int
     rows: Integers  # the row of A behind each of R's first `row_count` columns
     row_count: int
+    keeps_nullspace: bool
     Q: Matrix
     R: Matrix
     U: Matrix  # the leading block of order `definite` of ZPZ' is U' diag(pivots) U
@@ -45,12 +46,34 @@ class DenseFace(Struct):
     lapack_work: Vector
 
 
+class ThinFace(Struct):
+    """The same factors without Z or a Hessian, in the memory of the rows. Constraints can be added but not dropped."""
+
+    model: Any
+    side: Signs
+    dimension: int
+    dependence: float
+    free: Integers
+    free_count: int
+    rows: Integers
+    row_count: int
+    keeps_nullspace: bool
+    Q: Matrix
+    R: Matrix
+    packed: Vector
+    coordinates: Vector
+    work: Vector
+
+
+QrFace: TypeAlias = DenseFace | ThinFace
+
+
 @allocating
 def make_dense_face(model: Model) -> DenseFace:
     n = model.n
     rank = min(n, model.size - n)
     face = DenseFace(model)
-    face.side, face.dependence = np.zeros(model.size, np.int8), DENSE_DEPENDENT
+    face.side, face.dependence, face.keeps_nullspace = np.zeros(model.size, np.int8), DENSE_DEPENDENT, True
     face.operator = make_dense_operator(np.empty((n, n)))
     face.operator.metric, face.operator.interchanges = np.empty((n, n)), np.empty(n, np.uint32)
     face.free, face.rows = np.empty(n, np.int64), np.empty(rank + 1, np.int64)
@@ -63,14 +86,14 @@ def make_dense_face(model: Model) -> DenseFace:
 
 
 @kernel
-def pack(face: DenseFace, v: Vector, out: Vector) -> None:
+def pack(face: QrFace, v: Vector, out: Vector) -> None:
     free = face.free
     for k in range(face.free_count):
         out[k] = v[np.uint64(free[k])]
 
 
 @kernel
-def unpack(face: DenseFace, packed: Vector, out: Vector) -> None:
+def unpack(face: QrFace, packed: Vector, out: Vector) -> None:
     fill(face.model.n, 0.0, out)
     free = face.free
     for k in range(face.free_count):

@@ -7,9 +7,9 @@ from ...linalg.matrices import multiply, multiply_transposed
 from ...linalg.vectors import axpy, copy, dot, fill, norm, rotate
 from ...runtime.compiler import implements, kernel
 from ...runtime.lapack import WORTHWHILE_ORDER, dgeqrf, dorgqr
-from ...runtime.structs import Vector
+from ...runtime.structs import Matrix, Vector
 from ..face import add, decompose, drop, from_face, project, range_space_step, rebuild, to_face
-from .face import DenseFace, pack
+from .face import DenseFace, QrFace, ThinFace, pack
 from .ldl import grow_hessian, shrink_hessian
 
 BULK_DEPENDENT = 1e-6  # to a unit row, when many are factored at once; others can join singly
@@ -23,14 +23,15 @@ def _project(face: DenseFace, v: Vector, out: Vector) -> None:
 
 
 @implements(decompose, DenseFace)
+@implements(decompose, ThinFace)
 @kernel
-def _decompose(face: DenseFace, v: Vector, coefficients: Vector) -> None:
+def _decompose(face: QrFace, v: Vector, coefficients: Vector) -> None:
     model, R, count, y = face.model, face.R, face.row_count, face.coordinates
-    n, side = model.n, face.side
+    n, side, last = model.n, face.side, face.Q.shape[0] - 1
     pack(face, v, face.packed)
     for t in range(count - 1, -1, -1):
         known = dot(count - t - 1, R[t][t + 1 :], y[t + 1 :])
-        y[t] = (dot(face.free_count, face.Q[n - 1 - t], face.packed) - known) / R[t, t]
+        y[t] = (dot(face.free_count, face.Q[last - t], face.packed) - known) / R[t, t]
     fill(model.size, 0.0, coefficients)
     for t in range(count):
         coefficients[n + face.rows[t]] = y[t]
@@ -42,16 +43,18 @@ def _decompose(face: DenseFace, v: Vector, coefficients: Vector) -> None:
 
 
 @implements(range_space_step, DenseFace)
+@implements(range_space_step, ThinFace)
 @kernel
-def _range_space_step(face: DenseFace, shortfall: Vector, x: Vector) -> None:
+def _range_space_step(face: QrFace, shortfall: Vector, x: Vector) -> None:
     n, R, count, y, step = face.model.n, face.R, face.row_count, face.coordinates, face.packed
+    last = face.Q.shape[0] - 1
     for t in range(count):
         y[t] = shortfall[n + face.rows[t]]
     fill(face.free_count, 0.0, step)
     for t in range(count):
         height = y[t] / R[t, t]
         axpy(count - t - 1, -height, R[t][t + 1 :], y[t + 1 :])
-        axpy(face.free_count, height, face.Q[n - 1 - t], step)
+        axpy(face.free_count, height, face.Q[last - t], step)
     for k in range(face.free_count):
         x[face.free[k]] += step[k]
 
@@ -123,8 +126,8 @@ def _fix_variable(face: DenseFace, j: int) -> bool:
 
 
 @kernel
-def _delete_row(face: DenseFace, position: int) -> None:
-    n, Q, R, count = face.model.n, face.Q, face.R, face.row_count - 1
+def _delete_row(face: QrFace, position: int) -> None:
+    last, Q, R, count = face.Q.shape[0] - 1, face.Q, face.R, face.row_count - 1
     for t in range(count + 1):
         tail = R[t][max(position, t - 1) :]
         for i in range(count - max(position, t - 1)):
@@ -133,8 +136,9 @@ def _delete_row(face: DenseFace, position: int) -> None:
         face.rows[t] = face.rows[t + 1]
         cosine, sine = _givens(R[t, t], R[t + 1, t])
         rotate(count - t, cosine, sine, R[t][t:], R[t + 1][t:])
-        rotate(face.free_count, cosine, sine, Q[n - 1 - t], Q[n - 2 - t])
-    copy(face.free_count, Q[n - 1 - count], Q[face.dimension])
+        rotate(face.free_count, cosine, sine, Q[last - t], Q[last - t - 1])
+    if face.keeps_nullspace:
+        copy(face.free_count, Q[last - count], Q[face.dimension])
     face.row_count = count
     face.dimension += 1
 
@@ -182,19 +186,19 @@ def _drop(face: DenseFace, c: int) -> None:
 
 
 @kernel
-def _factor_in_blocks(face: DenseFace, count: int) -> None:
-    """Factor the first `count` of `face.rows` at once."""
-    n, Q, width, work = face.model.n, face.Q, face.free_count, face.lapack_work
-    M = face.U  # idle, as the Hessian is not factored
+def factor_in_blocks(face: QrFace, count: int, M: Matrix, work: Vector) -> None:
+    """Factor the first `count` of `face.rows` at once. M has the shape of Q, and like `work` is overwritten."""
+    n, Q, width = face.model.n, face.Q, face.free_count
+    last, formed = Q.shape[0] - 1, width if face.keeps_nullspace else count
     for t in range(count):
         pack(face, face.model.A[face.rows[t]], M[t])
     dgeqrf(width, count, M, n, face.work, work, work.size)
     for t in range(count):
         for s in range(t + 1):
             face.R[s, t] = M[t, s]
-    dorgqr(width, width, count, M, n, face.work, work, work.size)
-    for t in range(width):
-        copy(width, M[t], Q[n - 1 - t if t < count else t - count])
+    dorgqr(width, formed, count, M, n, face.work, work, work.size)
+    for t in range(formed):
+        copy(width, M[t], Q[last - t if t < count else t - count])
     face.row_count, face.dimension = count, width - count
     t = 0
     while t < face.row_count:
@@ -205,30 +209,40 @@ def _factor_in_blocks(face: DenseFace, count: int) -> None:
             t += 1
 
 
-@implements(rebuild, DenseFace)
 @kernel
-def _rebuild(face: DenseFace) -> None:
+def list_working_set(face: QrFace) -> tuple[int, int]:
+    """Empty the factors, and list the free variables and as many working rows as could be independent.
+
+    Equalities are the last rows, and must not be the ones to go, so the list runs backwards. Returns its length, and
+    the number of live rows that were not reached.
+    """
     model, side = face.model, face.side
-    n, width, count, taken = model.n, 0, 0, 0
+    n, width, count, unread = model.n, 0, 0, model.live_count
     for j in range(n):
         if not side[j]:
             face.free[width] = j
             width += 1
-    face.free_count = face.dimension = width
-    face.row_count = face.hessian_updates_left = face.definite = 0
-    # Equalities are the last rows, and must not be the ones to go.
-    last = model.live_count - 1
-    while taken <= last and count < width:
-        face.rows[count] = model.live[last - taken]
-        count += side[n + model.live[last - taken]] != 0
-        taken += 1
+    face.free_count, face.dimension, face.row_count = width, width, 0
+    while unread > 0 and count < width:
+        unread -= 1
+        face.rows[count] = model.live[unread]
+        count += side[n + model.live[unread]] != 0
+    return count, unread
+
+
+@implements(rebuild, DenseFace)
+@kernel
+def _rebuild(face: DenseFace) -> None:
+    model, side = face.model, face.side
+    (count, unread), face.hessian_updates_left, face.definite = list_working_set(face), 0, 0
+    n, width = model.n, face.free_count
     if width >= WORTHWHILE_ORDER and count >= 8:
-        _factor_in_blocks(face, count)
+        factor_in_blocks(face, count, face.U, face.lapack_work)  # U is idle, as the Hessian is not factored
     else:
-        taken = 0
+        unread = model.live_count
         for i in range(width):
             fill(width, 0.0, face.Q[i])
             face.Q[i, i] = 1.0
-    for k in range(last - taken, -1, -1):
+    for k in range(unread - 1, -1, -1):
         if side[n + model.live[k]] and not _insert_row(face, model.live[k], BULK_DEPENDENT):
             side[n + model.live[k]] = 0

@@ -13,9 +13,10 @@ import numpy as np
 from ...linalg.matrices import multiply, row_dot
 from ...linalg.vectors import axpy, copy, dot, fill, largest, scale
 from ...model.answer import KKT_ERROR, write_multiplier, write_point
-from ...model.check import CLEAN, Check, check_answer
+from ...model.check import CLEAN, check_answer
 from ...model.model import NONE, Model, add_normal, extend
 from ...model.norm import normal_at
+from ...model.residuals import Check
 from ...problem.tolerances import EPS, OVERSTEP
 from ...runtime.compiler import allocating, implements, kernel
 from ...runtime.structs import Integers, Matrix, Signs, Struct, Vector, signed

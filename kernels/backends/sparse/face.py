@@ -10,7 +10,7 @@ from ...model.model import Model, add_normal
 from ...problem.tolerances import CURVED, FLAT, SPARSE_DEPENDENT
 from ...runtime.compiler import allocating, implements, kernel
 from ...runtime.structs import Signs, Struct, Vector, signed
-from ...trs.operator import apply, factor_shifted, solve_shifted
+from ...trs.operator import apply, confine, factor_shifted, solve_shifted
 from ..face import (
     DOWNHILL,
     FLAT_NEWTON,
@@ -67,6 +67,12 @@ def make_sparse_face(model: Model, memory: int) -> SparseFace:
 def _project(face: SparseFace, v: Vector, out: Vector) -> None:
     split(face.projector, v)
     copy(face.model.n, face.projector.solution, out)
+
+
+@implements(confine, SparseFace)
+@kernel
+def _confine(face: SparseFace, v: Vector) -> None:
+    confine(face.operator, v)
 
 
 @implements(decompose, SparseFace)

@@ -1,0 +1,42 @@
+"""Projection on a sparse face in a norm that is not diagonal, for vectors y = Rx with R'R = C."""
+
+from typing import Any
+
+import numpy as np
+
+from ...linalg.cholesky_root import Root, multiply_root, multiply_root_transposed
+from ...model.model import load_hessian
+from ...runtime.compiler import allocating, implements, kernel
+from ...runtime.structs import Struct, Vector
+from ...trs.operator import confine, factor_shifted, solve_shifted
+from .face import SparseFace
+
+
+class WeightedFace(Struct):
+    operator: Any  # of a face whose model has C in the place of P
+    root: Root
+    _force: Vector
+
+
+@allocating
+def make_weighted_face(face: SparseFace, root: Root) -> WeightedFace:
+    weighted = WeightedFace(face.operator)
+    weighted.root, weighted._force = root, np.empty(root.size)
+    load_hessian(face.model)
+    factor_shifted(face.operator, 0.0)
+    return weighted
+
+
+@implements(confine, WeightedFace)
+@kernel
+def _confine(weighted: WeightedFace, y: Vector) -> None:
+    """The nearest x on the face has Cx + A'λ = R'y."""
+    H, force = weighted.operator, weighted._force
+    units = H.projector.model.weight
+    multiply_root_transposed(weighted.root, y, force)
+    for j in range(force.size):
+        force[j] *= units[j]
+    solve_shifted(H, force, y)
+    for j in range(force.size):
+        y[j] *= units[j]
+    multiply_root(weighted.root, y, y)

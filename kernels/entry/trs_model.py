@@ -1,0 +1,69 @@
+"""A trust-region subproblem as a model, so that it has the units, the rows and the KKT check of `solve`."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..linalg.matrices import Csr, empty_like, scale_symmetric
+from ..linalg.vectors import combine, copy
+from ..model.answer import FUN, HEAD, KKT_ERROR, MU
+from ..model.check import check_normwise
+from ..model.model import Model, load_norm, load_q_and_radii, load_rows, make_model
+from ..model.residuals import make_check
+from ..problem.data import make_problem
+from ..runtime.compiler import allocating, entry
+from ..runtime.structs import Vector
+from ..scaling.choice import scale_to_radius, take_norm_units
+
+
+@allocating
+def make_round_model(
+    P: Any, q: Vector, A_eq: Any, b_eq: Vector, r: float, boundary: bool, diagonal: Vector, coupling: Csr
+) -> Model:
+    """In the units in which C has a unit diagonal and the radius is about 1. P is not loaded, and may be empty."""
+    none = q[:0]  # with no b, the matrix in the place of A is never read
+    problem = make_problem(P, q, A_eq, none, A_eq, b_eq, none, none, r if boundary else 0.0, r)
+    problem.norm_diagonal, problem.norm_coupling = diagonal, coupling
+    model = make_model(problem, 0.0)
+    scaling = model.scaling
+    take_norm_units(scaling, problem)
+    scale_to_radius(scaling, r if 0 < r < math.inf else 1.0)
+    scaling.cost, scaling.is_round = scaling.norm_weight, coupling.values.size == 0
+    if not scaling.is_round:
+        model.norm.coupling = empty_like(coupling)
+    load_rows(model)
+    load_norm(model)
+    load_q_and_radii(model)
+    return model
+
+
+@entry
+def norm_units(model: Model) -> Vector:
+    """The caller's x over one in which C has a unit diagonal."""
+    units = np.empty(model.n)
+    combine(model.n, model.scaling.norm_weight, model.weight, 0.0, model.weight, units)
+    return units
+
+
+@entry
+def in_units(P: Any, units: Vector) -> Any:
+    scaled = empty_like(P)
+    scale_symmetric(P, 1.0, units, scaled)
+    return scaled
+
+
+@allocating
+def judge(
+    model: Model, x: Vector, mu: float, lam_eq: Vector, Px: Vector, terms: Vector, curvature: float
+) -> tuple[float, float, float]:
+    """The objective, the KKT error and the infeasibility. `curvature` is about ‖P‖ in `norm_units`.
+
+    Px and its `terms` are overwritten.
+    """
+    n, check, answer = model.n, make_check(model.n, model.size), np.zeros(HEAD + model.n + model.size)
+    answer[MU], check.residual, check.terms = mu, Px, terms
+    copy(n, x, answer[HEAD:])
+    copy(lam_eq.size, lam_eq, answer[HEAD + 2 * n :])
+    check_normwise(check, model, curvature / model.scaling.norm_weight, answer)
+    return answer[FUN], answer[KKT_ERROR], check.infeasibility

@@ -1,0 +1,74 @@
+"""Products and solves with R, where R'R is a sparse matrix that was factored elsewhere."""
+
+import numpy as np
+
+from ..runtime.compiler import entry, kernel
+from ..runtime.structs import Integers, Struct, Vector
+from .matrices import Csr, element, multiply, row_axpy, span
+from .vectors import copy, fill
+
+_ONE = np.uint64(1)
+
+
+class Root(Struct):
+    """R is L' applied after a permutation, which moves entry i to `places[i]`."""
+
+    size: int
+    lower: Csr  # L, so each row ends at its diagonal entry
+    places: Integers
+    _work: Vector
+
+
+@entry
+def make_root(lower: Csr, places: Integers) -> Root:
+    R = Root()
+    R.size, R.lower, R.places, R._work = places.size, lower, places, np.empty(places.size)
+    return R
+
+
+@kernel
+def multiply_root(R: Root, x: Vector, out: Vector) -> None:
+    """out = Rx. Here and below, the two may be one vector."""
+    work = R._work
+    for i in range(R.size):
+        work[R.places[i]] = x[i]
+    fill(R.size, 0.0, out)
+    for i in range(R.size):
+        row_axpy(R.lower, i, work[i], out)
+
+
+@kernel
+def multiply_root_transposed(R: Root, y: Vector, out: Vector) -> None:
+    work = R._work
+    multiply(R.lower, R.size, R.size, y, work)
+    for i in range(R.size):
+        out[i] = work[R.places[i]]
+
+
+@kernel
+def solve_root(R: Root, y: Vector, out: Vector) -> None:
+    L, work = R.lower, R._work
+    copy(R.size, y, work)
+    for i in range(R.size - 1, -1, -1):
+        start, stop = span(L, i)
+        solved = work[i] = work[i] / L.values[stop - _ONE]
+        for position in range(start, stop - _ONE):
+            j, value = element(L, i, position)
+            work[j] -= value * solved
+    for i in range(R.size):
+        out[i] = work[R.places[i]]
+
+
+@kernel
+def solve_root_transposed(R: Root, v: Vector, out: Vector) -> None:
+    L, work = R.lower, R._work
+    for i in range(R.size):
+        work[R.places[i]] = v[i]
+    for i in range(R.size):
+        position, stop = span(L, i)
+        total = work[i]
+        while position < stop - _ONE:
+            j, value = element(L, i, position)
+            total -= value * out[j]
+            position += _ONE
+        out[i] = total / L.values[position]
