@@ -78,10 +78,10 @@ def _judge(model: Model, P: Matrix, bound: float, x: Vector, mu: float) -> tuple
 
 @allocating
 def _is_stiff(P: Matrix, q: Vector, mu: float) -> bool:
-    diagonal = np.empty(P.shape[0])
-    for j in range(diagonal.size):
-        diagonal[j] = P[j, j]
-    return is_stiff(diagonal, q, np.ones(diagonal.size), mu)
+    vectors = np.ones((2, q.size))
+    for j in range(q.size):
+        vectors[0, j] = P[j, j]
+    return is_stiff(vectors[0], q, vectors[1], mu)
 
 
 @entry
@@ -99,7 +99,7 @@ def solve_dense(
     well_formed, lowest, bound = survey(P, n)
     size = bound + largest(n, q) / r
     H, found = make_dense_operator(P), make_minimizer(n)
-    run = open_lanczos(n, krylov_budget(H), lowest, False)
+    run = open_lanczos(n, krylov_budget(H), lowest, False) if may_iterate and krylov_budget(H) else Lanczos()
     usable = well_formed and (size == 0 or 1 / EXTREME < size < EXTREME)
     if not (usable and _find(H, run, q, r, ON_SPHERE if boundary else IN_BALL, may_iterate, found)):
         return math.nan, math.nan, math.nan, False, math.nan, run.products, H.reduced

@@ -194,10 +194,10 @@ def _is_independent(ldl: Ldl, k: int, pivot: float, least: float, probe: Vector)
     length of its row k (incremental condition estimation).
     """
     value, row_columns, row_slots, values = probe[k], ldl.row_columns, ldl.row_slots, ldl.values
-    carried = 0.0
+    total = 0.0
     for position in range(ldl.row_starts[k], ldl.row_starts[k + 1]):
-        carried += values[row_slots[position]] * probe[row_columns[position]]
-    probe[k] = -carried - math.copysign(0.5 + abs(value), carried)  # the sign that cannot cancel
+        total += values[row_slots[position]] * probe[row_columns[position]]
+    probe[k] = -total - math.copysign(0.5 + abs(value), total)  # the sign that cannot cancel
     return -pivot > least * probe[k] ** 2
 
 

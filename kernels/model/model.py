@@ -107,8 +107,9 @@ def make_model(problem: Problem, tol: float) -> Model:
     model.lower, model.upper, model.weight = long[0], long[1], long[2]
     model.q, model.P_diagonal, norm.diagonal, norm.center = short[0], short[1], short[2], short[3]
     model.norm, norm.coupling = norm, problem.norm_coupling
-    model.live, model.column = np.empty(rows, np.int64), np.empty(rows, np.int64)
-    model.lower_source, model.upper_source = np.empty(n, np.int64), np.empty(n, np.int64)
+    indices = np.empty((2, n + rows), np.int64)
+    model.lower_source, model.live = indices[0][:n], indices[0][n:]
+    model.upper_source, model.column = indices[1][:n], indices[1][n:]
     return model
 
 

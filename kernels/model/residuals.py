@@ -21,7 +21,7 @@ class Check(Struct):
     residual: Vector  # the gradient of the Lagrangian
     terms: Vector  # the sum of its terms' sizes
     slope: Vector  # what is left of the objective's terms
-    force: Vector  # the larger of q and the norm's pull
+    force: Vector  # the larger of q and μC(x - center)
     x: Vector
     normal: Vector
     miss: Vector  # for each constraint: its violation, or its slack if it has a multiplier

@@ -10,14 +10,17 @@
 Every one of them can be called from Python too, which compiles it on first use.
 """
 
+import contextlib
 import functools
+import gc
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import cgutils, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin
 
@@ -30,8 +33,21 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+@contextlib.contextmanager
+def _without_full_collections() -> Iterator[None]:
+    """A compilation keeps millions of objects alive, and to scan them all again and again is a tenth of its time."""
+    with global_compiler_lock:
+        thresholds = gc.get_threshold()
+        gc.set_threshold(*thresholds[:2], 1 << 30)
+        try:
+            yield
+        finally:
+            gc.set_threshold(*thresholds)
+
+
 def entry(function: Function, linkable: bool = True) -> Function:
-    dispatcher = numba.njit(nogil=True, _nrt=True, **_OPTIONS)(function)
+    dispatcher: Any = numba.njit(nogil=True, _nrt=True, **_OPTIONS)(function)
+    dispatcher.compile = _without_full_collections()(dispatcher.compile)
     enable_cache(dispatcher, linkable)
     return cast(Function, dispatcher)
 

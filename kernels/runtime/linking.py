@@ -8,6 +8,8 @@ from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
 
 
 class _UnlinkedLibrary(JITCodeLibrary):
@@ -23,6 +25,13 @@ class UnlinkedCompiler(Compiler):
         super().__init__(*arguments)
         self.state.flags.no_compile = True
         self.state.library = _UnlinkedLibrary(self.state.targetctx.codegen(), "kernel")
+
+    def define_pipelines(self) -> list[Any]:
+        """Kernels have no closures and no array expressions, and to look for them is slow."""
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes[:] = [step for step in pipeline.passes if step[0] not in (InlineClosureLikes, NopythonRewrites)]
+        pipeline.finalize()
+        return [pipeline]
 
 
 def libraries_behind(library: Any) -> list[Any]:

@@ -77,7 +77,7 @@ def _numba_type(annotation: Any) -> Any:
 class Struct:
     """The base of all records, and their handle in Python, through which fields are read and set."""
 
-    __slots__ = ("_meminfo", "_numba_type_", "_type")
+    __slots__ = ("_meminfo", "_numba_type_")
 
     def __init__(self, *open_fields: Any) -> None:
         raise TypeError("structs are made in compiled code")
@@ -88,7 +88,6 @@ class Struct:
     @staticmethod
     def _numba_box_(kind: Any, meminfo: Any) -> "Struct":
         handle: Any = object.__new__(kind.python_class)
-        _set_type(handle, kind)
         _set_numba_type(handle, kind)
         _set_meminfo(handle, meminfo)
         return handle
@@ -102,7 +101,7 @@ class Struct:
             _writer(type(self), name)(self, value)
 
 
-_set_meminfo, _set_numba_type, _set_type = (getattr(Struct, slot).__set__ for slot in Struct.__slots__)
+_set_meminfo, _set_numba_type = (getattr(Struct, slot).__set__ for slot in Struct.__slots__)
 
 
 def _require_field(cls: type, name: str) -> None:
@@ -164,26 +163,41 @@ class _Fields(AttributeTemplate):
         return kind.field_dict.get(_key(name))
 
 
-def _payload(context: Any, builder: Any, kind: Any, record: Any) -> Any:
-    meminfo = cgutils.create_struct_proxy(kind)(context, builder, value=record).meminfo
-    words = builder.bitcast(meminfo, cgutils.voidptr_t.as_pointer())
+@functools.cache
+def _offsets(context: Any, kind: Any) -> dict[str, int]:
+    """As C lays them out. Every field is one byte, or whole words."""
+    offsets, end = {}, 0
+    for key, field_type in kind.field_dict.items():
+        size = _size_of(context, context.get_value_type(field_type))
+        offsets[key] = end + -end % min(size, 8)
+        end = offsets[key] + size
+    return offsets
+
+
+@functools.cache
+def _size_of(context: Any, llvm_type: Any) -> int:
+    return context.get_abi_sizeof(llvm_type)
+
+
+def _field_pointer(context: Any, builder: Any, kind: Any, record: Any, name: str) -> Any:
+    """By its offset in bytes. A typed access would spell out the whole record in the IR, each time."""
+    words = builder.bitcast(builder.extract_value(record, 0), cgutils.voidptr_t.as_pointer())
     data = builder.load(cgutils.gep_inbounds(builder, words, _MEMINFO_DATA))
-    payload_type = kind.get_data_type()
-    pointer = builder.bitcast(data, context.get_value_type(payload_type).as_pointer())
-    return cgutils.create_struct_proxy(payload_type)(context, builder, ref=pointer)
+    field = builder.gep(data, [cgutils.intp_t(_offsets(context, kind)[_key(name)])], inbounds=True)
+    return builder.bitcast(field, context.get_value_type(kind.field_dict[_key(name)]).as_pointer())
 
 
 def _store(context: Any, builder: Any, kind: Any, record: Any, name: str, value: Any) -> None:
-    payload, field_type = _payload(context, builder, kind, record), kind.field_dict[_key(name)]
+    pointer, field_type = _field_pointer(context, builder, kind, record, name), kind.field_dict[_key(name)]
     if isinstance(field_type, (types.Array, StructType)):  # so only allocating code can rebind an array
         context.nrt.incref(builder, field_type, value)
-        context.nrt.decref(builder, field_type, getattr(payload, _key(name)))
-    setattr(payload, _key(name), value)
+        context.nrt.decref(builder, field_type, builder.load(pointer))
+    builder.store(value, pointer)
 
 
 @lower_getattr_generic(StructType)
 def _get_field(context: Any, builder: Any, kind: Any, record: Any, name: str) -> Any:
-    value = getattr(_payload(context, builder, kind, record), _key(name))
+    value = builder.load(_field_pointer(context, builder, kind, record, name))
     return impl_ret_borrowed(context, builder, kind.field_dict[_key(name)], value)
 
 

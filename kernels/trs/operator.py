@@ -17,8 +17,8 @@ class Minimizer(Struct):
 
 @allocating
 def make_minimizer(n: int) -> Minimizer:
-    found = Minimizer()
-    found.x, found.mirror = np.empty(n), np.empty(n)
+    found, vectors = Minimizer(), np.empty((2, n))
+    found.x, found.mirror = vectors[0], vectors[1]
     return found
 
 

@@ -113,16 +113,16 @@ def _complete(
 
 
 @kernel
-def _is_hard(along: float, pull: float, mu: float, bound: float) -> bool:
-    """Whether g's leftmost component is nothing. `along` and `pull` are it and ‖g‖, over r."""
-    return along <= HARD_CASE * (pull + abs(mu)) + ROUNDING * bound
+def _is_hard(along: float, slope: float, mu: float, bound: float) -> bool:
+    """Whether g's leftmost component is nothing. `along` and `slope` are it and ‖g‖, over r."""
+    return along <= HARD_CASE * (slope + abs(mu)) + ROUNDING * bound
 
 
 @kernel
-def _mirror_if_hard(n: int, y: Vector, pull: float, bound: float, found: Minimizer) -> None:
+def _mirror_if_hard(n: int, y: Vector, slope: float, bound: float, found: Minimizer) -> None:
     """Newton's method can settle right beside the pole. Then y is the eigenvector, and reflects x."""
     share = dot(n, found.x, y) / dot(n, y, y)
-    found.hard_case = _is_hard(abs(share), pull, found.mu, bound)
+    found.hard_case = _is_hard(abs(share), slope, found.mu, bound)
     if found.hard_case:
         combine(n, 1.0, found.x, -2 * share, y, found.mirror)
 
@@ -131,10 +131,10 @@ def _mirror_if_hard(n: int, y: Vector, pull: float, bound: float, found: Minimiz
 def _global(
     H: Any, work: Secular, n: int, bound: float, g: Vector, radius: float, ball: bool, hint: float, found: Minimizer
 ) -> bool:
-    x, pull = found.x, norm(n, g) / radius
+    x, slope = found.x, norm(n, g) / radius
     if bound == 0:
-        bound = pull if pull > 0 else 1.0
-    low, high = pull - 1.01 * bound, pull + 1.01 * bound
+        bound = slope if slope > 0 else 1.0
+    low, high = slope - 1.01 * bound, slope + 1.01 * bound
     lowest = 0.0 if ball else -math.inf
     sigma = max(hint if low < hint < high else high, lowest)
     near_pole = seeded = False
@@ -150,11 +150,11 @@ def _global(
         if ball and length <= radius and (sigma == 0 or (low == 0 and sigma <= FLAT * bound)):
             found.mu = 0.0
             return True
-        allowed = SECULAR * (pull + abs(sigma)) * radius
+        allowed = SECULAR * (slope + abs(sigma)) * radius
         # A root to the right is safely definite. To the left, a pole could lie in between.
         reach = math.inf if length >= radius else min(CURVED * abs(sigma) + resolution, sigma - lowest)
         if _extrapolate(n, work.y, radius, sigma, allowed, reach, found):
-            _mirror_if_hard(n, work.y, pull, bound, found)
+            _mirror_if_hard(n, work.y, slope, bound, found)
             return True
         proposal = sigma + length * length / xy * (length - radius) / radius
         if length > radius:
@@ -178,7 +178,7 @@ def _global(
             accurate = error <= allowed + resolution * radius and gap <= CLOSE * (abs(sigma) + bound)
             if (accurate and found.mu > lowest + FLAT * bound) or (exhausted and error < math.inf):
                 found.mu = max(found.mu, lowest)
-                found.hard_case = _is_hard(abs(dot(n, work.w, g)) / radius, pull, sigma, bound)
+                found.hard_case = _is_hard(abs(dot(n, work.w, g)) / radius, slope, sigma, bound)
                 combine(n, 1.0, x, -2 * dot(n, work.w, x), work.w, found.mirror)
                 return True
             if exhausted:
@@ -198,9 +198,9 @@ def _global(
 @kernel
 def _local(H: Any, work: Secular, n: int, bound: float, g: Vector, radius: float, found: Minimizer) -> bool:
     """The larger root between the two leftmost poles, given the leftmost eigenpair in `found`."""
-    x, pull = found.x, norm(n, g) / radius
+    x, slope = found.x, norm(n, g) / radius
     along = abs(dot(n, x, g)) / (radius * radius)
-    if _is_hard(OVERLAP * along, pull, found.mu, bound):
+    if _is_hard(OVERLAP * along, slope, found.mu, bound):
         return False
     # Here the pole's term alone has length r, so Newton's method moves left, and never too far.
     sigma = found.mu - along
@@ -210,7 +210,7 @@ def _local(H: Any, work: Secular, n: int, bound: float, g: Vector, radius: float
         length, xy = _evaluate(H, work, n, g, x)
         if not xy < 0:
             return False
-        allowed = SECULAR * (pull + abs(sigma)) * radius
+        allowed = SECULAR * (slope + abs(sigma)) * radius
         if _extrapolate(n, work.y, radius, sigma, allowed, CURVED * (abs(sigma) + bound), found):
             return True
         sigma += length * length / xy * (length - radius) / radius

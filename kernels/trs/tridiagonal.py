@@ -5,8 +5,8 @@ import numpy as np
 from ..problem.tolerances import EPS
 from ..runtime.compiler import allocating, implements, kernel
 from ..runtime.structs import Struct, Vector
-from .operator import Minimizer, factor_shifted, make_minimizer, solve_shifted
-from .secular import Secular, make_secular, solve_secular
+from .operator import Minimizer, factor_shifted, solve_shifted
+from .secular import Secular, solve_secular
 
 
 class Tridiagonal(Struct):
@@ -23,10 +23,10 @@ class Tridiagonal(Struct):
 
 @allocating
 def make_tridiagonal(capacity: int) -> Tridiagonal:
-    T = Tridiagonal()
-    vectors = np.empty((5, capacity))
+    T, found, work, vectors = Tridiagonal(), Minimizer(), Secular(), np.empty((10, capacity))
     T.diagonal, T.beside, T.g, T.inverse_pivots, T.ratios = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
-    T.found, T.secular = make_minimizer(capacity), make_secular(capacity)
+    found.x, found.mirror, work.y, work.w, work.z = vectors[5], vectors[6], vectors[7], vectors[8], vectors[9]
+    T.found, T.secular = found, work
     return T
 
 

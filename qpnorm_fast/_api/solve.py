@@ -79,7 +79,7 @@ def solve(
     )
     if warm_start is not None and x0 is None:
         session.start_from(warm_start)
-    return session.run(started + session.loading)
+    return session.run_once(started + session.loading)
 
 
 def solve_boundary(P: Any, q: Any, A: Any, b: Any, r: float, x0: Any = None, **keywords: Any) -> Result:

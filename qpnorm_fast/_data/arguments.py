@@ -4,6 +4,7 @@ Clean input passes untouched. Values are scanned in compiled code, which only sa
 well; `diagnose` then finds the cause.
 """
 
+import functools
 import math
 import numbers
 from collections.abc import Collection
@@ -156,12 +157,17 @@ def read_square(name: str, value: Any) -> Matrix:
     return matrix
 
 
+@functools.lru_cache(16)
+def _no_rows(n: int) -> Array:
+    return np.empty((0, n))
+
+
 def read_rows(name: str, A: Any, side_name: str, b: Any, n: int) -> tuple[Matrix, Array]:
     """A set of constraints, which may be absent or empty."""
     if A is None:
         if b is not None and np.size(b):
             raise ValueError(f"{side_name} is given without {name}")
-        return np.empty((0, n)), EMPTY
+        return _no_rows(n), EMPTY
     A = as_matrix(name, A)
     rows, columns = A.shape
     if columns != n:
@@ -200,7 +206,7 @@ def read_problem(
     A_eq, b_eq = read_rows("A_eq", A_eq, "b_eq", b_eq, n)
     lb, ub = read_bound("lb", lb, n), read_bound("ub", ub, n)
     r_min, r_max = read_radii(r_min, r_max)
-    return Data(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
+    return tuple.__new__(Data, (P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max))  # a small solve notices `Data(...)`
 
 
 def require_finite(name: str, value: Matrix, allow_infinite: bool = False) -> None:

@@ -19,7 +19,7 @@ from .compiled import compiled, no_rows
 
 
 class Metric(Protocol):
-    def stretch(self, y: Array) -> Array:
+    def push_forward(self, y: Array) -> Array:
         """Ty."""
 
     def pull_back(self, v: Array) -> Array:
@@ -30,10 +30,10 @@ class DiagonalMetric:
     def __init__(self, units: Array) -> None:
         self.units = units
 
-    def stretch(self, y: Array) -> Array:
+    def push_forward(self, y: Array) -> Array:
         return self.units * y
 
-    pull_back = stretch
+    pull_back = push_forward
 
 
 class DenseMetric:
@@ -47,7 +47,7 @@ class DenseMetric:
         if (self.L.diagonal() ** 2 <= 4 * EPS * C.diagonal()).any():
             raise ValueError("norm_matrix is not positive definite: it is singular to working precision")
 
-    def stretch(self, y: Array) -> Array:
+    def push_forward(self, y: Array) -> Array:
         return scipy.linalg.solve_triangular(self.L, y, trans="T", lower=True, check_finite=False)
 
     def pull_back(self, v: Array) -> Array:
@@ -82,7 +82,7 @@ class SparseMetric:
         operation(self.root, v, out)
         return out
 
-    def stretch(self, y: Array) -> Array:
+    def push_forward(self, y: Array) -> Array:
         return self._apply(solve_root, y)
 
     def pull_back(self, v: Array) -> Array:

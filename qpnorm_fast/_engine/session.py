@@ -75,6 +75,13 @@ class Session:
             log_end(result)
         return result
 
+    def run_once(self, started: float) -> Result:
+        """`run`, for a session that then ends. The result takes over the answer."""
+        if self.watched:
+            return self.run(started)
+        status = STATUSES[self._advance(self.max_iter, started)]
+        return Result(status, self.answer, len(self.data.q), len(self.data.b), perf_counter() - started)
+
     def _advance(self, max_iter: int, started: float) -> int:
         time_left = self.options.time_limit
         if time_left < math.inf:

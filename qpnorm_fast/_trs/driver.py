@@ -112,14 +112,14 @@ def _conclude(findings: Findings, tol: float) -> TrsResult:
     if not findings.converged:
         return _salvage(reduction, y, tol)
     if reduction.problem.r == math.inf and _runs_away(reduction, y, tol):
-        start, ray = reduction.judge(0 * y, 0.0), reduction.metric.stretch(y)
+        start, ray = reduction.judge(0 * y, 0.0), reduction.metric.push_forward(y)
         return TrsResult(Status.UNBOUNDED, start.x, start.fun, ray=ray / length(ray))
     return _report(reduction, findings.best, findings.second, tol)
 
 
 def _runs_away(reduction: Reduction, y: Array, tol: float) -> bool:
     """Whether the objective curves down along y, or slopes down with no curvature to stop it."""
-    problem, step = reduction.problem, reduction.metric.stretch(y)
+    problem, step = reduction.problem, reduction.metric.push_forward(y)
     curvature, flat = problem.multiply(step)[0] @ step, FLAT * problem.bound * (step @ step)
     slopes_down = reduction.g @ y < -tol * length(reduction.g) * length(y)
     return bool(curvature < -flat or (curvature <= flat and slopes_down))

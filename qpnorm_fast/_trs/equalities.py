@@ -81,7 +81,10 @@ class SparseEqualities(_OnFace):
         try:
             super().__init__(problem, trs_sparse.open_sparse_face(model, memory_limit()), units.pull_back)
             if isinstance(metric, SparseMetric):
-                self.subspace, feasible = trs_sparse.weigh_face(self.face, metric.root), units.stretch(self.nearest)
+                self.subspace, feasible = (
+                    trs_sparse.weigh_face(self.face, metric.root),
+                    units.push_forward(self.nearest),
+                )
                 self.nearest = metric.shrink(feasible) - self.project(metric.shrink(feasible))
         except FillError:
             raise TooLargeError("The sparse factorization of A_eq would not fit in memory") from None

@@ -14,6 +14,7 @@ from .problem import Operator, Problem
 from .result import TrsResult
 
 METHODS = ("auto", "direct", "lanczos", "arnoldi")
+_OPTIMAL = Status.OPTIMAL  # a small solve notices the lookup
 
 
 def trs(
@@ -51,7 +52,7 @@ def trs(
     tol
         The most that `TrsResult.kkt_error` may be in an optimal result.
     """
-    P = Operator(P) if hasattr(P, "matvec") else read_square("P", P)
+    P = Operator(P) if type(P) is not np.ndarray and hasattr(P, "matvec") else read_square("P", P)
     q = as_vector("q", q, P.shape[0], "the order of P is")
     boundary, local = bool(boundary), bool(local)
     r, method, tol = _read_radius(r, boundary), as_choice("method", method, METHODS), read_tolerance(tol)
@@ -80,7 +81,7 @@ def _solve_plain(
     error, fun, mu, hard_case, mu_local, products, factored = solve_dense(P, q, r, boundary, local, may_iterate, points)
     if not error <= tol:
         return None
-    result = TrsResult(Status.OPTIMAL, points[0], fun, mu, error)
+    result = TrsResult(_OPTIMAL, points[0], fun, mu, error)
     result.n_matvec, result.method = products, "direct" if factored else "lanczos"
     if hard_case:
         result.x_other = points[1]

@@ -65,16 +65,16 @@ class Plan:
         reduction, budget = self.first_reduction, product_budget(self.problem.n)
         if self.method == "arnoldi":
             yield reduction, ArnoldiMethod(self._lanczos(budget, True))
-        impatient = self.method == "auto" and self.has_sparse_factor
-        yield reduction, self._lanczos(FIRST_PRODUCTS if impatient else budget, not impatient)
+        compares_costs = self.method == "auto" and self.has_sparse_factor
+        yield reduction, self._lanczos(FIRST_PRODUCTS if compares_costs else budget, not compares_costs)
         if not self.has_sparse_factor:
             return
         factored = self._sparse(max(ALWAYS_AFFORDABLE, FILL * (self.problem.P.nnz + self.problem.A.size)))
-        if impatient and factored is not None and factored.cost > 2 * FIRST_PRODUCTS:
+        if compares_costs and factored is not None and factored.cost > 2 * FIRST_PRODUCTS:
             yield reduction, self._lanczos(min(budget, factored.cost), False)
         if factored is not None:
             yield reduction, factored
-        if impatient:
+        if compares_costs:
             yield reduction, self._lanczos(budget, True)
 
     def _lanczos(self, budget: int, last_resort: bool) -> LanczosMethod:

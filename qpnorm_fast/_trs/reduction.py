@@ -38,14 +38,14 @@ class Reduction:
         if r < math.inf:
             return math.sqrt(max(r - self.offset, 0.0)) * math.sqrt(r + self.offset)
         ones = np.ones(self.problem.n)
-        curvature = self.problem.bound * (length(self.metric.stretch(ones)) / length(ones)) ** 2
+        curvature = self.problem.bound * (length(self.metric.push_forward(ones)) / length(ones)) ** 2
         return length(self.g) / (FLAT * curvature) if curvature and self.g.any() else 1.0
 
     @functools.cached_property
     def g(self) -> Array:
         gradient = self.problem.q
         if self.offset:
-            gradient = gradient + self.problem.multiply(self.metric.stretch(self.equalities.nearest))[0]
+            gradient = gradient + self.problem.multiply(self.metric.push_forward(self.equalities.nearest))[0]
         return self.equalities.project(self.metric.pull_back(gradient))
 
     def dense_matrix(self) -> Array:
@@ -85,12 +85,12 @@ class Reduction:
         return make_projected_operator(self.equalities.subspace, *parts), floor
 
     def judge(self, y: Array, mu: float) -> Verdict:
-        x = self.metric.stretch(self.equalities.nearest + self.equalities.project(y))
+        x = self.metric.push_forward(self.equalities.nearest + self.equalities.project(y))
         return self.problem.judge(x, mu, self.equalities.multipliers)
 
 
 def _multiply_in_place(P: Operator, metric: Metric, v: Array, _: int) -> int:
-    v[:] = P @ v if isinstance(metric, SparseMetric) else metric.pull_back(P @ metric.stretch(v))
+    v[:] = P @ v if isinstance(metric, SparseMetric) else metric.pull_back(P @ metric.push_forward(v))
     return 0
 
 

@@ -1,5 +1,6 @@
 """The cache of compiled code."""
 
+import gc
 import os
 import shutil
 import subprocess
@@ -81,3 +82,9 @@ def test_dense_users_do_not_load_the_sparse_back_end():
     folder = Path(qpnorm_fast.__file__).parent.parent
     modules = subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True).stdout
     assert "kernels.backends.dense" in modules and "kernels.backends.sparse" not in modules
+
+
+def test_compiling_leaves_the_garbage_collector_as_it_was():
+    before = gc.get_threshold()
+    assert entry(lambda x: 2 * x)(3) == 6
+    assert gc.get_threshold() == before

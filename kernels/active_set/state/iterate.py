@@ -53,13 +53,8 @@ class Iterate(Struct):
 def make_iterate(model: Model) -> Iterate:
     it, vectors = Iterate(model), np.zeros((5, model.n))
     it.x, it.finest = np.zeros(model.size), Finest()
-    it.g, it.terms, it.normal, it.radial, it.finest.residuals = (
-        vectors[0],
-        vectors[1],
-        vectors[2],
-        vectors[3],
-        vectors[4],
-    )
+    it.g, it.terms, it.normal, it.radial = vectors[0], vectors[1], vectors[2], vectors[3]
+    it.finest.residuals = vectors[4]
     return it
 
 

@@ -29,13 +29,8 @@ class Multipliers(Struct):
 @allocating
 def make_multipliers(n: int, size: int) -> Multipliers:
     duals, long, short = Multipliers(), np.zeros((2, size)), np.empty((3, n))
-    duals.lam, duals._change, duals.slope, duals._residual, duals._terms = (
-        long[0],
-        long[1],
-        short[0],
-        short[1],
-        short[2],
-    )
+    duals.lam, duals._change = long[0], long[1]
+    duals.slope, duals._residual, duals._terms = short[0], short[1], short[2]
     return duals
 
 

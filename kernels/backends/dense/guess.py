@@ -38,7 +38,7 @@ class Penalty(Struct):
     P: Coarse
     A: Coarse  # the live rows
     single: Vector32
-    pull: Vector32
+    row_sum: Vector32
     origin: Vector  # extended
     length: float  # x = origin + length z
     r_min: float  # the radii that are kept, if the origin is the centre
@@ -72,7 +72,7 @@ def make_penalty(model: Model) -> Penalty:
     guess, n = Penalty(model), model.n
     if n >= SMALLEST_ORDER:
         guess.P, guess.A = make_coarse(n, n), make_coarse(model.size - n, n)
-        guess.single, guess.pull = np.empty(n, np.float32), np.empty(n, np.float32)
+        guess.single, guess.row_sum = np.empty(n, np.float32), np.empty(n, np.float32)
         guess.lam, guess.trial_lam = np.empty(model.size), np.empty(model.size)
         guess.z, guess.g, guess.direction = np.empty(n), np.empty(n), np.empty(n)
         guess.previous_z, guess.previous_g = np.empty(n), np.empty(n)
@@ -102,12 +102,12 @@ def _multiply_by_hessian(guess: Penalty, z: Vector, out: Vector) -> None:
 @kernel
 def _evaluate(guess: Penalty) -> None:
     """The gradient of the augmented Lagrangian at z, less any part that presses on a sphere."""
-    model, z, g, pull, A = guess.model, guess.z, guess.g, guess.pull, guess.A
+    model, z, g, row_sum, A = guess.model, guess.z, guess.g, guess.row_sum, guess.A
     n, q, lower, upper, lam, trial = model.n, guess.linear, model.lower, model.upper, guess.lam, guess.trial_lam
     origin = guess.origin
     penalty, stiffness, inverse_scale = guess.penalty, guess.penalty / guess.length, 1 / guess.gradient_scale
     _multiply_by_hessian(guess, z, g)
-    fill(n, 0.0, pull)
+    fill(n, 0.0, row_sum)
     for i in range(0, model.live_count, 4):
         values = dot_four_rows(A, i, model.live_count - 1, guess.single)
         for k in range(min(4, model.live_count - i)):  # while these rows are still in cache
@@ -117,11 +117,11 @@ def _evaluate(guess: Penalty) -> None:
                 max(shifted, stiffness * (lower[c] - origin[c])), stiffness * (upper[c] - origin[c])
             )
             if trial[c] != 0:
-                add_row(A, i + k, trial[c], pull)
+                add_row(A, i + k, trial[c], row_sum)
     for j in range(n):
         shifted = lam[j] + penalty * z[j]
         trial[j] = shifted - min(max(shifted, stiffness * (lower[j] - origin[j])), stiffness * (upper[j] - origin[j]))
-        g[j] += inverse_scale * q[j] + pull[j] + trial[j]
+        g[j] += inverse_scale * q[j] + row_sum[j] + trial[j]
     squared = inner(model.norm, z, z)
     mu, radius = -dot(n, g, z) / squared, math.sqrt(squared) * guess.length
     pressed = (mu > 0 and radius >= (1 - 1e-9) * guess.r_max) or (mu < 0 and radius <= (1 + 1e-9) * guess.r_min)
@@ -289,11 +289,10 @@ def _continue_guess(guess: Penalty, clock: Clock, hint: Hint) -> Guess:
         slope, change, length = norm(n, guess.g), _multiplier_change(guess), norm(n, guess.z)
         if not (slope < math.inf and length < RUNAWAY):
             return Guess.ABANDONED
-        # The second term is what single precision can decompose.
-        pull = norm(model.size, guess.trial_lam) + abs(guess.mu)
-        if guess.moves_left and max(slope, pull) < 10 * FAR_ORIGIN * length and _move_origin(guess):
+        multipliers = norm(model.size, guess.trial_lam) + abs(guess.mu)
+        if guess.moves_left and max(slope, multipliers) < 10 * FAR_ORIGIN * length and _move_origin(guess):
             continue
-        if max(slope, change) <= ACCURACY * pull + 1e-6 * length:
+        if max(slope, change) <= ACCURACY * multipliers + 1e-6 * length:  # the last is what single precision resolves
             break
         if slope <= INNER_ACCURACY * change:
             _update_multipliers(guess, change)
