@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import qpnorm_fast
+from qpnorm_fast.kernels.runtime.compiler import entry
 
 PROBE = """
 import numpy
