@@ -14,7 +14,7 @@ from qpnorm_fast._engine.machine import advance
 from qpnorm_fast.kernels.active_set.steps.projected_gradient import projected_gradient_step
 from qpnorm_fast.kernels.backends.face import NEWTON, add, decompose, descent_direction, drop, project, rebuild
 from qpnorm_fast.kernels.linalg.matrices import multiply, multiply_transposed
-from qpnorm_fast.kernels.model.model import load_hessian, load_rows
+from qpnorm_fast.kernels.model.load import load_hessian, load_rows
 
 from .problems import grid, sphere
 

@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 
 from ._engine.machine import advance
-from .kernels.entry import jit_arguments
+from .kernels.entry import jit_arguments, jit_norm
 from .kernels.entry.control import STEPS_PER_UNKNOWN
 from .kernels.entry.dense import open_dense
 from .kernels.model.answer import FUN, HAS_X, HEAD, KKT_ERROR, MU, NIT
@@ -49,6 +49,7 @@ NUMERICAL_ERROR = StatusCode.NUMERICAL_ERROR.value
 
 _open, _advance = by_address(open_dense), by_address(advance)
 _read_data, _read_changes = by_address(jit_arguments.read_data), by_address(jit_arguments.apply_changes)
+_check_norm, _take_norm = by_address(jit_norm.check_norm), by_address(jit_norm.take_norm)
 _restart, _reserve = by_address(jit_arguments.restart), by_address(jit_arguments.reserve)
 
 
@@ -65,11 +66,17 @@ def workspace(
     lb: Any = None,
     ub: Any = None,
     tol: float = 1e-9,
+    norm_map: Any = None,
+    norm_offset: Any = None,
 ) -> Any:
     """A reusable workspace with its own copy of the data, which are arrays of any real type."""
     data = _read_data(P, q, A, b, A_eq, b_eq, lb, ub, float(r_min), float(r_max), float(tol))
     answer = np.zeros(HEAD + 2 * data[1].size + data[3].size + data[5].size)
-    ws = _open(*data, float(r_min), float(r_max), answer[:0], float(tol), True, answer)
+    norm_rows = 0 if norm_map is None else norm_map.shape[0]
+    ws = _open(*data, float(r_min), float(r_max), norm_rows, answer[:0], float(tol), True, answer)
+    if norm_map is not None or norm_offset is not None:
+        _check_norm(ws, norm_map, norm_offset)
+        _take_norm(ws, norm_map, norm_offset)
     _reserve(ws)
     return ws
 
@@ -87,9 +94,15 @@ def update(
     P: Any = None,
     A: Any = None,
     A_eq: Any = None,
+    norm_map: Any = None,
+    norm_offset: Any = None,
 ) -> None:
     """Replace any of the data, in the same shapes. If it is rejected, nothing changes."""
+    if norm_map is not None or norm_offset is not None:
+        _check_norm(ws, norm_map, norm_offset)
     _read_changes(ws, P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
+    if norm_map is not None or norm_offset is not None:
+        _take_norm(ws, norm_map, norm_offset)
 
 
 @njit(nogil=True)
@@ -133,8 +146,10 @@ def kkt_error(ws: Any) -> float:
 
 
 @njit(nogil=True)
-def solve(P: Any, q: Any, A: Any, b: Any, x0: Any, r_min: float, r_max: float) -> Any:
+def solve(
+    P: Any, q: Any, A: Any, b: Any, x0: Any, r_min: float, r_max: float, norm_map: Any = None, norm_offset: Any = None
+) -> Any:
     """Returns x and the status code. `x0` may be None or empty, and `A` and `b` None."""
-    ws = workspace(P, q, A, b, r_min, r_max)
+    ws = workspace(P, q, A, b, r_min, r_max, norm_map=norm_map, norm_offset=norm_offset)
     code = run(ws, x0)
     return x(ws), code

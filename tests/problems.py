@@ -103,3 +103,37 @@ def disguised(problem, seed):
             changed[name] = sp.diags_array(weights) @ problem[name][rows][:, order]
             changed[side] = weights * problem[side][rows]
     return changed
+
+
+def mapped(seed, largest=7, integer=False):
+    """Tiny, with a `norm_map` of any shape and rank, and a point that is feasible, which is returned too."""
+    rng = np.random.default_rng([seed, 3])
+    n, k = rng.integers(1, largest, 2)
+
+    def draw(*shape):
+        return rng.integers(-2, 3, shape) * 1.0 if integer else rng.standard_normal(shape)
+
+    rank = rng.integers(1, min(n, k) + 1)
+    L = [draw(k, n), draw(k, rank) @ draw(rank, n), draw(k, n) * (rng.random((k, n)) < 1.5 / n)][rng.integers(3)]
+    x, M, g, center = draw(n), draw(n, n), draw(k) * rng.integers(2), draw(n) * (rng.random() < 0.2)
+    A, A_eq = draw(rng.integers(2 * n + 1) * (rng.random() < 0.8), n), draw(rng.integers(n) * (rng.random() < 0.3), n)
+    r, low = np.linalg.norm(L @ (x - center) - g), M[:, : rng.integers(n + 1)]
+    radii = [(0, r + 0.5), (0, r), (r, r), (r / 2, r + 0.5), (r, np.inf)][rng.choice(5, p=[0.35, 0.15, 0.2, 0.2, 0.1])]
+    boxed = rng.random(n) < rng.choice([0, 0.5, 1])
+    problem = {
+        "P": [M + M.T, M + M.T, M @ M.T, low @ low.T, 0 * M, np.diag(draw(n))][rng.integers(6)],
+        "q": draw(n) * (rng.random() < 0.9),
+        "A": A,
+        "b": A @ x + abs(draw(len(A))),
+        "A_eq": A_eq,
+        "b_eq": A_eq @ x,
+        "lb": np.where(boxed, x - abs(draw(n)), -np.inf),
+        "ub": np.where(boxed, x + abs(draw(n)), np.inf),
+        "r_min": radii[0],
+        "r_max": radii[1],
+        "center": center,
+        "norm_map": L,
+        "norm_offset": g,
+        "x0": x if rng.random() < 0.25 else None,
+    }
+    return problem, x

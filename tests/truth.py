@@ -15,7 +15,8 @@ def complete(problem):
         value = problem.get(name)
         return default if value is None else value.toarray() if sp.issparse(value) else np.asarray(value, float)
 
-    C = part("norm_matrix", np.ones(n))
+    L = part("norm_map", np.eye(n))
+    C = part("norm_matrix", L.T @ L)
     return SimpleNamespace(
         P=part("P", None),
         q=part("q", None),
@@ -29,7 +30,17 @@ def complete(problem):
         r_max=part("r_max", np.inf),
         center=part("center", np.zeros(n)),
         C=np.diag(C) if C.ndim == 1 else C,
+        L=L if problem.get("norm_matrix") is None else None,
+        g=part("norm_offset", np.zeros(len(L))),
     )
+
+
+def norm_and_normal(p, x):
+    """The norm at x, and the gradient of half its square."""
+    offset = x - p.center
+    if p.L is None:
+        return np.sqrt(max(offset @ p.C @ offset, 0)), p.C @ offset
+    return np.linalg.norm(p.L @ offset - p.g), p.L.T @ (p.L @ offset - p.g)
 
 
 def objective(problem, x):
@@ -38,7 +49,7 @@ def objective(problem, x):
 
 def _slacks(p, x):
     """Of rows, upper and lower bounds, and the two spheres, each relative to its terms."""
-    radius = np.sqrt((x - p.center) @ p.C @ (x - p.center))
+    radius = norm_and_normal(p, x)[0]
     slack = np.r_[p.b - p.A @ x, p.ub - x, x - p.lb, p.r_max - radius, radius - p.r_min if p.r_min else np.inf]
     return slack / np.maximum(1, np.r_[abs(p.A) @ abs(x), abs(x), abs(x), radius, radius])
 
@@ -56,7 +67,7 @@ def assert_optimal(problem, result, tol=1e-9):
     assert result.status == "optimal", result.message
     p, x, mu = complete(problem), result.x, result.mu
     assert infeasibility(problem, x) <= tol
-    normal = p.C @ (x - p.center)
+    normal = norm_and_normal(p, x)[1]
     residual = p.P @ x + p.q + p.A.T @ result.lam_ineq + p.A_eq.T @ result.lam_eq + result.lam_box + mu * normal
     pull = abs(p.A.T) @ result.lam_ineq + abs(p.A_eq.T) @ abs(result.lam_eq)
     assert abs(residual).max() <= tol * max(1, (abs(p.P) @ abs(x) + abs(p.q)).max(), 1e-4 * pull.max())
@@ -72,3 +83,14 @@ def assert_optimal(problem, result, tol=1e-9):
     Z = scipy.linalg.null_space(normals) if normals.size else identity
     lowest = np.linalg.eigvalsh(Z.T @ (p.P + mu * p.C) @ Z).min(initial=0)
     assert lowest >= -1e-8 * max(abs(p.P).max(), abs(mu), 1e-8)
+
+
+def assert_ray(problem, result):
+    """The objective falls without end from a feasible x, and every constraint keeps holding."""
+    assert result.status == "unbounded", result.message
+    p, x, u = complete(problem), result.x, result.ray
+    assert infeasibility(problem, x) <= 1e-8
+    assert np.r_[p.A[p.b < np.inf] @ u, abs(p.A_eq @ u), u[p.ub < np.inf], -u[p.lb > -np.inf], 0].max() <= 1e-9
+    assert p.r_max == np.inf or abs(p.C @ u).max() <= 1e-9 * abs(p.C).max()
+    curvature, slope = u @ p.P @ u, (p.P @ x + p.q) @ u
+    assert curvature < -1e-12 or (curvature < 1e-12 and slope < -1e-9)

@@ -8,6 +8,8 @@ from ..active_set.workspace.workspace import NEW_CENTER, NEW_HESSIAN, NEW_ROWS, 
 from ..linalg.matrices import Csr, empty_like
 from ..linalg.survey import is_finite_matrix, is_symmetric
 from ..linalg.vectors import copy, has_nan, is_finite
+from ..model.model import room_for_rows
+from ..problem.data import set_norm_map
 from ..runtime.compiler import entry, kernel
 from ..runtime.errors import MalformedError
 from ..runtime.structs import Vector
@@ -91,17 +93,20 @@ def replace_dense_rows(ws: Workspace, A: Any, A_eq: Any) -> None:
 
 
 @entry
-def replace_center(ws: Workspace, center: Vector) -> None:
-    ws.model.problem.center = center
+def replace_center(ws: Workspace, center: Vector, g: Vector) -> None:
+    """Take over a new centre and offset."""
+    ws.model.problem.center, ws.model.problem.g = center, g
     _note_change(ws, NEW_CENTER)
 
 
 @entry
-def set_norm(ws: Workspace, diagonal: Vector, coupling: Csr, center: Vector) -> None:
-    """Give a new workspace its norm. In a sparse one, P must have an entry wherever `coupling` has."""
-    problem = ws.model.problem
-    problem.norm_diagonal, problem.norm_coupling, ws.model.norm.coupling = diagonal, coupling, empty_like(coupling)
-    replace_center(ws, center)
+def replace_norm(ws: Workspace, L: Csr, center: Vector, g: Vector) -> None:
+    """Take over a new norm. The workspace must have been opened with room for the rows of L."""
+    model = ws.model
+    set_norm_map(model.problem, L)
+    model.A = model.norm.A = room_for_rows(model.A, model.problem, model.size - model.n)
+    replace_center(ws, center, g)
+    _note_change(ws, NEW_ROWS)
 
 
 @entry

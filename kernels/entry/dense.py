@@ -24,6 +24,7 @@ def open_dense(
     ub: Vector,
     r_min: float,
     r_max: float,
+    norm_rows: int,
     x0: Vector,
     tol: float,
     may_guess: bool,
@@ -33,7 +34,7 @@ def open_dense(
     problem = make_problem(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
     if not is_well_formed(problem):
         raise MalformedError
-    model = make_model(problem, tol)
+    model = make_model(problem, norm_rows, tol)
     ws = make_workspace(
         model, make_dense_face(model), make_penalty(model), make_convex_shortcut(model), may_guess, answer
     )

@@ -24,6 +24,7 @@ def open_sparse(
     ub: Vector,
     r_min: float,
     r_max: float,
+    norm_rows: int,
     x0: Vector,
     tol: float,
     may_guess: bool,
@@ -34,7 +35,7 @@ def open_sparse(
     problem = make_problem(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
     if not is_well_formed(problem):
         raise MalformedError
-    model = make_model(problem, tol)
+    model = make_model(problem, norm_rows, tol)
     face = make_sparse_face(model, memory)
     ws = make_workspace(model, face, make_barrier(model, face.operator), False, may_guess, answer)
     start_from_point(ws, x0)

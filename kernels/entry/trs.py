@@ -106,7 +106,7 @@ def solve_dense(
     mu, hard_case, mu_local = found.mu, found.hard_case, math.nan
     copy(n, found.x, points[0])
     nothing = Csr()
-    model = make_round_model(nothing, q, P[:0], q[:0], r, boundary, q[:0], nothing)
+    model = make_round_model(nothing, q, P[:0], q[:0], r, boundary, nothing)
     fun, error = _judge(model, P, bound, found.x, mu)
     if hard_case:
         copy(n, found.mirror, points[1])

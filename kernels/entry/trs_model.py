@@ -9,32 +9,35 @@ from ..linalg.matrices import Csr, empty_like, scale_symmetric
 from ..linalg.vectors import combine, copy
 from ..model.answer import FUN, HEAD, KKT_ERROR, MU
 from ..model.check import check_normwise
-from ..model.model import Model, load_norm, load_q_and_radii, load_rows, make_model
+from ..model.load import load_q, load_rows
+from ..model.load_norm import load_norm
+from ..model.model import Model, make_model
 from ..model.residuals import make_check
-from ..problem.data import make_problem
+from ..problem.data import make_problem, set_norm_map
 from ..runtime.compiler import allocating, entry
 from ..runtime.structs import Vector
 from ..scaling.choice import scale_to_radius, take_norm_units
 
 
 @allocating
-def make_round_model(
-    P: Any, q: Vector, A_eq: Any, b_eq: Vector, r: float, boundary: bool, diagonal: Vector, coupling: Csr
-) -> Model:
-    """In the units in which C has a unit diagonal and the radius is about 1. P is not loaded, and may be empty."""
+def make_round_model(P: Any, q: Vector, A_eq: Any, b_eq: Vector, r: float, boundary: bool, L: Csr) -> Model:
+    """In the units in which C = L'L has a unit diagonal and the radius is about 1.
+
+    P is not loaded, and may be empty. If C is not diagonal, only the check can use the norm.
+    """
     none = q[:0]  # with no b, the matrix in the place of A is never read
     problem = make_problem(P, q, A_eq, none, A_eq, b_eq, none, none, r if boundary else 0.0, r)
-    problem.norm_diagonal, problem.norm_coupling = diagonal, coupling
-    model = make_model(problem, 0.0)
+    if L.starts.size > 1:
+        set_norm_map(problem, L)
+    model = make_model(problem, 0, 0.0)
     scaling = model.scaling
     take_norm_units(scaling, problem)
     scale_to_radius(scaling, r if 0 < r < math.inf else 1.0)
-    scaling.cost, scaling.is_round = scaling.norm_weight, coupling.values.size == 0
-    if not scaling.is_round:
-        model.norm.coupling = empty_like(coupling)
+    scaling.cost, scaling.is_round = scaling.norm_weight, not problem.is_coupled
     load_rows(model)
-    load_norm(model)
-    load_q_and_radii(model)
+    load_q(model)
+    if scaling.is_round:
+        load_norm(model)
     return model
 
 

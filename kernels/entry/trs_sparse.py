@@ -6,7 +6,8 @@ from ..backends.sparse.face import SparseFace, make_sparse_face
 from ..backends.sparse.operator import SparseOperator, analyze_hessian
 from ..backends.sparse.weighted import WeightedFace, make_weighted_face
 from ..linalg.cholesky_root import Root
-from ..model.model import Model, load_hessian
+from ..model.load import load_hessian
+from ..model.model import Model
 from ..runtime.compiler import entry
 from ..runtime.structs import Matrix, Vector
 from ..trs.operator import Minimizer, krylov_budget, solve_directly

@@ -138,6 +138,15 @@ def row_axpy(M: Any, i: int, alpha: float, y: Vector) -> None:
 
 
 @kernel
+def row_axpy_size(M: Any, i: int, alpha: float, sizes: Vector) -> None:
+    """sizes += alpha times row i in absolute values."""
+    start, stop = span(M, i)
+    for position in range(start, stop):
+        j, value = element(M, i, position)
+        sizes[j] += alpha * abs(value)
+
+
+@kernel
 def row_axpy_and_size(M: Any, i: int, alpha: float, y: Vector, sizes: Vector) -> None:
     """y += alpha times row i, and sizes += the same in absolute values."""
     start, stop = span(M, i)

@@ -151,7 +151,7 @@ def _subtract_four_columns(ldl: Ldl, j: int, count: int) -> None:
 
 
 @kernel
-def _compute_row(ldl: Ldl, k: int, whole: bool) -> float:
+def compute_row(ldl: Ldl, k: int, whole: bool) -> float:
     """Row k of L, and its pivot. If `whole`, `work` is left with column k times that pivot."""
     node, work, on, place = ldl.order[k], ldl.work, ldl.on, ldl.place
     starts, rows, values, inverse_pivots = ldl.starts, ldl.rows, ldl.values, ldl.inverse_pivots
@@ -213,7 +213,7 @@ def factor(ldl: Ldl, n: int, least: float, tiny: float) -> int:
         fill_random(ldl.size, 0, probe)
     for k in range(ldl.size):
         node = order[k]
-        pivot = _compute_row(ldl, k, False) if on[node] else 0.0
+        pivot = compute_row(ldl, k, False) if on[node] else 0.0
         if abs(pivot) < tiny and node < n:
             pivot = -tiny
         if least > 0 and on[node] and node >= n:
@@ -256,7 +256,7 @@ def switch_on(ldl: Ldl, node: int, sign: float) -> bool:
     Returns False if rounding spoiled it, and then it must be factored again.
     """
     k, work = signed(ldl.place[node]), ldl.work
-    pivot = _compute_row(ldl, k, True)
+    pivot = compute_row(ldl, k, True)
     ldl.on[node], ldl.inverse_pivots[k] = 1, 1 / pivot
     for slot in range(ldl.starts[k], ldl.starts[k + 1]):
         ldl.values[slot] = work[ldl.rows[slot]] = work[ldl.rows[slot]] / pivot

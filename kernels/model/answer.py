@@ -27,12 +27,15 @@ def write_point(model: Model, x: Vector, negligible: float, answer: Vector) -> N
 
 
 @kernel
-def write_multiplier(model: Model, c: int, multiplier: float, answer: Vector) -> None:
-    """Give the multiplier of the model's constraint c to the caller's constraint behind it."""
+def write_multiplier(model: Model, c: int, multiplier: float, answer: Vector) -> bool:
+    """Give the multiplier of the model's constraint c to the caller's constraint behind it, unless that is the norm."""
     if c < model.n:
         c = model.upper_source[c] if multiplier > 0 else model.lower_source[c]
+    if c >= model.linear:
+        return False
     weight = model.weight[c] * model.scaling.cost
     answer[HEAD + model.n + c] = multiplier / weight if weight != 0 else multiplier
+    return True
 
 
 @kernel

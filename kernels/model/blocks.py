@@ -5,6 +5,7 @@ from typing import Any
 from ..linalg.disjoint_sets import find, join
 from ..linalg.matrices import element, span
 from ..linalg.vectors import fill, largest, norm
+from ..problem.data import map_rows
 from ..problem.tolerances import INSIGNIFICANT, ITERATED, OUTLYING, SHARED
 from ..runtime.compiler import kernel
 from ..runtime.structs import Integers, Vector, signed
@@ -41,9 +42,9 @@ def find_blocks(it: Check, model: Model, answer: Vector) -> None:
     for j in range(n):
         if lam[j] == 0 and blocks > 1:
             blocks -= _link_row(parents, problem.P, j, lam, j)
-            if answer[MU] != 0 and problem.norm_coupling.values.size:
-                blocks -= _link_row(parents, problem.norm_coupling, j, lam, j)
-    for k in range(model.live_count):
+    for i in range(map_rows(problem) if answer[MU] != 0 and problem.is_coupled else 0):
+        blocks -= _link_row(parents, problem.L, i, lam, -1) if blocks > 1 else 0
+    for k in range(model.linear_live_count):
         row = model.live[k]
         if blocks > 1 and (lam[n + row] != 0 or it.miss[n + row] > 0 or row >= problem.b.size):
             blocks -= _link_row(parents, model.A, row, lam, -1)

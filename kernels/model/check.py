@@ -28,7 +28,7 @@ def _judge(it: Check, model: Model, by_blocks: bool) -> tuple[float, float]:
     it.least_allowed = it.least_length = math.inf
     it.rough_length = it.rough_length if by_blocks else math.inf
     shared = SHARED * (BALL_SLACK if it.is_norm_active and model.norm.is_round else 1.0)
-    for c in range(model.size):
+    for c in range(model.linear):
         if not it.miss[c] <= 0:
             length = length_behind(it, model, c) if by_blocks else 0.0
             terms = max(it.sizes[c], length * abs(model.weight[c]))

@@ -1,62 +1,39 @@
-"""The norm constraint's ellipsoid, ‖x - center‖² = (x - center)'C(x - center).
+"""The norm, as a weighted sum of squares: one for each variable, and one for each of its own rows in the model's A.
 
-It is *round* where C = I, and then projections on it and its subproblems have quicker methods.
+    ‖x‖² = Σ diagonal[j] (x[j] - center[j])² + Σ weights[k] (row k times x - targets[k])²
+
+A row of L with one entry goes into the first sum, and a constant comes off the radii. The Hessian of ½‖x‖² is C = L'L,
+which is never formed. The norm is *round* where C = I, and then projections and subproblems have quicker methods.
+Where C is singular a sphere is a cylinder, and the directions that the norm ignores are *axial*.
 """
 
-from ..linalg.matrices import Csr, element, row_dot, span
+from typing import Any
+
+from ..linalg.matrices import row_axpy, row_axpy_size, row_dot, row_dot_and_size
 from ..linalg.vectors import dot
+from ..problem.tolerances import FEASIBLE
 from ..runtime.compiler import kernel
 from ..runtime.structs import Struct, Vector
 
 
 class Norm(Struct):
-    diagonal: Vector  # of C
-    coupling: Csr  # the rest of C. It has no values if C is diagonal.
+    A: Any  # the model's. The norm has `count` rows from `first_row` on, each of length 1.
+    first_row: int
+    count: int
+    diagonal: Vector
     center: Vector
+    weights: Vector
+    targets: Vector
+    constant: float  # the part of ‖L(x - center) - g‖² that no x changes
     is_round: bool
+    is_definite: bool  # by its diagonal alone
+    is_centered: bool  # whether it is 0 at `center`
+    is_fixed: bool  # whether equalities have replaced it, because no feasible point is inside the ball
+    row_sums: Vector  # at least those of the rows' part of |C|
     bound: float  # at least ‖C‖
-    lightest: float  # the least of the diagonal
-    offset: float  # ‖center‖∞
-
-
-@kernel
-def _is_full(norm: Norm, j: int) -> bool:
-    """Whether row j of the coupling has every entry, so that it can be read without its columns, which is quicker."""
-    return norm.coupling.starts[j + 1] - norm.coupling.starts[j] == norm.diagonal.size - 1
-
-
-@kernel
-def _coupling_dot(norm: Norm, j: int, v: Vector) -> float:
-    if not _is_full(norm, j):
-        return row_dot(norm.coupling, j, v)
-    row = norm.coupling.values[norm.coupling.starts[j] :]
-    return dot(j, row, v) + dot(norm.diagonal.size - 1 - j, row[j:], v[j + 1 :])
-
-
-@kernel
-def _dot_with_offset(n: int, row: Vector, x: Vector, center: Vector) -> tuple[float, float]:
-    total = size = 0.0
-    for k in range(n):
-        term = row[k] * (x[k] - center[k])
-        total, size = total + term, size + abs(term)
-    return total, size
-
-
-@kernel
-def _coupling_with_offset(norm: Norm, j: int, x: Vector) -> tuple[float, float]:
-    """Row j of the coupling times x - center, and the sum of its terms' sizes."""
-    center, total, size = norm.center, 0.0, 0.0
-    start, stop = span(norm.coupling, j)
-    if _is_full(norm, j):
-        row = norm.coupling.values[start:]
-        total, size = _dot_with_offset(center.size - 1 - j, row[j:], x[j + 1 :], center[j + 1 :])
-        left, left_size = _dot_with_offset(j, row, x, center)
-        return left + total, left_size + size
-    for position in range(start, stop):
-        k, value = element(norm.coupling, j, position)
-        term = value * (x[k] - center[k])
-        total, size = total + term, size + abs(term)
-    return total, size
+    trace: float
+    lightest: float  # the least positive entry on C's diagonal
+    offset: float  # about the length of an x that makes it least
 
 
 @kernel
@@ -65,8 +42,9 @@ def add_weighed(norm: Norm, alpha: float, v: Vector, out: Vector) -> None:
     diagonal = norm.diagonal
     for j in range(diagonal.size):
         out[j] += alpha * diagonal[j] * v[j]
-    for j in range(diagonal.size if norm.coupling.values.size else 0):
-        out[j] += alpha * _coupling_dot(norm, j, v)
+    for k in range(norm.count):
+        row = norm.first_row + k
+        row_axpy(norm.A, row, alpha * norm.weights[k] * row_dot(norm.A, row, v), out)
 
 
 @kernel
@@ -77,14 +55,41 @@ def inner(norm: Norm, u: Vector, v: Vector) -> float:
         return dot(diagonal.size, u, v)
     for j in range(diagonal.size):
         total += u[j] * diagonal[j] * v[j]
-    for j in range(diagonal.size if norm.coupling.values.size else 0):
-        total += u[j] * _coupling_dot(norm, j, v)
+    for k in range(norm.count):
+        total += norm.weights[k] * row_dot(norm.A, norm.first_row + k, u) * row_dot(norm.A, norm.first_row + k, v)
     return total
 
 
 @kernel
+def energy(norm: Norm, u: Vector) -> float:
+    """u'Cu."""
+    if norm.count == 0:
+        return inner(norm, u, u)
+    diagonal, total = norm.diagonal, 0.0
+    for j in range(diagonal.size):
+        total += u[j] * diagonal[j] * u[j]
+    for k in range(norm.count):
+        total += norm.weights[k] * row_dot(norm.A, norm.first_row + k, u) ** 2
+    return total
+
+
+@kernel
+def is_axial(norm: Norm, u: Vector) -> bool:
+    """Whether u keeps every square in the norm, as closely as a ray must keep a constraint."""
+    n = norm.diagonal.size
+    allowed = FEASIBLE**2 * dot(n, u, u)
+    for j in range(n):
+        if norm.diagonal[j] and u[j] * u[j] > allowed:
+            return False
+    for k in range(norm.count):
+        if row_dot(norm.A, norm.first_row + k, u) ** 2 > allowed:
+            return False
+    return True
+
+
+@kernel
 def normal_at(norm: Norm, x: Vector, normal: Vector) -> tuple[float, float]:
-    """Set normal = C(x - center). Returns ‖x - center‖², and the terms to which its rounding is relative."""
+    """Set `normal` to the gradient of ½‖x‖². Returns ‖x‖², and the terms to which its rounding is relative."""
     diagonal, center = norm.diagonal, norm.center
     squared = terms = 0.0
     for j in range(diagonal.size):
@@ -92,22 +97,22 @@ def normal_at(norm: Norm, x: Vector, normal: Vector) -> tuple[float, float]:
         normal[j] = diagonal[j] * offset
         squared += normal[j] * offset
         terms += abs(normal[j]) * max(abs(offset), abs(x[j]))
-    for j in range(diagonal.size if norm.coupling.values.size else 0):
-        product, size = _coupling_with_offset(norm, j, x)
-        normal[j] += product
-        squared += product * (x[j] - center[j])
-        terms += size * abs(x[j] - center[j])
+    for k in range(norm.count):
+        value, size = row_dot_and_size(norm.A, norm.first_row + k, x)
+        offset = value - norm.targets[k]
+        weighed = norm.weights[k] * offset
+        row_axpy(norm.A, norm.first_row + k, weighed, normal)
+        squared += weighed * offset
+        terms += abs(weighed) * max(abs(offset), size)
     return squared, terms
 
 
 @kernel
 def add_normal_terms(norm: Norm, weight: float, x: Vector, terms: Vector) -> None:
-    """terms += weight |C|(|x| + |center|), to which the normal's rounding is relative."""
+    """terms += weight times those of the normal."""
     diagonal, center = norm.diagonal, norm.center
     for j in range(diagonal.size):
         terms[j] += weight * diagonal[j] * (abs(x[j]) + abs(center[j]))
-    for j in range(diagonal.size if norm.coupling.values.size else 0):
-        start, stop = span(norm.coupling, j)
-        for position in range(start, stop):
-            k, value = element(norm.coupling, j, position)
-            terms[j] += weight * abs(value) * (abs(x[k]) + abs(center[k]))
+    for k in range(norm.count):
+        size = row_dot_and_size(norm.A, norm.first_row + k, x)[1] + abs(norm.targets[k])
+        row_axpy_size(norm.A, norm.first_row + k, weight * norm.weights[k] * size, terms)

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..linalg.matrices import row_axpy_and_size, row_dot_and_size
-from ..problem.data import as_limit
-from ..problem.tolerances import CANCELLATION_ERROR
+from ..linalg.matrices import row_axpy, row_axpy_and_size, row_axpy_size, row_dot, row_dot_and_size
+from ..linalg.vectors import largest
+from ..problem.data import as_limit, map_rows
+from ..problem.tolerances import CANCELLATION_ERROR, INFINITY
 from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Integers, Struct, Vector, unsigned
+from ..runtime.structs import Integers, Matrix, Struct, Vector, unsigned
 from .answer import FUN, HEAD, MU, mu_unit
 from .model import Model
 from .norm import add_normal_terms, normal_at
@@ -31,6 +32,7 @@ class Check(Struct):
     block_terms: Vector
     block_force: Vector
     allowed: Vector  # the most that each residual may be
+    _work: Matrix  # the three vectors of the blocks, which are measured later
     # The verdict.
     infeasibility: float
     is_norm_active: bool
@@ -47,6 +49,7 @@ def make_check(n: int, size: int) -> Check:
     it.residual, it.terms, it.slope, it.force, it.x = short[0], short[1], short[2], short[3], short[4]
     it.normal, it.block_length, it.block_terms, it.block_force = short[5], short[6], short[7], short[8]
     it.allowed, it.miss, it.sizes, it.parents = short[9], long[0], long[1], np.empty(n, np.int64)
+    it._work = short[6:9]
     return it
 
 
@@ -108,17 +111,52 @@ def _measure_linear(it: Check, model: Model, answer: Vector) -> None:
 
 
 @kernel
-def _measure_norm(it: Check, model: Model, mu: float) -> float:
-    """Add the norm's part to the residual, and return its own error. Its scaling rounds at most once."""
-    squared, terms = normal_at(model.norm, it.x, it.normal)
-    if mu != 0:
-        add_normal_terms(model.norm, abs(mu), it.x, it.terms)
-        for j in range(model.n):
-            it.residual[j] += mu * it.normal[j]
-            it.force[j] = max(it.force[j], 10 * abs(mu * it.normal[j]))  # for what Lanczos iteration leaves
-    distance = math.sqrt(max(squared, 0.0))
-    miss = _limit_error(distance, model.r_min, model.r_max, mu)
-    return relative_error(miss, max(terms / distance, distance) if distance else 0.0, distance)
+def _measure_map(it: Check, model: Model, x: Vector, mu: float) -> tuple[float, float]:
+    """`normal_at` and `add_normal_terms`, from the caller's L, centre and g."""
+    problem, n, weight, units = model.problem, model.n, model.scaling.norm_weight, model.weight
+    L, center, g, offset, sizes, normal_terms = (
+        problem.L,
+        problem.center,
+        problem.g,
+        it._work[0],
+        it._work[1],
+        it._work[2],
+    )
+    for j in range(n):
+        offset[j], sizes[j] = (x[j] - center[j], abs(x[j]) + abs(center[j])) if center.size else (x[j], abs(x[j]))
+        it.normal[j] = normal_terms[j] = 0.0
+    squared = terms = 0.0
+    for i in range(map_rows(problem)):
+        value, size = row_dot(L, i, offset), row_dot_and_size(L, i, sizes)[1]
+        value, size = (value - g[i], size + abs(g[i])) if g.size else (value, size)
+        squared, terms = squared + (weight * value) ** 2, terms + abs(weight * value) * (weight * size)
+        row_axpy(L, i, weight * value, it.normal)
+        row_axpy_size(L, i, weight * size, normal_terms)
+    for j in range(n):
+        it.normal[j] *= weight * units[j]
+        it.terms[j] += abs(mu) * weight * units[j] * normal_terms[j] if mu else 0.0
+    return squared, terms
+
+
+@kernel
+def _measure_norm(it: Check, model: Model, x: Vector, mu: float) -> float:
+    """Add the norm's part to the residual, and return its own error."""
+    problem, weight = model.problem, model.scaling.norm_weight
+    if map_rows(problem):
+        squared, terms = _measure_map(it, model, x, mu)
+    else:  # its scaling rounds nothing
+        squared, terms = normal_at(model.norm, it.x, it.normal)
+        if mu != 0:
+            add_normal_terms(model.norm, abs(mu), it.x, it.terms)
+    for j in range(model.n if mu != 0 else 0):
+        it.residual[j] += mu * it.normal[j]
+        it.force[j] = max(it.force[j], 10 * abs(mu * it.normal[j]))  # for what Lanczos iteration leaves
+    distance = math.sqrt(squared)
+    miss = _limit_error(distance, weight * problem.r_min, weight * as_limit(problem.r_max), mu)
+    terms = max(terms / distance, distance) if distance else 0.0
+    if model.norm.is_fixed:  # it stands for equalities, which may claim the rounding in x
+        terms = max(terms, math.sqrt(model.norm.bound) * largest(model.n, it.x))
+    return relative_error(miss, terms, distance)
 
 
 @kernel
@@ -126,5 +164,5 @@ def measure_residuals(it: Check, model: Model, answer: Vector) -> float:
     """Complete `residual` and `terms`, which hold Px and |P||x| in the caller's units. Returns the norm's error."""
     _measure_linear(it, model, answer)
     it.is_norm_active = answer[MU] != 0
-    has_norm = model.r_min > 0 or model.r_max < math.inf
-    return _measure_norm(it, model, answer[MU] / mu_unit(model)) if has_norm else 0.0
+    has_norm = model.problem.r_min > 0 or model.problem.r_max < INFINITY
+    return _measure_norm(it, model, answer[HEAD:], answer[MU] / mu_unit(model)) if has_norm else 0.0

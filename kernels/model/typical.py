@@ -25,7 +25,7 @@ def _limit_size(model: Model, c: int) -> float:
 def _survey_limits(model: Model, floor: float) -> tuple[float, float, float, int]:
     """The least, the greatest, the sum and the number of the sizes above a floor."""
     least, top, total, count = math.inf, -math.inf, 0.0, 0
-    for c in range(model.size):
+    for c in range(model.linear):
         size = _limit_size(model, c)
         if size > floor:
             least, top, total, count = min(least, size), max(top, size), total + size, count + 1

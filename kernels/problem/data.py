@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ..linalg.matrices import Csr
 from ..linalg.survey import is_finite_matrix, is_symmetric
 from ..linalg.vectors import has_nan, is_finite
@@ -22,9 +24,12 @@ class Problem(Struct):
     ub: Vector
     r_min: float
     r_max: float
-    norm_diagonal: Vector  # of the norm's matrix, or empty for ones
-    norm_coupling: Csr  # the rest of it, with no values if it is diagonal
-    center: Vector  # or empty
+    # The norm is ‖L(x - center) - g‖. Each part is empty if it is the default.
+    L: Csr
+    g: Vector
+    center: Vector
+    norm_diagonal: Vector  # of C = L'L
+    is_coupled: bool  # whether C has other entries
 
 
 @allocating
@@ -33,8 +38,26 @@ def make_problem(
 ) -> Problem:
     problem = Problem(P, A, A_eq)
     problem.q, problem.b, problem.b_eq, problem.lb, problem.ub = q, b, b_eq, lb, ub
-    problem.r_min, problem.r_max, problem.norm_coupling = r_min, r_max, Csr()
+    problem.r_min, problem.r_max, problem.L = r_min, r_max, Csr()
     return problem
+
+
+@allocating
+def set_norm_map(problem: Problem, L: Csr) -> None:
+    squares = np.zeros(problem.q.size if L.starts.size > 1 else 0)
+    problem.L, problem.norm_diagonal, problem.is_coupled = L, squares, False
+    for i in range(L.starts.size - 1):
+        count = 0
+        for position in range(L.starts[i], L.starts[i + 1]):
+            squares[L.columns[position]] += L.values[position] ** 2
+            count += L.values[position] != 0
+        problem.is_coupled |= count > 1
+
+
+@kernel
+def map_rows(problem: Problem) -> int:
+    """The number of rows of L, which is 0 for the plain norm."""
+    return max(problem.L.starts.size - 1, 0)
 
 
 @inlined

@@ -154,8 +154,11 @@ def scale_to_radius(it: Scaling, radius: float) -> None:
 @kernel
 def _try_norm(it: Scaling, problem: Problem, mu: float) -> bool:
     """The units that make the norm round. Where it binds they are the natural ones, and less is asked of them."""
-    if it.radius == 0 or problem.norm_coupling.values.size:
+    if it.radius == 0 or problem.is_coupled:
         return False
+    for entry in problem.norm_diagonal:
+        if entry == 0:
+            return False
     take_norm_units(it, problem)
     reach, it.is_stiff = _least_reach(it, problem), _is_stiff(it, problem, 0.0)
     if reach < SOUND_REACH or it.is_stiff:
@@ -238,5 +241,5 @@ def equilibrate(it: Scaling, problem: Problem, mu: float) -> None:
         heaviest = 0.0
         for j in range(n):
             heaviest = max(heaviest, it.units[j] ** 2 * norm_diagonal(problem, j))
-        it.norm_weight = _power_of_two(-log2(heaviest) / 2, WIDEST)
+        it.norm_weight = _power_of_two(-log2(heaviest) / 2, WIDEST) if heaviest else 1.0
     _choose_cost(it, problem)

@@ -140,7 +140,8 @@ def _add_vectors(it: UnitFit, problem: Problem) -> None:
         if limit != 0:
             add_term(terms, n + row, ground, ground, log2(limit), VECTOR_WEIGHT)
     for j in range(n if radius else 0):
-        add_term(terms, j, ground, ground, log2(norm_diagonal(problem, j)) / 2 - log2(radius), SLIGHT_WEIGHT)
+        if norm_diagonal(problem, j):
+            add_term(terms, j, ground, ground, log2(norm_diagonal(problem, j)) / 2 - log2(radius), SLIGHT_WEIGHT)
 
 
 @kernel
@@ -322,7 +323,8 @@ def make_room_for_norm(it: UnitFit, problem: Problem, mu: float, exponents: Vect
     """Shorten the fitted units of variables on which mu C would drown the curvature of the others."""
     fitted, lightest = it.terms.exponents, math.inf
     for j in range(exponents.size):
-        lightest = min(lightest, exponents[j] + log2(norm_diagonal(problem, j)) / 2)
+        if norm_diagonal(problem, j):
+            lightest = min(lightest, exponents[j] + log2(norm_diagonal(problem, j)) / 2)
     cost = fitted[it.cost] + min(fitted[it.slope], 0.0)  # for the larger of P and q
     level = max(-(log2(mu) + cost) / 2, lightest) + HEAVIEST / 2
     for j in range(exponents.size):

@@ -28,6 +28,7 @@ class Pencil(Struct):
     g: Vector
     m: Vector
     excess: float
+    proximal: float  # a multiple of I that is added to H
     radius: float  # of the whole ellipsoid, of which this is a section
     curvature: float  # at least ‖H‖, and positive
     weight: float  # at least ‖B‖
@@ -123,7 +124,7 @@ def find_global(H: Any, it: Pencil, hint: float, found: Minimizer) -> bool:
     low_is_definite, resolution = False, 0.0
     fill_random(it.n, 0, it.eigenvector)
     for _ in range(MAX_FACTORIZATIONS):
-        if factor_pencil(H, 1.0, sigma, 0.0) > 0:
+        if factor_pencil(H, 1.0, sigma, it.proximal) > 0:
             low, low_is_definite, stride = sigma, False, 8 * stride
             high = high if high > low else math.inf
             closed = high - low <= AT_POLE * resolution
@@ -173,7 +174,7 @@ def find_local(H: Any, it: Pencil, hint: float, found: Minimizer) -> bool:
     fill_random(n, 0, it.eigenvector)
     pole = high = math.inf
     for _ in range(MAX_FACTORIZATIONS):  # the pole, from the right
-        if factor_pencil(H, 1.0, sigma, 0.0) > 0:
+        if factor_pencil(H, 1.0, sigma, it.proximal) > 0:
             low = sigma
             sigma = _between(low, high) if high < math.inf else sigma + abs(sigma) + it.curvature / it.weight
             continue
@@ -187,7 +188,7 @@ def find_local(H: Any, it: Pencil, hint: float, found: Minimizer) -> bool:
     # Here the pole's term alone is as long as the radius, so Newton's method moves left, and never too far.
     sigma = pole - abs(dot(n, it.eigenvector, it.g) + pole * dot(n, it.eigenvector, it.m)) / it.radius
     for _ in range(MAX_FACTORIZATIONS if sigma < pole else 0):
-        if factor_pencil(H, 1.0, sigma, 0.0) != 1:
+        if factor_pencil(H, 1.0, sigma, it.proximal) != 1:
             return False
         value, a, b = _evaluate(H, it, sigma, found.x)
         if not a < 0:

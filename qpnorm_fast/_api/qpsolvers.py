@@ -17,6 +17,8 @@ _MISSPELT = {
     "rmin": "r_min",
     "centre": "center",
     "normmatrix": "norm_matrix",
+    "normmap": "norm_map",
+    "normoffset": "norm_offset",
 }
 
 

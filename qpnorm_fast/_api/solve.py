@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._data.arguments import EMPTY, as_matrix, as_number, as_vector, read_point, read_problem
-from .._data.norm import read_ellipsoid
+from .._data.norm import NORM_KEYWORDS, read_norm
 from .._data.result import Result
 from .._engine.monitor import Observer
 from .._engine.options import read_options
@@ -30,6 +30,8 @@ def solve(
     ub: Any = None,
     center: Any = None,
     norm_matrix: Any = None,
+    norm_map: Any = None,
+    norm_offset: Any = None,
     warm_start: Result | None = None,
     tol: float = 1e-9,
     max_iter: int | None = None,
@@ -42,7 +44,7 @@ def solve(
 ) -> Result:
     """Minimize ½x'Px + q'x, for a symmetric P of any inertia, subject to
 
-        Ax ≤ b,   A_eq x = b_eq,   lb ≤ x ≤ ub,   r_min ≤ ‖x - center‖ ≤ r_max.
+        Ax ≤ b,   A_eq x = b_eq,   lb ≤ x ≤ ub,   r_min ≤ ‖L(x - center) - g‖ ≤ r_max.
 
     With no inequalities or bounds the answer is the global minimizer; otherwise it is a local one.
     Outcomes are reported in `Result.status`. Malformed input raises ValueError or TypeError.
@@ -51,8 +53,10 @@ def solve(
     ----------
     x0
         If feasible, where the iterates start; the objective then never rises. Otherwise a hint.
+    norm_map, norm_offset
+        L, dense or sparse and of any shape and rank, and g. By default they are I and 0.
     norm_matrix
-        A positive definite C, or a vector for its diagonal, so that ‖v‖² = v'Cv.
+        In their place, a positive semidefinite C = L'L, or a vector for its diagonal.
     warm_start
         The result of a problem of the same shape. It is not used if `x0` is given.
     tol
@@ -73,7 +77,7 @@ def solve(
     data = read_problem(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
     options = read_options(tol, max_iter, time_limit, callback, verbose, backend, guess, subproblem)
     n = len(data.q)
-    norm = read_ellipsoid(center, norm_matrix, n)
+    norm = read_norm(center, norm_matrix, norm_map, norm_offset, n)
     session = Session(
         data, norm, options, EMPTY if x0 is None else as_vector("x0", x0, n, "the number of variables is")
     )
@@ -83,7 +87,7 @@ def solve(
 
 
 def solve_boundary(P: Any, q: Any, A: Any, b: Any, r: float, x0: Any = None, **keywords: Any) -> Result:
-    """`solve` on the sphere ‖x - center‖ = r."""
+    """`solve` on the sphere where the norm is r."""
     r = as_number("r", r)
     if not 0 <= r < math.inf:
         raise ValueError(f"r must be finite and not negative, not {r}")
@@ -106,19 +110,20 @@ def find_feasible_point(A: Any, b: Any, r_min: float = 0.0, r_max: float = math.
 
 def _project(n: int, keywords: dict[str, Any]) -> Result:
     """The solver's own start is nearest only in its own units."""
-    norm, x0 = read_ellipsoid(keywords.get("center"), keywords.get("norm_matrix"), n), keywords.get("x0")
-    C = sp.diags_array(norm.diagonal if norm.diagonal.size else np.ones(n), format="csr")
-    C = C if norm.coupling is None else C + norm.coupling
-    target = norm.center if x0 is None else read_point("x0", x0, n)
+    center, norm_matrix, norm_map, norm_offset = map(keywords.get, NORM_KEYWORDS)
+    norm, x0 = read_norm(center, norm_matrix, norm_map, norm_offset, n), keywords.get("x0")
+    C = np.ones(n) if norm.map is None or norm.map.C is None else norm.map.C
+    C = sp.diags_array(C, format="csr") if C.ndim == 1 else C
+    target = norm.offsets()[0] if x0 is None else read_point("x0", x0, n)
     unwatched: dict[str, Any] = {**keywords, "callback": None, "verbose": False}
     return solve(C, -(C @ target) if target.size else np.zeros(n), **unwatched)
 
 
 def _count_variables(A: Any, keywords: dict[str, Any]) -> int:
-    for name, value in (("A", A), ("A_eq", keywords.get("A_eq"))):
+    for name, value in (("A", A), *((name, keywords.get(name)) for name in ("A_eq", "norm_map"))):
         if value is not None and (columns := as_matrix(name, value).shape[1]):
             return columns
-    for name in ("x0", "center", "norm_matrix", "lb", "ub"):
+    for name in ("x0", "center", "norm_matrix", "norm_offset", "lb", "ub"):
         if np.ndim(keywords.get(name, 0)):
             return max(np.shape(keywords[name]))
     raise ValueError("the number of variables is unknown: give A, A_eq, or a vector for x0, center, lb or ub")

@@ -9,9 +9,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._data.arguments import EMPTY, Data, as_matrix, as_vector, diagnose, read_point, read_problem, read_radii
-from .._data.norm import Ellipsoid, read_ellipsoid
+from .._data.compiled import kernel_matrix
+from .._data.norm import NORM_KEYWORDS, PLAIN, Norm, update_norm
 from .._data.result import Result
-from .._engine.backend import kernel_hessian
 from .._engine.options import Options, read_options
 from .._engine.session import Session
 from ..kernels.entry.control import recover, replace_center, replace_hessian, replace_vectors, start_from_point
@@ -19,8 +19,7 @@ from ..kernels.model.answer import HAS_X
 from ..kernels.runtime.errors import MalformedError
 from .solve import solve
 
-_NORM = frozenset(("center", "norm_matrix"))
-_INVALIDATE_FACTORS = frozenset(("A", "A_eq", "norm_matrix"))
+_INVALIDATE_FACTORS = frozenset(("A", "A_eq", "norm_matrix", "norm_map"))
 _QUICK = frozenset(("q", "b", "b_eq", "r_min", "r_max"))
 _SIZE = "it must keep its size of"
 
@@ -47,7 +46,7 @@ class Solver:
         given = arguments.arguments
         data = _own(diagnose(read_problem(*(given[name] for name in Data._fields))), Data._fields)
         options, n = read_options(*(given[name] for name in Options._fields)), data.q.size
-        norm = read_ellipsoid(given["center"], given["norm_matrix"], n)
+        norm = update_norm(PLAIN, given, n)
         self._lock = threading.RLock()  # the kernels release the GIL
         self._x0 = EMPTY if x0 is None else read_point("x0", x0, n).copy()
         self._session = Session(data, norm, options, self._x0)
@@ -72,7 +71,7 @@ class Solver:
                 raise
 
     def update(self, **changes: Any) -> None:
-        """Replace any of P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, center and norm_matrix.
+        """Replace any of P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, center, norm_matrix, norm_map and norm_offset.
 
         Shapes must stay the same. If the update is rejected, nothing changes.
         """
@@ -111,29 +110,25 @@ class Solver:
             self._reopen(data, norm)
             return
         if "P" in changes:
-            replace_hessian(session.ws, kernel_hessian(data.P, norm, session.sparse))
-        if "center" in changes:
-            replace_center(session.ws, norm.center)
+            replace_hessian(session.ws, kernel_matrix(data.P, session.sparse))
+        if "center" in changes or "norm_offset" in changes:
+            replace_center(session.ws, *norm.offsets())
         replace_vectors(session.ws, data.q, data.b, data.b_eq, data.lb, data.ub, data.r_min, data.r_max)
         session.data, session.norm = session.data._replace(P=data.P, r_min=data.r_min, r_max=data.r_max), norm
 
-    def _read_changes(self, changes: dict[str, Any]) -> tuple[Data, Ellipsoid]:
+    def _read_changes(self, changes: dict[str, Any]) -> tuple[Data, Norm]:
         old, norm = self._session.data, self._session.norm
-        for name in changes.keys() - Data._fields - _NORM:
-            raise TypeError(f"update() cannot change {name!r}, only {', '.join([*Data._fields, *sorted(_NORM)])}")
+        for name in changes.keys() - Data._fields - set(NORM_KEYWORDS):
+            raise TypeError(f"update() cannot change {name!r}, only {', '.join([*Data._fields, *NORM_KEYWORDS])}")
         for name in changes.keys() & {"P", "A", "A_eq"}:
             shape, needed = as_matrix(name, changes[name]).shape, getattr(old, name).shape
             if shape != needed and not (old.q.size == 1 and shape[::-1] == needed):
                 raise ValueError(f"{name} has shape {shape}, but must keep its shape of {needed}")
         merged = old._asdict() | changes
         data = _own(diagnose(read_problem(*(merged[name] for name in Data._fields)), changes), changes)
-        if "center" in changes:
-            norm = norm.with_center(changes["center"], old.q.size)
-        if "norm_matrix" in changes:
-            norm = norm.with_matrix(changes["norm_matrix"], old.q.size)
-        return data, norm
+        return data, update_norm(norm, changes, old.q.size)
 
-    def _reopen(self, data: Data, norm: Ellipsoid) -> None:
+    def _reopen(self, data: Data, norm: Norm) -> None:
         """A new workspace, which starts where the old one was."""
         old = self._session
         session = Session(data, norm, old.options, EMPTY if old.answer[HAS_X] else self._x0)

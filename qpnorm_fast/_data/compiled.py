@@ -9,6 +9,19 @@ import scipy.sparse as sp
 from ..kernels.linalg.matrices import make_csr
 from .arguments import Matrix
 
+LARGEST_ALWAYS_DENSE = 64  # variables
+DENSEST_SPARSE = 0.12  # share of nonzeros
+
+
+def count_nonzeros(M: Matrix) -> float:
+    if type(M) is not np.ndarray:
+        return M.nnz
+    if M.size == 0:
+        return 0
+    stride = 1 + M.shape[0] // 16  # a sample settles it for a full matrix
+    sample = M[::stride]
+    return M.size if np.count_nonzero(sample) == sample.size else int(np.count_nonzero(M))
+
 
 def kernel_matrix(M: Matrix, sparse: bool) -> Any:
     """A matrix as the back end's kernels take it. It may share memory with M."""

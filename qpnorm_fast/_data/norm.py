@@ -1,19 +1,78 @@
-"""Reading `center` and `norm_matrix`."""
+"""Reading `center`, `norm_map`, `norm_offset` and `norm_matrix` into the one form ‖L(x - center) - g‖."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from .arguments import EMPTY, Array, Matrix, as_matrix, as_vector, read_point, require_finite, symmetrize
-from .compiled import kernel_matrix, no_rows
-from .metric import make_metric
+from ..kernels.linalg.matrices import make_csr
+from .arguments import EMPTY, Array, Matrix, as_array, as_matrix, as_vector, read_point, require_finite, symmetrize
+from .cholesky import Cholesky, factor_norm_matrix
+from .compiled import no_rows
+
+NORM_KEYWORDS = ("center", "norm_matrix", "norm_map", "norm_offset")
+EXTREME_ENTRY = 1e150  # absolute: its square is finite
 
 
-def read_norm_matrix(value: Any, n: int) -> Matrix:
-    """A positive vector if the matrix is diagonal, and else the symmetric matrix. The identity is empty."""
-    if value is None:
-        return EMPTY
+class Map(NamedTuple):
+    """L, with its own copy of the entries. `C` is the `norm_matrix` that it came from, if any."""
+
+    compiled: Any
+    rows: int
+    long_rows: int  # with more than one entry
+    long_entries: int
+    C: Matrix | None = None  # a vector if it is diagonal
+    cholesky: Cholesky | None = None  # if it is not
+
+
+class Norm(NamedTuple):
+    """Absent parts are empty, or None."""
+
+    center: Array = EMPTY
+    map: Map | None = None
+    g: Array = EMPTY
+
+    @property
+    def L(self) -> Any:
+        return no_rows() if self.map is None else self.map.compiled
+
+    @property
+    def long_rows(self) -> int:
+        return 0 if self.map is None else self.map.long_rows
+
+    @property
+    def long_entries(self) -> int:
+        return 0 if self.map is None else self.map.long_entries
+
+    def offsets(self) -> tuple[Array, Array]:
+        """The centre and g, as kernels take them. With no map they are one."""
+        if self.map is None and self.g.size:
+            return self.g + self.center if self.center.size else self.g, EMPTY
+        return self.center, self.g
+
+
+PLAIN = Norm()
+
+
+def _make_map(L: Matrix) -> Map:
+    """From a matrix, or a vector for its diagonal."""
+    if L.ndim == 1:
+        lengths, columns, values = np.ones(L.size, np.int64), np.arange(L.size), L
+    elif sp.issparse(L):
+        lengths, columns, values = np.diff(L.indptr), L.indices[: L.nnz], L.data[: L.nnz].copy()
+    else:
+        kept = L != 0
+        lengths, columns, values = kept.sum(axis=1), np.broadcast_to(np.arange(L.shape[1]), L.shape)[kept], L[kept]
+    starts, long = np.zeros(max(lengths.size, 1) + 1, np.int64), lengths[lengths > 1]  # no rows at all mean I
+    starts[1 : lengths.size + 1] = lengths.cumsum()
+    return Map(make_csr(starts, columns.astype(np.uint32), values), lengths.size, long.size, int(long.sum()))
+
+
+def diagonal_map(C: Array) -> Map:
+    return _make_map(np.sqrt(C))._replace(C=C)
+
+
+def _read_norm_matrix(value: Any, n: int) -> Map:
     C = as_matrix("norm_matrix", value)
     if C.shape != (n, n):
         if min(C.shape) != 1:
@@ -21,50 +80,67 @@ def read_norm_matrix(value: Any, n: int) -> Matrix:
         C = as_vector("norm_matrix", C, n, "the number of variables is")
     require_finite("norm_matrix", C)
     diagonal = np.array(C if C.ndim == 1 else C.diagonal())
-    if not (diagonal > 0).all():
+    if (diagonal < 0).any():
         raise ValueError(
-            f"norm_matrix is not positive definite: diagonal entry {diagonal.argmin()} is {diagonal.min()}"
+            f"norm_matrix is not positive semidefinite: diagonal entry {diagonal.argmin()} is {diagonal.min()}"
         )
-    nonzeros = C.count_nonzero() if sp.issparse(C) else np.count_nonzero(C)
-    return diagonal if nonzeros == n else symmetrize("norm_matrix", C)
+    if (C.count_nonzero() if sp.issparse(C) else np.count_nonzero(C)) == np.count_nonzero(diagonal):
+        return diagonal_map(diagonal)
+    C = symmetrize("norm_matrix", C)
+    cholesky = factor_norm_matrix(C)
+    return _make_map(cholesky.unpermuted())._replace(C=C, cholesky=cholesky)
 
 
-def _off_diagonal(C: Matrix) -> Matrix:
-    if sp.issparse(C):
-        return as_matrix("norm_matrix", sp.csr_array(C) - sp.diags_array(C.diagonal()))
-    kept = C != 0
-    np.fill_diagonal(kept, False)
-    starts, columns = np.append(0, kept.sum(axis=1).cumsum()), np.broadcast_to(np.arange(len(C)), C.shape)[kept]
-    return sp.csr_array((C[kept], columns, starts), shape=C.shape)
+def _read_norm_map(value: Any, n: int) -> Map:
+    if hasattr(value, "matvec"):
+        raise TypeError("norm_map must be an array or a sparse matrix, not an operator")
+    L = as_matrix("norm_map", value)
+    if n == 1 and L.shape[0] == 1 and np.ndim(value) == 1:  # with one variable, a vector can only be a column
+        L = as_array("norm_map", L).reshape(-1, 1)
+    if L.shape[1] != n:
+        raise ValueError(f"norm_map has shape {L.shape}, but needs {n} columns, one for each variable")
+    values = L.data if sp.issparse(L) else L
+    largest = max(values.max(initial=0.0), -values.min(initial=0.0))
+    if not largest < EXTREME_ENTRY or 0 < largest < 1 / EXTREME_ENTRY:
+        require_finite("norm_map", L)
+        raise ValueError(
+            f"norm_map's largest entry is {largest:.3g}, which cannot be squared; scale it, with the radii"
+        )
+    return _make_map(L)
 
 
-class Ellipsoid(NamedTuple):
-    """‖x - center‖² in the norm whose matrix is diag(diagonal) + coupling. Absent parts are empty, or None."""
+def update_norm(norm: Norm, changes: dict[str, Any], n: int) -> Norm:
+    """The norm with those of its keywords replaced that are in `changes`. None restores a default."""
+    center, map_, g = norm
+    if "center" in changes:
+        center = EMPTY if changes["center"] is None else read_point("center", changes["center"], n).copy()
+    old_form = None if map_ is None else "norm_map" if map_.C is None else "norm_matrix"
+    forms = {
+        name
+        for name in ("norm_matrix", "norm_map")
+        if changes.get(name, old_form if name == old_form else None) is not None
+    }
+    offset = changes.get("norm_offset", g if g.size else None)
+    if "norm_matrix" in forms and (len(forms) > 1 or offset is not None):
+        raise ValueError(
+            f"norm_matrix cannot be combined with {'norm_map' if len(forms) > 1 else 'norm_offset'}: give either "
+            "the matrix C = L'L, with a center, or the map L, with an offset"
+        )
+    if not forms:
+        map_ = None
+    elif (form := forms.pop()) in changes:
+        map_ = (_read_norm_map if form == "norm_map" else _read_norm_matrix)(changes[form], n)
+    if offset is None:
+        return Norm(center, map_)
+    size, reason = (
+        (n, "the number of variables is") if map_ is None else (map_.rows, "the number of rows of norm_map is")
+    )
+    g = as_vector("norm_offset", offset, size, reason).copy()
+    require_finite("norm_offset", g)
+    return Norm(center, map_, g)
 
-    center: Array = EMPTY
-    diagonal: Array = EMPTY
-    coupling: Matrix | None = None
 
-    def compiled_coupling(self) -> Any:
-        return no_rows() if self.coupling is None else kernel_matrix(self.coupling, True)
-
-    def with_center(self, center: Any, n: int) -> "Ellipsoid":
-        return self._replace(center=EMPTY if center is None else read_point("center", center, n).copy())
-
-    def with_matrix(self, norm_matrix: Any, n: int) -> "Ellipsoid":
-        C = read_norm_matrix(norm_matrix, n)
-        if C.ndim == 2:
-            make_metric(C, True)  # which proves it definite
-        return self.with_checked_matrix(C)
-
-    def with_checked_matrix(self, C: Matrix) -> "Ellipsoid":
-        if C.ndim == 1:
-            return self._replace(diagonal=C, coupling=None)
-        return self._replace(diagonal=np.array(C.diagonal()), coupling=_off_diagonal(C))
-
-
-PLAIN = Ellipsoid()
-
-
-def read_ellipsoid(center: Any, norm_matrix: Any, n: int) -> Ellipsoid:
-    return PLAIN if center is None and norm_matrix is None else PLAIN.with_center(center, n).with_matrix(norm_matrix, n)
+def read_norm(center: Any, norm_matrix: Any, norm_map: Any, norm_offset: Any, n: int) -> Norm:
+    if center is norm_matrix is norm_map is norm_offset is None:
+        return PLAIN
+    return update_norm(PLAIN, dict(zip(NORM_KEYWORDS, (center, norm_matrix, norm_map, norm_offset), strict=True)), n)

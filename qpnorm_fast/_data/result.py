@@ -50,7 +50,7 @@ class Iterate(NamedTuple):
 class Result:
     """The outcome of a solve. Its multipliers satisfy
 
-        Px + q + A' lam_ineq + A_eq' lam_eq + lam_box + mu C (x - center) = 0
+        Px + q + A' lam_ineq + A_eq' lam_eq + lam_box + mu L'(L(x - center) - g) = 0
 
     when `status` is "optimal". Otherwise they are estimates, or zero.
     """
@@ -136,7 +136,7 @@ class Result:
                 more = f" and {len(found) - LISTED_CONFLICTS} more" if len(found) > LISTED_CONFLICTS else ""
                 parts.append(label.format(f"{found[:LISTED_CONFLICTS]}{more}"))
         if self._answer[MU]:
-            parts.append("the norm limit r_max")
+            parts.append(f"the norm limit {'r_max' if self._answer[MU] > 0 else 'r_min'}")
         return "; ".join(parts)
 
     def __repr__(self) -> str:

@@ -13,6 +13,7 @@ from ..kernels.active_set.safeguards.anti_cycling import anti_cycling_step
 from ..kernels.active_set.safeguards.recovery import rescale, retry, salvage
 from ..kernels.active_set.safeguards.unproven import write_unproven
 from ..kernels.active_set.state.states import Outcome, State
+from ..kernels.active_set.steps.axial import axial_step
 from ..kernels.active_set.steps.check_multipliers import check_multipliers
 from ..kernels.active_set.steps.line import interior_step
 from ..kernels.active_set.steps.minimizers import (
@@ -48,6 +49,8 @@ def act(ws: Workspace, state: State) -> Outcome:
 
     if state == State.PROJECTED_GRADIENT:
         return projected_gradient_step(working, it, d)
+    if state == State.AXIAL:
+        return axial_step(working, it, d, sub, duals.lam)
     if state == State.GLOBAL_MINIMIZER:
         return approach_global(working, it, d, sub, progress)
     if state == State.SECOND_MINIMIZER:
@@ -76,7 +79,7 @@ def follow(ws: Workspace, state: State, outcome: Outcome) -> State:
     if outcome == Outcome.NEW_FACE or outcome == Outcome.FEASIBLE:
         return _first_on_face(ws, state)
     if outcome == Outcome.UNBLOCKED:
-        return _next_on_face(state)
+        return _next_on_face(ws, state)
     if outcome == Outcome.FACE_MINIMIZER:
         return State.CHECK_MULTIPLIERS
     if outcome == Outcome.KKT_POINT:
@@ -112,17 +115,19 @@ def _first_on_face(ws: Workspace, state: State) -> State:
         # After a warm start, a gradient step is seldom blocked unless the last step was.
         was_blocked = not (_seeks_feasibility(state) or state == State.CHECK_MULTIPLIERS)
         is_likely_blocked = was_blocked or progress.stalls > 0 or not progress.is_warm
-        return State.PROJECTED_GRADIENT if is_likely_blocked else State.GLOBAL_MINIMIZER
+        return State.PROJECTED_GRADIENT if is_likely_blocked else _next_on_face(ws, State.PROJECTED_GRADIENT)
     is_first = state == State.PHASE_ONE and progress.nit == 0 and not progress.is_warm
     return State.BALL if is_first and model.norm.is_round and model.r_max < math.inf else State.INTERIOR
 
 
 @control_flow
-def _next_on_face(state: State) -> State:
+def _next_on_face(ws: Workspace, state: State) -> State:
     """The step was not blocked, so the working set may be right: work harder on this face."""
     if state == State.INTERIOR:
         return State.INTERIOR
-    if state == State.PROJECTED_GRADIENT:
+    if state == State.PROJECTED_GRADIENT and not ws.model.norm.is_definite:
+        return State.AXIAL
+    if state == State.PROJECTED_GRADIENT or state == State.AXIAL:
         return State.GLOBAL_MINIMIZER
     return State.SECOND_MINIMIZER if state == State.GLOBAL_MINIMIZER else State.DESCENT
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._data.arguments import EMPTY, Array, Data, read_problem
-from .._data.norm import Ellipsoid
+from .._data.norm import Norm
 from .._data.result import STATUSES, Result
 from .._support.memory import require_memory
 from ..kernels.entry.control import STEPS_PER_UNKNOWN, position, start_from_answer
@@ -41,7 +41,7 @@ def _load(sparse: bool) -> float:
 class Session:
     __slots__ = ("answer", "code", "data", "loading", "max_iter", "norm", "options", "sparse", "watched", "ws")
 
-    def __init__(self, data: Data, norm: Ellipsoid, options: Options, x0: Array) -> None:
+    def __init__(self, data: Data, norm: Norm, options: Options, x0: Array) -> None:
         self.data, self.norm, self.options = data, norm, options
         self.sparse = is_sparse(data, norm, options.backend)
         self.loading = 0.0 if self.sparse in _loaded else _load(self.sparse)
@@ -108,7 +108,7 @@ class Session:
 
     def _can_turn_dense(self) -> bool:
         """Orthogonal factors resolve what the sparse back end's normal equations cannot."""
-        return self.sparse and self.options.backend == "auto" and dense_bytes(self.data) <= LARGEST_FALLBACK
+        return self.sparse and self.options.backend == "auto" and dense_bytes(self.data, self.norm) <= LARGEST_FALLBACK
 
     def _run_watched(self, started: float) -> Result:
         callback, verbose, n = self.options.callback, self.options.verbose, self.data.q.size

@@ -31,7 +31,7 @@ def solve_problem(problem: Problem, local: bool, method: str, tol: float) -> Trs
 
 def _solve_round(problem: Problem, local: bool, method: str, tol: float) -> TrsResult | None:
     """None if the norm's own units will not do. That depends on the multiplier, so it is asked before and after."""
-    if has_stiff_variables(problem):
+    if not problem.has_metric or has_stiff_variables(problem):
         return None
     plan = Plan(problem, method, local)
     reduction = plan.first_reduction

@@ -10,11 +10,11 @@ import numpy as np
 
 from .._data.arguments import EMPTY, Array, as_array
 from .._data.compiled import compiled
-from .._data.metric import DenseMetric, DiagonalMetric, Metric, SparseMetric
 from .._support.memory import TooLargeError, memory_limit, require_memory
 from ..kernels.entry.trs_equalities import find_multipliers, find_shortest, hold_equalities, least_pivot, open_thin_face
 from ..kernels.runtime.errors import FillError
 from ..kernels.trs.operator import confine
+from .metric import DenseMetric, DiagonalMetric, Metric, SparseMetric
 from .problem import Problem
 
 INDEPENDENT = 1e-4  # to a unit row: a part outside the others' span that no scaling can have made
@@ -77,7 +77,7 @@ class SparseEqualities(_OnFace):
 
         model, units = problem.model, DiagonalMetric(problem.units)
         if isinstance(metric, SparseMetric):
-            model = problem.model_with(problem.C, compiled(problem.A), problem.norm.diagonal)
+            model = problem.model_with(problem.C, compiled(problem.A), problem.C.diagonal())
         try:
             super().__init__(problem, trs_sparse.open_sparse_face(model, memory_limit()), units.pull_back)
             if isinstance(metric, SparseMetric):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._data.arguments import Array, as_choice, as_number, as_vector, read_square, read_tolerance
+from .._data.norm import read_norm
 from .._data.result import Status
 from ..kernels.entry.trs import solve_dense
 from ..kernels.problem.tolerances import EXTREME, INFINITY
@@ -25,6 +26,8 @@ def trs(
     A_eq: Any = None,
     b_eq: Any = None,
     norm_matrix: Any = None,
+    norm_map: Any = None,
+    norm_offset: Any = None,
     boundary: bool = False,
     local: bool = False,
     method: str = "auto",
@@ -41,7 +44,9 @@ def trs(
     A_eq, b_eq
         Equalities, dense or sparse. Their rows may depend on each other.
     norm_matrix
-        A positive definite C, or a vector for its diagonal, so that ‖x‖² = x'Cx.
+        A positive semidefinite C, or a vector for its diagonal, so that ‖x‖² = x'Cx.
+    norm_map, norm_offset
+        Instead, any matrix L and a vector g, so that the norm is ‖Lx - g‖.
     boundary
         Whether the constraint is ‖x‖ = r.
     local
@@ -56,12 +61,13 @@ def trs(
     q = as_vector("q", q, P.shape[0], "the order of P is")
     boundary, local = bool(boundary), bool(local)
     r, method, tol = _read_radius(r, boundary), as_choice("method", method, METHODS), read_tolerance(tol)
-    plain = type(P) is np.ndarray and A_eq is None and b_eq is None and norm_matrix is None
+    plain = type(P) is np.ndarray and A_eq is b_eq is norm_matrix is norm_map is norm_offset is None
     if plain and 1 / EXTREME < r < math.inf and method in ("auto", "direct"):
         result = _solve_plain(P, q, r, boundary, local, method == "auto", tol)
         if result is not None:
             return result
-    return solve_problem(Problem(P, q, r, A_eq, b_eq, norm_matrix, boundary), local, method, tol)
+    norm = read_norm(None, norm_matrix, norm_map, norm_offset, len(q))
+    return solve_problem(Problem(P, q, r, A_eq, b_eq, norm, boundary), local, method, tol)
 
 
 def _read_radius(r: Any, boundary: bool) -> float:

@@ -9,8 +9,9 @@ import scipy.sparse as sp
 
 from .._data.arguments import EMPTY, SINGLE_ASYMMETRY, Array, Matrix, as_vector, read_rows, require_finite, symmetrize
 from .._data.compiled import compiled, kernel_matrix, no_rows
-from .._data.norm import PLAIN, read_norm_matrix
+from .._data.norm import Norm, diagonal_map
 from .._support.floats import length, power_of_two
+from .._support.memory import require_memory
 from ..kernels.entry.trs_model import judge, make_round_model, norm_units
 from ..kernels.linalg.matrices import multiply_with_sizes
 from ..kernels.linalg.survey import survey
@@ -37,6 +38,14 @@ class Operator:
         image = as_vector("P @ v", self.matvec(v.copy()), len(v), "the order of P is")
         require_finite("P @ v", image)
         return image * self.weight  # a copy too, as an operator may reuse its output
+
+    def to_array(self) -> Array:
+        n = self.shape[0]
+        require_memory(40 * n * n, f"Turning an operator P of order {n:,} into an array")
+        columns = np.eye(n)
+        for column in columns:
+            column[:] = self @ column
+        return columns
 
     def probe(self) -> float:
         """Test symmetry on a random pair of vectors, and return an estimate of the norm."""
@@ -65,17 +74,18 @@ class Verdict(NamedTuple):
 
 
 class Problem:
-    """`bound` is about ‖P‖. `C` is as `read_norm_matrix` gives it, and `units` make its diagonal 1.
+    """`bound` is about ‖P‖. `C` is the norm's matrix, its diagonal, or empty for I, and `units` make that diagonal 1.
 
     P and q are the caller's times `weight`, which is 1 unless their squares would overflow or vanish.
     """
 
     def __init__(
-        self, P: Matrix | Operator, q: Array, r: float, A_eq: Any, b_eq: Any, norm_matrix: Any, boundary: bool
+        self, P: Matrix | Operator, q: Array, r: float, A_eq: Any, b_eq: Any, norm: Norm, boundary: bool
     ) -> None:
         self.n, self.q, self.r, self.boundary = len(q), q, r, boundary
         self.A, self.b = read_rows("A_eq", A_eq, "b_eq", b_eq, self.n)
-        self.C = read_norm_matrix(norm_matrix, self.n)
+        self.norm, self.cholesky = norm, norm.map and norm.map.cholesky
+        self.C: Matrix = EMPTY if norm.map is None else norm.map.C
         for name, value in (("q", q), ("A_eq", self.A), ("b_eq", self.b)):
             require_finite(name, value)
         self.P: Any = P
@@ -87,13 +97,24 @@ class Problem:
         if self.bound and not 1 / EXTREME < self.bound < EXTREME:
             self._reweigh(1 / power_of_two(max(self.bound, abs(q).max() / EXTREME, 1e-300)))
         self.products = P.products if isinstance(P, Operator) else np.zeros(1, np.int64)  # kernels count in it
-        m, self.norm = self.b.size, PLAIN.with_checked_matrix(self.C)
+        m = self.b.size
         self.has_many_rows = sp.issparse(self.A) and m > FEW_ROWS and m * self.n > max(SMALL, 8 * self.A.nnz)
+
+    @property
+    def has_metric(self) -> bool:
+        """Whether the norm is one about the origin that a change of variables is known to make Euclidean."""
+        if self.C is None or self.norm.g.size:
+            return False
+        return bool(self.C.all()) if self.cholesky is None else self.cholesky.R.shape[0] == self.n
+
+    @functools.cached_property
+    def model(self) -> Model:
         rows = kernel_matrix(self.A, self.has_many_rows)
-        self.model = make_round_model(
-            no_rows(), self.q, rows, self.b, r, boundary, self.norm.diagonal, self.norm.compiled_coupling()
-        )
-        self.units = norm_units(self.model)
+        return make_round_model(no_rows(), self.q, rows, self.b, self.r, self.boundary, self.norm.L)
+
+    @functools.cached_property
+    def units(self) -> Array:
+        return norm_units(self.model)
 
     def _survey(self) -> bool:
         """Set `bound`, and return whether P can be used as it is."""
@@ -131,7 +152,8 @@ class Problem:
     def model_with(self, P: Matrix | None, A: Matrix, diagonal: Array) -> Model:
         """A model for a face whose Hessian or rows are not those of `model`."""
         hessian = no_rows() if P is None else kernel_matrix(P, True)
-        return make_round_model(hessian, self.q, A, self.b, 1.0, False, diagonal, no_rows())
+        L = diagonal_map(diagonal).compiled if diagonal.size else no_rows()
+        return make_round_model(hessian, self.q, A, self.b, 1.0, False, L)
 
     @functools.cached_property
     def diagonal(self) -> Array:

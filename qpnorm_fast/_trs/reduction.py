@@ -8,7 +8,6 @@ import numpy as np
 
 from .._data.arguments import EMPTY, Array, as_array
 from .._data.compiled import no_rows
-from .._data.metric import DenseMetric, DiagonalMetric, Metric, SparseMetric, make_metric, no_root
 from .._support.floats import length
 from .._support.memory import require_memory
 from ..kernels.entry.trs_model import in_units
@@ -17,6 +16,7 @@ from ..kernels.problem.tolerances import FLAT
 from ..kernels.runtime.callback import Callback
 from ..kernels.trs.projected import make_projected_operator
 from .equalities import make_equalities
+from .metric import DenseMetric, DiagonalMetric, Metric, SparseMetric, make_metric, no_root
 from .problem import Operator, Problem, Verdict
 
 
@@ -26,8 +26,8 @@ class Reduction:
     def __init__(self, problem: Problem, keep_sparse: bool) -> None:
         self.problem = problem
         self.metric: Metric = DiagonalMetric(problem.units)
-        if problem.C.ndim == 2:
-            self.metric = make_metric(problem.C, keep_sparse and type(problem.P) is not np.ndarray)
+        if problem.cholesky is not None:
+            self.metric = make_metric(problem.cholesky, keep_sparse and type(problem.P) is not np.ndarray)
         self.equalities = make_equalities(problem, self.metric, keep_sparse)
         self.offset = length(self.equalities.nearest)
 
@@ -52,12 +52,7 @@ class Reduction:
         """H before projection, as an array, for a reduction that does not keep sparsity."""
         n, P = self.problem.n, self.problem.P
         require_memory(dense_bytes(n), f"Factoring a dense P of order {n:,}")
-        if isinstance(P, Operator):
-            columns = np.eye(n)
-            for column in columns:
-                column[:] = P @ column
-            return self._transform(columns)
-        return self._transform(as_array("P", P))
+        return self._transform(P.to_array() if isinstance(P, Operator) else as_array("P", P))
 
     def _transform(self, P: Any) -> Any:
         """T'PT, for a P as kernels take it. With a sparse factor of C it stays P, as each product applies T."""

@@ -10,7 +10,7 @@ from .._data.result import Status
 
 _MESSAGES = {
     Status.OPTIMAL: "The point is a global minimizer.",
-    Status.DEGENERATE: "The point is the only feasible one, and the constraints admit no multipliers there.",
+    Status.DEGENERATE: "The point is a global minimizer, but the constraints admit no multipliers there.",
     Status.INFEASIBLE: "The equalities conflict with each other or with the norm constraint.",
     Status.UNBOUNDED: "The objective falls without end along `ray`.",
     Status.ITERATION_LIMIT: "The iteration did not converge, and the problem is too large to factor.",
@@ -20,9 +20,9 @@ _MESSAGES = {
 
 @dataclass(slots=True, eq=False, repr=False)
 class TrsResult:
-    """The outcome of `trs`. When `status` is "optimal", with C the norm's matrix,
+    """The outcome of `trs`. When `status` is "optimal", with ‖Lx - g‖ the norm and C = L'L,
 
-        Px + q + A_eq' lam_eq + mu C x = 0
+        Px + q + A_eq' lam_eq + mu L'(Lx - g) = 0
 
     and P + mu C is positive semidefinite on the nullspace of A_eq.
     """

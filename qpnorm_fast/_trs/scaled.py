@@ -1,4 +1,4 @@
-"""Problems whose data is badly scaled in the norm's own units, in which the other methods work.
+"""Problems whose data is badly scaled in the norm's own units, in which the other methods work, or whose norm has none.
 
 They go to the solver behind `solve`, which equilibrates them, factors, and refines each variable to rounding.
 """
@@ -9,7 +9,6 @@ import numpy as np
 
 from .._data.arguments import EMPTY, Data
 from .._data.compiled import compiled
-from .._data.metric import make_metric
 from .._data.result import Result, Status
 from .._engine.options import read_options
 from .._engine.session import Session
@@ -41,10 +40,11 @@ def has_doubtful_rank(reduction: Reduction) -> bool:
 
 
 def solve_scaled(problem: Problem, local: bool, tol: float) -> TrsResult:
-    if problem.C.ndim == 2:
-        make_metric(problem.C, True)  # which proves it definite
-    n, r, started = problem.n, problem.r, perf_counter()
-    data = Data(problem.P, problem.q, np.empty((0, n)), EMPTY, problem.A, problem.b, EMPTY, EMPTY, 0.0, r)
+    n, r, P, started = problem.n, problem.r, problem.P, perf_counter()
+    if isinstance(P, Operator):
+        P = P.to_array()
+        P = (P + P.T) / 2
+    data = Data(P, problem.q, np.empty((0, n)), EMPTY, problem.A, problem.b, EMPTY, EMPTY, 0.0, r)
     data = data._replace(r_min=r) if problem.boundary else data
     options = read_options(tol, None, None, None, False, "auto", False, "auto")
     session = Session(data, problem.norm, options, EMPTY)

@@ -8,7 +8,8 @@ import scipy.sparse as sp
 from qpnorm_fast._data.arguments import EMPTY, read_problem
 from qpnorm_fast._engine.backend import open_workspace
 from qpnorm_fast.kernels.backends import face as operations
-from qpnorm_fast.kernels.model.model import load_hessian, load_norm, load_rows
+from qpnorm_fast.kernels.model.load import load_hessian, load_rows
+from qpnorm_fast.kernels.model.load_norm import load_norm
 
 
 def unscaled_face(P, A, sparse):

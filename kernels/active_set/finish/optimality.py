@@ -3,6 +3,7 @@
 from ...model.answer import KKT_ERROR, write_point
 from ...model.check import check_answer
 from ...model.model import Model, least_eigenvalue
+from ...model.norm import is_axial
 from ...model.rescaling import needs_rescaling
 from ...model.residuals import Check
 from ...problem.tolerances import INSIGNIFICANT
@@ -37,6 +38,8 @@ def _test_curvature(ws: Workspace) -> Outcome:
     outcome = find_negative_curvature(working.face, it, d, sub, it.sphere != 0 and not is_tangent, duals.mu)
     if outcome != Outcome.NEGATIVE_CURVATURE:
         return outcome
+    if it.sphere and is_axial(it.model.norm, d.u):
+        return Outcome.NEW_FACE if may_retry(ws.progress) else Outcome.FAILED
     if is_tangent:  # mu is not unique here, and a larger one may do
         mu, duals.mu = duals.mu, sub.found.mu
         correct_multipliers(working, it, duals)
@@ -89,7 +92,7 @@ def check_optimality(ws: Workspace) -> Outcome:
     if not (passes and _holds_in_any_units(model, check, duals.mu)) and needs_rescaling(model, duals.mu):
         return Outcome.BADLY_SCALED
     if not passes:
-        return Outcome.DEGENERATE if model.r_max == 0 else Outcome.REJECTED
+        return Outcome.DEGENERATE if model.norm.is_fixed else Outcome.REJECTED
     if check.is_lost_in_rounding:
         return Outcome.FAILED
     if tighten_for_rough_rows(it, check, ws.progress):

@@ -6,12 +6,14 @@ If the two do not meet, that yields the proof.
 import math
 
 from ...backends.face import from_face, prepare_metric, prepare_operator, to_face
-from ...linalg.vectors import axpy, combine, dot, scale
+from ...linalg.vectors import axpy, combine, dot, fill, scale
 from ...model.model import extend_off_face
-from ...model.norm import inner
-from ...problem.tolerances import PROGRESS, RELAXATION, ROUNDING, SPHERE_SLACK
+from ...model.norm import add_normal_terms, energy
+from ...problem.data import norm_diagonal
+from ...problem.tolerances import CANCELLATION_ERROR, DENSE_DEPENDENT, PROGRESS, RELAXATION, ROUNDING, SPHERE_SLACK
 from ...runtime.clock import expired
 from ...runtime.compiler import kernel
+from ...runtime.structs import Vector
 from ...trs.operator import factor_pencil, solve_shifted
 from ..projection.nearest import Nearest, origin_at_iterate
 from ..projection.polyhedron import Projection, project_on_polyhedron
@@ -36,7 +38,7 @@ def _step_inwards(working: WorkingSet, it: Iterate, d: Direction) -> bool:
     solve_shifted(face.operator, u, d.v)
     from_face(face, d.v, u)
     scale(model.n, -1.0, u)
-    excess, a, b = it.squared - model.r_max**2, inner(model.norm, u, u), -dot(model.n, it.normal, u)
+    excess, a, b = it.squared - model.r_max**2, energy(model.norm, u), -dot(model.n, it.normal, u)
     if not b * b > ROUNDING**2 * a * it.squared_terms:
         return False
     crosses = b * b >= a * excess
@@ -50,11 +52,21 @@ def _step_inwards(working: WorkingSet, it: Iterate, d: Direction) -> bool:
 
 
 @kernel
-def _least_squared_norm(working: WorkingSet, it: Iterate, p: Projection, rate: float) -> float:
-    """A lower bound on ‖x‖² over the polyhedron, by the multipliers of a gradient step's projection."""
-    model, side, bound = it.model, working.side, it.squared
+def _least_squared_norm(working: WorkingSet, it: Iterate, p: Projection, rate: float, terms: Vector) -> float:
+    """A lower bound on ‖x‖² over the polyhedron, by the multipliers of a gradient step's projection.
+
+    As with any rows, a combination of L's that is nearly nothing counts as nothing.
+    """
+    model, norm, side, bound = it.model, it.model.norm, working.side, it.squared
+    fill(model.n, 0.0, terms)
+    add_normal_terms(norm, CANCELLATION_ERROR, it.x, terms)
     for j in range(model.n):
-        bound -= (p.point[j] / rate) ** 2 / model.norm.diagonal[j]
+        slope, curvature = abs(p.point[j] / rate), norm.diagonal[j]
+        if not norm.is_definite:
+            column = (model.scaling.norm_weight * model.weight[j]) ** 2 * norm_diagonal(model.problem, j)
+            slope = max(slope - terms[j], 0.0)
+            curvature = max(curvature, DENSE_DEPENDENT**2 * max(column, norm.lightest))
+        bound -= slope**2 / curvature
     for c in range(model.size):
         if side[c]:
             bound -= 2 * abs(p.lam[c] / rate * (p.upper[c] if side[c] > 0 else p.lower[c]))
@@ -95,4 +107,6 @@ def enter_ball(working: WorkingSet, it: Iterate, d: Direction, near: Nearest) ->
     near.scale, it.sphere = 0.0, int(it.squared <= reach)
     if it.sphere:
         return Outcome.FEASIBLE
-    return Outcome.INFEASIBLE if idle == 2 and _least_squared_norm(working, it, p, rate) > reach else Outcome.FAILED
+    return (
+        Outcome.INFEASIBLE if idle == 2 and _least_squared_norm(working, it, p, rate, d.v) > reach else Outcome.FAILED
+    )

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from ...backends.face import factor_with_equalities
 from ...linalg.vectors import axpy, combine, copy, farthest, fill, fill_random, largest, normalize
 from ...model.model import NONE, add_normal
-from ...model.norm import inner, normal_at
+from ...model.norm import energy, normal_at
 from ...model.rescaling import needs_rescaling
 from ...problem.tolerances import ROUNDING
 from ...runtime.compiler import allocating, kernel
@@ -60,10 +59,6 @@ def begin_phase_one(working: WorkingSet, it: Iterate, near: Nearest, phase: Phas
     model, side, goal = it.model, working.side, near.goal
     if not 0 < sphere_radius(it) < math.inf:
         it.sphere = 0
-    if model.r_max == 0:  # there is one point, which no projection of another would hit exactly
-        copy(model.n, model.norm.center, it.x)
-        fill(model.size, 0, side)
-        factor_with_equalities(working.face)
     longest, it.feasible = it.longest, False
     phase.is_entering, phase.restarts, phase.farthest = False, 0, 0.0
     if model.conflict != NONE:
@@ -97,17 +92,20 @@ def _aim_outwards(working: WorkingSet, near: Nearest, phase: PhaseOne) -> None:
     fill(n, 0.0, goal)
     if climbing:
         combine(n, 1.0, point, -1.0, center, goal)
+        if not (model.norm.is_definite and model.norm.is_centered):  # then that need not lead outwards
+            copy(n, phase._work, goal)
     elif phase.restarts == 1:
         axpy(n, -1.0, model.q, goal)
     elif phase.restarts == 2:  # the farthest corner of the bounds
         for j in range(n):
-            reach = model.r_min / math.sqrt(model.norm.diagonal[j])
+            reach = model.r_min / math.sqrt(max(model.norm.diagonal[j], model.norm.lightest))
             goal[j] = min(model.upper[j] - center[j], reach) + max(model.lower[j] - center[j], -reach)
     normalize(n, goal)
     # The jitter leaves saddles of the norm. Alone, it gives random directions in opposite pairs.
     fill_random(n, phase.restarts // 2, phase._work)
     axpy(n, (1e-3 if phase.restarts % 2 else -1e-3) / math.sqrt(n), phase._work, goal)
-    combine(n, model.r_min / math.sqrt(inner(model.norm, goal, goal)), goal, 1.0, center, goal)
+    reach = model.r_min + math.sqrt(normal_at(model.norm, center, phase._work)[0])
+    combine(n, reach / math.sqrt(energy(model.norm, goal)), goal, 1.0, center, goal)
     begin_nearest(working, near, model.r_min, model.r_max)
 
 

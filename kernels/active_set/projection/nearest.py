@@ -14,7 +14,7 @@ from ...backends.face import project
 from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest, norm
 from ...model.model import Model
-from ...model.norm import inner, normal_at
+from ...model.norm import energy, normal_at
 from ...problem.tolerances import DENSE_DEPENDENT, FEASIBLE, RELAXATION, ROUNDING, SPHERE_SLACK, TANGENT
 from ...runtime.clock import Clock
 from ...runtime.compiler import allocating, kernel
@@ -149,7 +149,7 @@ def _search_by_scaling(working: WorkingSet, it: Iterate, near: Nearest, may_give
 
 
 @kernel
-def _is_only_point(working: WorkingSet, it: Iterate, near: Nearest) -> bool:
+def _only_touches(working: WorkingSet, it: Iterate, near: Nearest) -> bool:
     """Whether no step from the origin leads inwards."""
     n, p = it.model.n, near.projection
     combine(n, -largest(n, near.goal) / largest(n, near.outward), near.outward, 0.0, near.outward, p.target)
@@ -194,7 +194,7 @@ def _search_along_normal(working: WorkingSet, it: Iterate, near: Nearest, may_gi
         near.trials += 1
         # On this face, raising the multiplier by t changes the excess by -2bt + at².
         project(working.face, near.outward, path)
-        excess, a, b = squared - near.r_high**2, inner(C, path, path), dot(n, normal, path)
+        excess, a, b = squared - near.r_high**2, energy(C, path), dot(n, normal, path)
         share = dot(n, path, path) / dot(n, near.outward, near.outward)
         moves = share > (0.1 * DENSE_DEPENDENT) ** 2
         is_tangent = moves and share <= (10 * TANGENT) ** 2 and b * b - a * excess <= a * (TANGENT * near.r_high) ** 2
@@ -208,7 +208,7 @@ def _search_along_normal(working: WorkingSet, it: Iterate, near: Nearest, may_gi
         root = near.multiplier + excess / (b + math.sqrt(b * b - a * excess)) if moves and not is_tangent else math.nan
         multiplier = _next_multiplier(near, root)
         if near.strides > MAX_STRIDES or not abs(multiplier) < math.inf:
-            is_alone = near.too_much == math.inf and near.from_iterate and _is_only_point(working, it, near)
+            is_alone = near.too_much == math.inf and near.from_iterate and _only_touches(working, it, near)
             return Outcome.DEGENERATE if is_alone else Outcome.MISSES_SPHERE
         near.multiplier = multiplier
     return Outcome.MISSES_SPHERE
@@ -216,7 +216,7 @@ def _search_along_normal(working: WorkingSet, it: Iterate, near: Nearest, may_gi
 
 @kernel
 def find_nearest(working: WorkingSet, it: Iterate, near: Nearest, may_give_up: bool) -> Outcome:
-    """Carry on the search. DEGENERATE means that the point is the only feasible one, and has no multipliers."""
+    """Carry on the search. DEGENERATE means that the feasible set only touches the sphere, and no multipliers exist."""
     if it.model.norm.is_round:
         return _search_by_scaling(working, it, near, may_give_up)
     return _search_along_normal(working, it, near, may_give_up)

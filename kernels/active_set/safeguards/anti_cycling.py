@@ -1,17 +1,20 @@
 """A step that changes many constraints at once, for degenerate points at which single changes lead nowhere."""
 
+from ...backends.face import factor_with_equalities
+from ...linalg.matrices import row_dot
 from ...linalg.vectors import combine, dot, fill, largest
-from ...problem.tolerances import ROUNDING
+from ...model.load_norm import fix_norm
+from ...problem.tolerances import ROUNDING, TANGENT
 from ...runtime.compiler import kernel
 from ..projection.nearest import Nearest, move_to_nearest, origin_at_iterate, project_step
 from ..state.checkpoints import Checkpoints, restore, save
 from ..state.direction import Direction
-from ..state.iterate import Iterate, natural_length
+from ..state.iterate import Iterate, natural_length, sphere_radius
 from ..state.multipliers import Multipliers, clear_multipliers
 from ..state.noise import dual_tolerance
 from ..state.progress import Progress, count_stall
 from ..state.states import Outcome
-from ..state.working_set import WorkingSet, remove_drift
+from ..state.working_set import WorkingSet, fails_licq, forget_dependent, remove_drift
 
 STRIDE = 1e-2  # to the length of x: the first trial step
 MAX_BACKTRACKS = 20
@@ -28,6 +31,31 @@ def _take_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers, near
     move_to_nearest(working, it, near)
     if sphere and not it.sphere:  # touching a sphere that it does not need
         duals.mu = 0.0
+
+
+@kernel
+def _is_at_least_norm(working: WorkingSet, it: Iterate) -> bool:
+    """Whether the ball has shrunk to the points at which the norm is least, as it can if g is out of L's range."""
+    model = it.model
+    if model.norm.is_centered or it.sphere == 0 or sphere_radius(it) < model.r_max or not fails_licq(working, it):
+        return False
+    return dot(model.n, it.normal, it.normal) <= TANGENT**2 * model.norm.lightest * it.squared
+
+
+@kernel
+def _keep_touching(working: WorkingSet, it: Iterate, progress: Progress) -> Outcome:
+    """The polyhedron only touches the cylinder. So Lx is the same at all feasible points, and equalities can say so."""
+    model, x, rows = it.model, it.x, it.x[it.model.linear :]
+    for j in range(model.n):
+        x[j] = min(max(x[j], model.lower[j]), model.upper[j])
+    for k in range(model.norm.count):
+        rows[k] = row_dot(model.A, model.norm.first_row + k, x)
+    fix_norm(model, x, rows)
+    it.sphere = progress.stalls = 0
+    factor_with_equalities(working.face)
+    forget_dependent(working)
+    remove_drift(working, it)
+    return Outcome.NEW_FACE
 
 
 @kernel
@@ -48,6 +76,8 @@ def anti_cycling_step(
     it.curvature_known = False
     if largest(n, it.g) <= dual_tolerance(it) or progress.stalls > MAX_STALLS:
         return Outcome.KKT_POINT
+    if _is_at_least_norm(working, it):
+        return _keep_touching(working, it, progress)
     save(working, it, saved.before_trial)
     origin_at_iterate(working, it, near)
     rate = STRIDE * natural_length(it) / largest(n, it.g)
@@ -72,4 +102,6 @@ def anti_cycling_step(
             return Outcome.NEW_FACE
         rate = 0.5 / curvature
     restore(working, it, saved.before_trial)
+    if outcome == Outcome.DEGENERATE and not it.model.norm.is_definite:
+        return _keep_touching(working, it, progress)
     return outcome if outcome == Outcome.DEGENERATE or outcome == Outcome.OUT_OF_TIME else Outcome.FAILED

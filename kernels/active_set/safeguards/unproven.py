@@ -21,17 +21,18 @@ from ..workspace.workspace import Workspace
 
 @kernel
 def _write_conflict(near: Nearest, answer: Vector) -> None:
-    """Mark the constraints in the proof of infeasibility, in the places of their multipliers."""
+    """Mark the constraints in the proof of infeasibility, in the places of their multipliers. For r_min, that is -1."""
     model, weights = near.projection.model, near.projection.lam
     if model.conflict != NONE:
-        write_multiplier(model, model.conflict, 1.0, answer)
-        write_multiplier(model, model.conflict, -1.0, answer)
+        for side in (1.0, -1.0):
+            if not write_multiplier(model, model.conflict, side, answer):
+                is_too_short = (model.scaling.norm_weight * model.problem.r_min) ** 2 > model.norm.constant
+                answer[MU] = -1.0 if is_too_short and model.norm.bound == 0 else 1.0
         return
-    negligible = 1e-9 * largest(model.size, weights)
+    negligible, answer[MU] = 1e-9 * largest(model.size, weights), near.scale == 0
     for c in range(model.size):
-        if abs(weights[c]) > negligible:
-            write_multiplier(model, c, weights[c], answer)
-    answer[MU] = near.scale == 0
+        if abs(weights[c]) > negligible and not write_multiplier(model, c, weights[c], answer):
+            answer[MU] = 1.0
 
 
 @kernel

@@ -12,6 +12,7 @@ class State(Enum):
     INTERIOR = auto()
     # Steps on a sphere.
     PROJECTED_GRADIENT = auto()
+    AXIAL = auto()
     GLOBAL_MINIMIZER = auto()
     SECOND_MINIMIZER = auto()
     DESCENT = auto()

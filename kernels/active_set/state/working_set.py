@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...backends.face import add, drop, project, range_space_step
+from ...backends.face import add, drop, project, range_space_step, rebuild
 from ...linalg.matrices import row_dot_and_size
-from ...linalg.vectors import axpy, dot, fill, largest, scale
+from ...linalg.vectors import axpy, copy, dot, fill, largest, scale
 from ...model.model import Model, extend
-from ...model.norm import inner
+from ...model.norm import energy
 from ...problem.tolerances import ROUNDING, TANGENT
 from ...runtime.compiler import allocating, kernel
 from ...runtime.structs import Signs, Struct, Vector
@@ -25,6 +25,7 @@ class WorkingSet(Struct):
     side: Signs  # the face's own array
     dependent: Signs  # constraints that were found to depend on the working set, and so are passed over
     changes_left: int  # before a guess
+    _own_side: Signs  # while the norm is held
     _shortfall: Vector
     _correction: Vector
 
@@ -32,7 +33,8 @@ class WorkingSet(Struct):
 @allocating
 def make_working_set(model: Model, face: Any) -> WorkingSet:
     working = WorkingSet(model, face)
-    working.side, working.dependent = face.side, np.zeros(model.size, np.int8)
+    flags = np.zeros((2, model.size), np.int8)
+    working.side, working.dependent, working._own_side = face.side, flags[0], flags[1]
     working._shortfall, working._correction = np.empty(model.size), np.empty(model.n)
     return working
 
@@ -56,6 +58,33 @@ def drop_constraint(working: WorkingSet, c: int) -> None:
     drop(working.face, c)
     forget_dependent(working)
     working.changes_left -= 1
+
+
+@kernel
+def _is_in_norm(model: Model, c: int) -> bool:
+    return model.norm.diagonal[c] > 0 if c < model.n else model.linear <= c < model.linear + model.norm.count
+
+
+@kernel
+def hold_norm(working: WorkingSet) -> None:
+    """Add the norm's variables and rows, which leaves the axial directions. x must not be placed on this face."""
+    model, side = working.model, working.side
+    copy(model.size, side, working._own_side)
+    for c in range(model.size):
+        side[c] = side[c] if side[c] else _is_in_norm(model, c)
+    model.live_count = model.linear_live_count + model.norm.count
+    rebuild(working.face)
+
+
+@kernel
+def release_norm(working: WorkingSet) -> None:
+    """Undo `hold_norm`, but keep the constraints that were added since."""
+    model, side, own = working.model, working.side, working._own_side
+    for c in range(model.size):
+        side[c] = own[c] if own[c] or _is_in_norm(model, c) else side[c]
+    model.live_count = model.linear_live_count
+    forget_dependent(working)
+    rebuild(working.face)
 
 
 @kernel
@@ -118,10 +147,12 @@ def fails_licq(working: WorkingSet, it: Iterate) -> bool:
     """Whether the face is tangent to the sphere at x, so that their normals are dependent."""
     n, radial = it.model.n, it.radial
     squared = dot(n, radial, radial)
-    if it.sphere == 0 or squared > TANGENT**2 * dot(n, it.normal, it.normal):
+    # Where g is out of L's range, the normal itself can vanish on the sphere.
+    whole = dot(n, it.normal, it.normal) if it.model.norm.is_centered else it.model.norm.bound * it.squared
+    if it.sphere == 0 or squared > TANGENT**2 * whole:
         return False
     # The normal of a flat ellipsoid can be nearly across a face that cuts a wide section from it.
-    weighed, free = inner(it.model.norm, radial, radial), 0.0
+    weighed, free = energy(it.model.norm, radial), 0.0
     for j in range(n):
         free += 0.0 if working.side[j] else it.normal[j] ** 2
     return squared * squared <= (TANGENT * sphere_radius(it)) ** 2 * weighed or squared <= 1e-26 * free
@@ -138,7 +169,7 @@ def remove_drift(working: WorkingSet, it: Iterate) -> None:
     if it.sphere:
         find_radial(working, it)
         excess, slope = it.squared - sphere_radius(it) ** 2, dot(model.n, it.radial, it.radial)
-        discriminant = slope * slope - excess * inner(model.norm, it.radial, it.radial)
+        discriminant = slope * slope - excess * energy(model.norm, it.radial)
         if abs(excess) > ROUNDING * it.squared_terms and discriminant > 0 and not fails_licq(working, it):
             step = -excess / (slope + math.sqrt(discriminant))
             axpy(model.n, step, it.radial, x)

@@ -10,8 +10,8 @@ from ...backends.face import project
 from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, combine, dot, largest, norm, normalize, scale
 from ...model.model import Model, extend_off_face
-from ...model.norm import inner
-from ...problem.tolerances import EPS
+from ...model.norm import energy, inner
+from ...problem.tolerances import EPS, FEASIBLE
 from ...runtime.compiler import kernel
 from ...runtime.structs import Vector
 from ..state.direction import Direction
@@ -21,6 +21,7 @@ from ..state.states import Outcome
 from ..state.working_set import WorkingSet, add_constraint
 
 MAX_MARCHES = 60
+LONGEST = 100.0  # to the length of x: a step along a cylinder
 
 
 @kernel
@@ -96,6 +97,8 @@ def _follow_arc(working: WorkingSet, it: Iterate, d: Direction) -> Outcome:
     multiply(P, n, n, u, Pu)
     multiply(P, n, n, v, Pv)
     angle = first_minimum(dot(n, it.g, u), dot(n, it.g, v), dot(n, u, Pu), dot(n, u, Pv), dot(n, v, Pv))
+    if not model.norm.is_definite and largest(n, u) > LONGEST * it.length:  # it may be a line that has no end
+        angle = min(angle, LONGEST * it.length / largest(n, u))
     if not angle > EPS * min(1.0, min(it.length, it.finest.length) / largest(n, u)):
         return Outcome.UNBLOCKED
     extend_off_face(model, working.side, u)
@@ -130,18 +133,27 @@ def make_tangent(working: WorkingSet, it: Iterate, v: Vector, out: Vector) -> fl
 
 
 @kernel
-def _remove_tangent(model: Model, d: Direction) -> None:
-    axpy(model.n, -inner(model.norm, d.u, d.v) / inner(model.norm, d.u, d.u), d.u, d.v)
+def _tangent_energy(model: Model, u: Vector) -> float:
+    """u'Cu, for a unit u. If that is axial, the circle is taken to be a very long ellipse."""
+    return max(energy(model.norm, u), 0.0 if model.norm.is_definite else FEASIBLE**2 * model.norm.lightest)
+
+
+@kernel
+def _remove_tangent(model: Model, d: Direction) -> float:
+    """From v. Returns the tangent's energy."""
+    squared = _tangent_energy(model, d.u)
+    axpy(model.n, -inner(model.norm, d.u, d.v) / squared, d.u, d.v)
+    return squared
 
 
 @kernel
 def _follow_plane(working: WorkingSet, it: Iterate, d: Direction) -> Outcome:
     """Descend along the circle in the plane of the tangent u and of v, which leads inwards."""
     model, u, v = it.model, d.u, d.v
-    _remove_tangent(model, d)
-    length = math.sqrt(inner(model.norm, v, v))
+    squared = _remove_tangent(model, d)
+    length = math.sqrt(energy(model.norm, v))
     radius = -dot(model.n, v, it.radial) / length
-    scale(model.n, radius / math.sqrt(inner(model.norm, u, u)), u)
+    scale(model.n, radius / math.sqrt(squared), u)
     scale(model.n, radius / length, v)
     return _follow_arc(working, it, d)
 
@@ -159,6 +171,7 @@ def follow_circle_through(working: WorkingSet, it: Iterate, d: Direction, point:
     combine(it.model.n, 1.0, point, -1.0, it.x, d.v)
     _remove_tangent(it.model, d)
     project(working.face, d.v, d.v)
-    if norm(it.model.n, d.v) > 1e-8 * natural_length(it):
+    leads_inwards = it.model.norm.is_definite or energy(it.model.norm, d.v) > 1e-16 * it.squared
+    if leads_inwards and norm(it.model.n, d.v) > 1e-8 * natural_length(it):
         return _follow_plane(working, it, d)
     return follow_great_circle(working, it, d)

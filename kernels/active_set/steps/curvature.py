@@ -5,7 +5,7 @@ from typing import Any
 from ...backends.face import from_face, prepare_metric, prepare_operator, to_face
 from ...linalg.vectors import dot, fill, normalize
 from ...model.model import curvature_scale, least_eigenvalue
-from ...model.norm import inner
+from ...model.norm import energy
 from ...problem.tolerances import CURVED, ROUNDING
 from ...runtime.compiler import kernel
 from ...trs.lanczos import FOUND, UNDECIDED, find_curvature_below
@@ -55,5 +55,5 @@ def find_negative_curvature(face: Any, it: Iterate, d: Direction, sub: Subproble
     if eigenvalue + shift >= -least or model.P_norm == 0 and mu >= 0:
         return Outcome.FACE_MINIMIZER
     from_face(face, eigenvector, d.u)
-    sub.found.mu = mu - (eigenvalue + shift) * dot(model.n, d.u, d.u) / inner(model.norm, d.u, d.u)
+    sub.found.mu = mu - (eigenvalue + shift) * dot(model.n, d.u, d.u) / energy(model.norm, d.u)
     return Outcome.NEGATIVE_CURVATURE

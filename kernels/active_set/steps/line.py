@@ -6,7 +6,7 @@ from ...backends.face import DOWNHILL, NEWTON, descent_direction, project_purely
 from ...linalg.matrices import multiply, row_dot_and_size
 from ...linalg.vectors import dot, largest, norm, scale
 from ...model.model import Model, extend, extend_off_face
-from ...model.norm import inner
+from ...model.norm import energy, is_axial
 from ...problem.tolerances import EPS, FEASIBLE, FLAT, ROUNDING
 from ...runtime.compiler import kernel
 from ...runtime.structs import Vector
@@ -28,10 +28,10 @@ NEARBY = 100.0  # to the length of x
 def _first_sphere(it: Iterate, u: Vector) -> tuple[int, float]:
     """The sphere that x + step u meets first, or 0, and the step."""
     n, r_min, r_max = it.model.n, it.model.r_min, it.model.r_max
-    if r_min == 0 and r_max == math.inf:
+    if (r_min == 0 and r_max == math.inf) or (not it.model.norm.is_definite and is_axial(it.model.norm, u)):
         return 0, math.inf
     measure_norm(it)
-    xx, xu, uu = it.squared, dot(n, it.normal, u), inner(it.model.norm, u, u)
+    xx, xu, uu = it.squared, dot(n, it.normal, u), energy(it.model.norm, u)
     if r_min > 0 and xu < 0:
         room = max(xx - r_min * r_min, 0.0)
         if xu * xu - uu * room > ROUNDING * uu * xx:
@@ -117,7 +117,7 @@ def follow_line(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, is_
         move(it, blocked_step, u, d.Pu)
     if not is_blocked:
         return Outcome.UNBLOCKED
-    it.sphere, it.moved = sphere if c < 0 else 0, True
+    it.sphere, it.moved = sphere if c < 0 else it.sphere, True
     return Outcome.NEW_FACE
 
 

@@ -20,10 +20,11 @@ from ..state.working_set import WorkingSet, fails_licq, find_radial, most_violat
 from .arc import follow_circle_through, follow_great_circle, make_tangent
 from .curvature import find_negative_curvature
 from .line import steepest_descent
-from .subproblem import Subproblem, find_minimizer, lift, pose_subproblem, squared_norm, why_unsolved
+from .subproblem import SHORT, Subproblem, find_minimizer, lift, pose_subproblem, squared_norm, why_unsolved
 
 MAX_UNBLOCKED = 50
 EASING, STIFFENING = 0.2, 4.0  # of the damping, after a step that is feasible and one that is not
+RUNAWAY = 1e4  # to the length of x, and to its multiplier
 NEARLY_FLAT = 1e-6  # to ‖P‖: the curvature of a step whose flat part is a thousand times the rest
 
 
@@ -97,6 +98,32 @@ def ball_step(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, l
 
 
 @kernel
+def _is_runaway(it: Iterate, sub: Subproblem, mu: float) -> bool:
+    """Whether only the proximal term bounds the subproblem, as when a flat axial direction slopes elsewhere on it."""
+    is_far = largest(sub.pencil.n, sub.found.x) > RUNAWAY * it.length
+    return is_far and sub.found.mu * it.model.norm.bound > RUNAWAY * curvature_scale(it.model, mu)
+
+
+@kernel
+def _step_aside(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, mu: float) -> Outcome:
+    """Go some way towards a minimizer that is infinitely far. There, an axial step will find the slope."""
+    pencil, proximal, solved = sub.pencil, sub.pencil.proximal, False
+    for share in (1e-1, 1e-3, 1e-5):
+        pencil.proximal = share * curvature_scale(it.model, mu)
+        solved = find_minimizer(working.face, sub, ON_SPHERE, mu)
+        if solved and largest(pencil.n, sub.found.x) > SHORT * it.length:
+            break
+    pencil.proximal = proximal
+    if not solved:
+        return why_unsolved(sub)
+    lift(working.face, sub, sub.found.x, sub.best)
+    if not _jump(working, it, d, sub.best, False):
+        return _head_for(working, it, d, sub.best)
+    it.curvature_known = False
+    return Outcome.NEW_FACE if it.moved else Outcome.FACE_MINIMIZER
+
+
+@kernel
 def approach_global(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, progress: Progress) -> Outcome:
     """Go to the global minimizer on face and sphere, or along the great circle towards it."""
     model, found = it.model, sub.found
@@ -105,6 +132,9 @@ def approach_global(working: WorkingSet, it: Iterate, d: Direction, sub: Subprob
         return Outcome.STALLED
     mu = _least_squares_mu(it)
     solved = find_minimizer(working.face, sub, ON_SPHERE, mu)
+    is_proximal = not model.norm.is_round and sub.pencil.proximal > 0
+    if is_proximal and model.P_norm > 0 and (not solved or _is_runaway(it, sub, mu)):
+        return _step_aside(working, it, d, sub, mu)
     if not model.norm.is_round and needs_rescaling(model, found.mu if solved else max(found.mu, _size_of_mu(it))):
         return Outcome.BADLY_SCALED
     if not solved:

@@ -14,7 +14,7 @@ def projected_gradient_step(working: WorkingSet, it: Iterate, d: Direction) -> O
     """Project the gradient on face and sphere, and search exactly along the great circle."""
     find_radial(working, it)
     if fails_licq(working, it):
-        return Outcome.STALLED
+        return Outcome.STALLED if it.model.norm.is_definite else Outcome.UNBLOCKED
     if working.face.dimension == 1 or make_tangent(working, it, it.g, d.u) <= rough_tolerance(it):
         return Outcome.UNBLOCKED
     return follow_great_circle(working, it, d)

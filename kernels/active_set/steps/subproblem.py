@@ -75,7 +75,8 @@ def pose_subproblem(working: WorkingSet, it: Iterate, sub: Subproblem, damping: 
     to_face(working.face, work, pencil.g)
     to_face(working.face, it.normal, pencil.m)
     pencil.excess, pencil.radius = 0.0, sphere_radius(it)
-    pencil.curvature, pencil.weight = max(model.P_norm, 1e-30), model.norm.bound
+    pencil.proximal = 0.0 if model.norm.is_definite else pencil.proximal
+    pencil.curvature, pencil.weight = max(model.P_norm + pencil.proximal, 1e-30), model.norm.bound
 
 
 @kernel
@@ -130,7 +131,7 @@ def refine_on_sphere(working: WorkingSet, it: Iterate, d: Direction, sub: Subpro
         factor_shifted(H, duals.mu)
     else:
         prepare_metric(face)
-        factor_pencil(H, 1.0, duals.mu, 0.0)
+        factor_pencil(H, 1.0, duals.mu, sub.pencil.proximal)
     to_face(face, duals.slope, reduced)
     solve_shifted(H, reduced, step)
     to_face(face, it.normal, reduced)

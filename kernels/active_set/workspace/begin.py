@@ -44,7 +44,8 @@ def _read_answer(model: Model, answer: Vector, hint: Hint) -> None:
     n, lam = model.n, answer[HEAD + model.n :]
     for j in range(n):
         hint.x[j], hint.lam[j] = answer[HEAD + j] / model.weight[j], lam[j] * model.weight[j] * model.scaling.cost
-    for c in range(n, model.size):
+    fill(model.size - model.linear, 0.0, hint.lam[model.linear :])
+    for c in range(n, model.linear):
         j, multiplier = model.column[c - n], lam[c] * model.weight[c] * model.scaling.cost
         hint.lam[c] = multiplier if j == NONE else 0.0
         if j != NONE:

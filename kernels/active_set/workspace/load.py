@@ -5,7 +5,8 @@ import math
 from ...backends.face import forget_hessian, forget_rows
 from ...backends.shortcut import forget_shortcut
 from ...model.answer import HAS_X
-from ...model.model import load_hessian, load_norm, load_rows, load_vectors
+from ...model.load import load_hessian, load_rows, load_vectors
+from ...model.load_norm import load_norm
 from ...model.rescaling import choose_units, has_radius_drifted
 from ...runtime.compiler import kernel
 from .workspace import NEW_CENTER, NEW_HESSIAN, NEW_ROWS, Start, Workspace

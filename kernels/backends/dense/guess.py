@@ -13,7 +13,7 @@ from ...linalg.coarse import Coarse, add_row, dot_four_rows, make_coarse, store_
 from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, combine, copy, dot, fill, fill_random, norm, normalize, scale
 from ...model.model import Model, ball_length, extend
-from ...model.norm import add_weighed, inner
+from ...model.norm import add_weighed, energy
 from ...model.typical import binds_soon
 from ...runtime.clock import Clock, expired
 from ...runtime.compiler import allocating, implements, kernel
@@ -122,7 +122,7 @@ def _evaluate(guess: Penalty) -> None:
         shifted = lam[j] + penalty * z[j]
         trial[j] = shifted - min(max(shifted, stiffness * (lower[j] - origin[j])), stiffness * (upper[j] - origin[j]))
         g[j] += inverse_scale * q[j] + row_sum[j] + trial[j]
-    squared = inner(model.norm, z, z)
+    squared = energy(model.norm, z)
     mu, radius = -dot(n, g, z) / squared, math.sqrt(squared) * guess.length
     pressed = (mu > 0 and radius >= (1 - 1e-9) * guess.r_max) or (mu < 0 and radius <= (1 + 1e-9) * guess.r_min)
     guess.mu = mu if pressed else 0.0
@@ -133,7 +133,7 @@ def _evaluate(guess: Penalty) -> None:
 def _retract(guess: Penalty, mu: float) -> None:
     """Bring z within the spheres, or onto the one that mu presses on."""
     model = guess.model
-    radius = math.sqrt(inner(model.norm, guess.z, guess.z)) * guess.length
+    radius = math.sqrt(energy(model.norm, guess.z)) * guess.length
     wanted = guess.r_max if mu > 0 else guess.r_min if mu < 0 else min(max(radius, guess.r_min), guess.r_max)
     if wanted != radius:
         scale(model.n, wanted / radius, guess.z)

@@ -12,10 +12,10 @@ from ...linalg.matrices import multiply, row_axpy
 from ...linalg.sparse_ldl import add_solution, factor
 from ...linalg.vectors import axpy, combine, copy, dot, fill
 from ...model.model import Model, extend, least_eigenvalue
-from ...model.norm import inner, normal_at
+from ...model.norm import energy, normal_at
 from ...runtime.compiler import allocating, kernel
 from ...runtime.structs import Indices, Struct, Vector
-from .operator import SparseOperator, blend_couplings
+from .operator import SparseOperator, switch_on_norm, weigh_hessian
 
 RESTRAINT = 0.1  # to the dual residual: the least gap to aim for where the problem is not convex
 SLIGHT = 1e-5  # to the ratio of gradient to length: a shift that rounding alone can call for
@@ -117,7 +117,8 @@ def factor_newton_matrix(it: Barrier) -> bool:
     fill(last, 0.0, it.right_side)
     axpy(n, 1 / it.radius, it.normal, it.right_side)
     mu = it.lam[last] / it.radius
-    blend_couplings(it.operator, 1.0, mu)
+    weigh_hessian(it.operator, 1.0)
+    rows += switch_on_norm(it.operator, mu, 0.0)
     shift = it.shift / 10 if it.shift > 1e-7 * unit else 0.0
     while shift < 1e12 * unit:
         P_diagonal, C_diagonal, added = model.P_diagonal, model.norm.diagonal, shift + it.regularization * unit
@@ -158,6 +159,7 @@ def _solve(it: Barrier, bend: float) -> None:
     if weight[last] > 0:
         step[last] = (dot(n, it.normal, step) / it.radius - v[last]) / it.schur
         axpy(last, -step[last], it.border, step)
+    fill(0 if model.norm.is_fixed else model.norm.count, 0.0, step[model.linear :])
     copy(n, step, value_step)
     extend(model, value_step)
     value_step[last] = dot(n, it.normal, step) / it.radius
@@ -222,14 +224,14 @@ def take_step(it: Barrier, gap: float) -> bool:
     trust = 1.0 if min(primal, dual_length) > 0.1 else primal * dual_length
     for k in range(count):
         target[k] += centre - trust * slack_step[k] * dual_step[k]
-    _solve(it, trust * primal * primal * inner(model.norm, it.step, it.step) / (2 * it.radius))
+    _solve(it, trust * primal * primal * energy(model.norm, it.step) / (2 * it.radius))
     if not _is_sound(it):
         return False
     share = min(max(0.99, 1 - gap / (it.length * it.gradient)), 0.9999)  # of the way to the boundary
     primal = min(1.0, share * _room(count, slack, slack_step))
     dual_length = min(1.0, share * _room(count, dual, dual_step))
     if it.upper[last] < math.inf:
-        primal = min(primal, model.r_max / math.sqrt(inner(model.norm, it.step, it.step)))
+        primal = min(primal, model.r_max / math.sqrt(energy(model.norm, it.step)))
     axpy(n, primal, it.step, it.x)
     axpy(count, primal, slack_step, slack)
     axpy(count, dual_length, dual_step, dual)

@@ -1,7 +1,8 @@
 """P on the working set's nullspace, in the variables' own coordinates.
 
 Shifted systems are solved by factoring [P + σI, A'; A, -δI], whose inertia is that of the shifted
-operator and one negative pivot for each row.
+operator and one negative pivot for each row. A row of the norm with the weight w has -1/σw on the
+diagonal instead, so that eliminating it adds its part of σC.
 """
 
 import math
@@ -34,6 +35,7 @@ from .projector import Projector, split, switch_to_working_set
 REGULARIZATION = 1e-8  # δ, to 1/‖P + σI‖
 TINY_PIVOT = 1e-12  # to ‖P + σI‖. With rows, a matrix can be far from singular and still have a zero pivot.
 ACCURACY = 1e-14
+NO_MULTIPLIER = 1e-200  # absolute: its inverse must stay finite
 BLIND_BUDGET = 500  # products to try before learning what a factorization costs
 FACTORIZATIONS = 4  # in a typical direct solve
 MAX_CONJUGATE_STEPS = 25
@@ -45,7 +47,7 @@ class SparseOperator(Struct):
     alpha: float  # the matrix that was factored is alpha P + sigma C + shift I
     sigma: float
     shift: float
-    holds_blend: bool  # whether `ldl.K` holds any but P's own entries
+    weight: float  # of P's entries in `ldl.K`
     regularization: float
     secular: Secular
     right_side: Vector
@@ -69,24 +71,31 @@ def analyze_hessian(H: SparseOperator) -> None:
     if H.ldl.size:
         return
     model = H.projector.model
-    analyze(H.ldl, kkt_matrix(model, True), model.n, False, H.projector.memory)
-    H.holds_blend = False
+    analyze(H.ldl, kkt_matrix(model, True, model.size - model.n), model.n, False, H.projector.memory)
+    H.weight = 1.0
 
 
 @kernel
-def blend_couplings(H: SparseOperator, alpha: float, sigma: float) -> None:
-    """Put the off-diagonal entries of alpha P + sigma C in the matrix. P's pattern includes C's."""
-    model, K = H.projector.model, H.ldl.K
-    P, C = model.P, model.norm.coupling
-    is_coupled = sigma != 0 and C.values.size > 0
-    for i in range(model.n if H.holds_blend or is_coupled or alpha != 1 else 0):
-        slot, unread, end = K.starts[i], C.starts[i] if is_coupled else 0, C.starts[i + 1] if is_coupled else 0
+def weigh_hessian(H: SparseOperator, alpha: float) -> None:
+    """Put the off-diagonal entries of alpha P in the matrix."""
+    P, K = H.projector.model.P, H.ldl.K
+    for i in range(H.projector.model.n if alpha != H.weight else 0):
+        slot = K.starts[i]
         for position in range(P.starts[i], P.starts[i + 1]):
             if P.columns[position] != i:
-                shared = unread < end and C.columns[unread] == P.columns[position]
-                K.values[slot] = alpha * P.values[position] + (sigma * C.values[unread] if shared else 0.0)
-                slot, unread = slot + 1, unread + shared
-    H.holds_blend = is_coupled or alpha != 1
+                K.values[slot], slot = alpha * P.values[position], slot + 1
+    H.weight = alpha
+
+
+@kernel
+def switch_on_norm(H: SparseOperator, sigma: float, regularization: float) -> int:
+    """Add the rows' part of sigma C to the matrix. Returns the number of negative pivots that this brings."""
+    model, ldl = H.projector.model, H.ldl
+    count = model.norm.count if abs(sigma) > NO_MULTIPLIER else 0
+    for k in range(count):
+        stiffness = math.copysign(max(abs(sigma) * model.norm.weights[k], NO_MULTIPLIER), sigma)
+        ldl.on[model.linear + k], ldl.diagonal[model.linear + k] = 1, -1 / stiffness - regularization
+    return count if sigma > 0 else 0
 
 
 @implements(apply, SparseOperator)
@@ -113,7 +122,7 @@ def _add_metric(H: SparseOperator, sigma: float, v: Vector, out: Vector) -> None
 @kernel
 def _factor_pencil(H: SparseOperator, alpha: float, sigma: float, shift: float) -> int:
     analyze_hessian(H)
-    blend_couplings(H, alpha, sigma)
+    weigh_hessian(H, alpha)
     ldl, model = H.ldl, H.projector.model
     size = alpha * model.P_norm + abs(sigma) * model.norm.bound + abs(shift)
     size = math.sqrt(size) * math.sqrt(alpha * model.P_norm + abs(sigma) * model.norm.lightest + abs(shift))
@@ -123,8 +132,8 @@ def _factor_pencil(H: SparseOperator, alpha: float, sigma: float, shift: float) 
     for j in range(model.n):
         ldl.diagonal[j] = alpha * model.P_diagonal[j] + sigma * model.norm.diagonal[j] + shift
     fill(model.size - model.n, -H.regularization, ldl.diagonal[model.n :])
-    rows = H.projector.row_count
-    return abs(factor(ldl, model.n, 0.0, TINY_PIVOT * size if rows else 0.0) - rows)
+    rows = H.projector.row_count + switch_on_norm(H, sigma, H.regularization)
+    return abs(factor(ldl, model.n, 0.0, TINY_PIVOT * size if rows or model.norm.count else 0.0) - rows)
 
 
 @implements(factor_shifted, SparseOperator)

@@ -27,6 +27,7 @@ class Projector(Struct):
     row_count: int  # with no working rows there is no need of a factor
     memory: int  # bytes that a factor may take
     ldl: Ldl
+    has_norm_rows: bool  # they join the pattern when they are first live, which is seldom
     regularization: float
     updates_left: int  # 0 if the factor is out of date
     right_side: Vector
@@ -52,7 +53,9 @@ def switch_to_working_set(ldl: Ldl, n: int, side: Signs) -> None:
 @allocating
 def _analyze(projector: Projector) -> None:
     model, ldl = projector.model, projector.ldl
-    analyze(ldl, kkt_matrix(model, False), model.n, True, projector.memory)
+    projector.has_norm_rows = model.live_count > model.linear_live_count
+    rows = (model.size if projector.has_norm_rows else model.linear) - model.n
+    analyze(ldl, kkt_matrix(model, False, rows), model.n, True, projector.memory)
     for j in range(model.n):
         if ldl.row_starts[ldl.place[j]] < ldl.row_starts[ldl.place[j] + 1]:  # it follows one of its rows
             projector.regularization = REGULARIZATION
@@ -61,9 +64,14 @@ def _analyze(projector: Projector) -> None:
 
 
 @kernel
+def _lacks_rows(projector: Projector) -> bool:
+    return projector.model.live_count > projector.model.linear_live_count and not projector.has_norm_rows
+
+
+@kernel
 def refactor(projector: Projector, drop_dependent: bool) -> None:
     ldl, n, side = projector.ldl, projector.model.n, projector.side
-    if ldl.size == 0:
+    if ldl.size == 0 or _lacks_rows(projector):
         _analyze(projector)
     switch_to_working_set(ldl, n, side)
     factor(ldl, n, LEAST_EIGENVALUE + 100 * projector.regularization if drop_dependent else 0.0, 0.0)
@@ -80,6 +88,8 @@ def set_side(projector: Projector, c: int, side: int) -> None:
     is_row = c >= projector.model.n
     projector.side[c] = side
     projector.row_count += (1 if side else -1) if is_row else 0
+    if _lacks_rows(projector):
+        projector.updates_left = 0
     if projector.updates_left > 0:
         joins = (side != 0) == is_row
         stable = switch_on(projector.ldl, c, -1.0 if is_row else 1.0) if joins else switch_off(projector.ldl, c)

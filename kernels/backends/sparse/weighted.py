@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...linalg.cholesky_root import Root, multiply_root, multiply_root_transposed
-from ...model.model import load_hessian
+from ...model.load import load_hessian
 from ...runtime.compiler import allocating, implements, kernel
 from ...runtime.structs import Struct, Vector
 from ...trs.operator import confine, factor_shifted, solve_shifted

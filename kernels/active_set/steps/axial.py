@@ -1,0 +1,78 @@
+"""Straight steps within a cylinder, along directions that the norm ignores.
+
+No multiplier of the norm adds curvature there. So the face's subproblem has no minimizer until the objective has one
+along them, and if nothing blocks the way down, the problem is unbounded.
+"""
+
+from ...backends.face import DOWNHILL, descent_direction, prepare_metric, prepare_operator
+from ...linalg.vectors import dot, norm
+from ...model.model import curvature_scale
+from ...model.norm import is_axial
+from ...runtime.clock import expired
+from ...runtime.compiler import kernel
+from ...runtime.structs import Vector
+from ...trs.operator import factor_pencil
+from ..state.direction import Direction
+from ..state.iterate import Iterate
+from ..state.noise import dual_tolerance
+from ..state.states import Outcome
+from ..state.working_set import WorkingSet, fails_licq, find_radial, hold_norm, release_norm
+from .line import MAX_UNBLOCKED, follow_line
+from .subproblem import Subproblem
+
+AMPLE = 10.0  # to the least-squares multiplier: one that should make the Hessian of the Lagrangian definite
+LEAST_PROXIMAL = 1e-12  # to that Hessian's size: a shift that rounding in a dense factorization cannot undo
+
+
+@kernel
+def _ample_multiplier(working: WorkingSet, it: Iterate) -> float:
+    model, n = it.model, it.model.n
+    mu = model.P_norm / model.norm.bound
+    if not fails_licq(working, it):
+        mu = max(mu, norm(n, it.g) / norm(n, it.normal), abs(dot(n, it.g, it.radial)) / dot(n, it.radial, it.radial))
+    return AMPLE * mu if mu else 1.0
+
+
+@kernel
+def _descend(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, lam: Vector) -> Outcome:
+    """With the norm held. Since that is costly, it goes on past the constraints that it meets."""
+    result = Outcome.UNBLOCKED
+    for _ in range(MAX_UNBLOCKED):
+        if working.face.dimension == 0:
+            break
+        kind = descent_direction(working.face, it.g, dual_tolerance(it), d.u)
+        if not is_axial(it.model.norm, d.u):  # L has rows that only nearly depend on the others
+            break
+        outcome = follow_line(working, it, d, lam, kind != DOWNHILL)
+        if outcome == Outcome.UNBOUNDED or outcome == Outcome.STALLED:
+            return outcome
+        if outcome == Outcome.NEW_FACE:
+            result = outcome
+        elif kind != DOWNHILL or not it.moved:
+            break
+        if working.changes_left < 0 or expired(sub.lanczos.clock):
+            return Outcome.NEW_FACE
+    return result
+
+
+@kernel
+def axial_step(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, lam: Vector) -> Outcome:
+    """Minimize along the axial directions of the face, unless the objective is strictly convex there.
+
+    If flat ones may be left, the subproblem gets a proximal term, which keeps it from being singular.
+    """
+    face, sub.pencil.proximal = working.face, 0.0
+    find_radial(working, it)
+    mu = _ample_multiplier(working, it)
+    shift = max(LEAST_PROXIMAL, 1e-3 * face.dependence) * curvature_scale(it.model, mu)
+    if face.dimension == 0:
+        return Outcome.UNBLOCKED
+    prepare_operator(face)
+    prepare_metric(face)
+    if not fails_licq(working, it) and factor_pencil(face.operator, 1.0, mu, -shift) == 0:
+        return Outcome.UNBLOCKED
+    hold_norm(working)
+    sub.pencil.proximal = shift / AMPLE if face.dimension else 0.0
+    outcome = _descend(working, it, d, sub, lam)
+    release_norm(working)
+    return outcome

@@ -1,0 +1,105 @@
+"""Loading the caller's objective and linear constraints into the model. The order is rows, norm, vectors."""
+
+import math
+
+from ..linalg.matrices import diagonal_entry, scale_symmetric
+from ..linalg.survey import gershgorin
+from ..linalg.vectors import largest
+from ..problem.data import Problem, as_limit, caller_row
+from ..problem.tolerances import EMPTY_ROW, INFINITY, OVERSTEP, RELAXATION
+from ..runtime.compiler import kernel
+from ..runtime.structs import unsigned
+from .load_norm import load_radii
+from .model import NONE, Model
+from .rows import store_row, survey_row
+
+
+@kernel
+def load_hessian(model: Model) -> None:
+    scale_symmetric(model.problem.P, model.scaling.cost, model.scaling.units, model.P)
+    model.P_lowest, model.P_norm = gershgorin(model.P, model.n)
+    for j in range(model.n):
+        model.P_diagonal[j] = diagonal_entry(model.P, j)
+
+
+@kernel
+def load_rows(model: Model) -> None:
+    n, units = model.n, model.scaling.units
+    for j in range(n):
+        model.weight[j] = units[j]
+    model.live_count = 0
+    for row in range(model.linear - n):
+        source, i = caller_row(model.problem, row)
+        count, column, total = survey_row(source, i, units)
+        model.column[row] = column if count == 1 else NONE
+        if count > 1:
+            model.live[model.live_count] = row
+            model.live_count += 1
+        model.weight[n + row] = total
+        store_row(model.A, row, source, i, 1 / total if count > 1 else 0.0, units)
+    model.linear_live_count = model.live_count
+
+
+@kernel
+def load_q(model: Model) -> None:
+    problem, scaling, q, units = model.problem, model.scaling, model.q, model.weight
+    for j in range(model.n):
+        q[j] = scaling.cost * units[j] * problem.q[j]
+
+
+@kernel
+def load_vectors(model: Model) -> None:
+    """Read q, the right-hand sides, the bounds and the radii."""
+    problem, n = model.problem, model.n
+    lower, upper, lb, ub, b = model.lower, model.upper, problem.lb, problem.ub, problem.b
+    lower_source, upper_source, weights, columns = model.lower_source, model.upper_source, model.weight, model.column
+    load_q(model)
+    model.conflict = NONE
+    for j in range(n):
+        lower[j] = as_limit(lb[j]) / weights[j] if lb.size else -math.inf
+        upper[j] = as_limit(ub[j]) / weights[j] if ub.size else math.inf
+        lower_source[j] = upper_source[j] = j
+    for row in range(model.linear - n):
+        c, j = n + row, columns[row]
+        high = as_limit(b[row]) if row < b.size else problem.b_eq[row - b.size]
+        low = -math.inf if row < b.size else high
+        weight = weights[c]
+        lower[c], upper[c] = -math.inf, math.inf
+        if high == -math.inf or (weight == 0 and not low <= 0 <= high and not is_negligible_limit(problem, high)):
+            model.conflict = c
+        elif j != NONE:
+            bound, k = high / weight, unsigned(j)
+            if (weight < 0 or row >= b.size) and bound > lower[k]:
+                lower[k], lower_source[k] = bound, c
+            if (weight > 0 or row >= b.size) and bound < upper[k]:
+                upper[k], upper_source[k] = bound, c
+        elif weight != 0:
+            lower[c], upper[c] = low / weight, high / weight
+    load_radii(model)
+    for j in range(n):
+        if lower[j] == math.inf or upper[j] == -math.inf:
+            model.conflict = j
+        elif lower[j] > upper[j]:
+            _reconcile_bounds(model, j)
+
+
+@kernel
+def is_negligible_limit(problem: Problem, limit: float) -> bool:
+    """Whether the limit of a zero row, which has no scale of its own, is nothing beside the others."""
+    others = largest(problem.b_eq.size, problem.b_eq)
+    for value in problem.b:
+        others = max(others, abs(value) if abs(value) < INFINITY else 0.0)
+    return abs(limit) <= EMPTY_ROW * min(others, 1.0)
+
+
+@kernel
+def _reconcile_bounds(model: Model, j: int) -> None:
+    """Bounds may cross by what the check allows a row. The caller's own lb and ub hold exactly."""
+    low, high = model.lower[j], model.upper[j]
+    own_low, own_high = model.lower_source[j] == j, model.upper_source[j] == j
+    if (own_low and own_high) or low - high > max(RELAXATION * model.tol, OVERSTEP) * abs(low):
+        model.conflict = j
+        return
+    value, problem = low if own_low else high, model.problem
+    value = max(value, problem.lb[j] / model.weight[j]) if problem.lb.size else value
+    model.lower[j] = model.upper[j] = value

@@ -1,0 +1,60 @@
+"""Reading a caller's row, and storing it in the model's units."""
+
+import math
+from typing import Any
+
+from ..linalg.matrices import Csr, element, span
+from ..linalg.vectors import fill
+from ..runtime.compiler import generic, implements, kernel
+from ..runtime.structs import Vector, signed
+
+
+@generic
+def store_row(M: Any, row: int, source: Any, i: int, factor: float, units: Vector) -> None:
+    """Store factor times row i of the source, in these units. Rows come in order, and a zero factor skips one."""
+    start, stop = span(source, i)
+    if factor != 0:
+        fill(M.shape[1] if signed(stop - start) < M.shape[1] else 0, 0.0, M[row])
+        for position in range(start, stop):
+            j, value = element(source, i, position)
+            M[row, j] = factor * units[j] * value
+
+
+@implements(store_row, Csr)
+@kernel
+def _store_sparse_row(M: Csr, row: int, source: Csr, i: int, factor: float, units: Vector) -> None:
+    slot = M.starts[row]
+    if factor != 0:
+        for position in range(source.starts[i], source.starts[i + 1]):
+            j = M.columns[slot] = source.columns[position]
+            M.values[slot] = factor * units[j] * source.values[position]
+            slot += 1
+    M.starts[row + 1] = slot
+
+
+@kernel
+def survey_row(M: Any, i: int, units: Vector) -> tuple[int, int, float]:
+    """A row's count of nonzeros. With one, its column and value follow, and with more, its length is last."""
+    count = columns = 0
+    total = squares = 0.0
+    start, stop = span(M, i)
+    for position in range(start, stop):
+        j, value = element(M, i, position)
+        count += value != 0
+        columns += signed(j) if value != 0 else 0
+        total += value * units[j]
+        squares += (value * units[j]) ** 2
+    if count > 1:
+        total = math.sqrt(squares) if 1e-280 < squares < 1e280 else _extreme_length(M, i, units)
+    return count, columns, total
+
+
+@kernel
+def _extreme_length(M: Any, i: int, units: Vector) -> float:
+    """The length of a row whose squares overflow or underflow."""
+    length = 0.0
+    start, stop = span(M, i)
+    for position in range(start, stop):
+        j, value = element(M, i, position)
+        length = math.hypot(length, value * units[j])
+    return length
