@@ -9,7 +9,8 @@ Where C is singular a sphere is a cylinder, and the directions that the norm ign
 
 from typing import Any
 
-from ..linalg.matrices import row_axpy, row_axpy_size, row_dot, row_dot_and_size
+from ..linalg.long_rows import long_axpy, long_dot, long_dot_and_size
+from ..linalg.matrices import row_axpy_size
 from ..linalg.vectors import dot
 from ..problem.tolerances import FEASIBLE
 from ..runtime.compiler import kernel
@@ -44,7 +45,7 @@ def add_weighed(norm: Norm, alpha: float, v: Vector, out: Vector) -> None:
         out[j] += alpha * diagonal[j] * v[j]
     for k in range(norm.count):
         row = norm.first_row + k
-        row_axpy(norm.A, row, alpha * norm.weights[k] * row_dot(norm.A, row, v), out)
+        long_axpy(norm.A, row, alpha * norm.weights[k] * long_dot(norm.A, row, v), out)
 
 
 @kernel
@@ -56,7 +57,7 @@ def inner(norm: Norm, u: Vector, v: Vector) -> float:
     for j in range(diagonal.size):
         total += u[j] * diagonal[j] * v[j]
     for k in range(norm.count):
-        total += norm.weights[k] * row_dot(norm.A, norm.first_row + k, u) * row_dot(norm.A, norm.first_row + k, v)
+        total += norm.weights[k] * long_dot(norm.A, norm.first_row + k, u) * long_dot(norm.A, norm.first_row + k, v)
     return total
 
 
@@ -69,7 +70,7 @@ def energy(norm: Norm, u: Vector) -> float:
     for j in range(diagonal.size):
         total += u[j] * diagonal[j] * u[j]
     for k in range(norm.count):
-        total += norm.weights[k] * row_dot(norm.A, norm.first_row + k, u) ** 2
+        total += norm.weights[k] * long_dot(norm.A, norm.first_row + k, u) ** 2
     return total
 
 
@@ -82,7 +83,7 @@ def is_axial(norm: Norm, u: Vector) -> bool:
         if norm.diagonal[j] and u[j] * u[j] > allowed:
             return False
     for k in range(norm.count):
-        if row_dot(norm.A, norm.first_row + k, u) ** 2 > allowed:
+        if long_dot(norm.A, norm.first_row + k, u) ** 2 > allowed:
             return False
     return True
 
@@ -98,10 +99,10 @@ def normal_at(norm: Norm, x: Vector, normal: Vector) -> tuple[float, float]:
         squared += normal[j] * offset
         terms += abs(normal[j]) * max(abs(offset), abs(x[j]))
     for k in range(norm.count):
-        value, size = row_dot_and_size(norm.A, norm.first_row + k, x)
+        value, size = long_dot_and_size(norm.A, norm.first_row + k, x)
         offset = value - norm.targets[k]
         weighed = norm.weights[k] * offset
-        row_axpy(norm.A, norm.first_row + k, weighed, normal)
+        long_axpy(norm.A, norm.first_row + k, weighed, normal)
         squared += weighed * offset
         terms += abs(weighed) * max(abs(offset), size)
     return squared, terms
@@ -114,5 +115,5 @@ def add_normal_terms(norm: Norm, weight: float, x: Vector, terms: Vector) -> Non
     for j in range(diagonal.size):
         terms[j] += weight * diagonal[j] * (abs(x[j]) + abs(center[j]))
     for k in range(norm.count):
-        size = row_dot_and_size(norm.A, norm.first_row + k, x)[1] + abs(norm.targets[k])
+        size = long_dot_and_size(norm.A, norm.first_row + k, x)[1] + abs(norm.targets[k])
         row_axpy_size(norm.A, norm.first_row + k, weight * norm.weights[k] * size, terms)

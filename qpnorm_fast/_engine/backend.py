@@ -27,7 +27,8 @@ def is_sparse(data: Data, norm: Norm, backend: str) -> bool:
     if n <= LARGEST_ALWAYS_DENSE and rows < 1 << 20:
         return False
     nonzeros = count_nonzeros(data.P) + count_nonzeros(data.A) + count_nonzeros(data.A_eq) + norm.long_entries
-    return nonzeros <= DENSEST_SPARSE * n * (n + min(rows, 2 * n)) or dense_bytes(data, norm) > memory_limit()
+    densest = DENSEST_SPARSE * (1.5 if norm.long_rows else 1.0)  # the dense back end then reduces C as well as P
+    return nonzeros <= densest * n * (n + min(rows, 2 * n)) or dense_bytes(data, norm) > memory_limit()
 
 
 def _kernel_data(data: Data, sparse: bool) -> tuple[Any, ...]:

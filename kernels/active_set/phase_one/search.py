@@ -27,6 +27,7 @@ WARM_PUSH = 0.3  # the same after new data, which can move the face a long way
 
 
 class PhaseOne(Struct):
+    is_outside: bool  # whether the search has missed the ball, and is going back to the polyhedron
     is_entering: bool  # whether x is in the polyhedron, and on its way into the ball
     restarts: int  # of the climb towards the inner sphere
     farthest: float  # the greatest ‖x‖ in this climb
@@ -60,7 +61,7 @@ def begin_phase_one(working: WorkingSet, it: Iterate, near: Nearest, phase: Phas
     if not 0 < sphere_radius(it) < math.inf:
         it.sphere = 0
     longest, it.feasible = it.longest, False
-    phase.is_entering, phase.restarts, phase.farthest = False, 0, 0.0
+    phase.is_outside, phase.is_entering, phase.restarts, phase.farthest = False, False, 0, 0.0
     if model.conflict != NONE:
         return
     it.feasible = _is_feasible(working, it)
@@ -112,7 +113,7 @@ def _aim_outwards(working: WorkingSet, near: Nearest, phase: PhaseOne) -> None:
 @kernel
 def _search(working: WorkingSet, it: Iterate, d: Direction, near: Nearest, phase: PhaseOne) -> Outcome:
     model, p = it.model, near.projection
-    if not phase.is_entering:
+    if not (phase.is_outside or phase.is_entering):
         outcome = find_nearest(working, it, near, True)
         if outcome == Outcome.FEASIBLE or outcome == Outcome.DEGENERATE:
             move_to_nearest(working, it, near)
@@ -121,14 +122,14 @@ def _search(working: WorkingSet, it: Iterate, d: Direction, near: Nearest, phase
             return outcome
         if normal_at(model.norm, p.point, phase._work)[0] < model.r_max**2:
             return outcome
-        near.multiplier = 0.0  # the last targets were far off
-        copy(model.n, near.goal, p.target)
+        near.multiplier, phase.is_outside = 0.0, True
+        copy(model.n, near.goal, p.target)  # the last targets were far off
+    if phase.is_outside:
         outcome = project_on_polyhedron(working, it, p, False)
+        phase.is_outside = outcome == Outcome.OUT_OF_TIME
         if outcome != Outcome.FEASIBLE:
-            near.trials = 0
             return outcome
         copy(model.n, p.point, it.x)
-        phase.is_entering = True
     outcome = enter_ball(working, it, d, near)
     phase.is_entering = outcome == Outcome.OUT_OF_TIME or outcome == Outcome.MANY_CHANGES
     it.feasible = outcome == Outcome.FEASIBLE

@@ -198,7 +198,7 @@ def _search_along_normal(working: WorkingSet, it: Iterate, near: Nearest, may_gi
         share = dot(n, path, path) / dot(n, near.outward, near.outward)
         moves = share > (0.1 * DENSE_DEPENDENT) ** 2
         is_tangent = moves and share <= (10 * TANGENT) ** 2 and b * b - a * excess <= a * (TANGENT * near.r_high) ** 2
-        noise = SPHERE_SLACK * terms + ROUNDING * largest(n, p.target) * largest(n, normal)
+        noise = SPHERE_SLACK * terms + min(ROUNDING * largest(n, p.target) * largest(n, normal), FEASIBLE * terms)
         if abs(excess) <= (noise if moves else 100 * noise) and not is_tangent:
             return Outcome.FEASIBLE
         if excess > 0 or is_tangent:

@@ -21,7 +21,6 @@ from .line import MAX_UNBLOCKED, follow_line
 from .subproblem import Subproblem
 
 AMPLE = 10.0  # to the least-squares multiplier: one that should make the Hessian of the Lagrangian definite
-LEAST_PROXIMAL = 1e-12  # to that Hessian's size: a shift that rounding in a dense factorization cannot undo
 
 
 @kernel
@@ -64,7 +63,7 @@ def axial_step(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, 
     face, sub.pencil.proximal = working.face, 0.0
     find_radial(working, it)
     mu = _ample_multiplier(working, it)
-    shift = max(LEAST_PROXIMAL, 1e-3 * face.dependence) * curvature_scale(it.model, mu)
+    shift = face.dependence * curvature_scale(it.model, mu)  # more than the rounding in this back end's factors
     if face.dimension == 0:
         return Outcome.UNBLOCKED
     prepare_operator(face)

@@ -1,7 +1,8 @@
 """A guess of the working set from products alone: an augmented Lagrangian, minimized by L-BFGS.
 
-The norm constraint is kept exactly, by projection. The work is bound by memory traffic, and a hint
-needs few digits, so it runs on 16-bit copies of the matrices, scaled to unit radius and unit gradient.
+A norm with a centre is kept exactly, by projection. One with none is a penalty like the rows', and the last.
+The work is bound by memory traffic, and a hint needs few digits, so it runs on 16-bit copies of the matrices,
+scaled to unit radius and unit gradient.
 """
 
 import math
@@ -13,7 +14,7 @@ from ...linalg.coarse import Coarse, add_row, dot_four_rows, make_coarse, store_
 from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, combine, copy, dot, fill, fill_random, norm, normalize, scale
 from ...model.model import Model, ball_length, extend
-from ...model.norm import add_weighed, energy
+from ...model.norm import add_weighed, energy, normal_at
 from ...model.typical import binds_soon
 from ...runtime.clock import Clock, expired
 from ...runtime.compiler import allocating, implements, kernel
@@ -65,6 +66,9 @@ class Penalty(Struct):
     steps: int
     violation: float  # the last to have halved
     stale_updates: int
+    norm_slope: float  # a typical one, if the norm is a penalty, and else 0
+    _point: Vector
+    _normal: Vector
 
 
 @allocating
@@ -73,10 +77,11 @@ def make_penalty(model: Model) -> Penalty:
     if n >= SMALLEST_ORDER:
         guess.P, guess.A = make_coarse(n, n), make_coarse(model.size - n, n)
         guess.single, guess.row_sum = np.empty(n, np.float32), np.empty(n, np.float32)
-        guess.lam, guess.trial_lam = np.empty(model.size), np.empty(model.size)
+        guess.lam, guess.trial_lam = np.empty(model.size + 1), np.empty(model.size + 1)
         guess.z, guess.g, guess.direction = np.empty(n), np.empty(n), np.empty(n)
         guess.previous_z, guess.previous_g = np.empty(n), np.empty(n)
         guess.moves, guess.changes = np.empty((MEMORY, n)), np.empty((MEMORY, n))
+        guess._point, guess._normal = np.empty(n), np.empty(n)
         guess.origin, guess.linear = np.zeros(model.size), np.empty(n)
         guess.products, guess.weights = np.empty(MEMORY), np.empty(MEMORY)
     return guess
@@ -97,6 +102,18 @@ def _multiply_by_hessian(guess: Penalty, z: Vector, out: Vector) -> None:
         values = dot_four_rows(guess.P, i, n - 1, guess.single)
         for k in range(min(4, n - i)):
             out[i + k] = values[k]
+
+
+@kernel
+def _penalize_norm(guess: Penalty) -> None:
+    model, last, stiffness = guess.model, guess.model.size, guess.penalty / guess.length / guess.norm_slope
+    combine(model.n, guess.length, guess.z, 1.0, guess.origin, guess._point)
+    distance = math.sqrt(normal_at(model.norm, guess._point, guess._normal)[0])
+    shifted = guess.lam[last] + stiffness * distance
+    least = stiffness * model.r_min if model.r_min else -math.inf
+    guess.trial_lam[last] = shifted - min(max(shifted, least), stiffness * model.r_max)
+    guess.mu = guess.trial_lam[last] / (guess.norm_slope * distance) * guess.length if distance else 0.0
+    axpy(model.n, guess.mu / guess.length, guess._normal, guess.g)
 
 
 @kernel
@@ -122,6 +139,9 @@ def _evaluate(guess: Penalty) -> None:
         shifted = lam[j] + penalty * z[j]
         trial[j] = shifted - min(max(shifted, stiffness * (lower[j] - origin[j])), stiffness * (upper[j] - origin[j]))
         g[j] += inverse_scale * q[j] + row_sum[j] + trial[j]
+    if guess.norm_slope:
+        _penalize_norm(guess)
+        return
     squared = energy(model.norm, z)
     mu, radius = -dot(n, g, z) / squared, math.sqrt(squared) * guess.length
     pressed = (mu > 0 and radius >= (1 - 1e-9) * guess.r_max) or (mu < 0 and radius <= (1 + 1e-9) * guess.r_min)
@@ -133,6 +153,8 @@ def _evaluate(guess: Penalty) -> None:
 def _retract(guess: Penalty, mu: float) -> None:
     """Bring z within the spheres, or onto the one that mu presses on."""
     model = guess.model
+    if guess.norm_slope:
+        return
     radius = math.sqrt(energy(model.norm, guess.z)) * guess.length
     wanted = guess.r_max if mu > 0 else guess.r_min if mu < 0 else min(max(radius, guess.r_min), guess.r_max)
     if wanted != radius:
@@ -157,8 +179,8 @@ def _begin(guess: Penalty, x: Vector) -> None:
     combine(n, 1.0, x, -1.0, guess.origin, guess.g)
     fill_random(n, 1, z)  # a little of it, as x may be 0 or a saddle
     combine(n, 1 / guess.length, guess.g, 1e-3 / math.sqrt(n), z, z)
-    fill(model.size, 0.0, guess.lam)
-    fill(model.size, 0.0, guess.trial_lam)
+    fill(model.size + 1, 0.0, guess.lam)
+    fill(model.size + 1, 0.0, guess.trial_lam)
     guess.penalty, guess.violation, guess.pairs = FIRST_PENALTY, math.inf, 0
     guess.stale_updates, guess.step_scale = 0, 0.3 / guess.penalty
     _retract(guess, 0.0)
@@ -178,6 +200,10 @@ def _start_guess(guess: Penalty, x: Vector) -> None:
     guess.length = ball_length(model, model.r_max)
     keeps_ball = binds_soon(model)
     keeps_norm = keeps_ball or model.r_min > 0
+    guess.norm_slope = 0.0
+    if not model.norm.is_centered and (model.r_min > 0 or model.r_max < math.inf):
+        guess.norm_slope = math.sqrt(model.norm.trace / min(n, model.norm.count + n * model.norm.is_definite))
+        guess.length = ball_length(model, model.r_max + math.sqrt(normal_at(model.norm, model.norm.center, z)[0]))
     guess.r_min, guess.r_max = model.r_min, model.r_max if keeps_norm else math.inf
     for j in range(n):
         origin[j] = model.norm.center[j] if keeps_norm else min(max(0.0, model.lower[j]), model.upper[j])
@@ -264,14 +290,14 @@ def _step(guess: Penalty) -> None:
 @kernel
 def _multiplier_change(guess: Penalty) -> float:
     total, lam, trial = 0.0, guess.lam, guess.trial_lam
-    for c in range(guess.model.size):
+    for c in range(guess.model.size + 1):
         total += (trial[c] - lam[c]) ** 2
     return math.sqrt(total)
 
 
 @kernel
 def _update_multipliers(guess: Penalty, change: float) -> None:
-    copy(guess.model.size, guess.trial_lam, guess.lam)
+    copy(guess.model.size + 1, guess.trial_lam, guess.lam)
     guess.stale_updates += 1
     violation = change / guess.penalty
     if violation <= guess.violation / 2 or guess.stale_updates == STALE_UPDATES:

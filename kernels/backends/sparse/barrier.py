@@ -231,7 +231,8 @@ def take_step(it: Barrier, gap: float) -> bool:
     primal = min(1.0, share * _room(count, slack, slack_step))
     dual_length = min(1.0, share * _room(count, dual, dual_step))
     if it.upper[last] < math.inf:
-        primal = min(primal, model.r_max / math.sqrt(energy(model.norm, it.step)))
+        reach = max(model.r_max, math.sqrt(2 * it.radius * it.x[last]))  # the way back into the ball may be longer
+        primal = min(primal, reach / math.sqrt(energy(model.norm, it.step)))
     axpy(n, primal, it.step, it.x)
     axpy(count, primal, slack_step, slack)
     axpy(count, dual_length, dual_step, dual)

@@ -33,7 +33,14 @@ CLEAR = 1e3  # the ratio of scaled multiplier and slack that settles whether a c
 @implements(changes_before_guess, Barrier)
 @kernel
 def _changes_before_guess(it: Barrier, warm: bool) -> int:
-    return 40 if it.model.n < 40 else 12 if warm else 0
+    """Where the norm has rows, a first step costs as much as several of the guess, and a cold one is seldom the last."""
+    model = it.model
+    if model.n < 40 or warm:
+        return 40 if model.n < 40 else 12
+    for c in range(model.linear if model.norm.count else 0):
+        if model.lower[c] < model.upper[c] and min(abs(model.lower[c]), abs(model.upper[c])) < math.inf:
+            return -1
+    return 0
 
 
 @kernel
