@@ -70,6 +70,8 @@ def assert_optimal(problem, result, tol=1e-9):
     normal = norm_and_normal(p, x)[1]
     residual = p.P @ x + p.q + p.A.T @ result.lam_ineq + p.A_eq.T @ result.lam_eq + result.lam_box + mu * normal
     pull = abs(p.A.T) @ result.lam_ineq + abs(p.A_eq.T) @ abs(result.lam_eq)
+    if problem.get("norm_map") is not None:
+        pull += abs(mu) * abs(p.L.T) @ (abs(p.L) @ abs(x - p.center) + abs(p.g))
     assert abs(residual).max() <= tol * max(1, (abs(p.P) @ abs(x) + abs(p.q)).max(), 1e-4 * pull.max())
     assert (result.lam_ineq >= 0).all()
     slack = _slacks(p, x)
@@ -77,7 +79,9 @@ def assert_optimal(problem, result, tol=1e-9):
     assert abs(result.fun - objective(problem, x)) <= 1e-12 * (abs(x) @ (abs(p.P) @ abs(x) + abs(p.q)))
 
     identity = np.eye(x.size)
-    normals = np.vstack([np.vstack([p.A, identity, identity, normal, normal])[slack <= 1e-8], p.A_eq])
+    normals = np.vstack(
+        [np.vstack([p.A, identity, identity, normal, normal])[slack <= 1e-8], p.A_eq, p.C * (p.r_max == 0)]
+    )
     lengths = np.linalg.norm(normals, axis=1)
     normals = normals[lengths > 0] / lengths[lengths > 0, None]
     Z = scipy.linalg.null_space(normals) if normals.size else identity

@@ -8,7 +8,7 @@ import numpy as np
 from ..linalg.matrices import row_axpy, row_axpy_and_size, row_axpy_size, row_dot, row_dot_and_size
 from ..linalg.vectors import largest
 from ..problem.data import as_limit, map_rows
-from ..problem.tolerances import CANCELLATION_ERROR, INFINITY
+from ..problem.tolerances import CANCELLATION_ERROR, INFINITY, SHARED
 from ..runtime.compiler import allocating, kernel
 from ..runtime.structs import Integers, Matrix, Struct, Vector, unsigned
 from .answer import FUN, HEAD, MU, mu_unit
@@ -154,8 +154,9 @@ def _measure_norm(it: Check, model: Model, x: Vector, mu: float) -> float:
     distance = math.sqrt(squared)
     miss = _limit_error(distance, weight * problem.r_min, weight * as_limit(problem.r_max), mu)
     terms = max(terms / distance, distance) if distance else 0.0
-    if model.norm.is_fixed:  # it stands for equalities, which may claim the rounding in x
-        terms = max(terms, math.sqrt(model.norm.bound) * largest(model.n, it.x))
+    if model.norm.is_fixed:  # it stands for equalities, and is judged as rows are
+        terms = max(terms, SHARED * math.sqrt(model.norm.bound) * largest(model.n, it.x))
+        return miss / terms if miss else 0.0
     return relative_error(miss, terms, distance)
 
 

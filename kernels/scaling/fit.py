@@ -1,8 +1,8 @@
 """Units that are fitted to all the data, by a `LogFit`.
 
 Unlike Ruiz's method, it ends at the same scaled problem whatever units it was given. A few entries from each row
-and column stand for all, so that a dense matrix costs little. The nodes are the variables, the rows, then one that
-lets q be larger or smaller than Px, one for the objective's weight, and the ground.
+and column stand for all, so that a dense matrix costs little. The nodes are the variables, the rows, the norm, one
+that lets q be larger or smaller than Px, one for the objective's weight, and the ground.
 """
 
 import math
@@ -14,6 +14,7 @@ from ..linalg.disjoint_sets import find, join
 from ..linalg.matrices import element, span
 from ..linalg.vectors import copy, fill
 from ..problem.data import Problem, caller_row, informative_limit, informative_radius, norm_diagonal
+from ..problem.tolerances import INFINITY
 from ..runtime.compiler import allocating, kernel
 from ..runtime.structs import Integers, Signs, Struct, Vector, signed
 from .logfit import LogFit, add_term, log2, make_log_fit, misfit, refine
@@ -35,7 +36,8 @@ HEAVIEST = 8.0  # the most by which mu C may outweigh the rest of the Hessian
 
 class UnitFit(Struct):
     terms: LogFit
-    slope: int  # the first node after the rows
+    norm: int  # the first node after the rows
+    slope: int
     cost: int
     ground: int
     roots: Vector  # of P's diagonal
@@ -54,9 +56,9 @@ def reserve_fit(it: UnitFit, problem: Problem) -> None:
     if it.roots.size:
         return
     n, rows = problem.q.size, problem.b.size + problem.b_eq.size
-    nodes = n + rows + 3
-    it.terms = make_log_fit(nodes, (3 * SAMPLES + 4) * n + (SAMPLES + 1) * rows)
-    it.slope, it.cost, it.ground = n + rows, n + rows + 1, n + rows + 2
+    nodes = n + rows + 4
+    it.terms = make_log_fit(nodes, (3 * SAMPLES + 4) * n + (SAMPLES + 1) * rows + 1)
+    it.norm, it.slope, it.cost, it.ground = n + rows, n + rows + 1, n + rows + 2, n + rows + 3
     vectors, integers, flags = np.empty((2, n)), np.empty((2, nodes), np.int64), np.empty((3, nodes), np.int8)
     it.roots, it.floors, it.parts, it.sampled = vectors[0], vectors[1], integers[0], integers[1][:n]
     it.known, it.seeded, it.explained = flags[0], flags[1], flags[2]
@@ -106,7 +108,7 @@ def _is_explained(it: UnitFit, P: Any, i: int) -> bool:
 def _add_matrices(it: UnitFit, problem: Problem, diagonal: Vector) -> None:
     n = diagonal.size
     _begin_sampling(it)
-    for node in range(n, it.slope):
+    for node in range(n, it.norm):
         M, i = caller_row(problem, node - n)
         _sample_row(it, M, i, node, False)
     for j in range(n):
@@ -135,13 +137,24 @@ def _add_vectors(it: UnitFit, problem: Problem) -> None:
             add_term(terms, j, ground, ground, -log2(bound), VECTOR_WEIGHT)
         if problem.q[j] != 0:
             add_term(terms, j, it.slope, it.cost, log2(problem.q[j]), VECTOR_WEIGHT)
-    for row in range(it.slope - n):
+    for row in range(it.norm - n):
         limit = informative_limit(problem.b[row]) if row < m else problem.b_eq[row - m]
         if limit != 0:
             add_term(terms, n + row, ground, ground, log2(limit), VECTOR_WEIGHT)
-    for j in range(n if radius else 0):
+    for j in range(0 if problem.is_coupled or not radius else n):
         if norm_diagonal(problem, j):
             add_term(terms, j, ground, ground, log2(norm_diagonal(problem, j)) / 2 - log2(radius), SLIGHT_WEIGHT)
+
+
+@kernel
+def _add_coupled_norm(it: UnitFit, problem: Problem) -> None:
+    """Its columns can cancel, so the radius limits no one variable. It is like a row that holds their lengths."""
+    radius = informative_radius(problem)
+    for j in range(problem.q.size):
+        if problem.norm_diagonal[j]:
+            add_term(it.terms, j, it.norm, it.ground, log2(problem.norm_diagonal[j]) / 2, SLIGHT_WEIGHT)
+    if radius:
+        add_term(it.terms, it.norm, it.ground, it.ground, log2(radius), SLIGHT_WEIGHT / 16)
 
 
 @kernel
@@ -265,7 +278,7 @@ def _raise_floors(it: UnitFit) -> None:
     fill(floors.size, -math.inf, floors)
     for k in range(terms.count):
         j, other = terms.nodes[3 * k], terms.nodes[3 * k + 1]
-        if other < it.slope and other != j:
+        if other < it.norm and other != j:
             floors[j] = max(floors[j], min(misfit(terms, k), 0.0) - NEGLIGIBLE)
 
 
@@ -304,6 +317,8 @@ def fit_units(it: UnitFit, problem: Problem, diagonal: Vector, exponents: Vector
         terms.count = 0
         _add_vectors(it, problem)
         _add_matrices(it, problem, diagonal)
+        if problem.is_coupled and (problem.r_min > 0 or problem.r_max < INFINITY):
+            _add_coupled_norm(it, problem)
         if round_number == 0:
             _find_parts(it)
             _estimate(it, problem, diagonal)

@@ -6,9 +6,9 @@ If the two do not meet, that yields the proof.
 import math
 
 from ...backends.face import from_face, prepare_metric, prepare_operator, to_face
-from ...linalg.vectors import axpy, combine, dot, fill, scale
+from ...linalg.vectors import axpy, combine, dot, fill, norm, scale
 from ...model.model import extend_off_face
-from ...model.norm import add_normal_terms, energy
+from ...model.norm import add_normal_terms, add_weighed, energy
 from ...problem.data import norm_diagonal
 from ...problem.tolerances import CANCELLATION_ERROR, DENSE_DEPENDENT, PROGRESS, RELAXATION, ROUNDING, SPHERE_SLACK
 from ...runtime.clock import expired
@@ -20,9 +20,30 @@ from ..projection.polyhedron import Projection, project_on_polyhedron
 from ..state.direction import Direction, add_blocking_constraint
 from ..state.iterate import Iterate, measure_norm
 from ..state.states import Outcome
-from ..state.working_set import WorkingSet, forget_dependent, remove_drift
+from ..state.working_set import WorkingSet, drop_constraint, forget_dependent, remove_drift
 
 LIGHTEST = 4e-12  # to ‖C‖: a shift that keeps the norm's Hessian definite in either back end
+
+
+@kernel
+def _steps_along(it: Iterate, u: Vector) -> tuple[float, float]:
+    """The multiples of u that reach the sphere, or infinity, and the least norm."""
+    model = it.model
+    excess, a, b = it.squared - model.r_max**2, energy(model.norm, u), -dot(model.n, it.normal, u)
+    if not (b > 0 and b * b > ROUNDING**2 * a * it.squared_terms):
+        return math.inf, 0.0
+    return excess / (b + math.sqrt(b * b - a * excess)) if b * b >= a * excess else math.inf, b / a
+
+
+@kernel
+def _is_rounding(it: Iterate, u: Vector, terms: Vector) -> bool:
+    """Whether a cylinder's slope along u is. Then it says nothing about how far to go."""
+    n = it.model.n
+    if it.model.norm.is_definite:
+        return False
+    fill(n, 0.0, terms)
+    add_normal_terms(it.model.norm, CANCELLATION_ERROR, it.x, terms)
+    return abs(dot(n, it.normal, u)) <= norm(n, terms) * norm(n, u)
 
 
 @kernel
@@ -37,18 +58,34 @@ def _step_inwards(working: WorkingSet, it: Iterate, d: Direction) -> bool:
     to_face(face, it.normal, u)
     solve_shifted(face.operator, u, d.v)
     from_face(face, d.v, u)
+    if not model.norm.is_definite:  # the shift has turned rounding into a long axial step, which this removes
+        fill(model.n, 0.0, d.v)
+        add_weighed(model.norm, 1.0, u, d.v)
+        to_face(face, d.v, u)
+        solve_shifted(face.operator, u, d.v)
+        from_face(face, d.v, u)
     scale(model.n, -1.0, u)
-    excess, a, b = it.squared - model.r_max**2, energy(model.norm, u), -dot(model.n, it.normal, u)
-    if not b * b > ROUNDING**2 * a * it.squared_terms:
+    to_sphere, to_least = _steps_along(it, u)
+    if not 0 < to_least < math.inf:
         return False
-    crosses = b * b >= a * excess
+    if _is_rounding(it, u, d.v):
+        to_sphere, to_least = math.inf, min(to_least, 1.0)
     extend_off_face(model, working.side, u)
-    c, step = add_blocking_constraint(
-        working, it, u, excess / (b + math.sqrt(b * b - a * excess)) if crosses else b / a
-    )
+    c, step = add_blocking_constraint(working, it, u, min(to_sphere, to_least))
     axpy(model.n, step, u, it.x)
-    it.sphere = int(crosses and c < 0)
+    it.sphere = int(to_sphere < math.inf and c < 0)
     return c >= 0
+
+
+@kernel
+def _follow_projection(working: WorkingSet, it: Iterate, p: Projection) -> None:
+    """Take the projected step, but not past the sphere."""
+    step, side = min(_steps_along(it, p.point)[0], 1.0), working.side
+    axpy(it.model.n, step, p.point, it.x)
+    it.sphere = int(step < 1)
+    for c in range(it.model.size if it.sphere else 0):
+        if side[c] and (p.upper[c] if side[c] > 0 else p.lower[c]) != 0:  # it was not reached
+            drop_constraint(working, c)
 
 
 @kernel
@@ -57,15 +94,15 @@ def _least_squared_norm(working: WorkingSet, it: Iterate, p: Projection, rate: f
 
     As with any rows, a combination of L's that is nearly nothing counts as nothing.
     """
-    model, norm, side, bound = it.model, it.model.norm, working.side, it.squared
+    model, C, side, bound = it.model, it.model.norm, working.side, it.squared
     fill(model.n, 0.0, terms)
-    add_normal_terms(norm, CANCELLATION_ERROR, it.x, terms)
+    add_normal_terms(C, CANCELLATION_ERROR, it.x, terms)
     for j in range(model.n):
-        slope, curvature = abs(p.point[j] / rate), norm.diagonal[j]
-        if not norm.is_definite:
+        slope, curvature = abs(p.point[j] / rate), C.diagonal[j]
+        if not C.is_definite:
             column = (model.scaling.norm_weight * model.weight[j]) ** 2 * norm_diagonal(model.problem, j)
             slope = max(slope - terms[j], 0.0)
-            curvature = max(curvature, DENSE_DEPENDENT**2 * max(column, norm.lightest))
+            curvature = max(curvature, DENSE_DEPENDENT**2 * max(column, C.lightest))
         bound -= slope**2 / curvature
     for c in range(model.size):
         if side[c]:
@@ -100,7 +137,7 @@ def enter_ball(working: WorkingSet, it: Iterate, d: Direction, near: Nearest) ->
                 return Outcome.FAILED
             if idle == 2:
                 break
-            axpy(n, 1.0, p.point, it.x)
+            _follow_projection(working, it, p)
         if expired(p.clock):
             return Outcome.OUT_OF_TIME
     reach = (model.r_max * (1 + RELAXATION * model.tol)) ** 2 + SPHERE_SLACK * it.squared_terms

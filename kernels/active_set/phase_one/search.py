@@ -118,9 +118,7 @@ def _search(working: WorkingSet, it: Iterate, d: Direction, near: Nearest, phase
         if outcome == Outcome.FEASIBLE or outcome == Outcome.DEGENERATE:
             move_to_nearest(working, it, near)
             return Outcome.FEASIBLE
-        if outcome != Outcome.MISSES_SPHERE or it.sphere:
-            return outcome
-        if normal_at(model.norm, p.point, phase._work)[0] < model.r_max**2:
+        if outcome != Outcome.MISSES_SPHERE or it.sphere or not near.began_outside:
             return outcome
         near.multiplier, phase.is_outside = 0.0, True
         copy(model.n, near.goal, p.target)  # the last targets were far off

@@ -13,7 +13,7 @@ import numpy as np
 from ...backends.face import project
 from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest, norm
-from ...model.model import Model
+from ...model.model import Model, ball_length
 from ...model.norm import energy, normal_at
 from ...problem.tolerances import DENSE_DEPENDENT, FEASIBLE, RELAXATION, ROUNDING, SPHERE_SLACK, TANGENT
 from ...runtime.clock import Clock
@@ -27,6 +27,7 @@ from .polyhedron import make_projection, project_on_polyhedron
 
 MAX_TRIALS = 100
 LARGEST_SCALE, LEAST_SCALE = 1e4, 1e-5
+FARTHEST = 100.0  # to the lengths of the goal and the ball: how far the target moves towards a cylinder
 MAX_STRIDES = 9  # along the normal, each ten times the last, while the sphere is not yet bracketed
 
 
@@ -43,6 +44,7 @@ class Nearest(Struct):
     too_much: float
     r_low: float  # the range of norms. They are equal at the end if the point is on a sphere.
     r_high: float
+    began_outside: bool  # whether the first projection was beyond the outer sphere
     trials: int
     strides: int
     _work: Vector
@@ -84,7 +86,7 @@ def origin_at_iterate(working: WorkingSet, it: Iterate, near: Nearest) -> None:
 def begin_nearest(working: WorkingSet, near: Nearest, r_low: float, r_high: float) -> None:
     """Begin a search for the point nearest to `goal` with a norm in the given range."""
     near.scale, near.too_little, near.too_much, near.trials = 1.0, -1.0, math.inf, 0
-    near.r_low, near.r_high, near.multiplier = r_low, r_high, 0.0
+    near.r_low, near.r_high, near.multiplier, near.began_outside = r_low, r_high, 0.0, False
     forget_dependent(working)
 
 
@@ -172,6 +174,16 @@ def _next_multiplier(near: Nearest, root: float) -> float:
 
 
 @kernel
+def _farthest_multiplier(near: Nearest, squared: float) -> float:
+    """A face can lie almost along a cylinder, and meet it so far out that digits are lost. That is no near point."""
+    model = near.projection.model
+    if model.norm.is_definite or near.from_iterate:
+        return math.inf
+    length = largest(model.n, near.goal) + ball_length(model, max(near.r_high, math.sqrt(squared)))
+    return FARTHEST * length / largest(model.n, near.outward)
+
+
+@kernel
 def _search_along_normal(working: WorkingSet, it: Iterate, near: Nearest, may_give_up: bool) -> Outcome:
     n, C, p, normal, path = it.model.n, it.model.norm, near.projection, near._work, near._path
     while near.trials < MAX_TRIALS:
@@ -187,6 +199,7 @@ def _search_along_normal(working: WorkingSet, it: Iterate, near: Nearest, may_gi
             slack = SPHERE_SLACK * terms
             if near.r_low < near.r_high and near.r_low**2 - slack <= squared <= near.r_high**2 + slack:
                 return Outcome.FEASIBLE
+            near.began_outside = squared > it.model.r_max**2
             near.r_low = near.r_high = near.r_high if squared > near.r_high**2 else near.r_low
             near.too_little, near.too_much, near.strides = -math.inf, math.inf, 0
             if not near.from_iterate:
@@ -207,7 +220,7 @@ def _search_along_normal(working: WorkingSet, it: Iterate, near: Nearest, may_gi
             near.too_much = near.multiplier
         root = near.multiplier + excess / (b + math.sqrt(b * b - a * excess)) if moves and not is_tangent else math.nan
         multiplier = _next_multiplier(near, root)
-        if near.strides > MAX_STRIDES or not abs(multiplier) < math.inf:
+        if near.strides > MAX_STRIDES or not abs(multiplier) < _farthest_multiplier(near, squared):
             is_alone = near.too_much == math.inf and near.from_iterate and _only_touches(working, it, near)
             return Outcome.DEGENERATE if is_alone else Outcome.MISSES_SPHERE
         near.multiplier = multiplier

@@ -21,7 +21,7 @@ from ..state.states import Outcome
 from ..state.working_set import WorkingSet, add_constraint
 
 MAX_MARCHES = 60
-LONGEST = 100.0  # to the length of x: a step along a cylinder
+LONGEST = 10.0  # to the length of x: a step along a cylinder
 
 
 @kernel

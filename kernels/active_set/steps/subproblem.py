@@ -8,7 +8,7 @@ import numpy as np
 from ...backends.face import from_face, prepare_metric, prepare_operator, to_face
 from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, combine, copy, dot, largest, norm
-from ...model.model import Model, extend_off_face
+from ...model.model import Model, curvature_scale, extend_off_face
 from ...model.norm import normal_at
 from ...runtime.callback import call_back
 from ...runtime.clock import Clock, expired
@@ -131,7 +131,8 @@ def refine_on_sphere(working: WorkingSet, it: Iterate, d: Direction, sub: Subpro
         factor_shifted(H, duals.mu)
     else:
         prepare_metric(face)
-        factor_pencil(H, 1.0, duals.mu, sub.pencil.proximal)
+        least = face.dependence * curvature_scale(model, duals.mu) if sub.found.hard_case else 0.0  # as it is singular
+        factor_pencil(H, 1.0, duals.mu, max(sub.pencil.proximal, least))
     to_face(face, duals.slope, reduced)
     solve_shifted(H, reduced, step)
     to_face(face, it.normal, reduced)

@@ -202,14 +202,15 @@ def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -
     H, n, size, slope = face.operator, face.model.n, face.model.P_norm, face.work
     project_purely(face, g, slope)
     if size == 0:
-        copy(n, slope, out)
-        return DOWNHILL if largest(n, slope) > level else NEWTON
+        slopes = largest(n, slope) > level  # else it is rounding, which may point off the face
+        combine(n, 1.0 if slopes else 0.0, slope, 0.0, slope, out)
+        return DOWNHILL if slopes else NEWTON
     shift = CURVED * size
     while factor_shifted(H, shift) and shift < size:
         shift *= 100 if shift < 1e-5 * size else 4
     if shift > 1.5 * PROXIMAL * size:
         fill_random(n, 0, out)  # a little noise finds curvature that the gradient lacks
-        combine(n, 1.0, slope, 1e-3 * largest(n, slope) + level + 1e-300, out, out)
+        combine(n, 1e3 / (largest(n, slope) + 1e3 * level + 1e-300), slope, 1.0, out, out)
         if _inverse_iteration(face, -1e-3 * shift, out) < -CURVED * size:  # else regularization misled the inertia
             return DOWNHILL
     settles = NEWTON if shift <= 1.5 * CURVED * size else FLAT_NEWTON

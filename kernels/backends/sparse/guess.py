@@ -11,7 +11,7 @@ from ...linalg.vectors import axpy, copy, dot, fill, largest, norm
 from ...model.model import ball_length
 from ...model.norm import normal_at
 from ...model.typical import binds_soon, typical_length
-from ...problem.tolerances import FAR, ROUNDING
+from ...problem.tolerances import FAR, OUTLYING, ROUNDING
 from ...runtime.clock import Clock, expired
 from ...runtime.compiler import implements, kernel
 from ...runtime.structs import Vector
@@ -33,7 +33,7 @@ CLEAR = 1e3  # the ratio of scaled multiplier and slack that settles whether a c
 @implements(changes_before_guess, Barrier)
 @kernel
 def _changes_before_guess(it: Barrier, warm: bool) -> int:
-    """Where the norm has rows, a first step costs as much as several of the guess, and a cold one is seldom the last."""
+    """Where the norm has rows, a step costs as much as several of the guess, and is seldom the last."""
     model = it.model
     if model.n < 40 or warm:
         return 40 if model.n < 40 else 12
@@ -203,6 +203,15 @@ def _write_hint(it: Barrier, hint: Hint) -> None:
     hint.mu = lam[model.size] / it.radius
 
 
+@kernel
+def _has_run_away(it: Barrier) -> bool:
+    """Along a cylinder, to where the norm is lost in rounding. The problem is then likely to be unbounded."""
+    model, length = it.model, largest(it.model.n, it.x) / OUTLYING
+    if model.norm.is_definite or length <= max(it.length, model.norm.offset, ball_length(model, it.radius)):
+        return False
+    return length > typical_length(model)
+
+
 @implements(continue_guess, Barrier)
 @kernel
 def _continue_guess(it: Barrier, clock: Clock, hint: Hint) -> Guess:
@@ -211,7 +220,7 @@ def _continue_guess(it: Barrier, clock: Clock, hint: Hint) -> Guess:
     while it.steps < MAX_STEPS:
         gap = dot(it.count, it.slack, it.dual) / it.count
         relative = gap / (it.length * it.gradient)
-        if not relative < 1e20:
+        if not relative < 1e20 or _has_run_away(it):
             return Guess.ABANDONED
         if relative <= NEAR_END and (_shrink_scales(it) or _shrink_gradient(it)):
             continue
