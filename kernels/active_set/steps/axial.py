@@ -13,7 +13,7 @@ from ...runtime.compiler import kernel
 from ...runtime.structs import Vector
 from ...trs.operator import factor_pencil
 from ..state.direction import Direction
-from ..state.iterate import Iterate
+from ..state.iterate import Iterate, evaluate
 from ..state.noise import dual_tolerance
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, fails_licq, find_radial, hold_norm, release_norm
@@ -35,11 +35,14 @@ def _ample_multiplier(working: WorkingSet, it: Iterate) -> float:
 @kernel
 def _descend(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, lam: Vector) -> Outcome:
     """With the norm held. Since that is costly, it goes on past the constraints that it meets."""
-    result = Outcome.UNBLOCKED
+    result, is_fresh = Outcome.UNBLOCKED, False
     for _ in range(MAX_UNBLOCKED):
         if working.face.dimension == 0:
             break
         kind = descent_direction(working.face, it.g, dual_tolerance(it), d.u)
+        if kind == DOWNHILL and not is_fresh:  # g may hold the rounding of a large multiplier, which is no slope
+            evaluate(it)
+            kind, is_fresh = descent_direction(working.face, it.g, dual_tolerance(it), d.u), True
         if not is_axial(it.model.norm, d.u):  # L has rows that only nearly depend on the others
             break
         outcome = follow_line(working, it, d, lam, kind != DOWNHILL)

@@ -8,7 +8,7 @@ import numpy as np
 from ...backends.face import from_face, prepare_metric, prepare_operator, to_face
 from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, combine, copy, dot, largest, norm
-from ...model.model import Model, curvature_scale, extend_off_face
+from ...model.model import Model, extend_off_face
 from ...model.norm import normal_at
 from ...runtime.callback import call_back
 from ...runtime.clock import Clock, expired
@@ -25,6 +25,7 @@ from ..state.states import Outcome
 from ..state.working_set import WorkingSet, find_radial, most_violated
 
 MAX_LANCZOS_STEPS = 3000
+STEADY = 1e-8  # to ‖P‖: a shift with which rounding in a flat direction moves x too little to leave the sphere
 SHORT = 1e-3  # to the length of x: the longest correction by Newton's method
 
 
@@ -131,8 +132,8 @@ def refine_on_sphere(working: WorkingSet, it: Iterate, d: Direction, sub: Subpro
         factor_shifted(H, duals.mu)
     else:
         prepare_metric(face)
-        least = face.dependence * curvature_scale(model, duals.mu) if sub.found.hard_case else 0.0  # as it is singular
-        factor_pencil(H, 1.0, duals.mu, max(sub.pencil.proximal, least))
+        is_singular = sub.found.hard_case or sub.pencil.proximal > 0
+        factor_pencil(H, 1.0, duals.mu, max(sub.pencil.proximal, STEADY * model.P_norm) if is_singular else 0.0)
     to_face(face, duals.slope, reduced)
     solve_shifted(H, reduced, step)
     to_face(face, it.normal, reduced)

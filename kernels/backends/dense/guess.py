@@ -142,11 +142,13 @@ def _evaluate(guess: Penalty) -> None:
     if guess.norm_slope:
         _penalize_norm(guess)
         return
-    squared = energy(model.norm, z)
+    fill(n, 0.0, guess._normal)
+    add_weighed(model.norm, 1.0, z, guess._normal)
+    squared = dot(n, z, guess._normal)
     mu, radius = -dot(n, g, z) / squared, math.sqrt(squared) * guess.length
     pressed = (mu > 0 and radius >= (1 - 1e-9) * guess.r_max) or (mu < 0 and radius <= (1 + 1e-9) * guess.r_min)
     guess.mu = mu if pressed else 0.0
-    add_weighed(model.norm, guess.mu, z, g)
+    axpy(n, guess.mu, guess._normal, g)
 
 
 @kernel

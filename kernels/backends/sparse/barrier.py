@@ -56,6 +56,10 @@ class Barrier(Struct):
     norm_weight: float  # before it is regularized
     schur: float
     steps: int
+    # The watch for a ball that is out of reach.
+    least_excess: float  # of the norm over the radius: the last to have halved. It is -∞ once the ball is in reach.
+    multiplier_then: float
+    seeks_ball: bool  # whether the norm's multiplier is fixed, and so large that the norm is the objective
 
 
 @allocating

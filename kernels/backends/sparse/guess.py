@@ -27,6 +27,7 @@ NEAR_END = 1e-7  # the same, from where it may end sooner
 OVERSIZED = 10.0  # the factor by which the length must be too great to be replaced
 FAR_ORIGIN = 300.0  # the same, where x is still as long
 CANCELLED = 1e3  # the same for the gradient
+HOPELESS = 1e3  # the factor by which the norm's multiplier may grow before the norm must have fallen
 CLEAR = 1e3  # the ratio of scaled multiplier and slack that settles whether a constraint is active
 
 
@@ -63,6 +64,12 @@ def _spacing(it: Barrier) -> float:
 
 
 @kernel
+def _distance(it: Barrier) -> float:
+    """The norm of x."""
+    return math.sqrt(2 * it.radius * it.x[it.model.size])
+
+
+@kernel
 def _choose_scales(it: Barrier) -> None:
     """A limit that stands for none would set them, so it is left out."""
     model, x, last = it.model, it.x, it.model.size
@@ -73,10 +80,8 @@ def _choose_scales(it: Barrier) -> None:
     for c in range(last):
         it.upper[c] = math.inf if it.upper[c] - x[c] > far and it.lower[c] < it.upper[c] else it.upper[c]
         it.lower[c] = -math.inf if x[c] - it.lower[c] > far and it.lower[c] < it.upper[c] else it.lower[c]
-    inner, outer = (
-        ball_length(model, model.r_min) / math.sqrt(model.n),
-        ball_length(model, model.r_max) / math.sqrt(model.n),
-    )
+    reach = model.r_max if model.norm.is_round else max(model.r_max, _distance(it))  # x may have that far to go
+    inner, outer = ball_length(model, model.r_min) / math.sqrt(model.n), ball_length(model, reach) / math.sqrt(model.n)
     it.length = outer
     if not (model.norm.is_round and binds_soon(model)):
         it.length = min(outer, max(_spacing(it), inner))
@@ -133,6 +138,25 @@ def _shrink_scales(it: Barrier) -> bool:
     return True
 
 
+@kernel
+def _center(it: Barrier) -> None:
+    """List the inequalities, with slacks and multipliers of the typical sizes."""
+    model, last, root = it.model, it.model.size, math.sqrt(it.model.n)
+    it.count = 0
+    for c in range(last + 1):
+        for sign, limit in ((1.0, it.upper[c]), (-1.0, it.lower[c])):
+            if it.lower[c] < it.upper[c] and abs(limit) < math.inf:
+                k, slack = it.count, max(sign * (limit - it.x[c]), it.length)
+                it.constraint[k], it.sign[k], it.limit[k], it.slack[k] = c, sign, limit, slack
+                it.dual[k] = it.gradient * it.length / slack
+                if c == last and sign > 0 and it.length * root > ball_length(model, it.radius) / 2:
+                    it.dual[k], it.slack[k] = it.gradient * root / CAUTION, it.radius / 2  # for a step of about R
+                it.count += 1
+    it.shift, it.regularization = 0.0, LEAST_REGULARIZATION
+    gather_multipliers(it)
+    evaluate_residuals(it)
+
+
 @implements(start_guess, Barrier)
 @kernel
 def _start_guess(it: Barrier, x0: Vector) -> None:
@@ -156,22 +180,8 @@ def _start_guess(it: Barrier, x0: Vector) -> None:
     fill(last + 1, 0.0, it.lam)
     evaluate_residuals(it)
     _choose_scales(it)
-    it.count = it.steps = 0
-    for c in range(last + 1):
-        for sign, limit in ((1.0, it.upper[c]), (-1.0, it.lower[c])):
-            if it.lower[c] < it.upper[c] and abs(limit) < math.inf:
-                k, slack = it.count, max(sign * (limit - it.x[c]), it.length)
-                it.constraint[k], it.sign[k], it.limit[k], it.slack[k] = c, sign, limit, slack
-                it.dual[k] = it.gradient * it.length / slack
-                if (
-                    c == last and sign > 0 and it.length * math.sqrt(n) > ball_length(model, it.radius) / 2
-                ):  # a multiplier that makes the first step about R long
-                    it.dual[k] = it.gradient * math.sqrt(n) / CAUTION
-                    it.slack[k] = it.radius / 2
-                it.count += 1
-    it.shift, it.regularization = 0.0, LEAST_REGULARIZATION
-    gather_multipliers(it)
-    evaluate_residuals(it)
+    it.steps, it.least_excess, it.seeks_ball = 0, math.inf, False
+    _center(it)
 
 
 @kernel
@@ -212,6 +222,29 @@ def _has_run_away(it: Barrier) -> bool:
     return length > typical_length(model)
 
 
+@kernel
+def _seems_out_of_reach(it: Barrier) -> bool:
+    """Whether the multiplier of a ball that is not round has grown and grown, and brought x no nearer to it."""
+    excess, multiplier = _distance(it) - it.model.r_max, it.lam[it.model.size]
+    if it.model.norm.is_round or it.seeks_ball or it.least_excess == -math.inf:
+        return False
+    if not excess > max(it.least_excess / 2, 1e-6 * it.model.r_max):
+        it.least_excess, it.multiplier_then = excess if excess > 1e-6 * it.model.r_max else math.inf, multiplier
+    return multiplier > HOPELESS * it.multiplier_then > 0
+
+
+@kernel
+def _seek_ball(it: Barrier) -> None:
+    """Minimize the norm instead, since the proof that the problem is infeasible needs that working set."""
+    model, last = it.model, it.model.size
+    slope = CAUTION * norm(model.n, it.normal) / (it.radius * math.sqrt(model.n))
+    it.lam[last] = max(it.lam[last], it.gradient / slope / NEAR_END)
+    it.gradient, it.lower[last], it.upper[last] = it.lam[last] * slope, -math.inf, math.inf
+    fill(last, 0.0, it.lam)
+    it.steps, it.seeks_ball = 0, True
+    _center(it)
+
+
 @implements(continue_guess, Barrier)
 @kernel
 def _continue_guess(it: Barrier, clock: Clock, hint: Hint) -> Guess:
@@ -222,7 +255,14 @@ def _continue_guess(it: Barrier, clock: Clock, hint: Hint) -> Guess:
         relative = gap / (it.length * it.gradient)
         if not relative < 1e20 or _has_run_away(it):
             return Guess.ABANDONED
-        if relative <= NEAR_END and (_shrink_scales(it) or _shrink_gradient(it)):
+        if it.seeks_ball and _distance(it) < it.model.r_max:  # it was only far
+            start_guess(it, it.x)
+            it.least_excess = -math.inf
+            continue
+        if _seems_out_of_reach(it):
+            _seek_ball(it)
+            continue
+        if relative <= NEAR_END and not it.seeks_ball and (_shrink_scales(it) or _shrink_gradient(it)):
             continue
         is_resolved = gap <= ROUNDING * largest(it.model.n, it.x) * it.gradient  # which comes first at a far origin
         if relative <= ACCURACY or is_resolved or (relative <= NEAR_END and _is_decided(it)):
