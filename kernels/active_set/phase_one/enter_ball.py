@@ -13,7 +13,7 @@ from ...problem.data import norm_diagonal
 from ...problem.tolerances import CANCELLATION_ERROR, DENSE_DEPENDENT, PROGRESS, RELAXATION, ROUNDING, SPHERE_SLACK
 from ...runtime.clock import expired
 from ...runtime.compiler import kernel
-from ...runtime.structs import Vector
+from ...runtime.structs import Struct, Vector
 from ...trs.operator import factor_pencil, solve_shifted
 from ..projection.nearest import Nearest, origin_at_iterate
 from ..projection.polyhedron import Projection, project_on_polyhedron
@@ -23,6 +23,11 @@ from ..state.states import Outcome
 from ..state.working_set import WorkingSet, drop_constraint, forget_dependent, remove_drift
 
 LIGHTEST = 4e-12  # to ‖C‖: a shift that keeps the norm's Hessian definite in either back end
+
+
+class Entering(Struct):
+    least: float  # ‖x‖² so far
+    idle: int  # minimizers on a face, in a row, at which it was no less
 
 
 @kernel
@@ -111,10 +116,10 @@ def _least_squared_norm(working: WorkingSet, it: Iterate, p: Projection, rate: f
 
 
 @kernel
-def enter_ball(working: WorkingSet, it: Iterate, d: Direction, near: Nearest) -> Outcome:
+def enter_ball(working: WorkingSet, it: Iterate, d: Direction, near: Nearest, entering: Entering) -> Outcome:
     """Carry x, which is in the polyhedron, inwards to the outer sphere. It can be resumed."""
     model, p = it.model, near.projection
-    n, rate, idle, least = model.n, 1 / model.norm.bound, 0, math.inf
+    n, rate = model.n, 1 / model.norm.bound
     for _ in range(20 * model.size + 100):
         remove_drift(working, it)
         measure_norm(it)
@@ -126,7 +131,8 @@ def enter_ball(working: WorkingSet, it: Iterate, d: Direction, near: Nearest) ->
         if not _step_inwards(working, it, d) and not it.sphere:
             remove_drift(working, it)
             measure_norm(it)
-            idle, least = 0 if it.squared < least - PROGRESS * it.squared_terms else idle + 1, min(least, it.squared)
+            entering.idle = 0 if it.squared < entering.least - PROGRESS * it.squared_terms else entering.idle + 1
+            entering.least = min(entering.least, it.squared)
             origin_at_iterate(working, it, near)
             forget_dependent(working)
             combine(n, -rate, it.normal, 0.0, it.normal, p.target)
@@ -135,7 +141,7 @@ def enter_ball(working: WorkingSet, it: Iterate, d: Direction, near: Nearest) ->
             p.clock.is_paused = False
             if outcome != Outcome.FEASIBLE:
                 return Outcome.FAILED
-            if idle == 2:
+            if entering.idle == 2:
                 break
             _follow_projection(working, it, p)
         if expired(p.clock):
@@ -144,6 +150,5 @@ def enter_ball(working: WorkingSet, it: Iterate, d: Direction, near: Nearest) ->
     near.scale, it.sphere = 0.0, int(it.squared <= reach)
     if it.sphere:
         return Outcome.FEASIBLE
-    return (
-        Outcome.INFEASIBLE if idle == 2 and _least_squared_norm(working, it, p, rate, d.v) > reach else Outcome.FAILED
-    )
+    is_proven = entering.idle == 2 and _least_squared_norm(working, it, p, rate, d.v) > reach
+    return Outcome.INFEASIBLE if is_proven else Outcome.FAILED

@@ -19,7 +19,7 @@ from ..state.iterate import Iterate, measure_norm, sphere_radius
 from ..state.multipliers import Multipliers
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, forget_dependent, most_violated, remove_drift
-from .enter_ball import enter_ball
+from .enter_ball import Entering, enter_ball
 
 MAX_RESTARTS = 60
 PUSH = 1e-3  # to the hint's length: how far behind each working constraint the goal lies
@@ -29,6 +29,7 @@ WARM_PUSH = 0.3  # the same after new data, which can move the face a long way
 class PhaseOne(Struct):
     is_outside: bool  # whether the search has missed the ball, and is going back to the polyhedron
     is_entering: bool  # whether x is in the polyhedron, and on its way into the ball
+    entering: Entering
     restarts: int  # of the climb towards the inner sphere
     farthest: float  # the greatest ‖x‖ in this climb
     _work: Vector
@@ -37,7 +38,7 @@ class PhaseOne(Struct):
 @allocating
 def make_phase_one(n: int) -> PhaseOne:
     phase = PhaseOne()
-    phase._work = np.empty(n)
+    phase.entering, phase._work = Entering(), np.empty(n)
     return phase
 
 
@@ -75,6 +76,10 @@ def begin_phase_one(working: WorkingSet, it: Iterate, near: Nearest, phase: Phas
     for c in range(model.size):
         if side[c] and model.lower[c] < model.upper[c]:
             add_normal(model, c, side[c] * push, goal)
+    if it.sphere > 0 and model.norm.count and it.squared > (1 + PUSH) * model.r_max**2:
+        # The face misses the ball. Moving the target would lose its working set, so minimize the norm from it.
+        it.sphere, phase.is_outside = 0, True
+        copy(model.n, goal, near.projection.target)
     if it.sphere:
         begin_nearest(working, near, sphere_radius(it), sphere_radius(it))
     else:
@@ -128,7 +133,8 @@ def _search(working: WorkingSet, it: Iterate, d: Direction, near: Nearest, phase
         if outcome != Outcome.FEASIBLE:
             return outcome
         copy(model.n, p.point, it.x)
-    outcome = enter_ball(working, it, d, near)
+        phase.entering.least, phase.entering.idle = math.inf, 0
+    outcome = enter_ball(working, it, d, near, phase.entering)
     phase.is_entering = outcome == Outcome.OUT_OF_TIME or outcome == Outcome.MANY_CHANGES
     it.feasible = outcome == Outcome.FEASIBLE
     return outcome

@@ -255,10 +255,6 @@ def _continue_guess(it: Barrier, clock: Clock, hint: Hint) -> Guess:
         relative = gap / (it.length * it.gradient)
         if not relative < 1e20 or _has_run_away(it):
             return Guess.ABANDONED
-        if it.seeks_ball and _distance(it) < it.model.r_max:  # it was only far
-            start_guess(it, it.x)
-            it.least_excess = -math.inf
-            continue
         if _seems_out_of_reach(it):
             _seek_ball(it)
             continue
@@ -266,7 +262,11 @@ def _continue_guess(it: Barrier, clock: Clock, hint: Hint) -> Guess:
             continue
         is_resolved = gap <= ROUNDING * largest(it.model.n, it.x) * it.gradient  # which comes first at a far origin
         if relative <= ACCURACY or is_resolved or (relative <= NEAR_END and _is_decided(it)):
-            break
+            if not (it.seeks_ball and _distance(it) < it.model.r_max):
+                break
+            start_guess(it, it.x)  # the ball was only far
+            it.least_excess = -math.inf
+            continue
         if not (factor_newton_matrix(it) and take_step(it, gap)):
             it.regularization *= 100
             if it.regularization > MOST_REGULARIZATION:
