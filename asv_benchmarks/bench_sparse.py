@@ -3,7 +3,7 @@
 from qpnorm_fast import solve
 
 from .measures import SolveMeasures
-from .problems import Problem, chain, grid
+from .problems import Problem, chain, deblurring, grid, portfolio
 
 SPARSE = {"backend": "sparse"}
 
@@ -11,6 +11,7 @@ SPARSE = {"backend": "sparse"}
 def setup_cache() -> None:
     """Compile in a process of its own, so that no peak of memory is the compiler's."""
     solve(**chain(100) | SPARSE)
+    solve(**deblurring(100) | SPARSE)
 
 
 class Chain(SolveMeasures):
@@ -27,3 +28,19 @@ class Grid(SolveMeasures):
     @staticmethod
     def problems(n: int) -> list[Problem]:
         return [grid(n) | SPARSE]
+
+
+class Portfolio(SolveMeasures):
+    params = [1_000, 10_000]
+
+    @staticmethod
+    def problems(n: int) -> list[Problem]:
+        return [portfolio(n) | SPARSE]
+
+
+class Deblurring(SolveMeasures):
+    params = [1_000, 20_000]
+
+    @staticmethod
+    def problems(n: int) -> list[Problem]:
+        return [deblurring(n) | SPARSE]

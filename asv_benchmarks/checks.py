@@ -16,9 +16,12 @@ def kkt_error(problem: Problem, answer: Any) -> float:
     """
     P, q, A, b = (problem[name] for name in ("P", "q", "A", "b"))
     x, lam, box, mu = answer.x, answer.lam_ineq, answer.lam_box, answer.mu
-    norm = np.linalg.norm(x)
+    L, offset = problem.get("norm_map"), problem.get("norm_offset", 0.0)
+    norm, normal = np.linalg.norm(x), x
+    if L is not None:
+        norm, normal = np.linalg.norm(L @ x - offset), L.T @ (L @ x - offset)
     gradient_size = max(1.0, np.max(abs(P) @ abs(x) + abs(q)))
-    errors = [np.max(abs(P @ x + q + A.T @ lam + box + mu * x)) / gradient_size]
+    errors = [np.max(abs(P @ x + q + A.T @ lam + box + mu * normal)) / gradient_size]
     for slack, size, multiplier in (
         (b - A @ x, abs(A) @ abs(x), lam),
         (problem.get("ub", np.inf) - x, abs(x), np.maximum(box, 0)),

@@ -62,6 +62,34 @@ def grid(n: int, seed: int = 0) -> Problem:
     return _on_graph(np.random.default_rng(seed), nodes.size, heads, tails)
 
 
+def portfolio(n: int, seed: int = 0) -> Problem:
+    """The most return, long only and within a budget, under a limit on the tracking error from 20 factors."""
+    rng = np.random.default_rng(seed)
+    loadings = rng.normal(scale=0.03, size=(20, n))
+    loadings[0] += 0.15
+    L = sp.vstack([sp.csr_array(loadings), sp.diags_array(rng.uniform(0.1, 0.4, n))], format="csr")
+    objective = {"P": sp.csr_array((n, n)), "q": -0.4 * loadings[0] + rng.normal(scale=0.03, size=n)}
+    norm = {"norm_map": L, "norm_offset": L @ rng.dirichlet(np.ones(n)), "r_max": 0.02}
+    return objective | {"A": sp.csr_array(np.ones((1, n))), "b": np.ones(1), "lb": np.zeros(n)} | norm
+
+
+def deblurring(n: int, seed: int = 0) -> Problem:
+    """The smoothest non-negative signal whose image under a filter of 21 taps is within the noise of the data."""
+    rng, offsets = np.random.default_rng(seed), np.arange(-10, 11)
+    taps = np.exp(-((offsets / 3) ** 2) / 2)
+    K = sp.diags_array(list(taps / taps.sum()), offsets=offsets, shape=(n, n), format="csr")
+    y = K @ np.sin(np.arange(n) / 15).clip(min=0) + rng.normal(scale=0.01, size=n)
+    D = sp.eye_array(n - 1, n, k=1) - sp.eye_array(n - 1, n)
+    linear = {"A": sp.csr_array((0, n)), "b": np.zeros(0), "lb": np.zeros(n)}
+    return {
+        "P": sp.csr_array(D.T @ D),
+        "q": np.zeros(n),
+        "norm_map": K,
+        "norm_offset": y,
+        "r_max": 0.011 * n**0.5,
+    } | linear
+
+
 def mpc(n: int, steps: int = 30, seed: int = 0) -> Iterator[Problem]:
     """Convex control steps, of which only q and b change.
 

@@ -1,9 +1,11 @@
-"""The examples on control and on the solver's path."""
+"""The examples on control, the solver's path, portfolios and deblurring."""
 
 import importlib
 
 import numpy as np
 import pytest
+
+from qpnorm_fast import solve
 
 from .support import ROOT
 
@@ -29,3 +31,26 @@ def test_the_path_visits_both_spheres(example, tmp_path):
     points = path.find_iterates()
     np.testing.assert_allclose(np.linalg.norm(points, axis=1)[[1, 2, -1]], [path.R_MIN, path.R_MIN, path.R_MAX])
     path.draw(points).savefig(tmp_path / "path.png")
+
+
+def test_the_warm_frontier_is_that_of_cold_solves_on_the_covariance(example, tmp_path):
+    pytest.importorskip("matplotlib")
+    frontier = example("frontier")
+    returns, L = frontier.make_market()
+    results, n = frontier.trace_frontier(returns, L), frontier.ASSETS
+    assert results[0].status == "infeasible" and all(result.success for result in results[8:])
+    for k in (8, 25):
+        limits = {"A_eq": np.ones(n), "b_eq": 1, "lb": 0, "ub": frontier.LARGEST_HOLDING, "r_max": frontier.RISKS[k]}
+        cold = solve(np.zeros((n, n)), -returns, norm_matrix=L.T @ L, **limits)
+        np.testing.assert_allclose(results[k].x, cold.x, atol=1e-9)
+    frontier.draw(results).savefig(tmp_path / "frontier.png")
+
+
+def test_deblurring_comes_nearer_to_the_truth_than_the_data_is(example, tmp_path):
+    pytest.importorskip("matplotlib")
+    deblur = example("deblur")
+    truth, K, y = deblur.make_signal()
+    x = deblur.deblur(K, y)
+    assert x.min() == 0 and np.linalg.norm(x - truth) < np.linalg.norm(y - truth) / 2
+    assert np.linalg.norm(K @ x - y) == pytest.approx(deblur.NOISE * y.size**0.5, rel=1e-9)
+    deblur.draw(truth, y, x).savefig(tmp_path / "deblur.png")

@@ -17,6 +17,7 @@ PROBLEMS = [
     problems.convex(6),
     *(problems.degenerate(seed)[0] for seed in range(180)),
     *(problems.ball(5, seed, norm_matrix=np.logspace(-8, 8, 5)) for seed in range(80, 90)),
+    *(problems.mapped(seed)[0] for seed in range(10)),
 ]
 
 

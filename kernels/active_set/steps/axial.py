@@ -4,6 +4,8 @@ No multiplier of the norm adds curvature there. So the face's subproblem has no 
 along them, and if nothing blocks the way down, the problem is unbounded.
 """
 
+from typing import Any
+
 from ...backends.face import DOWNHILL, descent_direction, prepare_metric, prepare_operator
 from ...linalg.vectors import dot, norm
 from ...model.model import curvature_scale
@@ -17,10 +19,12 @@ from ..state.iterate import Iterate, evaluate
 from ..state.noise import dual_tolerance
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, fails_licq, find_radial, hold_norm, release_norm
+from .arc import follow_great_circle, make_tangent
 from .line import MAX_UNBLOCKED, follow_line
 from .subproblem import Subproblem
 
 AMPLE = 10.0  # to the least-squares multiplier: one that should make the Hessian of the Lagrangian definite
+LEAST_SHIFT = 1e-14  # to the size of that Hessian
 
 
 @kernel
@@ -34,7 +38,10 @@ def _ample_multiplier(working: WorkingSet, it: Iterate) -> float:
 
 @kernel
 def _descend(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, lam: Vector) -> Outcome:
-    """With the norm held. Since that is costly, it goes on past the constraints that it meets."""
+    """With the norm held. Since that is costly, it goes on past the constraints that it meets.
+
+    NEGATIVE_CURVATURE means that u leads down, but is not quite axial.
+    """
     result, is_fresh = Outcome.UNBLOCKED, False
     for _ in range(MAX_UNBLOCKED):
         if working.face.dimension == 0:
@@ -44,7 +51,7 @@ def _descend(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, la
             evaluate(it)
             kind, is_fresh = descent_direction(working.face, it.g, dual_tolerance(it), d.u), True
         if not is_axial(it.model.norm, d.u):  # L has rows that only nearly depend on the others
-            break
+            return Outcome.NEGATIVE_CURVATURE if kind == DOWNHILL else result
         outcome = follow_line(working, it, d, lam, kind != DOWNHILL)
         if outcome == Outcome.UNBOUNDED or outcome == Outcome.STALLED:
             return outcome
@@ -58,23 +65,39 @@ def _descend(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, la
 
 
 @kernel
+def _least_proximal(face: Any, mu: float, size: float) -> float:
+    """About the least shift that rounding in the factors does not undo. More would slow the steps."""
+    shift = LEAST_SHIFT * size
+    prepare_operator(face)
+    prepare_metric(face)
+    while shift < face.dependence * size / 100 and factor_pencil(face.operator, 1.0, mu, shift) > 0:
+        shift *= 100
+    return AMPLE * shift
+
+
+@kernel
 def axial_step(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, lam: Vector) -> Outcome:
     """Minimize along the axial directions of the face, unless the objective is strictly convex there.
 
     If flat ones may be left, the subproblem gets a proximal term, which keeps it from being singular.
     """
     face, sub.pencil.proximal = working.face, 0.0
-    find_radial(working, it)
-    mu = _ample_multiplier(working, it)
-    shift = face.dependence * curvature_scale(it.model, mu)  # more than the rounding in this back end's factors
     if face.dimension == 0:
         return Outcome.UNBLOCKED
+    find_radial(working, it)
+    mu, is_tangent = _ample_multiplier(working, it), fails_licq(working, it)
+    size = curvature_scale(it.model, mu)
     prepare_operator(face)
     prepare_metric(face)
-    if not fails_licq(working, it) and factor_pencil(face.operator, 1.0, mu, -shift) == 0:
+    if not is_tangent and factor_pencil(face.operator, 1.0, mu, -face.dependence * size) == 0:
         return Outcome.UNBLOCKED
     hold_norm(working)
-    sub.pencil.proximal = shift / AMPLE if face.dimension else 0.0
-    outcome = _descend(working, it, d, sub, lam)
+    has_axis, outcome = face.dimension > 0, _descend(working, it, d, sub, lam)
     release_norm(working)
+    if outcome == Outcome.NEGATIVE_CURVATURE:
+        find_radial(working, it)
+        is_circle = not fails_licq(working, it) and make_tangent(working, it, d.u, d.u) > 0
+        outcome = follow_great_circle(working, it, d) if is_circle else Outcome.UNBLOCKED
+    if outcome == Outcome.UNBLOCKED and has_axis and face.dimension > 0:
+        sub.pencil.proximal = _least_proximal(face, mu, size)
     return outcome

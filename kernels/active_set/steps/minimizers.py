@@ -133,7 +133,7 @@ def approach_global(working: WorkingSet, it: Iterate, d: Direction, sub: Subprob
     mu = _least_squares_mu(it)
     solved = find_minimizer(working.face, sub, ON_SPHERE, mu)
     is_proximal = not model.norm.is_round and sub.pencil.proximal > 0
-    if is_proximal and model.P_norm > 0 and (not solved or _is_runaway(it, sub, mu)):
+    if is_proximal and (not solved or _is_runaway(it, sub, mu)):
         return _step_aside(working, it, d, sub, mu)
     if not model.norm.is_round and needs_rescaling(model, found.mu if solved else max(found.mu, _size_of_mu(it))):
         return Outcome.BADLY_SCALED
