@@ -26,8 +26,8 @@ class Hint(Struct):
 
 @allocating
 def make_hint(n: int, size: int) -> Hint:
-    hint = Hint()
-    hint.x, hint.lam = np.zeros(n), np.zeros(size)
+    hint, vectors = Hint(), np.zeros(n + size)
+    hint.x, hint.lam = vectors[:n], vectors[n:]
     return hint
 
 

@@ -9,12 +9,10 @@ ellipsoid round instead would grade H over as many orders as B spans, and lose i
 import math
 from typing import Any
 
-import numpy as np
-
 from ..linalg.vectors import axpy, combine, dot, fill, fill_random, scale
 from ..problem.tolerances import ROUNDING
 from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Struct, Vector
+from ..runtime.structs import Matrix, Struct, Vector
 from .operator import Minimizer, add_metric, factor_pencil, solve_shifted
 
 MAX_FACTORIZATIONS = 200
@@ -39,8 +37,9 @@ class Pencil(Struct):
 
 
 @allocating
-def make_pencil(n: int) -> Pencil:
-    it, vectors = Pencil(), np.empty((6, n))
+def make_pencil(vectors: Matrix) -> Pencil:
+    """It takes over six vectors."""
+    it = Pencil()
     it.g, it.m, it.normal = vectors[0], vectors[1], vectors[2]
     it.y, it.image, it.eigenvector = vectors[3], vectors[4], vectors[5]
     return it

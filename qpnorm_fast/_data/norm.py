@@ -40,10 +40,6 @@ class Norm(NamedTuple):
     def long_rows(self) -> int:
         return 0 if self.map is None else self.map.long_rows
 
-    @property
-    def long_entries(self) -> int:
-        return 0 if self.map is None else self.map.long_entries
-
     def offsets(self) -> tuple[Array, Array]:
         """The centre and g, as kernels take them. With no map they are one."""
         if self.map is None and self.g.size:
@@ -55,10 +51,7 @@ PLAIN = Norm()
 
 
 def _make_map(L: Matrix) -> Map:
-    """From a matrix, or a vector for its diagonal."""
-    if L.ndim == 1:
-        lengths, columns, values = np.ones(L.size, np.int64), np.arange(L.size), L
-    elif sp.issparse(L):
+    if sp.issparse(L):
         lengths, columns, values = np.diff(L.indptr), L.indices[: L.nnz], L.data[: L.nnz].copy()
     else:
         kept = L != 0
@@ -69,7 +62,7 @@ def _make_map(L: Matrix) -> Map:
 
 
 def diagonal_map(C: Array) -> Map:
-    return _make_map(np.sqrt(C))._replace(C=C)
+    return Map(make_csr(np.arange(C.size + 1), np.arange(C.size, dtype=np.uint32), np.sqrt(C)), C.size, 0, 0, C)
 
 
 def _read_norm_matrix(value: Any, n: int) -> Map:
@@ -80,11 +73,11 @@ def _read_norm_matrix(value: Any, n: int) -> Map:
         C = as_vector("norm_matrix", C, n, "the number of variables is")
     require_finite("norm_matrix", C)
     diagonal = np.array(C if C.ndim == 1 else C.diagonal())
-    if (diagonal < 0).any():
+    if diagonal.min() < 0:
         raise ValueError(
             f"norm_matrix is not positive semidefinite: diagonal entry {diagonal.argmin()} is {diagonal.min()}"
         )
-    if (C.count_nonzero() if sp.issparse(C) else np.count_nonzero(C)) == np.count_nonzero(diagonal):
+    if C.ndim == 1 or (C.count_nonzero() if sp.issparse(C) else np.count_nonzero(C)) == np.count_nonzero(diagonal):
         return diagonal_map(diagonal)
     C = symmetrize("norm_matrix", C)
     cholesky = factor_norm_matrix(C)
@@ -109,35 +102,37 @@ def _read_norm_map(value: Any, n: int) -> Map:
     return _make_map(L)
 
 
-def update_norm(norm: Norm, changes: dict[str, Any], n: int) -> Norm:
-    """The norm with those of its keywords replaced that are in `changes`. None restores a default."""
-    center, map_, g = norm
-    if "center" in changes:
-        center = EMPTY if changes["center"] is None else read_point("center", changes["center"], n).copy()
-    old_form = None if map_ is None else "norm_map" if map_.C is None else "norm_matrix"
-    forms = {
-        name
-        for name in ("norm_matrix", "norm_map")
-        if changes.get(name, old_form if name == old_form else None) is not None
-    }
-    offset = changes.get("norm_offset", g if g.size else None)
-    if "norm_matrix" in forms and (len(forms) > 1 or offset is not None):
+def _new_form(old: Map | None, changes: dict[str, Any], has_offset: bool) -> str | None:
+    """The keyword that gives the map once these changes are made."""
+    has_matrix = changes.get("norm_matrix", old and old.C) is not None
+    has_map = changes.get("norm_map", old if old and old.C is None else None) is not None
+    if has_matrix and (has_map or has_offset):
         raise ValueError(
-            f"norm_matrix cannot be combined with {'norm_map' if len(forms) > 1 else 'norm_offset'}: give either "
+            f"norm_matrix cannot be combined with {'norm_map' if has_map else 'norm_offset'}: give either "
             "the matrix C = L'L, with a center, or the map L, with an offset"
         )
-    if not forms:
-        map_ = None
-    elif (form := forms.pop()) in changes:
-        map_ = (_read_norm_map if form == "norm_map" else _read_norm_matrix)(changes[form], n)
-    if offset is None:
-        return Norm(center, map_)
-    size, reason = (
-        (n, "the number of variables is") if map_ is None else (map_.rows, "the number of rows of norm_map is")
-    )
-    g = as_vector("norm_offset", offset, size, reason).copy()
+    return "norm_matrix" if has_matrix else "norm_map" if has_map else None
+
+
+def _read_offset(value: Any, L: Map | None, n: int) -> Array:
+    size, counted = (n, "variables") if L is None else (L.rows, "rows of norm_map")
+    g = as_vector("norm_offset", value, size, f"the number of {counted} is").copy()
     require_finite("norm_offset", g)
-    return Norm(center, map_, g)
+    return g
+
+
+def update_norm(norm: Norm, changes: dict[str, Any], n: int) -> Norm:
+    """The norm with those of its keywords replaced that are in `changes`. None restores a default."""
+    center, L, g = norm
+    if "center" in changes:
+        center = EMPTY if changes["center"] is None else read_point("center", changes["center"], n).copy()
+    offset = changes.get("norm_offset", g if g.size else None)
+    form = _new_form(L, changes, offset is not None)
+    if form is None:
+        L = None
+    elif form in changes:
+        L = (_read_norm_map if form == "norm_map" else _read_norm_matrix)(changes[form], n)
+    return Norm(center, L, EMPTY if offset is None else _read_offset(offset, L, n))
 
 
 def read_norm(center: Any, norm_matrix: Any, norm_map: Any, norm_offset: Any, n: int) -> Norm:

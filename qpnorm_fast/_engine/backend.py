@@ -23,10 +23,11 @@ def dense_bytes(data: Data, norm: Norm) -> int:
 def is_sparse(data: Data, norm: Norm, backend: str) -> bool:
     if backend != "auto":
         return backend == "sparse"
-    n, rows = data.q.size, data.b.size + data.b_eq.size + norm.long_rows
+    n, rows = len(data.q), len(data.b) + len(data.b_eq)
     if n <= LARGEST_ALWAYS_DENSE and rows < 1 << 20:
         return False
-    nonzeros = count_nonzeros(data.P) + count_nonzeros(data.A) + count_nonzeros(data.A_eq) + norm.long_entries
+    rows, map_entries = rows + norm.long_rows, 0 if norm.map is None else norm.map.long_entries
+    nonzeros = count_nonzeros(data.P) + count_nonzeros(data.A) + count_nonzeros(data.A_eq) + map_entries
     densest = DENSEST_SPARSE * (1.5 if norm.long_rows else 1.0)  # the dense back end then reduces C as well as P
     return nonzeros <= densest * n * (n + min(rows, 2 * n)) or dense_bytes(data, norm) > memory_limit()
 
@@ -53,11 +54,12 @@ def open_workspace(
         if n > LARGEST_ALWAYS_DENSE:
             require_memory(dense_bytes(data, norm), f"The dense back end, with {n:,} variables,")
     answer = np.zeros(HEAD + 2 * n + len(data.b) + len(data.b_eq))
+    norm_rows = 0 if norm is PLAIN else norm.long_rows
     try:
-        ws = opener(*_kernel_data(data, sparse), norm.long_rows, x0, tol, guess, answer, *extra)
+        ws = opener(*_kernel_data(data, sparse), norm_rows, x0, tol, guess, answer, *extra)
     except MalformedError:
         require_finite("x0", x0)
-        ws = opener(*_kernel_data(diagnose(data), sparse), norm.long_rows, x0, tol, guess, answer, *extra)
+        ws = opener(*_kernel_data(diagnose(data), sparse), norm_rows, x0, tol, guess, answer, *extra)
     if norm is not PLAIN:
         replace_norm(ws, norm.L, *norm.offsets())
     return ws, answer

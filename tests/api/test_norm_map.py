@@ -137,9 +137,10 @@ def test_infeasible_just_when_the_least_norm_is_too_large(backend):
     for seed in range(300):
         p, x = problems.mapped(seed, 12)
         L, g = p["norm_map"], p["norm_offset"] + 1
-        least = np.linalg.norm(lsq_linear(L, g, (p["lb"], p["ub"]), method="bvls", tol=1e-14).fun)
+        fit = lsq_linear(L, g, (p["lb"], p["ub"]), method="bvls", tol=1e-14)
+        least = np.linalg.norm(fit.fun)
         problem = {name: p[name] for name in ("P", "q", "lb", "ub", "norm_map")} | {"norm_offset": g}
-        if least > 1e-3:
+        if least > 1e-3 and abs(fit.x).max() < 1e6:  # on a singular L, SciPy can run off to 1e15
             result = solve(**problem, r_max=0.999 * least, backend=backend)
             assert result.status == "infeasible" and "the norm limit r_max" in result.message
             problem["r_max"] = 1.001 * least

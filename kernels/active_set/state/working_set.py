@@ -35,7 +35,8 @@ def make_working_set(model: Model, face: Any) -> WorkingSet:
     working = WorkingSet(model, face)
     flags = np.zeros((2, model.size), np.int8)
     working.side, working.dependent, working._own_side = face.side, flags[0], flags[1]
-    working._shortfall, working._correction = np.empty(model.size), np.empty(model.n)
+    vectors = np.empty(model.size + model.n)
+    working._shortfall, working._correction = vectors[: model.size], vectors[model.size :]
     return working
 
 

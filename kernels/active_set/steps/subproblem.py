@@ -49,11 +49,11 @@ class Subproblem(Struct):
 
 @allocating
 def make_subproblem(n: int, size: int, clock: Clock) -> Subproblem:
-    sub, long, short = Subproblem(), np.zeros((2, size)), np.empty((4, n))
+    sub, long, short = Subproblem(), np.zeros((2, size)), np.empty((10, n))
     sub.best, sub.second = long[0], long[1]
     sub.center, sub.linear, sub._work, sub._bend = short[0], short[1], short[2], short[3]
     sub.lanczos = make_lanczos(n, min(10 * n + 10, MAX_LANCZOS_STEPS), clock)
-    sub.pencil, sub.found = make_pencil(n), make_minimizer(n)
+    sub.pencil, sub.found = make_pencil(short[4:]), make_minimizer(n)
     return sub
 
 

@@ -74,14 +74,16 @@ def make_dense_face(model: Model) -> DenseFace:
     rank = min(n, model.size - n)
     face = DenseFace(model)
     face.side, face.dependence, face.keeps_nullspace = np.zeros(model.size, np.int8), DENSE_DEPENDENT, True
-    face.operator = make_dense_operator(np.empty((n, n)))
-    face.operator.metric, face.operator.interchanges = np.empty((n, n)), np.empty(n, np.uint32)
-    face.free, face.rows = np.empty(n, np.int64), np.empty(rank + 1, np.int64)
-    face.Q, face.R, face.U = np.empty((n, n)), np.empty((rank, rank)), np.empty((n, n))
+    squares, indices = np.empty((4, n, n)), np.empty(n + rank + 1, np.int64)
+    face.operator = make_dense_operator(squares[0])
+    face.operator.metric, face.operator.interchanges = squares[1], np.empty(n, np.uint32)
+    face.free, face.rows = indices[:n], indices[n:]
+    face.Q, face.R, face.U = squares[2], np.empty((rank, rank)), squares[3]
     vectors = np.empty((5, n))
     face.pivots, face.packed, face.coordinates = vectors[0], vectors[1], vectors[2]
     face.work, face.spare = vectors[3], vectors[4]
-    face.lapack_work = np.empty(n * BLOCK if n >= WORTHWHILE_ORDER else 0)
+    if n >= WORTHWHILE_ORDER:
+        face.lapack_work = np.empty(n * BLOCK)
     return face
 
 

@@ -254,7 +254,10 @@ def _take_shortcut(it: ConvexShortcut, side: Signs, check: Check, answer: Vector
     if side.size:
         _adopt(it, side)
     changes = _minimize(it)
-    if changes == NONE or not model.r_min**2 <= normal_at(model.norm, it.point, it.work)[0] <= model.r_max**2:
+    if changes == NONE:
+        return NONE
+    has_norm = model.r_min > 0 or model.r_max < math.inf
+    if has_norm and not model.r_min**2 <= normal_at(model.norm, it.point, it.work)[0] <= model.r_max**2:
         return NONE
     _find_residual(it, check.residual)  # most answers need one refinement, which costs far less than a check
     for _ in range(REFINEMENTS):
