@@ -25,7 +25,7 @@ from .trs_scaling import is_stiff
 def open_lanczos(n: int, max_steps: int, floor: float, last_resort: bool) -> Lanczos:
     """A run that has no deadline, and heeds Ctrl-C."""
     clock = Clock()
-    start_clock(clock, math.inf, True)
+    start_clock(clock, math.inf, True, False)
     run = make_lanczos(n, max_steps, clock)
     run.floor, run.last_resort = floor, last_resort
     return run

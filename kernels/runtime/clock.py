@@ -11,12 +11,14 @@ from numba.extending import intrinsic
 from .compiler import kernel
 from .structs import Struct
 
+GRACE = 200  # calls
 SIGNAL_PERIOD = 0.1  # seconds between looks for Ctrl-C, each of which takes the GIL
 
 
 class Clock(Struct):
     deadline: float
     is_paused: bool  # whether the deadline is put off for the present operation
+    unread_calls: int  # how many more times `expired` may answer without reading the time
     next_signal_check: float  # infinite where the GIL must not be taken
 
 
@@ -58,8 +60,10 @@ def now() -> float:
 
 
 @kernel
-def start_clock(clock: Clock, time_limit: float, interruptible: bool) -> None:
-    start = now()
+def start_clock(clock: Clock, time_limit: float, interruptible: bool, is_small: bool) -> None:
+    """With no limit, a small problem is likely to be solved before Ctrl-C needs a look at the clock."""
+    clock.unread_calls = GRACE if is_small and time_limit == math.inf else 0
+    start = 0.0 if clock.unread_calls else now()
     clock.deadline, clock.is_paused = start + time_limit, False
     clock.next_signal_check = start + SIGNAL_PERIOD if interruptible else math.inf
 
@@ -67,6 +71,9 @@ def start_clock(clock: Clock, time_limit: float, interruptible: bool) -> None:
 @kernel
 def expired(clock: Clock) -> bool:
     """Whether the deadline has passed. Every long loop asks, which is also what lets Ctrl-C in."""
+    if clock.unread_calls:
+        clock.unread_calls -= 1
+        return False
     moment = now()
     if moment > clock.next_signal_check:
         clock.next_signal_check = moment + SIGNAL_PERIOD

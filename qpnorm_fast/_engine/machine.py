@@ -31,6 +31,8 @@ from ..kernels.problem.status import StatusCode
 from ..kernels.runtime.clock import expired, start_clock
 from ..kernels.runtime.compiler import control_flow, sealed
 
+SMALL = 500  # variables and rows: no operation then takes more than a few milliseconds
+
 
 @control_flow
 def act(ws: Workspace, state: State) -> Outcome:
@@ -184,7 +186,7 @@ def _run(ws: Workspace, max_iter: int) -> StatusCode:
 @sealed
 def advance(ws: Workspace, max_iter: int, time_limit: float, interruptible: bool) -> int:
     """Run until the solve ends or meets a limit, after which the next call carries on. Returns the status code."""
-    start_clock(ws.clock, time_limit, interruptible)
+    start_clock(ws.clock, time_limit, interruptible, ws.model.size <= SMALL)
     ws.progress.nit = 0
     if ws.request.start != Start.RESUME:
         begin(ws, max_iter)
