@@ -29,7 +29,7 @@ def kkt_error(problem: Problem, answer: Any) -> float:
         (problem.get("r_max", np.inf) - norm, norm, max(mu, 0)),
         (norm - (problem.get("r_min") or -np.inf), norm, max(-mu, 0)),
     ):
-        errors.append(np.max(abs(np.minimum(slack / np.maximum(size, 1), multiplier / gradient_size))))
+        errors.append(np.max(abs(np.minimum(slack / np.maximum(size, 1), multiplier / gradient_size)), initial=0))
     return float(np.max(errors))
 
 
