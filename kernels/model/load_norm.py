@@ -65,13 +65,17 @@ def load_norm(model: Model) -> None:
             store_row(model.A, row, problem.L, 0, 0.0, units)
     for j in range(problem.center.size):
         norm.center[j] += problem.center[j] / units[j]
-    norm.is_definite, norm.trace, norm.lightest = True, float(n) if norm.is_round else 0.0, 1.0
-    fill(n if norm.is_round else 0, 1.0, norm.diagonal)
-    for j in range(0 if norm.is_round else n):
-        entry = (weight * units[j]) ** 2 * norm_diagonal(problem, j)
-        norm.diagonal[j] = norm.diagonal[j] if map_rows(problem) else entry
-        norm.trace, norm.lightest = norm.trace + entry, min(norm.lightest, entry if entry else 1.0)
-        norm.is_definite &= norm.diagonal[j] > 0
+    norm.is_definite, norm.trace, norm.lightest = True, 0.0, 1.0
+    if norm.is_round:
+        fill(n, 1.0, norm.diagonal)
+        norm.trace = float(n)
+    else:
+        for j in range(n):
+            entry = (weight * units[j]) ** 2 * norm_diagonal(problem, j)
+            if not map_rows(problem):
+                norm.diagonal[j] = entry
+            norm.trace, norm.lightest = norm.trace + entry, min(norm.lightest, entry if entry else 1.0)
+            norm.is_definite &= norm.diagonal[j] > 0
     norm.bound, norm.offset = largest(n, norm.diagonal), largest(n, norm.center)
     if norm.count:
         _measure_rows(model)

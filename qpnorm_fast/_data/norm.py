@@ -40,6 +40,10 @@ class Norm(NamedTuple):
     def long_rows(self) -> int:
         return 0 if self.map is None else self.map.long_rows
 
+    @property
+    def long_entries(self) -> int:
+        return 0 if self.map is None else self.map.long_entries
+
     def offsets(self) -> tuple[Array, Array]:
         """The centre and g, as kernels take them. With no map they are one."""
         if self.map is None and self.g.size:

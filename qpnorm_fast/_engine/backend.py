@@ -26,8 +26,8 @@ def is_sparse(data: Data, norm: Norm, backend: str) -> bool:
     n, rows = len(data.q), len(data.b) + len(data.b_eq)
     if n <= LARGEST_ALWAYS_DENSE and rows < 1 << 20:
         return False
-    rows, map_entries = rows + norm.long_rows, 0 if norm.map is None else norm.map.long_entries
-    nonzeros = count_nonzeros(data.P) + count_nonzeros(data.A) + count_nonzeros(data.A_eq) + map_entries
+    rows += norm.long_rows
+    nonzeros = count_nonzeros(data.P) + count_nonzeros(data.A) + count_nonzeros(data.A_eq) + norm.long_entries
     densest = DENSEST_SPARSE * (1.5 if norm.long_rows else 1.0)  # the dense back end then reduces C as well as P
     return nonzeros <= densest * n * (n + min(rows, 2 * n)) or dense_bytes(data, norm) > memory_limit()
 

@@ -92,7 +92,8 @@ def axial_step(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, 
     if not is_tangent and factor_pencil(face.operator, 1.0, mu, -face.dependence * size) == 0:
         return Outcome.UNBLOCKED
     hold_norm(working)
-    has_axis, outcome = face.dimension > 0, _descend(working, it, d, sub, lam)
+    has_axis = face.dimension > 0
+    outcome = _descend(working, it, d, sub, lam)
     release_norm(working)
     if outcome == Outcome.NEGATIVE_CURVATURE:
         find_radial(working, it)
