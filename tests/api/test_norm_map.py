@@ -77,6 +77,18 @@ def test_units_do_not_change_the_answer(backend):
 
 
 @both_backends
+def test_order_and_the_scale_of_rows_do_not_change_the_answer(backend):
+    for seed in range(200):
+        p, rng = convex(seed), np.random.default_rng(seed)
+        order = rng.permutation(p["q"].size)
+        shuffled = p | {name: p[name][order] for name in ("q", "lb", "ub", "center")} | {"P": p["P"][order][:, order]}
+        for matrix, vector, decades in (("A", "b", 6), ("A_eq", "b_eq", 6), ("norm_map", "norm_offset", 0)):
+            rows, scales = rng.permutation(len(p[vector])), 10 ** rng.uniform(-decades, decades, len(p[vector]))
+            shuffled |= {matrix: scales[:, None] * p[matrix][rows][:, order], vector: scales * p[vector][rows]}
+        np.testing.assert_allclose(solve(**shuffled, backend=backend).x, solve(**p).x[order], atol=1e-7)
+
+
+@both_backends
 @pytest.mark.parametrize(
     "problem, x",
     [
