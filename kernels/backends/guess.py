@@ -14,6 +14,7 @@ NEVER = 1 << 62  # a number of changes that does not run out
 
 class Guess(Enum):
     READY = auto()  # the hint is filled in
+    SOLVED = auto()  # and is a minimizer, if it passes the check
     ABANDONED = auto()
     UNFINISHED = auto()  # time ran out
 
@@ -38,8 +39,19 @@ def changes_before_guess(guesser: Any, warm: bool) -> int:
 
 
 @generic
+def goes_first(guesser: Any, warm: bool) -> bool:
+    """Whether to guess even before the first working set is factored."""
+    return False
+
+
+@generic
 def start_guess(guesser: Any, x: Vector) -> None:
     raise NotImplementedError
+
+
+@generic
+def start_warm_guess(guesser: Any, hint: Hint) -> None:
+    """From an earlier answer. Only a guess that goes first in a warm solve is started so."""
 
 
 @generic

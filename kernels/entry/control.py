@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from ..active_set.state.states import State
+from ..active_set.state.working_set import distrust_face
 from ..active_set.workspace.workspace import NEW_CENTER, NEW_HESSIAN, NEW_ROWS, NEW_VECTORS, Start, Workspace
 from ..linalg.matrices import Csr, empty_like
 from ..linalg.survey import is_finite_matrix, is_symmetric
@@ -25,6 +26,7 @@ def start_from_point(ws: Workspace, x0: Vector) -> None:
         raise MalformedError
     copy(x0.size, x0, ws.request.x0)
     ws.request.start, ws.request.has_x0 = Start.COLD, x0.size > 0
+    ws.clock.has_cut = False
 
 
 @entry
@@ -48,11 +50,13 @@ def recover(ws: Workspace) -> None:
         for j in range(ws.model.n):
             request.x0[j] = ws.model.weight[j] * x[j]
         request.start, request.has_x0 = Start.COLD, is_finite(request.x0)
+        distrust_face(ws.working_set)
 
 
 @kernel
 def _note_change(ws: Workspace, what: int) -> None:
     ws.request.changes |= what
+    ws.clock.has_cut = False
     if ws.request.start == Start.RESUME:
         ws.request.start = Start.WARM
 
@@ -93,6 +97,15 @@ def replace_dense_rows(ws: Workspace, A: Any, A_eq: Any) -> None:
 
 
 @entry
+def replace_sparse_rows(ws: Workspace, A: Csr, A_eq: Csr) -> None:
+    """The same, with any pattern. If that is the old one, the factors' analysis stays."""
+    model = ws.model
+    model.problem.A, model.problem.A_eq = A, A_eq
+    model.A = model.norm.A = room_for_rows(A, model.problem, model.size - model.n)
+    _note_change(ws, NEW_ROWS)
+
+
+@entry
 def replace_center(ws: Workspace, center: Vector, g: Vector) -> None:
     """Take over a new centre and offset."""
     ws.model.problem.center, ws.model.problem.g = center, g
@@ -112,4 +125,7 @@ def replace_norm(ws: Workspace, L: Csr, center: Vector, g: Vector) -> None:
 @entry
 def position(ws: Workspace) -> tuple[int, int]:
     """The size of the working set, and the sphere that x is on."""
-    return ws.model.n - ws.working_set.face.dimension, ws.iterate.sphere
+    held = 0
+    for side in ws.working_set.side:
+        held += side != 0
+    return min(held, ws.model.n), ws.iterate.sphere

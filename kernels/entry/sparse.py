@@ -1,8 +1,8 @@
 """The sparse back end, assembled."""
 
 from ..active_set.workspace.workspace import Workspace, make_workspace
-from ..backends.sparse.barrier import make_barrier
 from ..backends.sparse.face import make_sparse_face
+from ..backends.sparse.guess import make_guesser
 from ..linalg.matrices import Csr
 from ..model.model import make_model
 from ..problem.data import is_well_formed, make_problem
@@ -37,6 +37,6 @@ def open_sparse(
         raise MalformedError
     model = make_model(problem, norm_rows, tol)
     face = make_sparse_face(model, memory)
-    ws = make_workspace(model, face, make_barrier(model, face.operator), False, may_guess, answer)
+    ws = make_workspace(model, face, make_guesser(model, face.operator), False, may_guess, answer)
     start_from_point(ws, x0)
     return ws

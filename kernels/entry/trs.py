@@ -98,7 +98,7 @@ def solve_dense(
     n = q.size
     well_formed, lowest, bound = survey(P, n)
     size = bound + largest(n, q) / r
-    H, found = make_dense_operator(P), make_minimizer(n)
+    H, found = make_dense_operator(P, Clock()), make_minimizer(n)
     run = open_lanczos(n, krylov_budget(H), lowest, False) if may_iterate and krylov_budget(H) else Lanczos()
     usable = well_formed and (size == 0 or 1 / EXTREME < size < EXTREME)
     if not (usable and _find(H, run, q, r, ON_SPHERE if boundary else IN_BALL, may_iterate, found)):

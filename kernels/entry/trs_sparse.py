@@ -28,7 +28,7 @@ def weigh_face(face: SparseFace, root: Root) -> WeightedFace:
 def open_factored(face: SparseFace) -> tuple[SparseOperator, int]:
     """P on a face, with its factor laid out, and the cost of a solve in products."""
     load_hessian(face.model)
-    analyze_hessian(face.operator)
+    analyze_hessian(face.operator, math.inf)
     return face.operator, krylov_budget(face.operator)
 
 

@@ -9,13 +9,14 @@ import math
 
 from ..linalg.matrices import multiply_with_sizes
 from ..linalg.vectors import largest
-from ..problem.tolerances import BALL_SLACK, CANCELLATION_ERROR, EPS, LOST_IN_ROUNDING, SHARED
+from ..problem.tolerances import BALL_SLACK, CANCELLATION_ERROR, EPS, LOST_IN_ROUNDING, OUTLYING, SHARED
 from ..runtime.compiler import kernel
 from ..runtime.structs import Vector
 from .answer import HEAD, KKT_ERROR, MU, mu_unit
 from .blocks import find_blocks, length_behind, make_one_block, measure_blocks
 from .model import Model
 from .residuals import Check, measure_residuals, relative_error
+from .typical import typical_length
 
 CLEAN = 1e-13  # a smaller error is reported without a look at the blocks, which could only lower it
 CLEAN_ON_SPHERE = 1e-11  # the same, for what Lanczos iteration leaves
@@ -51,6 +52,19 @@ def _judge(it: Check, model: Model, by_blocks: bool) -> tuple[float, float]:
 
 
 @kernel
+def _is_lost_in_rounding(it: Check, model: Model) -> bool:
+    """Far beyond the data, q alone can tell a ray from a minimum, however steep the other slopes are."""
+    n, slope = model.n, largest(model.n, model.q)
+    least = EPS * largest(n, it.terms) / LOST_IN_ROUNDING
+    if slope == 0 or least <= slope:
+        return False
+    if not least <= max(largest(n, it.force), largest(n, it.slope)):
+        return True
+    may_be_ray = model.P_lowest <= 0 and model.r_max == math.inf and not it.is_norm_active
+    return may_be_ray and largest(n, it.x) > OUTLYING * typical_length(model)
+
+
+@kernel
 def check_answer(it: Check, model: Model, answer: Vector) -> None:
     """Set the objective and the KKT error of an answer, and the verdict."""
     n = model.n
@@ -64,8 +78,7 @@ def check_answer(it: Check, model: Model, answer: Vector) -> None:
         primal, dual = _judge(it, model, True)
     it.infeasibility = max(primal, off_sphere)
     answer[KKT_ERROR] = max(it.infeasibility, dual)
-    steepest = max(largest(n, it.force), largest(n, it.slope))
-    it.is_lost_in_rounding = largest(n, model.q) > 0 and not EPS * largest(n, it.terms) <= LOST_IN_ROUNDING * steepest
+    it.is_lost_in_rounding = _is_lost_in_rounding(it, model)
 
 
 @kernel

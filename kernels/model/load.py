@@ -10,7 +10,7 @@ from ..problem.tolerances import EMPTY_ROW, INFINITY, OVERSTEP, RELAXATION
 from ..runtime.compiler import kernel
 from ..runtime.structs import unsigned
 from .load_norm import load_radii
-from .model import NONE, Model
+from .model import HUGE, NONE, Model, heed_if_huge
 from .rows import store_row, survey_row
 
 
@@ -29,6 +29,8 @@ def load_rows(model: Model) -> None:
         model.weight[j] = units[j]
     model.live_count = 0
     for row in range(model.linear - n):
+        if row % HUGE == HUGE - 1:
+            heed_if_huge(model)
         source, i = caller_row(model.problem, row)
         count, column, total = survey_row(source, i, units)
         model.column[row] = column if count == 1 else NONE

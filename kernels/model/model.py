@@ -13,12 +13,14 @@ import numpy as np
 
 from ..linalg.matrices import Csr, empty_like, make_csr, row_axpy, row_dot
 from ..problem.data import Problem
+from ..runtime.clock import Clock, heed
 from ..runtime.compiler import allocating, generic, implements, kernel
 from ..runtime.structs import Integers, Signs, Struct, Vector
 from ..scaling.choice import Scaling, make_scaling
 from .norm import Norm
 
 NONE = -1
+HUGE = 1 << 16  # constraints, from which even a pass over the data reads the clock
 
 
 class Model(Struct):
@@ -28,6 +30,7 @@ class Model(Struct):
     norm: Any
     q: Vector
     scaling: Scaling
+    clock: Clock  # of the solve, for any long loop to read
     tol: float
     n: int
     size: int  # n + the number of rows
@@ -76,6 +79,7 @@ def make_model(problem: Problem, norm_rows: int, tol: float) -> Model:
     norm = Norm(A)
     model = Model(problem, empty_like(problem.P), A, norm)
     model.n, model.size, model.linear, model.tol, model.scaling = n, size, n + rows, tol, make_scaling(n)
+    model.clock = Clock()
     long, short, indices = np.empty((3, size)), np.empty((4, n)), np.empty((2, size), np.int64)
     model.lower, model.upper, model.weight = long[0], long[1], long[2]
     model.q, model.P_diagonal, norm.diagonal, norm.center = short[0], short[1], short[2], short[3]
@@ -84,6 +88,12 @@ def make_model(problem: Problem, norm_rows: int, tol: float) -> Model:
     if norm_rows:
         norm.weights, norm.targets, norm.row_sums = np.empty(norm_rows), np.empty(norm_rows), np.empty(n)
     return model
+
+
+@kernel
+def heed_if_huge(model: Model) -> None:
+    if model.size > HUGE:
+        heed(model.clock)
 
 
 @kernel

@@ -8,16 +8,21 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from .compiler import kernel
+from .compiler import cut_short, kernel
 from .structs import Struct
 
 GRACE = 200  # calls
+OVERTIME, LEAST_OVERTIME = 0.02, 0.005  # a share of the limit, and seconds, in which an operation may yet finish
+UNNOTICED = 0.02  # seconds
 SIGNAL_PERIOD = 0.1  # seconds between looks for Ctrl-C, each of which takes the GIL
 
 
 class Clock(Struct):
     deadline: float
     is_paused: bool  # whether the deadline is put off for the present operation
+    cutoff: float  # the moment from which an operation is cut short, and loses its work
+    has_cut: bool  # whether one was
+    reserve: float  # seconds that it will take to write an answer
     unread_calls: int  # how many more times `expired` may answer without reading the time
     next_signal_check: float  # infinite where the GIL must not be taken
 
@@ -64,18 +69,47 @@ def start_clock(clock: Clock, time_limit: float, interruptible: bool, is_small: 
     """With no limit, a small problem is likely to be solved before Ctrl-C needs a look at the clock."""
     clock.unread_calls = GRACE if is_small and time_limit == math.inf else 0
     start = 0.0 if clock.unread_calls else now()
-    clock.deadline, clock.is_paused = start + time_limit, False
+    clock.deadline, clock.is_paused = start + time_limit - clock.reserve, False
+    # A solve that has lost an operation finishes each from then on, so that repeated calls get somewhere.
+    clock.cutoff = math.inf if clock.has_cut else start + max(time_limit, 0.0) * (1 + OVERTIME) + LEAST_OVERTIME
+    clock.cutoff -= clock.reserve
     clock.next_signal_check = start + SIGNAL_PERIOD if interruptible else math.inf
 
 
 @kernel
-def expired(clock: Clock) -> bool:
-    """Whether the deadline has passed. Every long loop asks, which is also what lets Ctrl-C in."""
-    if clock.unread_calls:
-        clock.unread_calls -= 1
-        return False
+def reserve_time(clock: Clock, seconds: float) -> None:
+    """Stop so much sooner from now on, unless that is too little to notice."""
+    extra = max(seconds - UNNOTICED, 0.0) - clock.reserve
+    clock.reserve, clock.deadline, clock.cutoff = clock.reserve + extra, clock.deadline - extra, clock.cutoff - extra
+
+
+@kernel
+def _read(clock: Clock) -> float:
     moment = now()
     if moment > clock.next_signal_check:
         clock.next_signal_check = moment + SIGNAL_PERIOD
         _run_signal_handlers()
-    return moment > clock.deadline and not clock.is_paused
+    return moment
+
+
+@kernel
+def expired(clock: Clock) -> bool:
+    """Whether to stop, for a loop that can resume. Every long loop reads the clock, which is what lets Ctrl-C in."""
+    if clock.unread_calls:
+        clock.unread_calls -= 1
+        return False
+    return _read(clock) > clock.deadline and not clock.is_paused
+
+
+@kernel
+def is_overdue(clock: Clock) -> bool:
+    """Whether to give up work that cannot resume. It is asked only after a millisecond or so of such work."""
+    return _read(clock) > clock.cutoff > 0
+
+
+@kernel
+def heed(clock: Clock) -> None:
+    """Cut the present operation short if it is overdue."""
+    if is_overdue(clock):
+        clock.has_cut = True
+        cut_short()

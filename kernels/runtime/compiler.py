@@ -2,6 +2,7 @@
 
 `kernel`      inner code. It cannot allocate, and so it counts no references either.
 `allocating`  inner code that may allocate.
+`exact`       a kernel whose arithmetic is done just as it is written.
 `inlined`     inner code that returns an array or a record, and so must count references just when its caller does.
 `generic`     an operation that each back end implements; the first argument's type selects.
 `entry`       what Python calls on a hot path. It is cached on disk with all that it calls.
@@ -59,19 +60,19 @@ def sealed(function: Function) -> Function:
 class _Kernel:
     """A function that compiled code calls with no Python wrapper and no copy per literal argument."""
 
-    def __init__(self, function: Callable[..., Any], allocates: bool = False) -> None:
+    def __init__(self, function: Callable[..., Any], allocates: bool = False, is_exact: bool = False) -> None:
         functools.update_wrapper(self, function)
         self.py_func = function
         self.allocates = allocates
+        self.options = _OPTIONS | {"fastmath": False} if is_exact else _OPTIONS
         self.implementations: dict[type, _Kernel] = {}
         self.compiled: dict[tuple[Any, ...], Any] = {}
         _teach_numba(self)
 
     @functools.cached_property
     def inner(self) -> Any:
-        return numba.njit(_nrt=self.allocates, no_cpython_wrapper=True, pipeline_class=UnlinkedCompiler, **_OPTIONS)(
-            self.py_func
-        )
+        options = {"_nrt": self.allocates, "no_cpython_wrapper": True, "pipeline_class": UnlinkedCompiler}
+        return numba.njit(**options, **self.options)(self.py_func)
 
     @functools.cached_property
     def outer(self) -> Any:
@@ -123,6 +124,17 @@ def allocating(function: Function) -> Function:
     return cast(Function, _Kernel(function, allocates=True))
 
 
+def exact(function: Function) -> Function:
+    return cast(Function, _Kernel(function, is_exact=True))
+
+
+@intrinsic
+def fused_multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """ab + c, rounded once."""
+    real = types.float64
+    return real(real, real, real), lambda context, builder, signature, args: builder.fma(*args)
+
+
 def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
 
@@ -160,6 +172,46 @@ def by_address(function: Callable[..., Any]) -> Any:
         return returned(types.StarArgTuple.from_types(argument_types)), codegen
 
     return call
+
+
+@intrinsic
+def cut_short(typing_context: Any) -> Any:
+    """Leave all kernels up to the nearest `unless_cut_short`. None of them may allocate, or its arrays would leak."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        with builder.if_then(cgutils.true_bit):
+            context.call_conv.return_stop_iteration(builder)
+        return context.get_dummy_value()
+
+    return types.none(), codegen
+
+
+def unless_cut_short(function: Callable[..., Any], otherwise: Any) -> Any:
+    """A kernel that returns an enum's member, made to return `otherwise` if it is cut short."""
+
+    @intrinsic
+    def attempt(typing_context: Any, *arguments: Any) -> Any:
+        compiled = cast(_Kernel, function).compiled_for(tuple(map(types.unliteral, arguments)))
+
+        def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            context.add_linking_libs(libraries_behind(compiled.library))
+            values = cgutils.unpack_tuple(builder, args[0])
+            status, result = context.call_internal_no_propagate(builder, compiled.fndesc, compiled.signature, values)
+            with cgutils.if_unlikely(builder, builder.and_(status.is_error, builder.not_(status.is_stop_iteration))):
+                context.call_conv.return_status_propagate(builder, status)
+            return builder.select(status.is_stop_iteration, result.type(otherwise.value), result)
+
+        return compiled.signature.return_type(types.StarArgTuple.from_types(compiled.signature.args)), codegen
+
+    def interpreted(*arguments: Any) -> Any:
+        try:
+            return function(*arguments)
+        except StopIteration:
+            return otherwise
+
+    wrapped = _Kernel(lambda first, second: attempt(first, second))
+    wrapped.outer = interpreted
+    return wrapped
 
 
 def control_flow(function: Function) -> Function:

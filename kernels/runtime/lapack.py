@@ -11,7 +11,7 @@ from numba.core import cgutils, types
 from numba.extending import get_cython_function_address, intrinsic
 
 
-def _routine(library: str, name: str) -> Any:
+def _routine(library: str, name: str, has_info: bool = True) -> Any:
     symbol = f"qpnorm_fast_{name}"
     binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
 
@@ -26,7 +26,7 @@ def _routine(library: str, name: str) -> Any:
 
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         given = list(zip(signature.args[0], cgutils.unpack_tuple(builder, args[0]), strict=True))
-        if library == "lapack":
+        if library == "lapack" and has_info:
             given.append((types.int32, ir.IntType(32)(0)))
         pointers = [by_reference(context, builder, kind, value) for kind, value in given]
         prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
@@ -40,12 +40,17 @@ def _routine(library: str, name: str) -> Any:
     return call
 
 
-PLAIN, TRANSPOSED, UPPER = ord("N"), ord("T"), ord("U")
+PLAIN, TRANSPOSED, UPPER, LEFT, FORWARD, BY_COLUMNS = map(ord, "NTULFC")
 BLOCK = 64  # workspace per column that lets LAPACK use its blocked code
 # Below this order our own loops are faster, and BLAS threads cannot slow a small solve.
 WORTHWHILE_ORDER = 128
 
 dgemm = _routine("blas", "dgemm")
+dsyr2k = _routine("blas", "dsyr2k")
+dlarfb = _routine("lapack", "dlarfb", has_info=False)
+dlarft = _routine("lapack", "dlarft", has_info=False)
+dlatrd = _routine("lapack", "dlatrd", has_info=False)
+dlasyf = _routine("lapack", "dlasyf")
 dgeqrf = _routine("lapack", "dgeqrf")
 dorgqr = _routine("lapack", "dorgqr")
 dsytrf = _routine("lapack", "dsytrf")

@@ -6,15 +6,17 @@ from ..runtime.clock import expired
 from ..runtime.compiler import kernel
 from ..runtime.structs import Vector
 from .lanczos import FOUND, UNDECIDED, Lanczos, solve_by_lanczos
-from .operator import Minimizer, krylov_budget, solve_directly
+from .operator import Minimizer, can_factor_within, krylov_budget, solve_directly
 
 
 @kernel
 def solve_subproblem(H: Any, run: Lanczos, g: Vector, radius: float, kind: int, hint: float, found: Minimizer) -> bool:
     """Iterate until that has cost as much as factoring, then factor. Returns whether it was found."""
-    run.budget = krylov_budget(H)
-    if run.budget > 0:
+    budget = krylov_budget(H)
+    while budget > 0:
+        run.budget = budget
         outcome = solve_by_lanczos(H, run, g, radius, kind, found)
         if outcome != UNDECIDED or expired(run.clock):
             return outcome == FOUND
+        budget = 0 if run.budget >= 0 or can_factor_within(H, 4 * budget) else 4 * budget
     return solve_directly(H, g, radius, kind, hint, found)

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from ..linalg.blocked import tridiagonalize
 from ..linalg.householder import reflect_lower, reflect_onto
 from ..linalg.matrices import multiply_symmetric
 from ..linalg.vectors import axpy, copy, dot
+from ..runtime.clock import Clock
 from ..runtime.compiler import allocating, implements, kernel
-from ..runtime.lapack import BLOCK, UPPER, dsytrd, dsytrs
+from ..runtime.lapack import BLOCK, UPPER, dsytrs
 from ..runtime.structs import Indices, Matrix, Struct, Vector
 from .operator import Minimizer, apply, factor_shifted, krylov_budget, solve_directly, solve_shifted
 from .tridiagonal import Tridiagonal, make_tridiagonal, solve_tridiagonal
@@ -18,6 +20,7 @@ SMALLEST_LAPACK_ORDER = 256
 class DenseOperator(Struct):
     size: int  # the leading block of `matrix` that is in use
     matrix: Matrix
+    clock: Clock
     reduced: bool  # whether the fields below match the matrix
     reflectors: Matrix  # row i holds a reflector in its first i entries
     weights: Vector
@@ -29,10 +32,10 @@ class DenseOperator(Struct):
 
 
 @allocating
-def make_dense_operator(matrix: Matrix) -> DenseOperator:
+def make_dense_operator(matrix: Matrix, clock: Clock) -> DenseOperator:
     n = matrix.shape[0]
     H = DenseOperator()
-    H.size, H.matrix = n, matrix
+    H.size, H.matrix, H.clock = n, matrix, clock
     H.reflectors, H.weights, H.tridiagonal = np.empty((n, n)), np.empty(n), make_tridiagonal(n)
     H.work = np.empty(n * BLOCK if n >= SMALLEST_LAPACK_ORDER else n)
     return H
@@ -57,7 +60,7 @@ def _reduce(H: DenseOperator) -> None:
         copy(min(i + 4, n), H.matrix[i], M[i])
     if n >= SMALLEST_LAPACK_ORDER:
         # Fortran sees our lower triangle as its upper one.
-        dsytrd(UPPER, n, M, M.shape[1], T.diagonal, T.beside, H.weights, H.work, H.work.size)
+        tridiagonalize(H.clock, n, M, T.diagonal, T.beside, H.weights, H.work)
         for i in range(n - 1):
             M[i + 1, i] = 1.0
     else:

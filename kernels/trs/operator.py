@@ -51,6 +51,12 @@ def factor_pencil(operator: Any, alpha: float, sigma: float, shift: float) -> in
 
 
 @generic
+def prepare_shifted(operator: Any, shift: float) -> None:
+    """`factor_shifted`, for a caller that only solves. A sparse operator may then iterate instead."""
+    factor_shifted(operator, shift)
+
+
+@generic
 def solve_shifted(operator: Any, v: Vector, out: Vector) -> None:
     """Solve with the matrix that was last factored."""
     raise NotImplementedError
@@ -60,6 +66,12 @@ def solve_shifted(operator: Any, v: Vector, out: Vector) -> None:
 def krylov_budget(operator: Any) -> int:
     """How many products cost as much as `solve_directly`."""
     raise NotImplementedError
+
+
+@generic
+def can_factor_within(operator: Any, products: int) -> bool:
+    """Whether `solve_directly` costs at most so many products. A sparse operator learns that only now."""
+    return True
 
 
 @generic

@@ -12,14 +12,21 @@ from .._data.arguments import EMPTY, Data, as_matrix, as_vector, diagnose, read_
 from .._data.compiled import kernel_matrix
 from .._data.norm import NORM_KEYWORDS, PLAIN, Norm, update_norm
 from .._data.result import Result
+from .._engine.backend import is_sparse
 from .._engine.options import Options, read_options
 from .._engine.session import Session
-from ..kernels.entry.control import recover, replace_center, replace_hessian, replace_vectors, start_from_point
+from ..kernels.entry.control import (
+    recover,
+    replace_center,
+    replace_hessian,
+    replace_sparse_rows,
+    replace_vectors,
+    start_from_point,
+)
 from ..kernels.model.answer import HAS_X
 from ..kernels.runtime.errors import MalformedError
 from .solve import solve
 
-_INVALIDATE_FACTORS = frozenset(("A", "A_eq", "norm_matrix", "norm_map"))
 _QUICK = frozenset(("q", "b", "b_eq", "r_min", "r_max"))
 _SIZE = "it must keep its size of"
 
@@ -106,15 +113,20 @@ class Solver:
     def _update(self, changes: dict[str, Any]) -> None:
         session = self._session
         data, norm = self._read_changes(changes)
-        if changes.keys() & _INVALIDATE_FACTORS:
+        has_rows = "A" in changes or "A_eq" in changes
+        stays_sparse = has_rows and session.sparse and is_sparse(data, norm, session.options.backend)
+        if "norm_matrix" in changes or "norm_map" in changes or (has_rows and not stays_sparse):
             self._reopen(data, norm)
             return
+        if has_rows:
+            replace_sparse_rows(session.ws, kernel_matrix(data.A, True), kernel_matrix(data.A_eq, True))
         if "P" in changes:
             replace_hessian(session.ws, kernel_matrix(data.P, session.sparse))
         if "center" in changes or "norm_offset" in changes:
             replace_center(session.ws, *norm.offsets())
         replace_vectors(session.ws, data.q, data.b, data.b_eq, data.lb, data.ub, data.r_min, data.r_max)
-        session.data, session.norm = session.data._replace(P=data.P, r_min=data.r_min, r_max=data.r_max), norm
+        replaced = {name: getattr(data, name) for name in ("P", "A", "A_eq", "r_min", "r_max")}
+        session.data, session.norm = session.data._replace(**replaced), norm
 
     def _read_changes(self, changes: dict[str, Any]) -> tuple[Data, Norm]:
         old, norm = self._session.data, self._session.norm

@@ -82,7 +82,10 @@ def as_matrix(name: str, value: Any) -> Matrix:
     """A matrix, where a vector is one row."""
     if type(value) is np.ndarray and value.dtype is DOUBLE and value.ndim == 2 and value.flags.carray:
         return value
-    if type(value) is sp.csr_array or sp.issparse(value):  # the second test is slow
+    if type(value) is sp.csr_array and value.data.dtype is DOUBLE and len(value.shape) == 2:  # `issparse` is slow
+        if value.has_canonical_format:
+            return value
+    if sp.issparse(value):
         return _as_csr(name, value)
     array = as_array(name, value)
     if array.ndim > 2:
@@ -170,9 +173,9 @@ def read_rows(name: str, A: Any, side_name: str, b: Any, n: int) -> tuple[Matrix
         return _no_rows(n), EMPTY
     A = as_matrix(name, A)
     rows, columns = A.shape
-    if columns != n:
+    if columns != n or rows == 0:
         if rows * columns == 0:
-            A, rows = np.empty((0, n)), 0
+            A, rows = _no_rows(n), 0
         elif n == 1 and rows == 1:  # with one variable, a vector can only be a column
             A, rows = as_array(name, A).reshape(-1, 1), columns
         else:

@@ -32,7 +32,7 @@ def _factor_dense(C: Array, roots: Array) -> Cholesky:
 
 
 def _factor_sparse(C: Matrix, roots: Array) -> Cholesky:
-    from ..kernels.linalg.semidefinite import factor_semidefinite  # most problems never need it
+    from ..kernels.ldl.semidefinite import factor_semidefinite  # most problems never need it
 
     n, units = len(roots), sp.diags_array(1 / roots)
     K = as_matrix("norm_matrix", units @ (C - sp.diags_array(C.diagonal())) @ units)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ..kernels.entry.densify import densify
 from ..kernels.linalg.matrices import make_csr
 from .arguments import Matrix
 
@@ -23,10 +24,17 @@ def count_nonzeros(M: Matrix) -> float:
     return M.size if np.count_nonzero(sample) == sample.size else int(np.count_nonzero(M))
 
 
+def _as_dense(M: Matrix) -> Matrix:
+    array = np.zeros(M.shape)
+    if len(array):
+        densify(M.indptr, M.indices, M.data, array)
+    return array
+
+
 def kernel_matrix(M: Matrix, sparse: bool) -> Any:
     """A matrix as the back end's kernels take it. It may share memory with M."""
     if not sparse:
-        return M if type(M) is np.ndarray else M.toarray(order="C") if M.shape[0] else np.empty(M.shape)
+        return M if type(M) is np.ndarray else _as_dense(M)
     if M.shape[0] == 0:
         return no_rows()
     M = sp.csr_array(M) if type(M) is np.ndarray else M

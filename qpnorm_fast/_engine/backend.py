@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 
 from .._data.arguments import Array, Data, diagnose, require_finite
-from .._data.compiled import DENSEST_SPARSE, LARGEST_ALWAYS_DENSE, count_nonzeros, kernel_matrix
+from .._data.compiled import LARGEST_ALWAYS_DENSE, count_nonzeros, kernel_matrix
 from .._data.norm import PLAIN, Norm
 from .._support.memory import memory_limit, require_memory
 from ..kernels.entry.control import replace_norm
 from ..kernels.entry.dense import open_dense
 from ..kernels.model.answer import HEAD
 from ..kernels.runtime.errors import MalformedError
+
+DENSEST_PROBLEM = 0.2  # the share of nonzeros up to which the sparse back end is quicker
 
 
 def dense_bytes(data: Data, norm: Norm) -> int:
@@ -28,8 +30,7 @@ def is_sparse(data: Data, norm: Norm, backend: str) -> bool:
         return False
     rows += norm.long_rows
     nonzeros = count_nonzeros(data.P) + count_nonzeros(data.A) + count_nonzeros(data.A_eq) + norm.long_entries
-    densest = DENSEST_SPARSE * (1.5 if norm.long_rows else 1.0)  # the dense back end then reduces C as well as P
-    return nonzeros <= densest * n * (n + min(rows, 2 * n)) or dense_bytes(data, norm) > memory_limit()
+    return nonzeros <= DENSEST_PROBLEM * n * (n + min(rows, 2 * n)) or dense_bytes(data, norm) > memory_limit()
 
 
 def _kernel_data(data: Data, sparse: bool) -> tuple[Any, ...]:

@@ -6,7 +6,7 @@ paper's Algorithm 2. `advance` is compiled; `advance.py_func` is the same machin
 
 import math
 
-from ..kernels.active_set.finish.optimality import check_optimality
+from ..kernels.active_set.finish.optimality import check_guess, check_optimality
 from ..kernels.active_set.phase_one.guess import guess_working_set
 from ..kernels.active_set.phase_one.search import continue_phase_one
 from ..kernels.active_set.safeguards.anti_cycling import anti_cycling_step
@@ -24,12 +24,12 @@ from ..kernels.active_set.steps.minimizers import (
     go_to_other,
 )
 from ..kernels.active_set.steps.projected_gradient import projected_gradient_step
-from ..kernels.active_set.workspace.begin import begin
+from ..kernels.active_set.workspace.begin import abandon_operation, begin
 from ..kernels.active_set.workspace.workspace import Start, Workspace, restart_phase_one
 from ..kernels.model.answer import NIT
 from ..kernels.problem.status import StatusCode
 from ..kernels.runtime.clock import expired, start_clock
-from ..kernels.runtime.compiler import control_flow, sealed
+from ..kernels.runtime.compiler import control_flow, sealed, unless_cut_short
 
 SMALL = 500  # variables and rows: no operation then takes more than a few milliseconds
 
@@ -66,6 +66,8 @@ def act(ws: Workspace, state: State) -> Outcome:
         return check_multipliers(working, it, d, sub, duals, progress, saved)
     if state == State.CHECK_OPTIMALITY:
         return check_optimality(ws)
+    if state == State.CHECK_GUESS:
+        return check_guess(ws)
 
     if state == State.ANTI_CYCLING:
         return anti_cycling_step(working, it, d, duals, ws.nearest, progress, saved)
@@ -86,6 +88,8 @@ def follow(ws: Workspace, state: State, outcome: Outcome) -> State:
         return State.CHECK_MULTIPLIERS
     if outcome == Outcome.KKT_POINT:
         return State.CHECK_OPTIMALITY
+    if outcome == Outcome.GUESSED_ANSWER:
+        return State.CHECK_GUESS
 
     if outcome == Outcome.NEEDS_PHASE_ONE:
         return State.PHASE_ONE
@@ -142,7 +146,7 @@ def _seeks_feasibility(state: State) -> bool:
 @control_flow
 def _is_step(state: State) -> bool:
     """Whether the state is one that `max_iter` stops before."""
-    is_check = state == State.CHECK_MULTIPLIERS or state == State.CHECK_OPTIMALITY
+    is_check = state == State.CHECK_MULTIPLIERS or state == State.CHECK_OPTIMALITY or state == State.CHECK_GUESS
     is_recovery = state == State.SALVAGE or state == State.RESCALE or state == State.RETRY
     return not (_seeks_feasibility(state) or is_check or is_recovery)
 
@@ -163,6 +167,8 @@ def _final_status(outcome: Outcome) -> StatusCode:
 @control_flow
 def _run(ws: Workspace, max_iter: int) -> StatusCode:
     it, progress, clock, is_first = ws.iterate, ws.progress, ws.clock, True
+    if ws.request.start != Start.RESUME:
+        begin(ws, max_iter)
     while ws.state != State.DONE:
         state = ws.state
         if progress.nit >= max_iter and _is_step(state):
@@ -172,6 +178,7 @@ def _run(ws: Workspace, max_iter: int) -> StatusCode:
         it.moved = False
         outcome = act(ws, state)
         if outcome == Outcome.NEEDS_PHASE_ONE:
+            ws.state = State.PHASE_ONE
             restart_phase_one(ws)
         ws.state = follow(ws, state, outcome)
         progress.nit += it.moved
@@ -183,15 +190,19 @@ def _run(ws: Workspace, max_iter: int) -> StatusCode:
     return ws.status
 
 
+_run_until_overdue = unless_cut_short(_run, StatusCode.TIME_LIMIT)
+
+
 @sealed
 def advance(ws: Workspace, max_iter: int, time_limit: float, interruptible: bool) -> int:
     """Run until the solve ends or meets a limit, after which the next call carries on. Returns the status code."""
     start_clock(ws.clock, time_limit, interruptible, ws.model.size <= SMALL)
-    ws.progress.nit = 0
-    if ws.request.start != Start.RESUME:
-        begin(ws, max_iter)
-    status = _run(ws, max_iter)
+    ws.progress.nit, had_cut = 0, ws.clock.has_cut
+    status = _run_until_overdue(ws, max_iter)
+    has_cut = ws.clock.has_cut and (status == StatusCode.TIME_LIMIT or status == StatusCode.ITERATION_LIMIT)
+    if has_cut and not had_cut:
+        abandon_operation(ws)
     if status != StatusCode.OPTIMAL:
         status = write_unproven(ws, status)
-    ws.answer[NIT] = ws.progress.nit
+    ws.answer[NIT], ws.clock.has_cut, ws.clock.cutoff = ws.progress.nit, has_cut, math.inf
     return status.value

@@ -1,8 +1,10 @@
 """The test for optimality: curvature on the face, the KKT check on the caller's data, and the search for a saddle."""
 
+import math
+
 from ...model.answer import KKT_ERROR, write_point
 from ...model.check import check_answer
-from ...model.model import Model, least_eigenvalue
+from ...model.model import Model, extend, least_eigenvalue
 from ...model.norm import is_axial
 from ...model.rescaling import needs_rescaling
 from ...model.residuals import Check
@@ -10,7 +12,8 @@ from ...problem.tolerances import INSIGNIFICANT
 from ...runtime.compiler import kernel
 from ...runtime.structs import Vector
 from ..safeguards.recovery import may_retry, tighten_for_failures, tighten_for_rough_rows
-from ..state.iterate import Iterate
+from ..state.checkpoints import rise_since
+from ..state.iterate import Iterate, evaluate, measure_norm
 from ..state.multipliers import Multipliers, correct_multipliers, write_multipliers
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, fails_licq
@@ -99,3 +102,24 @@ def check_optimality(ws: Workspace) -> Outcome:
         return Outcome.REJECTED
     outcome = _leave_saddle(ws)
     return Outcome.OPTIMAL if outcome == Outcome.FACE_MINIMIZER else outcome
+
+
+@kernel
+def check_guess(ws: Workspace) -> Outcome:
+    """OPTIMAL, with the answer written, if a guess that claims to be a minimizer passes the same check.
+
+    The back end has tested its curvature. In any doubt, it is only a hint.
+    """
+    model, it, duals, check, saved = ws.model, ws.iterate, ws.multipliers, ws.check, ws.checkpoints
+    extend(model, it.x)
+    evaluate(it)
+    if it.sphere:
+        measure_norm(it)
+    passes = _passes(ws.working_set, it, duals, check, ws.answer) and not check.is_lost_in_rounding
+    passes = passes and (_holds_in_any_units(model, check, duals.mu) or not needs_rescaling(model, duals.mu))
+    passes = passes and not tighten_for_rough_rows(it, check, ws.progress)
+    it.finest.length = it.finest.slope = math.inf
+    if not passes or (saved.before_trial.exists and rise_since(it, saved, saved.before_trial) > 0):
+        return Outcome.NEEDS_PHASE_ONE
+    it.feasible, saved.before_trial.exists = True, False
+    return Outcome.OPTIMAL

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from ...backends.face import factor_with_equalities
-from ...backends.guess import NEVER, Guess, Hint, continue_guess, make_hint, start_guess
+from ...backends.guess import NEVER, Guess, Hint, continue_guess, make_hint, start_guess, start_warm_guess
 from ...linalg.vectors import copy, farthest
 from ...model.model import Model
 from ...runtime.clock import Clock, expired
@@ -42,7 +41,7 @@ def take_hint(working: WorkingSet, it: Iterate, duals: Multipliers, hint: Hint) 
     for c in range(model.size):
         side[c] = 1 if hint.lam[c] > 0 else -1 if hint.lam[c] < 0 else 0
     duals.mu, duals.from_hint, it.sphere = hint.mu, True, 1 if hint.mu > 0 else -1 if hint.mu < 0 else 0
-    factor_with_equalities(working.face)
+    working.is_factored = it.feasible = False
 
 
 @kernel
@@ -52,8 +51,10 @@ def guess_working_set(
     """Guess once in a solve. If there is no guess, everything stays as it was."""
     n, hint = it.model.n, guessing.hint
     if not guessing.has_begun:
-        # A cold point that was only put on its face may be far from everything, and would spoil the scales.
-        start_guess(guessing.guesser, it.x if it.feasible or is_warm else hint.x)
+        if is_warm and not working.is_factored:
+            start_warm_guess(guessing.guesser, hint)
+        else:  # a cold point that was only put on its face may be far from everything, and would spoil the scales
+            start_guess(guessing.guesser, it.x if it.feasible or is_warm else hint.x)
         guessing.has_begun = True
         if expired(guessing.clock):
             return Outcome.OUT_OF_TIME
@@ -62,10 +63,10 @@ def guess_working_set(
         return Outcome.OUT_OF_TIME
     guessing.has_begun, working.changes_left = False, NEVER
     if guess == Guess.ABANDONED:
-        return Outcome.NEW_FACE
+        return Outcome.NEW_FACE if working.is_factored else Outcome.NEEDS_PHASE_ONE
     if it.feasible:
         save(working, it, before_trial)
         if farthest(n, hint.x, it.x) <= SAME_POINT * natural_length(it):  # only its multipliers are news
             copy(n, it.x, hint.x)
     take_hint(working, it, duals, hint)
-    return Outcome.NEEDS_PHASE_ONE
+    return Outcome.GUESSED_ANSWER if guess == Guess.SOLVED else Outcome.NEEDS_PHASE_ONE

@@ -44,8 +44,9 @@ class Projection(Struct):
 
 @allocating
 def make_projection(model: Model, clock: Clock) -> Projection:
-    p, long, short = Projection(model), np.zeros((5, model.size)), np.empty((4, model.n))
+    p, long, short = Projection(model), np.empty((5, model.size)), np.empty((4, model.n))
     p.lower, p.upper, p.point, p.lam, p._rates = long[0], long[1], long[2], long[3], long[4]
+    fill(model.size, 0.0, p.point)  # for the rows that are not live
     p.origin, p.target, p._normal, p._outside, p.clock = short[0], short[1], short[2], short[3], clock
     return p
 

@@ -9,7 +9,7 @@ from ...model.check import check_answer
 from ...model.model import NONE, Model
 from ...problem.status import StatusCode
 from ...problem.tolerances import FEASIBLE_ANSWER, ROUNDING
-from ...runtime.compiler import kernel
+from ...runtime.compiler import kernel, unless_cut_short
 from ...runtime.structs import Vector
 from ..projection.nearest import Nearest
 from ..state.checkpoints import Checkpoint
@@ -74,6 +74,16 @@ def _checks_as_feasible(ws: Workspace, status: StatusCode) -> bool:
 
 
 @kernel
+def _estimate(ws: Workspace, status: StatusCode) -> StatusCode:
+    estimate_afresh(ws.working_set, ws.iterate, ws.multipliers)
+    write_multipliers(ws.working_set, ws.iterate, ws.multipliers, 0.0, ws.answer)
+    return status
+
+
+_try_to_estimate = unless_cut_short(_estimate, StatusCode.TIME_LIMIT)  # the face may have no factor yet
+
+
+@kernel
 def write_unproven(ws: Workspace, status: StatusCode) -> StatusCode:
     """Write the answer from the iterate, or else from the best checkpoint. Returns the status that it supports."""
     model, it, duals, answer = ws.model, ws.iterate, ws.multipliers, ws.answer
@@ -81,9 +91,8 @@ def write_unproven(ws: Workspace, status: StatusCode) -> StatusCode:
     if it.feasible or before.exists:
         write_point(model, before.x if before.exists else it.x, 0.0, answer)
         are_needed = duals.from_hint or ws.state == State.CHECK_OPTIMALITY or ws.state == State.RETRY  # on resuming
-        if not (before.exists or has_ray or are_needed):
-            estimate_afresh(ws.working_set, it, duals)
-            write_multipliers(ws.working_set, it, duals, 0.0, answer)
+        if ws.working_set.is_factored and not (before.exists or has_ray or are_needed):
+            _try_to_estimate(ws, status)
         is_feasible = _checks_as_feasible(ws, status)
         rise = answer[FUN] * model.scaling.cost - best.fun if best.exists and _is_undecided(status) else 0.0
         if is_feasible and not rise > model.n * objective_noise(it, it.length):

@@ -57,11 +57,18 @@ def save(working: WorkingSet, it: Iterate, point: Checkpoint) -> None:
 
 
 @kernel
-def restore(working: WorkingSet, it: Iterate, point: Checkpoint) -> None:
-    """Return to a saved point, which is then used up."""
-    point.exists, it.sphere, it.feasible = False, point.sphere, True
+def recall(working: WorkingSet, it: Iterate, point: Checkpoint) -> None:
+    """Take a saved point as a hint."""
+    it.sphere = point.sphere
     copy(it.model.n, point.x, it.x)
     copy(it.model.size, point.side, working.side)
+
+
+@kernel
+def restore(working: WorkingSet, it: Iterate, point: Checkpoint) -> None:
+    """Return to a saved point, which is then used up."""
+    recall(working, it, point)
+    point.exists, it.feasible = False, True
     forget_dependent(working)
     rebuild(working.face)
     remove_drift(working, it)

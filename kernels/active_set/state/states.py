@@ -20,6 +20,7 @@ class State(Enum):
     # At a minimizer on the face.
     CHECK_MULTIPLIERS = auto()
     CHECK_OPTIMALITY = auto()
+    CHECK_GUESS = auto()
     # Safeguards.
     ANTI_CYCLING = auto()
     RESCALE = auto()
@@ -35,6 +36,7 @@ class Outcome(Enum):
     UNBLOCKED = auto()  # the step ended at a minimum along its path, short of one on the face
     FACE_MINIMIZER = auto()  # x is a local minimizer on the face
     KKT_POINT = auto()  # and its multipliers have the right signs
+    GUESSED_ANSWER = auto()  # x is a hint that claims to be a minimizer
     NEEDS_PHASE_ONE = auto()  # x is only a hint
     MANY_CHANGES = auto()  # so many constraints are changing that a guess should pay
     OUT_OF_TIME = auto()  # the operation must be run again

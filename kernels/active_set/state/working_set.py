@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...backends.face import add, drop, project, range_space_step, rebuild
+from ...backends.face import add, drop, factor_with_equalities, project, range_space_step, rebuild
 from ...linalg.matrices import row_dot_and_size
 from ...linalg.vectors import axpy, copy, dot, fill, largest, scale
 from ...model.model import Model, extend
@@ -23,9 +23,11 @@ class WorkingSet(Struct):
     model: Any
     face: Any  # the back end's factors
     side: Signs  # the face's own array
+    is_factored: bool  # else `side` is only a hint, which the face has yet to take
     dependent: Signs  # constraints that were found to depend on the working set, and so are passed over
     changes_left: int  # before a guess
-    _own_side: Signs  # while the norm is held
+    _holds_norm: bool
+    _own_side: Signs  # while it does
     _shortfall: Vector
     _correction: Vector
 
@@ -43,6 +45,14 @@ def make_working_set(model: Model, face: Any) -> WorkingSet:
 @kernel
 def forget_dependent(working: WorkingSet) -> None:
     fill(working.model.size, 0, working.dependent)
+
+
+@kernel
+def take_sides(working: WorkingSet) -> None:
+    """Factor the face, if it is only a hint so far."""
+    if not working.is_factored:
+        factor_with_equalities(working.face)
+        working.is_factored = True
 
 
 @kernel
@@ -73,19 +83,33 @@ def hold_norm(working: WorkingSet) -> None:
     copy(model.size, side, working._own_side)
     for c in range(model.size):
         side[c] = side[c] if side[c] else _is_in_norm(model, c)
-    model.live_count = model.linear_live_count + model.norm.count
+    model.live_count, working._holds_norm = model.linear_live_count + model.norm.count, True
     rebuild(working.face)
+
+
+@kernel
+def _let_go_of_norm(working: WorkingSet) -> None:
+    model, side, own = working.model, working.side, working._own_side
+    for c in range(model.size):
+        side[c] = own[c] if own[c] or _is_in_norm(model, c) else side[c]
+    model.live_count = model.linear_live_count
+    working._holds_norm = False
 
 
 @kernel
 def release_norm(working: WorkingSet) -> None:
     """Undo `hold_norm`, but keep the constraints that were added since."""
-    model, side, own = working.model, working.side, working._own_side
-    for c in range(model.size):
-        side[c] = own[c] if own[c] or _is_in_norm(model, c) else side[c]
-    model.live_count = model.linear_live_count
+    _let_go_of_norm(working)
     forget_dependent(working)
     rebuild(working.face)
+
+
+@kernel
+def distrust_face(working: WorkingSet) -> None:
+    """After an operation was cut short."""
+    if working._holds_norm:
+        _let_go_of_norm(working)
+    working.is_factored = False
 
 
 @kernel

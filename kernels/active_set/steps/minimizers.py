@@ -16,7 +16,7 @@ from ..state.iterate import Iterate, move
 from ..state.noise import dual_tolerance, objective_noise, rough_tolerance
 from ..state.progress import Progress
 from ..state.states import Outcome
-from ..state.working_set import WorkingSet, fails_licq, find_radial, most_violated
+from ..state.working_set import WorkingSet, fails_licq, find_radial, most_violated, take_sides
 from .arc import follow_circle_through, follow_great_circle, make_tangent
 from .curvature import find_negative_curvature
 from .line import steepest_descent
@@ -209,6 +209,7 @@ def go_to_other(
 ) -> Outcome:
     """Leave the global minimizer, whose multiplier is mu, for the other one that `trs` reports, if there is one."""
     model, face, found = it.model, working.face, sub.found
+    take_sides(working)
     pose_subproblem(working, it, sub, 0.0)
     exists = it.sphere != 0 and face.dimension > 0 and not fails_licq(working, it)
     exists = exists and find_minimizer(face, sub, ON_SPHERE, mu)

@@ -16,7 +16,7 @@ from ...runtime.compiler import allocating, kernel
 from ...runtime.structs import Struct, Vector
 from ...trs.choice import solve_subproblem
 from ...trs.lanczos import FOUND, Lanczos, make_lanczos
-from ...trs.operator import LOCAL_NONGLOBAL, Minimizer, factor_pencil, factor_shifted, make_minimizer, solve_shifted
+from ...trs.operator import LOCAL_NONGLOBAL, Minimizer, factor_pencil, make_minimizer, prepare_shifted, solve_shifted
 from ...trs.pencil import Pencil, find_global, find_local, make_pencil
 from ..state.direction import Direction
 from ..state.iterate import Iterate, sphere_radius
@@ -129,7 +129,7 @@ def refine_on_sphere(working: WorkingSet, it: Iterate, d: Direction, sub: Subpro
     model, face, reduced, step, bend = it.model, working.face, sub._work, d.u, sub._bend
     H, size = face.operator, prepare_operator(face)
     if model.norm.is_round:
-        factor_shifted(H, duals.mu)
+        prepare_shifted(H, duals.mu)
     else:
         prepare_metric(face)
         is_singular = sub.found.hard_case or sub.pencil.proximal > 0

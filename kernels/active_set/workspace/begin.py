@@ -2,21 +2,20 @@
 
 import math
 
-from ...backends.face import factor_with_equalities
-from ...backends.guess import NEVER, Hint, changes_before_guess
+from ...backends.guess import NEVER, Hint, changes_before_guess, goes_first
 from ...backends.shortcut import take_shortcut
 from ...linalg.vectors import fill
-from ...model.answer import HEAD, MU, mu_unit
-from ...model.model import NONE, Model
+from ...model.answer import HAS_X, HEAD, MU, mu_unit
+from ...model.model import NONE, Model, heed_if_huge
 from ...problem.status import StatusCode
 from ...runtime.compiler import kernel
 from ...runtime.structs import Vector
 from ..phase_one.guess import take_hint
-from ..state.checkpoints import restore
+from ..state.checkpoints import recall
 from ..state.iterate import Iterate, evaluate
 from ..state.progress import forget_progress
 from ..state.states import State
-from ..state.working_set import WorkingSet, drop_constraint
+from ..state.working_set import WorkingSet, distrust_face, drop_constraint
 from .load import load_changes
 from .workspace import Request, Start, Workspace, restart_phase_one
 
@@ -35,7 +34,7 @@ def _begin_cold(working: WorkingSet, it: Iterate, lam: Vector, request: Request,
     for j in range(model.n):
         side[j] = 1 if x[j] == model.upper[j] and it.g[j] < 0 else -1 if x[j] == model.lower[j] and it.g[j] > 0 else 0
     it.sphere, it.longest, model.scaling.rescalings = 0, 0.0, 0
-    factor_with_equalities(working.face)
+    working.is_factored = False
 
 
 @kernel
@@ -75,20 +74,32 @@ def _takes_shortcut(ws: Workspace, max_iter: int) -> bool:
 
 
 @kernel
+def _guesses_first(ws: Workspace) -> bool:
+    """Not from the caller's own point, which must be kept if it is feasible and time runs out."""
+    request, is_warm = ws.request, ws.request.start != Start.COLD
+    is_free = ws.answer[HAS_X] != 0 if is_warm else not request.has_x0
+    return is_free and ws.guessing.is_allowed and ws.model.conflict == NONE and goes_first(ws.guessing.guesser, is_warm)
+
+
+@kernel
 def begin(ws: Workspace, max_iter: int) -> None:
-    """Do as the caller has asked. The next state is PHASE_ONE, or DONE if a shortcut has found the answer."""
+    """Do as the caller has asked. The next state is PHASE_ONE or GUESS, or DONE if a shortcut has found the answer."""
+    ws.iterate.feasible = False
     if ws.request.changes:
         load_changes(ws)
+        heed_if_huge(ws.model)
     start = ws.request.start
     if start == Start.WARM and _takes_shortcut(ws, max_iter):
         return
     working, it, duals, guessing, saved = ws.working_set, ws.iterate, ws.multipliers, ws.guessing, ws.checkpoints
-    if start == Start.WARM and ws.answer_is_newer:
+    is_guess_first = _guesses_first(ws)
+    if start == Start.WARM and (ws.answer_is_newer or is_guess_first):
         start = Start.FROM_ANSWER
     if start == Start.WARM and saved.before_trial.exists:
-        restore(working, it, saved.before_trial)
+        recall(working, it, saved.before_trial)
+        working.is_factored = False
     ws.state, ws.request.start, ws.progress.is_warm = State.PHASE_ONE, Start.RESUME, start != Start.COLD
-    ws.answer_is_newer = duals.from_hint = guessing.has_begun = it.feasible = saved.before_trial.exists = False
+    ws.answer_is_newer = duals.from_hint = guessing.has_begun = saved.before_trial.exists = False
     working.changes_left = changes_before_guess(guessing.guesser, ws.progress.is_warm) if guessing.is_allowed else NEVER
     forget_progress(it, ws.progress, saved)
     if start == Start.COLD:
@@ -96,6 +107,21 @@ def begin(ws: Workspace, max_iter: int) -> None:
     elif start == Start.FROM_ANSWER:
         _read_answer(ws.model, ws.answer, guessing.hint)
         take_hint(working, it, duals, guessing.hint)
-    else:
+    elif working.is_factored:
         _drop_absent_limits(working)
-    restart_phase_one(ws)
+    if is_guess_first:
+        ws.state = State.GUESS
+    else:
+        heed_if_huge(ws.model)
+        restart_phase_one(ws)
+
+
+@kernel
+def abandon_operation(ws: Workspace) -> None:
+    """The clock cut it short. A guess can go on from its last step; else the next run starts again."""
+    if ws.request.changes:  # the model is half loaded, and no saved point fits it
+        ws.iterate.feasible = ws.checkpoints.before_trial.exists = ws.checkpoints.best.exists = False
+        ws.request.start = Start.COLD
+    elif ws.request.start == Start.RESUME and ws.state != State.GUESS:
+        ws.request.start = Start.WARM
+        distrust_face(ws.working_set)

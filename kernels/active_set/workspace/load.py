@@ -7,7 +7,9 @@ from ...backends.shortcut import forget_shortcut
 from ...model.answer import HAS_X
 from ...model.load import load_hessian, load_rows, load_vectors
 from ...model.load_norm import load_norm
+from ...model.model import HUGE, heed_if_huge
 from ...model.rescaling import choose_units, has_radius_drifted
+from ...runtime.clock import now, reserve_time
 from ...runtime.compiler import kernel
 from .workspace import NEW_CENTER, NEW_HESSIAN, NEW_ROWS, Start, Workspace
 
@@ -22,11 +24,20 @@ def _load_hessian(ws: Workspace) -> None:
 @kernel
 def load_all(ws: Workspace) -> None:
     """In new units, which no factor survives."""
-    load_rows(ws.model)
+    model = ws.model
+    started = now() if model.size > HUGE else 0.0
+    ws.request.changes = NEW_ROWS  # until it is done, as the clock may cut it short
+    heed_if_huge(model)
+    load_rows(model)
     forget_rows(ws.working_set.face)
+    heed_if_huge(model)
     _load_hessian(ws)
-    load_norm(ws.model)
-    load_vectors(ws.model)
+    heed_if_huge(model)
+    load_norm(model)
+    load_vectors(model)
+    ws.request.changes = 0
+    if model.size > HUGE:  # the check of an answer reads the same data
+        reserve_time(model.clock, now() - started)
 
 
 @kernel
@@ -36,9 +47,9 @@ def load_changes(ws: Workspace) -> None:
     request.changes, model.scaling.rescalings, model.scaling.is_stale = 0, 0, True
     may_need_units = changes & (NEW_HESSIAN | NEW_ROWS) != 0 or has_radius_drifted(model)
     if may_need_units and choose_units(model, math.nan, changes & NEW_ROWS != 0):
-        load_all(ws)
         if request.start == Start.WARM:
             request.start = Start.FROM_ANSWER if ws.answer[HAS_X] else Start.COLD
+        load_all(ws)
         return
     if changes & NEW_HESSIAN:
         _load_hessian(ws)

@@ -20,7 +20,7 @@ from ..state.iterate import make_iterate
 from ..state.multipliers import Multipliers, make_multipliers
 from ..state.progress import Progress
 from ..state.states import State
-from ..state.working_set import make_working_set
+from ..state.working_set import make_working_set, take_sides
 from ..steps.subproblem import Subproblem, make_subproblem
 
 NEW_VECTORS, NEW_HESSIAN, NEW_ROWS, NEW_CENTER = 1, 2, 4, 8  # the flags in `Request.changes`
@@ -68,7 +68,7 @@ class Workspace(Struct):
 
 @allocating
 def make_workspace(model: Model, face: Any, guesser: Any, shortcut: Any, may_guess: bool, answer: Vector) -> Workspace:
-    n, size, clock, request = model.n, model.size, Clock(), Request()
+    n, size, clock, request = model.n, model.size, model.clock, Request()
     request.start, request.changes, request.x0 = Start.COLD, NEW_ROWS, np.empty(n)
     working, guessing = make_working_set(model, face), make_guessing(model, guesser, clock, may_guess)
     ws = Workspace(model, working, make_iterate(model), make_nearest(model, clock), guessing, shortcut)
@@ -83,4 +83,5 @@ def make_workspace(model: Model, face: Any, guesser: Any, shortcut: Any, may_gue
 @kernel
 def restart_phase_one(ws: Workspace) -> None:
     """Take the present point, working set and sphere as a hint."""
+    take_sides(ws.working_set)
     begin_phase_one(ws.working_set, ws.iterate, ws.nearest, ws.phase_one, ws.progress.is_warm)

@@ -75,7 +75,7 @@ def make_dense_face(model: Model) -> DenseFace:
     face = DenseFace(model)
     face.side, face.dependence, face.keeps_nullspace = np.zeros(model.size, np.int8), DENSE_DEPENDENT, True
     squares, indices = np.empty((4, n, n)), np.empty(n + rank + 1, np.int64)
-    face.operator = make_dense_operator(squares[0])
+    face.operator = make_dense_operator(squares[0], model.clock)
     face.operator.metric, face.operator.interchanges = squares[1], np.empty(n, np.uint32)
     face.free, face.rows = indices[:n], indices[n:]
     face.Q, face.R, face.U = squares[2], np.empty((rank, rank)), squares[3]

@@ -6,12 +6,13 @@ remaining rows of Z act as temporary constraints, released one at a time.
 
 import math
 
+from ...linalg.blocked import heed_if_large, multiply_matrices
 from ...linalg.householder import reflect_symmetric
 from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest, norm
 from ...problem.tolerances import FLAT, ROUNDING
 from ...runtime.compiler import implements, kernel
-from ...runtime.lapack import PLAIN, TRANSPOSED, WORTHWHILE_ORDER, dgemm
+from ...runtime.lapack import PLAIN, TRANSPOSED, WORTHWHILE_ORDER
 from ...runtime.structs import Vector
 from ..face import (
     DOWNHILL,
@@ -43,7 +44,7 @@ def _compute_row(face: DenseFace, i: int) -> None:
 
 @kernel
 def _compute_hessian(face: DenseFace) -> None:
-    H, n, k, width = face.operator.matrix, face.model.n, face.dimension, face.free_count
+    H, k, width = face.operator.matrix, face.dimension, face.free_count
     identity = face.row_count == 0
     for i in range(k):
         identity = identity and face.Q[i, i] == 1
@@ -54,8 +55,8 @@ def _compute_hessian(face: DenseFace) -> None:
     for i in range(width):
         pack(face, face.model.P[face.free[i]], H[i])
     if not identity:
-        dgemm(PLAIN, PLAIN, width, k, width, 1.0, H, n, face.Q, n, 0.0, face.U, n)
-        dgemm(TRANSPOSED, PLAIN, k, k, width, 1.0, face.Q, n, face.U, n, 0.0, H, n)
+        multiply_matrices(face.model.clock, PLAIN, width, k, width, H, face.Q, face.U)
+        multiply_matrices(face.model.clock, TRANSPOSED, k, k, width, face.Q, face.U, H)
         for i in range(k):
             for j in range(i):
                 H[i, j] = H[j, i]
@@ -227,6 +228,7 @@ def _descent_direction(face: DenseFace, g: Vector, level: float, out: Vector) ->
     while True:
         sign = 1
         while sign > 0 and face.definite < k:
+            heed_if_large(face.model.clock, k)
             sign = _release(face, step)
             if sign > 0 and face.definite < k and face.pivots[face.definite - 1] < face.weak_pivot:
                 _exchange_weak_pivot(face, gradient, step)

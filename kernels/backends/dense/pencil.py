@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ...linalg.blocked import factor_indefinite, heed_if_large
 from ...linalg.matrices import multiply
 from ...linalg.vectors import dot, fill
 from ...model.norm import add_weighed
 from ...runtime.compiler import implements, kernel
-from ...runtime.lapack import UPPER, dsytrf
 from ...runtime.structs import Vector
 from ...trs.dense import DenseOperator
 from ...trs.operator import add_metric, factor_pencil
@@ -19,6 +19,7 @@ from .face import DenseFace, pack, unpack
 def _prepare_metric(face: DenseFace) -> None:
     B = face.operator.metric
     for i in range(0 if face.has_metric else face.dimension):
+        heed_if_large(face.model.clock, face.model.n)
         unpack(face, face.Q[i], face.work)
         fill(face.model.n, 0.0, face.spare)
         add_weighed(face.model.norm, 1.0, face.work, face.spare)
@@ -46,7 +47,7 @@ def _factor_pencil(H: DenseOperator, alpha: float, sigma: float, shift: float) -
             M[i, j] = alpha * H.matrix[i, j] + sigma * H.metric[i, j]
         M[i, i] += shift
     H.reduced, H.holds_pencil = False, True
-    dsytrf(UPPER, n, M, M.shape[1], H.interchanges, H.work, H.work.size)
+    factor_indefinite(H.clock, n, M, H.interchanges, H.work)
     paired = count = 0
     for i in range(n):
         in_block = bool(np.int32(H.interchanges[i]) < 0)

@@ -2,11 +2,12 @@
 
 import math
 
+from ...linalg.blocked import factor_qr, form_q, heed_if_large
 from ...linalg.householder import reflect_onto
 from ...linalg.matrices import multiply, multiply_transposed
 from ...linalg.vectors import axpy, copy, dot, fill, norm, rotate
 from ...runtime.compiler import implements, kernel
-from ...runtime.lapack import WORTHWHILE_ORDER, dgeqrf, dorgqr
+from ...runtime.lapack import WORTHWHILE_ORDER
 from ...runtime.structs import Matrix, Vector
 from ..face import add, decompose, drop, from_face, project, range_space_step, rebuild, to_face
 from .face import DenseFace, QrFace, ThinFace, pack
@@ -192,11 +193,11 @@ def factor_in_blocks(face: QrFace, count: int, M: Matrix, work: Vector) -> None:
     last, formed = Q.shape[0] - 1, width if face.keeps_nullspace else count
     for t in range(count):
         pack(face, face.model.A[face.rows[t]], M[t])
-    dgeqrf(width, count, M, n, face.work, work, work.size)
+    factor_qr(face.model.clock, width, count, M, face.work, work)
     for t in range(count):
         for s in range(t + 1):
             face.R[s, t] = M[t, s]
-    dorgqr(width, formed, count, M, n, face.work, work, work.size)
+    form_q(face.model.clock, width, formed, count, M, face.work, work)
     for t in range(formed):
         copy(width, M[t], Q[last - t if t < count else t - count])
     face.row_count, face.dimension = count, width - count
@@ -205,6 +206,7 @@ def factor_in_blocks(face: QrFace, count: int, M: Matrix, work: Vector) -> None:
         if abs(face.R[t, t]) <= BULK_DEPENDENT:
             face.side[n + face.rows[t]] = 0
             _delete_row(face, t)
+            heed_if_large(face.model.clock, width)
         else:
             t += 1
 
@@ -244,5 +246,6 @@ def _rebuild(face: DenseFace) -> None:
             fill(width, 0.0, face.Q[i])
             face.Q[i, i] = 1.0
     for k in range(unread - 1, -1, -1):
-        if side[n + model.live[k]] and not _insert_row(face, model.live[k], BULK_DEPENDENT):
-            side[n + model.live[k]] = 0
+        if side[n + model.live[k]]:
+            side[n + model.live[k]] *= _insert_row(face, model.live[k], BULK_DEPENDENT)
+            heed_if_large(model.clock, width)

@@ -7,10 +7,10 @@ import numpy as np
 from ...linalg.matrices import row_axpy
 from ...linalg.vectors import axpy, combine, copy, dot, fill, fill_random, largest, norm, normalize, orthogonalize
 from ...model.model import Model, add_normal
-from ...problem.tolerances import CURVED, FLAT, SPARSE_DEPENDENT
+from ...problem.tolerances import CURVED, DENSE_DEPENDENT, FLAT, SPARSE_DEPENDENT
 from ...runtime.compiler import allocating, implements, kernel
 from ...runtime.structs import Signs, Struct, Vector, signed
-from ...trs.operator import apply, confine, factor_shifted, solve_shifted
+from ...trs.operator import apply, can_factor_within, confine, factor_shifted, krylov_budget, solve_shifted
 from ..face import (
     DOWNHILL,
     FLAT_NEWTON,
@@ -29,13 +29,14 @@ from ..face import (
     rebuild,
     to_face,
 )
-from .operator import make_sparse_operator, minimize_unshifted, solve_by_factor
+from .operator import BLIND_BUDGET, forget_values, make_sparse_operator, minimize_unshifted, solve_by_factor
 from .projector import make_projector, refactor, set_side, solve_projection, split
 
 PROXIMAL = 1e-8  # to ‖P‖: a shift that rounding in the factorization cannot undo
 STABLE = 5e-7  # the same: a shift at which it is stable even if P is singular
 MAX_INVERSE_STEPS = 30
 PURE = 1e-11  # the angle by which a last correction turns a flat direction
+UNFINISHED = -1
 SECOND_CHANCES = 30  # the most rows that are tried singly after failing in bulk
 
 
@@ -133,6 +134,7 @@ def _rebuild(face: SparseFace) -> None:
     copy(face.model.size, side, face.wanted)
     if rows:
         refactor(projector, True)
+    face.dependence = DENSE_DEPENDENT if projector.ldl.is_extended else SPARSE_DEPENDENT
     face.dimension = max(free - projector.row_count, 0)
     # Dense columns come last, too late to save a row that is independent only through them.
     if projector.regularization > 0 and rows - projector.row_count <= SECOND_CHANCES:
@@ -150,13 +152,14 @@ def _prepare_operator(face: SparseFace) -> int:
 @implements(forget_hessian, SparseFace)
 @kernel
 def _forget_hessian(face: SparseFace) -> None:
-    face.operator.ldl.size = 0
+    forget_values(face.operator)
 
 
 @implements(forget_rows, SparseFace)
 @kernel
 def _forget_rows(face: SparseFace) -> None:
-    face.projector.ldl.size = face.projector.updates_left = face.operator.ldl.size = 0
+    face.projector.is_current, face.projector.ldl.is_extended, face.projector.updates_left = False, False, 0
+    forget_values(face.operator)
 
 
 @kernel
@@ -190,6 +193,20 @@ def _purify(face: SparseFace, v: Vector) -> None:
             return
 
 
+@kernel
+def _iterate_to_direction(face: SparseFace, level: float, out: Vector) -> int:
+    """`descent_direction` from products alone, for the projected gradient in `work`."""
+    H, n, slope = face.operator, face.model.n, face.work
+    if largest(n, slope) <= level:
+        fill(n, 0.0, out)
+        return FLAT_NEWTON
+    if minimize_unshifted(H, slope, level, face.spare, out):
+        return FLAT_NEWTON
+    apply(H, face.spare, slope)
+    is_flat = not dot(n, face.spare, slope) > FLAT * face.model.P_norm * dot(n, face.spare, face.spare)
+    return DOWNHILL if is_flat or krylov_budget(H) > 10 * n else UNFINISHED
+
+
 @implements(descent_direction, SparseFace)
 @kernel
 def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -> int:
@@ -205,6 +222,12 @@ def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -
         slopes = largest(n, slope) > level  # else it is rounding, which may point off the face
         combine(n, 1.0 if slopes else 0.0, slope, 0.0, slope, out)
         return DOWNHILL if slopes else NEWTON
+    while H.ldl.size == 0 and not can_factor_within(H, BLIND_BUDGET):
+        kind = _iterate_to_direction(face, level, out)
+        if kind != UNFINISHED:
+            return kind
+        project_purely(face, g, slope)
+        can_factor_within(H, 4 * krylov_budget(H))  # which lays it out, or raises the budget
     shift = CURVED * size
     while factor_shifted(H, shift) and shift < size:
         shift *= 100 if shift < 1e-5 * size else 4

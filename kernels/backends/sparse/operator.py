@@ -10,21 +10,29 @@ from typing import Any
 
 import numpy as np
 
+from ...ldl.analysis import analyze
+from ...ldl.extended import can_extend
+from ...ldl.factor import ANY, factor
+from ...ldl.solve import solve_refined
+from ...ldl.storage import Ldl, make_ldl
 from ...linalg.matrices import multiply
-from ...linalg.sparse_ldl import Ldl, analyze, factor, solve_refined
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest, norm
+from ...model.model import Model
 from ...model.norm import add_weighed
-from ...problem.tolerances import EPS
+from ...problem.tolerances import CURVED, EPS
+from ...runtime.clock import heed
 from ...runtime.compiler import allocating, implements, kernel
 from ...runtime.structs import Struct, Vector
 from ...trs.operator import (
     Minimizer,
     add_metric,
     apply,
+    can_factor_within,
     confine,
     factor_pencil,
     factor_shifted,
     krylov_budget,
+    prepare_shifted,
     solve_directly,
     solve_shifted,
 )
@@ -33,8 +41,10 @@ from .pattern import kkt_matrix
 from .projector import Projector, split, switch_to_working_set
 
 REGULARIZATION = 1e-8  # δ, to 1/‖P + σI‖
+FINE_REGULARIZATION = 1e-22  # the same in twice the precision
 TINY_PIVOT = 1e-12  # to ‖P + σI‖. With rows, a matrix can be far from singular and still have a zero pivot.
 ACCURACY = 1e-14
+CORRECTION = 1e-5  # the accuracy with no factor, which serves only to correct a point
 NO_MULTIPLIER = 1e-200  # absolute: its inverse must stay finite
 BLIND_BUDGET = 500  # products to try before learning what a factorization costs
 FACTORIZATIONS = 4  # in a typical direct solve
@@ -44,6 +54,10 @@ MAX_CONJUGATE_STEPS = 25
 class SparseOperator(Struct):
     projector: Any
     ldl: Ldl  # shared with the guess
+    is_current: bool  # whether its matrix has the model's values
+    is_guess: bool  # whether it holds a factor that the guess can update
+    is_tested: bool  # for convexity
+    is_known_convex: bool
     alpha: float  # the matrix that was factored is alpha P + sigma C + shift I
     sigma: float
     shift: float
@@ -60,19 +74,34 @@ class SparseOperator(Struct):
 @allocating
 def make_sparse_operator(projector: Projector) -> SparseOperator:
     H, n, size = SparseOperator(projector), projector.model.n, projector.model.size
-    H.ldl, H.secular, H.right_side, H.solution = Ldl(), make_secular(n), np.zeros(size), np.empty(size)
+    H.ldl = make_ldl(n, projector.ldl.memory, projector.model.clock)
+    H.secular, H.right_side, H.solution = make_secular(n), np.empty(size), np.empty(size)
     H.residual, H.direction, H.image = np.empty(n), np.empty(n), np.empty(n)
     return H
 
 
+@kernel
+def forget_values(H: SparseOperator) -> None:
+    """P or A is new. The analysis is kept, for the pattern may not be."""
+    H.is_current = H.is_guess = H.is_tested = H.is_known_convex = False
+    H.ldl.operations = H.ldl.operations if H.ldl.size else 0.0
+
+
 @allocating
-def analyze_hessian(H: SparseOperator) -> None:
-    """Lay out the factor, the first time that it is needed for this P."""
-    if H.ldl.size:
-        return
+def _analyze(H: SparseOperator, budget: float) -> None:
     model = H.projector.model
-    analyze(H.ldl, kkt_matrix(model, True, model.size - model.n), model.n, False, H.projector.memory)
-    H.weight = 1.0
+    analyze(H.ldl, kkt_matrix(model, True, model.size - model.n), False, budget)
+    H.weight, H.is_current = 1.0, H.ldl.size > 0
+
+
+@kernel
+def analyze_hessian(H: SparseOperator, budget: float) -> bool:
+    """Lay out the factor if it takes at most so many operations, and return whether it does."""
+    if not H.is_current and (H.ldl.size > 0 or H.ldl.operations <= budget):
+        _analyze(H, budget)
+        if not H.is_current:
+            heed(H.ldl.clock)
+    return H.is_current and H.ldl.operations <= budget
 
 
 @kernel
@@ -88,14 +117,29 @@ def weigh_hessian(H: SparseOperator, alpha: float) -> None:
 
 
 @kernel
-def switch_on_norm(H: SparseOperator, sigma: float, regularization: float) -> int:
+def switch_on_norm(model: Model, ldl: Ldl, sigma: float, regularization: float) -> int:
     """Add the rows' part of sigma C to the matrix. Returns the number of negative pivots that this brings."""
-    model, ldl = H.projector.model, H.ldl
     count = model.norm.count if abs(sigma) > NO_MULTIPLIER else 0
     for k in range(count):
         stiffness = math.copysign(max(abs(sigma) * model.norm.weights[k], NO_MULTIPLIER), sigma)
         ldl.on[model.linear + k], ldl.diagonal[model.linear + k] = 1, -1 / stiffness - regularization
     return count if sigma > 0 else 0
+
+
+@kernel
+def is_convex(H: SparseOperator) -> bool:
+    """Whether P is semidefinite, as far as curvature counts. The factor must be laid out."""
+    model, ldl = H.projector.model, H.ldl
+    if not H.is_tested and model.P_lowest < 0:
+        weigh_hessian(H, 1.0)
+        H.is_guess, ldl.is_extended, ldl.tiny = False, False, 0.0
+        for c in range(model.size):
+            ldl.on[c], ldl.diagonal[c] = (
+                c < model.n,
+                model.P_diagonal[c] + CURVED * model.P_norm if c < model.n else 0.0,
+            )
+        H.is_known_convex, H.is_tested = factor(ldl, 0) == 0, True
+    return H.is_known_convex or model.P_lowest >= 0
 
 
 @implements(apply, SparseOperator)
@@ -121,19 +165,21 @@ def _add_metric(H: SparseOperator, sigma: float, v: Vector, out: Vector) -> None
 @implements(factor_pencil, SparseOperator)
 @kernel
 def _factor_pencil(H: SparseOperator, alpha: float, sigma: float, shift: float) -> int:
-    analyze_hessian(H)
+    analyze_hessian(H, math.inf)
     weigh_hessian(H, alpha)
     ldl, model = H.ldl, H.projector.model
     size = alpha * model.P_norm + abs(sigma) * model.norm.bound + abs(shift)
     size = math.sqrt(size) * math.sqrt(alpha * model.P_norm + abs(sigma) * model.norm.lightest + abs(shift))
-    H.alpha, H.sigma, H.shift = alpha, sigma, shift
-    H.regularization = REGULARIZATION / size if size > 0 else REGULARIZATION
+    H.alpha, H.sigma, H.shift, H.is_guess = alpha, sigma, shift, False
+    ldl.is_extended = H.projector.ldl.is_extended and can_extend(ldl)
+    H.regularization = (FINE_REGULARIZATION if ldl.is_extended else REGULARIZATION) / (size if size > 0 else 1.0)
     switch_to_working_set(ldl, model.n, H.projector.side)
     for j in range(model.n):
         ldl.diagonal[j] = alpha * model.P_diagonal[j] + sigma * model.norm.diagonal[j] + shift
     fill(model.size - model.n, -H.regularization, ldl.diagonal[model.n :])
-    rows = H.projector.row_count + switch_on_norm(H, sigma, H.regularization)
-    return abs(factor(ldl, model.n, 0.0, TINY_PIVOT * size if rows or model.norm.count else 0.0) - rows)
+    rows = H.projector.row_count + switch_on_norm(model, ldl, sigma, H.regularization)
+    ldl.tiny = TINY_PIVOT * size if rows or model.norm.count else 0.0
+    return abs(factor(ldl, ANY) - rows)
 
 
 @implements(factor_shifted, SparseOperator)
@@ -142,26 +188,46 @@ def _factor_shifted(H: SparseOperator, shift: float) -> int:
     return factor_pencil(H, 1.0, 0.0, shift)
 
 
+@implements(prepare_shifted, SparseOperator)
+@kernel
+def _prepare_shifted(H: SparseOperator, shift: float) -> None:
+    if H.ldl.size or can_factor_within(H, BLIND_BUDGET):
+        factor_shifted(H, shift)
+    else:
+        H.alpha, H.sigma, H.shift = 1.0, 0.0, shift
+
+
 @kernel
 def solve_by_factor(H: SparseOperator, v: Vector, accuracy: float) -> bool:
     """Solve the shifted system into `solution`, and return whether that met the accuracy."""
     n = H.projector.model.n
     copy(n, v, H.right_side)
-    return solve_refined(H.ldl, n, H.regularization, accuracy, H.right_side, H.solution)
+    fill(H.ldl.size - n, 0.0, H.right_side[n:])
+    return solve_refined(H.ldl, H.regularization, accuracy, H.right_side, H.solution)
+
+
+@kernel
+def _precondition(H: SparseOperator, r: Vector, accuracy: float) -> None:
+    """Into `solution`, by the factor if one is laid out."""
+    if H.ldl.size:
+        solve_by_factor(H, r, accuracy)
+        confine(H, H.solution)
+    else:
+        heed(H.ldl.clock)
+        copy(H.projector.model.n, r, H.solution)
 
 
 @kernel
 def _conjugate_gradients(H: SparseOperator, v: Vector, out: Vector) -> None:
-    """For where refinement stalls. The factor then only preconditions, and projections are exact."""
+    """For where refinement stalls, or there is no factor. Any factor only preconditions, and projections are exact."""
     n, r, d, z = H.projector.model.n, H.residual, H.direction, H.solution
     copy(n, v, r)
     confine(H, r)
     fill(n, 0.0, out)
     fill(n, 0.0, d)
-    previous, enough = math.inf, ACCURACY * largest(n, r)
-    for _ in range(MAX_CONJUGATE_STEPS):
-        solve_by_factor(H, r, math.inf)
-        confine(H, z)
+    previous, enough = math.inf, (ACCURACY if H.ldl.size else CORRECTION) * largest(n, r)
+    for _ in range(MAX_CONJUGATE_STEPS if H.ldl.size else krylov_budget(H)):
+        _precondition(H, r, math.inf)
         energy = dot(n, r, z)
         combine(n, 1.0, z, energy / previous, d, d)
         apply(H, d, H.image)
@@ -180,16 +246,15 @@ def _conjugate_gradients(H: SparseOperator, v: Vector, out: Vector) -> None:
 
 @kernel
 def minimize_unshifted(H: SparseOperator, r: Vector, level: float, d: Vector, out: Vector) -> bool:
-    """Newton's direction for P itself and the projected gradient r, by conjugate gradients on the shifted factor.
+    """Newton's direction for P itself and the projected gradient r, by conjugate gradients.
 
     Returns whether they converged. If they meet a flat direction, `out` is that instead.
     """
     n, z, previous = H.projector.model.n, H.solution, math.inf
     fill(n, 0.0, out)
     fill(n, 0.0, d)
-    for _ in range(2 * MAX_CONJUGATE_STEPS):
-        solve_by_factor(H, r, 1e-6)
-        confine(H, z)
+    for _ in range(2 * MAX_CONJUGATE_STEPS if H.ldl.size else krylov_budget(H)):
+        _precondition(H, r, 1e-6)
         energy = dot(n, r, z)
         combine(n, 1.0, z, energy / previous, d, d)
         apply(H, d, H.image)
@@ -209,21 +274,32 @@ def minimize_unshifted(H: SparseOperator, r: Vector, level: float, d: Vector, ou
 @implements(solve_shifted, SparseOperator)
 @kernel
 def _solve_shifted(H: SparseOperator, v: Vector, out: Vector) -> None:
-    if solve_by_factor(H, v, ACCURACY):
+    if H.ldl.size and solve_by_factor(H, v, ACCURACY):
         copy(H.projector.model.n, H.solution, out)
     else:
         _conjugate_gradients(H, v, out)
+
+
+@kernel
+def _product_cost(H: SparseOperator) -> float:
+    """In operations of a factorization, which run twice as fast, and count for all those of a direct solve."""
+    model, projection = H.projector.model, H.projector.ldl.values.size if H.projector.row_count else 0
+    return 2 * (model.P.values.size + 6 * projection + 4 * model.size) / FACTORIZATIONS
 
 
 @implements(krylov_budget, SparseOperator)
 @kernel
 def _krylov_budget(H: SparseOperator) -> int:
     if H.ldl.size == 0:
-        return BLIND_BUDGET
-    model, projection = H.projector.model, H.projector.ldl.values.size if H.projector.row_count else 0
-    product = model.P.values.size + 6 * projection + 4 * model.size
-    budget = int(FACTORIZATIONS * (H.ldl.operations / 2 + 10 * H.ldl.values.size) / product)
+        return max(BLIND_BUDGET, int(H.ldl.operations / _product_cost(H)))
+    budget = int((H.ldl.operations + 20 * H.ldl.values.size) / _product_cost(H))
     return budget if budget >= 60 else 0
+
+
+@implements(can_factor_within, SparseOperator)
+@kernel
+def _can_factor_within(H: SparseOperator, products: int) -> bool:
+    return analyze_hessian(H, products * _product_cost(H))
 
 
 @implements(solve_directly, SparseOperator)

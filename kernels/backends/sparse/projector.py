@@ -4,19 +4,27 @@ Variables are eliminated first, so the rows' pivots are those of AA' and reveal 
 columns are the exception: they go last, and the rows then need a small regularization.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
-from ...linalg.sparse_ldl import Ldl, analyze, factor, solve_refined, switch_off, switch_on
+from ...ldl.analysis import analyze
+from ...ldl.extended import can_extend
+from ...ldl.factor import ANY, factor
+from ...ldl.solve import solve_refined
+from ...ldl.storage import Ldl, make_ldl
+from ...ldl.updates import switch_off, switch_on
 from ...linalg.vectors import copy, fill
 from ...model.model import Model
+from ...runtime.clock import heed
 from ...runtime.compiler import allocating, kernel
 from ...runtime.structs import Signs, Struct, Vector
 from .pattern import kkt_matrix
 
 REGULARIZATION = 1e-9  # to the unit rows, where there are dense columns
 LEAST_EIGENVALUE = 1e-10  # of AA', for rows that are factored all at once; others can join singly
+FINE = 1e-10  # what twice the precision multiplies those two by
 ACCURACY = 1e-14
 MAX_UPDATES = 200  # between factorizations
 
@@ -25,9 +33,10 @@ class Projector(Struct):
     model: Any
     side: Signs
     row_count: int  # with no working rows there is no need of a factor
-    memory: int  # bytes that a factor may take
     ldl: Ldl
+    is_current: bool  # whether its matrix has the model's values
     has_norm_rows: bool  # they join the pattern when they are first live, which is seldom
+    has_dense_columns: bool
     regularization: float
     updates_left: int  # 0 if the factor is out of date
     right_side: Vector
@@ -37,7 +46,7 @@ class Projector(Struct):
 @allocating
 def make_projector(model: Model, memory: int) -> Projector:
     projector = Projector(model)
-    projector.side, projector.memory, projector.ldl = np.zeros(model.size, np.int8), memory, Ldl()
+    projector.side, projector.ldl = np.zeros(model.size, np.int8), make_ldl(model.n, memory, model.clock)
     projector.right_side, projector.solution = np.empty(model.size), np.empty(model.size)
     return projector
 
@@ -55,12 +64,11 @@ def _analyze(projector: Projector) -> None:
     model, ldl = projector.model, projector.ldl
     projector.has_norm_rows = model.live_count > model.linear_live_count
     rows = (model.size if projector.has_norm_rows else model.linear) - model.n
-    analyze(ldl, kkt_matrix(model, False, rows), model.n, True, projector.memory)
-    for j in range(model.n):
-        if ldl.row_starts[ldl.place[j]] < ldl.row_starts[ldl.place[j] + 1]:  # it follows one of its rows
-            projector.regularization = REGULARIZATION
-    for c in range(model.size):
-        ldl.diagonal[c] = 1.0 if c < model.n else -projector.regularization
+    analyze(ldl, kkt_matrix(model, False, rows), True, math.inf)
+    projector.is_current, projector.has_dense_columns = ldl.size > 0, False
+    for j in range(model.n if ldl.size else 0):
+        for position in range(ldl.K.starts[j], ldl.K.starts[j + 1]):
+            projector.has_dense_columns |= ldl.place[ldl.K.columns[position]] < ldl.place[j]
 
 
 @kernel
@@ -69,12 +77,32 @@ def _lacks_rows(projector: Projector) -> bool:
 
 
 @kernel
+def _factor(projector: Projector, drop_dependent: bool) -> int:
+    """Returns the number of rows that are left."""
+    ldl, n, fine = projector.ldl, projector.model.n, FINE if projector.ldl.is_extended else 1.0
+    projector.regularization = fine * REGULARIZATION if projector.has_dense_columns else 0.0
+    fill(n, 1.0, ldl.diagonal)
+    fill(ldl.size - n, -projector.regularization, ldl.diagonal[n:])
+    switch_to_working_set(ldl, n, projector.side)
+    ldl.least = fine * LEAST_EIGENVALUE + 100 * projector.regularization if drop_dependent else 0.0
+    return factor(ldl, ANY)
+
+
+@kernel
 def refactor(projector: Projector, drop_dependent: bool) -> None:
-    ldl, n, side = projector.ldl, projector.model.n, projector.side
-    if ldl.size == 0 or _lacks_rows(projector):
+    ldl, n, side, projector.updates_left = projector.ldl, projector.model.n, projector.side, 0
+    if not projector.is_current or _lacks_rows(projector):
         _analyze(projector)
-    switch_to_working_set(ldl, n, side)
-    factor(ldl, n, LEAST_EIGENVALUE + 100 * projector.regularization if drop_dependent else 0.0, 0.0)
+        if not projector.is_current:
+            heed(ldl.clock)
+    rows = _factor(projector, drop_dependent)
+    if (
+        rows < projector.row_count and drop_dependent and not ldl.is_extended and can_extend(ldl)
+    ):  # they may be only nearly dependent
+        ldl.is_extended = True
+        if _factor(projector, True) <= rows:
+            ldl.is_extended = False
+            _factor(projector, True)
     projector.updates_left = MAX_UPDATES
     for c in range(n, ldl.size):
         if side[c] and not ldl.on[c]:
@@ -88,7 +116,7 @@ def set_side(projector: Projector, c: int, side: int) -> None:
     is_row = c >= projector.model.n
     projector.side[c] = side
     projector.row_count += (1 if side else -1) if is_row else 0
-    if _lacks_rows(projector):
+    if _lacks_rows(projector) or projector.ldl.is_extended:
         projector.updates_left = 0
     if projector.updates_left > 0:
         joins = (side != 0) == is_row
@@ -107,7 +135,7 @@ def solve_projection(projector: Projector) -> None:
         return
     if projector.updates_left == 0:
         refactor(projector, False)
-    solve_refined(ldl, model.n, projector.regularization, ACCURACY, v, out)
+    solve_refined(ldl, projector.regularization, ACCURACY, v, out)
 
 
 @kernel

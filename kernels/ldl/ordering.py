@@ -8,30 +8,34 @@ import math
 
 import numpy as np
 
+from ..linalg.matrices import Csr
+from ..runtime.clock import Clock, is_overdue
 from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Indices, Integers, Struct
+from ..runtime.structs import Counts, Indices, Integers, Struct, signed, unsigned
 
 NONE = -1
+ONE, WORD, SPREAD = unsigned(1), unsigned(2**32 - 1), unsigned(2654435761)  # the last is for hashing
+WORK_PER_LOOK = 1 << 14  # variables updated between looks at the clock
 
 
 class Graph(Struct):
     """Each node's list holds its elements, then its variables. An element's holds its variables."""
 
-    lists: Integers
+    lists: Indices
     used: int  # of `lists`
-    start: Integers
-    length: Integers
-    elements: Integers  # how many of a variable's entries are elements; NONE for an element
-    weight: Integers  # how many nodes a variable stands for: 0 once it is gone, negated while in the new element
-    degree: Integers  # a bound on a variable's; an element's size
+    start: Indices
+    length: Indices
+    elements: Indices  # how many of a variable's entries are elements
+    weight: Counts  # how many nodes a variable stands for: 0 once it is gone, negated while in the new element
+    degree: Indices  # a bound on a variable's; an element's size
     outside: Integers  # stamp + an element's size outside the new one; 0 once it is absorbed
     stamp: int
-    first: Integers  # for each degree, a doubly linked list of variables
-    following: Integers
-    previous: Integers
+    first: Counts  # for each degree, a doubly linked list of variables
+    following: Counts
+    previous: Counts
     least: int
-    bucket: Integers  # variables with the same hash, which may be indistinguishable
-    merged: Integers  # a circular list of the nodes that a variable stands for
+    bucket: Counts  # variables with the same hash, which may be indistinguishable
+    merged: Indices  # a circular list of the nodes that a variable stands for
 
 
 @kernel
@@ -47,7 +51,7 @@ def _enqueue(graph: Graph, i: int) -> None:
     graph.following[i], graph.previous[i], graph.first[degree] = head, NONE, i
     if head != NONE:
         graph.previous[head] = i
-    graph.least = min(graph.least, degree)
+    graph.least = min(graph.least, signed(degree))
 
 
 @kernel
@@ -71,12 +75,12 @@ def _merge(graph: Graph, kept: int, gone: int) -> None:
 def _make_room(graph: Graph, needed: int) -> None:
     """Move the lists that are still in use to a new array, with space to spare."""
     old, start, length = graph.lists, graph.start, graph.length
-    lists, used = np.empty(old.size + needed, np.int64), 0
+    lists, used = np.empty(old.size + needed, np.uint32), 0
     for i in range(start.size):
         for k in range(length[i]):
-            lists[used + k] = old[start[i] + k]
+            lists[used + signed(k)] = old[start[i] + k]
         start[i] = used
-        used += length[i]
+        used += signed(length[i])
     graph.lists, graph.used = lists, used
 
 
@@ -84,20 +88,20 @@ def _make_room(graph: Graph, needed: int) -> None:
 def _form_element(graph: Graph, pivot: int) -> int:
     """Gather the pivot's neighbours, absorbing its elements. Returns their total weight."""
     lists, start, length, weight = graph.lists, graph.start, graph.length, graph.weight
-    own, count, end, total = start[pivot], graph.elements[pivot], graph.used, 0
+    own, count, end, total = start[pivot], graph.elements[pivot], unsigned(graph.used), 0
     weight[pivot] = 0
-    for k in range(count + 1):
-        source = lists[own + k] if k < count else pivot
-        for position in range(start[source] + (0 if k < count else count), start[source] + length[source]):
+    for k in range(count + ONE):
+        source = unsigned(lists[own + k] if k < count else unsigned(pivot))
+        for position in range(start[source] + (unsigned(0) if k < count else count), start[source] + length[source]):
             i = lists[position]
             if weight[i] > 0:
                 total += weight[i]
                 weight[i], lists[end] = -weight[i], i
-                end += 1
+                end += ONE
                 _dequeue(graph, i)
         if k < count:
             graph.outside[source] = length[source] = 0
-    start[pivot], length[pivot], graph.elements[pivot], graph.used = graph.used, end - graph.used, NONE, end
+    start[pivot], length[pivot], graph.used = graph.used, signed(end) - graph.used, end
     return total
 
 
@@ -117,30 +121,27 @@ def _measure_elements(graph: Graph, pivot: int) -> None:
 @kernel
 def _update_variable(graph: Graph, pivot: int, i: int) -> None:
     """Prune i's list, put the new element in it, bound its degree outside that, and hash it."""
-    lists, outside, weight, first = graph.lists, graph.outside, graph.weight, graph.start[i]
-    end, degree, digest = first, 0, 0
+    lists, outside, weight, first = graph.lists, graph.outside, graph.weight, unsigned(graph.start[i])
+    end, degree, digest, stamp = first, 0, unsigned(0), graph.stamp
     for k in range(first, first + graph.elements[i]):
         element = lists[k]
-        if outside[element] > graph.stamp:
-            degree += outside[element] - graph.stamp
+        if outside[element] > stamp:
+            degree += outside[element] - stamp
             digest += element
             lists[end] = element
-            end += 1
+            end += ONE
         else:
             outside[element] = graph.length[element] = 0
     boundary = end
     for k in range(first + graph.elements[i], first + graph.length[i]):
         j = lists[k]
-        if weight[j] > 0:
-            degree += weight[j]
-            digest += j
-            lists[end] = j
-            end += 1
+        lists[end], stays = j, unsigned(weight[j] > 0)
+        degree, digest, end = degree + max(weight[j], 0), digest + stays * j, end + stays
     lists[end] = lists[boundary]  # there is room, since the pivot or one of its elements has gone
     lists[boundary] = pivot
-    graph.elements[i], graph.length[i] = boundary - first + 1, end - first + 1
+    graph.elements[i], graph.length[i] = boundary - first + ONE, end - first + ONE
     graph.degree[i] = min(graph.degree[i], degree)
-    digest %= graph.start.size
+    digest = (digest * SPREAD & WORD) * unsigned(graph.start.size) >> unsigned(32)
     graph.following[i], graph.previous[i], graph.bucket[digest] = graph.bucket[digest], digest, i
 
 
@@ -157,8 +158,9 @@ def _merge_twins(graph: Graph, digest: int, marks: Integers) -> None:
             j = graph.following[i]
             while j != NONE:
                 same = weight[j] != 0 and length[j] == length[i]
-                for k in range(start[j], start[j] + (length[j] if same else 0)):
-                    same &= marks[lists[k]] == graph.stamp
+                k = unsigned(start[j])
+                while same and k < start[j] + length[j]:
+                    same, k = marks[lists[k]] == graph.stamp, k + ONE
                 if same:
                     weight[i] += weight[j]
                     _merge(graph, i, j)
@@ -170,13 +172,13 @@ def _merge_twins(graph: Graph, digest: int, marks: Integers) -> None:
 def _eliminate(graph: Graph, pivot: int, remaining: int, marks: Integers) -> None:
     size = _form_element(graph, pivot)
     lists, weight = graph.lists, graph.weight
-    first, last = graph.start[pivot], graph.start[pivot] + graph.length[pivot]
+    first, last = unsigned(graph.start[pivot]), graph.start[pivot] + graph.length[pivot]
     _measure_elements(graph, pivot)
     for position in range(first, last):
         _update_variable(graph, pivot, lists[position])
     graph.stamp += graph.start.size
     for position in range(first, last):
-        if weight[lists[position]]:
+        if graph.following[lists[position]] == NONE:  # once for each bucket
             _merge_twins(graph, graph.previous[lists[position]], marks)
     graph.stamp += 1
     end = first
@@ -187,25 +189,32 @@ def _eliminate(graph: Graph, pivot: int, remaining: int, marks: Integers) -> Non
             graph.degree[i] = max(min(graph.degree[i] + size, remaining) - weight[i], 0)
             _enqueue(graph, i)
             lists[end] = i
-            end += 1
+            end += ONE
     graph.degree[pivot], graph.length[pivot], graph.outside[pivot], graph.used = size, end - first, 1, end
 
 
 @allocating
-def minimum_degree(starts: Integers, neighbours: Indices, leading: int, trailing: int) -> Integers:
-    """An order of elimination for a symmetric pattern with no diagonal.
+def minimum_degree(
+    K: Csr, leading: int, trailing: int, budget: float, clock: Clock, order: Indices
+) -> tuple[bool, float]:
+    """An order of elimination for a symmetric pattern with no diagonal. Returns whether it is whole, and its work.
 
+    It gives up once it is plain that a factorization would take more operations than the budget, or when overdue.
     Nodes below `leading` go first unless they are among a few dense ones. No two of them may be neighbours.
     Nodes from `trailing` on go last.
     """
-    size = starts.size - 1
-    graph, table = Graph(), np.zeros((12, size), np.int64)
-    graph.start, graph.length, graph.elements, graph.weight = table[0], table[1], table[2], table[3]
-    graph.degree, graph.outside, graph.first, graph.following = table[4], table[5], table[6], table[7]
-    graph.previous, graph.bucket, graph.merged, marks = table[8], table[9], table[10], table[11]
-    graph.lists, graph.stamp = np.empty(2 * starts[size] + 2 * size, np.int64), 2
-    order, count, last = np.empty(size, np.int64), 0, size
-    crowd = 0
+    starts, neighbours, size = K.starts, K.columns, order.size
+    graph, sizes, links = Graph(), np.zeros((5, size), np.uint32), np.zeros((5, size), np.int32)
+    graph.start, graph.length, graph.elements, graph.degree = sizes[0], sizes[1], sizes[2], sizes[3]
+    graph.weight, graph.first, graph.following, graph.previous = links[0], links[1], links[2], links[3]
+    graph.merged, graph.bucket, graph.outside, marks = (
+        sizes[4],
+        links[4],
+        np.zeros(size, np.int64),
+        np.zeros(size, np.int64),
+    )
+    graph.lists, graph.stamp = np.empty(2 * starts[size] + 2 * size, np.uint32), 2
+    count, last, crowd, operations, work = 0, size, 0, 0.0, 0
     for i in range(leading):
         crowd += _is_dense(starts[i + 1] - starts[i], size)
     exempt = leading if 4 * crowd > size - leading else 0  # so many at the end would fill as much
@@ -224,30 +233,38 @@ def minimum_degree(starts: Integers, neighbours: Indices, leading: int, trailing
     while count < last:
         while graph.first[graph.least] == NONE:
             graph.least += 1
-        pivot = graph.first[graph.least]
+        pivot = signed(graph.first[graph.least])
         _dequeue(graph, pivot)
-        i = pivot
+        i = signed(pivot)
         for _ in range(graph.weight[pivot]):
-            order[count], i = i, graph.merged[i]
+            order[count], i = i, signed(graph.merged[i])
             count += 1
         if graph.used + last - count >= graph.lists.size:
             _make_room(graph, size)
         _eliminate(graph, pivot, last - count, marks)
-    return order
+        degree, work = float(graph.degree[pivot]), work + graph.length[pivot] + 1
+        operations += degree * degree / 2
+        expected = operations + (last - count) * degree * degree / 6  # as all that are left have that degree or more
+        if expected > budget:
+            return False, expected
+        if work > WORK_PER_LOOK and is_overdue(clock):
+            return False, operations
+        work %= WORK_PER_LOOK + 1
+    return True, operations
 
 
 @kernel
 def _fill_lists(graph: Graph, starts: Integers, neighbours: Indices, remaining: int) -> None:
     """The leading nodes have the lowest numbers, so they are first in each list, as elements must be."""
-    lists, weight, end = graph.lists, graph.weight, 0
-    for i in range(starts.size - 1):
+    lists, weight, end = graph.lists, graph.weight, unsigned(0)
+    for i in range(unsigned(starts.size - 1)):
         graph.start[i] = end
         if weight[i] or graph.outside[i]:
-            for position in range(starts[i], starts[i + 1]):
+            for position in range(unsigned(starts[i]), unsigned(starts[i + ONE])):
                 j = neighbours[position]
                 if weight[j] or graph.outside[j]:
                     lists[end] = j
-                    end += 1
+                    end += ONE
                     graph.elements[i] += graph.outside[j]
                     graph.degree[i] += graph.degree[j] - 1 if graph.outside[j] else 1
         graph.length[i] = end - graph.start[i]

@@ -1,12 +1,17 @@
 """LDL' of a sparse semidefinite matrix, without pivoting."""
 
+import math
+
 import numpy as np
 
+from ..linalg.matrices import Csr
+from ..linalg.vectors import axpy, dot, fill, fill_random
+from ..runtime.clock import Clock
 from ..runtime.compiler import entry
-from ..runtime.structs import Indices, Integers, Vector
-from .matrices import Csr
-from .sparse_ldl import Ldl, analyze, compute_row
-from .vectors import axpy, dot, fill, fill_random
+from ..runtime.structs import Indices, Integers, Vector, signed
+from .analysis import analyze
+from .rows import compute_row, find_slot, trace_row
+from .storage import make_ldl
 
 PROBES = 4
 NOISE = 32 * 2.0**-52  # to the squared length of its row of L⁻¹: the rounding in a pivot
@@ -19,16 +24,19 @@ def factor_semidefinite(K: Csr, diagonal: Vector, memory: int) -> tuple[Indices,
     A pivot that is only rounding, or less, becomes 0 together with its column. L⁻¹ is applied to random vectors as
     it grows, which tells how much rounding there is.
     """
-    n, ldl = diagonal.size, Ldl()
-    analyze(ldl, K, n, False, memory)
+    n, ldl = diagonal.size, make_ldl(diagonal.size, memory, Clock())
+    analyze(ldl, K, False, math.inf)
     ldl.diagonal = diagonal
     fill(n, 1, ldl.on)
+    fill(ldl.values.size, 0.0, ldl.values)
     pivots, probes = np.zeros(n), np.empty(n * PROBES)
     fill_random(probes.size, 0, probes)
     for k in range(n):
-        pivot, probe = compute_row(ldl, k, False), probes[k * PROBES :]
-        for position in range(ldl.row_starts[k], ldl.row_starts[k + 1]):
-            axpy(PROBES, -ldl.values[ldl.row_slots[position]], probes[ldl.row_columns[position] * PROBES :], probe)
+        top, probe = trace_row(ldl, k), probes[k * PROBES :]
+        pivot = compute_row(ldl, k, top, False)
+        for i in range(top, n):
+            j = signed(ldl.path[i])
+            axpy(PROBES, -ldl.values[find_slot(ldl, k, j)], probes[j * PROBES :], probe)
         if pivot > NOISE * max(1.0, dot(PROBES, probe, probe)):
             pivots[k], ldl.inverse_pivots[k] = pivot, 1 / pivot
     return ldl.order, pivots, ldl.starts, ldl.rows, ldl.values

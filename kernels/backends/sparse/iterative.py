@@ -1,0 +1,107 @@
+"""Newton's equations without a factor of P, by conjugate gradients.
+
+The preconditioner M is the same matrix with P replaced by a diagonal. So every iterate satisfies the rows' equations,
+and a product needs only E, the difference of the two in the variables' block (Keller, Gould and Wathen).
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...ldl.analysis import analyze
+from ...ldl.solve import solve
+from ...ldl.storage import Ldl, make_ldl
+from ...linalg.matrices import multiply, span
+from ...linalg.vectors import axpy, combine, dot, fill
+from ...model.model import Model
+from ...runtime.clock import heed
+from ...runtime.compiler import allocating, kernel
+from ...runtime.structs import Struct, Vector
+from .pattern import kkt_matrix
+
+SOLVED, CURVES_DOWN, TOO_SLOW = range(3)
+STEPS_PER_LOOK = 8  # at the clock
+
+
+class Iterative(Struct):
+    model: Any
+    ldl: Ldl  # of M
+    budget: int  # steps in one solve
+    added: Vector  # E = P + diag(added) + shift I
+    curvature: float  # of the last direction that curved down, over its squared length
+    _residual: Vector
+    _preconditioned: Vector
+    _direction: Vector
+    _by_preconditioner: Vector  # M times the direction
+    _image: Vector
+
+
+@allocating
+def make_iterative(model: Model, memory: int) -> Iterative:
+    it = Iterative(model)
+    it.ldl = make_ldl(model.n, memory, model.clock)
+    return it
+
+
+@allocating
+def analyze_preconditioner(it: Iterative) -> None:
+    model = it.model
+    analyze(it.ldl, kkt_matrix(model, False, model.size - model.n), False, math.inf)
+    long, short = np.zeros((3, model.size)), np.empty((3, model.n))
+    it._residual, it._preconditioned, it._direction = long[0], long[1], long[2]
+    it.added, it._by_preconditioner, it._image = short[0], short[1], short[2]
+
+
+@kernel
+def replace_hessian(it: Iterative, weight: Vector, shift: float) -> None:
+    """The diagonal is that of Newton's matrix. Raise it where it does not stand for the rest of its row."""
+    model, P, diagonal = it.model, it.model.P, it.ldl.diagonal
+    for j in range(model.n):
+        beside = -abs(model.P_diagonal[j])
+        start, stop = span(P, j)
+        for position in range(start, stop):
+            beside += abs(P.values[position])
+        own = diagonal[j] - (weight[j] if weight[j] < math.inf else 0.0)
+        raised = max(beside / 2 - own, -2 * own, 0.0)
+        diagonal[j], it.added[j] = diagonal[j] + raised, -model.P_diagonal[j] - raised - shift
+
+
+@kernel
+def _multiply_difference(it: Iterative, shift: float, v: Vector, out: Vector) -> None:
+    n, added, on = it.model.n, it.added, it.ldl.on
+    multiply(it.model.P, n, n, v, out)
+    for j in range(n):
+        out[j] = (out[j] + (added[j] + shift) * v[j]) * on[j]
+
+
+@kernel
+def solve_iteratively(it: Iterative, shift: float, accuracy: float, v: Vector, out: Vector) -> int:
+    """The accuracy is relative, in the energy of M."""
+    n, size, r, z = it.model.n, it.model.size, it._residual, it._preconditioned
+    d, Md, image = it._direction, it._by_preconditioner, it._image
+    solve(it.ldl, v, out)
+    _multiply_difference(it, shift, out, image)
+    combine(n, -1.0, image, 0.0, image, r)
+    fill(size, 0.0, d)
+    fill(n, 0.0, Md)
+    enough, previous = accuracy**2 * (abs(dot(n, v, out)) + abs(dot(size - n, v[n:], out[n:]))), math.inf
+    for step in range(it.budget):
+        solve(it.ldl, r, z)
+        energy = dot(n, r, z)
+        if not energy > enough:
+            axpy(size - n, 1.0, z[n:], out[n:])  # the rest of the residual is for the multipliers to take up
+            return SOLVED
+        combine(size, 1.0, z, energy / previous, d, d)
+        combine(n, 1.0, r, energy / previous, Md, Md)
+        _multiply_difference(it, shift, d, image)
+        axpy(n, 1.0, Md, image)
+        curvature, previous = dot(n, d, image), energy
+        if not curvature > 0:
+            it.curvature = curvature / dot(n, d, d)
+            return CURVES_DOWN
+        axpy(size, energy / curvature, d, out)
+        axpy(n, -energy / curvature, image, r)
+        if step % STEPS_PER_LOOK == 0:
+            heed(it.ldl.clock)
+    return TOO_SLOW

@@ -1,0 +1,270 @@
+"""From a nearly right working set to the answer, by changing all that is wrong with it at once.
+
+Each round solves the KKT equations of the constraints that are held, by the proximal method of multipliers. That is
+iterative refinement on a regularized factor. It needs no independent rows, and moves x and the multipliers as little
+as it can, so that those of a degenerate point keep their signs. Rounds need not converge, so they are limited.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...ldl.accelerated import Accelerator, solve_accelerated
+from ...ldl.extended import can_extend
+from ...ldl.updates import switch_off, switch_on
+from ...linalg.matrices import row_dot_and_size
+from ...linalg.vectors import axpy, largest, norm
+from ...model.model import curvature_scale
+from ...problem.tolerances import CURVED, EPS, FORGOTTEN, OVERSTEP, ROUNDING
+from ...runtime.compiler import allocating, kernel
+from ...runtime.structs import Signs, Struct
+from .newton import Newton, evaluate_residuals, factor_with_shift, has_run_away, load_rows, solve_newton
+
+# To the typical curvature, and to its inverse. Their product is above rounding, so that any order is stable.
+PROXIMAL, SOFTNESS = 1e-7, 1e-8
+FINE = 1e-12  # what twice the precision multiplies their product by
+ITERATED = 1e-6  # the accuracy of each iterative solve
+FEW = 8  # faults: where so many keep coming back, only the first is mended, which breaks cycles (Murty)
+PATIENCE = 2  # rounds that may fail to lessen more faults than that
+MAX_REFINEMENTS = 12
+SLOW = 0.2  # the share of the error that a refinement may leave
+SOLVED = 4 * ROUNDING  # to the terms of the equations
+UNCERTAIN = 1e3  # to the error that a first solve seems to leave: a smaller fault may yet mend itself
+OUTSIZED = 1e5  # to the gradient's terms: a multiplier whose rounding could hide a slope
+WEAK = 1e4 * ROUNDING  # to the same: a multiplier that may be 0
+
+
+class Settling(Struct):
+    newton: Any
+    held: Signs  # per constraint, as `side`, and with dependent ones
+    is_factored: bool  # whether the last round left a factor that can be updated
+    accelerator: Accelerator
+    terms: float  # the largest of |P||x| + |q| + |μC(x - center)|
+    slope: float  # the errors in the variables' equations and in the rows', to their terms
+    miss: float
+    rows_are_finer: bool  # in twice the precision: whether it is spent on the rows' regularization
+
+
+@allocating
+def make_settling(newton: Newton) -> Settling:
+    it = Settling(newton)
+    it.accelerator = Accelerator()
+    return it
+
+
+@allocating
+def allocate_held(it: Settling) -> None:
+    it.held = np.zeros(it.newton.model.size + 1, np.int8)
+
+
+@kernel
+def _limits(newton: Newton, c: int) -> tuple[float, float]:
+    model = newton.model
+    if c < model.size:
+        return model.lower[c], model.upper[c]
+    return model.r_min**2 / (2 * newton.radius) if model.r_min > 0 else -math.inf, model.r_max**2 / (2 * newton.radius)
+
+
+@kernel
+def _length(newton: Newton) -> float:
+    return max(largest(newton.model.n, newton.x), FORGOTTEN * newton.length)
+
+
+@kernel
+def _measure_terms(it: Settling) -> None:
+    newton, model, it.terms = it.newton, it.newton.model, 1e-300
+    mu = abs(newton.lam[model.size]) / newton.radius
+    for j in range(model.n):
+        it.terms = max(it.terms, row_dot_and_size(model.P, j, newton.x)[1] + abs(model.q[j]))
+    it.terms += mu * model.norm.bound * max(largest(model.n, newton.x), model.norm.offset) / 4
+
+
+@kernel
+def _dual_terms(it: Settling) -> float:
+    model = it.newton.model
+    return max(it.terms, largest(model.size - model.n, it.newton.lam[model.n :]))
+
+
+@kernel
+def _typical_curvature(newton: Newton) -> float:
+    """The ratio of gradient to length, for x as a whole."""
+    model, root = newton.model, math.sqrt(newton.model.n)
+    mu, length = newton.lam[model.size] / newton.radius, max(norm(model.n, newton.x), root * newton.length)
+    unit = norm(model.n, model.q) / length + norm(model.P.values.size, model.P.values) / root
+    unit += abs(mu) * model.norm.trace / model.n
+    return 3 * unit if unit > 0 else newton.gradient / newton.length
+
+
+@kernel
+def _hold(it: Settling) -> None:
+    """Put the variables at their bounds, and leave multipliers only to the rows that are held."""
+    newton, held, n = it.newton, it.held, it.newton.model.n
+    x, lam, weight = newton.x, newton.lam, newton.weight
+    for c in range(held.size):
+        low, high = _limits(newton, c)
+        limit = high if held[c] > 0 else low
+        held[c] = 1 if low == high else held[c] if abs(limit) < math.inf else 0
+        weight[c], lam[c] = math.inf if held[c] else 0.0, lam[c] if held[c] and c >= n else 0.0
+        if held[c] and c < n:
+            x[c] = limit
+    evaluate_residuals(newton)
+
+
+@kernel
+def _update_factor(it: Settling) -> bool:
+    """Bring the last round's factor up to date, if that is quicker than a new one."""
+    model, ldl, held, changes = it.newton.model, it.newton.ldl, it.held, 0
+    if not (it.is_factored and it.newton.operator.is_guess) or held[model.size]:
+        return False
+    for c in range(model.linear):
+        changes += ldl.on[c] != ((held[c] == 0) == (c < model.n))
+    if changes > (0 if ldl.is_extended else 1 + 0.3 * ldl.operations / (1 + ldl.values.size)):
+        return False
+    for c in range(model.linear if changes else 0):
+        if ldl.on[c] != ((held[c] == 0) == (c < model.n)):
+            if not (switch_off(ldl, c) if ldl.on[c] else switch_on(ldl, c, 1.0 if c < model.n else -1.0)):
+                return False
+    return True
+
+
+@kernel
+def _factor(it: Settling) -> bool:
+    newton, unit, fine = it.newton, _typical_curvature(it.newton), FINE if it.newton.ldl.is_extended else 1.0
+    newton.proximal = PROXIMAL * unit * (1.0 if it.rows_are_finer else fine ** (2 / 3))
+    newton.softness = SOFTNESS / unit * (fine if it.rows_are_finer else fine ** (1 / 3))
+    newton.accuracy, it.is_factored = ITERATED, False
+    load_rows(newton)
+    newton.operator.is_guess = factor_with_shift(newton, 0.0) < 2
+    it.is_factored = newton.operator.is_guess and not (it.held[newton.model.size] or newton.is_iterative)
+    return newton.operator.is_guess
+
+
+@kernel
+def _pose(it: Settling) -> float:
+    """Set the right side, and return its size beside the terms of the equations."""
+    newton, held, model = it.newton, it.held, it.newton.model
+    n, last, x, v, residual = model.n, model.size, newton.x, newton.right_side, newton.dual_residual
+    for j in range(n):
+        v[j] = 0.0 if held[j] else -residual[j]
+    for c in range(n, last + 1):
+        low, high = _limits(newton, c)
+        v[c] = (high if held[c] > 0 else low) - x[c] if held[c] else 0.0
+    _measure_terms(it)
+    terms, length = _dual_terms(it), _length(newton)
+    it.slope, it.miss = largest(n, v) / terms, largest(last - n, v[n:]) / length
+    it.accelerator.row_weight = terms / length
+    if held[last]:
+        it.miss = max(it.miss, abs(v[last]) / (4 * max(x[last], largest(n, newton.normal) * length / newton.radius)))
+    return max(it.slope, it.miss) if it.slope + it.miss < math.inf else math.inf
+
+
+@kernel
+def _count_faults(it: Settling, overstep: float, noise: float, most_mended: int) -> int:
+    """Constraints that are violated, or have multipliers of the wrong sign. The first few are held or released."""
+    newton, held, n, count = it.newton, it.held, it.newton.model.n, 0
+    x, lam, residual = newton.x, newton.lam, newton.dual_residual
+    overstep, noise = overstep + OVERSTEP * _length(newton), noise + SOLVED * _dual_terms(it)
+    for c in range(held.size):
+        low, high = _limits(newton, c)
+        allowed = overstep + OVERSTEP * abs(x[c])
+        side = 1 if x[c] - high > allowed else -1 if low - x[c] > allowed else 0
+        if held[c]:
+            side = 0 if held[c] * (-residual[c] if c < n else lam[c]) < -noise and low < high else held[c]
+        if side != held[c]:
+            held[c], count = side if count < most_mended else held[c], count + 1
+    return count
+
+
+@kernel
+def _correct(it: Settling, reduction: float) -> float:
+    """One step of refinement, or as many as it takes to meet a `reduction` below 1. Returns the error."""
+    newton, n, last, accelerator = it.newton, it.newton.model.n, it.newton.model.size, it.accelerator
+    if reduction < 1:
+        accelerator.proximal, accelerator.softness, newton.step[last] = newton.proximal, newton.softness, 0.0
+        solve_accelerated(newton.ldl, accelerator, reduction, newton.right_side, newton.step)
+    else:
+        solve_newton(newton)
+    axpy(n, 1.0, newton.step, newton.x)
+    axpy(last + 1 - n, 1.0, newton.step[n:], newton.lam[n:])
+    evaluate_residuals(newton)
+    return _pose(it)
+
+
+@kernel
+def _refine(it: Settling) -> tuple[bool, float, float]:
+    """Returns whether the equations are solved or the working set is plainly wrong, and the doubt in x and in λ."""
+    newton, model = it.newton, it.newton.model
+    n, last, step, error, is_slow = model.n, model.size, newton.step, _pose(it), False
+    for refinement in range(MAX_REFINEMENTS):
+        if not (EPS if refinement > 1 else 0.0) < error < math.inf:  # a second step is for the small variables
+            break
+        previous, error = error, _correct(it, EPS / error if is_slow else 1.0)
+        if refinement == 0 and SOLVED < error < previous / UNCERTAIN:
+            doubt, moved = UNCERTAIN * error / previous, largest(n, step)
+            overstep, noise = doubt * moved, doubt * max(largest(last - n, step[n:]), model.P_norm * moved)
+            if _count_faults(it, overstep, noise, 0):
+                return True, overstep, noise
+        if error < SLOW * previous or refinement == 0:
+            if it.held[last] and error > max(SOLVED, 1e-3 * previous) and not _factor(it):  # μ has moved
+                break
+        elif error <= SOLVED or it.held[last] or newton.is_iterative or (is_slow and not error < previous / 2):
+            break
+        else:
+            is_slow = True
+    return error <= SOLVED, 0.0, 0.0
+
+
+@kernel
+def _solve_equations(it: Settling) -> tuple[bool, float, float]:
+    """`_refine`, in twice the precision if need be. That is of no use where a slope or a conflict is left."""
+    newton = it.newton
+    is_clear, overstep, noise = _refine(it)
+    if is_clear or it.slope > WEAK or it.miss > 1e-6 or newton.is_iterative or newton.ldl.is_extended:
+        return is_clear, overstep, noise
+    newton.ldl.is_extended, it.rows_are_finer = can_extend(newton.ldl), it.miss > it.slope
+    return _refine(it) if newton.ldl.is_extended and _factor(it) else (False, 0.0, 0.0)
+
+
+@kernel
+def settle(it: Settling, rounds: int, most_changes: int) -> bool:
+    """Whether it reached a KKT point, to within rounding. It gives up on a round with more than `most_changes`."""
+    newton, fewest, idle = it.newton, most_changes + 1, 0
+    for _ in range(rounds):
+        _hold(it)
+        if not (_update_factor(it) or _factor(it)):
+            return False
+        is_clear, overstep, noise = _solve_equations(it)
+        if has_run_away(newton):
+            return False
+        changes = _count_faults(it, overstep, noise, 0)
+        if changes == 0 and is_clear:
+            for j in range(newton.model.n):
+                newton.lam[j] = -newton.dual_residual[j] if it.held[j] else 0.0
+            return True
+        fewest, idle = min(fewest, changes), 0 if changes < fewest else idle + 1
+        if not 0 < changes <= most_changes or (idle > PATIENCE and changes > FEW):
+            return False
+        _count_faults(it, overstep, noise, 1 if idle and changes <= FEW else changes)
+    return False
+
+
+@kernel
+def has_outsized_multiplier(it: Settling) -> bool:
+    """On dependent rows it may be needlessly so, which only a working set of independent ones can tell."""
+    n, last = it.newton.model.n, it.newton.model.size
+    return largest(last + 1 - n, it.newton.lam[n:]) > OUTSIZED * it.terms
+
+
+@kernel
+def is_minimizer(it: Settling) -> bool:
+    """Of a KKT point: whether the Lagrangian is convex on the face of the constraints that have real multipliers."""
+    newton, model = it.newton, it.newton.model
+    weak, size = WEAK * _dual_terms(it), curvature_scale(model, newton.lam[model.size] / newton.radius)
+    for c in range(model.size):
+        is_held = model.lower[c] == model.upper[c] or it.held[c] * newton.lam[c] > weak
+        newton.weight[c] = math.inf if is_held else 0.0
+    it.is_factored, newton.weight[model.size] = False, 0.0
+    newton.proximal, newton.softness = CURVED * size, SOFTNESS / size
+    load_rows(newton)
+    return factor_with_shift(newton, 0.0) == 0

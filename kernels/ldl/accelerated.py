@@ -1,0 +1,67 @@
+"""Solving with a matrix whose factor was regularized too much for refinement, by generalized conjugate residuals.
+
+Refinement stalls on the few directions in which the matrix is smaller than its regularization. Each step here
+removes about one of them.
+"""
+
+import numpy as np
+
+from ..linalg.matrices import row_dot
+from ..linalg.vectors import axpy, fill, norm, normalize, orthogonalize, scale
+from ..runtime.compiler import allocating, kernel
+from ..runtime.structs import Matrix, Struct, Vector
+from .solve import solve
+from .storage import Ldl
+
+MAX_STEPS = 16
+NO_GAIN = 0.98  # the share of the residual that three steps leave, if it is out of the matrix's range
+
+
+class Accelerator(Struct):
+    directions: Matrix
+    images: Matrix  # orthonormal
+    proximal: float  # what was added to the variables' diagonal
+    softness: float  # and taken from the rows'
+    row_weight: float  # of the rows' residuals, beside the variables'
+
+
+@allocating
+def _allocate(it: Accelerator, size: int) -> None:
+    it.directions, it.images = np.empty((MAX_STEPS, size)), np.empty((MAX_STEPS, size))
+
+
+@kernel
+def _multiply(ldl: Ldl, it: Accelerator, v: Vector, out: Vector) -> None:
+    for i in range(ldl.size):
+        own = (ldl.diagonal[i] - it.proximal if i < ldl.n else ldl.diagonal[i] + it.softness) * v[i]
+        out[i] = own + row_dot(ldl.K, i, v) if ldl.on[i] else 0.0
+    scale(ldl.size - ldl.n, it.row_weight, out[ldl.n :])
+
+
+@kernel
+def solve_accelerated(ldl: Ldl, it: Accelerator, reduction: float, residual: Vector, out: Vector) -> None:
+    """Reduce a right side by this factor, if a few steps can. It is overwritten."""
+    n, size = ldl.n, ldl.size
+    if it.images.size == 0:
+        _allocate(it, size)
+    fill(size, 0.0, out)
+    scale(size - n, it.row_weight, residual[n:])
+    error = earlier = norm(size, residual)
+    enough = reduction * error
+    for k in range(MAX_STEPS):
+        direction, image = it.directions[k], it.images[k]
+        for i in range(size):
+            direction[i] = residual[i] if i < n else residual[i] / it.row_weight
+        solve(ldl, direction, direction)
+        _multiply(ldl, it, direction, image)
+        for j in range(k):
+            axpy(size, -orthogonalize(size, it.images[j], image), it.directions[j], direction)
+        length = normalize(size, image)
+        if not length > 0:
+            return
+        scale(size, 1 / length, direction)
+        axpy(size, orthogonalize(size, image, residual), direction, out)
+        error = norm(size, residual)
+        if error <= enough or (k % 3 == 2 and error > NO_GAIN * earlier):
+            return
+        earlier = error if k % 3 == 2 else earlier

@@ -1,0 +1,192 @@
+"""The symbolic analysis: an order, the work that it means, and the layout of the factor."""
+
+import numpy as np
+
+from ..linalg.matrices import Csr
+from ..linalg.vectors import copy
+from ..runtime.clock import is_overdue
+from ..runtime.compiler import allocating, kernel
+from ..runtime.errors import FillError
+from ..runtime.structs import Indices, Integers, signed, unsigned
+from .fronts import plan_fronts
+from .ordering import NONE, minimum_degree
+from .storage import Ldl
+
+BYTES_PER_ENTRY = 24  # a value, its row, and about as much again for the fronts
+MOST_ENTRIES = 2**32 - 1  # slots have 32 bits
+SHORT = 24  # entries: a longer column is quicker in a front
+ROWS_PER_LOOK = 1024  # at the clock
+
+
+@kernel
+def _count_columns(ldl: Ldl, parent: Integers, lengths: Integers) -> bool:
+    """Find the elimination tree, and walk up it from each entry of K, which visits each entry of L once."""
+    K, order, place, marks = ldl.K, ldl.order, ldl.place, ldl.path
+    for k in range(parent.size):
+        place[order[k]] = k
+    for k in range(parent.size):
+        marks[k], parent[k], lengths[k] = k, NONE, 0
+        for position in range(unsigned(K.starts[order[k]]), unsigned(K.starts[order[k] + 1])):
+            j = unsigned(place[K.columns[position]])
+            while signed(j) < k and marks[j] != k:
+                parent[j] = k if parent[j] == NONE else parent[j]
+                lengths[j] += 1
+                marks[j], j = k, unsigned(parent[j])
+        if k % ROWS_PER_LOOK == ROWS_PER_LOOK - 1 and is_overdue(ldl.clock):
+            return False
+    return True
+
+
+@allocating
+def _try_order(ldl: Ldl, leading: int, trailing: int, budget: float, parent: Integers, lengths: Integers) -> bool:
+    """Take a minimum-degree order, and count its work. Returns whether that is within the budget."""
+    is_whole, operations = minimum_degree(ldl.K, leading, trailing, budget, ldl.clock, ldl.order)
+    if is_whole and _count_columns(ldl, parent, lengths):
+        ldl.operations = 0.0
+        for k in range(parent.size):
+            ldl.operations += float(lengths[k]) ** 2 / 2
+        return ldl.operations <= budget
+    ldl.operations = operations
+    return False
+
+
+@allocating
+def _choose_order(ldl: Ldl, variables_first: bool, budget: float, parent: Integers, lengths: Integers) -> bool:
+    """Short rows tempt the greedy order, and may tie the blocks of P together. So they are also tried last."""
+    K, n, size, rows = ldl.K, ldl.n, parent.size, 0
+    fits = _try_order(ldl, n if variables_first else 0, size, budget, parent, lengths)
+    for node in range(n, size):
+        rows += K.starts[node] < K.starts[node + 1]
+    greedy = ldl.operations
+    if variables_first or rows == 0 or min(greedy, budget) <= max(float(rows) ** 3 / 3, 100.0 * K.starts[size]):
+        return fits
+    other_order, tree = ldl.order, np.empty((2, size), np.int64)
+    ldl.order = np.empty(size, np.uint32)
+    if _try_order(ldl, 0, n, min(greedy, budget), tree[0], tree[1]):
+        copy(size, tree[0], parent)
+        copy(size, tree[1], lengths)
+        return True
+    ldl.order, ldl.operations = other_order, greedy if fits else min(greedy, ldl.operations)
+    return fits
+
+
+@kernel
+def _sort_columns(parent: Integers, lengths: Integers, ends: Integers, moved: Indices) -> int:
+    """New positions with the same fill: the short columns, then the others in postorder. Returns how many are short.
+
+    A column with a long descendant counts as long.
+    """
+    size, short = parent.size, 0
+    for k in range(size):
+        ends[k] = 0
+    for k in range(size):  # for now, `ends` counts the long columns in each subtree
+        if ends[k] == 0 and lengths[k] <= SHORT:
+            moved[k], short = short, short + 1
+        else:
+            ends[k] += 1
+            if parent[k] != NONE:
+                ends[parent[k]] += ends[k]
+    roots_end = size
+    for k in range(size - 1, -1, -1):
+        if ends[k] and parent[k] == NONE:
+            moved[k], roots_end = roots_end - 1, roots_end - ends[k]
+        elif ends[k]:
+            moved[k] = ends[parent[k]] - 1
+            ends[parent[k]] -= ends[k]
+        ends[k] = moved[k]
+    return short
+
+
+@kernel
+def _fill_pattern(ldl: Ldl, ends: Indices, next_target: Integers, pattern: Indices) -> bool:
+    """Row by row, so that the slot of row k in column j is always the last one there."""
+    K, order, place, marks, starts, rows = ldl.K, ldl.order, ldl.place, ldl.path, ldl.starts, ldl.rows
+    sources, slots, targets, short, entries = ldl.sources, ldl.slots, ldl.targets, ldl.short, unsigned(0)
+    for k in range(order.size):
+        marks[k], ends[k], count = k, starts[k], unsigned(0)
+        for position in range(unsigned(K.starts[order[k]]), unsigned(K.starts[order[k] + 1])):
+            first = j = place[K.columns[position]]
+            if first > k:
+                continue
+            while marks[j] != k:
+                rows[ends[j]], marks[j], pattern[count] = k, k, j
+                count += unsigned(j < short and ends[j] > starts[j])
+                ends[j] += 1
+                j = rows[unsigned(starts[j])]
+            sources[entries], slots[entries] = position, ends[first] - 1
+            entries += unsigned(1)
+        for i in range(count):
+            j = pattern[i]
+            target = unsigned(next_target[j])
+            for slot in range(unsigned(starts[j]), unsigned(ends[j] - 1)):
+                targets[target], target = ends[rows[slot]] - 1, target + unsigned(1)
+            next_target[j] = target
+        if k % ROWS_PER_LOOK == ROWS_PER_LOOK - 1 and is_overdue(ldl.clock):
+            return False
+    return True
+
+
+@kernel
+def _mark_nested(ldl: Ldl) -> None:
+    starts, run = ldl.starts, 0
+    for j in range(ldl.order.size - 2, ldl.short - 1, -1):
+        length = starts[j + 1] - starts[j]
+        run = run + 1 if length == starts[j + 2] - starts[j + 1] + 1 and ldl.rows[starts[j]] == j + 1 else 0
+        ldl.nested[j] = run >= 3
+
+
+@allocating
+def _lay_out(ldl: Ldl, parent: Integers, lengths: Integers) -> bool:
+    size, order, place = parent.size, ldl.order, ldl.place
+    starts, spare = np.zeros(size + 1, np.int64), np.empty((2, size), np.uint32)
+    moved, next_target, products = spare[0], parent, 0
+    ldl.short = _sort_columns(parent, lengths, starts[1:], moved)
+    for k in range(size):
+        place[order[k]], starts[moved[k] + 1] = moved[k], lengths[k]
+    for k in range(size):
+        length = starts[k + 1]
+        order[place[k]], starts[k + 1], next_target[k] = k, starts[k] + length, products
+        products += length * (length - 1) // 2 if k < ldl.short else 0
+    count, pairs = starts[size], np.empty((2, ldl.K.starts[size] // 2), np.uint32)
+    ldl.bytes_needed = count * BYTES_PER_ENTRY
+    if ldl.bytes_needed > ldl.memory or count > MOST_ENTRIES:
+        raise FillError
+    ldl.starts, ldl.rows, ldl.targets = starts, np.empty(count, np.uint32), np.empty(products, np.uint32)
+    ldl.sources, ldl.slots = pairs[0], pairs[1]
+    if not _fill_pattern(ldl, spare[0], next_target, spare[1]):
+        return False
+    flags, vectors = np.zeros((4, size), np.int8), np.zeros((4, size))
+    ldl.on, ldl.present, ldl.nested, ldl.visited = flags[0], flags[1], flags[2], flags[3]
+    ldl.diagonal, ldl.inverse_pivots, ldl.work, ldl.residual = vectors[0], vectors[1], vectors[2], vectors[3]
+    ldl.values = np.empty(count)
+    _mark_nested(ldl)
+    plan_fronts(ldl)
+    return True
+
+
+@kernel
+def _has_same_pattern(K: Csr, other: Csr) -> bool:
+    if K.starts.size != other.starts.size:
+        return False
+    differences = 0
+    for i in range(K.starts.size):
+        differences += K.starts[i] != other.starts[i]
+    for position in range(0 if differences else K.starts[K.starts.size - 1]):
+        differences += K.columns[position] != other.columns[position]
+    return differences == 0
+
+
+@allocating
+def analyze(ldl: Ldl, K: Csr, variables_first: bool, budget: float) -> None:
+    """Take over K, and lay out its factor unless that of the last K will do.
+
+    `size` stays 0 if a factorization would take more operations than the budget, or if the clock is overdue.
+    """
+    size, is_known = K.starts.size - 1, ldl.size > 0 and _has_same_pattern(K, ldl.K)
+    ldl.K = K
+    if is_known:
+        return
+    positions, tree = np.empty((3, size), np.uint32), np.empty((2, size), np.int64)
+    ldl.size, ldl.order, ldl.place, ldl.path = 0, positions[0], positions[1], positions[2]
+    if _choose_order(ldl, variables_first, budget, tree[0], tree[1]) and _lay_out(ldl, tree[0], tree[1]):
+        ldl.size = size

@@ -1,0 +1,110 @@
+"""Factoring and solving in twice the precision, with each number held as an unevaluated sum of two (Dekker).
+
+Elimination without pivoting squares the condition number of nearly dependent rows. Twice the digits make up for that,
+and leave the pattern as sparse as it was.
+"""
+
+import numpy as np
+
+from ..linalg.vectors import fill
+from ..runtime.clock import heed
+from ..runtime.compiler import allocating, exact, fused_multiply_add, kernel
+from ..runtime.structs import Vector, signed, unsigned
+from .rows import clear_row, scatter_row, trace_row
+from .storage import ONE, Ldl, invert_pivot
+
+AFFORDABLE = 300.0  # operations for each entry of K, beyond which it is too slow
+ALWAYS_AFFORDABLE = 3e6  # operations
+ROWS_PER_LOOK = 256  # at the clock
+
+
+@kernel
+def can_extend(ldl: Ldl) -> bool:
+    return ldl.operations <= max(AFFORDABLE * ldl.K.values.size, ALWAYS_AFFORDABLE)
+
+
+@exact
+def _product(a: float, a_low: float, b: float, b_low: float) -> tuple[float, float]:
+    high = a * b
+    return high, fused_multiply_add(a, b, -high) + (a * b_low + a_low * b)
+
+
+@exact
+def _subtract_product(x: float, x_low: float, a: float, a_low: float, b: float, b_low: float) -> tuple[float, float]:
+    """x - ab."""
+    p, p_low = _product(a, a_low, b, b_low)
+    high = x - p
+    taken = x - high
+    low = (x - (high + taken)) + (taken - p) + (x_low - p_low)
+    total = high + low
+    return total, low - (total - high)
+
+
+@allocating
+def _allocate(ldl: Ldl) -> None:
+    ldl.values_low, ldl.inverse_pivots_low = np.empty(ldl.values.size), np.empty(ldl.size)
+    ldl.work_low = np.zeros(ldl.size)
+
+
+@kernel
+def _subtract_column(ldl: Ldl, j: int, end: int) -> tuple[int, float, float]:
+    """Forward substitution by column j, for its rows before `end`. Returns the next slot, and entry j of D⁻¹ work."""
+    rows, values, values_low, work, work_low = ldl.rows, ldl.values, ldl.values_low, ldl.work, ldl.work_low
+    y, y_low, slot, stop = work[j], work_low[j], unsigned(ldl.starts[j]), unsigned(ldl.starts[j + 1])
+    while slot < stop and rows[slot] < end:
+        i = rows[slot]
+        work[i], work_low[i] = _subtract_product(work[i], work_low[i], values[slot], values_low[slot], y, y_low)
+        slot += ONE
+    scaled, scaled_low = _product(y, y_low, ldl.inverse_pivots[j], ldl.inverse_pivots_low[j])
+    return signed(slot), scaled, scaled_low
+
+
+@kernel
+def _factor_row(ldl: Ldl, k: int) -> None:
+    work, work_low, top = ldl.work, ldl.work_low, trace_row(ldl, k)
+    pivot, pivot_low = ldl.diagonal[ldl.order[k]], 0.0
+    scatter_row(ldl, k, k)
+    for i in range(top, ldl.size):
+        j = signed(ldl.path[i])
+        if work[j] != 0:
+            slot, entry, entry_low = _subtract_column(ldl, j, k)
+            pivot, pivot_low = _subtract_product(pivot, pivot_low, entry, entry_low, work[j], work_low[j])
+            ldl.values[slot], ldl.values_low[slot], work[j], work_low[j] = entry, entry_low, 0.0, 0.0
+            ldl.residual[k] += entry * ldl.residual[j] if ldl.least > 0 else 0.0
+    inverse = ldl.inverse_pivots[k] = invert_pivot(ldl, k, pivot)
+    error = _subtract_product(1.0, 0.0, pivot, pivot_low, inverse, 0.0)[0]
+    ldl.inverse_pivots_low[k] = error * inverse if abs(error) < 1e-15 else 0.0  # else the pivot was replaced
+    if inverse == 0:
+        clear_row(ldl, k, top)
+
+
+@kernel
+def factor_extended(ldl: Ldl) -> None:
+    if ldl.values_low.size != ldl.values.size or ldl.work_low.size != ldl.size:
+        _allocate(ldl)
+    fill(ldl.values.size, 0.0, ldl.values)
+    fill(ldl.values.size, 0.0, ldl.values_low)
+    for k in range(ldl.size):
+        ldl.inverse_pivots[k] = ldl.inverse_pivots_low[k] = 0.0
+        if ldl.on[ldl.order[k]]:
+            _factor_row(ldl, k)
+        if k % ROWS_PER_LOOK == ROWS_PER_LOOK - 1 and ldl.operations > ALWAYS_AFFORDABLE / 10:
+            heed(ldl.clock)
+
+
+@kernel
+def solve_extended(ldl: Ldl, v: Vector, out: Vector) -> None:
+    order, rows, values, values_low = ldl.order, ldl.rows, ldl.values, ldl.values_low
+    work, work_low = ldl.work, ldl.work_low
+    for k in range(ldl.size):
+        work[k] = v[order[k]]
+    for k in range(ldl.size):
+        _, work[k], work_low[k] = _subtract_column(ldl, k, ldl.size if ldl.inverse_pivots[k] != 0 else 0)
+    for k in range(ldl.size - 1, -1, -1):
+        y, y_low = work[k], work_low[k]
+        for slot in range(unsigned(ldl.starts[k]), unsigned(ldl.starts[k + 1])):
+            i = rows[slot]
+            y, y_low = _subtract_product(y, y_low, values[slot], values_low[slot], work[i], work_low[i])
+        work[k], work_low[k], out[order[k]] = y, y_low, y + y_low
+    fill(ldl.size, 0.0, work)
+    fill(ldl.size, 0.0, work_low)

@@ -1,0 +1,89 @@
+"""The numerical factorization: short columns one by one, and then the fronts."""
+
+from ..linalg.vectors import fill
+from ..runtime.clock import heed
+from ..runtime.compiler import kernel
+from ..runtime.structs import unsigned
+from .extended import factor_extended
+from .fronts import factor_fronts
+from .storage import ONE, Ldl, extend_probe, invert_pivot
+
+COLUMNS_PER_LOOK = 1 << 15  # at the clock
+ANY = 1 << 62  # number of negative pivots
+
+
+@kernel
+def _load(ldl: Ldl) -> None:
+    """Put K in the place of L, and its diagonal in that of the inverse pivots."""
+    order, on, present, diagonal, pivots = ldl.order, ldl.on, ldl.present, ldl.diagonal, ldl.inverse_pivots
+    rows, values, entries, sources, slots = ldl.rows, ldl.values, ldl.K.values, ldl.sources, ldl.slots
+    for k in range(ldl.size):
+        present[k], pivots[k] = on[order[k]], diagonal[order[k]]
+    fill(values.size, 0.0, values)
+    i = unsigned(0)
+    while i < unsigned(slots.size):
+        values[slots[i]], i = entries[sources[i]] * present[rows[slots[i]]], i + ONE
+
+
+@kernel
+def _eliminate_short(ldl: Ldl, first: int, end: int, target: int) -> int:
+    """Right-looking, with every destination known beforehand. Returns the next place in `targets`."""
+    starts, rows, values, targets, pivots = ldl.starts, ldl.rows, ldl.values, ldl.targets, ldl.inverse_pivots
+    present, is_probing, position = ldl.present, ldl.least > 0, unsigned(target)
+    tiny, negatives = ldl.tiny, 0
+    for k in range(unsigned(first), unsigned(end)):
+        start, stop = unsigned(starts[k]), unsigned(starts[k + ONE])
+        pivot = pivots[k]
+        if is_probing or not abs(pivot) > tiny:
+            pivots[k] = invert_pivot(ldl, k, pivot) if present[k] else 0.0
+        else:  # the usual case, with no branch to mispredict
+            pivots[k], negatives = present[k] / pivot, negatives + present[k] * (pivot < 0)
+        inverse = pivots[k]
+        slot = start
+        while slot < stop:
+            entry, above = values[slot], start
+            while above < slot:
+                values[targets[position]] -= entry * values[above]
+                above, position = above + ONE, position + ONE
+            values[slot] = entry * inverse
+            pivots[rows[slot]] -= entry * (entry * inverse)
+            slot += ONE
+        if is_probing:
+            extend_probe(ldl, k)
+    ldl.negatives += negatives
+    return position
+
+
+@kernel
+def _clear_absent(ldl: Ldl) -> None:
+    """The fronts pass over columns that are off. And rows that were switched off on the way have entries."""
+    rows, values, present = ldl.rows, ldl.values, ldl.present
+    for slot in range(values.size if ldl.least > 0 else 0):
+        values[slot] *= present[rows[slot]]
+    for k in range(ldl.short, ldl.size):
+        if not present[k]:
+            ldl.inverse_pivots[k] = 0.0
+            fill(ldl.starts[k + 1] - ldl.starts[k], 0.0, values[ldl.starts[k] :])
+
+
+@kernel
+def factor(ldl: Ldl, most_negatives: int) -> int:
+    """Factor the nodes that are on, and return how many pivots are not positive.
+
+    With more than `most_negatives`, it may stop early and leave no factor.
+    """
+    ldl.negatives, target = 0, 0
+    fill(ldl.size if ldl.least > 0 else 0, 0.0, ldl.residual)
+    if ldl.is_extended:
+        factor_extended(ldl)
+        return ldl.negatives
+    _load(ldl)
+    for first in range(0, ldl.short, COLUMNS_PER_LOOK):
+        if first:
+            heed(ldl.clock)
+        target = _eliminate_short(ldl, first, min(first + COLUMNS_PER_LOOK, ldl.short), target)
+        if ldl.negatives > most_negatives:
+            return ldl.negatives
+    factor_fronts(ldl, most_negatives)
+    _clear_absent(ldl)
+    return ldl.negatives

@@ -1,0 +1,256 @@
+"""The long columns, by the multifrontal method on BLAS (Duff and Reid).
+
+A *front* is a run of columns with nearly one pattern. It is gathered into a dense matrix, from which the nodes that
+are off are left out. What its columns subtract from later ones waits on a stack until its parent's turn.
+A *leaf* is a front of one column and no children. It needs no matrix, as its parent can read the column itself.
+"""
+
+import numpy as np
+
+from ..linalg.vectors import copy, fill, scale
+from ..runtime.clock import heed
+from ..runtime.compiler import allocating, kernel
+from ..runtime.lapack import PLAIN, TRANSPOSED, dgemm
+from ..runtime.structs import Vector, signed, unsigned
+from ..runtime.tiles import TILE, subtract_from_square, subtract_from_strip
+from .storage import ONE, Fronts, Ldl, extend_probe, invert_pivot
+
+WIDEST = 128  # columns in a block
+BATCH = 32  # leaves that are subtracted together
+WORTH_BLAS = 20_000  # multiplications
+WORK_PER_LOOK = 1e6  # multiplications between looks at the clock
+
+
+@kernel
+def _length(ldl: Ldl, k: int) -> int:
+    return ldl.starts[k + 1] - ldl.starts[k]
+
+
+@kernel
+def _is_child(ldl: Ldl, k: int, last: int) -> bool:
+    """Whether the front that ends with column k feeds the one that ends with `last`, if it is still waiting."""
+    return ldl.rows[ldl.starts[k]] <= last
+
+
+@kernel
+def _is_leaf(ldl: Ldl, first: int, last: int, depth: int) -> bool:
+    return first == last and not (depth and _is_child(ldl, ldl.fronts.waiting[depth - 1], last))
+
+
+@kernel
+def _joins_next(ldl: Ldl, k: int, width: int) -> bool:
+    """Whether work on the zeros that column k + 1 brings would cost less than passing a triangle on to it."""
+    length = _length(ldl, k)
+    if length == 0 or ldl.rows[ldl.starts[k]] != k + 1:
+        return False
+    following = _length(ldl, k + 1)
+    return width * (following + 1 - length) * (following + width) <= length * length + 200
+
+
+@allocating
+def plan_fronts(ldl: Ldl) -> None:
+    size, plan = ldl.order.size, Fronts()
+    lists = np.empty((3, size - ldl.short + 1), np.int64)
+    ldl.fronts, plan.firsts, plan.waiting, plan.bases = plan, lists[0], lists[1], lists[2]
+    plan.firsts[0] = ldl.short
+    tallest = stacked = most_stacked = depth = 0
+    for k in range(ldl.short, size):
+        width, length = k + 1 - plan.firsts[plan.count], _length(ldl, k)
+        if _joins_next(ldl, k, width):
+            continue
+        plan.count += 1
+        plan.firsts[plan.count], tallest = k + 1, max(tallest, width + length + TILE)
+        is_leaf = _is_leaf(ldl, k + 1 - width, k, depth)
+        while depth and _is_child(ldl, plan.waiting[depth - 1], k):
+            depth, stacked = depth - 1, plan.bases[depth - 1]
+        if length:
+            plan.waiting[depth], plan.bases[depth], depth = k, stacked, depth + 1
+            stacked += 0 if is_leaf else length * (length + 1) // 2
+        most_stacked = max(most_stacked, stacked)
+    indices = np.empty(2 * tallest + (size if tallest else 0), np.uint32)
+    plan.members, plan.child_rows, plan.local = indices[:tallest], indices[tallest:], indices[2 * tallest :]
+    plan.matrix, plan.stack = np.empty(tallest * (tallest + BATCH)), np.empty(most_stacked)
+    plan.pivots, plan.scaled = np.empty(tallest + BATCH), np.empty((tallest + BATCH) * WIDEST)
+
+
+@kernel
+def _list_members(ldl: Ldl, first: int, last: int) -> tuple[int, int]:
+    """Returns how many of the front's columns are on, and how many of its rows, which include those."""
+    members, local, present, rows, height = ldl.fronts.members, ldl.fronts.local, ldl.present, ldl.rows, unsigned(0)
+    for k in range(unsigned(first), unsigned(last + 1)):
+        members[height], local[k] = k, height
+        height += unsigned(present[k])
+    width = height
+    for slot in range(unsigned(ldl.starts[last]), unsigned(ldl.starts[last + 1])):
+        members[height], local[rows[slot]] = rows[slot], height
+        height += unsigned(present[rows[slot]])
+    return signed(width), signed(height)
+
+
+@kernel
+def _gather(ldl: Ldl, width: int) -> None:
+    """Start the front with K's entries, less what the short columns have subtracted."""
+    plan, rows, values, present = ldl.fronts, ldl.rows, ldl.values, ldl.present
+    F, local, stride = plan.matrix, plan.local, plan.stride
+    fill(stride * stride, 0.0, F)
+    for c in range(width):
+        k, column = plan.members[c], F[c * stride :]
+        column[c] = ldl.inverse_pivots[k]
+        for slot in range(unsigned(ldl.starts[k]), unsigned(ldl.starts[k + 1])):
+            if present[rows[slot]]:
+                column[local[rows[slot]]] = values[slot]
+
+
+@kernel
+def _subtract(plan: Fronts, first: int, end: int, start: int, stop: int) -> None:
+    """From columns `first` to `end`, which are whole tiles, subtract the part of those from `start` to `stop`."""
+    F, stride, count, depth = plan.matrix, plan.stride, end - first, stop - start
+    if count * depth * (stride - first) < WORTH_BLAS or count == TILE:
+        for c in range(first, end if depth > 0 else 0, TILE):
+            for i in range(c, stride, TILE):
+                subtract_from_square(F, plan.pivots, stride, i, c, start, stop)
+        return
+    for j in range(start, stop):
+        source, out, pivot = F[j * stride + first :], plan.scaled[(j - start) * count :], plan.pivots[j]
+        for i in range(count):
+            out[i] = pivot * source[i]
+    L, block = F[start * stride + first :], F[first * stride + first :]
+    dgemm(PLAIN, TRANSPOSED, stride - first, count, depth, -1.0, L, stride, plan.scaled, count, 1.0, block, stride)
+
+
+@kernel
+def _block_width(stride: int) -> int:
+    return min(max(stride // 32, 4) * TILE, WIDEST)
+
+
+@kernel
+def _subtract_batch(plan: Fronts, count: int) -> None:
+    """The leaves that were put after the last column of the front."""
+    stride, block = plan.stride, _block_width(plan.stride)
+    for first in range(0, stride if count else 0, block):
+        _subtract(plan, first, min(first + block, stride), stride, stride + count)
+
+
+@kernel
+def _list_child(ldl: Ldl, k: int) -> int:
+    """Note where the rows of column k lie in the front, and its entries. Returns how many are on."""
+    plan, rows, values, present, count = ldl.fronts, ldl.rows, ldl.values, ldl.present, unsigned(0)
+    local, places, entries = plan.local, plan.child_rows, plan.scaled
+    for slot in range(unsigned(ldl.starts[k]), unsigned(ldl.starts[k + 1])):
+        places[count], entries[count] = local[rows[slot]], values[slot]
+        count += unsigned(present[rows[slot]])
+    return count
+
+
+@kernel
+def _add_triangle(plan: Fronts, count: int, triangle: Vector) -> None:
+    F, places, position = plan.matrix, plan.child_rows, unsigned(0)
+    for c in range(count):
+        i, offset = c, unsigned(places[c]) * unsigned(plan.stride)
+        while i < count:  # a vector scatter would be slower
+            F[offset + places[i]] += triangle[position]
+            i, position = i + ONE, position + ONE
+
+
+@kernel
+def _subtract_leaf(plan: Fronts, count: int, pivot: float) -> None:
+    F, places, entries = plan.matrix, plan.child_rows, plan.scaled
+    for c in range(count):
+        i, offset, factor = c, unsigned(places[c]) * unsigned(plan.stride), pivot * entries[c]
+        while i < count:
+            F[offset + places[i]] -= factor * entries[i]
+            i += ONE
+
+
+@kernel
+def _add_children(ldl: Ldl, last: int) -> None:
+    """Take them off the stack. Leaves that fill much of the front are subtracted together."""
+    plan, stride, batched = ldl.fronts, ldl.fronts.stride, 0
+    while plan.depth and _is_child(ldl, plan.waiting[plan.depth - 1], last):
+        plan.depth -= 1
+        k, base = plan.waiting[plan.depth], plan.bases[plan.depth]
+        if base == plan.top and ldl.inverse_pivots[k] == 0:
+            continue
+        count = _list_child(ldl, k)
+        if base < plan.top:
+            _add_triangle(plan, count, plan.stack[base:])
+        elif 4 * signed(count) < stride:
+            _subtract_leaf(plan, count, 1 / ldl.inverse_pivots[k])
+        else:
+            column = plan.matrix[(stride + batched) * stride :]
+            fill(stride, 0.0, column)
+            for i in range(count):
+                column[plan.child_rows[i]] = plan.scaled[i]
+            plan.pivots[stride + batched], batched = 1 / ldl.inverse_pivots[k], (batched + 1) % BATCH
+            _subtract_batch(plan, 0 if batched else BATCH)
+        plan.top = base
+    _subtract_batch(plan, batched)
+
+
+@kernel
+def _finish_leaf(ldl: Ldl, k: int) -> None:
+    inverse = ldl.inverse_pivots[k] = invert_pivot(ldl, k, ldl.inverse_pivots[k]) if ldl.present[k] else 0.0
+    scale(_length(ldl, k), inverse, ldl.values[ldl.starts[k] :])
+    if ldl.least > 0:
+        extend_probe(ldl, k)
+
+
+@kernel
+def _finish_column(ldl: Ldl, c: int) -> None:
+    """Divide column c of the front by its pivot, and store it in L."""
+    plan, rows, values, present = ldl.fronts, ldl.rows, ldl.values, ldl.present
+    k, column, local = signed(plan.members[c]), plan.matrix[c * plan.stride :], plan.local
+    inverse = ldl.inverse_pivots[k] = invert_pivot(ldl, k, column[c])
+    plan.pivots[c], start, stop = 1 / inverse if inverse != 0 else 0.0, ldl.starts[k], ldl.starts[k + 1]
+    scale(plan.stride - c + c % TILE, inverse, column[c - c % TILE :])
+    for slot in range(unsigned(start), unsigned(stop)):
+        if present[rows[slot]]:
+            values[slot] = column[local[rows[slot]]]
+    if ldl.least > 0:
+        extend_probe(ldl, k)
+
+
+@kernel
+def _eliminate(ldl: Ldl, width: int) -> None:
+    """Left-looking, in blocks of three sizes, so that nearly all the work is in matrix products."""
+    plan = ldl.fronts
+    stride, block = plan.stride, _block_width(plan.stride)
+    for first in range(0, stride, block):
+        end = min(first + block, stride)
+        _subtract(plan, first, end, 0, min(first, width))
+        for start in range(first, end if first < width else 0, TILE):
+            _subtract(plan, start, start + TILE, first, min(start, width))
+            for c in range(start, start + TILE if start < width else 0):
+                for i in range(start, stride if c > start else 0, TILE):
+                    subtract_from_strip(plan.matrix, plan.pivots, stride, i, c, start, min(c, width))
+                if c < width:
+                    _finish_column(ldl, c)
+        if block * width * stride > WORK_PER_LOOK:
+            heed(ldl.clock)
+
+
+@kernel
+def factor_fronts(ldl: Ldl, most_negatives: int) -> None:
+    plan, work = ldl.fronts, 0
+    plan.depth = plan.top = 0
+    for front in range(plan.count):
+        first, last, width, height = plan.firsts[front], plan.firsts[front + 1] - 1, 0, 0
+        if _is_leaf(ldl, first, last, plan.depth):
+            _finish_leaf(ldl, last)
+        else:
+            width, height = _list_members(ldl, first, last)
+            plan.stride = height + -height % TILE
+            _gather(ldl, width)
+            _add_children(ldl, last)
+            _eliminate(ldl, width)
+        if ldl.negatives > most_negatives:
+            return
+        if _length(ldl, last):
+            plan.waiting[plan.depth], plan.bases[plan.depth], plan.depth = last, plan.top, plan.depth + 1
+        for c in range(width, height):
+            copy(height - c, plan.matrix[c * plan.stride + c :], plan.stack[plan.top :])
+            plan.top += height - c
+        work += (width + 8) * _length(ldl, first) ** 2
+        if work > WORK_PER_LOOK:
+            heed(ldl.clock)
+            work = 0

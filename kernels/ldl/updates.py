@@ -1,0 +1,53 @@
+"""Switching one node on or off in a finished factor (Davis and Hager).
+
+Each returns False if rounding spoiled the factor, which must then be computed again.
+"""
+
+from ..runtime.compiler import kernel
+from ..runtime.structs import signed, unsigned
+from .rows import clear_row, compute_row, trace_row
+from .storage import Ldl
+
+CANCELLED = 1e-6  # to a pivot before an update: less than this is left of it only by rounding
+
+
+@kernel
+def _update(ldl: Ldl, k: int, weight: float) -> bool:
+    """Add weight ww' to the part after position k, for w in `work`."""
+    starts, rows, values, work, inverse_pivots = ldl.starts, ldl.rows, ldl.values, ldl.work, ldl.inverse_pivots
+    stable = True
+    while starts[k] < starts[k + 1]:
+        k = signed(rows[starts[k]])  # the parent in the elimination tree
+        w, work[k] = work[k], 0.0
+        if w == 0:
+            continue
+        ratio = 1 + weight * w * w * inverse_pivots[k]
+        stable &= ratio > CANCELLED
+        inverse_pivots[k] /= ratio
+        gain = weight * w * inverse_pivots[k]
+        weight /= ratio
+        for slot in range(unsigned(starts[k]), unsigned(starts[k + 1])):
+            work[rows[slot]] -= w * values[slot]
+            values[slot] += gain * work[rows[slot]]
+    return stable
+
+
+@kernel
+def switch_on(ldl: Ldl, node: int, sign: float) -> bool:
+    """Its pivot is to have the given sign."""
+    k, work = signed(ldl.place[node]), ldl.work
+    pivot = compute_row(ldl, k, trace_row(ldl, k), True)
+    ldl.on[node], ldl.inverse_pivots[k] = 1, 1 / pivot
+    for slot in range(ldl.starts[k], ldl.starts[k + 1]):
+        ldl.values[slot] = work[ldl.rows[slot]] = work[ldl.rows[slot]] / pivot
+    return _update(ldl, k, -pivot) and sign * pivot > 0
+
+
+@kernel
+def switch_off(ldl: Ldl, node: int) -> bool:
+    k = signed(ldl.place[node])
+    pivot, ldl.on[node] = 1 / ldl.inverse_pivots[k], 0
+    clear_row(ldl, k, trace_row(ldl, k))
+    for slot in range(ldl.starts[k], ldl.starts[k + 1]):
+        ldl.work[ldl.rows[slot]], ldl.values[slot] = ldl.values[slot], 0.0
+    return _update(ldl, k, pivot)

@@ -1,0 +1,109 @@
+"""LAPACK's factorizations, taken block by block as it does itself, so that the clock is read between the blocks.
+
+As in LAPACK, each row of a C-ordered matrix is a column.
+"""
+
+from ..runtime.clock import Clock, heed
+from ..runtime.compiler import kernel
+from ..runtime.lapack import (
+    BY_COLUMNS,
+    FORWARD,
+    LEFT,
+    PLAIN,
+    TRANSPOSED,
+    UPPER,
+    dgemm,
+    dgeqrf,
+    dlarfb,
+    dlarft,
+    dlasyf,
+    dlatrd,
+    dorgqr,
+    dsyr2k,
+    dsytrd,
+    dsytrf,
+)
+from ..runtime.structs import Indices, Matrix, Vector, signed
+from .vectors import fill
+
+PANEL = 32  # columns. A workspace needs twice as many.
+QUICK = 400  # an order at which a whole factorization takes some milliseconds
+QUICK_PRODUCT = 1 << 26  # multiplications
+
+
+@kernel
+def heed_if_large(clock: Clock, order: int) -> None:
+    if order > QUICK:
+        heed(clock)
+
+
+@kernel
+def _reflect(how: int, height: int, first: int, count: int, end: int, M: Matrix, tau: Vector, work: Vector) -> None:
+    """Apply the `count` reflectors from column `first` on to the columns after them, up to `end`."""
+    stride, rest, V = M.shape[1], end - first - count, M[first][first:]
+    if rest > 0:
+        dlarft(FORWARD, BY_COLUMNS, height - first, count, V, stride, tau[first:], work, PANEL)
+        C, spare = M[first + count][first:], work[PANEL * PANEL :]
+        dlarfb(
+            LEFT, how, FORWARD, BY_COLUMNS, height - first, rest, count, V, stride, work, PANEL, C, stride, spare, rest
+        )
+
+
+@kernel
+def factor_qr(clock: Clock, height: int, width: int, M: Matrix, tau: Vector, work: Vector) -> None:
+    """`dgeqrf`."""
+    for first in range(0, width, PANEL):
+        count = min(PANEL, width - first)
+        dgeqrf(height - first, count, M[first][first:], M.shape[1], tau[first:], work, work.size)
+        _reflect(TRANSPOSED, height, first, count, width, M, tau, work)
+        heed_if_large(clock, height)
+
+
+@kernel
+def form_q(clock: Clock, height: int, width: int, reflectors: int, M: Matrix, tau: Vector, work: Vector) -> None:
+    """`dorgqr`."""
+    for j in range(reflectors, width):
+        fill(height, 0.0, M[j])
+        M[j, j] = 1.0
+    for first in range((reflectors - 1) // PANEL * PANEL, -1, -PANEL):
+        count = min(PANEL, reflectors - first)
+        _reflect(PLAIN, height, first, count, width, M, tau, work)
+        dorgqr(height - first, count, count, M[first][first:], M.shape[1], tau[first:], work, work.size)
+        for j in range(first, first + count):
+            fill(first, 0.0, M[j])
+        heed_if_large(clock, height)
+
+
+@kernel
+def multiply_matrices(clock: Clock, how: int, m: int, n: int, k: int, A: Matrix, B: Matrix, out: Matrix) -> None:
+    """`dgemm`: out = AB or A'B, which is m by n."""
+    stride, block = A.shape[1], max(QUICK_PRODUCT // (m * k), 4 * PANEL)
+    for first in range(0, n, block):
+        dgemm(how, PLAIN, m, min(block, n - first), k, 1.0, A, stride, B[first], stride, 0.0, out[first], stride)
+        heed_if_large(clock, max(m, k))
+
+
+@kernel
+def tridiagonalize(
+    clock: Clock, n: int, M: Matrix, diagonal: Vector, beside: Vector, tau: Vector, work: Vector
+) -> None:
+    """`dsytrd` on the upper triangle. The entries beside the diagonal are not put back in M."""
+    stride = M.shape[1]
+    while n > QUICK:
+        dlatrd(UPPER, n, PANEL, M, stride, beside, tau, work, n)
+        dsyr2k(UPPER, PLAIN, n - PANEL, PANEL, -1.0, M[n - PANEL], stride, work, n, 1.0, M, stride)
+        n -= PANEL
+        for j in range(n, n + PANEL):
+            diagonal[j] = M[j, j]
+        heed(clock)
+    dsytrd(UPPER, n, M, stride, diagonal, beside, tau, work, work.size)
+
+
+@kernel
+def factor_indefinite(clock: Clock, n: int, M: Matrix, interchanges: Indices, work: Vector) -> None:
+    """`dsytrf` on the upper triangle."""
+    while n > QUICK:
+        dlasyf(UPPER, n, PANEL, interchanges[:1], M, M.shape[1], interchanges, work, n)
+        n -= signed(interchanges[0])  # the columns that it has done, in a place that is not yet in use
+        heed(clock)
+    dsytrf(UPPER, n, M, M.shape[1], interchanges, work, work.size)
