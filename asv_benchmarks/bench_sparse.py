@@ -3,7 +3,7 @@
 from qpnorm_fast import solve
 
 from .measures import SolveMeasures
-from .problems import Problem, chain, deblurring, grid, portfolio
+from .problems import Problem, bisection, chain, convex_fit, deblurring, grid, portfolio
 
 SPARSE = {"backend": "sparse"}
 
@@ -28,6 +28,22 @@ class Grid(SolveMeasures):
     @staticmethod
     def problems(n: int) -> list[Problem]:
         return [grid(n) | SPARSE]
+
+
+class Bisection(SolveMeasures):
+    params = [1_000, 20_000]
+
+    @staticmethod
+    def problems(n: int) -> list[Problem]:
+        return [bisection(n) | SPARSE]
+
+
+class ConvexFit(SolveMeasures):
+    params = [1_000, 20_000]
+
+    @staticmethod
+    def problems(n: int) -> list[Problem]:
+        return [convex_fit(n) | SPARSE]
 
 
 class Portfolio(SolveMeasures):

@@ -62,6 +62,25 @@ def grid(n: int, seed: int = 0) -> Problem:
     return _on_graph(np.random.default_rng(seed), nodes.size, heads, tails)
 
 
+def bisection(n: int, seed: int = 0) -> Problem:
+    """Of a random graph with two planted halves, and ten known nodes in each. Its factors would be full."""
+    rng, half = np.random.default_rng([seed, n]), n // 2
+    heads = np.repeat(np.arange(n), 10)
+    tails = rng.integers(0, half, heads.size) + half * ((heads >= half) != (rng.random(heads.size) < 0.1))
+    edges = sp.csr_array((np.ones(heads.size), (heads, tails)), shape=(n, n))
+    edges, lb, ub = (edges + edges.T).sign(), np.full(n, -np.inf), np.full(n, np.inf)
+    lb[:10], ub[-10:] = 1, -1
+    P, radius = sp.csr_array(sp.diags_array(edges.sum(axis=1)) - edges), float(np.sqrt(n))
+    return dict(P=P, q=np.zeros(n), A_eq=np.ones((1, n)), b_eq=np.zeros(1), lb=lb, ub=ub, r_min=radius, r_max=radius)
+
+
+def convex_fit(n: int, seed: int = 0) -> Problem:
+    """The convex sequence nearest to a noisy parabola. Its active rows are nearly dependent."""
+    y = np.linspace(-1, 1, n) ** 2 + 0.1 * np.random.default_rng([seed, n]).standard_normal(n)
+    bends = sp.diags_array([-1.0, 2.0, -1.0], offsets=[0, 1, 2], shape=(n - 2, n), format="csr")
+    return dict(P=sp.eye_array(n, format="csr"), q=-y, A=bends, b=np.zeros(n - 2))
+
+
 def portfolio(n: int, seed: int = 0) -> Problem:
     """The most return, long only and within a budget, under a limit on the tracking error from 20 factors."""
     rng = np.random.default_rng(seed)

@@ -137,3 +137,24 @@ def mapped(seed, largest=7, integer=False):
         "x0": x if rng.random() < 0.25 else None,
     }
     return problem, x
+
+
+def laplacian(n, seed=0):
+    """Of a random graph with two loosely joined halves. Its factors are full."""
+    rng, half = np.random.default_rng(seed), n // 2
+    heads = np.repeat(np.arange(n), 10)
+    tails = rng.integers(0, half, heads.size) + half * ((heads >= half) != (rng.random(heads.size) < 0.05))
+    edges = sp.csr_array((np.ones(heads.size), (heads, tails)), shape=(n, n))
+    edges = (edges + edges.T).sign()
+    return sp.csr_array(sp.diags_array(edges.sum(axis=1)) - edges)
+
+
+def control(horizon):
+    """Two double integrators. The variables are the states, and then the inputs. `b_eq` begins with the first state."""
+    A, B = np.kron(np.eye(2), [[1, 0.3], [0, 1]]), np.kron([[1, 0.3], [0, 1]], [[0.045], [0.3]])
+    states = sp.eye_array(4 * horizon + 4) - sp.kron(sp.eye_array(horizon + 1, k=-1), A)
+    A_eq = sp.hstack([states, -sp.kron(sp.eye_array(horizon + 1, horizon, k=-1), B)], format="csr")
+    limits = np.r_[np.tile([5, 0.45], 2 * horizon + 2), np.full(2 * horizon, 0.2)]
+    P = sp.diags_array(np.r_[np.ones(4 * horizon + 4), np.full(2 * horizon, 0.01)], format="csr")
+    b_eq = np.r_[0.4, 0.3, -0.4, 0.1, np.zeros(4 * horizon)]
+    return dict(P=P, q=np.zeros(limits.size), A_eq=A_eq, b_eq=b_eq, lb=-limits, ub=limits)

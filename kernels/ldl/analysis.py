@@ -14,6 +14,7 @@ from .storage import Ldl
 
 BYTES_PER_ENTRY = 24  # a value, its row, and about as much again for the fronts
 MOST_ENTRIES = 2**32 - 1  # slots have 32 bits
+ANALYSIS = 4  # passes over the data: the least that it takes
 SHORT = 24  # entries: a longer column is quicker in a front
 ROWS_PER_LOOK = 1024  # at the clock
 

@@ -13,7 +13,6 @@ from .structs import Struct
 
 GRACE = 200  # calls
 OVERTIME, LEAST_OVERTIME = 0.02, 0.005  # a share of the limit, and seconds, in which an operation may yet finish
-UNNOTICED = 0.02  # seconds
 SIGNAL_PERIOD = 0.1  # seconds between looks for Ctrl-C, each of which takes the GIL
 
 
@@ -22,7 +21,7 @@ class Clock(Struct):
     is_paused: bool  # whether the deadline is put off for the present operation
     cutoff: float  # the moment from which an operation is cut short, and loses its work
     has_cut: bool  # whether one was
-    reserve: float  # seconds that it will take to write an answer
+    reserve: float  # seconds for a pass over huge data, such as the check of an answer
     unread_calls: int  # how many more times `expired` may answer without reading the time
     next_signal_check: float  # infinite where the GIL must not be taken
 
@@ -78,8 +77,8 @@ def start_clock(clock: Clock, time_limit: float, interruptible: bool, is_small: 
 
 @kernel
 def reserve_time(clock: Clock, seconds: float) -> None:
-    """Stop so much sooner from now on, unless that is too little to notice."""
-    extra = max(seconds - UNNOTICED, 0.0) - clock.reserve
+    """Stop so much sooner from now on."""
+    extra = seconds - clock.reserve
     clock.reserve, clock.deadline, clock.cutoff = clock.reserve + extra, clock.deadline - extra, clock.cutoff - extra
 
 
@@ -111,5 +110,13 @@ def is_overdue(clock: Clock) -> bool:
 def heed(clock: Clock) -> None:
     """Cut the present operation short if it is overdue."""
     if is_overdue(clock):
+        clock.has_cut = True
+        cut_short()
+
+
+@kernel
+def heed_ahead(clock: Clock, passes: int) -> None:
+    """`heed`, before work that is of no use unless it is finished, and takes so many passes over huge data."""
+    if clock.reserve > 0 and _read(clock) + passes * clock.reserve > clock.cutoff:
         clock.has_cut = True
         cut_short()

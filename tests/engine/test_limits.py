@@ -2,6 +2,7 @@
 
 import _thread
 import signal
+import sys
 import threading
 
 import numpy as np
@@ -65,6 +66,37 @@ def test_a_deadline_just_before_the_check_keeps_the_multipliers(backend):
     solver = Solver([[1.19]], [2.09], [[a]], [a * r], lb=2.86, r_min=r, r_max=r, time_limit=0, backend=backend)
     statuses = [solver.solve().status for _ in range(100)]
     assert set(statuses) == {"time_limit", "optimal"}
+
+
+def large(backend):
+    """Its first factorization takes far longer than the overtime that any operation is allowed."""
+    if backend == "sparse":
+        return problems.banded(30_000) | {"backend": backend}
+    rng = np.random.default_rng(0)
+    P, q, A_eq = problems.symmetric(rng, 900), rng.standard_normal(900), rng.standard_normal((450, 900))
+    return dict(P=P, q=q, A_eq=A_eq, b_eq=np.zeros(450), r_max=1.0, backend=backend)
+
+
+@both_backends
+def test_a_solve_goes_on_after_the_deadline_has_cut_a_factorization_short(backend):
+    problem = large(backend)
+    solver, was_cut = Solver(**problem, time_limit=0), False
+    for _ in range(20_000):
+        result = solver.solve()
+        was_cut |= solver._session.ws.clock.has_cut
+        if result.status != "time_limit":
+            break
+    assert was_cut and result.success and result.kkt_error < 1e-9
+
+
+@both_backends
+def test_cutting_short_leaks_no_workspace(backend):
+    problem = large(backend)
+    q = problem["q"]
+    references = sys.getrefcount(q)
+    for limit in (0, 0.01, 0.03):
+        solve(**problem, time_limit=limit)
+    assert sys.getrefcount(q) == references
 
 
 def test_ctrl_c_interrupts_compiled_code():

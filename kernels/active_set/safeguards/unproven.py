@@ -9,6 +9,7 @@ from ...model.check import check_answer
 from ...model.model import NONE, Model
 from ...problem.status import StatusCode
 from ...problem.tolerances import FEASIBLE_ANSWER, ROUNDING
+from ...runtime.clock import heed_ahead
 from ...runtime.compiler import kernel, unless_cut_short
 from ...runtime.structs import Vector
 from ..projection.nearest import Nearest
@@ -75,6 +76,7 @@ def _checks_as_feasible(ws: Workspace, status: StatusCode) -> bool:
 
 @kernel
 def _estimate(ws: Workspace, status: StatusCode) -> StatusCode:
+    heed_ahead(ws.clock, 1)
     estimate_afresh(ws.working_set, ws.iterate, ws.multipliers)
     write_multipliers(ws.working_set, ws.iterate, ws.multipliers, 0.0, ws.answer)
     return status

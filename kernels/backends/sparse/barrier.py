@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from ...linalg.matrices import row_dot
-from ...linalg.vectors import axpy, combine, dot
+from ...linalg.vectors import axpy, combine, dot, largest
 from ...model.norm import energy
 from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Indices, Signs, Struct, Vector, unsigned
+from ...runtime.structs import Indices, Signs, Struct, Vector, signed, unsigned
 from .newton import SLIGHT, Newton, evaluate_residuals, factor_convexified, plan_shift, solve_newton
 
 RESTRAINT = 0.1  # to the dual residual: the least gap to aim for where the problem is not convex
+LATE, LEAP = 1e-3, 1e4  # a relative gap, below which x grows by that factor only through rounding
 SOUND = 1e-3  # to the length and the right side: the most error in a row of the Newton system
 
 
@@ -91,7 +92,7 @@ def gather_multipliers(it: Barrier) -> None:
     lam, constraint, sign, dual, total, previous = it.newton.lam, it.constraint, it.sign, it.dual, 0.0, -1
     for k in range(it.count):
         total = sign[k] * dual[k] + (total if constraint[k] == previous else 0.0)
-        lam[constraint[k]], previous = total, np.int64(constraint[k])
+        lam[constraint[k]], previous = total, signed(constraint[k])
 
 
 @kernel
@@ -102,7 +103,7 @@ def _weigh(it: Barrier) -> None:
     for k in range(it.count):
         c = constraint[k]
         total = dual[k] / slack[k] + (total if c == previous else 0.0)
-        weight[c], excess[k], previous = total, slack[k] - distance_inside(it, k), np.int64(c)
+        weight[c], excess[k], previous = total, slack[k] - distance_inside(it, k), signed(c)
 
 
 @kernel
@@ -215,7 +216,10 @@ def take_step(it: Barrier, gap: float) -> bool:
     _solve(it, trust * primal * primal * energy(model.norm, newton.step) / (2 * newton.radius) if is_curved else 0.0)
     if not _is_sound(it):
         return False
-    primal, dual_length = _step_lengths(it, min(max(0.99, 1 - gap / (newton.length * newton.gradient)), 0.9999))
+    relative = gap / (newton.length * newton.gradient)
+    primal, dual_length = _step_lengths(it, min(max(0.99, 1 - relative), 0.9999))
+    if relative < LATE and primal * largest(n, newton.step) > LEAP * max(largest(n, newton.x), newton.length):
+        return False
     if it.upper[last] < math.inf:
         reach = max(model.r_max, math.sqrt(2 * newton.radius * newton.x[last]))  # the way back may be longer
         primal = min(primal, reach / math.sqrt(energy(model.norm, newton.step)))

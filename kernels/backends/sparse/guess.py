@@ -10,7 +10,7 @@ from typing import Any
 
 from ...linalg.vectors import copy, fill, largest
 from ...model.model import Model, least_eigenvalue
-from ...runtime.clock import Clock
+from ...runtime.clock import Clock, heed_ahead
 from ...runtime.compiler import allocating, implements, kernel
 from ...runtime.structs import Struct, Vector
 from ..guess import Guess, Hint, changes_before_guess, continue_guess, goes_first, start_guess, start_warm_guess
@@ -22,6 +22,7 @@ from .path import can_go_on, follow_path, make_path, place, read_limits, seems_a
 from .settle import allocate_held, has_outsized_multiplier, is_minimizer, make_settling, settle
 
 FEWEST_VARIABLES = 40  # with fewer, single changes are quicker
+PREPARATION = 8  # passes over the data, before the first step
 FEW_INEQUALITIES = 200  # on a sphere: so few that single changes, by Lanczos, beat an iterative barrier
 WARM_ROUNDS, ROUNDS = 16, 3  # of `settle`
 MAX_ATTEMPTS, FURTHER = 3, 1e-3  # to settle, and the share of the gap that is left at the next
@@ -62,6 +63,7 @@ def _has_inequality(model: Model) -> bool:
 def _prepare(it: Guesser) -> bool:
     """Read the limits, and choose how to solve. Returns whether a guess is worthwhile."""
     if it.newton.x.size == 0:
+        heed_ahead(it.newton.model.clock, PREPARATION)
         allocate_newton(it.newton)
         allocate_limits(it.barrier)
         allocate_held(it.settling)
@@ -205,5 +207,5 @@ def _continue_guess(it: Guesser, clock: Clock, hint: Hint) -> Guess:
         if _try_to_settle(it, hint):
             return _hand_over_kkt_point(it, hint)
         it.attempts, path.wanted_gap = it.attempts + 1, FURTHER * path.gap
-        if it.attempts == MAX_ATTEMPTS or not can_go_on(path):
+        if it.attempts == MAX_ATTEMPTS or it.settling.is_stuck or not can_go_on(path):
             return _hand_over_path(it, hint)

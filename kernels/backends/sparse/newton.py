@@ -100,7 +100,7 @@ def evaluate_residuals(it: Newton) -> None:
 
 
 @kernel
-def load_rows(it: Newton) -> None:
+def weigh_rows(it: Newton) -> None:
     """All of the matrix but the variables' diagonal."""
     model, ldl, n, softness = it.model, it.ldl, it.model.n, it.softness
     weight, on, diagonal, rows = it.weight[n:], ldl.on[n:], ldl.diagonal[n:], 0
@@ -129,7 +129,7 @@ def _solve(it: Newton, v: Vector, out: Vector) -> None:
 
 @kernel
 def factor_with_shift(it: Newton, shift: float) -> int:
-    """After `load_rows`. Returns the number of directions that curve down, where 2 stands for any more or fewer.
+    """After `weigh_rows`. Returns the number of directions that curve down, where 2 stands for any more or fewer.
 
     One that leaves the sphere counts only as 1, and does no harm.
     """
@@ -158,7 +158,7 @@ def factor_with_shift(it: Newton, shift: float) -> int:
 def factor_convexified(it: Newton) -> bool:
     """Factor the matrix, shifted until it is convex along the equalities. False means that rounding spoiled it."""
     unit, mu = it.gradient / it.length, it.lam[it.model.size] / it.radius
-    load_rows(it)
+    weigh_rows(it)
     last_shift, shift = it.shift, it.next_shift
     while shift < 1e12 * unit:
         if factor_with_shift(it, shift) < 2:

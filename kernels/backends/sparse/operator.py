@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...ldl.analysis import analyze
+from ...ldl.analysis import ANALYSIS, analyze
 from ...ldl.extended import can_extend
 from ...ldl.factor import ANY, factor
 from ...ldl.solve import solve_refined
@@ -20,7 +20,7 @@ from ...linalg.vectors import axpy, combine, copy, dot, fill, largest, norm
 from ...model.model import Model
 from ...model.norm import add_weighed
 from ...problem.tolerances import CURVED, EPS
-from ...runtime.clock import heed
+from ...runtime.clock import heed, heed_ahead
 from ...runtime.compiler import allocating, implements, kernel
 from ...runtime.structs import Struct, Vector
 from ...trs.operator import (
@@ -98,6 +98,7 @@ def _analyze(H: SparseOperator, budget: float) -> None:
 def analyze_hessian(H: SparseOperator, budget: float) -> bool:
     """Lay out the factor if it takes at most so many operations, and return whether it does."""
     if not H.is_current and (H.ldl.size > 0 or H.ldl.operations <= budget):
+        heed_ahead(H.ldl.clock, ANALYSIS)
         _analyze(H, budget)
         if not H.is_current:
             heed(H.ldl.clock)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...ldl.analysis import analyze
+from ...ldl.analysis import ANALYSIS, analyze
 from ...ldl.extended import can_extend
 from ...ldl.factor import ANY, factor
 from ...ldl.solve import solve_refined
@@ -17,7 +17,7 @@ from ...ldl.storage import Ldl, make_ldl
 from ...ldl.updates import switch_off, switch_on
 from ...linalg.vectors import copy, fill
 from ...model.model import Model
-from ...runtime.clock import heed
+from ...runtime.clock import heed, heed_ahead
 from ...runtime.compiler import allocating, kernel
 from ...runtime.structs import Signs, Struct, Vector
 from .pattern import kkt_matrix
@@ -92,6 +92,7 @@ def _factor(projector: Projector, drop_dependent: bool) -> int:
 def refactor(projector: Projector, drop_dependent: bool) -> None:
     ldl, n, side, projector.updates_left = projector.ldl, projector.model.n, projector.side, 0
     if not projector.is_current or _lacks_rows(projector):
+        heed_ahead(ldl.clock, ANALYSIS)
         _analyze(projector)
         if not projector.is_current:
             heed(ldl.clock)

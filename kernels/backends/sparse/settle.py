@@ -19,7 +19,7 @@ from ...model.model import curvature_scale
 from ...problem.tolerances import CURVED, EPS, FORGOTTEN, OVERSTEP, ROUNDING
 from ...runtime.compiler import allocating, kernel
 from ...runtime.structs import Signs, Struct
-from .newton import Newton, evaluate_residuals, factor_with_shift, has_run_away, load_rows, solve_newton
+from .newton import Newton, evaluate_residuals, factor_with_shift, has_run_away, solve_newton, weigh_rows
 
 # To the typical curvature, and to its inverse. Their product is above rounding, so that any order is stable.
 PROXIMAL, SOFTNESS = 1e-7, 1e-8
@@ -30,6 +30,7 @@ PATIENCE = 2  # rounds that may fail to lessen more faults than that
 MAX_REFINEMENTS = 12
 SLOW = 0.2  # the share of the error that a refinement may leave
 SOLVED = 4 * ROUNDING  # to the terms of the equations
+NEARLY_SOLVED = 1e-6
 UNCERTAIN = 1e3  # to the error that a first solve seems to leave: a smaller fault may yet mend itself
 OUTSIZED = 1e5  # to the gradient's terms: a multiplier whose rounding could hide a slope
 WEAK = 1e4 * ROUNDING  # to the same: a multiplier that may be 0
@@ -40,9 +41,10 @@ class Settling(Struct):
     held: Signs  # per constraint, as `side`, and with dependent ones
     is_factored: bool  # whether the last round left a factor that can be updated
     accelerator: Accelerator
-    terms: float  # the largest of |P||x| + |q| + |μC(x - center)|
+    terms: float  # the largest of |P||x| + |q|
     slope: float  # the errors in the variables' equations and in the rows', to their terms
     miss: float
+    is_stuck: bool  # whether it failed with no fault to mend
     rows_are_finer: bool  # in twice the precision: whether it is spent on the rows' regularization
 
 
@@ -73,17 +75,17 @@ def _length(newton: Newton) -> float:
 
 @kernel
 def _measure_terms(it: Settling) -> None:
-    newton, model, it.terms = it.newton, it.newton.model, 1e-300
-    mu = abs(newton.lam[model.size]) / newton.radius
+    model, x, it.terms = it.newton.model, it.newton.x, 1e-300
     for j in range(model.n):
-        it.terms = max(it.terms, row_dot_and_size(model.P, j, newton.x)[1] + abs(model.q[j]))
-    it.terms += mu * model.norm.bound * max(largest(model.n, newton.x), model.norm.offset) / 4
+        it.terms = max(it.terms, row_dot_and_size(model.P, j, x)[1] + abs(model.q[j]))
 
 
 @kernel
 def _dual_terms(it: Settling) -> float:
-    model = it.newton.model
-    return max(it.terms, largest(model.size - model.n, it.newton.lam[model.n :]))
+    """Those of the Lagrangian's gradient."""
+    newton, model = it.newton, it.newton.model
+    mu, length = abs(newton.lam[model.size]) / newton.radius, max(largest(model.n, newton.x), model.norm.offset)
+    return max(it.terms + mu * model.norm.bound * length / 4, largest(model.size - model.n, newton.lam[model.n :]))
 
 
 @kernel
@@ -134,7 +136,7 @@ def _factor(it: Settling) -> bool:
     newton.proximal = PROXIMAL * unit * (1.0 if it.rows_are_finer else fine ** (2 / 3))
     newton.softness = SOFTNESS / unit * (fine if it.rows_are_finer else fine ** (1 / 3))
     newton.accuracy, it.is_factored = ITERATED, False
-    load_rows(newton)
+    weigh_rows(newton)
     newton.operator.is_guess = factor_with_shift(newton, 0.0) < 2
     it.is_factored = newton.operator.is_guess and not (it.held[newton.model.size] or newton.is_iterative)
     return newton.operator.is_guess
@@ -217,10 +219,10 @@ def _refine(it: Settling) -> tuple[bool, float, float]:
 
 @kernel
 def _solve_equations(it: Settling) -> tuple[bool, float, float]:
-    """`_refine`, in twice the precision if need be. That is of no use where a slope or a conflict is left."""
+    """`_refine`, in twice the precision if need be. That is of no use where much is left."""
     newton = it.newton
     is_clear, overstep, noise = _refine(it)
-    if is_clear or it.slope > WEAK or it.miss > 1e-6 or newton.is_iterative or newton.ldl.is_extended:
+    if is_clear or max(it.slope, it.miss) > NEARLY_SOLVED or newton.is_iterative or newton.ldl.is_extended:
         return is_clear, overstep, noise
     newton.ldl.is_extended, it.rows_are_finer = can_extend(newton.ldl), it.miss > it.slope
     return _refine(it) if newton.ldl.is_extended and _factor(it) else (False, 0.0, 0.0)
@@ -230,6 +232,7 @@ def _solve_equations(it: Settling) -> tuple[bool, float, float]:
 def settle(it: Settling, rounds: int, most_changes: int) -> bool:
     """Whether it reached a KKT point, to within rounding. It gives up on a round with more than `most_changes`."""
     newton, fewest, idle = it.newton, most_changes + 1, 0
+    it.is_stuck = False
     for _ in range(rounds):
         _hold(it)
         if not (_update_factor(it) or _factor(it)):
@@ -242,6 +245,7 @@ def settle(it: Settling, rounds: int, most_changes: int) -> bool:
             for j in range(newton.model.n):
                 newton.lam[j] = -newton.dual_residual[j] if it.held[j] else 0.0
             return True
+        it.is_stuck = changes == 0
         fewest, idle = min(fewest, changes), 0 if changes < fewest else idle + 1
         if not 0 < changes <= most_changes or (idle > PATIENCE and changes > FEW):
             return False
@@ -266,5 +270,5 @@ def is_minimizer(it: Settling) -> bool:
         newton.weight[c] = math.inf if is_held else 0.0
     it.is_factored, newton.weight[model.size] = False, 0.0
     newton.proximal, newton.softness = CURVED * size, SOFTNESS / size
-    load_rows(newton)
+    weigh_rows(newton)
     return factor_with_shift(newton, 0.0) == 0
