@@ -110,6 +110,20 @@ def test_a_guess_that_runs_along_a_ray_is_given_up(n, seed):
     assert not solve(**problem, x0=1e12 * ray, backend="sparse").success
 
 
+def test_degenerate_loops_give_multipliers_of_the_right_sign():
+    """Many rows are active with a multiplier of 0, which rounding can make negative."""
+    for seed in range(150):
+        rng, n = np.random.default_rng(seed), 45
+        A, B = (rng.integers(-3, 4, (rows, n)) * (rng.random((rows, n)) < 0.06) * 1.0 for rows in (60, 20))
+        b = A @ rng.integers(0, 3, n) + rng.integers(0, 2, 60)
+        problem = dict(P=B.T @ B, q=np.zeros(n), A=A, b=b, lb=0, ub=3)
+        solver = Solver(**problem, backend="sparse")
+        for _ in range(4):
+            problem["q"] = problem["q"] + rng.integers(-1, 2, n) * (rng.random(n) < 0.2)
+            solver.update(q=problem["q"])
+            assert_optimal(problem, solver.solve())
+
+
 @pytest.mark.parametrize("r_max", [np.inf, 3.0])
 def test_a_control_loop_has_the_answers_of_the_dense_back_end(r_max):
     problem, rng = problems.control(15) | {"r_max": r_max}, np.random.default_rng(0)

@@ -24,6 +24,7 @@ from .settle import allocate_held, has_outsized_multiplier, is_minimizer, make_s
 FEWEST_VARIABLES = 40  # with fewer, single changes are quicker
 PREPARATION = 8  # passes over the data, before the first step
 FEW_INEQUALITIES = 200  # on a sphere: so few that single changes, by Lanczos, beat an iterative barrier
+FAR_OUT = 1e-3  # to the horizon: a point that would not settle there is likely to be on a ray
 WARM_ROUNDS, ROUNDS = 16, 3  # of `settle`
 MAX_ATTEMPTS, FURTHER = 3, 1e-3  # to settle, and the share of the gap that is left at the next
 
@@ -177,7 +178,8 @@ def _hand_over_kkt_point(it: Guesser, hint: Hint) -> Guess:
 def _hand_over_path(it: Guesser, hint: Hint) -> Guess:
     """Its point, with the multipliers of the constraints that seem active."""
     barrier, model = it.barrier, it.newton.model
-    if barrier.count == 0:
+    is_on_ray = model.r_max == math.inf and largest(model.n, it.newton.x) > FAR_OUT * it.newton.horizon
+    if barrier.count == 0 or is_on_ray:
         return Guess.ABANDONED
     for k in range(barrier.count):
         barrier.dual[k] = barrier.dual[k] if seems_active(barrier, k) else 0.0

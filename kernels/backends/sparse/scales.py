@@ -13,7 +13,7 @@ from .barrier import Barrier, distance_inside, gather_multipliers, list_inequali
 from .newton import Newton, evaluate_residuals, has_norm
 
 CAUTION = 3.0  # the first multipliers are this much too large, which lengthens the early steps
-CREDIBLE = 1e8  # to the lengths in the data and the start: that of x
+CREDIBLE, GROWTH = 1e8, 1e4  # the length of x, to those in the data, and to that of a far start
 OVERSIZED = 10.0  # the factor by which the length must be too great to be replaced
 FAR_ORIGIN = 300.0  # the same, where x is still as long
 CANCELLED = 1e3  # the same for the gradient
@@ -49,7 +49,8 @@ def choose_scales(it: Barrier) -> None:
     """A limit that stands for none would set them, so it is left out."""
     newton = it.newton
     model, x, last = newton.model, newton.x, newton.model.size
-    far = usual = max(typical_length(model), largest(model.n, x))
+    usual = typical_length(model)
+    far = max(usual, largest(model.n, x))
     for c in range(last):
         far = max(far, x[c] - it.upper[c], it.lower[c] - x[c])
     far *= FAR
@@ -64,8 +65,9 @@ def choose_scales(it: Barrier) -> None:
     if outer > FAR * newton.length:
         it.upper[last] = math.inf
     newton.gradient = _typical_gradient(newton, newton.dual_residual)
-    usual = max(usual, newton.length, model.norm.offset, ball_length(model, newton.radius) if has_norm(model) else 0.0)
+    usual = max(usual, model.norm.offset, ball_length(model, newton.radius) if has_norm(model) else 0.0)
     newton.horizon = usual * (CREDIBLE if model.norm.is_definite else OUTLYING)
+    newton.horizon = max(newton.horizon, GROWTH * max(largest(model.n, x), newton.length))
 
 
 @kernel

@@ -229,6 +229,16 @@ def _solve_equations(it: Settling) -> tuple[bool, float, float]:
 
 
 @kernel
+def _complete_multipliers(it: Settling) -> None:
+    """Add the bounds', and clear those that have the wrong sign by rounding."""
+    newton, held, lam = it.newton, it.held, it.newton.lam
+    for c in range(held.size):
+        low, high = _limits(newton, c)
+        multiplier = -newton.dual_residual[c] if c < newton.model.n else lam[c]
+        lam[c] = multiplier if held[c] * multiplier > 0 or low == high else 0.0
+
+
+@kernel
 def settle(it: Settling, rounds: int, most_changes: int) -> bool:
     """Whether it reached a KKT point, to within rounding. It gives up on a round with more than `most_changes`."""
     newton, fewest, idle = it.newton, most_changes + 1, 0
@@ -242,8 +252,7 @@ def settle(it: Settling, rounds: int, most_changes: int) -> bool:
             return False
         changes = _count_faults(it, overstep, noise, 0)
         if changes == 0 and is_clear:
-            for j in range(newton.model.n):
-                newton.lam[j] = -newton.dual_residual[j] if it.held[j] else 0.0
+            _complete_multipliers(it)
             return True
         it.is_stuck = changes == 0
         fewest, idle = min(fewest, changes), 0 if changes < fewest else idle + 1
