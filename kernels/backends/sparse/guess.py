@@ -26,7 +26,7 @@ PREPARATION = 8  # passes over the data, before the first step
 FEW_INEQUALITIES = 200  # on a sphere: so few that single changes, by Lanczos, beat an iterative barrier
 FAR_OUT = 1e-3  # to the horizon: a point that would not settle there is likely to be on a ray
 WARM_ROUNDS, ROUNDS = 16, 3  # of `settle`
-MAX_ATTEMPTS, FURTHER = 3, 1e-3  # to settle, and the share of the gap that is left at the next
+MAX_ATTEMPTS, FURTHER = 4, 1e-3  # to settle, and the share of the gap that is left at the next
 
 
 class Stage(Enum):
@@ -209,5 +209,5 @@ def _continue_guess(it: Guesser, clock: Clock, hint: Hint) -> Guess:
         if _try_to_settle(it, hint):
             return _hand_over_kkt_point(it, hint)
         it.attempts, path.wanted_gap = it.attempts + 1, FURTHER * path.gap
-        if it.attempts == MAX_ATTEMPTS or it.settling.is_stuck or not can_go_on(path):
+        if it.attempts == MAX_ATTEMPTS or (it.settling.is_stuck and it.attempts > 1) or not can_go_on(path):
             return _hand_over_path(it, hint)

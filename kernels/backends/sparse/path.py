@@ -22,7 +22,9 @@ LEAST_REGULARIZATION, MOST_REGULARIZATION = 1e-10, 1e-3  # to the ratio of gradi
 FINE = 1e-10  # what twice the precision multiplies the rows' regularization by
 ITERATED = 1e-3  # the accuracy of iterative solves
 ACCURACY = 1e-13  # to length times gradient: the mean product of slack and multiplier at the end
-NEAR_END = 1e-7  # the same, from where it may end sooner
+NEAR_END = 1e-6  # the same, from where it may end sooner
+UNDECIDED = 0.02  # the share of the inequalities that `settle` decides more quickly than further steps would
+DOMINANT = 1e7  # to the objective's slope: the norm's, while it stands for the objective
 HOPELESS = 1e3  # the factor by which the norm's multiplier may grow before the norm must have fallen
 CLEAR = 1e3  # the ratio of scaled multiplier and slack that settles whether a constraint is active
 
@@ -95,11 +97,11 @@ def seems_active(it: Barrier, k: int) -> bool:
 
 
 @kernel
-def _is_decided(it: Barrier) -> bool:
+def _is_decided(path: Path) -> bool:
+    it, undecided = path.barrier, 0
     for k in range(it.count):
-        if _verdict(it, k) == 0:
-            return False
-    return True
+        undecided += _verdict(it, k) == 0
+    return undecided <= (0.0 if path.seeks_ball else UNDECIDED * it.count)
 
 
 @kernel
@@ -120,7 +122,7 @@ def _seek_ball(path: Path) -> None:
     it, newton = path.barrier, path.barrier.newton
     n, last = newton.model.n, newton.model.size
     slope = CAUTION * norm(n, newton.normal) / (newton.radius * math.sqrt(n))
-    newton.lam[last] = max(newton.lam[last], newton.gradient / slope / NEAR_END)
+    newton.lam[last] = max(newton.lam[last], DOMINANT * newton.gradient / slope)
     newton.gradient, it.lower[last], it.upper[last] = newton.lam[last] * slope, -math.inf, math.inf
     fill(last, 0.0, newton.lam)
     path.steps, path.seeks_ball, path.regularization, path.is_extended = 0, True, LEAST_REGULARIZATION, False
@@ -171,7 +173,7 @@ def follow_path(path: Path) -> Guess:
         if relative <= NEAR_END and not path.seeks_ball and (shrink_scales(it) or shrink_gradient(newton)):
             continue
         is_resolved = gap <= ROUNDING * largest(model.n, newton.x) * newton.gradient  # first, at a far origin
-        is_clear = relative <= ACCURACY or is_resolved or (relative <= NEAR_END and _is_decided(it))
+        is_clear = relative <= ACCURACY or is_resolved or (relative <= NEAR_END and _is_decided(path))
         if is_clear and relative <= path.wanted_gap:
             if not (path.seeks_ball and distance(newton) < model.r_max):
                 return Guess.READY
