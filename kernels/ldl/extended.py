@@ -13,8 +13,8 @@ from ..runtime.structs import Vector, signed, unsigned
 from .rows import clear_row, scatter_row, trace_row
 from .storage import ONE, Ldl, invert_pivot
 
-AFFORDABLE = 300.0  # operations for each entry of K, beyond which it is too slow
-ALWAYS_AFFORDABLE = 3e6  # operations
+AFFORDABLE = 30.0  # operations for each entry of K, beyond which it is too slow
+ALWAYS_AFFORDABLE = 5e5  # operations
 ROWS_PER_LOOK = 256  # at the clock
 
 
@@ -88,7 +88,7 @@ def factor_extended(ldl: Ldl) -> None:
         ldl.inverse_pivots[k] = ldl.inverse_pivots_low[k] = 0.0
         if ldl.on[ldl.order[k]]:
             _factor_row(ldl, k)
-        if k % ROWS_PER_LOOK == ROWS_PER_LOOK - 1 and ldl.operations > ALWAYS_AFFORDABLE / 10:
+        if k % ROWS_PER_LOOK == ROWS_PER_LOOK - 1 and ldl.operations > ALWAYS_AFFORDABLE:
             heed(ldl.clock)
 
 

@@ -20,6 +20,7 @@ from .scales import CAUTION, center, choose_scales, distance, shrink_gradient, s
 MAX_STEPS = 100
 LEAST_REGULARIZATION, MOST_REGULARIZATION = 1e-10, 1e-3  # to the ratio of gradient to length, or to its inverse
 FINE = 1e-10  # what twice the precision multiplies the rows' regularization by
+PATIENCE = 2  # steps that the regularization may hold back
 ITERATED = 1e-3  # the accuracy of iterative solves
 ACCURACY = 1e-13  # to length times gradient: the mean product of slack and multiplier at the end
 NEAR_END = 1e-6  # the same, from where it may end sooner
@@ -33,6 +34,7 @@ class Path(Struct):
     barrier: Any
     steps: int
     regularization: float
+    held_back: int  # steps in a row
     is_extended: bool  # whether it has turned to twice the precision
     gap: float  # to length times gradient
     wanted_gap: float  # it goes on at least to this
@@ -78,7 +80,7 @@ def start_path(path: Path, x0: Vector) -> None:
     """After `read_limits`."""
     place(path.barrier, x0)
     path.steps, path.regularization, path.is_extended, path.seeks_ball = 0, LEAST_REGULARIZATION, False, False
-    path.wanted_gap = path.least_excess = math.inf
+    path.wanted_gap, path.least_excess, path.held_back = math.inf, math.inf, 0
     center(path.barrier)
 
 
@@ -146,8 +148,9 @@ def _step(path: Path, gap: float) -> None:
     newton.softness = path.regularization / unit * (FINE if path.is_extended else 1.0)
     if not take_step(it, gap):
         path.regularization *= 100
-    elif _is_held_back(it, gap) and not newton.is_iterative and can_extend(newton.ldl):
-        path.is_extended = True
+    else:
+        path.held_back = path.held_back + 1 if _is_held_back(it, gap) else 0
+        path.is_extended |= path.held_back >= PATIENCE and not newton.is_iterative and can_extend(newton.ldl)
     path.steps += 1
     if newton.is_too_slow:
         reconsider_solver(newton)
