@@ -54,7 +54,8 @@ def test_both_ways_take_the_same_steps(visited):
     for problem in PROBLEMS:
         assert_same_both_ways(problem)
         assert_same_both_ways(problem, max_iter=1)
-    assert set(State) - set(visited) <= {State.OTHER_MINIMIZER, State.SALVAGE, State.RETRY, State.DONE}
+    unvisited = set(State) - set(visited) - {State.CHECK_GUESS}  # only the sparse guess leads there
+    assert unvisited <= {State.OTHER_MINIMIZER, State.SALVAGE, State.RETRY, State.DONE}
 
 
 @pytest.mark.parametrize(
