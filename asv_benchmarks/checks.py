@@ -12,7 +12,7 @@ TOLERANCE = 1e-9
 def kkt_error(problem: Problem, answer: Any) -> float:
     """The largest violation of a KKT condition, relative to its terms where they exceed 1.
 
-    The answer has `x`, `lam_ineq`, `lam_box` and `mu`, signed as in a `Result`. The problem has no equalities.
+    The answer has `x`, `lam_ineq`, `lam_box` and `mu`, signed as in a `Result`, and `lam_eq` if it needs one.
     """
     P, q, A, b = (problem[name] for name in ("P", "q", "A", "b"))
     x, lam, box, mu = answer.x, answer.lam_ineq, answer.lam_box, answer.mu
@@ -21,7 +21,11 @@ def kkt_error(problem: Problem, answer: Any) -> float:
     if L is not None:
         norm, normal = np.linalg.norm(L @ x - offset), L.T @ (L @ x - offset)
     gradient_size = max(1.0, np.max(abs(P) @ abs(x) + abs(q)))
-    errors = [np.max(abs(P @ x + q + A.T @ lam + box + mu * normal)) / gradient_size]
+    residual, errors = P @ x + q + A.T @ lam + box + mu * normal, []
+    if (A_eq := problem.get("A_eq")) is not None:
+        residual += A_eq.T @ answer.lam_eq
+        errors.append(np.max(abs(A_eq @ x - problem["b_eq"]) / np.maximum(abs(A_eq) @ abs(x), 1)))
+    errors.append(np.max(abs(residual)) / gradient_size)
     for slack, size, multiplier in (
         (b - A @ x, abs(A) @ abs(x), lam),
         (problem.get("ub", np.inf) - x, abs(x), np.maximum(box, 0)),

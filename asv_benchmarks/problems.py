@@ -71,7 +71,8 @@ def bisection(n: int, seed: int = 0) -> Problem:
     edges, lb, ub = (edges + edges.T).sign(), np.full(n, -np.inf), np.full(n, np.inf)
     lb[:10], ub[-10:] = 1, -1
     P, radius = sp.csr_array(sp.diags_array(edges.sum(axis=1)) - edges), float(np.sqrt(n))
-    return dict(P=P, q=np.zeros(n), A_eq=np.ones((1, n)), b_eq=np.zeros(1), lb=lb, ub=ub, r_min=radius, r_max=radius)
+    rows = dict(A=sp.csr_array((0, n)), b=np.zeros(0), A_eq=np.ones((1, n)), b_eq=np.zeros(1))
+    return dict(P=P, q=np.zeros(n), lb=lb, ub=ub, r_min=radius, r_max=radius, **rows)
 
 
 def convex_fit(n: int, seed: int = 0) -> Problem:
