@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from ._engine.machine import advance
+from ._engine.machine import ONLY_PREPARE, advance
 from .kernels.entry import jit_arguments, jit_norm
-from .kernels.entry.control import STEPS_PER_UNKNOWN
+from .kernels.entry.control import STEPS_PER_UNKNOWN, reserve
 from .kernels.entry.dense import open_dense
 from .kernels.model.answer import FUN, HAS_X, HEAD, KKT_ERROR, MU, NIT
 from .kernels.problem.status import StatusCode
-from .kernels.runtime.compiler import by_address
+from .kernels.runtime.addresses import by_address
 
 __all__ = [
     "DEGENERATE",
@@ -50,7 +50,7 @@ NUMERICAL_ERROR = StatusCode.NUMERICAL_ERROR.value
 _open, _advance = by_address(open_dense), by_address(advance)
 _read_data, _read_changes = by_address(jit_arguments.read_data), by_address(jit_arguments.apply_changes)
 _check_norm, _take_norm = by_address(jit_norm.check_norm), by_address(jit_norm.take_norm)
-_restart, _reserve = by_address(jit_arguments.restart), by_address(jit_arguments.reserve)
+_restart, _reserve = by_address(jit_arguments.restart), by_address(reserve)
 
 
 @njit(nogil=True)
@@ -70,6 +70,28 @@ def workspace(
     norm_offset: Any = None,
 ) -> Any:
     """A reusable workspace with its own copy of the data, which are arrays of any real type."""
+    ws = _open_checked(P, q, A, b, r_min, r_max, A_eq, b_eq, lb, ub, tol, norm_map, norm_offset)
+    _reserve(ws)
+    _advance(ws, ONLY_PREPARE, math.inf, False)
+    return ws
+
+
+@njit(nogil=True)
+def _open_checked(
+    P: Any,
+    q: Any,
+    A: Any,
+    b: Any,
+    r_min: float,
+    r_max: float,
+    A_eq: Any,
+    b_eq: Any,
+    lb: Any,
+    ub: Any,
+    tol: float,
+    norm_map: Any,
+    norm_offset: Any,
+) -> Any:
     data = _read_data(P, q, A, b, A_eq, b_eq, lb, ub, float(r_min), float(r_max), float(tol))
     answer = np.zeros(HEAD + 2 * data[1].size + data[3].size + data[5].size)
     norm_rows = 0 if norm_map is None else norm_map.shape[0]
@@ -77,7 +99,6 @@ def workspace(
     if norm_map is not None or norm_offset is not None:
         _check_norm(ws, norm_map, norm_offset)
         _take_norm(ws, norm_map, norm_offset)
-    _reserve(ws)
     return ws
 
 
@@ -150,6 +171,6 @@ def solve(
     P: Any, q: Any, A: Any, b: Any, x0: Any, r_min: float, r_max: float, norm_map: Any = None, norm_offset: Any = None
 ) -> Any:
     """Returns x and the status code. `x0` may be None or empty, and `A` and `b` None."""
-    ws = workspace(P, q, A, b, r_min, r_max, norm_map=norm_map, norm_offset=norm_offset)
+    ws = _open_checked(P, q, A, b, r_min, r_max, None, None, None, None, 1e-9, norm_map, norm_offset)
     code = run(ws, x0)
     return x(ws), code

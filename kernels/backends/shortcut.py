@@ -1,4 +1,4 @@
-"""A back end may know a quicker way to the answer of some problems that are solved repeatedly."""
+"""A back end may know a quicker way to the answer of some problems."""
 
 from typing import Any
 
@@ -9,12 +9,18 @@ from ..runtime.structs import Signs, Vector
 
 
 @generic
-def take_shortcut(shortcut: Any, side: Signs, check: Check, answer: Vector) -> int:
+def take_shortcut(shortcut: Any, side: Signs, is_warm: bool, max_iter: int, check: Check, answer: Vector) -> int:
     """Write a checked global minimizer and return the steps it took, or return NONE.
 
-    It starts from the working set `side`, or from its own last one if that is empty.
+    It starts from the working set `side`. If that is empty, it goes on from its own last answer, on the same matrices.
     """
     return NONE
+
+
+@generic
+def prepare_shortcut(shortcut: Any) -> bool:
+    """Do now all the work that later solves on these matrices could need. Returns whether the shortcut is open."""
+    return False
 
 
 @generic

@@ -1,19 +1,16 @@
 """What a caller can tell a workspace between runs of the state machine. New data is loaded when the next begins."""
 
-import math
-from typing import Any
-
 from ..active_set.state.states import State
 from ..active_set.state.working_set import distrust_face
 from ..active_set.workspace.workspace import NEW_CENTER, NEW_HESSIAN, NEW_ROWS, NEW_VECTORS, Start, Workspace
 from ..linalg.matrices import Csr, empty_like
-from ..linalg.survey import is_finite_matrix, is_symmetric
-from ..linalg.vectors import copy, has_nan, is_finite
+from ..linalg.vectors import copy, is_finite
 from ..model.model import room_for_rows
 from ..problem.data import set_norm_map
 from ..runtime.compiler import entry, kernel
 from ..runtime.errors import MalformedError
-from ..runtime.structs import Vector
+from ..runtime.structs import Matrix, Vector
+from ..scaling.fit import reserve_fit
 
 # For each entry of the answer, by default: far more than a solve takes unless it goes in circles.
 STEPS_PER_UNKNOWN = 100
@@ -61,16 +58,12 @@ def _note_change(ws: Workspace, what: int) -> None:
         ws.request.start = Start.WARM
 
 
-@entry
-def replace_vectors(
+@kernel
+def overwrite_vectors(
     ws: Workspace, q: Vector, b: Vector, b_eq: Vector, lb: Vector, ub: Vector, r_min: float, r_max: float
 ) -> None:
-    """Copy new data over the old. An empty vector or a NaN radius stays as it was."""
+    """Copy checked data over the old. Here and in the next two, what is empty stays as it was."""
     problem = ws.model.problem
-    r_min = problem.r_min if math.isnan(r_min) else r_min
-    r_max = problem.r_max if math.isnan(r_max) else r_max
-    if not (is_finite(q) and is_finite(b_eq) and 0 <= r_min <= r_max) or has_nan(b) or has_nan(lb) or has_nan(ub):
-        raise MalformedError
     copy(q.size, q, problem.q)
     copy(b.size, b, problem.b)
     copy(b_eq.size, b_eq, problem.b_eq)
@@ -80,25 +73,31 @@ def replace_vectors(
     _note_change(ws, NEW_VECTORS)
 
 
+@kernel
+def overwrite_hessian(ws: Workspace, P: Matrix) -> None:
+    """The factors of the working set stay, if the scales do."""
+    for i in range(P.shape[0]):
+        copy(P.shape[1], P[i], ws.model.problem.P[i])
+    _note_change(ws, NEW_HESSIAN if P.size else 0)
+
+
+@kernel
+def overwrite_rows(ws: Workspace, rows: Matrix, old: Matrix) -> None:
+    for i in range(rows.shape[0]):
+        copy(rows.shape[1], rows[i], old[i])
+    _note_change(ws, NEW_ROWS if rows.size else 0)
+
+
 @entry
-def replace_hessian(ws: Workspace, P: Any) -> None:
-    """Take over a new P. The factors of the working set stay, if the scales do."""
-    if not (is_finite_matrix(P) and is_symmetric(P, ws.model.n)):
-        raise MalformedError
+def replace_sparse_hessian(ws: Workspace, P: Csr) -> None:
+    """Take over a checked P, with any pattern. If that is the old one, the factors' analysis stays."""
     ws.model.problem.P, ws.model.P = P, empty_like(P)
     _note_change(ws, NEW_HESSIAN)
 
 
 @entry
-def replace_dense_rows(ws: Workspace, A: Any, A_eq: Any) -> None:
-    """Take over new finite rows."""
-    ws.model.problem.A, ws.model.problem.A_eq = A, A_eq
-    _note_change(ws, NEW_ROWS)
-
-
-@entry
 def replace_sparse_rows(ws: Workspace, A: Csr, A_eq: Csr) -> None:
-    """The same, with any pattern. If that is the old one, the factors' analysis stays."""
+    """The same for rows."""
     model = ws.model
     model.problem.A, model.problem.A_eq = A, A_eq
     model.A = model.norm.A = room_for_rows(A, model.problem, model.size - model.n)
@@ -120,6 +119,12 @@ def replace_norm(ws: Workspace, L: Csr, center: Vector, g: Vector) -> None:
     model.A = model.norm.A = room_for_rows(model.A, model.problem, model.size - model.n)
     replace_center(ws, center, g)
     _note_change(ws, NEW_ROWS)
+
+
+@entry
+def reserve(ws: Workspace) -> None:
+    """Allocate now what any later run may need in order to rescale."""
+    reserve_fit(ws.model.scaling.fit, ws.model.problem)
 
 
 @entry

@@ -3,13 +3,18 @@
 from ..active_set.workspace.workspace import Workspace, make_workspace
 from ..backends.dense.face import make_dense_face
 from ..backends.dense.guess import make_penalty
-from ..backends.dense.shortcut import make_convex_shortcut
+from ..backends.dense.shortcut import MOST_VARIABLES, make_convex_shortcut
 from ..model.model import make_model
 from ..problem.data import is_well_formed, make_problem
 from ..runtime.compiler import sealed
 from ..runtime.errors import MalformedError
 from ..runtime.structs import Matrix, Vector
 from .control import start_from_point
+
+
+def is_worth_preparing(n: int) -> bool:
+    """Whether a workspace may take the shortcut, and loads in no time."""
+    return n <= MOST_VARIABLES
 
 
 @sealed

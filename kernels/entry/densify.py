@@ -1,14 +1,29 @@
 """Small sparse matrices as arrays. SciPy's own conversion takes longer than such a problem's solve."""
 
-import numpy as np
+from ..runtime.borrowing import Borrowed, borrow, borrow_indices
+from ..runtime.compiler import brief
+from ..runtime.errors import MalformedError
 
-from ..runtime.compiler import entry
-from ..runtime.structs import Counts, Matrix, Vector
 
-
-@entry
-def densify(starts: Counts, columns: Counts, values: Vector, out: Matrix) -> None:
-    """Add SciPy's CSR to `out`."""
-    for i in range(out.shape[0]):
-        for position in range(starts[i], starts[i + 1]):
-            out[i, np.uint64(columns[position])] += values[position]
+@brief
+def densify(
+    starts: Borrowed,
+    indices: Borrowed,
+    values: Borrowed,
+    out: Borrowed,
+    rows: int,
+    columns: int,
+    by_rows: bool,
+    none: Borrowed,
+) -> None:
+    """Add SciPy's CSR or CSC to `out`."""
+    lines, length = (rows, columns) if by_rows else (columns, rows)
+    first, array = borrow_indices(starts, none, (lines + 1,)), borrow(out, none, (rows, columns))
+    count = first[lines]
+    places, entries = borrow_indices(indices, none, (count,)), borrow(values, none, (count,))
+    for i in range(lines):
+        for position in range(first[i], first[i + 1]):
+            j = places[position] if 0 <= position < count else -1
+            if not 0 <= j < length:
+                raise MalformedError
+            array[i if by_rows else j, j if by_rows else i] += entries[position]

@@ -14,8 +14,7 @@ from ..problem.data import is_asymmetry_rounding
 from ..problem.tolerances import INFINITY
 from ..runtime.compiler import allocating, entry, kernel
 from ..runtime.structs import Matrix, Vector
-from ..scaling.fit import reserve_fit
-from .control import replace_dense_rows, replace_hessian, replace_vectors, start_from_point
+from .control import overwrite_hessian, overwrite_rows, overwrite_vectors, start_from_point
 
 
 def _named(name: str, function: Any) -> Any:
@@ -38,31 +37,28 @@ def _vector_check(name: str, length: str, may_be_infinite: bool) -> Any:
     return _named(name, check)
 
 
-def _matrix_copy(name: str, side: str) -> Any:
+def _matrix_check(name: str, side: str) -> Any:
     missing, wrong_value = f"{side} is given without {name}", f"{name} contains NaN or an infinite value"
     wrong_shape = f"{name} has the wrong shape: it needs a row for each entry of {side}, and a column for each variable"
 
-    def checked_copy(M: Any, rows: int, columns: int) -> Matrix:
-        out = np.empty((rows, columns))
+    def check(M: Any, rows: int, columns: int) -> None:
         if M is None:
             if rows:
                 raise ValueError(missing)
-            return out
+            return
         if M.shape[0] != rows or (rows and M.shape[1] != columns):
             raise ValueError(wrong_shape)
         for i in range(rows):
-            copy(columns, M[i], out[i])
-            if not is_finite(out[i]):
+            if not is_finite(M[i]):
                 raise ValueError(wrong_value)
-        return out
 
-    return _named(name, checked_copy)
+    return _named(name, check)
 
 
 _check_q, _check_x0 = _vector_check("q", "variable", False), _vector_check("x0", "variable", False)
 _check_lb, _check_ub = _vector_check("lb", "variable", True), _vector_check("ub", "variable", True)
 _check_b, _check_b_eq = _vector_check("b", "row of A", True), _vector_check("b_eq", "row of A_eq", False)
-_copy_P, _copy_A, _copy_A_eq = _matrix_copy("P", "q"), _matrix_copy("A", "b"), _matrix_copy("A_eq", "b_eq")
+_check_P, _check_A, _check_A_eq = _matrix_check("P", "q"), _matrix_check("A", "b"), _matrix_check("A_eq", "b_eq")
 
 
 @kernel
@@ -80,22 +76,37 @@ def _copy_vector(v: Any, size: int, default: float) -> Vector:
 
 
 @allocating
-def _copy_hessian(P: Any, n: int) -> Matrix:
-    out = _copy_P(P, n, n)
+def _copy_matrix(M: Any, rows: int, columns: int) -> Matrix:
+    out = np.empty((rows, columns))
+    if M is not None:
+        for i in range(rows):
+            copy(columns, M[i], out[i])
+    return out
+
+
+@kernel
+def _check_hessian(P: Any, n: int) -> None:
+    _check_P(P, n, n)
     size = gap = entrywise = below = above = 0.0
     for i in range(n):
-        size = max(size, largest(n, out[i]))
+        size = max(size, largest(n, P[i]))
     for i in range(n):
         for j in range(i):
-            difference = abs(out[i, j] - out[j, i])
-            below, above = max(below, abs(out[i, j])), max(above, abs(out[j, i]))
-            if difference:
-                gap = max(gap, difference)
-                entrywise = max(entrywise, difference / math.sqrt(abs(out[i, i])) / math.sqrt(abs(out[j, j])))
-                out[i, j] = out[j, i] = out[i, j] / 2 + out[j, i] / 2
+            lower, upper = np.float64(P[i, j]), np.float64(P[j, i])
+            below, above = max(below, abs(lower)), max(above, abs(upper))
+            if lower != upper:
+                roots = math.sqrt(abs(np.float64(P[i, i]))), math.sqrt(abs(np.float64(P[j, j])))
+                gap, entrywise = max(gap, abs(lower - upper)), max(entrywise, abs(lower - upper) / roots[0] / roots[1])
     if gap and not is_asymmetry_rounding(gap / size, entrywise, below == 0 or above == 0):
         raise ValueError("P is not symmetric")
-    return out
+
+
+@kernel
+def _symmetrize(P: Matrix) -> None:
+    for i in range(P.shape[0]):
+        for j in range(i):
+            if P[i, j] != P[j, i]:
+                P[i, j] = P[j, i] = P[i, j] / 2 + P[j, i] / 2
 
 
 @kernel
@@ -113,12 +124,17 @@ def read_data(
         raise ValueError("q must not be empty, and tol must be positive")
     _check_vectors(q, b, b_eq, lb, ub, n, m, m_eq)
     _check_radii(r_min, r_max)
+    _check_hessian(P, n)
+    _check_A(A, m, n)
+    _check_A_eq(A_eq, m_eq, n)
+    hessian = _copy_matrix(P, n, n)
+    _symmetrize(hessian)
     return (
-        _copy_hessian(P, n),
+        hessian,
         _copy_vector(q, n, 0.0),
-        _copy_A(A, m, n),
+        _copy_matrix(A, m, n),
         _copy_vector(b, m, 0.0),
-        _copy_A_eq(A_eq, m_eq, n),
+        _copy_matrix(A_eq, m_eq, n),
         _copy_vector(b_eq, m_eq, 0.0),
         _copy_vector(lb, n, -math.inf),
         _copy_vector(ub, n, math.inf),
@@ -138,20 +154,25 @@ def _check_vectors(q: Any, b: Any, b_eq: Any, lb: Any, ub: Any, n: int, m: int, 
 def apply_changes(
     ws: Workspace, P: Any, q: Any, A: Any, b: Any, A_eq: Any, b_eq: Any, lb: Any, ub: Any, r_min: Any, r_max: Any
 ) -> None:
-    """Check everything, and only then change anything. Only a new matrix allocates."""
+    """Check everything, and only then change anything. Nothing is allocated."""
     problem = ws.model.problem
     n, m, m_eq, same = problem.q.size, problem.b.size, problem.b_eq.size, problem.q[:0]
     low, high = problem.r_min if r_min is None else float(r_min), problem.r_max if r_max is None else float(r_max)
     _check_vectors(q, b, b_eq, lb, ub, n, m, m_eq)
     _check_radii(low, high)
-    hessian = problem.P if P is None else _copy_hessian(P, n)
-    rows = problem.A if A is None else _copy_A(A, m, n)
-    equalities = problem.A_eq if A_eq is None else _copy_A_eq(A_eq, m_eq, n)
+    if A is not None:
+        _check_A(A, m, n)
+    if A_eq is not None:
+        _check_A_eq(A_eq, m_eq, n)
     if P is not None:
-        replace_hessian(ws, hessian)
-    if A is not None or A_eq is not None:
-        replace_dense_rows(ws, rows, equalities)
-    replace_vectors(
+        _check_hessian(P, n)
+        overwrite_hessian(ws, P)
+        _symmetrize(problem.P)
+    if A is not None:
+        overwrite_rows(ws, A, problem.A)
+    if A_eq is not None:
+        overwrite_rows(ws, A_eq, problem.A_eq)
+    overwrite_vectors(
         ws,
         same if q is None else q,
         same if b is None else b,
@@ -168,9 +189,3 @@ def restart(ws: Workspace, x0: Any) -> None:
     if x0.size:
         _check_x0(x0, ws.model.n)
         start_from_point(ws, x0)
-
-
-@entry
-def reserve(ws: Workspace) -> None:
-    """Allocate now what any later run may need in order to rescale."""
-    reserve_fit(ws.model.scaling.fit, ws.model.problem)

@@ -14,20 +14,24 @@ from ..runtime.clock import Clock, start_clock
 from ..runtime.compiler import allocating, entry, kernel
 from ..runtime.structs import Matrix, Vector
 from ..trs.choice import solve_subproblem
-from ..trs.dense import make_dense_operator
-from ..trs.lanczos import Lanczos, find_curvature_below, make_lanczos, solve_by_lanczos
+from ..trs.dense import make_dense_operator, solve_inside
+from ..trs.lanczos import FOUND, UNDECIDED, Lanczos, find_curvature_below, make_lanczos, solve_by_lanczos
 from ..trs.operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE, Minimizer, krylov_budget, make_minimizer, solve_directly
+from ..trs.probe import make_probe
 from .trs_model import judge, make_round_model
 from .trs_scaling import is_stiff
 
+SMALLEST_TRIAL, TRIAL_BUDGET = 48, 0.6  # an order, and the products for each variable that cost as much as factoring
+SMALLEST_SHARING = 400  # the order from which P leaves the nearer caches
+
 
 @allocating
-def open_lanczos(n: int, max_steps: int, floor: float, last_resort: bool) -> Lanczos:
+def open_lanczos(n: int, max_steps: int, floor: float, last_resort: bool, is_impatient: bool) -> Lanczos:
     """A run that has no deadline, and heeds Ctrl-C."""
     clock = Clock()
     start_clock(clock, math.inf, True, False)
     run = make_lanczos(n, max_steps, clock)
-    run.floor, run.last_resort = floor, last_resort
+    run.floor, run.last_resort, run.is_impatient = floor, last_resort, is_impatient
     return run
 
 
@@ -42,14 +46,14 @@ def iterate(
 ) -> tuple[int, float, bool]:
     """`solve_by_lanczos`, into the two rows of `points`. `guide` estimates the leftmost eigenvector, or is empty.
 
-    Returns the outcome, the multiplier, and whether this is the hard case.
+    Returns the outcome, the multiplier or an estimate of it, and whether this is the hard case.
     """
     found = Minimizer()
     found.x, found.mirror = points[0], points[1]
     run.guided = guide.size > 0
     copy(guide.size, guide, run.eigenvector)
     outcome = solve_by_lanczos(H, run, g, radius, kind, found)
-    return outcome, found.mu, found.hard_case
+    return outcome, run.estimate if outcome == UNDECIDED else found.mu, found.hard_case
 
 
 @entry
@@ -60,8 +64,23 @@ def seek_curvature(H: Any, run: Lanczos, level: float, normal: Vector) -> int:
     return find_curvature_below(H, run, level, math.inf)
 
 
+@allocating
+def _lanczos_for(n: int, budget: int, floor: float) -> Lanczos:
+    """Even where factoring is usually cheaper, an easy problem takes so few products that they are worth a try."""
+    run = open_lanczos(n, budget if budget else int(TRIAL_BUDGET * n), floor, False, budget == 0)
+    if n >= SMALLEST_SHARING:
+        run.probe = make_probe(n, budget + 1)
+    return run
+
+
 @kernel
 def _find(H: Any, run: Lanczos, g: Vector, radius: float, kind: int, may_iterate: bool, found: Minimizer) -> bool:
+    if may_iterate and run.is_impatient and kind != LOCAL_NONGLOBAL:
+        run.budget = run.tridiagonal.diagonal.size - 1
+        if solve_by_lanczos(H, run, g, radius, kind, found) == FOUND:
+            return True
+        if kind == IN_BALL and run.tridiagonal.found.mu == 0 and solve_inside(H, g, radius, found):
+            return True
     if may_iterate:
         return solve_subproblem(H, run, g, radius, kind, math.nan, found)
     return solve_directly(H, g, radius, kind, math.nan, found)
@@ -99,10 +118,10 @@ def solve_dense(
     well_formed, lowest, bound = survey(P, n)
     size = bound + largest(n, q) / r
     H, found = make_dense_operator(P, Clock()), make_minimizer(n)
-    run = open_lanczos(n, krylov_budget(H), lowest, False) if may_iterate and krylov_budget(H) else Lanczos()
+    run = _lanczos_for(n, krylov_budget(H), lowest) if may_iterate and n >= SMALLEST_TRIAL else Lanczos()
     usable = well_formed and (size == 0 or 1 / EXTREME < size < EXTREME)
     if not (usable and _find(H, run, q, r, ON_SPHERE if boundary else IN_BALL, may_iterate, found)):
-        return math.nan, math.nan, math.nan, False, math.nan, run.products, H.reduced
+        return math.nan, math.nan, math.nan, False, math.nan, run.products, H.is_factored
     mu, hard_case, mu_local = found.mu, found.hard_case, math.nan
     copy(n, found.x, points[0])
     nothing = Csr()
@@ -116,4 +135,4 @@ def solve_dense(
     if hard_case or not math.isnan(mu_local):
         error = max(error, _judge(model, P, bound, points[1], found.mu)[1])
     error = math.inf if _is_stiff(P, q, mu) else error
-    return error, fun, mu, hard_case, mu_local, run.products, H.reduced
+    return error, fun, mu, hard_case, mu_local, run.products, H.is_factored

@@ -33,9 +33,11 @@ def open_factored(face: SparseFace) -> tuple[SparseOperator, int]:
 
 
 @entry
-def solve_factored(H: SparseOperator, g: Vector, radius: float, kind: int, points: Matrix) -> tuple[bool, float, bool]:
+def solve_factored(
+    H: SparseOperator, g: Vector, radius: float, kind: int, hint: float, points: Matrix
+) -> tuple[bool, float, bool]:
     """`solve_directly`, into the two rows of `points`. Returns whether it was found, μ, and whether it is hard."""
     found = Minimizer()
     found.x, found.mirror = points[0], points[1]
-    exists = solve_directly(H, g, radius, kind, math.nan, found)
+    exists = solve_directly(H, g, radius, kind, hint, found)
     return exists, found.mu, found.hard_case

@@ -1,12 +1,16 @@
-"""A matrix rounded to 16 bits, for products that are bound by memory traffic and need few digits."""
+"""A matrix rounded to 16 bits, for products that are bound by memory traffic and need few digits.
+
+Zeros pad its rows to whole registers, and its vectors must be as long. A symmetric one is stored as the L in L + L'.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Matrix16, Struct, Vector, Vector32
-from .vectors import largest
+from ..runtime.lanes import SINGLES, load, spread, store, totals
+from ..runtime.structs import Integers, Matrix16, Struct, Vector, Vector32
+from .vectors import fill, largest
 
 LEVELS = 32767
 
@@ -16,10 +20,15 @@ class Coarse(Struct):
     units: Vector32  # of each row's levels
 
 
+@kernel
+def padded(length: int) -> int:
+    return (length + SINGLES - 1) & -SINGLES
+
+
 @allocating
 def make_coarse(rows: int, columns: int) -> Coarse:
     M = Coarse()
-    M.levels, M.units = np.empty((rows, columns), np.int16), np.empty(rows, np.float32)
+    M.levels, M.units = np.empty((padded(rows), padded(columns)), np.int16), np.zeros(padded(rows), np.float32)
     return M
 
 
@@ -29,24 +38,44 @@ def store_row(M: Coarse, i: int, factor: float, source: Vector) -> None:
     M.units[i], inverse = factor * unit, 1 / unit
     for j in range(source.size):
         row[j] = np.int32(np.rint(inverse * source[j]))
+    fill(padded(source.size) - source.size, 0, row[source.size :])
 
 
 @kernel
-def dot_four_rows(M: Coarse, i: int, last: int, x: Vector32) -> Any:
-    """Rows i to i + 3 times x. Rows past the last repeat it."""
-    k, m, p = min(i + 1, last), min(i + 2, last), min(i + 3, last)
-    first, second, third, fourth = M.levels[i], M.levels[k], M.levels[m], M.levels[p]
-    a = b = c = d = np.float32(0)
-    for j in range(x.size):
-        a += np.float32(first[j]) * x[j]
-        b += np.float32(second[j]) * x[j]
-        c += np.float32(third[j]) * x[j]
-        d += np.float32(fourth[j]) * x[j]
-    return a * M.units[i], b * M.units[k], c * M.units[m], d * M.units[p]
+def dot_four_rows(M: Coarse, rows: Integers, x: Vector32) -> Any:
+    first, second, third, fourth = M.levels[rows[0]], M.levels[rows[1]], M.levels[rows[2]], M.levels[rows[3]]
+    a = b = c = d = spread(np.float32(0))
+    for j in range(0, x.size, SINGLES):
+        part = load(x, j)
+        a, b = a + load(first, j) * part, b + load(second, j) * part
+        c, d = c + load(third, j) * part, d + load(fourth, j) * part
+    return totals(a, b, c, d)
 
 
 @kernel
-def add_row(M: Coarse, i: int, factor: float, out: Vector32) -> None:
-    row, weight = M.levels[i], np.float32(factor * M.units[i])
-    for j in range(out.size):
-        out[j] += weight * np.float32(row[j])
+def add_four_rows(M: Coarse, rows: Integers, weights: Vector32, out: Vector32) -> None:
+    """The weights are those of the levels, as `dot_four_rows` gives their products."""
+    first, second, third, fourth = M.levels[rows[0]], M.levels[rows[1]], M.levels[rows[2]], M.levels[rows[3]]
+    a, b, c, d = spread(weights[0]), spread(weights[1]), spread(weights[2]), spread(weights[3])
+    for j in range(0, out.size, SINGLES):
+        store(
+            out, j, load(out, j) + a * load(first, j) + b * load(second, j) + c * load(third, j) + d * load(fourth, j)
+        )
+
+
+@kernel
+def add_symmetric_product(M: Coarse, start: int, stop: int, x: Vector32, out: Vector32) -> None:
+    """out += (L + L')x for these rows of L, four at a time."""
+    units = M.units
+    for i in range(start, stop, 4):
+        first, second, third, fourth = M.levels[i], M.levels[i + 1], M.levels[i + 2], M.levels[i + 3]
+        xa, xb = spread(units[i] * x[i]), spread(units[i + 1] * x[i + 1])
+        xc, xd = spread(units[i + 2] * x[i + 2]), spread(units[i + 3] * x[i + 3])
+        a = b = c = d = spread(np.float32(0))
+        for j in range(0, i + 1, SINGLES):
+            s, t, u, v, part = load(first, j), load(second, j), load(third, j), load(fourth, j), load(x, j)
+            a, b, c, d = a + s * part, b + t * part, c + u * part, d + v * part
+            store(out, j, load(out, j) + s * xa + t * xb + u * xc + v * xd)
+        sums = totals(a, b, c, d)
+        for k in range(4):
+            out[i + k] += units[i + k] * sums[k]

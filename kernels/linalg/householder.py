@@ -4,7 +4,7 @@ import math
 
 from ..runtime.compiler import kernel
 from ..runtime.structs import Matrix, Vector
-from .matrices import multiply_symmetric
+from .symmetric import multiply_symmetric, subtract_symmetric
 from .vectors import axpy, combine, dot, norm, scale
 
 
@@ -40,18 +40,4 @@ def reflect_lower(M: Matrix, n: int, v: Vector, weight: float, p: Vector) -> Non
     """`reflect_symmetric` on just the entries that `multiply_symmetric` reads."""
     multiply_symmetric(M, n, v, p)
     combine(n, weight, p, -weight * weight * dot(n, p, v) / 2, v, p)
-    for block in range(n // 4):
-        i = 4 * block
-        va, vb, vc, vd = v[i], v[i + 1], v[i + 2], v[i + 3]
-        pa, pb, pc, pd = p[i], p[i + 1], p[i + 2], p[i + 3]
-        a, b, c, d = M[i], M[i + 1], M[i + 2], M[i + 3]
-        for j in range(i + 4):
-            vj, pj = v[j], p[j]
-            a[j] -= va * pj + pa * vj
-            b[j] -= vb * pj + pb * vj
-            c[j] -= vc * pj + pc * vj
-            d[j] -= vd * pj + pd * vj
-    for i in range(n - n % 4, n):
-        row, vi, pi = M[i], v[i], p[i]
-        for j in range(n):
-            row[j] -= vi * p[j] + pi * v[j]
+    subtract_symmetric(M, n, v, p)

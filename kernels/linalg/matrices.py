@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..runtime.compiler import allocating, entry, generic, implements, kernel
-from ..runtime.structs import Indices, Integers, Matrix, Struct, Vector
-from .vectors import axpy, dot, fill
+from ..runtime.lanes import DOUBLES, load, load_part, spread, store, totals
+from ..runtime.structs import Indices, Integers, Matrix, Signs, Struct, Vector
+from .vectors import dot, fill
 
 
 class Csr(Struct):
@@ -156,20 +157,28 @@ def row_axpy_and_size(M: Any, i: int, alpha: float, y: Vector, sizes: Vector) ->
         sizes[j] += abs(alpha * value)
 
 
+@kernel
+def _dot_four_rows(M: Matrix, i: int, k: int, m: int, p: int, columns: int, x: Vector) -> Any:
+    """Four rows share the loads of x."""
+    first, second, third, fourth, whole = M[i], M[k], M[m], M[p], columns & -DOUBLES
+    a = b = c = d = spread(0.0)
+    for j in range(0, whole, DOUBLES):
+        part = load(x, j)
+        a, b = a + load(first, j) * part, b + load(second, j) * part
+        c, d = c + load(third, j) * part, d + load(fourth, j) * part
+    if whole < columns:
+        part = load_part(x, whole, columns)
+        a, b = a + load_part(first, whole, columns) * part, b + load_part(second, whole, columns) * part
+        c, d = c + load_part(third, whole, columns) * part, d + load_part(fourth, whole, columns) * part
+    return totals(a, b, c, d)
+
+
 @generic
 def multiply(M: Any, rows: int, columns: int, x: Vector, out: Vector) -> None:
-    """out = Mx for the leading rows and columns of M. Four rows at a time share the loads of x."""
-    for block in range(rows // 4):
-        i = 4 * block
-        a = b = c = d = 0.0
-        for j in range(columns):
-            a += M[i, j] * x[j]
-            b += M[i + 1, j] * x[j]
-            c += M[i + 2, j] * x[j]
-            d += M[i + 3, j] * x[j]
-        out[i], out[i + 1], out[i + 2], out[i + 3] = a, b, c, d
-    for i in range(rows - rows % 4, rows):
-        out[i] = dot(columns, M[i], x)
+    """out = Mx for the leading rows and columns of M."""
+    for i in range(0, rows, 4):
+        k, m, p = min(i + 1, rows - 1), min(i + 2, rows - 1), min(i + 3, rows - 1)  # a row past the last repeats it
+        out[i], out[k], out[m], out[p] = _dot_four_rows(M, i, k, m, p, columns, x)
 
 
 @implements(multiply, Csr)
@@ -177,6 +186,75 @@ def multiply(M: Any, rows: int, columns: int, x: Vector, out: Vector) -> None:
 def _sparse_multiply(M: Csr, rows: int, columns: int, x: Vector, out: Vector) -> None:
     for i in range(rows):
         out[i] = row_dot(M, i, x)
+
+
+@kernel
+def multiply_rows(M: Matrix, rows: Integers, count: int, x: Vector, out: Vector) -> None:
+    """out[k] = row `rows[k]` times x."""
+    for i in range(0, count, 4):
+        k, m, p = min(i + 1, count - 1), min(i + 2, count - 1), min(i + 3, count - 1)
+        out[i], out[k], out[m], out[p] = _dot_four_rows(M, rows[i], rows[k], rows[m], rows[p], M.shape[1], x)
+
+
+@generic
+def multiply_scattered(M: Any, rows: Integers, count: int, skipped: Signs, x: Vector, out: Vector) -> None:
+    """out[i] = row i times x for each of these rows, or 0 where `skipped[i]`, if that is not empty."""
+    a = b = c = waiting = 0
+    for k in range(count):
+        i = rows[k]
+        if skipped.size and skipped[i]:
+            out[i] = 0.0
+        elif waiting == 3:
+            out[a], out[b], out[c], out[i] = _dot_four_rows(M, a, b, c, i, M.shape[1], x)
+            waiting = 0
+        else:
+            a, b, c, waiting = i, a, b, waiting + 1
+    if waiting:
+        b, c = b if waiting > 1 else a, c if waiting > 2 else a
+        out[a], out[b], out[c], _ = _dot_four_rows(M, a, b, c, a, M.shape[1], x)
+
+
+@implements(multiply_scattered, Csr)
+@kernel
+def _sparse_multiply_scattered(M: Csr, rows: Integers, count: int, skipped: Signs, x: Vector, out: Vector) -> None:
+    for k in range(count):
+        i = rows[k]
+        out[i] = 0.0 if skipped.size and skipped[i] else row_dot(M, i, x)
+
+
+@kernel
+def add_four_rows(M: Matrix, rows: Any, weights: Any, columns: int, out: Vector) -> None:
+    first, second, third, fourth, whole = M[rows[0]], M[rows[1]], M[rows[2]], M[rows[3]], columns & -DOUBLES
+    a, b, c, d = spread(weights[0]), spread(weights[1]), spread(weights[2]), spread(weights[3])
+    for j in range(0, whole, DOUBLES):
+        store(
+            out, j, load(out, j) + a * load(first, j) + b * load(second, j) + c * load(third, j) + d * load(fourth, j)
+        )
+    for lane in range(DOUBLES - 1):  # a count that is known keeps LLVM from vectorizing so short a loop
+        if whole + lane < columns:
+            j = whole + lane
+            out[j] += weights[0] * first[j] + weights[1] * second[j] + weights[2] * third[j] + weights[3] * fourth[j]
+
+
+@kernel
+def next_four(y: Vector, i: int, count: int, alpha: float) -> Any:
+    """The places from i on, and alpha times y there. One past the last repeats it, with no weight."""
+    k, m, p = min(i + 1, count - 1), min(i + 2, count - 1), min(i + 3, count - 1)
+    weights = (
+        alpha * y[i],
+        alpha * y[k] if k > i else 0.0,
+        alpha * y[m] if m > k else 0.0,
+        alpha * y[p] if p > m else 0.0,
+    )
+    return (i, k, m, p), weights
+
+
+@kernel
+def add_rows(M: Matrix, rows: Integers, count: int, columns: int, alpha: float, y: Vector, out: Vector) -> None:
+    """out += alpha y[k] times row `rows[k]`, for each k."""
+    for first in range(0, count, 4):
+        (i, k, m, p), weights = next_four(y, first, count, alpha)
+        add_four_rows(M, (rows[i], rows[k], rows[m], rows[p]), weights, columns, out)
 
 
 @generic
@@ -212,15 +290,9 @@ def _sparse_multiply_with_sizes(M: Csr, n: int, x: Vector, out: Vector, sizes: V
 def multiply_transposed(M: Matrix, rows: int, columns: int, y: Vector, out: Vector) -> None:
     """out = M'y for the leading rows and columns of a dense M."""
     fill(columns, 0.0, out)
-    for block in range(rows // 4):
-        i = 4 * block
-        a, b, c, d = y[i], y[i + 1], y[i + 2], y[i + 3]
-        for j in range(columns):
-            out[j] += a * M[i, j] + b * M[i + 1, j] + c * M[i + 2, j] + d * M[i + 3, j]
-    for i in range(rows - rows % 4, rows):
-        a = y[i]
-        for j in range(columns):
-            out[j] += a * M[i, j]
+    for first in range(0, rows, 4):
+        places, weights = next_four(y, first, rows, 1.0)
+        add_four_rows(M, places, weights, columns, out)
 
 
 @allocating
@@ -238,26 +310,3 @@ def transpose(M: Csr, rows: int, columns: int) -> Csr:
             new_columns[slot], values[slot] = i, old_values[position]
             starts[old_columns[position] + 1] = slot + 1
     return make_csr(starts[: columns + 1], new_columns, values)
-
-
-@kernel
-def multiply_symmetric(M: Matrix, n: int, x: Vector, out: Vector) -> None:
-    """out = Mx from the lower triangle alone, since memory sets the pace. Each entry serves twice."""
-    for block in range(n // 4):
-        i = 4 * block
-        xa, xb, xc, xd = x[i], x[i + 1], x[i + 2], x[i + 3]
-        a = b = c = d = 0.0
-        for j in range(i):
-            ma, mb, mc, md, xj = M[i, j], M[i + 1, j], M[i + 2, j], M[i + 3, j], x[j]
-            a += ma * xj
-            b += mb * xj
-            c += mc * xj
-            d += md * xj
-            out[j] += ma * xa + mb * xb + mc * xc + md * xd
-        out[i], out[i + 1], out[i + 2], out[i + 3] = a, b, c, d
-        for k in range(i, i + 4):
-            out[k] += M[k, i] * xa + M[k, i + 1] * xb + M[k, i + 2] * xc + M[k, i + 3] * xd
-    whole = n - n % 4
-    for i in range(whole, n):
-        out[i] = dot(n, M[i], x)
-        axpy(whole, x[i], M[i], out)

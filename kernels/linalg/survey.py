@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..runtime.addressing import entries
 from ..runtime.compiler import allocating, generic, implements, kernel
 from .matrices import Csr, element, span
 from .vectors import is_finite
@@ -13,10 +14,7 @@ TILE = 32  # a square of this side stays in cache while it is compared with its 
 
 @generic
 def is_finite_matrix(M: Any) -> bool:
-    finite = True
-    for i in range(M.shape[0]):
-        finite &= is_finite(M[i])
-    return finite
+    return is_finite(entries(M))
 
 
 @implements(is_finite_matrix, Csr)
@@ -30,8 +28,8 @@ def is_symmetric(M: Any, n: int) -> bool:
     differences = 0
     for top in range(0, n, TILE):
         for left in range(0, top + 1, TILE):
-            for i in range(np.uint64(top), np.uint64(min(top + TILE, n))):
-                for j in range(np.uint64(left), np.uint64(min(left + TILE, n))):
+            for i in range(top, min(top + TILE, n)):
+                for j in range(left, min(left + TILE, i)):
                     differences += M[i, j] != M[j, i]
     return differences == 0
 

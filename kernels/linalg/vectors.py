@@ -5,12 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime.compiler import kernel
+from ..runtime.compiler import kernel, unrolled
 from ..runtime.structs import Vector
+
+LONG = 96  # entries, from which a single sum waits on its own additions
+
+
+@unrolled
+def _long_dot(n: int, x: Vector, y: Vector) -> float:
+    total = 0.0
+    for i in range(n):
+        total += x[i] * y[i]
+    return total
 
 
 @kernel
 def dot(n: int, x: Vector, y: Vector) -> float:
+    if n >= LONG:
+        return _long_dot(n, x, y)
     total = 0.0
     for i in range(n):
         total += x[i] * y[i]
@@ -84,6 +96,17 @@ def orthogonalize(n: int, unit: Vector, x: Vector) -> float:
     component = dot(n, unit, x)
     axpy(n, -component, unit, x)
     return component
+
+
+@unrolled
+def three_term_step(n: int, beta: float, previous: Vector, v: Vector, w: Vector) -> float:
+    """Lanczos's: w -= beta times `previous`, and then `orthogonalize` it to v."""
+    alpha = 0.0
+    for i in range(n):
+        w[i] -= beta * previous[i]
+        alpha += v[i] * w[i]
+    axpy(n, -alpha, v, w)
+    return alpha
 
 
 @kernel

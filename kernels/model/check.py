@@ -19,6 +19,7 @@ from .residuals import Check, measure_residuals, relative_error
 from .typical import typical_length
 
 CLEAN = 1e-13  # a smaller error is reported without a look at the blocks, which could only lower it
+FAR_ORIGIN = 1e-4  # to q
 CLEAN_ON_SPHERE = 1e-11  # the same, for what Lanczos iteration leaves
 
 
@@ -62,6 +63,12 @@ def _is_lost_in_rounding(it: Check, model: Model) -> bool:
         return True
     may_be_ray = model.P_lowest <= 0 and model.r_max == math.inf and not it.is_norm_active
     return may_be_ray and largest(n, it.x) > OUTLYING * typical_length(model)
+
+
+@kernel
+def has_far_origin(it: Check, model: Model) -> bool:
+    """Whether Px nearly cancels q, at the answer that was checked."""
+    return largest(model.n, it.slope) < FAR_ORIGIN * largest(model.n, model.q)
 
 
 @kernel

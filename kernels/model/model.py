@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..linalg.matrices import Csr, empty_like, make_csr, row_axpy, row_dot
+from ..linalg.matrices import Csr, empty_like, make_csr, multiply_scattered, row_axpy
 from ..problem.data import Problem
 from ..runtime.clock import Clock, heed
 from ..runtime.compiler import allocating, generic, implements, kernel
@@ -38,6 +38,7 @@ class Model(Struct):
     lower: Vector
     upper: Vector
     live: Integers  # the first `live_count` entries are rows of A
+    no_sides: Signs  # empty
     live_count: int
     linear_live_count: int
     weight: Vector  # the caller's constraint over ours: a variable's unit, a row's length, or its one entry
@@ -117,18 +118,13 @@ def ball_length(model: Model, radius: float) -> float:
 @kernel
 def extend(model: Model, v: Vector) -> None:
     """Fill in the rows of an extended vector from its first n entries."""
-    A, n, live = model.A, model.n, model.live
-    for k in range(model.live_count):
-        v[n + live[k]] = row_dot(A, live[k], v)
+    extend_off_face(model, model.no_sides, v)
 
 
 @kernel
 def extend_off_face(model: Model, side: Signs, v: Vector) -> None:
     """`extend`, with zeros for the working rows. That is exact for a direction on the face."""
-    A, n, live = model.A, model.n, model.live
-    for k in range(model.live_count):
-        c = n + live[k]
-        v[c] = 0.0 if side[c] else row_dot(A, live[k], v)
+    multiply_scattered(model.A, model.live, model.live_count, side[model.n :], v, v[model.n :])
 
 
 @kernel

@@ -3,10 +3,12 @@
 `kernel`      inner code. It cannot allocate, and so it counts no references either.
 `allocating`  inner code that may allocate.
 `exact`       a kernel whose arithmetic is done just as it is written.
+`unrolled`    a kernel for long vectors, whose loops take four registers at a time.
 `inlined`     inner code that returns an array or a record, and so must count references just when its caller does.
 `generic`     an operation that each back end implements; the first argument's type selects.
 `entry`       what Python calls on a hot path. It is cached on disk with all that it calls.
 `sealed`      a large entry, which loads faster because compiled code may call it only `by_address`.
+`brief`       an entry that keeps the GIL, as it is over before another thread could use it.
 
 Every one of them can be called from Python too, which compiles it on first use.
 """
@@ -26,7 +28,8 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin
 
 from .cache import enable_cache
-from .linking import UnlinkedCompiler, libraries_behind
+from .linking import libraries_behind
+from .pipeline import EntryCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,26 +38,31 @@ _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", 
 
 
 @contextlib.contextmanager
-def _without_full_collections() -> Iterator[None]:
-    """A compilation keeps millions of objects alive, and to scan them all again and again is a tenth of its time."""
+def _without_collections() -> Iterator[None]:
+    """A compilation keeps millions of objects alive, and to scan them again and again is much of its time."""
     with global_compiler_lock:
-        thresholds = gc.get_threshold()
-        gc.set_threshold(*thresholds[:2], 1 << 30)
+        was_enabled = gc.isenabled()
+        gc.disable()
         try:
             yield
         finally:
-            gc.set_threshold(*thresholds)
+            if was_enabled:
+                gc.enable()
 
 
-def entry(function: Function, linkable: bool = True) -> Function:
-    dispatcher: Any = numba.njit(nogil=True, _nrt=True, **_OPTIONS)(function)
-    dispatcher.compile = _without_full_collections()(dispatcher.compile)
+def entry(function: Function, linkable: bool = True, nogil: bool = True) -> Function:
+    dispatcher: Any = numba.njit(nogil=nogil, _nrt=True, pipeline_class=EntryCompiler, **_OPTIONS)(function)
+    dispatcher.compile = _without_collections()(dispatcher.compile)
     enable_cache(dispatcher, linkable)
     return cast(Function, dispatcher)
 
 
 def sealed(function: Function) -> Function:
     return entry(function, linkable=False)
+
+
+def brief(function: Function) -> Function:
+    return entry(function, linkable=False, nogil=False)
 
 
 class _Kernel:
@@ -71,7 +79,7 @@ class _Kernel:
 
     @functools.cached_property
     def inner(self) -> Any:
-        options = {"_nrt": self.allocates, "no_cpython_wrapper": True, "pipeline_class": UnlinkedCompiler}
+        options = {"_nrt": self.allocates, "no_cpython_wrapper": True, "pipeline_class": KernelCompiler}
         return numba.njit(**options, **self.options)(self.py_func)
 
     @functools.cached_property
@@ -104,12 +112,12 @@ def _teach_numba(function: _Kernel) -> None:
         key = function
 
         def generic(self, args: Any, kws: Any) -> Any:
-            args = inspect.signature(function.py_func).bind(*args, **kws).args
+            args = inspect.signature(function.py_func).bind(*args, **kws).args if kws else args
             return function.compiled_for(tuple(map(types.unliteral, args))).signature
 
     def call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         compiled = function.compiled_for(tuple(signature.args))
-        context.add_linking_libs(libraries_behind(compiled.library))
+        context.add_linking_libs(libraries_behind(compiled.library))  # the caller is not a kernel
         return context.call_internal(builder, compiled.fndesc, signature, args)
 
     infer_global(function, types.Function(Template))
@@ -128,6 +136,11 @@ def exact(function: Function) -> Function:
     return cast(Function, _Kernel(function, is_exact=True))
 
 
+def unrolled(function: Function) -> Function:
+    vars(function)["vectors_at_once"] = 4
+    return kernel(function)
+
+
 @intrinsic
 def fused_multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     """ab + c, rounded once."""
@@ -137,41 +150,6 @@ def fused_multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
 
 def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
-
-
-def by_address(function: Callable[..., Any]) -> Any:
-    """An entry point as a user's compiled code should call it.
-
-    Linking it in would optimize the whole solver again in every caller. A caller that holds its
-    address compiles at once, and can never be cached with a stale copy.
-    """
-    dispatcher = cast(Any, function)
-
-    def compiled_for(argument_types: Any) -> Any:
-        dispatcher.compile(tuple(argument_types))
-        return dispatcher.overloads[tuple(argument_types)]
-
-    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        compiled = compiled_for(signature.args[0])
-        target = compiled.signature
-        address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-        prototype = context.call_conv.get_function_type(target.return_type, target.args)
-        pointer = builder.bitcast(
-            context.add_dynamic_addr(builder, address, info=dispatcher.__name__), prototype.as_pointer()
-        )
-        values = cgutils.unpack_tuple(builder, args[0])
-        status, result = context.call_conv.call_function(builder, pointer, target.return_type, target.args, values)
-        with cgutils.if_unlikely(builder, status.is_error):
-            context.call_conv.return_status_propagate(builder, status)
-        return result
-
-    @intrinsic
-    def call(typing_context: Any, *arguments: Any) -> Any:
-        argument_types = [types.unliteral(kind) for kind in arguments]
-        returned = compiled_for(argument_types).signature.return_type
-        return returned(types.StarArgTuple.from_types(argument_types)), codegen
-
-    return call
 
 
 @intrinsic

@@ -6,32 +6,55 @@ depth d is compiled d times. For the solver that more than triples the first cal
 
 from typing import Any
 
+from llvmlite import binding, ir
+from numba.core import cgutils
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
-from numba.core.typed_passes import NopythonRewrites
-from numba.core.untyped_passes import InlineClosureLikes
+
+LONGEST_INLINED = 130  # instructions. LLVM would merge all that is called once, and is slow on long functions.
+_FREE = ("alloca", "bitcast", "extractvalue", "getelementptr", "insertvalue")  # which optimization removes
 
 
-class _UnlinkedLibrary(JITCodeLibrary):
+class KernelLibrary(JITCodeLibrary):
+    may_fail = False  # whether the kernel can raise, or be cut short
+    has_loop = False
+    text = name_of_kernel = ""
+
+    def add_ir_module(self, module: Any) -> None:
+        """Numba would parse and copy it three times before it is linked."""
+        (kernel,) = (function for function in module.functions if function.blocks and not function.linkage)
+        ends = (block.terminator for block in kernel.blocks)
+        self.may_fail = any(isinstance(end, ir.Ret) and getattr(end.return_value, "constant", 1) != 0 for end in ends)
+        if sum(step.opname not in _FREE for block in kernel.blocks for step in block.instructions) > LONGEST_INLINED:
+            kernel.attributes.add("noinline")
+        kernel.linkage = "weak_odr"  # as linkable entries may bring their own copies
+        self.text, self.name_of_kernel = cgutils.normalize_ir_text(str(module)), kernel.name
+
     def finalize(self) -> None:
         self._finalized = True
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
+    def _get_module_for_linking(self) -> Any:
+        return binding.parse_assembly(self.text)
 
 
-class UnlinkedCompiler(Compiler):
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.state.flags.no_compile = True
-        self.state.library = _UnlinkedLibrary(self.state.targetctx.codegen(), "kernel")
+class EntryLibrary(JITCodeLibrary):
+    def finalize(self) -> None:
+        """Link the kernels in pairs, since each link reads all that its target holds."""
+        needed = [library for library in libraries_behind(self) if library is not self]
+        self.kernels = [library for library in needed if isinstance(library, KernelLibrary)]
+        modules = [library._get_module_for_linking() for library in self.kernels]
+        while len(modules) > 1:
+            modules[0].link_in(modules.pop(1))
+            modules.append(modules.pop(0))
+        for module in modules:
+            self._final_module.link_in(module)
+        self._linking_libraries: list[Any] = [library for library in needed if not isinstance(library, KernelLibrary)]
+        super().finalize()
 
-    def define_pipelines(self) -> list[Any]:
-        """Kernels have no closures and no array expressions, and to look for them is slow."""
-        (pipeline,) = super().define_pipelines()
-        pipeline.passes[:] = [step for step in pipeline.passes if step[0] not in (InlineClosureLikes, NopythonRewrites)]
-        pipeline.finalize()
-        return [pipeline]
+    def _optimize_final_module(self) -> None:
+        """Kernels are private to an entry, so LLVM may drop the parts of their arguments that they never read."""
+        for library in self.kernels:
+            self._final_module.get_function(library.name_of_kernel).linkage = "internal"
+        super()._optimize_final_module()
 
 
 def libraries_behind(library: Any) -> list[Any]:
@@ -40,7 +63,9 @@ def libraries_behind(library: Any) -> list[Any]:
 
     def visit(current: Any) -> None:
         if current not in finished:
-            for needed in current._linking_libraries if isinstance(current, _UnlinkedLibrary) else ():
+            for needed in (
+                current._linking_libraries if current is library or isinstance(current, KernelLibrary) else ()
+            ):
                 visit(needed)
             finished[current] = None
 

@@ -14,18 +14,23 @@ from typing import TYPE_CHECKING, Any, TypeAlias, cast
 import numba
 import numpy as np
 from numba.core import cgutils, types
-from numba.core.imputils import impl_ret_borrowed
+from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
 from numba.experimental import structref
 from numba.extending import (
+    NativeValue,
     intrinsic,
     lower_builtin,
     lower_getattr_generic,
     lower_setattr_generic,
     models,
     register_model,
+    unbox,
 )
 from numpy.typing import NDArray
+
+from .addressing import pack, part, set_apart
+from .heap import count_reference, is_counted, new_record
 
 if TYPE_CHECKING:
     Vector: TypeAlias = NDArray[np.float64]
@@ -52,7 +57,11 @@ _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 _MEMINFO_DATA = 3  # the position of the data pointer in Numba's MemInfo
 
 
-class StructType(types.StructRef):
+class _BoxedType(types.StructRef):
+    pass
+
+
+class StructType(_BoxedType):
     def __init__(self, python_class: type, open_types: tuple[Any, ...]) -> None:
         supplied = iter(open_types)
         annotations = inspect.get_annotations(python_class)
@@ -134,7 +143,16 @@ def _writer(cls: type, name: str) -> Any:
 
 
 register_model(StructType)(models.StructRefModel)
-structref.define_boxing(StructType, Struct)
+structref.define_boxing(_BoxedType, Struct)
+
+
+@unbox(StructType)
+def _unbox(kind: Any, handle: Any, unboxer: Any) -> Any:
+    """Read the handle's first slot. Numba would look it up by name, which costs more than the rest of a call."""
+    builder = unboxer.builder
+    slot = builder.gep(handle, [cgutils.intp_t(object.__basicsize__)])
+    meminfo = unboxer.pyapi.nrt_meminfo_from_pyobject(builder.load(builder.bitcast(slot, handle.type.as_pointer())))
+    return NativeValue(pack(builder, unboxer.context.get_value_type(kind), [meminfo]))
 
 
 def _define_constructor(cls: type) -> None:
@@ -148,7 +166,9 @@ def _define_constructor(cls: type) -> None:
 
     def construct(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = signature.return_type
-        record = context.compile_internal(builder, lambda: structref.new(kind), kind(), ())
+        offsets, size = _layout(kind)
+        references = [offsets[key] for key, field in kind.field_dict.items() if is_counted(field)]
+        record = pack(builder, context.get_value_type(kind), [new_record(context, builder, size, references)])
         for name, value in zip(open_names, args, strict=True):
             _store(context, builder, kind, record, name, value)
         return record
@@ -166,41 +186,52 @@ class _Fields(AttributeTemplate):
 
 
 @functools.cache
-def _offsets(context: Any, kind: Any) -> dict[str, int]:
-    """As C lays them out. Every field is one byte, or whole words."""
+def _layout(kind: Any) -> tuple[dict[str, int], int]:
+    """The offsets and the size, as C has them. Every field is one byte, or whole words."""
     offsets, end = {}, 0
     for key, field_type in kind.field_dict.items():
-        size = _size_of(context, context.get_value_type(field_type))
+        size = _size_of(cpu_target.target_context.get_value_type(field_type))
         offsets[key] = end + -end % min(size, 8)
         end = offsets[key] + size
-    return offsets
+    return offsets, end + -end % 8
 
 
 @functools.cache
-def _size_of(context: Any, llvm_type: Any) -> int:
-    return context.get_abi_sizeof(llvm_type)
+def _size_of(llvm_type: Any) -> int:
+    return cpu_target.target_context.get_abi_sizeof(llvm_type)
 
 
 def _field_pointer(context: Any, builder: Any, kind: Any, record: Any, name: str) -> Any:
     """By its offset in bytes. A typed access would spell out the whole record in the IR, each time."""
-    words = builder.bitcast(builder.extract_value(record, 0), cgutils.voidptr_t.as_pointer())
-    data = builder.load(cgutils.gep_inbounds(builder, words, _MEMINFO_DATA))
-    field = builder.gep(data, [cgutils.intp_t(_offsets(context, kind)[_key(name)])], inbounds=True)
+    known = vars(builder.block).setdefault("known_records", {})
+    if record not in known:
+        words = builder.bitcast(part(builder, record, 0), cgutils.voidptr_t.as_pointer())
+        known[record] = set_apart(builder.load(cgutils.gep_inbounds(builder, words, _MEMINFO_DATA)), "records")
+    field = builder.gep(known[record], [cgutils.intp_t(_layout(kind)[0][_key(name)])], inbounds=True)
     return builder.bitcast(field, context.get_value_type(kind.field_dict[_key(name)]).as_pointer())
+
+
+def _region(kind: Any, name: str) -> str:
+    """No other store can change a field, so a loop need not read it again."""
+    return f"{kind.python_class.__name__}.{name}"
 
 
 def _store(context: Any, builder: Any, kind: Any, record: Any, name: str, value: Any) -> None:
     pointer, field_type = _field_pointer(context, builder, kind, record, name), kind.field_dict[_key(name)]
-    if isinstance(field_type, (types.Array, StructType)):  # so only allocating code can rebind an array
-        context.nrt.incref(builder, field_type, value)
-        context.nrt.decref(builder, field_type, builder.load(pointer))
-    builder.store(value, pointer)
+    if is_counted(field_type):
+        if not context.enable_nrt:
+            raise TypeError(f"only allocating code can rebind {_region(kind, name)}")
+        count_reference(builder, value, "incref")
+        count_reference(builder, builder.load(pointer), "decref")
+    set_apart(builder.store(value, pointer), _region(kind, name))
 
 
 @lower_getattr_generic(StructType)
 def _get_field(context: Any, builder: Any, kind: Any, record: Any, name: str) -> Any:
-    value = builder.load(_field_pointer(context, builder, kind, record, name))
-    return impl_ret_borrowed(context, builder, kind.field_dict[_key(name)], value)
+    value = set_apart(builder.load(_field_pointer(context, builder, kind, record, name)), _region(kind, name))
+    if context.enable_nrt and is_counted(kind.field_dict[_key(name)]):
+        count_reference(builder, value, "incref")
+    return value
 
 
 @lower_setattr_generic(StructType)

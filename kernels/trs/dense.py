@@ -3,14 +3,15 @@
 import numpy as np
 
 from ..linalg.blocked import tridiagonalize
+from ..linalg.cholesky import factor_columns, solve_lower, solve_upper
 from ..linalg.householder import reflect_lower, reflect_onto
-from ..linalg.matrices import multiply_symmetric
-from ..linalg.vectors import axpy, copy, dot
+from ..linalg.symmetric import multiply_both, multiply_symmetric
+from ..linalg.vectors import axpy, combine, copy, dot, norm
 from ..runtime.clock import Clock
 from ..runtime.compiler import allocating, implements, kernel
 from ..runtime.lapack import BLOCK, UPPER, dsytrs
 from ..runtime.structs import Indices, Matrix, Struct, Vector
-from .operator import Minimizer, apply, factor_shifted, krylov_budget, solve_directly, solve_shifted
+from .operator import Minimizer, apply, apply_to_both, factor_shifted, krylov_budget, solve_directly, solve_shifted
 from .tridiagonal import Tridiagonal, make_tridiagonal, solve_tridiagonal
 
 SMALLEST_KRYLOV_ORDER = 112  # below it, reduction is cheaper than two Lanczos runs
@@ -21,6 +22,7 @@ class DenseOperator(Struct):
     size: int  # the leading block of `matrix` that is in use
     matrix: Matrix
     clock: Clock
+    is_factored: bool  # whether it ever was, in any way
     reduced: bool  # whether the fields below match the matrix
     reflectors: Matrix  # row i holds a reflector in its first i entries
     weights: Vector
@@ -47,6 +49,12 @@ def _apply(H: DenseOperator, v: Vector, out: Vector) -> None:
     multiply_symmetric(H.matrix, H.size, v, out)
 
 
+@implements(apply_to_both, DenseOperator)
+@kernel
+def _apply_to_both(H: DenseOperator, u: Vector, Hu: Vector, v: Vector, Hv: Vector) -> None:
+    multiply_both(H.matrix, H.size, u, Hu, v, Hv)
+
+
 @implements(krylov_budget, DenseOperator)
 @kernel
 def _krylov_budget(H: DenseOperator) -> int:
@@ -69,7 +77,7 @@ def _reduce(H: DenseOperator) -> None:
             reflect_lower(M, i, M[i], H.weights[i - 1], H.work)
         for i in range(n):
             T.diagonal[i] = M[i, i]
-    T.size, T.beside[n - 1], H.reduced, H.holds_pencil = n, 0.0, True, False
+    T.size, T.beside[n - 1], H.reduced, H.is_factored, H.holds_pencil = n, 0.0, True, True, False
 
 
 @kernel
@@ -95,6 +103,21 @@ def _solve_directly(H: DenseOperator, g: Vector, radius: float, kind: int, hint:
     if found.hard_case:
         _change_basis(H, T.found.mirror, found.mirror, False)
     return True
+
+
+@kernel
+def solve_inside(H: DenseOperator, g: Vector, radius: float, found: Minimizer) -> bool:
+    """Newton's step, if H is definite and that stays in the ball. Cholesky's factor costs a quarter of a reduction."""
+    n, L, x = H.size, H.reflectors, found.x
+    for i in range(n):
+        copy(i + 1, H.matrix[i], L[i])
+    H.reduced, H.is_factored, found.mu, found.hard_case = False, True, 0.0, False
+    if factor_columns(L, 0, n, x) < n:
+        return False
+    combine(n, -1.0, g, 0.0, g, x)
+    solve_lower(L, 0, n, x)
+    solve_upper(L, n, x)
+    return norm(n, x) <= radius
 
 
 @implements(factor_shifted, DenseOperator)

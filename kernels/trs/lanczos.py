@@ -11,19 +11,42 @@ from typing import Any
 
 import numpy as np
 
-from ..linalg.vectors import axpy, combine, copy, dot, fill, fill_random, norm, normalize, orthogonalize, scale
-from ..problem.tolerances import CURVED, EPS, KRYLOV, MISSED_EIGENVALUE, ROUNDING
+from ..linalg.vectors import (
+    axpy,
+    combine,
+    copy,
+    dot,
+    fill,
+    fill_random,
+    norm,
+    normalize,
+    orthogonalize,
+    scale,
+    three_term_step,
+)
+from ..problem.tolerances import CURVED, EPS, KRYLOV, ROUNDING
 from ..runtime.clock import Clock, expired
 from ..runtime.compiler import allocating, kernel
 from ..runtime.structs import Matrix, Struct, Vector
-from .operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE, Minimizer, add_metric, apply, confine
+from .operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE, Minimizer, add_metric, apply, apply_to_both, confine
+from .probe import (
+    ABSENT,
+    FOUND,
+    UNDECIDED,
+    Probe,
+    Proof,
+    begin_probe,
+    begin_proof,
+    extend_proof,
+    finish_probe_step,
+    replay,
+)
 from .tridiagonal import Tridiagonal, make_tridiagonal, solve_tridiagonal
 
 STORED_ENTRIES = 1 << 22  # of the basis: 32 MB
 NEARLY_INVARIANT = 1e-6  # to ‖H‖: after a smaller off-diagonal entry, convergence is tested at once
 RESCALINGS = 4
-
-FOUND, ABSENT, UNDECIDED = range(3)
+GRACE = 0.1  # the share of the budget after which an impatient run may give up
 
 
 class Lanczos(Struct):
@@ -36,7 +59,11 @@ class Lanczos(Struct):
     metric_shift: float  # the operator is H + this times B
     last_resort: bool  # whether an answer that has not converged is worth assembling
     guided: bool  # whether `eigenvector` holds an estimate to start from
-    basis: Matrix  # a ring
+    is_impatient: bool  # whether to give up as soon as the budget looks too small
+    estimate: float  # of mu, from above if anything
+    basis: Matrix  # its last three rows are a ring
+    proof: Proof
+    probe: Probe  # empty, unless a pass over H costs far more than its arithmetic
     tridiagonal: Tridiagonal
     start: Vector
     deflating: bool  # whether the iteration keeps orthogonal to `deflated`
@@ -48,7 +75,7 @@ class Lanczos(Struct):
 @allocating
 def make_lanczos(n: int, max_steps: int, clock: Clock) -> Lanczos:
     run = Lanczos()
-    run.n, run.clock, run.floor = n, clock, -math.inf
+    run.n, run.clock, run.floor, run.proof, run.probe = n, clock, -math.inf, Proof(), Probe()
     run.basis = np.empty((max(3, min(max_steps + 1, STORED_ENTRIES // n)), n))
     run.tridiagonal = make_tridiagonal(max_steps + 1)
     vectors = np.empty((3, n))
@@ -58,7 +85,8 @@ def make_lanczos(n: int, max_steps: int, clock: Clock) -> Lanczos:
 
 @kernel
 def _slot(run: Lanczos, step: int) -> int:
-    return step % run.basis.shape[0]
+    kept = run.basis.shape[0] - 3
+    return step if step < kept else kept + (step - kept) % 3
 
 
 @kernel
@@ -71,18 +99,21 @@ def _restrict(H: Any, run: Lanczos, v: Vector) -> float:
 
 
 @kernel
-def _step(H: Any, run: Lanczos, step: int, previous_beta: float) -> tuple[float, float]:
-    """Make basis vector step + 1, and return the new diagonal and off-diagonal entries."""
+def _step(H: Any, run: Lanczos, step: int, previous_beta: float, probes: bool) -> tuple[float, float]:
+    """Make basis vector step + 1, and return the new diagonal and off-diagonal entries. The probe may step too."""
     n, v, w = run.n, run.basis[_slot(run, step)], run.basis[_slot(run, step + 1)]
     if step == 0:
         copy(n, run.start, v)
-    apply(H, v, w)
+    if probes:
+        probe = run.probe
+        apply_to_both(H, v, w, probe.ring[probe.steps % 3], probe.ring[(probe.steps + 1) % 3])
+        finish_probe_step(probe, n)
+    else:
+        apply(H, v, w)
     if run.metric_shift:
         add_metric(H, run.metric_shift, v, w)
-    run.products += 1
-    if step > 0:
-        axpy(n, -previous_beta, run.basis[_slot(run, step - 1)], w)
-    alpha = orthogonalize(n, v, w)
+    run.products += 1 + probes
+    alpha = three_term_step(n, previous_beta, run.basis[_slot(run, max(step - 1, 0))], v, w)
     return alpha, _restrict(H, run, w)
 
 
@@ -93,15 +124,15 @@ def _may_continue(run: Lanczos, size: int) -> bool:
 
 
 @kernel
-def _assemble(H: Any, run: Lanczos, steps: int, coefficients: Vector, out: Vector) -> bool:
-    """out = the combination of the first basis vectors. Returns False if time ran out."""
+def _assemble(H: Any, run: Lanczos, steps: int, first: int, out: Vector) -> bool:
+    """out = the basis times T's minimizer, of which it has the rows from `first` on. Returns False if time ran out."""
+    coefficients, beside = run.tridiagonal.found.x[first:], run.tridiagonal.beside[first:]
     fill(run.n, 0.0, out)
-    overwritten, beta = steps >= run.basis.shape[0], 0.0
     for step in range(steps):
-        if overwritten:
+        if steps >= run.basis.shape[0] and step >= run.basis.shape[0] - 4:  # the next vector was overwritten
             if expired(run.clock):
                 return False
-            beta = _step(H, run, step, beta)[1]
+            _step(H, run, step, beside[step - 1] if step else 0.0, False)
         axpy(run.n, coefficients[step], run.basis[_slot(run, step)], out)
     return True
 
@@ -110,8 +141,7 @@ def _assemble(H: Any, run: Lanczos, steps: int, coefficients: Vector, out: Vecto
 def find_curvature_below(H: Any, run: Lanczos, level: float, accuracy: float) -> int:
     """Look for an eigenvalue below `level`, and if there is one, find the leftmost eigenpair.
 
-    While T - level I stays definite, the residual of conjugate gradients on H - level I bounds the
-    random start's component along any such eigenvector. `accuracy` is relative to ‖H‖.
+    `accuracy` is relative to ‖H‖.
     """
     n, T = run.n, run.tridiagonal
     if level <= run.floor:
@@ -125,21 +155,19 @@ def find_curvature_below(H: Any, run: Lanczos, level: float, accuracy: float) ->
         return ABSENT
     _restrict(H, run, run.start)
     beta = bound = 0.0
-    pivot, residual, previous_error = 1.0, 1.0, math.inf
+    previous_error = math.inf
+    begin_proof(run.proof, n, level, run.noise)
     below, hint, step, next_test = level == math.inf, math.nan, 0, 0
     while _may_continue(run, step):
         previous = beta
-        alpha, beta = _step(H, run, step, previous)
+        alpha, beta = _step(H, run, step, previous, False)
         T.diagonal[step], T.beside[step], T.g[step] = alpha, beta, 0.0
         step += 1
         bound = max(bound, abs(alpha) + previous)
-        exhausted = beta <= KRYLOV * bound + run.noise
-        if not below:
-            pivot = alpha - level + KRYLOV * (bound + abs(level)) + run.noise - previous * previous / pivot
-            below = pivot < 0
-            residual *= beta / pivot
-            if not below and (exhausted or residual * math.sqrt(n) <= MISSED_EIGENVALUE):
-                return ABSENT
+        verdict = FOUND if below else extend_proof(run.proof, previous, alpha, beta)
+        if verdict == ABSENT:
+            return ABSENT
+        below = verdict == FOUND
         if below and (beta <= NEARLY_INVARIANT * bound + run.noise or step >= next_test):
             T.size, next_test = step, step + 1 + step // 16
             if not solve_tridiagonal(T, 1.0, ON_SPHERE, hint):
@@ -150,7 +178,7 @@ def find_curvature_below(H: Any, run: Lanczos, level: float, accuracy: float) ->
             settled, previous_error = max(error, previous_error) <= KRYLOV * bound, error
             if error <= accuracy * bound + run.noise or settled:
                 run.eigenvalue = -T.found.mu if bound > 0 else 0.0
-                if not _assemble(H, run, step, T.found.x, run.eigenvector):
+                if not _assemble(H, run, step, 0, run.eigenvector):
                     break
                 normalize(n, run.eigenvector)
                 return FOUND
@@ -168,7 +196,7 @@ def _lift(H: Any, run: Lanczos, steps: int, radius: float, kind: int, found: Min
     y, target = T.found.x, radius
     for _ in range(RESCALINGS):
         found.mu, found.hard_case = T.found.mu, T.found.hard_case
-        if not _assemble(H, run, steps, y[int(run.deflating) :], x):
+        if not _assemble(H, run, steps, int(run.deflating), x):
             break
         if run.deflating:
             combine(n, 1.0, x, -y[0], run.deflated, found.mirror)
@@ -187,6 +215,34 @@ def _lift(H: Any, run: Lanczos, steps: int, radius: float, kind: int, found: Min
 
 
 @kernel
+def _looks_slow(first_error: float, error: float, allowed: float, steps: int, budget: int) -> bool:
+    """Whether, at the rate so far, it would take over half the budget. The proof needs the rest."""
+    return not math.log(error / first_error) * budget / 2 < math.log(allowed / first_error) * steps
+
+
+@kernel
+def _needs_probe(run: Lanczos, level: float) -> bool:
+    """The level only falls as the space grows, so a proof for this one will do."""
+    if run.probe.ring.size == 0 or level <= run.floor:
+        return False
+    begin_proof(run.proof, run.n, level, run.noise)
+    return replay(run.probe, run.proof, 0) != ABSENT
+
+
+@kernel
+def _is_proved_by_probe(H: Any, run: Lanczos, level: float) -> bool:
+    """Whether no eigenvalue is below the level. It goes on alone, if it must."""
+    probe = run.probe
+    begin_proof(run.proof, run.n, level, run.noise)
+    verdict = replay(probe, run.proof, 0)
+    while verdict == UNDECIDED and _may_continue(run, probe.steps):
+        apply(H, probe.ring[probe.steps % 3], probe.ring[(probe.steps + 1) % 3])
+        finish_probe_step(probe, run.n)
+        verdict, run.products = replay(probe, run.proof, probe.steps - 1), run.products + 1
+    return verdict == ABSENT
+
+
+@kernel
 def _minimize_in_krylov_space(H: Any, run: Lanczos, g: Vector, radius: float, kind: int, found: Minimizer) -> int:
     """Minimize over the Krylov space of g and, when deflating, the leftmost eigenvector.
 
@@ -200,6 +256,7 @@ def _minimize_in_krylov_space(H: Any, run: Lanczos, g: Vector, radius: float, ki
     length = _restrict(H, run, run.start)
     converged = length <= KRYLOV * size
     beta, bound, hint, step, next_test = 0.0, 0.0, math.nan, 0, 3
+    budget, probes = run.budget, False
     while True:
         stopped = not (converged or _may_continue(run, first + step))
         if stopped and not (run.last_resort and step > 0):
@@ -211,11 +268,16 @@ def _minimize_in_krylov_space(H: Any, run: Lanczos, g: Vector, radius: float, ki
                 return ABSENT if kind == LOCAL_NONGLOBAL else UNDECIDED
             hint, y = T.found.mu, T.found.x
             allowed = KRYLOV * (size + abs(hint) * radius) + EPS * bound * norm(T.size, y)
-            converged = converged or beta * abs(y[T.size - 1]) <= allowed
+            error = 0.0 if converged else beta * abs(y[T.size - 1])
+            converged, run.estimate = error <= allowed, hint + error / radius
             if converged or stopped:
                 outcome = _lift(H, run, step, radius, kind, found)
                 return outcome if converged else UNDECIDED
-        alpha, beta = _step(H, run, step, beta)
+            if run.is_impatient and step >= GRACE * budget and _looks_slow(length, error, allowed, step, budget):
+                run.budget = -1
+                return UNDECIDED
+            probes = not run.deflating and _needs_probe(run, -hint)
+        alpha, beta = _step(H, run, step, beta, probes)
         T.diagonal[first + step], T.beside[first + step] = alpha, beta
         T.g[first + step] = 0.0 if step else length
         bound = max(bound, abs(alpha), beta)
@@ -229,12 +291,16 @@ def _minimize_in_krylov_space(H: Any, run: Lanczos, g: Vector, radius: float, ki
 def solve_by_lanczos(H: Any, run: Lanczos, g: Vector, radius: float, kind: int, found: Minimizer) -> int:
     """Find the minimizer of the given kind, within `run.budget` products."""
     run.deflating = False
-    level = math.inf
+    level = run.estimate = math.inf
+    if run.probe.ring.size:
+        begin_probe(run.probe, run.n)
     if kind != LOCAL_NONGLOBAL and not run.guided and dot(run.n, g, g) > 0:
         if _minimize_in_krylov_space(H, run, g, radius, kind, found) == FOUND and not found.hard_case:
             # On the sphere, an eigenvalue only just above -μ may still mean the hard case.
             on_sphere = kind == ON_SPHERE or found.mu > 0
             level = on_sphere * CURVED * (run.tridiagonal.bound + abs(found.mu)) - found.mu
+            if run.probe.steps and level > run.floor and _is_proved_by_probe(H, run, level):
+                return FOUND
     outcome = find_curvature_below(H, run, level, ROUNDING)
     if outcome != FOUND:
         return FOUND if outcome == ABSENT and level < math.inf else UNDECIDED

@@ -29,6 +29,13 @@ def apply(operator: Any, v: Vector, out: Vector) -> None:
 
 
 @generic
+def apply_to_both(operator: Any, u: Vector, Hu: Vector, v: Vector, Hv: Vector) -> None:
+    """`apply` twice. A dense matrix is read once."""
+    apply(operator, u, Hu)
+    apply(operator, v, Hv)
+
+
+@generic
 def confine(operator: Any, v: Vector) -> None:
     """Project v on the subspace in which H acts. By default that is the whole space."""
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..linalg.cholesky_root import Root, solve_root, solve_root_transposed
-from ..linalg.matrices import Csr, multiply, multiply_symmetric
+from ..linalg.matrices import Csr, multiply
+from ..linalg.symmetric import multiply_symmetric
 from ..linalg.vectors import copy
 from ..runtime.callback import call_back
 from ..runtime.compiler import entry, implements, kernel

@@ -55,7 +55,7 @@ def _solve(T: Tridiagonal, v: Vector, out: Vector) -> None:
     for i in range(T.size):
         value = v[i] - carried
         out[i], carried = value * inverse_pivots[i], value * ratios[i]
-    value = out[T.size - 1]
+    value = out[T.size - 1] if T.size else 0.0
     for i in range(T.size - 2, -1, -1):
         value = out[i] = out[i] - ratios[i] * value
 

@@ -11,6 +11,7 @@ from .._data.arguments import EMPTY, as_matrix, as_number, as_vector, read_point
 from .._data.norm import NORM_KEYWORDS, read_norm
 from .._data.result import Result
 from .._engine.monitor import Observer
+from .._engine.one_call import solve_in_one_call
 from .._engine.options import read_options
 from .._engine.session import Session
 
@@ -73,9 +74,14 @@ def solve(
     subproblem
         "arnoldi" solves every trust-region subproblem by the paper's eigenvalue method.
     """
+    options = read_options(tol, max_iter, time_limit, callback, verbose, backend, guess, subproblem)
+    is_plain = center is norm_matrix is norm_map is norm_offset is warm_start is None
+    if is_plain and callback is None and not verbose and backend != "sparse" and subproblem == "auto":
+        result = solve_in_one_call(P, q, A, b, A_eq, b_eq, lb, ub, x0, r_min, r_max, options)
+        if result is not None:
+            return result
     started = perf_counter()
     data = read_problem(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
-    options = read_options(tol, max_iter, time_limit, callback, verbose, backend, guess, subproblem)
     n = len(data.q)
     norm = read_norm(center, norm_matrix, norm_map, norm_offset, n)
     session = Session(

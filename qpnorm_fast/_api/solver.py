@@ -1,15 +1,15 @@
 """Repeated solves of a problem whose data changes."""
 
 import inspect
-import math
 import threading
+from math import nan
 from time import perf_counter
 from typing import Any, NoReturn
 
 import numpy as np
 
 from .._data.arguments import EMPTY, Data, as_matrix, as_vector, diagnose, read_point, read_problem, read_radii
-from .._data.compiled import kernel_matrix
+from .._data.compiled import as_dense, kernel_matrix
 from .._data.norm import NORM_KEYWORDS, PLAIN, Norm, update_norm
 from .._data.result import Result
 from .._engine.backend import is_sparse
@@ -18,17 +18,16 @@ from .._engine.session import Session
 from ..kernels.entry.control import (
     recover,
     replace_center,
-    replace_hessian,
+    replace_sparse_hessian,
     replace_sparse_rows,
-    replace_vectors,
     start_from_point,
 )
 from ..kernels.model.answer import HAS_X
 from ..kernels.runtime.errors import MalformedError
 from .solve import solve
 
-_QUICK = frozenset(("q", "b", "b_eq", "r_min", "r_max"))
-_SIZE = "it must keep its size of"
+_SAME: Any = object()
+_RADII = frozenset(("r_min", "r_max"))
 
 
 def _own(data: Data, names: Any) -> Data:
@@ -57,6 +56,7 @@ class Solver:
         self._lock = threading.RLock()  # the kernels release the GIL
         self._x0 = EMPTY if x0 is None else read_point("x0", x0, n).copy()
         self._session = Session(data, norm, options, self._x0)
+        self._session.prepare()
         if given["warm_start"] is not None and x0 is None:
             self._session.start_from(given["warm_start"])
 
@@ -77,56 +77,59 @@ class Solver:
                 recover(session.ws)
                 raise
 
-    def update(self, **changes: Any) -> None:
+    def update(
+        self,
+        *,
+        P: Any = _SAME,
+        q: Any = _SAME,
+        A: Any = _SAME,
+        b: Any = _SAME,
+        A_eq: Any = _SAME,
+        b_eq: Any = _SAME,
+        lb: Any = _SAME,
+        ub: Any = _SAME,
+        **others: Any,
+    ) -> None:
         """Replace any of P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, center, norm_matrix, norm_map and norm_offset.
 
         Shapes must stay the same. If the update is rejected, nothing changes.
         """
         with self._lock:
-            if changes.keys() <= _QUICK:
-                try:
-                    return self._update_quickly(**changes)
-                except MalformedError:
-                    pass  # the general path names the cause
-            self._update(changes)
-
-    def _update_quickly(self, q: Any = EMPTY, b: Any = EMPTY, b_eq: Any = EMPTY, **radii: Any) -> None:
-        """The workspace reads the session's own vectors, so one compiled call does everything."""
-        session = self._session
-        data = session.data
-        r_min = r_max = math.nan
-        if radii:
-            r_min, r_max = read_radii(radii.get("r_min", data.r_min), radii.get("r_max", data.r_max))
-        replace_vectors(
-            session.ws,
-            q if q is EMPTY else as_vector("q", q, len(data.q), _SIZE),
-            b if b is EMPTY else as_vector("b", b, len(data.b), _SIZE),
-            b_eq if b_eq is EMPTY else as_vector("b_eq", b_eq, len(data.b_eq), _SIZE),
-            EMPTY,
-            EMPTY,
-            r_min,
-            r_max,
-        )
-        if radii:
-            session.data = Data(*data[:-2], r_min, r_max)
+            session = self._session
+            try:
+                if not others:
+                    return session.overwrite(session.ws, _SAME, P, q, A, b, A_eq, b_eq, lb, ub, nan, nan)
+                if others.keys() <= _RADII:
+                    old = session.data
+                    radii = read_radii(others.get("r_min", old.r_min), others.get("r_max", old.r_max))
+                    session.overwrite(session.ws, _SAME, P, q, A, b, A_eq, b_eq, lb, ub, *radii)
+                    session.data = Data(*old[:-2], *radii)
+                    return None
+            except MalformedError:
+                pass  # the general path converts the data, or names its fault
+            parts = zip(Data._fields, (P, q, A, b, A_eq, b_eq, lb, ub), strict=False)
+            return self._update({name: part for name, part in parts if part is not _SAME} | others)
 
     def _update(self, changes: dict[str, Any]) -> None:
         session = self._session
         data, norm = self._read_changes(changes)
         has_rows = "A" in changes or "A_eq" in changes
-        stays_sparse = has_rows and session.sparse and is_sparse(data, norm, session.options.backend)
-        if "norm_matrix" in changes or "norm_map" in changes or (has_rows and not stays_sparse):
+        turns_dense = has_rows and session.sparse and not is_sparse(data, norm, session.options.backend)
+        if "norm_matrix" in changes or "norm_map" in changes or turns_dense:
             self._reopen(data, norm)
             return
-        if has_rows:
+        parts = {name: part if name in changes else _SAME for name, part in data._asdict().items()}
+        matrices = {name: parts[name] for name in ("P", "A", "A_eq") if name in changes}
+        parts |= {name: _SAME if session.sparse else as_dense(M) for name, M in matrices.items()}
+        session.overwrite(session.ws, _SAME, *list(parts.values())[:-2], data.r_min, data.r_max)
+        if session.sparse and has_rows:
             replace_sparse_rows(session.ws, kernel_matrix(data.A, True), kernel_matrix(data.A_eq, True))
-        if "P" in changes:
-            replace_hessian(session.ws, kernel_matrix(data.P, session.sparse))
+        if session.sparse and "P" in changes:
+            replace_sparse_hessian(session.ws, kernel_matrix(data.P, True))
         if "center" in changes or "norm_offset" in changes:
             replace_center(session.ws, *norm.offsets())
-        replace_vectors(session.ws, data.q, data.b, data.b_eq, data.lb, data.ub, data.r_min, data.r_max)
-        replaced = {name: getattr(data, name) for name in ("P", "A", "A_eq", "r_min", "r_max")}
-        session.data, session.norm = session.data._replace(**replaced), norm
+        kept = matrices if session.sparse else {}  # the rest was copied into the session's own arrays
+        session.data, session.norm = session.data._replace(r_min=data.r_min, r_max=data.r_max, **kept), norm
 
     def _read_changes(self, changes: dict[str, Any]) -> tuple[Data, Norm]:
         old, norm = self._session.data, self._session.norm
@@ -136,6 +139,9 @@ class Solver:
             shape, needed = as_matrix(name, changes[name]).shape, getattr(old, name).shape
             if shape != needed and not (old.q.size == 1 and shape[::-1] == needed):
                 raise ValueError(f"{name} has shape {shape}, but must keep its shape of {needed}")
+        for name in changes.keys() & {"q", "b", "b_eq"}:
+            if changes[name] is not None or getattr(old, name).size:
+                as_vector(name, changes[name], getattr(old, name).size, "it must keep its size of")
         merged = old._asdict() | changes
         data = _own(diagnose(read_problem(*(merged[name] for name in Data._fields)), changes), changes)
         return data, update_norm(norm, changes, old.q.size)
@@ -144,5 +150,6 @@ class Solver:
         """A new workspace, which starts where the old one was."""
         old = self._session
         session = Session(data, norm, old.options, EMPTY if old.answer[HAS_X] else self._x0)
+        session.prepare()
         session.start_from(old.result(old.code, perf_counter()))
         self._session = session

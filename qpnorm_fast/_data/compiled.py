@@ -8,9 +8,12 @@ import scipy.sparse as sp
 
 from ..kernels.entry.densify import densify
 from ..kernels.linalg.matrices import make_csr
+from ..kernels.runtime.borrowing import directly
+from ..kernels.runtime.errors import MalformedError
 from .arguments import Matrix
 
 LARGEST_ALWAYS_DENSE = 64  # variables
+QUICKLY_DENSIFIED = 1 << 20  # entries, for which the GIL is held
 DENSEST_SPARSE = 0.12  # share of nonzeros
 
 
@@ -24,17 +27,25 @@ def count_nonzeros(M: Matrix) -> float:
     return M.size if np.count_nonzero(sample) == sample.size else int(np.count_nonzero(M))
 
 
-def _as_dense(M: Matrix) -> Matrix:
-    array = np.zeros(M.shape)
-    if len(array):
-        densify(M.indptr, M.indices, M.data, array)
-    return array
+def as_dense(M: Matrix) -> Matrix:
+    """Of an array, or of a CSR or CSC matrix."""
+    if type(M) is np.ndarray:
+        return M
+    rows, columns = shape = M.shape
+    array = np.zeros(shape)
+    if rows and array.size <= QUICKLY_DENSIFIED:
+        try:
+            directly(densify)(M.indptr, M.indices, M.data, array, rows, columns, M.format == "csr", None)
+            return array
+        except MalformedError:
+            pass  # it has other types
+    return M.toarray(order="C") if rows else array
 
 
 def kernel_matrix(M: Matrix, sparse: bool) -> Any:
     """A matrix as the back end's kernels take it. It may share memory with M."""
     if not sparse:
-        return M if type(M) is np.ndarray else _as_dense(M)
+        return as_dense(M)
     if M.shape[0] == 0:
         return no_rows()
     M = sp.csr_array(M) if type(M) is np.ndarray else M

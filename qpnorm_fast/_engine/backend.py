@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._data.arguments import Array, Data, diagnose, require_finite
-from .._data.compiled import LARGEST_ALWAYS_DENSE, count_nonzeros, kernel_matrix
+from .._data.compiled import LARGEST_ALWAYS_DENSE, as_dense, count_nonzeros, kernel_matrix
 from .._data.norm import PLAIN, Norm
 from .._support.memory import memory_limit, require_memory
 from ..kernels.entry.control import replace_norm
@@ -33,17 +33,26 @@ def is_sparse(data: Data, norm: Norm, backend: str) -> bool:
     return nonzeros <= DENSEST_PROBLEM * n * (n + min(rows, 2 * n)) or dense_bytes(data, norm) > memory_limit()
 
 
+def dense_data(data: Data, norm: Norm) -> Data:
+    """With arrays for its matrices, if the dense back end has room."""
+    if len(data.q) > LARGEST_ALWAYS_DENSE:
+        require_memory(dense_bytes(data, norm), f"The dense back end, with {len(data.q):,} variables,")
+    if type(data.P) is type(data.A) is type(data.A_eq) is np.ndarray:
+        return data
+    return data._replace(P=as_dense(data.P), A=as_dense(data.A), A_eq=as_dense(data.A_eq))
+
+
 def _kernel_data(data: Data, sparse: bool) -> tuple[Any, ...]:
-    if not sparse and type(data.P) is type(data.A) is type(data.A_eq) is np.ndarray:
+    if not sparse:
         return data
     P, q, A, b, A_eq, *rest = data
-    return kernel_matrix(P, sparse), q, kernel_matrix(A, sparse), b, kernel_matrix(A_eq, sparse), *rest
+    return kernel_matrix(P, True), q, kernel_matrix(A, True), b, kernel_matrix(A_eq, True), *rest
 
 
 def open_workspace(
     data: Data, sparse: bool, x0: Array, tol: float, guess: bool, norm: Norm = PLAIN
 ) -> tuple[Any, Array]:
-    """A workspace that reads the data's own arrays, and the vector to which it writes answers."""
+    """A workspace that reads the data's own arrays, and the vector for its answers. A dense one needs `dense_data`."""
     n = len(data.q)
     if sparse:
         from ..kernels.entry.sparse import open_sparse  # dense users never load it
@@ -52,8 +61,6 @@ def open_workspace(
         extra: tuple[int, ...] = (memory_limit(),)
     else:
         opener, extra = open_dense, ()
-        if n > LARGEST_ALWAYS_DENSE:
-            require_memory(dense_bytes(data, norm), f"The dense back end, with {n:,} variables,")
     answer = np.zeros(HEAD + 2 * n + len(data.b) + len(data.b_eq))
     norm_rows = 0 if norm is PLAIN else norm.long_rows
     try:

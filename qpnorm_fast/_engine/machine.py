@@ -24,13 +24,14 @@ from ..kernels.active_set.steps.minimizers import (
     go_to_other,
 )
 from ..kernels.active_set.steps.projected_gradient import projected_gradient_step
-from ..kernels.active_set.workspace.begin import abandon_operation, begin
+from ..kernels.active_set.workspace.begin import abandon_operation, begin, prepare
 from ..kernels.active_set.workspace.workspace import Start, Workspace, restart_phase_one
 from ..kernels.model.answer import NIT
 from ..kernels.problem.status import StatusCode
 from ..kernels.runtime.clock import expired, start_clock
 from ..kernels.runtime.compiler import control_flow, sealed, unless_cut_short
 
+ONLY_PREPARE = -1  # in the place of `max_iter`. An entry of its own would compile the loading of data again.
 SMALL = 500  # variables and rows: no operation then takes more than a few milliseconds
 
 
@@ -197,6 +198,9 @@ _run_until_overdue = unless_cut_short(_run, StatusCode.TIME_LIMIT)
 def advance(ws: Workspace, max_iter: int, time_limit: float, interruptible: bool) -> int:
     """Run until the solve ends or meets a limit, after which the next call carries on. Returns the status code."""
     start_clock(ws.clock, time_limit, interruptible, ws.model.size <= SMALL)
+    if max_iter == ONLY_PREPARE:
+        prepare(ws)
+        return StatusCode.STOPPED.value
     ws.progress.nit, had_cut = 0, ws.clock.has_cut
     status = _run_until_overdue(ws, max_iter)
     has_cut = ws.clock.has_cut and (status == StatusCode.TIME_LIMIT or status == StatusCode.ITERATION_LIMIT)

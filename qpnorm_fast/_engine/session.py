@@ -9,13 +9,18 @@ import numpy as np
 from .._data.arguments import EMPTY, Array, Data, read_problem
 from .._data.norm import Norm
 from .._data.result import STATUSES, Result
-from .._support.memory import require_memory
-from ..kernels.entry.control import STEPS_PER_UNKNOWN, position, start_from_answer
+from .._support.memory import keep_heap_warm, require_memory
+from ..kernels.entry.control import STEPS_PER_UNKNOWN, position, reserve, start_from_answer
+from ..kernels.entry.dense import is_worth_preparing
+from ..kernels.entry.densify import densify
+from ..kernels.entry.updates import update_in_place
 from ..kernels.model.answer import HAS_X, HEAD, NIT
 from ..kernels.problem.status import StatusCode
+from ..kernels.runtime.borrowing import directly
 from ..kernels.runtime.errors import FillError
-from .backend import dense_bytes, is_sparse, open_workspace
-from .machine import advance
+from .backend import dense_bytes, dense_data, is_sparse, open_workspace
+from .helper import can_use_helper, helper, load_helper
+from .machine import ONLY_PREPARE, advance
 from .monitor import asks_to_stop, log_end, log_header, log_step
 from .options import Options
 
@@ -27,9 +32,13 @@ LARGEST_FALLBACK = 1 << 30  # bytes
 _loaded: set[bool] = set()
 
 
-def _load(sparse: bool) -> float:
+def load_backend(sparse: bool) -> float:
     """Compile a back end, or read it from the cache. Returns the time, which no limit counts."""
+    if sparse in _loaded:
+        return 0.0
     started, one = perf_counter(), np.ones(1)
+    keep_heap_warm()
+    directly(densify)
     ws, _ = open_workspace(
         read_problem(one, one, None, None, None, None, None, None, 0.0, 1.0), sparse, EMPTY, 1e-9, False
     )
@@ -39,16 +48,29 @@ def _load(sparse: bool) -> float:
 
 
 class Session:
-    __slots__ = ("answer", "code", "data", "loading", "max_iter", "norm", "options", "sparse", "watched", "ws")
-
     def __init__(self, data: Data, norm: Norm, options: Options, x0: Array) -> None:
-        self.data, self.norm, self.options = data, norm, options
-        self.sparse = is_sparse(data, norm, options.backend)
-        self.loading = 0.0 if self.sparse in _loaded else _load(self.sparse)
-        self.ws, self.answer = open_workspace(data, self.sparse, x0, options.tol, options.guess, norm)
+        self.norm, self.options, self.n, self.m = norm, options, len(data.q), len(data.b)
+        self.watched = options.callback is not None or options.verbose
+        sparse = is_sparse(data, norm, options.backend)
+        self.loading = load_backend(sparse)
+        self._open(data, sparse, x0, options.guess)
         self.max_iter = STEPS_PER_UNKNOWN * self.answer.size if options.max_iter is None else options.max_iter
         self.code = STOPPED  # of the last run
-        self.watched = options.callback is not None or options.verbose
+
+    def _open(self, data: Data, sparse: bool, x0: Array, guess: bool) -> None:
+        self.sparse, self.data = sparse, data if sparse else dense_data(data, self.norm)
+        self.ws, self.answer = open_workspace(self.data, sparse, x0, self.options.tol, guess, self.norm)
+        self.advance = directly(advance, self.ws._numba_type_)
+        self.wants_helper = guess and not (sparse or self.watched) and can_use_helper(self.n, self.m + len(data.b_eq))
+        self.loading += load_helper(self.ws) if self.wants_helper else 0.0
+        self.is_plain = not (sparse or self.watched or self.wants_helper) and self.options.subproblem == "auto"
+
+    def prepare(self) -> None:
+        """For repeated solves: load, allocate and compute now what they would otherwise stop for."""
+        self.overwrite = directly(update_in_place, self.ws._numba_type_)
+        if not self.sparse and is_worth_preparing(self.n):
+            reserve(self.ws)
+            advance(self.ws, ONLY_PREPARE, math.inf, False)
 
     def start_from(self, earlier: Any) -> None:
         if not isinstance(earlier, Result):
@@ -68,6 +90,12 @@ class Session:
 
     def run(self, started: float) -> Result:
         """Solve, with the time limit counted from `started`."""
+        if self.is_plain:  # all in one frame, which a small solve notices
+            time_left = self.options.time_limit
+            if time_left < math.inf:
+                time_left -= perf_counter() - started
+            code = self.code = self.advance(self.ws, self.max_iter, time_left, True)
+            return Result(STATUSES[code], self.answer.copy(), self.n, self.m, perf_counter() - started)
         if not self.watched:
             return self.result(self._advance(self.max_iter, started), started)
         result = self._run_watched(started)
@@ -80,7 +108,7 @@ class Session:
         if self.watched:
             return self.run(started)
         status = STATUSES[self._advance(self.max_iter, started)]
-        return Result(status, self.answer, len(self.data.q), len(self.data.b), perf_counter() - started)
+        return Result(status, self.answer, self.n, self.m, perf_counter() - started)
 
     def _advance(self, max_iter: int, started: float) -> int:
         time_left = self.options.time_limit
@@ -91,8 +119,11 @@ class Session:
                 from .arnoldi_hook import advance_with_arnoldi  # only those who ask for it load it
 
                 code = advance_with_arnoldi(self.ws, max_iter, time_left)
+            elif self.wants_helper and self.code == STOPPED:  # a warm solve seldom guesses
+                with helper(self.ws):
+                    code = self.advance(self.ws, max_iter, time_left, True)
             else:
-                code = advance(self.ws, max_iter, time_left, True)
+                code = self.advance(self.ws, max_iter, time_left, True)
         except FillError:
             parts = self.ws.working_set.face.projector, self.ws.working_set.face.operator
             require_memory(max(part.ldl.bytes_needed for part in parts), "The sparse factorization")
@@ -100,8 +131,8 @@ class Session:
         if code == NUMERICAL_ERROR and self._can_turn_dense():
             steps = int(self.answer[NIT])
             x0 = self.answer[HEAD : HEAD + self.data.q.size] if self.answer[HAS_X] else EMPTY
-            self.sparse = False
-            self.ws, self.answer = open_workspace(self.data, False, x0, self.options.tol, False, self.norm)
+            self._open(self.data, False, x0, False)
+            self.overwrite = directly(update_in_place, self.ws._numba_type_)  # the old one would misread it
             code = self._advance(max_iter - steps, started)
             self.answer[NIT] += steps
         return code
@@ -130,5 +161,5 @@ class Session:
         return result
 
     def result(self, code: int, started: float) -> Result:
-        data, self.code = self.data, code
-        return Result(STATUSES[code], self.answer.copy(), len(data.q), len(data.b), perf_counter() - started)
+        self.code = code
+        return Result(STATUSES[code], self.answer.copy(), self.n, self.m, perf_counter() - started)

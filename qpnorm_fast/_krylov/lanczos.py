@@ -23,8 +23,11 @@ class LanczosMethod:
 
     name = "lanczos"
 
-    def __init__(self, H: Any, run: Lanczos, g: Array, radius: float, budget: int) -> None:
+    def __init__(
+        self, H: Any, run: Lanczos, g: Array, radius: float, budget: int, estimates: list[float] | None = None
+    ) -> None:
         self.H, self.run, self.g, self.radius, self.budget = H, run, g, radius, budget
+        self.estimates = [] if estimates is None else estimates  # it gets the multiplier of each search that fails
 
     def find_global(self, boundary: bool) -> Point:
         point = self.find(ON_SPHERE if boundary else IN_BALL)
@@ -41,5 +44,6 @@ class LanczosMethod:
         allow_products(self.run, self.budget)
         outcome, mu, hard_case = iterate(self.H, self.run, self.g, self.radius, kind, guide, points)
         if outcome == UNDECIDED:
+            self.estimates.append(mu)
             raise NotConverged(points[0] if np.isfinite(points[0]).all() else None)
         return None if outcome == ABSENT else Point(points[0], mu, points[1] if hard_case else None)

@@ -4,6 +4,10 @@ import functools
 import os
 from pathlib import Path
 
+import numpy as np
+
+WARM_BYTES = 1 << 24
+
 
 class TooLargeError(MemoryError, ValueError):
     """Both a lack of memory and a fault of the input, so either `except` catches it."""
@@ -19,6 +23,14 @@ def memory_limit() -> int:
         except (OSError, ValueError):
             continue
     return limit
+
+
+def keep_heap_warm() -> None:
+    """glibc hands freed memory back to the system, and each small solve would then fault its pages in again.
+
+    It stops doing so for as much as twice the largest block that the process has freed. This one is never touched.
+    """
+    np.empty(WARM_BYTES, np.uint8)
 
 
 def require_memory(size: int, what: str) -> None:

@@ -1,6 +1,7 @@
 """Which methods to try on a problem, in order. Each is made only when those before it have failed."""
 
 import functools
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -42,6 +43,7 @@ class Plan:
         self.starts_dense = (method == "direct" and not self.has_sparse_factor) or (
             method == "auto" and (self.small or self.full) and self.fits_dense
         )
+        self.estimates = [math.nan]  # of the multiplier, from iterations that did not converge
         self.reduce = functools.cache(functools.partial(Reduction, problem))
         self.first_reduction = self.reduce(not self.starts_dense)
 
@@ -66,22 +68,23 @@ class Plan:
         if self.method == "arnoldi":
             yield reduction, ArnoldiMethod(self._lanczos(budget, True))
         compares_costs = self.method == "auto" and self.has_sparse_factor
-        yield reduction, self._lanczos(FIRST_PRODUCTS if compares_costs else budget, not compares_costs)
+        yield reduction, self._lanczos(FIRST_PRODUCTS if compares_costs else budget, not compares_costs, compares_costs)
         if not self.has_sparse_factor:
             return
         factored = self._sparse(max(ALWAYS_AFFORDABLE, FILL * (self.problem.P.nnz + self.problem.A.size)))
         if compares_costs and factored is not None and factored.cost > 2 * FIRST_PRODUCTS:
             yield reduction, self._lanczos(min(budget, factored.cost), False)
         if factored is not None:
+            factored.hint = self.estimates[-1]
             yield reduction, factored
         if compares_costs:
             yield reduction, self._lanczos(budget, True)
 
-    def _lanczos(self, budget: int, last_resort: bool) -> LanczosMethod:
+    def _lanczos(self, budget: int, last_resort: bool, is_impatient: bool = False) -> LanczosMethod:
         reduction = self.first_reduction
         H, floor = reduction.operator
-        run = open_lanczos(self.problem.n, budget, floor, last_resort)
-        return LanczosMethod(H, run, reduction.g, reduction.radius, budget)
+        run = open_lanczos(self.problem.n, budget, floor, last_resort, is_impatient)
+        return LanczosMethod(H, run, reduction.g, reduction.radius, budget, self.estimates)
 
     def _dense(self, may_iterate: bool) -> Attempt:
         reduction = self.reduce(False)

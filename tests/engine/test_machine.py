@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from qpnorm_fast import Solver
-from qpnorm_fast._engine import machine, session
+from qpnorm_fast._engine import machine
 from qpnorm_fast.kernels.active_set.state.states import Outcome, State
 
 from .. import problems
@@ -32,13 +32,12 @@ def visited(monkeypatch):
 def calls(problem, advance, **limits):
     """Every call's result, until the solve ends, and then again after new data."""
     solver, results = Solver(**problem, backend="dense", **limits), []
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(session, "advance", advance)
-        for _ in range(2):
+    solver._session.advance = advance
+    for _ in range(2):
+        results.append(solver.solve())
+        while results[-1].status in ("iteration_limit", "time_limit") and len(results) < 500:
             results.append(solver.solve())
-            while results[-1].status in ("iteration_limit", "time_limit") and len(results) < 500:
-                results.append(solver.solve())
-            solver.update(q=1.25 * problem["q"])
+        solver.update(q=1.25 * problem["q"])
     return results
 
 

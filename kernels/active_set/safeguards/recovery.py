@@ -1,8 +1,9 @@
 """Going on after a step has failed, the units have proved wrong, or the KKT check has rejected an answer."""
 
 from ...backends.face import factor_with_equalities, forget_hessian
-from ...linalg.vectors import combine, fill, largest
+from ...linalg.vectors import combine, fill
 from ...model.answer import mu_unit
+from ...model.check import has_far_origin
 from ...model.rescaling import choose_units, needs_rescaling
 from ...model.residuals import Check
 from ...runtime.compiler import kernel
@@ -17,7 +18,6 @@ from ..workspace.workspace import Workspace
 
 MAX_RETRIES = 4
 MAX_TIGHTENINGS = 6
-FAR_ORIGIN = 1e-4  # to q: a smaller gradient shows that Px cancels it
 MARGIN = 0.1  # to what the check allows: what the iterations aim for once it has failed
 
 
@@ -72,10 +72,10 @@ def tighten_for_rough_rows(it: Iterate, check: Check, progress: Progress) -> boo
 
     Returns whether such a row has called for finer tolerances.
     """
-    n, finest = it.model.n, it.finest
+    finest = it.finest
     if not (check.rough_length < min(it.length, finest.length) / 2 and progress.tightenings < MAX_TIGHTENINGS):
         return False
-    if not largest(n, check.slope) < FAR_ORIGIN * largest(n, it.model.q):
+    if not has_far_origin(check, it.model):
         return False
     finest.length, finest.is_finer, finest.needs_phase_one = MARGIN * check.rough_length, True, True
     return True

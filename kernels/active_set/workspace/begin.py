@@ -3,7 +3,7 @@
 import math
 
 from ...backends.guess import NEVER, Hint, changes_before_guess, goes_first
-from ...backends.shortcut import take_shortcut
+from ...backends.shortcut import prepare_shortcut, take_shortcut
 from ...linalg.vectors import fill
 from ...model.answer import HAS_X, HEAD, MU, mu_unit
 from ...model.model import NONE, Model, heed_if_huge
@@ -17,14 +17,13 @@ from ..state.progress import forget_progress
 from ..state.states import State
 from ..state.working_set import WorkingSet, distrust_face, drop_constraint
 from .load import load_changes
-from .workspace import Request, Start, Workspace, restart_phase_one
+from .workspace import NEW_ROWS, Request, Start, Workspace, restart_phase_one
 
 
 @kernel
 def _begin_cold(working: WorkingSet, it: Iterate, lam: Vector, request: Request, hint: Hint) -> None:
     """From the caller's point or the centre, with the bounds that the gradient presses on."""
     model, x, side = it.model, it.x, working.side
-    fill(model.size, 0, side)
     fill(model.size, 0.0, x)
     fill(model.size, 0.0, lam)
     for j in range(model.n):
@@ -33,8 +32,7 @@ def _begin_cold(working: WorkingSet, it: Iterate, lam: Vector, request: Request,
     evaluate(it)
     for j in range(model.n):
         side[j] = 1 if x[j] == model.upper[j] and it.g[j] < 0 else -1 if x[j] == model.lower[j] and it.g[j] > 0 else 0
-    it.sphere, it.longest, model.scaling.rescalings = 0, 0.0, 0
-    working.is_factored = False
+    it.longest, model.scaling.rescalings = 0.0, 0
 
 
 @kernel
@@ -61,16 +59,23 @@ def _drop_absent_limits(working: WorkingSet) -> None:
 
 
 @kernel
-def _takes_shortcut(ws: Workspace, max_iter: int) -> bool:
-    """Unless a sphere was active, or the caller is watching each step."""
-    if ws.iterate.sphere or max_iter <= 4 * ws.model.n + 10:
+def _takes_shortcut(ws: Workspace, start: Start, max_iter: int) -> bool:
+    """Unless a sphere was active. A cold start takes it in the place of a guess."""
+    model, side = ws.model, ws.working_set.side
+    if ws.iterate.sphere or (start == Start.COLD and not ws.guessing.is_allowed):
         return False
-    side = ws.working_set.side[: 0 if ws.answer_is_newer else ws.model.size]
-    steps = take_shortcut(ws.shortcut, side, ws.check, ws.answer)
+    side = model.no_sides if start == Start.WARM and ws.answer_is_newer else side
+    steps = take_shortcut(ws.shortcut, side, start != Start.COLD, max_iter, ws.check, ws.answer)
     if steps != NONE:
         ws.state, ws.status, ws.request.start = State.DONE, StatusCode.OPTIMAL, Start.RESUME
         ws.progress.nit, ws.answer_is_newer = steps, True
     return steps != NONE
+
+
+@kernel
+def _take_answer_as_hint(ws: Workspace) -> None:
+    _read_answer(ws.model, ws.answer, ws.guessing.hint)
+    take_hint(ws.working_set, ws.iterate, ws.multipliers, ws.guessing.hint)
 
 
 @kernel
@@ -89,24 +94,28 @@ def begin(ws: Workspace, max_iter: int) -> None:
         load_changes(ws)
         heed_if_huge(ws.model)
     start = ws.request.start
-    if start == Start.WARM and _takes_shortcut(ws, max_iter):
+    if start == Start.COLD:
+        ws.iterate.sphere, ws.working_set.is_factored = 0, False
+        fill(ws.model.size, 0, ws.working_set.side)
+    elif start == Start.FROM_ANSWER:
+        _take_answer_as_hint(ws)
+    if _takes_shortcut(ws, start, max_iter):
         return
     working, it, duals, guessing, saved = ws.working_set, ws.iterate, ws.multipliers, ws.guessing, ws.checkpoints
     is_guess_first = _guesses_first(ws)
     if start == Start.WARM and (ws.answer_is_newer or is_guess_first):
         start = Start.FROM_ANSWER
+        _take_answer_as_hint(ws)
     if start == Start.WARM and saved.before_trial.exists:
         recall(working, it, saved.before_trial)
         working.is_factored = False
     ws.state, ws.request.start, ws.progress.is_warm = State.PHASE_ONE, Start.RESUME, start != Start.COLD
-    ws.answer_is_newer = duals.from_hint = guessing.has_begun = saved.before_trial.exists = False
+    ws.answer_is_newer = guessing.has_begun = saved.before_trial.exists = False
+    duals.from_hint = start == Start.FROM_ANSWER
     working.changes_left = changes_before_guess(guessing.guesser, ws.progress.is_warm) if guessing.is_allowed else NEVER
     forget_progress(it, ws.progress, saved)
     if start == Start.COLD:
         _begin_cold(working, it, duals.lam, ws.request, guessing.hint)
-    elif start == Start.FROM_ANSWER:
-        _read_answer(ws.model, ws.answer, guessing.hint)
-        take_hint(working, it, duals, guessing.hint)
     elif working.is_factored:
         _drop_absent_limits(working)
     if is_guess_first:
@@ -114,6 +123,14 @@ def begin(ws: Workspace, max_iter: int) -> None:
     else:
         heed_if_huge(ws.model)
         restart_phase_one(ws)
+
+
+@kernel
+def prepare(ws: Workspace) -> None:
+    """Do what can be done before the first solve. Only for a shortcut do the units outlast new vectors."""
+    load_changes(ws)
+    if not (prepare_shortcut(ws.shortcut) and ws.model.r_min == 0):
+        ws.request.changes = NEW_ROWS
 
 
 @kernel

@@ -9,8 +9,10 @@ from ...model.load import load_hessian, load_rows, load_vectors
 from ...model.load_norm import load_norm
 from ...model.model import HUGE, heed_if_huge
 from ...model.rescaling import choose_units, has_radius_drifted
+from ...problem.status import StatusCode
 from ...runtime.clock import now, reserve_time
 from ...runtime.compiler import kernel
+from ..state.states import State
 from .workspace import NEW_CENTER, NEW_HESSIAN, NEW_ROWS, Start, Workspace
 
 
@@ -45,7 +47,8 @@ def load_changes(ws: Workspace) -> None:
     """Bring the model up to date. If no factor survives, the last answer is the next start."""
     model, request, changes = ws.model, ws.request, ws.request.changes
     request.changes, model.scaling.rescalings, model.scaling.is_stale = 0, 0, True
-    may_need_units = changes & (NEW_HESSIAN | NEW_ROWS) != 0 or has_radius_drifted(model)
+    is_unsolved = ws.status == StatusCode.STOPPED and ws.state == State.DONE  # so any units came from `prepare`
+    may_need_units = is_unsolved or changes & (NEW_HESSIAN | NEW_ROWS) != 0 or has_radius_drifted(model)
     if may_need_units and choose_units(model, math.nan, changes & NEW_ROWS != 0):
         if request.start == Start.WARM:
             request.start = Start.FROM_ANSWER if ws.answer[HAS_X] else Start.COLD
@@ -53,6 +56,8 @@ def load_changes(ws: Workspace) -> None:
         return
     if changes & NEW_HESSIAN:
         _load_hessian(ws)
+        if request.start == Start.WARM and ws.answer_is_newer:  # the shortcut has lost its working set
+            request.start = Start.FROM_ANSWER
     if changes & NEW_CENTER:
         load_norm(model)
     load_vectors(model)

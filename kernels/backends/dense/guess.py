@@ -1,8 +1,7 @@
 """A guess of the working set from products alone: an augmented Lagrangian, minimized by L-BFGS.
 
 A norm with a centre is kept exactly, by projection. One with none is a penalty like the rows', and the last.
-The work is bound by memory traffic, and a hint needs few digits, so it runs on 16-bit copies of the matrices,
-scaled to unit radius and unit gradient.
+The problem is scaled to unit radius and unit gradient.
 """
 
 import math
@@ -10,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ...linalg.coarse import Coarse, add_row, dot_four_rows, make_coarse, store_row
 from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, combine, copy, dot, fill, fill_random, norm, normalize, scale
 from ...model.model import Model, ball_length, extend
@@ -18,8 +16,9 @@ from ...model.norm import add_weighed, energy, normal_at
 from ...model.typical import binds_soon
 from ...runtime.clock import Clock, expired
 from ...runtime.compiler import allocating, implements, kernel
-from ...runtime.structs import Matrix, Struct, Vector, Vector32
+from ...runtime.structs import Matrix, Struct, Vector
 from ..guess import NEVER, Guess, Hint, changes_before_guess, continue_guess, start_guess
+from .gradient import Gradient, find_gradient, reserve_gradient, set_limits, store_hessian, store_rows
 
 SMALLEST_ORDER = 40  # with fewer variables, steps are cheaper than a guess
 MEMORY = 4  # pairs that L-BFGS keeps
@@ -36,10 +35,7 @@ RUNAWAY = 1e6  # to the starting length: an iterate this long shows an unbounded
 
 class Penalty(Struct):
     model: Any
-    P: Coarse
-    A: Coarse  # the live rows
-    single: Vector32
-    row_sum: Vector32
+    gradient: Any
     origin: Vector  # extended
     length: float  # x = origin + length z
     r_min: float  # the radii that are kept, if the origin is the centre
@@ -73,16 +69,14 @@ class Penalty(Struct):
 
 @allocating
 def make_penalty(model: Model) -> Penalty:
-    guess, n = Penalty(model), model.n
+    guess, n = Penalty(model, Gradient(model)), model.n
     if n >= SMALLEST_ORDER:
-        guess.P, guess.A = make_coarse(n, n), make_coarse(model.size - n, n)
-        guess.single, guess.row_sum = np.empty(n, np.float32), np.empty(n, np.float32)
-        guess.lam, guess.trial_lam = np.empty(model.size + 1), np.empty(model.size + 1)
-        guess.z, guess.g, guess.direction = np.empty(n), np.empty(n), np.empty(n)
-        guess.previous_z, guess.previous_g = np.empty(n), np.empty(n)
-        guess.moves, guess.changes = np.empty((MEMORY, n)), np.empty((MEMORY, n))
-        guess._point, guess._normal = np.empty(n), np.empty(n)
-        guess.origin, guess.linear = np.zeros(model.size), np.empty(n)
+        reserve_gradient(guess.gradient)
+        long, short = np.zeros((2, model.size + 1)), np.empty((8 + 2 * MEMORY, n))
+        guess.lam, guess.origin, guess.trial_lam = long[0], long[1], guess.gradient.lam
+        guess.z, guess.g, guess.direction, guess.linear = short[0], short[1], short[2], short[3]
+        guess.previous_z, guess.previous_g, guess._point, guess._normal = short[4], short[5], short[6], short[7]
+        guess.moves, guess.changes = short[8 : 8 + MEMORY], short[8 + MEMORY :]
         guess.products, guess.weights = np.empty(MEMORY), np.empty(MEMORY)
     return guess
 
@@ -92,16 +86,6 @@ def make_penalty(model: Model) -> Penalty:
 def _changes_before_guess(guess: Penalty, warm: bool) -> int:
     n = guess.model.n
     return NEVER if n < SMALLEST_ORDER else 30 + n // 2 if warm else 5
-
-
-@kernel
-def _multiply_by_hessian(guess: Penalty, z: Vector, out: Vector) -> None:
-    n = guess.model.n
-    copy(n, z, guess.single)
-    for i in range(0, n, 4):
-        values = dot_four_rows(guess.P, i, n - 1, guess.single)
-        for k in range(min(4, n - i)):
-            out[i + k] = values[k]
 
 
 @kernel
@@ -119,36 +103,27 @@ def _penalize_norm(guess: Penalty) -> None:
 @kernel
 def _evaluate(guess: Penalty) -> None:
     """The gradient of the augmented Lagrangian at z, less any part that presses on a sphere."""
-    model, z, g, row_sum, A = guess.model, guess.z, guess.g, guess.row_sum, guess.A
-    n, q, lower, upper, lam, trial = model.n, guess.linear, model.lower, model.upper, guess.lam, guess.trial_lam
-    origin = guess.origin
-    penalty, stiffness, inverse_scale = guess.penalty, guess.penalty / guess.length, 1 / guess.gradient_scale
-    _multiply_by_hessian(guess, z, g)
-    fill(n, 0.0, row_sum)
-    for i in range(0, model.live_count, 4):
-        values = dot_four_rows(A, i, model.live_count - 1, guess.single)
-        for k in range(min(4, model.live_count - i)):  # while these rows are still in cache
-            c = n + model.live[i + k]
-            shifted = lam[c] + penalty * values[k]
-            trial[c] = shifted - min(
-                max(shifted, stiffness * (lower[c] - origin[c])), stiffness * (upper[c] - origin[c])
-            )
-            if trial[c] != 0:
-                add_row(A, i + k, trial[c], row_sum)
-    for j in range(n):
-        shifted = lam[j] + penalty * z[j]
-        trial[j] = shifted - min(max(shifted, stiffness * (lower[j] - origin[j])), stiffness * (upper[j] - origin[j]))
-        g[j] += inverse_scale * q[j] + row_sum[j] + trial[j]
+    model, n, z, g = guess.model, guess.model.n, guess.z, guess.g
+    find_gradient(guess.gradient, z, g)
+    axpy(n, 1 / guess.gradient_scale, guess.linear, g)
     if guess.norm_slope:
         _penalize_norm(guess)
         return
-    fill(n, 0.0, guess._normal)
-    add_weighed(model.norm, 1.0, z, guess._normal)
-    squared = dot(n, z, guess._normal)
+    normal = z if model.norm.is_round else guess._normal
+    if not model.norm.is_round:
+        fill(n, 0.0, normal)
+        add_weighed(model.norm, 1.0, z, normal)
+    squared = dot(n, z, normal)
     mu, radius = -dot(n, g, z) / squared, math.sqrt(squared) * guess.length
     pressed = (mu > 0 and radius >= (1 - 1e-9) * guess.r_max) or (mu < 0 and radius <= (1 + 1e-9) * guess.r_min)
     guess.mu = mu if pressed else 0.0
-    axpy(n, guess.mu, guess._normal, g)
+    axpy(n, guess.mu, normal, g)
+
+
+@kernel
+def _take_multipliers(guess: Penalty) -> None:
+    set_limits(guess.gradient, guess.origin, guess.length, guess.lam, guess.penalty)
+    _evaluate(guess)
 
 
 @kernel
@@ -176,8 +151,7 @@ def _begin(guess: Penalty, x: Vector) -> None:
     """Scale for the length that has been chosen, and start from x."""
     model, z, n = guess.model, guess.z, guess.model.n
     guess.gradient_scale = max(guess.curvature * guess.length + norm(n, guess.linear), 1e-300)
-    for i in range(n):
-        store_row(guess.P, i, guess.length / guess.gradient_scale, model.P[i])
+    store_hessian(guess.gradient, guess.length / guess.gradient_scale)
     combine(n, 1.0, x, -1.0, guess.origin, guess.g)
     fill_random(n, 1, z)  # a little of it, as x may be 0 or a saddle
     combine(n, 1 / guess.length, guess.g, 1e-3 / math.sqrt(n), z, z)
@@ -186,7 +160,7 @@ def _begin(guess: Penalty, x: Vector) -> None:
     guess.penalty, guess.violation, guess.pairs = FIRST_PENALTY, math.inf, 0
     guess.stale_updates, guess.step_scale = 0, 0.3 / guess.penalty
     _retract(guess, 0.0)
-    _evaluate(guess)
+    _take_multipliers(guess)
 
 
 @implements(start_guess, Penalty)
@@ -216,8 +190,7 @@ def _start_guess(guess: Penalty, x: Vector) -> None:
     if guess.length == 0:
         slope = norm(n, guess.linear)
         guess.length = slope / guess.curvature if guess.curvature > 0 and slope > 0 else 1.0
-    for k in range(model.live_count):
-        store_row(guess.A, k, 1.0, model.A[model.live[k]])
+    store_rows(guess.gradient)
     guess.steps, guess.moves_left = 0, 0 if keeps_norm else MAX_MOVES
     _begin(guess, x)
 
@@ -305,7 +278,7 @@ def _update_multipliers(guess: Penalty, change: float) -> None:
     if violation <= guess.violation / 2 or guess.stale_updates == STALE_UPDATES:
         guess.penalty *= 1 if violation <= guess.violation / 2 else 2
         guess.violation, guess.stale_updates = violation, 0
-    _evaluate(guess)
+    _take_multipliers(guess)
 
 
 @implements(continue_guess, Penalty)

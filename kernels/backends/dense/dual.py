@@ -1,0 +1,245 @@
+"""The dual active-set method of Goldfarb and Idnani, for a small model that is strictly convex, without its norm.
+
+Such a problem is a projection in the metric P. With N = [I; A] for the live rows, all that a step needs is in
+G = NP⁻¹N', which is kept between solves. A *normal* is a row of N, and numbers the entries of the vectors here.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...linalg.cholesky import factor_columns, invert, solve_lower, solve_upper
+from ...linalg.matrices import add_rows, multiply, multiply_rows
+from ...linalg.vectors import axpy, copy, fill, largest, scale
+from ...model.model import NONE, Model
+from ...problem.tolerances import OVERSTEP
+from ...runtime.clock import expired
+from ...runtime.compiler import allocating, kernel
+from ...runtime.structs import Integers, Matrix, Signs, Struct, Vector, signed
+
+WORST_CONDITION = 1e9  # of P at a unit diagonal, so that each refinement still gains several digits
+
+
+class Dual(Struct):
+    model: Any
+    width: int  # the number of normals
+    gram: Matrix  # G. Its leading block is P⁻¹, and the rest of a row is computed when that is first needed.
+    known: Signs
+    lower: Vector
+    upper: Vector
+    side: Signs
+    held: Integers
+    count: int
+    factor: Matrix  # Cholesky's, of G on the working set
+    lam: Vector  # for each of `held`, as are the next two
+    excess: Vector  # the factor's inverse times the amounts by which the free minimizer passes their limits
+    trial: Vector
+    solved: int  # how many entries of `excess` are up to date
+    free_minimizer: Vector
+    point: Vector
+    work: Vector
+
+
+@allocating
+def reserve_dual(it: Dual) -> None:
+    """Allocate, unless that has been done."""
+    n, size = it.model.n, it.model.linear
+    if it.held.size == 0:
+        it.gram, it.factor, it.held = np.empty((size, size)), np.empty((n + 1, n + 1)), np.empty(n + 1, np.int64)
+        flags, long, short = np.zeros((2, size), np.int8), np.empty((4, size)), np.empty((4, n + 1))
+        it.known, it.side = flags[0], flags[1]
+        it.lower, it.upper, it.free_minimizer, it.point = long[0], long[1], long[2], long[3]
+        it.lam, it.excess, it.trial, it.work = short[0], short[1], short[2], short[3]
+
+
+@kernel
+def invert_hessian(it: Dual) -> bool:
+    """Returns whether P is safely positive definite. No working set is left."""
+    model, n = it.model, it.model.n
+    it.width, it.count = n + model.linear_live_count, 0
+    fill(it.width, 0, it.known)
+    for i in range(n):
+        copy(i + 1, model.P[i], it.factor[i])
+    if factor_columns(it.factor, 0, n, it.work) < n:
+        return False
+    invert(it.factor, n, it.gram, it.work)
+    for j in range(n):
+        if not it.gram[j, j] * model.P_diagonal[j] < WORST_CONDITION:
+            return False
+    return True
+
+
+@kernel
+def constraint_of(model: Model, normal: int) -> int:
+    return normal if normal < model.n else model.n + model.live[normal - model.n]
+
+
+@kernel
+def _extend(it: Dual, v: Vector) -> None:
+    model = it.model
+    multiply_rows(model.A, model.live, it.width - model.n, v, v[model.n :])
+
+
+@kernel
+def find_gram_row(it: Dual, normal: int) -> None:
+    model, row = it.model, it.gram[normal]
+    if not it.known[normal]:
+        if normal >= model.n:
+            multiply(it.gram, model.n, model.n, model.A[model.live[normal - model.n]], row)
+        _extend(it, row)
+        it.known[normal] = 1
+
+
+@kernel
+def pose(it: Dual) -> None:
+    """Read the model's vectors."""
+    model, n = it.model, it.model.n
+    for normal in range(it.width):
+        c = constraint_of(model, normal)
+        it.lower[normal], it.upper[normal] = model.lower[c], model.upper[c]
+    multiply(it.gram, n, n, model.q, it.free_minimizer)
+    scale(n, -1.0, it.free_minimizer)
+    _extend(it, it.free_minimizer)
+    it.solved = 0
+
+
+@kernel
+def held_limit(it: Dual, normal: int) -> float:
+    return it.upper[normal] if it.side[normal] > 0 else it.lower[normal]
+
+
+@kernel
+def _append(it: Dual, normal: int, side: int) -> None:
+    find_gram_row(it, normal)
+    it.held[it.count], it.lam[it.count], it.side[normal] = normal, 0.0, side
+    it.count += 1
+
+
+@kernel
+def _gather(it: Dual, k: int, first: int) -> None:
+    """Put G in row k of the factor, from a column on."""
+    for j in range(first, k + 1):
+        it.factor[k, j] = it.gram[it.held[k], np.uint64(it.held[j])]
+
+
+@kernel
+def _factor_from(it: Dual, first: int) -> int:
+    """Returns the first position that depends on those before it, or `count`."""
+    for k in range(first, it.count):
+        _gather(it, k, first)
+    it.solved = min(it.solved, first)
+    return factor_columns(it.factor, first, it.count, it.work)
+
+
+@kernel
+def _hold(it: Dual, normal: int, side: int) -> bool:
+    """Returns whether it is independent of the others. It joins them either way."""
+    last = it.count
+    _append(it, normal, side)
+    _gather(it, last, 0)
+    solve_lower(it.factor, 0, last, it.factor[last])
+    return last < it.model.n and factor_columns(it.factor, last, it.count, it.work) == it.count
+
+
+@kernel
+def _release(it: Dual, position: int) -> int:
+    """Returns as `_factor_from` does."""
+    it.side[it.held[position]] = 0
+    it.count -= 1
+    for k in range(position, it.count):
+        it.held[k], it.lam[k] = it.held[k + 1], it.lam[k + 1]
+        copy(position, it.factor[k + 1], it.factor[k])
+    return _factor_from(it, position)
+
+
+@kernel
+def adopt(it: Dual, side: Signs) -> None:
+    """Hold as many of these constraints of the model as are independent."""
+    it.count = 0
+    for normal in range(it.width):
+        it.side[normal], wanted = 0, side[constraint_of(it.model, normal)]
+        if wanted and it.count < it.model.n:
+            _append(it, normal, signed(wanted))
+    dependent = _factor_from(it, 0)
+    while dependent < it.count:
+        dependent = _release(it, dependent)
+
+
+@kernel
+def _step_multipliers(it: Dual, longest: float, last: int) -> int:
+    """lam += trial, as far as signs allow among the first `last`. Returns the one to vanish, or NONE."""
+    step, leaving = longest, NONE
+    for k in range(last):
+        normal = it.held[k]
+        rate, room = -it.side[normal] * it.trial[k], it.side[normal] * it.lam[k]
+        if rate > 0 and room < step * rate and it.lower[normal] < it.upper[normal]:
+            step, leaving = max(room, 0.0) / rate, k
+    axpy(it.count, step, it.trial, it.lam)
+    return leaving
+
+
+@kernel
+def _exchange(it: Dual) -> bool:
+    """The newest constraint depends on the others: shift multipliers to it until one of them goes."""
+    last = it.count - 1
+    side = it.side[it.held[last]]
+    for k in range(last):
+        it.trial[k] = -side * it.factor[last, k]
+    solve_upper(it.factor, last, it.trial)
+    it.trial[last] = side
+    leaving = _step_multipliers(it, math.inf, last)
+    return leaving != NONE and _release(it, leaving) == it.count
+
+
+@kernel
+def _aim(it: Dual) -> None:
+    """Set `trial` to the change of the multipliers that makes every working constraint hold."""
+    for k in range(it.solved, it.count):
+        it.excess[k] = it.free_minimizer[it.held[k]] - held_limit(it, it.held[k])
+    solve_lower(it.factor, it.solved, it.count, it.excess)
+    it.solved = it.count
+    copy(it.count, it.excess, it.trial)
+    solve_upper(it.factor, it.count, it.trial)
+    axpy(it.count, -1.0, it.lam, it.trial)
+
+
+@kernel
+def _most_violated(it: Dual) -> int:
+    point = it.point
+    copy(it.width, it.free_minimizer, point)
+    add_rows(it.gram, it.held, it.count, it.width, -1.0, it.lam, point)
+    worst, chosen = 10 * OVERSTEP * largest(it.model.n, point), NONE
+    for normal in range(it.width):
+        violation = max(point[normal] - it.upper[normal], it.lower[normal] - point[normal])
+        if violation > worst and not it.side[normal]:
+            worst, chosen = violation, normal
+    return chosen
+
+
+@kernel
+def most_changes(n: int) -> int:
+    return 4 * n + 10
+
+
+@kernel
+def minimize(it: Dual, heeds_clock: bool) -> int:
+    """Find `point` and `lam`. Returns how many changes of the working set it took, or NONE."""
+    for k in range(it.count - 1, -1, -1):
+        if math.isinf(held_limit(it, it.held[k])):
+            _release(it, k)
+    for changes in range(most_changes(it.model.n)):
+        if heeds_clock and expired(it.model.clock):
+            break
+        _aim(it)
+        leaving = _step_multipliers(it, 1.0, it.count)
+        if leaving != NONE:
+            if _release(it, leaving) < it.count:
+                break
+            continue
+        chosen = _most_violated(it)
+        if chosen == NONE:
+            return changes
+        if not _hold(it, chosen, 1 if it.point[chosen] > it.upper[chosen] else -1) and not _exchange(it):
+            break
+    return NONE

@@ -1,0 +1,184 @@
+"""The products in the guess's gradient: Pz + A'λ, where λ penalizes the rows that pass their limits.
+
+They are bound by memory traffic, and a hint needs few digits. So the matrices have 16 bits, rows that are far from
+their limits are passed over until z has moved, and a second core may take half of the work.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...linalg.coarse import Coarse, add_four_rows, add_symmetric_product, dot_four_rows, make_coarse, padded, store_row
+from ...linalg.vectors import copy, fill
+from ...runtime.compiler import allocating, kernel
+from ...runtime.sharing import claim, hand_in, offer, take_back
+from ...runtime.structs import Integers, Struct, Vector, Vector32
+
+SHARED_ENTRIES = 300_000  # of P and A, from which the work is worth halving
+STEPS_AHEAD = 8.0  # for so many steps like the last, the near rows should be enough
+DEVIATIONS = 3.0  # of a row's change in a random direction
+
+
+class Half(Struct):
+    total: Vector32
+    active: Integers  # the rows to add to it
+    weights: Vector32
+
+
+class Gradient(Struct):
+    model: Any
+    P: Coarse
+    A: Coarse  # the live rows
+    z: Vector32
+    low: Vector  # for each constraint, the values between which it has no multiplier
+    high: Vector
+    penalty: float
+    lam: Vector
+    values: Vector32  # of the live rows
+    near: Integers
+    near_count: int
+    anchor: Vector  # z, when all the rows were last read
+    stride: float  # the length of the last step
+    leeway: float  # how far z may go from there
+    first: Half
+    second: Half
+    flag: Integers
+
+
+@allocating
+def _make_half(n: int, rows: int) -> Half:
+    half, floats = Half(), np.empty(padded(n) + rows + 4, np.float32)
+    half.total, half.weights, half.active = floats[: padded(n)], floats[padded(n) :], np.zeros(rows + 4, np.int64)
+    return half
+
+
+@allocating
+def reserve_gradient(it: Gradient) -> None:
+    n, size = it.model.n, it.model.size
+    it.P, it.A, it.first, it.second = (
+        make_coarse(n, n),
+        make_coarse(size - n, n),
+        _make_half(n, size - n),
+        _make_half(n, size - n),
+    )
+    floats, long = np.zeros(padded(n) + size - n, np.float32), np.empty((4, size + 1))
+    it.z, it.values, it.near, it.flag = (
+        floats[: padded(n)],
+        floats[padded(n) :],
+        np.empty(size - n + 4, np.int64),
+        np.zeros(1, np.int64),
+    )
+    it.low, it.high, it.lam, it.anchor = long[0], long[1], long[2], long[3]
+
+
+@kernel
+def store_rows(it: Gradient) -> None:
+    model = it.model
+    for k in range(model.live_count):
+        store_row(it.A, k, 1.0, model.A[model.live[k]])
+
+
+@kernel
+def store_hessian(it: Gradient, factor: float) -> None:
+    """The rows that pad it keep a unit of 0."""
+    model, row = it.model, it.anchor
+    for i in range(model.n):
+        copy(i, model.P[i], row)
+        row[i] = model.P[i, i] / 2
+        store_row(it.P, i, factor, row[: i + 1])
+    it.stride = 0.0
+
+
+@kernel
+def set_limits(it: Gradient, origin: Vector, length: float, lam: Vector, penalty: float) -> None:
+    """For x = origin + length z, and the multipliers from which the penalty starts."""
+    model, inverse, compliance = it.model, 1 / length, 1 / penalty
+    for c in range(model.size):
+        it.low[c] = inverse * (model.lower[c] - origin[c]) - compliance * lam[c]
+        it.high[c] = inverse * (model.upper[c] - origin[c]) - compliance * lam[c]
+    it.penalty, it.leeway = penalty, -1.0
+
+
+@kernel
+def _sum_half(it: Gradient, half: Half, start: int, stop: int, first: int, last: int) -> None:
+    """For P's rows from `start` to `stop`, and the near rows from `first` to `last`."""
+    n, live, near, units, active, weights = it.model.n, it.model.live, it.near, it.A.units, half.active, half.weights
+    fill(half.total.size, 0.0, half.total)
+    add_symmetric_product(it.P, start, stop, it.z, half.total)
+    count = added = 0
+    for position in range(first, last, 4):
+        products = dot_four_rows(it.A, near[position:], it.z)
+        for offset in range(min(4, last - position)):
+            k = near[position + offset]
+            c, value = n + live[k], units[k] * products[offset]
+            lam = it.penalty * (value - min(max(value, it.low[c]), it.high[c]))
+            it.values[k], it.lam[c], active[count], weights[count] = value, lam, k, lam * units[k]
+            count += lam != 0
+        if count - added >= 4:  # while these rows are still in cache
+            add_four_rows(it.A, active[added:], weights[added:], half.total)
+            added += 4
+    if count > added:
+        for k in range(count, added + 4):
+            active[k], weights[k] = 0, 0.0
+        add_four_rows(it.A, active[added:], weights[added:], half.total)
+
+
+@kernel
+def _middles(it: Gradient) -> tuple[int, int]:
+    """Of P's triangle, and of the near rows."""
+    return int(it.model.n * math.sqrt(0.5)) & -4, it.near_count // 2 & -4
+
+
+@kernel
+def _sum_second_half(it: Gradient) -> None:
+    start, first = _middles(it)
+    _sum_half(it, it.second, start, it.model.n, first, it.near_count)
+
+
+@kernel
+def help_with_gradients(it: Gradient) -> None:
+    """For a second thread, for as long as work keeps coming."""
+    while claim(it.flag):
+        _sum_second_half(it)
+        hand_in(it.flag)
+
+
+@kernel
+def _choose_near_rows(it: Gradient, margin: float) -> None:
+    n, live, count = it.model.n, it.model.live, 0
+    for k in range(it.model.live_count):
+        c, it.near[count] = n + live[k], k
+        count += not min(it.high[c] - it.values[k], it.values[k] - it.low[c]) > margin
+    it.near_count = count
+    fill(4, 0, it.near[count:])
+
+
+@kernel
+def find_gradient(it: Gradient, z: Vector, out: Vector) -> None:
+    """out = Pz + [I; A]'lam, with `lam` set for z."""
+    n, step, distance = it.model.n, 0.0, 0.0
+    for j in range(n):
+        step, distance, it.z[j] = step + (z[j] - it.z[j]) ** 2, distance + (z[j] - it.anchor[j]) ** 2, z[j]
+    it.stride = math.sqrt(step) if it.leeway >= 0 else it.stride  # new limits come with no step
+    reads_all = not math.sqrt(distance) <= it.leeway
+    if reads_all:
+        _choose_near_rows(it, math.inf)
+    total = it.first.total
+    if n * it.model.size < SHARED_ENTRIES:
+        _sum_half(it, it.first, 0, n, 0, it.near_count)
+    else:
+        stop, last = _middles(it)
+        offer(it.flag)
+        _sum_half(it, it.first, 0, stop, 0, last)
+        if take_back(it.flag):
+            _sum_second_half(it)
+        for j in range(n):
+            total[j] += it.second.total[j]
+    for j in range(n):
+        it.lam[j] = it.penalty * (z[j] - min(max(z[j], it.low[j]), it.high[j]))
+        out[j] = total[j] + it.lam[j]
+    if reads_all:
+        it.leeway = STEPS_AHEAD * it.stride
+        copy(n, z, it.anchor)
+        _choose_near_rows(it, it.leeway * min(1.0, DEVIATIONS / math.sqrt(n)))

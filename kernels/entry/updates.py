@@ -1,0 +1,65 @@
+"""New data from Python, copied over the old in one call. If any of it is unfit, nothing changes.
+
+A part that is the object `same` stays as it was, as do radii that are NaN. Only the dense back end takes matrices so.
+"""
+
+import math
+
+from ..active_set.workspace.workspace import Workspace
+from ..linalg.matrices import Csr
+from ..linalg.survey import is_finite_matrix, is_symmetric
+from ..linalg.vectors import has_nan, is_finite
+from ..runtime.borrowing import Borrowed, borrow
+from ..runtime.compiler import brief, generic, implements, kernel
+from ..runtime.errors import MalformedError
+from ..runtime.structs import Matrix
+from .control import overwrite_hessian, overwrite_rows, overwrite_vectors
+
+
+@generic
+def _take_matrices(old: Matrix, ws: Workspace, same: Borrowed, P: Borrowed, A: Borrowed, A_eq: Borrowed) -> None:
+    problem = ws.model.problem
+    hessian = borrow(P, same, old.shape)
+    rows, equalities = borrow(A, same, problem.A.shape), borrow(A_eq, same, problem.A_eq.shape)
+    are_finite = is_finite_matrix(hessian) and is_finite_matrix(rows) and is_finite_matrix(equalities)
+    if not (are_finite and is_symmetric(hessian, hessian.shape[0])):
+        raise MalformedError
+    overwrite_hessian(ws, hessian)
+    overwrite_rows(ws, rows, problem.A)
+    overwrite_rows(ws, equalities, problem.A_eq)
+
+
+@implements(_take_matrices, Csr)
+@kernel
+def _refuse_matrices(old: Csr, ws: Workspace, same: Borrowed, P: Borrowed, A: Borrowed, A_eq: Borrowed) -> None:
+    if P is not same or A is not same or A_eq is not same:
+        raise MalformedError
+
+
+@brief
+def update_in_place(
+    ws: Workspace,
+    same: Borrowed,
+    P: Borrowed,
+    q: Borrowed,
+    A: Borrowed,
+    b: Borrowed,
+    A_eq: Borrowed,
+    b_eq: Borrowed,
+    lb: Borrowed,
+    ub: Borrowed,
+    r_min: float,
+    r_max: float,
+) -> None:
+    problem = ws.model.problem
+    slopes, lower, upper = (
+        borrow(q, same, problem.q.shape),
+        borrow(lb, same, problem.lb.shape),
+        borrow(ub, same, problem.ub.shape),
+    )
+    limits, targets = borrow(b, same, problem.b.shape), borrow(b_eq, same, problem.b_eq.shape)
+    if not (is_finite(slopes) and is_finite(targets)) or has_nan(limits) or has_nan(lower) or has_nan(upper):
+        raise MalformedError
+    _take_matrices(problem.P, ws, same, P, A, A_eq)
+    r_min, r_max = (problem.r_min, problem.r_max) if math.isnan(r_min) else (r_min, r_max)
+    overwrite_vectors(ws, slopes, limits, targets, lower, upper, r_min, r_max)

@@ -1,0 +1,58 @@
+"""Cholesky's factor of a small dense matrix, in place in its lower triangle, with the diagonal inverted."""
+
+import math
+
+from ..runtime.compiler import kernel
+from ..runtime.structs import Matrix, Vector
+from .matrices import add_four_rows, multiply, multiply_transposed, next_four
+from .vectors import axpy, dot, fill
+
+DEFINITE = 1e-10  # to a diagonal entry: a smaller pivot is taken for zero
+
+
+@kernel
+def factor_columns(L: Matrix, first: int, n: int, work: Vector) -> int:
+    """Finish the factor from this column on. Returns the first column with no pivot, or n."""
+    for j in range(first, n):
+        multiply(L[j:], n - j, j, L[j], work)
+        pivot = L[j, j] - work[0]
+        if not pivot > DEFINITE * abs(L[j, j]):
+            return j
+        inverse = L[j, j] = 1 / math.sqrt(pivot)
+        for i in range(j + 1, n):
+            L[i, j] = (L[i, j] - work[i - j]) * inverse
+    return n
+
+
+@kernel
+def solve_lower(L: Matrix, first: int, n: int, y: Vector) -> None:
+    """y ← L⁻¹y, of which the entries before `first` are done."""
+    for i in range(first, n):
+        y[i] = (y[i] - dot(i, L[i], y)) * L[i, i]
+
+
+@kernel
+def solve_upper(L: Matrix, n: int, y: Vector) -> None:
+    """y ← L'⁻¹y."""
+    for i in range(n - 1, -1, -1):
+        y[i] *= L[i, i]
+        axpy(i, -y[i], L[i], y)
+
+
+@kernel
+def invert(L: Matrix, n: int, out: Matrix, work: Vector) -> None:
+    """out = (LL')⁻¹, whole. L is overwritten by its inverse."""
+    for i in range(n):
+        fill(i, 0.0, work)
+        for first in range(0, i, 4):
+            places, weights = next_four(L[i], first, i, 1.0)
+            add_four_rows(L, places, weights, min(first + 4, i), work)
+        for j in range(i):
+            L[i, j] = -L[i, i] * work[j]
+        fill(n - i - 1, 0.0, L[i][i + 1 :])
+    for i in range(n):
+        for k in range(i, n):
+            work[k - i] = L[k, i]
+        multiply_transposed(L[i:], n - i, i + 1, work, out[i])
+        for j in range(i):
+            out[j, i] = out[i, j]

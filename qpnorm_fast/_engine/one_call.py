@@ -1,0 +1,114 @@
+"""A small problem in one compiled call, where a `Session` would take longer than the solve.
+
+It takes only clean data, and leaves it to the general path to convert or to reject anything else.
+"""
+
+import functools
+from collections.abc import Callable
+from time import perf_counter
+from typing import Any, cast
+
+import scipy.sparse as sp
+from numba import boolean, float64, int64
+from numpy import ndarray, zeros
+
+from .._data.compiled import LARGEST_ALWAYS_DENSE, as_dense
+from .._data.result import STATUSES, Result
+from ..kernels.entry.control import STEPS_PER_UNKNOWN
+from ..kernels.entry.dense import open_dense
+from ..kernels.model.answer import HEAD
+from ..kernels.problem.tolerances import INFINITY
+from ..kernels.runtime.addresses import address_of, at_address
+from ..kernels.runtime.borrowing import Borrowed, borrow, directly
+from ..kernels.runtime.compiler import sealed
+from ..kernels.runtime.errors import MalformedError
+from .machine import advance
+from .options import Options
+from .session import load_backend
+
+MOST_ROWS = 1 << 14
+_COMPRESSED = frozenset((sp.csr_array, sp.csr_matrix, sp.csc_array, sp.csc_matrix))
+_open_at, _advance_at = at_address(open_dense), at_address(advance)
+
+
+@sealed
+def _open_and_advance(
+    open_address: int,
+    advance_address: int,
+    none: Borrowed,
+    n: int,
+    m: int,
+    m_eq: int,
+    P: Borrowed,
+    q: Borrowed,
+    A: Borrowed,
+    b: Borrowed,
+    A_eq: Borrowed,
+    b_eq: Borrowed,
+    lb: Borrowed,
+    ub: Borrowed,
+    x0: Borrowed,
+    r_min: float,
+    r_max: float,
+    tol: float,
+    guess: bool,
+    max_iter: int,
+    time_limit: float,
+    answer: Borrowed,
+) -> int:
+    if P is none or (m > 0 and A is none) or (m_eq > 0 and A_eq is none):
+        raise MalformedError
+    objective = borrow(P, none, (n, n)), borrow(q, none, (n,))
+    rows = borrow(A, none, (m, n)), borrow(b, none, (m,)), borrow(A_eq, none, (m_eq, n)), borrow(b_eq, none, (m_eq,))
+    limits = borrow(lb, none, (n,)), borrow(ub, none, (n,)), r_min, r_max
+    rest = int64(0), borrow(x0, none, (n,)), tol, guess, borrow(answer, none, (HEAD + 2 * n + m + m_eq,))
+    ws = _open_at(open_address, objective + rows + limits + rest)
+    return _advance_at(advance_address, (ws, max_iter, time_limit, True))
+
+
+@functools.cache
+def _load() -> tuple[Callable[..., int], int, int]:
+    load_backend(False)
+    opening = cast(Any, open_dense).nopython_signatures[0]
+    advancing = opening.return_type, int64, float64, boolean
+    return directly(_open_and_advance), address_of(open_dense, opening.args), address_of(advance, advancing)
+
+
+def _as_array(M: Any, rows: int, columns: int) -> Any:
+    return as_dense(M) if type(M) in _COMPRESSED and M.shape == (rows, columns) else M
+
+
+def solve_in_one_call(
+    P: Any,
+    q: Any,
+    A: Any,
+    b: Any,
+    A_eq: Any,
+    b_eq: Any,
+    lb: Any,
+    ub: Any,
+    x0: Any,
+    r_min: Any,
+    r_max: Any,
+    options: Options,
+) -> Result | None:
+    try:
+        n, m, m_eq = len(q), 0 if b is None else len(b), 0 if b_eq is None else len(b_eq)
+    except TypeError:
+        return None
+    has_radii = type(r_min) is type(r_max) is float and 0.0 <= r_min <= r_max and r_min < INFINITY
+    if not (has_radii and 0 < n <= LARGEST_ALWAYS_DENSE and m + m_eq <= MOST_ROWS):
+        return None
+    run, opening, advancing = _load()
+    started, size = perf_counter(), HEAD + 2 * n + m + m_eq
+    if type(P) is not ndarray or (m and type(A) is not ndarray) or not (A_eq is None or type(A_eq) is ndarray):
+        P, A, A_eq = _as_array(P, n, n), _as_array(A, m, n), _as_array(A_eq, m_eq, n)
+    answer, steps = zeros(size), STEPS_PER_UNKNOWN * size if options.max_iter is None else options.max_iter
+    try:
+        code = run(
+            opening, advancing, None, n, m, m_eq, P, q, A, b, A_eq, b_eq, lb, ub, x0, r_min, r_max,
+            options.tol, options.guess, steps, options.time_limit, answer,
+        )  # fmt: skip
+    except MalformedError:
+        return None
+    return Result(STATUSES[code], answer, n, m, perf_counter() - started)
