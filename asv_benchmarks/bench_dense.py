@@ -3,7 +3,7 @@
 from qpnorm_fast import solve
 
 from .measures import SolveMeasures
-from .problems import Problem, small, sphere
+from .problems import Problem, drifting, small, sphere
 
 
 def setup_cache() -> None:
@@ -12,7 +12,8 @@ def setup_cache() -> None:
 
 
 class Sphere(SolveMeasures):
-    params = [100, 400, 1000]
+    params = [100, 400, 1000, 2000]
+    timeout = 300
 
     @staticmethod
     def problems(n: int) -> list[Problem]:
@@ -27,3 +28,11 @@ class Small(SolveMeasures):
     @staticmethod
     def problems(n: int) -> list[Problem]:
         return [small(n, seed, r_min=0.5 * (seed % 2)) for seed in range(6)]
+
+
+class SmallConvex(SolveMeasures):
+    params = [5, 20, 100]
+
+    @staticmethod
+    def problems(n: int) -> list[Problem]:
+        return [next(drifting(n, seed=seed)) for seed in range(4)]

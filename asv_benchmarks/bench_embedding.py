@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from abc import ABC, abstractmethod
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,9 @@ from numpy.testing import assert_allclose
 from qpnorm_fast import Solver, jit, solve, solve_many
 
 from .checks import checked
-from .problems import Problem, mpc, small, sphere, trust_region_steps
+from .problems import Problem, drifting, mpc, small, sphere, trust_region_steps
+
+PASSES = 10
 
 
 def setup_cache() -> None:
@@ -61,7 +64,21 @@ class Sequence(ABC):
     def track_warm_iterations(self, n: int) -> int:
         return self.iterations
 
+    def track_worst_step(self, n: int) -> float:
+        """Of a new solver's warm steps. Each has its least time in several passes, which leaves out the system's."""
+        times = np.empty((PASSES, len(self.updates)))
+        for row in times:
+            solver = Solver(**self.problems[-1])
+            solver.solve()
+            for step, update in enumerate(self.updates):
+                started = perf_counter()
+                solver.update(**update)
+                solver.solve()
+                row[step] = perf_counter() - started
+        return times.min(axis=0).max()
+
     track_warm_iterations.unit = "iterations"
+    track_worst_step.unit = "seconds"
 
 
 class Control(Sequence):
@@ -70,6 +87,14 @@ class Control(Sequence):
     @staticmethod
     def steps(n: int) -> list[Problem]:
         return list(mpc(n))
+
+
+class Drifting(Sequence):
+    params, changing = [20, 60], ("P", "q", "A", "b")
+
+    @staticmethod
+    def steps(n: int) -> list[Problem]:
+        return list(drifting(n))
 
 
 @njit
@@ -106,20 +131,20 @@ class TrustRegionSteps(Sequence):
 
 
 @functools.cache
-def _checked_batch(workers: int) -> list[Problem]:
-    problems = [sphere(60, seed) for seed in range(64)]
+def _checked_batch(workers: int, n: int) -> list[Problem]:
+    problems = [sphere(n, seed) for seed in range(4000 // n)]
     for problem, result in zip(problems, solve_many(problems, workers=workers), strict=True):
         checked(problem, result)
     return problems
 
 
 class Batch:
-    params, param_names = [1, 2], ["workers"]
+    params, param_names = ([1, 2], [20, 60]), ["workers", "n"]
 
-    def setup(self, workers: int) -> None:
-        self.problems = _checked_batch(workers)
+    def setup(self, workers: int, n: int) -> None:
+        self.problems = _checked_batch(workers, n)
 
-    def time_solve_many(self, workers: int) -> None:
+    def time_solve_many(self, workers: int, n: int) -> None:
         solve_many(self.problems, workers=workers)
 
 

@@ -3,7 +3,7 @@
 from qpnorm_fast import solve
 
 from .measures import SolveMeasures
-from .problems import Problem, bisection, chain, convex_fit, deblurring, grid, portfolio
+from .problems import Problem, bisection, chain, convex_fit, deblurring, grid, portfolio, sqp_step
 
 SPARSE = {"backend": "sparse"}
 
@@ -60,3 +60,13 @@ class Deblurring(SolveMeasures):
     @staticmethod
     def problems(n: int) -> list[Problem]:
         return [deblurring(n) | SPARSE]
+
+
+class SqpStep(SolveMeasures):
+    """Like the steps from CUTEst, of which the smallest go to the dense back end."""
+
+    params = [10, 200, 1000]
+
+    @staticmethod
+    def problems(n: int) -> list[Problem]:
+        return [sqp_step(n, seed) for seed in range(3)]

@@ -66,6 +66,30 @@ class DenseTrs(_Subproblem):
         assert (result.x_local is not None) == (case == "local")
 
 
+class EasyTrs(_Subproblem):
+    """Well conditioned and convex, with the minimizer on a small sphere or inside a large one."""
+
+    params, param_names = [0.1, 100.0], ["r"]
+
+    def setup(self, r: float) -> None:
+        P, q = dense_problem(100)
+        self.arguments, self.keywords = (P @ P.T / 50 + np.eye(100), q, r), {}
+        assert (self.solve().mu > 0) == (r < 1)
+
+
+class GridTrs(_Subproblem):
+    """A shifted Laplacian, whose crowded leftmost eigenvalues make a large radius slow for an iteration."""
+
+    params, param_names = ([10_000, 90_000], [1.0, 100.0]), ["n", "r"]
+
+    def setup(self, n: int, r: float) -> None:
+        side = round(n**0.5)
+        path = sp.diags_array([-1.0, -0.5, -1.0], offsets=[-1, 0, 1], shape=(side, side))
+        self.arguments = sp.csr_array(sp.kronsum(path, path)), np.random.default_rng(0).normal(size=n) / side, r
+        self.keywords = {}
+        self.solve()
+
+
 class SparseTrs(_Subproblem):
     params = ([10_000, 100_000], ["auto", "lanczos", "arnoldi"])
     param_names = ["n", "method"]

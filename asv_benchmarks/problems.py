@@ -30,6 +30,37 @@ def small(n: int, seed: int = 0, r_min: float = 0.0) -> Problem:
     return _indefinite_objective(rng, n) | constraints
 
 
+def drifting(n: int, steps: int = 30, seed: int = 0) -> Iterator[Problem]:
+    """Strictly convex, with 2n rows and a box. As in SQP, all of P, q, A and b move a little in each step."""
+    rng = np.random.default_rng([seed, n])
+    root, q, A, b = (
+        rng.normal(size=(n, n)),
+        rng.normal(size=n),
+        rng.normal(size=(2 * n, n)),
+        rng.uniform(0.3, 0.8, 2 * n),
+    )
+    for _ in range(steps):
+        P = root.T @ root / n + np.eye(n) / 10
+        yield {"P": (P + P.T) / 2, "q": q, "A": A / n**0.5, "b": b, "lb": -np.ones(n), "ub": np.ones(n)}
+        root, q, A = (part + rng.normal(scale=0.01, size=part.shape) for part in (root, q, A))
+        b = b * rng.uniform(0.995, 1.005, 2 * n)
+
+
+def sqp_step(n: int, seed: int = 0) -> Problem:
+    """Sparse and indefinite, in the unit ball, from a start that meets its n/2 equalities and many of its bounds."""
+    rng = np.random.default_rng([seed, n])
+
+    def banded(m: int) -> Any:
+        rows = np.repeat(np.arange(m), 3)
+        columns = (rows * n // m + rng.integers(6, size=3 * m)) % n
+        return sp.csr_array((rng.normal(size=3 * m), (rows, columns)), shape=(m, n))
+
+    P, A, A_eq = banded(n), banded(n // 2), banded(n // 2)
+    rows = {"A": A, "b": rng.uniform(0, 0.1, n // 2), "A_eq": A_eq, "b_eq": np.zeros(n // 2)}
+    start = {"lb": -1.0 * rng.integers(2, size=n), "x0": np.zeros(n)}
+    return {"P": sp.csr_array(P + P.T), "q": rng.normal(size=n), "r_max": 1.0} | rows | start
+
+
 def _on_graph(rng: np.random.Generator, n: int, heads: np.ndarray, tails: np.ndarray) -> Problem:
     """Each edge couples its two variables in the objective, and limits their difference."""
     edges = heads.size

@@ -71,12 +71,12 @@ def _by_daqp(steps: list[Problem]) -> list[float]:
 
 
 def compare_control(steps: list[Problem]) -> None:
-    """The steps are convex, and differ in q and b. The first two, which set up factors, are shown apart."""
+    """The steps are convex, and differ in q and b. The first, which is cold, is shown apart."""
     ways = {"Solver": _from_python, "jit": _from_compiled_code, "DAQP": _by_daqp}
     rounds = [[way(steps) for way in ways.values()] for _ in range(ROUNDS)]
     for name, times in zip(ways, 1e6 * np.median(rounds, axis=0), strict=True):
-        summary = f"median {np.median(times[2:]):5.1f}, worst {times[2:].max():5.1f}"
-        print(f"  n = {steps[0]['q'].size:<4}{name:7}{summary}; first two {times[0]:.0f} and {times[1]:.0f}")
+        summary = f"median {np.median(times[1:]):5.1f}, worst {times[1:].max():5.1f}"
+        print(f"  n = {steps[0]['q'].size:<4}{name:7}{summary}; first {times[0]:.0f}")
 
 
 def compare_warm_with_cold(n: int) -> None:

@@ -35,9 +35,12 @@ def helper(ws: Any) -> Iterator[None]:
         while not is_over.wait(NAP):
             directly(assist, ws._numba_type_)(ws)
 
+    thread = threading.Thread(target=work, name="qpnorm_fast helper", daemon=True)
     with contextlib.suppress(RuntimeError):  # the system may have no thread to give
-        threading.Thread(target=work, name="qpnorm_fast helper", daemon=True).start()
+        thread.start()
     try:
         yield
     finally:
         is_over.set()
+        if thread.is_alive():
+            thread.join()

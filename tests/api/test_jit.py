@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from numba import njit
-from numba.core.runtime import _nrt_python, rtsys
 
 from qpnorm_fast import Status, jit, solve
 
 from .. import problems
+from ..support import counting_allocations
 
 
 @njit
@@ -22,6 +22,15 @@ def sequence(ws, qs, bs, radii, values):
         jit.update(ws, q=qs[k], b=bs[k], r_max=radii[k])
         failures += jit.run(ws) != jit.OPTIMAL
         values[k] = jit.fun(ws) + 0 * jit.x(ws)[0] + 0 * jit.multipliers(ws)[3]
+    return failures
+
+
+@njit
+def matrix_sequence(ws, Ps, As):
+    failures = 0
+    for k in range(len(Ps)):
+        jit.update(ws, P=Ps[k], A=As[k])
+        failures += jit.run(ws) != jit.OPTIMAL
     return failures
 
 
@@ -54,16 +63,27 @@ def test_a_warm_workspace_allocates_nothing():
     ws = jit.workspace(*arrays(problem))
     jit.run(ws)
     sequence(ws, qs, bs, radii, values)
-    _nrt_python.memsys_enable_stats()
     counts = []
     for steps in (1, 60):  # passing the arrays in costs the same few each time
-        before = rtsys.get_allocation_stats().alloc
-        assert sequence(ws, qs[:steps], bs[:steps], radii, values) == 0
-        counts.append(rtsys.get_allocation_stats().alloc - before)
-    _nrt_python.memsys_disable_stats()
+        with counting_allocations() as count:
+            assert sequence(ws, qs[:steps], bs[:steps], radii, values) == 0
+        counts.append(count.made)
     assert 0 < counts[0] == counts[1]
     expected = [solve(problem["P"], q, problem["A"], b, r_max=r).fun for q, b, r in zip(qs, bs, radii, strict=True)]
     np.testing.assert_allclose(values, expected, rtol=1e-10)
+
+
+def test_new_matrices_allocate_nothing():
+    problem = problems.convex(10)
+    ws, Ps = jit.workspace(*arrays(problem)), problem["P"] + np.arange(20)[:, None, None] * np.eye(10)
+    As = problem["A"] + 0.1 * np.random.default_rng(0).standard_normal((20, 20, 10))
+    assert matrix_sequence(jit.workspace(*arrays(problem)), Ps, As) == 0
+    with counting_allocations() as once:
+        matrix_sequence(ws, Ps[:1], As[:1])
+    with counting_allocations() as often:
+        assert matrix_sequence(ws, Ps, As) == 0
+    assert once.made == often.made == 2  # for passing the arrays in
+    np.testing.assert_allclose(jit.x(ws), solve(Ps[-1], problem["q"], As[-1], problem["b"], guess=False).x, atol=1e-12)
 
 
 def test_new_matrices_multipliers_and_deadline():

@@ -67,8 +67,13 @@ def test_both_ways_stop_at_the_same_limits(limits, status):
 
 
 def test_the_safeguards_give_up_in_the_same_way(visited):
-    results = assert_same_both_ways(problems.ball(8), tol=1e-30)
-    assert results[0].status == "numerical_error" and State.RETRY in visited
+    """These steps chase rounding, which depends on what was inlined. So their number may differ."""
+    compiled, interpreted = (
+        calls(problems.ball(8), run, tol=1e-30) for run in (machine.advance, machine.advance.py_func)
+    )
+    assert [one.status for one in compiled + interpreted] == 4 * ["numerical_error"] and State.RETRY in visited
+    for one, other in zip(interpreted, compiled, strict=True):
+        assert np.allclose(one.x, other.x, rtol=1e-9, atol=1e-12)
 
 
 def test_a_record_takes_no_attribute_but_its_fields():

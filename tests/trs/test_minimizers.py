@@ -14,6 +14,25 @@ INDEFINITE, SINGULAR, ONES = np.diag([-1.0, 1, 2]), np.diag([0.0, 1, 2]), np.one
 ROTATION = np.linalg.qr(np.random.default_rng(0).standard_normal((3, 3)))[0]
 
 
+@pytest.mark.parametrize("family", FAMILIES)
+def test_short_trials_and_shared_passes_miss_no_eigenvalue(family):
+    """The smaller orders try a few products before they factor, and the larger run two iterations in one pass."""
+    rng = np.random.default_rng([1, FAMILIES.index(family)])
+    for n, shrink in [(50, 1e-3), (50, 0.05), (101, 0.02), (101, 1), (101, 100), (401, 0.01), (403, 1)]:
+        case, boundary = draw(rng, family, n), bool(rng.integers(2))
+        case = case._replace(r=shrink * case.r)
+        assert disagreement(case, boundary, trs(case.P, case.q, case.r, boundary=boundary, local=True)) is None, n
+
+
+@pytest.mark.parametrize("n", [60, 450])
+def test_an_easy_krylov_space_does_not_hide_the_hard_case(n):
+    """q sees only a tight cluster, and so converges at once to a point that is no global minimizer."""
+    U = np.linalg.qr(np.random.default_rng(n).standard_normal((n, n)))[0]
+    case = Case(U, np.r_[-3.0, np.linspace(1, 1.01, n - 1)], np.r_[0.0, np.ones(n - 1)], n**0.5 / 2)
+    result = trs(case.P, case.q, case.r)
+    assert disagreement(case, False, result) is None and result.mu == pytest.approx(3)
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_minimizers_match_the_eigendecomposition(family, method):
