@@ -1,5 +1,6 @@
 """What a second thread can do for a large dense solve."""
 
+from ..active_set.state.states import State
 from ..active_set.workspace.workspace import Workspace
 from ..backends.dense.gradient import SHARED_ENTRIES, help_with_gradients
 from ..backends.dense.guess import SMALLEST_ORDER
@@ -13,4 +14,5 @@ def has_work_to_share(n: int, rows: int) -> bool:
 @sealed
 def assist(ws: Workspace) -> None:
     """Share the work of a guess, if one is under way, and return when it pauses."""
-    help_with_gradients(ws.guessing.guesser.gradient)
+    if ws.state == State.GUESS:
+        help_with_gradients(ws.guessing.guesser.gradient)

@@ -26,7 +26,9 @@ from ..runtime.lapack import (
 from ..runtime.structs import Indices, Matrix, Vector, signed
 from .vectors import fill
 
-PANEL = 32  # columns. A workspace needs twice as many.
+PANEL, WIDE_PANEL = 32, 96  # columns
+TALL = 800  # rows, from which QR takes wide panels
+QR_WORK = 2 * WIDE_PANEL  # for each column
 QUICK = 400  # an order at which a whole factorization takes some milliseconds
 QUICK_PRODUCT = 1 << 26  # multiplications
 
@@ -42,18 +44,19 @@ def _reflect(how: int, height: int, first: int, count: int, end: int, M: Matrix,
     """Apply the `count` reflectors from column `first` on to the columns after them, up to `end`."""
     stride, rest, V = M.shape[1], end - first - count, M[first][first:]
     if rest > 0:
-        dlarft(FORWARD, BY_COLUMNS, height - first, count, V, stride, tau[first:], work, PANEL)
-        C, spare = M[first + count][first:], work[PANEL * PANEL :]
+        dlarft(FORWARD, BY_COLUMNS, height - first, count, V, stride, tau[first:], work, count)
+        C, spare = M[first + count][first:], work[count * count :]
         dlarfb(
-            LEFT, how, FORWARD, BY_COLUMNS, height - first, rest, count, V, stride, work, PANEL, C, stride, spare, rest
+            LEFT, how, FORWARD, BY_COLUMNS, height - first, rest, count, V, stride, work, count, C, stride, spare, rest
         )
 
 
 @kernel
 def factor_qr(clock: Clock, height: int, width: int, M: Matrix, tau: Vector, work: Vector) -> None:
     """`dgeqrf`."""
-    for first in range(0, width, PANEL):
-        count = min(PANEL, width - first)
+    panel = WIDE_PANEL if height >= TALL else PANEL
+    for first in range(0, width, panel):
+        count = min(panel, width - first)
         dgeqrf(height - first, count, M[first][first:], M.shape[1], tau[first:], work, work.size)
         _reflect(TRANSPOSED, height, first, count, width, M, tau, work)
         heed_if_large(clock, height)
@@ -65,8 +68,9 @@ def form_q(clock: Clock, height: int, width: int, reflectors: int, M: Matrix, ta
     for j in range(reflectors, width):
         fill(height, 0.0, M[j])
         M[j, j] = 1.0
-    for first in range((reflectors - 1) // PANEL * PANEL, -1, -PANEL):
-        count = min(PANEL, reflectors - first)
+    panel = WIDE_PANEL if height >= TALL else PANEL
+    for first in range((reflectors - 1) // panel * panel, -1, -panel):
+        count = min(panel, reflectors - first)
         _reflect(PLAIN, height, first, count, width, M, tau, work)
         dorgqr(height - first, count, count, M[first][first:], M.shape[1], tau[first:], work, work.size)
         for j in range(first, first + count):

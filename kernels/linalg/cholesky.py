@@ -32,6 +32,16 @@ def solve_lower(L: Matrix, first: int, n: int, y: Vector) -> None:
 
 
 @kernel
+def factor_row(L: Matrix, k: int) -> bool:
+    """Extend the factor by row k. Returns whether that has a pivot. Its other entries are set either way."""
+    row = L[k]
+    solve_lower(L, 0, k, row)
+    diagonal, pivot = row[k], row[k] - dot(k, row, row)
+    row[k] = 1 / math.sqrt(pivot)
+    return pivot > DEFINITE * abs(diagonal)
+
+
+@kernel
 def solve_upper(L: Matrix, n: int, y: Vector) -> None:
     """y ← L'⁻¹y."""
     for i in range(n - 1, -1, -1):

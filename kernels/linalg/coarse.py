@@ -1,6 +1,9 @@
-"""A matrix rounded to 16 bits, for products that are bound by memory traffic and need few digits.
+"""A matrix rounded to 32 or 16 bits, for products that need few digits.
 
-Zeros pad its rows to whole registers, and its vectors must be as long. A symmetric one is stored as the L in L + L'.
+Sixteen halve the memory traffic, but converting them triples the arithmetic. So they serve only beyond the cache. The
+products take either form, as `levels`, and leave the rows' units to the caller.
+
+Zeros pad the rows to whole registers, and vectors must be as long. A symmetric matrix is stored as the L in L + L'.
 """
 
 from typing import Any
@@ -9,14 +12,15 @@ import numpy as np
 
 from ..runtime.compiler import allocating, kernel
 from ..runtime.lanes import SINGLES, load, spread, store, totals
-from ..runtime.structs import Integers, Matrix16, Struct, Vector, Vector32
+from ..runtime.structs import Integers, Matrix16, Matrix32, Struct, Vector, Vector32
 from .vectors import fill, largest
 
 LEVELS = 32767
 
 
 class Coarse(Struct):
-    levels: Matrix16
+    narrow: Matrix16  # one of these two is empty
+    wide: Matrix32
     units: Vector32  # of each row's levels
 
 
@@ -26,24 +30,33 @@ def padded(length: int) -> int:
 
 
 @allocating
-def make_coarse(rows: int, columns: int) -> Coarse:
-    M = Coarse()
-    M.levels, M.units = np.empty((padded(rows), padded(columns)), np.int16), np.zeros(padded(rows), np.float32)
+def make_coarse(rows: int, columns: int, is_narrow: bool) -> Coarse:
+    M, shape = Coarse(), (padded(rows), padded(columns))
+    M.units = np.zeros(padded(rows), np.float32)
+    if is_narrow:
+        M.narrow = np.empty(shape, np.int16)
+    else:
+        M.wide = np.zeros(shape, np.float32)
     return M
 
 
 @kernel
 def store_row(M: Coarse, i: int, factor: float, source: Vector) -> None:
-    row, unit = M.levels[i], max(largest(source.size, source) / LEVELS, 1e-300)
+    """Both forms hold the same whole numbers, so no product meets a subnormal one."""
+    unit = max(largest(source.size, source) / LEVELS, 1e-300)
     M.units[i], inverse = factor * unit, 1 / unit
+    if M.wide.size:
+        for j in range(source.size):
+            M.wide[i, j] = np.rint(inverse * source[j])
+        return
     for j in range(source.size):
-        row[j] = np.int32(np.rint(inverse * source[j]))
-    fill(padded(source.size) - source.size, 0, row[source.size :])
+        M.narrow[i, j] = np.int32(np.rint(inverse * source[j]))
+    fill(padded(source.size) - source.size, 0, M.narrow[i][source.size :])
 
 
 @kernel
-def dot_four_rows(M: Coarse, rows: Integers, x: Vector32) -> Any:
-    first, second, third, fourth = M.levels[rows[0]], M.levels[rows[1]], M.levels[rows[2]], M.levels[rows[3]]
+def dot_four_rows(levels: Any, rows: Integers, x: Vector32) -> Any:
+    first, second, third, fourth = levels[rows[0]], levels[rows[1]], levels[rows[2]], levels[rows[3]]
     a = b = c = d = spread(np.float32(0))
     for j in range(0, x.size, SINGLES):
         part = load(x, j)
@@ -53,9 +66,8 @@ def dot_four_rows(M: Coarse, rows: Integers, x: Vector32) -> Any:
 
 
 @kernel
-def add_four_rows(M: Coarse, rows: Integers, weights: Vector32, out: Vector32) -> None:
-    """The weights are those of the levels, as `dot_four_rows` gives their products."""
-    first, second, third, fourth = M.levels[rows[0]], M.levels[rows[1]], M.levels[rows[2]], M.levels[rows[3]]
+def add_four_rows(levels: Any, rows: Integers, weights: Vector32, out: Vector32) -> None:
+    first, second, third, fourth = levels[rows[0]], levels[rows[1]], levels[rows[2]], levels[rows[3]]
     a, b, c, d = spread(weights[0]), spread(weights[1]), spread(weights[2]), spread(weights[3])
     for j in range(0, out.size, SINGLES):
         store(
@@ -64,11 +76,10 @@ def add_four_rows(M: Coarse, rows: Integers, weights: Vector32, out: Vector32) -
 
 
 @kernel
-def add_symmetric_product(M: Coarse, start: int, stop: int, x: Vector32, out: Vector32) -> None:
+def add_symmetric_product(levels: Any, units: Vector32, start: int, stop: int, x: Vector32, out: Vector32) -> None:
     """out += (L + L')x for these rows of L, four at a time."""
-    units = M.units
     for i in range(start, stop, 4):
-        first, second, third, fourth = M.levels[i], M.levels[i + 1], M.levels[i + 2], M.levels[i + 3]
+        first, second, third, fourth = levels[i], levels[i + 1], levels[i + 2], levels[i + 3]
         xa, xb = spread(units[i] * x[i]), spread(units[i + 1] * x[i + 1])
         xc, xd = spread(units[i + 2] * x[i + 2]), spread(units[i + 3] * x[i + 3])
         a = b = c = d = spread(np.float32(0))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..linalg.matrices import row_axpy, row_axpy_and_size, row_axpy_size, row_dot, row_dot_and_size
+from ..linalg.matrices import multiply, row_axpy, row_axpy_and_size, row_axpy_size, row_dot, row_dot_and_size
 from ..linalg.vectors import largest
 from ..problem.data import as_limit, map_rows
 from ..problem.tolerances import CANCELLATION_ERROR, INFINITY, SHARED
@@ -26,7 +26,7 @@ class Check(Struct):
     x: Vector
     normal: Vector
     miss: Vector  # for each constraint: its violation, or its slack if it has a multiplier
-    sizes: Vector  # |a|'|x|
+    sizes: Vector  # |a|'|x|, where there is a miss
     parents: Integers
     block_length: Vector  # these three are the largest |x|, terms and force, at the first variable of each block
     block_terms: Vector
@@ -75,16 +75,20 @@ def _measure_rows(it: Check, model: Model, M: Any, b: Vector, first: int, are_eq
     n, units, x = model.n, model.weight, answer[HEAD:]
     columns, weights, lam = model.column[first:], model.weight[n + first :], answer[HEAD + 2 * n + first :]
     miss, sizes = it.miss[n + first :], it.sizes[n + first :]
+    are_mostly_live = 2 * model.linear_live_count > model.linear - n
+    if are_mostly_live:
+        multiply(M, b.size, n, x, miss)
     for i in range(b.size):
-        if columns[i] < 0:
-            value, sizes[i] = row_dot_and_size(M, i, x)
+        if are_mostly_live or columns[i] < 0:
+            value = miss[i] if are_mostly_live else row_dot(M, i, x)
         else:
             j = unsigned(columns[i])
             value = weights[i] / units[j] * x[j]
-            sizes[i] = abs(value)
         excess = value - (b[i] if are_equal else as_limit(b[i]))
         # A zero row was judged when it was loaded.
         miss[i] = 0.0 if weights[i] == 0 else abs(excess) if are_equal or lam[i] > 0 else max(excess, 0.0)
+        if not miss[i] <= 0:
+            sizes[i] = row_dot_and_size(M, i, x)[1]
         if lam[i] != 0:
             row_axpy_and_size(M, i, lam[i], it.residual, it.terms)
 

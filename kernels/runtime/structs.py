@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     Vector: TypeAlias = NDArray[np.float64]
     Matrix: TypeAlias = NDArray[np.float64]
     Vector32: TypeAlias = NDArray[np.float32]
+    Matrix32: TypeAlias = NDArray[np.float32]
     Matrix16: TypeAlias = NDArray[np.int16]
     Integers: TypeAlias = NDArray[np.int64]
     Counts: TypeAlias = NDArray[np.int32]
@@ -43,7 +44,7 @@ if TYPE_CHECKING:
     Signs: TypeAlias = NDArray[np.int8]
 else:
     Vector, Matrix = types.float64[::1], types.float64[:, ::1]
-    Vector32, Matrix16 = types.float32[::1], types.int16[:, ::1]
+    Vector32, Matrix32, Matrix16 = types.float32[::1], types.float32[:, ::1], types.int16[:, ::1]
     Integers = types.int64[::1]
     Counts = types.int32[::1]
     Indices = types.uint32[::1]  # unsigned, so that indexing by them needs no test for negatives

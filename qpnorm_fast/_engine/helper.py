@@ -11,7 +11,7 @@ import numba
 from ..kernels.entry.assist import assist, has_work_to_share
 from ..kernels.runtime.borrowing import directly
 
-NAP = 0.002  # seconds between looks for work
+NAP = 0.001  # seconds between looks for work
 
 
 def can_use_helper(n: int, rows: int) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...linalg.cholesky import factor_columns, invert, solve_lower, solve_upper
+from ...linalg.cholesky import factor_columns, factor_row, invert, solve_lower, solve_upper
 from ...linalg.matrices import add_rows, multiply, multiply_rows
 from ...linalg.vectors import axpy, copy, fill, largest, scale
 from ...model.model import NONE, Model
@@ -38,6 +38,7 @@ class Dual(Struct):
     solved: int  # how many entries of `excess` are up to date
     free_minimizer: Vector
     point: Vector
+    violations: Vector
     work: Vector
 
 
@@ -47,9 +48,9 @@ def reserve_dual(it: Dual) -> None:
     n, size = it.model.n, it.model.linear
     if it.held.size == 0:
         it.gram, it.factor, it.held = np.empty((size, size)), np.empty((n + 1, n + 1)), np.empty(n + 1, np.int64)
-        flags, long, short = np.zeros((2, size), np.int8), np.empty((4, size)), np.empty((4, n + 1))
+        flags, long, short = np.zeros((2, size), np.int8), np.empty((5, size)), np.empty((4, n + 1))
         it.known, it.side = flags[0], flags[1]
-        it.lower, it.upper, it.free_minimizer, it.point = long[0], long[1], long[2], long[3]
+        it.lower, it.upper, it.free_minimizer, it.point, it.violations = long[0], long[1], long[2], long[3], long[4]
         it.lam, it.excess, it.trial, it.work = short[0], short[1], short[2], short[3]
 
 
@@ -138,8 +139,7 @@ def _hold(it: Dual, normal: int, side: int) -> bool:
     last = it.count
     _append(it, normal, side)
     _gather(it, last, 0)
-    solve_lower(it.factor, 0, last, it.factor[last])
-    return last < it.model.n and factor_columns(it.factor, last, it.count, it.work) == it.count
+    return factor_row(it.factor, last) and last < it.model.n
 
 
 @kernel
@@ -209,11 +209,14 @@ def _most_violated(it: Dual) -> int:
     point = it.point
     copy(it.width, it.free_minimizer, point)
     add_rows(it.gram, it.held, it.count, it.width, -1.0, it.lam, point)
-    worst, chosen = 10 * OVERSTEP * largest(it.model.n, point), NONE
-    for normal in range(it.width):
+    for normal in range(it.width):  # apart from the search, this vectorizes
         violation = max(point[normal] - it.upper[normal], it.lower[normal] - point[normal])
-        if violation > worst and not it.side[normal]:
-            worst, chosen = violation, normal
+        it.violations[normal] = 0.0 if it.side[normal] else max(violation, 0.0)
+    worst, chosen = largest(it.width, it.violations), 0
+    if not worst > OVERSTEP * largest(it.model.n, point):
+        return NONE
+    while it.violations[chosen] != worst:
+        chosen += 1
     return chosen
 
 

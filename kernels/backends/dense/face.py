@@ -9,12 +9,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ...linalg.blocked import QR_WORK
 from ...linalg.matrices import multiply, multiply_transposed
 from ...linalg.vectors import fill
 from ...model.model import Model
 from ...problem.tolerances import DENSE_DEPENDENT
 from ...runtime.compiler import allocating, implements, kernel
-from ...runtime.lapack import BLOCK, WORTHWHILE_ORDER
+from ...runtime.lapack import WORTHWHILE_ORDER
 from ...runtime.structs import Integers, Matrix, Signs, Struct, Vector
 from ...trs.dense import DenseOperator, make_dense_operator
 from ..face import from_face, to_face
@@ -83,7 +84,7 @@ def make_dense_face(model: Model) -> DenseFace:
     face.pivots, face.packed, face.coordinates = vectors[0], vectors[1], vectors[2]
     face.work, face.spare = vectors[3], vectors[4]
     if n >= WORTHWHILE_ORDER:
-        face.lapack_work = np.empty(n * BLOCK)
+        face.lapack_work = np.empty(n * QR_WORK)
     return face
 
 

@@ -1,6 +1,6 @@
 """The products in the guess's gradient: Pz + A'λ, where λ penalizes the rows that pass their limits.
 
-They are bound by memory traffic, and a hint needs few digits. So the matrices have 16 bits, rows that are far from
+They are bound by memory traffic, and a hint needs few digits. So the matrices are coarse, rows that are far from
 their limits are passed over until z has moved, and a second core may take half of the work.
 """
 
@@ -16,6 +16,7 @@ from ...runtime.sharing import claim, hand_in, offer, take_back
 from ...runtime.structs import Integers, Struct, Vector, Vector32
 
 SHARED_ENTRIES = 300_000  # of P and A, from which the work is worth halving
+CACHED_ENTRIES = 1_500_000  # the most of them that stay in cache in single precision
 STEPS_AHEAD = 8.0  # for so many steps like the last, the near rows should be enough
 DEVIATIONS = 3.0  # of a row's change in a random direction
 
@@ -56,9 +57,10 @@ def _make_half(n: int, rows: int) -> Half:
 @allocating
 def reserve_gradient(it: Gradient) -> None:
     n, size = it.model.n, it.model.size
+    is_narrow = n * size > CACHED_ENTRIES
     it.P, it.A, it.first, it.second = (
-        make_coarse(n, n),
-        make_coarse(size - n, n),
+        make_coarse(n, n, is_narrow),
+        make_coarse(size - n, n, is_narrow),
         _make_half(n, size - n),
         _make_half(n, size - n),
     )
@@ -101,14 +103,14 @@ def set_limits(it: Gradient, origin: Vector, length: float, lam: Vector, penalty
 
 
 @kernel
-def _sum_half(it: Gradient, half: Half, start: int, stop: int, first: int, last: int) -> None:
+def _sum_rows(it: Gradient, P: Any, A: Any, half: Half, start: int, stop: int, first: int, last: int) -> None:
     """For P's rows from `start` to `stop`, and the near rows from `first` to `last`."""
     n, live, near, units, active, weights = it.model.n, it.model.live, it.near, it.A.units, half.active, half.weights
     fill(half.total.size, 0.0, half.total)
-    add_symmetric_product(it.P, start, stop, it.z, half.total)
+    add_symmetric_product(P, it.P.units, start, stop, it.z, half.total)
     count = added = 0
     for position in range(first, last, 4):
-        products = dot_four_rows(it.A, near[position:], it.z)
+        products = dot_four_rows(A, near[position:], it.z)
         for offset in range(min(4, last - position)):
             k = near[position + offset]
             c, value = n + live[k], units[k] * products[offset]
@@ -116,12 +118,20 @@ def _sum_half(it: Gradient, half: Half, start: int, stop: int, first: int, last:
             it.values[k], it.lam[c], active[count], weights[count] = value, lam, k, lam * units[k]
             count += lam != 0
         if count - added >= 4:  # while these rows are still in cache
-            add_four_rows(it.A, active[added:], weights[added:], half.total)
+            add_four_rows(A, active[added:], weights[added:], half.total)
             added += 4
     if count > added:
         for k in range(count, added + 4):
             active[k], weights[k] = 0, 0.0
-        add_four_rows(it.A, active[added:], weights[added:], half.total)
+        add_four_rows(A, active[added:], weights[added:], half.total)
+
+
+@kernel
+def _sum_half(it: Gradient, half: Half, start: int, stop: int, first: int, last: int) -> None:
+    if it.P.wide.size:
+        _sum_rows(it, it.P.wide, it.A.wide, half, start, stop, first, last)
+    else:
+        _sum_rows(it, it.P.narrow, it.A.narrow, half, start, stop, first, last)
 
 
 @kernel

@@ -10,11 +10,11 @@ from ...linalg.cholesky import solve_lower, solve_upper
 from ...linalg.matrices import add_rows, multiply, row_dot
 from ...linalg.vectors import axpy, largest
 from ...model.answer import KKT_ERROR, write_multiplier, write_point
-from ...model.check import CLEAN, check_answer, has_far_origin
+from ...model.check import check_answer, has_far_origin
 from ...model.model import NONE, Model, add_normal
 from ...model.norm import normal_at
 from ...model.residuals import Check
-from ...problem.tolerances import EPS, OVERSTEP
+from ...problem.tolerances import EPS
 from ...runtime.compiler import allocating, implements, kernel
 from ...runtime.structs import Signs, Struct, Vector
 from ..shortcut import forget_shortcut, prepare_shortcut, take_shortcut
@@ -34,6 +34,7 @@ from .dual import (
 MOST_VARIABLES = 128
 MOST_CONSTRAINTS = 1500  # G takes up to 18 MB
 REFINEMENTS = 3
+SHARP = 16 * EPS  # the KKT error that it must reach: with nearly dependent rows, any more shows in x
 
 UNKNOWN, USABLE, UNUSABLE = range(3)
 
@@ -129,9 +130,8 @@ def _is_between_spheres(it: Dual, x: Vector) -> bool:
 @kernel
 def _is_sharp(model: Model, check: Check, error: float) -> bool:
     """Where the origin is far, all that matters is in the last digits, and no equation may borrow from its block."""
-    if has_far_origin(check, model):
-        return error <= min(OVERSTEP, model.tol) and not check.used_blocks
-    return error <= min(CLEAN, model.tol) and check.rough_length == math.inf
+    may_borrow = check.rough_length == math.inf and not has_far_origin(check, model)
+    return error <= min(SHARP, model.tol) and (may_borrow or not check.used_blocks)
 
 
 @implements(take_shortcut, ConvexShortcut)

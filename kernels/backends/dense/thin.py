@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ...linalg.blocked import QR_WORK
 from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, copy, fill, norm, normalize
 from ...model.model import Model
 from ...problem.tolerances import DENSE_DEPENDENT
 from ...runtime.compiler import allocating, implements, kernel
-from ...runtime.lapack import BLOCK
 from ...runtime.structs import Vector
 from ...trs.operator import confine
 from ..face import add, project, rebuild
@@ -35,7 +35,7 @@ def _rebuild(face: ThinFace) -> None:
     for k in range(unread):
         face.side[model.n + model.live[k]] = 0
     if count:
-        factor_in_blocks(face, count, np.empty(face.Q.shape), np.empty(BLOCK * count))
+        factor_in_blocks(face, count, np.empty(face.Q.shape), np.empty(QR_WORK * count))
 
 
 @kernel
