@@ -18,6 +18,12 @@ def take_shortcut(shortcut: Any, side: Signs, is_warm: bool, max_iter: int, chec
 
 
 @generic
+def suits_size(shortcut: Any) -> bool:
+    """Whether some data of the problem's shape could take it."""
+    return False
+
+
+@generic
 def prepare_shortcut(shortcut: Any) -> bool:
     """Do now all the work that later solves on these matrices could need. Returns whether the shortcut is open."""
     return False

@@ -1,9 +1,12 @@
 """What a caller can tell a workspace between runs of the state machine. New data is loaded when the next begins."""
 
+from typing import Any
+
 from ..active_set.state.states import State
 from ..active_set.state.working_set import distrust_face
 from ..active_set.workspace.workspace import NEW_CENTER, NEW_HESSIAN, NEW_ROWS, NEW_VECTORS, Start, Workspace
 from ..linalg.matrices import Csr, empty_like
+from ..linalg.symmetric import symmetrize
 from ..linalg.vectors import copy, is_finite
 from ..model.model import room_for_rows
 from ..problem.data import set_norm_map
@@ -74,10 +77,13 @@ def overwrite_vectors(
 
 
 @kernel
-def overwrite_hessian(ws: Workspace, P: Matrix) -> None:
+def overwrite_hessian(ws: Workspace, P: Any, is_symmetric: bool) -> None:
     """The factors of the working set stay, if the scales do."""
-    for i in range(P.shape[0]):
-        copy(P.shape[1], P[i], ws.model.problem.P[i])
+    if is_symmetric:
+        for i in range(P.shape[0]):
+            copy(P.shape[1], P[i], ws.model.problem.P[i])
+    else:
+        symmetrize(P, ws.model.problem.P)
     _note_change(ws, NEW_HESSIAN if P.size else 0)
 
 

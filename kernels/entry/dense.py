@@ -1,20 +1,18 @@
 """The dense back end, assembled."""
 
+import numpy as np
+
 from ..active_set.workspace.workspace import Workspace, make_workspace
 from ..backends.dense.face import make_dense_face
 from ..backends.dense.guess import make_penalty
-from ..backends.dense.shortcut import MOST_VARIABLES, make_convex_shortcut
+from ..backends.dense.shortcut import make_convex_shortcut
+from ..linalg.symmetric import symmetrize
 from ..model.model import make_model
-from ..problem.data import is_well_formed, make_problem
+from ..problem.data import is_nearly_symmetric, is_well_formed, make_problem
 from ..runtime.compiler import sealed
 from ..runtime.errors import MalformedError
 from ..runtime.structs import Matrix, Vector
 from .control import start_from_point
-
-
-def is_worth_preparing(n: int) -> bool:
-    """Whether a workspace may take the shortcut, and loads in no time."""
-    return n <= MOST_VARIABLES
 
 
 @sealed
@@ -38,7 +36,10 @@ def open_dense(
     """A workspace on these arrays, ready to start from x0."""
     problem = make_problem(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
     if not is_well_formed(problem):
-        raise MalformedError
+        problem.P = np.empty(P.shape)  # products such as A'WA are seldom symmetric to the last bit
+        symmetrize(P, problem.P)
+        if not (is_well_formed(problem) and is_nearly_symmetric(P)):
+            raise MalformedError
     model = make_model(problem, norm_rows, tol)
     ws = make_workspace(
         model, make_dense_face(model), make_penalty(model), make_convex_shortcut(model), may_guess, answer

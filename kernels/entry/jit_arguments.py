@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..active_set.workspace.workspace import Workspace
-from ..linalg.vectors import copy, has_nan, is_finite, largest
-from ..problem.data import is_asymmetry_rounding
+from ..linalg.symmetric import symmetrize
+from ..linalg.vectors import copy, has_nan, is_finite
+from ..problem.data import is_nearly_symmetric
 from ..problem.tolerances import INFINITY
 from ..runtime.compiler import allocating, entry, kernel
 from ..runtime.structs import Matrix, Vector
@@ -87,26 +88,8 @@ def _copy_matrix(M: Any, rows: int, columns: int) -> Matrix:
 @kernel
 def _check_hessian(P: Any, n: int) -> None:
     _check_P(P, n, n)
-    size = gap = entrywise = below = above = 0.0
-    for i in range(n):
-        size = max(size, largest(n, P[i]))
-    for i in range(n):
-        for j in range(i):
-            lower, upper = np.float64(P[i, j]), np.float64(P[j, i])
-            below, above = max(below, abs(lower)), max(above, abs(upper))
-            if lower != upper:
-                roots = math.sqrt(abs(np.float64(P[i, i]))), math.sqrt(abs(np.float64(P[j, j])))
-                gap, entrywise = max(gap, abs(lower - upper)), max(entrywise, abs(lower - upper) / roots[0] / roots[1])
-    if gap and not is_asymmetry_rounding(gap / size, entrywise, below == 0 or above == 0):
+    if not is_nearly_symmetric(P):
         raise ValueError("P is not symmetric")
-
-
-@kernel
-def _symmetrize(P: Matrix) -> None:
-    for i in range(P.shape[0]):
-        for j in range(i):
-            if P[i, j] != P[j, i]:
-                P[i, j] = P[j, i] = P[i, j] / 2 + P[j, i] / 2
 
 
 @kernel
@@ -127,8 +110,8 @@ def read_data(
     _check_hessian(P, n)
     _check_A(A, m, n)
     _check_A_eq(A_eq, m_eq, n)
-    hessian = _copy_matrix(P, n, n)
-    _symmetrize(hessian)
+    hessian = np.empty((n, n))
+    symmetrize(P, hessian)
     return (
         hessian,
         _copy_vector(q, n, 0.0),
@@ -166,8 +149,7 @@ def apply_changes(
         _check_A_eq(A_eq, m_eq, n)
     if P is not None:
         _check_hessian(P, n)
-        overwrite_hessian(ws, P)
-        _symmetrize(problem.P)
+        overwrite_hessian(ws, P, False)
     if A is not None:
         overwrite_rows(ws, A, problem.A)
     if A_eq is not None:

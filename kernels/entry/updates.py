@@ -9,6 +9,7 @@ from ..active_set.workspace.workspace import Workspace
 from ..linalg.matrices import Csr
 from ..linalg.survey import is_finite_matrix, is_symmetric
 from ..linalg.vectors import has_nan, is_finite
+from ..problem.data import is_nearly_symmetric
 from ..runtime.borrowing import Borrowed, borrow
 from ..runtime.compiler import brief, generic, implements, kernel
 from ..runtime.errors import MalformedError
@@ -22,9 +23,10 @@ def _take_matrices(old: Matrix, ws: Workspace, same: Borrowed, P: Borrowed, A: B
     hessian = borrow(P, same, old.shape)
     rows, equalities = borrow(A, same, problem.A.shape), borrow(A_eq, same, problem.A_eq.shape)
     are_finite = is_finite_matrix(hessian) and is_finite_matrix(rows) and is_finite_matrix(equalities)
-    if not (are_finite and is_symmetric(hessian, hessian.shape[0])):
+    is_exact = is_symmetric(hessian, hessian.shape[0])
+    if not (are_finite and (is_exact or is_nearly_symmetric(hessian))):
         raise MalformedError
-    overwrite_hessian(ws, hessian)
+    overwrite_hessian(ws, hessian, is_exact)
     overwrite_rows(ws, rows, problem.A)
     overwrite_rows(ws, equalities, problem.A_eq)
 

@@ -3,9 +3,19 @@
 Rows go four at a time, so each is read up to the end of its 4 × 4 block on the diagonal.
 """
 
+from typing import Any
+
 from ..runtime.compiler import kernel
 from ..runtime.lanes import DOUBLES, load, load_part, spread, store, totals
 from ..runtime.structs import Matrix, Vector
+
+
+@kernel
+def symmetrize(M: Any, out: Matrix) -> None:
+    """out = the symmetric part of M, whole."""
+    for i in range(M.shape[0]):
+        for j in range(i + 1):
+            out[i, j] = out[j, i] = M[i, j] if M[i, j] == M[j, i] else 0.5 * M[i, j] + 0.5 * M[j, i]
 
 
 @kernel

@@ -96,6 +96,22 @@ def is_asymmetry_rounding(normwise: float, entrywise: float, is_triangular: bool
 
 
 @kernel
+def is_nearly_symmetric(P: Any) -> bool:
+    """Of a finite array, of any real type."""
+    diagonal = gap = entrywise = below = above = 0.0
+    for i in range(P.shape[0]):
+        own = abs(np.float64(P[i, i]))
+        diagonal, root = max(diagonal, own), math.sqrt(own)
+        for j in range(i):
+            lower, upper = np.float64(P[i, j]), np.float64(P[j, i])
+            below, above = max(below, abs(lower)), max(above, abs(upper))
+            if lower != upper:
+                gap = max(gap, abs(lower - upper))
+                entrywise = max(entrywise, abs(lower - upper) / root / math.sqrt(abs(np.float64(P[j, j]))))
+    return gap == 0 or is_asymmetry_rounding(gap / max(diagonal, below, above), entrywise, below == 0 or above == 0)
+
+
+@kernel
 def is_well_formed(problem: Problem) -> bool:
     """Whether the values can be used as they are. Finding out what is wrong is left to Python."""
     matrices = is_finite_matrix(problem.P) and is_finite_matrix(problem.A) and is_finite_matrix(problem.A_eq)

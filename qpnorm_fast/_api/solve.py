@@ -70,7 +70,7 @@ def solve(
     backend
         "dense", "sparse", or "auto" to choose by size and sparsity.
     guess
-        Whether a large problem may guess its working set, instead of finding it step by step.
+        Whether a cold solve may guess its working set, instead of finding it by feasible steps.
     subproblem
         "arnoldi" solves every trust-region subproblem by the paper's eigenvalue method.
     """

@@ -27,7 +27,7 @@ from ..kernels.runtime.errors import MalformedError
 from .solve import solve
 
 _SAME: Any = object()
-_RADII = frozenset(("r_min", "r_max"))
+_ARRAYS, _RADII = Data._fields[:-2], frozenset(Data._fields[-2:])
 
 
 def _own(data: Data, names: Any) -> Data:
@@ -107,7 +107,7 @@ class Solver:
                     return None
             except MalformedError:
                 pass  # the general path converts the data, or names its fault
-            parts = zip(Data._fields, (P, q, A, b, A_eq, b_eq, lb, ub), strict=False)
+            parts = zip(_ARRAYS, (P, q, A, b, A_eq, b_eq, lb, ub), strict=True)
             return self._update({name: part for name, part in parts if part is not _SAME} | others)
 
     def _update(self, changes: dict[str, Any]) -> None:
@@ -118,10 +118,10 @@ class Solver:
         if "norm_matrix" in changes or "norm_map" in changes or turns_dense:
             self._reopen(data, norm)
             return
-        parts = {name: part if name in changes else _SAME for name, part in data._asdict().items()}
+        parts = {name: getattr(data, name) if name in changes else _SAME for name in _ARRAYS}
         matrices = {name: parts[name] for name in ("P", "A", "A_eq") if name in changes}
         parts |= {name: _SAME if session.sparse else as_dense(M) for name, M in matrices.items()}
-        session.overwrite(session.ws, _SAME, *list(parts.values())[:-2], data.r_min, data.r_max)
+        session.overwrite(session.ws, _SAME, *parts.values(), data.r_min, data.r_max)
         if session.sparse and has_rows:
             replace_sparse_rows(session.ws, kernel_matrix(data.A, True), kernel_matrix(data.A_eq, True))
         if session.sparse and "P" in changes:

@@ -11,7 +11,6 @@ from .._data.norm import Norm
 from .._data.result import STATUSES, Result
 from .._support.memory import keep_heap_warm, require_memory
 from ..kernels.entry.control import STEPS_PER_UNKNOWN, position, reserve, start_from_answer
-from ..kernels.entry.dense import is_worth_preparing
 from ..kernels.entry.densify import densify
 from ..kernels.entry.updates import update_in_place
 from ..kernels.model.answer import HAS_X, HEAD, NIT
@@ -48,6 +47,8 @@ def load_backend(sparse: bool) -> float:
 
 
 class Session:
+    overwrite: Any = None  # `update_in_place`, once the session is prepared
+
     def __init__(self, data: Data, norm: Norm, options: Options, x0: Array) -> None:
         self.norm, self.options, self.n, self.m = norm, options, len(data.q), len(data.b)
         self.watched = options.callback is not None or options.verbose
@@ -58,19 +59,22 @@ class Session:
         self.code = STOPPED  # of the last run
 
     def _open(self, data: Data, sparse: bool, x0: Array, guess: bool) -> None:
-        self.sparse, self.data = sparse, data if sparse else dense_data(data, self.norm)
-        self.ws, self.answer = open_workspace(self.data, sparse, x0, self.options.tol, guess, self.norm)
-        self.advance = directly(advance, self.ws._numba_type_)
-        self.wants_helper = guess and not (sparse or self.watched) and can_use_helper(self.n, self.m + len(data.b_eq))
-        self.loading += load_helper(self.ws) if self.wants_helper else 0.0
-        self.is_plain = not (sparse or self.watched or self.wants_helper) and self.options.subproblem == "auto"
+        data = data if sparse else dense_data(data, self.norm)
+        ws, answer = open_workspace(data, sparse, x0, self.options.tol, guess, self.norm)
+        wants_helper = guess and not (sparse or self.watched) and can_use_helper(self.n, self.m + len(data.b_eq))
+        self.loading += load_helper(ws) if wants_helper else 0.0
+        calls = directly(advance, ws._numba_type_), self.overwrite and directly(update_in_place, ws._numba_type_)
+        # These trust the workspace's type, so Ctrl-C in the compilations above must leave all as it was.
+        self.ws, (self.advance, self.overwrite) = ws, calls
+        self.sparse, self.data, self.answer, self.wants_helper = sparse, data, answer, wants_helper
+        self.is_plain = not (sparse or self.watched or wants_helper) and self.options.subproblem == "auto"
 
     def prepare(self) -> None:
         """For repeated solves: load, allocate and compute now what they would otherwise stop for."""
         self.overwrite = directly(update_in_place, self.ws._numba_type_)
-        if not self.sparse and is_worth_preparing(self.n):
+        if not self.sparse:
             reserve(self.ws)
-            advance(self.ws, ONLY_PREPARE, math.inf, False)
+            self.advance(self.ws, ONLY_PREPARE, math.inf, False)
 
     def start_from(self, earlier: Any) -> None:
         if not isinstance(earlier, Result):
@@ -132,7 +136,6 @@ class Session:
             steps = int(self.answer[NIT])
             x0 = self.answer[HEAD : HEAD + self.data.q.size] if self.answer[HAS_X] else EMPTY
             self._open(self.data, False, x0, False)
-            self.overwrite = directly(update_in_place, self.ws._numba_type_)  # the old one would misread it
             code = self._advance(max_iter - steps, started)
             self.answer[NIT] += steps
         return code

@@ -62,6 +62,18 @@ def test_any_form_of_one_array(name, form):
     assert_allclose(solver.solve().x, expected, atol=1e-10)
 
 
+def test_asymmetry_is_mended_only_where_it_is_rounding():
+    problem, skew = whole(), np.triu(np.ones((6, 6)), 1) - np.tril(np.ones((6, 6)), -1)
+    rounded, solver = problem["P"] + 2.0**-40 * skew, Solver(**problem | {"P": np.eye(6)})
+    solver.update(P=rounded)
+    assert_array_equal(solver._session.data.P, problem["P"])
+    assert_array_equal(solve(**problem | {"P": rounded}).x, solve(**problem).x)
+    assert_array_equal(rounded, problem["P"] + 2.0**-40 * skew)
+    for call in solver.update, lambda P: solve(**problem | {"P": P}):
+        with pytest.raises(ValueError, match="not symmetric"):
+            call(P=problem["P"] + skew)
+
+
 def with_long_indices(M):
     M = sp.csr_array(M)
     M.indices, M.indptr = M.indices.astype(np.int64), M.indptr.astype(np.int64)

@@ -3,7 +3,7 @@
 import math
 
 from ...backends.guess import NEVER, Hint, changes_before_guess, goes_first
-from ...backends.shortcut import prepare_shortcut, take_shortcut
+from ...backends.shortcut import prepare_shortcut, suits_size, take_shortcut
 from ...linalg.vectors import fill
 from ...model.answer import HAS_X, HEAD, MU, mu_unit
 from ...model.model import NONE, Model, heed_if_huge
@@ -128,6 +128,8 @@ def begin(ws: Workspace, max_iter: int) -> None:
 @kernel
 def prepare(ws: Workspace) -> None:
     """Do what can be done before the first solve. Only for a shortcut do the units outlast new vectors."""
+    if not suits_size(ws.shortcut):
+        return
     load_changes(ws)
     if not (prepare_shortcut(ws.shortcut) and ws.model.r_min == 0):
         ws.request.changes = NEW_ROWS

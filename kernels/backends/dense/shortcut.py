@@ -17,7 +17,7 @@ from ...model.residuals import Check
 from ...problem.tolerances import EPS
 from ...runtime.compiler import allocating, implements, kernel
 from ...runtime.structs import Signs, Struct, Vector
-from ..shortcut import forget_shortcut, prepare_shortcut, take_shortcut
+from ..shortcut import forget_shortcut, prepare_shortcut, suits_size, take_shortcut
 from .dual import (
     Dual,
     adopt,
@@ -55,8 +55,10 @@ def _forget_shortcut(it: ConvexShortcut) -> None:
     it.state = UNKNOWN
 
 
+@implements(suits_size, ConvexShortcut)
 @kernel
-def _is_small(model: Model) -> bool:
+def _suits_size(it: ConvexShortcut) -> bool:
+    model = it.dual.model
     return model.n <= MOST_VARIABLES and model.linear <= MOST_CONSTRAINTS
 
 
@@ -64,7 +66,7 @@ def _is_small(model: Model) -> bool:
 def _is_usable(it: ConvexShortcut) -> bool:
     model = it.dual.model
     if it.state == UNKNOWN:
-        may_be_convex = _is_small(model)
+        may_be_convex = suits_size(it)
         for j in range(model.n if may_be_convex else 0):
             may_be_convex &= model.P_diagonal[j] > 0
         if may_be_convex:
@@ -76,8 +78,7 @@ def _is_usable(it: ConvexShortcut) -> bool:
 @implements(prepare_shortcut, ConvexShortcut)
 @kernel
 def _prepare_shortcut(it: ConvexShortcut) -> bool:
-    if _is_small(it.dual.model):  # a later P may be convex, if this one is not
-        reserve_dual(it.dual)
+    reserve_dual(it.dual)  # a later P may be convex, if this one is not
     for normal in range(it.dual.width if _is_usable(it) else 0):
         find_gram_row(it.dual, normal)
     return it.state == USABLE
