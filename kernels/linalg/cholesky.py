@@ -5,23 +5,23 @@ import math
 from ..runtime.compiler import kernel
 from ..runtime.structs import Matrix, Vector
 from .matrices import add_four_rows, multiply, multiply_transposed, next_four
-from .vectors import axpy, dot, fill
+from .vectors import axpy, copy, dot, fill
 
 DEFINITE = 1e-10  # to a diagonal entry: a smaller pivot is taken for zero
 
 
 @kernel
-def factor_columns(L: Matrix, first: int, n: int, work: Vector) -> int:
-    """Finish the factor from this column on. Returns the first column with no pivot, or n."""
-    for j in range(first, n):
+def factor_columns(L: Matrix, n: int, work: Vector) -> bool:
+    """Returns whether every column has a pivot."""
+    for j in range(n):
         multiply(L[j:], n - j, j, L[j], work)
         pivot = L[j, j] - work[0]
         if not pivot > DEFINITE * abs(L[j, j]):
-            return j
+            return False
         inverse = L[j, j] = 1 / math.sqrt(pivot)
         for i in range(j + 1, n):
             L[i, j] = (L[i, j] - work[i - j]) * inverse
-    return n
+    return True
 
 
 @kernel
@@ -33,12 +33,27 @@ def solve_lower(L: Matrix, first: int, n: int, y: Vector) -> None:
 
 @kernel
 def factor_row(L: Matrix, k: int) -> bool:
-    """Extend the factor by row k. Returns whether that has a pivot. Its other entries are set either way."""
+    """Extend the factor by row k. Returns whether that has a pivot, without which only `remove_row` may follow."""
     row = L[k]
     solve_lower(L, 0, k, row)
     diagonal, pivot = row[k], row[k] - dot(k, row, row)
-    row[k] = 1 / math.sqrt(pivot)
+    row[k] = 1 / math.sqrt(max(pivot, 0.0))
     return pivot > DEFINITE * abs(diagonal)
+
+
+@kernel
+def remove_row(L: Matrix, k: int, n: int, lost: Vector) -> None:
+    """Take row and column k from the matrix, which leaves order n. Rotations share out that column of its factor."""
+    for i in range(k, n):
+        lost[i] = L[i + 1, k]
+        copy(k, L[i + 1], L[i])
+        copy(i + 1 - k, L[i + 1][k + 1 :], L[i][k:])
+    for j in range(k, n):
+        diagonal = 1 / L[j, j]
+        inverse = L[j, j] = 1 / math.sqrt(diagonal**2 + lost[j] ** 2)
+        cosine, sine = diagonal * inverse, lost[j] * inverse
+        for i in range(j + 1, n):
+            L[i, j], lost[i] = cosine * L[i, j] + sine * lost[i], cosine * lost[i] - sine * L[i, j]
 
 
 @kernel

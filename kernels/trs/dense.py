@@ -112,7 +112,7 @@ def solve_inside(H: DenseOperator, g: Vector, radius: float, found: Minimizer) -
     for i in range(n):
         copy(i + 1, H.matrix[i], L[i])
     H.reduced, H.is_factored, found.mu, found.hard_case = False, True, 0.0, False
-    if factor_columns(L, 0, n, x) < n:
+    if not factor_columns(L, n, x):
         return False
     combine(n, -1.0, g, 0.0, g, x)
     solve_lower(L, 0, n, x)

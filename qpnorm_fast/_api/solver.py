@@ -26,6 +26,7 @@ from ..kernels.model.answer import HAS_X
 from ..kernels.runtime.errors import MalformedError
 from .solve import solve
 
+_SIGNATURE = inspect.signature(solve)
 _SAME: Any = object()
 _ARRAYS, _RADII = Data._fields[:-2], frozenset(Data._fields[-2:])
 
@@ -47,7 +48,7 @@ class Solver:
     """
 
     def __init__(self, P: Any, q: Any, A: Any = None, b: Any = None, x0: Any = None, **keywords: Any) -> None:
-        arguments = inspect.signature(solve).bind(P, q, A, b, x0, **keywords)
+        arguments = _SIGNATURE.bind(P, q, A, b, x0, **keywords)
         arguments.apply_defaults()
         given = arguments.arguments
         data = _own(diagnose(read_problem(*(given[name] for name in Data._fields))), Data._fields)

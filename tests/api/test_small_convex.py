@@ -86,3 +86,16 @@ def test_a_solver_made_on_placeholders_forgets_them(make):
     solver = Solver(**problem | {"q": np.full(12, 1e-30), "b": np.zeros(24)})
     solver.update(q=problem["q"], b=problem["b"])
     assert_allclose(solver.solve().x, solve(**problem).x, atol=1e-12)
+
+
+def test_thousands_of_updates_do_not_wear_the_factor_out():
+    problem, rng = problems.convex(15), np.random.default_rng(0)
+    solver = Solver(**problem)
+    for step in range(3000):
+        problem["q"] = 0.9 * problem["q"] + 10 * rng.standard_normal(15)
+        solver.update(q=problem["q"])
+        result = solver.solve()
+        assert result.success
+        if step % 100 == 99:
+            assert solver._session.ws.answer_is_newer
+            assert_allclose(result.x, solve(**problem, guess=False).x, atol=1e-11)

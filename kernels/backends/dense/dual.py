@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...linalg.cholesky import factor_columns, factor_row, invert, solve_lower, solve_upper
+from ...linalg.cholesky import DEFINITE, factor_columns, factor_row, invert, remove_row, solve_lower, solve_upper
 from ...linalg.matrices import add_rows, multiply, multiply_rows
 from ...linalg.vectors import axpy, copy, fill, largest, scale
 from ...model.model import NONE, Model
@@ -62,7 +62,7 @@ def invert_hessian(it: Dual) -> bool:
     fill(it.width, 0, it.known)
     for i in range(n):
         copy(i + 1, model.P[i], it.factor[i])
-    if factor_columns(it.factor, 0, n, it.work) < n:
+    if not factor_columns(it.factor, n, it.work):
         return False
     invert(it.factor, n, it.gram, it.work)
     for j in range(n):
@@ -111,46 +111,23 @@ def held_limit(it: Dual, normal: int) -> float:
 
 
 @kernel
-def _append(it: Dual, normal: int, side: int) -> None:
-    find_gram_row(it, normal)
-    it.held[it.count], it.lam[it.count], it.side[normal] = normal, 0.0, side
-    it.count += 1
-
-
-@kernel
-def _gather(it: Dual, k: int, first: int) -> None:
-    """Put G in row k of the factor, from a column on."""
-    for j in range(first, k + 1):
-        it.factor[k, j] = it.gram[it.held[k], np.uint64(it.held[j])]
-
-
-@kernel
-def _factor_from(it: Dual, first: int) -> int:
-    """Returns the first position that depends on those before it, or `count`."""
-    for k in range(first, it.count):
-        _gather(it, k, first)
-    it.solved = min(it.solved, first)
-    return factor_columns(it.factor, first, it.count, it.work)
-
-
-@kernel
 def _hold(it: Dual, normal: int, side: int) -> bool:
     """Returns whether it is independent of the others. It joins them either way."""
-    last = it.count
-    _append(it, normal, side)
-    _gather(it, last, 0)
+    find_gram_row(it, normal)
+    last, row = it.count, it.gram[normal]
+    it.held[last], it.lam[last], it.side[normal], it.count = normal, 0.0, side, last + 1
+    for k in range(last + 1):
+        it.factor[last, k] = row[it.held[k]]
     return factor_row(it.factor, last) and last < it.model.n
 
 
 @kernel
-def _release(it: Dual, position: int) -> int:
-    """Returns as `_factor_from` does."""
+def _release(it: Dual, position: int) -> None:
     it.side[it.held[position]] = 0
-    it.count -= 1
+    it.count, it.solved = it.count - 1, min(it.solved, position)
     for k in range(position, it.count):
         it.held[k], it.lam[k] = it.held[k + 1], it.lam[k + 1]
-        copy(position, it.factor[k + 1], it.factor[k])
-    return _factor_from(it, position)
+    remove_row(it.factor, position, it.count, it.work)
 
 
 @kernel
@@ -159,11 +136,8 @@ def adopt(it: Dual, side: Signs) -> None:
     it.count = 0
     for normal in range(it.width):
         it.side[normal], wanted = 0, side[constraint_of(it.model, normal)]
-        if wanted and it.count < it.model.n:
-            _append(it, normal, signed(wanted))
-    dependent = _factor_from(it, 0)
-    while dependent < it.count:
-        dependent = _release(it, dependent)
+        if wanted and not _hold(it, normal, signed(wanted)):
+            _release(it, it.count - 1)
 
 
 @kernel
@@ -181,7 +155,7 @@ def _step_multipliers(it: Dual, longest: float, last: int) -> int:
 
 @kernel
 def _exchange(it: Dual) -> bool:
-    """The newest constraint depends on the others: shift multipliers to it until one of them goes."""
+    """The newest constraint depends on the others: shift multipliers to it until one goes."""
     last = it.count - 1
     side = it.side[it.held[last]]
     for k in range(last):
@@ -189,7 +163,11 @@ def _exchange(it: Dual) -> bool:
     solve_upper(it.factor, last, it.trial)
     it.trial[last] = side
     leaving = _step_multipliers(it, math.inf, last)
-    return leaving != NONE and _release(it, leaving) == it.count
+    if leaving == NONE:
+        return False
+    _release(it, leaving)
+    normal = it.held[last - 1]
+    return DEFINITE * it.gram[normal, normal] * it.factor[last - 1, last - 1] ** 2 < 1
 
 
 @kernel
@@ -237,8 +215,7 @@ def minimize(it: Dual, heeds_clock: bool) -> int:
         _aim(it)
         leaving = _step_multipliers(it, 1.0, it.count)
         if leaving != NONE:
-            if _release(it, leaving) < it.count:
-                break
+            _release(it, leaving)
             continue
         chosen = _most_violated(it)
         if chosen == NONE:
