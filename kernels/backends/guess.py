@@ -58,3 +58,8 @@ def start_warm_guess(guesser: Any, hint: Hint) -> None:
 def continue_guess(guesser: Any, clock: Clock, hint: Hint) -> Guess:
     """It is called again for as long as it is UNFINISHED."""
     raise NotImplementedError
+
+
+@generic
+def help_with_guess(guesser: Any) -> None:
+    """For a second thread, while the first is in `continue_guess`. It returns once there is a pause in the work."""

@@ -4,7 +4,8 @@ import numpy as np
 
 from ..active_set.workspace.workspace import Workspace, make_workspace
 from ..backends.dense.face import make_dense_face
-from ..backends.dense.guess import make_penalty
+from ..backends.dense.gradient import SHARED_ENTRIES
+from ..backends.dense.guess import SMALLEST_ORDER, make_penalty
 from ..backends.dense.shortcut import make_convex_shortcut
 from ..linalg.symmetric import symmetrize
 from ..model.model import make_model
@@ -13,6 +14,11 @@ from ..runtime.compiler import sealed
 from ..runtime.errors import MalformedError
 from ..runtime.structs import Matrix, Vector
 from .control import start_from_point
+
+
+def has_work_to_share(n: int, rows: int) -> bool:
+    """Whether a second thread could help with the guess."""
+    return n >= SMALLEST_ORDER and n * (n + rows) >= SHARED_ENTRIES
 
 
 @sealed

@@ -63,9 +63,8 @@ def libraries_behind(library: Any) -> list[Any]:
 
     def visit(current: Any) -> None:
         if current not in finished:
-            for needed in (
-                current._linking_libraries if current is library or isinstance(current, KernelLibrary) else ()
-            ):
+            is_unlinked = current is library or isinstance(current, KernelLibrary)
+            for needed in current._linking_libraries if is_unlinked else ():
                 visit(needed)
             finished[current] = None
 

@@ -104,9 +104,8 @@ class KernelLowering(_Variables):
             self.delvar(inst.value)
         else:
             super().lower_inst(inst)
-        for header in (
-            self.graph.dominators()[self.label].intersection(inst.get_targets()) if inst.is_terminator else ()
-        ):
+        targets = inst.get_targets() if inst.is_terminator else ()
+        for header in self.graph.dominators()[self.label].intersection(targets):
             self._hint(self.builder.block.terminator, bool(list(self.blocks[header].find_exprs("iternext"))))
 
     def _hint(self, back_edge: Any, is_for_loop: bool) -> None:
@@ -124,6 +123,7 @@ class KernelLowering(_Variables):
         self.library.has_loop = True
 
     def lower_expr(self, resty: Any, expr: Any) -> Any:
+        """By the method named `_short_` and the operation, unless there is none or it gives None."""
         method = getattr(self, f"_short_{expr.op}", None)
         value = method and method(resty, expr)
         return super().lower_expr(resty, expr) if value is None else value

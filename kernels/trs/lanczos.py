@@ -277,7 +277,8 @@ def _minimize_in_krylov_space(H: Any, run: Lanczos, g: Vector, radius: float, ki
                 run.budget = -1
                 return UNDECIDED
             probes = not run.deflating and _needs_probe(run, -hint)
-        alpha, beta = _step(H, run, step, beta, probes)
+        # A step that may be repeated must round in the same way again.
+        alpha, beta = _step(H, run, step, beta, probes and step < run.basis.shape[0] - 4)
         T.diagonal[first + step], T.beside[first + step] = alpha, beta
         T.g[first + step] = 0.0 if step else length
         bound = max(bound, abs(alpha), beta)

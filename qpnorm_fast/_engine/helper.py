@@ -2,14 +2,13 @@
 
 import contextlib
 import threading
-from collections.abc import Iterator
-from time import perf_counter
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
 
-from ..kernels.entry.assist import assist, has_work_to_share
-from ..kernels.runtime.borrowing import directly
+from ..kernels.entry.dense import has_work_to_share
+from .machine import ONLY_HELP
 
 NAP = 0.001  # seconds between looks for work
 
@@ -20,25 +19,18 @@ def can_use_helper(n: int, rows: int) -> bool:
     return is_large and numba.config.NUMBA_NUM_THREADS > 1 and threading.current_thread() is threading.main_thread()
 
 
-def load_helper(ws: Any) -> float:
-    """Returns the time, which no limit counts."""
-    started = perf_counter()
-    directly(assist, ws._numba_type_)
-    return perf_counter() - started
-
-
 @contextlib.contextmanager
-def helper(ws: Any) -> Iterator[None]:
+def helper(advance: Callable[..., int], ws: Any) -> Iterator[None]:
     is_over = threading.Event()
 
     def work() -> None:
         while not is_over.wait(NAP):
-            directly(assist, ws._numba_type_)(ws)
+            advance(ws, ONLY_HELP, 0.0, False)
 
     thread = threading.Thread(target=work, name="qpnorm_fast helper", daemon=True)
-    with contextlib.suppress(RuntimeError):  # the system may have no thread to give
-        thread.start()
     try:
+        with contextlib.suppress(RuntimeError):  # the system may have no thread to give
+            thread.start()
         yield
     finally:
         is_over.set()

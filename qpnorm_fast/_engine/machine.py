@@ -26,12 +26,15 @@ from ..kernels.active_set.steps.minimizers import (
 from ..kernels.active_set.steps.projected_gradient import projected_gradient_step
 from ..kernels.active_set.workspace.begin import abandon_operation, begin, prepare
 from ..kernels.active_set.workspace.workspace import Start, Workspace, restart_phase_one
+from ..kernels.backends.guess import help_with_guess
 from ..kernels.model.answer import NIT
 from ..kernels.problem.status import StatusCode
 from ..kernels.runtime.clock import expired, start_clock
 from ..kernels.runtime.compiler import control_flow, sealed, unless_cut_short
 
-ONLY_PREPARE = -1  # in the place of `max_iter`. An entry of its own would compile the loading of data again.
+# Other jobs for `advance`, in the place of `max_iter`. Entries of their own would compile the same kernels again, and
+# a helper's copies might round in another way.
+ONLY_PREPARE, ONLY_HELP = -1, -2
 SMALL = 500  # variables and rows: no operation then takes more than a few milliseconds
 
 
@@ -197,6 +200,10 @@ _run_until_overdue = unless_cut_short(_run, StatusCode.TIME_LIMIT)
 @sealed
 def advance(ws: Workspace, max_iter: int, time_limit: float, interruptible: bool) -> int:
     """Run until the solve ends or meets a limit, after which the next call carries on. Returns the status code."""
+    if max_iter == ONLY_HELP:
+        if ws.state == State.GUESS:
+            help_with_guess(ws.guessing.guesser)
+        return StatusCode.STOPPED.value
     start_clock(ws.clock, time_limit, interruptible, ws.model.size <= SMALL)
     if max_iter == ONLY_PREPARE:
         prepare(ws)

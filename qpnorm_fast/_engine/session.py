@@ -18,7 +18,7 @@ from ..kernels.problem.status import StatusCode
 from ..kernels.runtime.borrowing import directly
 from ..kernels.runtime.errors import FillError
 from .backend import dense_bytes, dense_data, is_sparse, open_workspace
-from .helper import can_use_helper, helper, load_helper
+from .helper import can_use_helper, helper
 from .machine import ONLY_PREPARE, advance
 from .monitor import asks_to_stop, log_end, log_header, log_step
 from .options import Options
@@ -62,7 +62,6 @@ class Session:
         data = data if sparse else dense_data(data, self.norm)
         ws, answer = open_workspace(data, sparse, x0, self.options.tol, guess, self.norm)
         wants_helper = guess and not (sparse or self.watched) and can_use_helper(self.n, self.m + len(data.b_eq))
-        self.loading += load_helper(ws) if wants_helper else 0.0
         calls = directly(advance, ws._numba_type_), self.overwrite and directly(update_in_place, ws._numba_type_)
         # These trust the workspace's type, so Ctrl-C in the compilations above must leave all as it was.
         self.ws, (self.advance, self.overwrite) = ws, calls
@@ -124,7 +123,7 @@ class Session:
 
                 code = advance_with_arnoldi(self.ws, max_iter, time_left)
             elif self.wants_helper and self.code == STOPPED:  # a warm solve seldom guesses
-                with helper(self.ws):
+                with helper(self.advance, self.ws):
                     code = self.advance(self.ws, max_iter, time_left, True)
             else:
                 code = self.advance(self.ws, max_iter, time_left, True)

@@ -74,6 +74,13 @@ def test_a_far_origin_hides_no_violated_row(origin):
             assert_allclose(result.x - origin, isotonic_regression(y, weights=weights).x, atol=1e-9 + 1e-12 * origin)
 
 
+@pytest.mark.parametrize("far", [1.0, 1e6, 1e9, 1e12])
+@pytest.mark.parametrize("b", [[0, -1e-6], [-1e-6, 0]])
+@pytest.mark.parametrize("push", [0.0, 1.0, -1.0])
+def test_a_far_minimizer_hides_no_conflict(far, b, push):
+    assert solve(np.eye(2), far * np.array([push - 1, push + 1]), [[1, 1], [-1, -1]], b).status == "infeasible"
+
+
 @pytest.mark.parametrize("radii", [{"r_max": 0.05}, {"r_max": 1e3}, {"r_min": 0.9, "r_max": 2.0}])
 def test_the_norm_still_holds(radii):
     problem = problems.convex(8, **radii, b=np.full(16, 3.0))

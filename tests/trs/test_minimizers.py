@@ -163,3 +163,12 @@ def test_lanczos_resolves_a_null_vector_far_below_the_rest_of_the_spectrum():
         result = trs(sp.diags_array(values), q, 5e5, boundary=True, method="lanczos", tol=1e-8)  # 1e-14 ‖P‖r
         assert result.success and result.hard_case and result.method == "lanczos"
         assert abs(values * result.x + q).max() <= 1e-14 * 40 * 5e5
+
+
+def test_a_basis_too_long_to_keep_is_generated_again():
+    n = 300_000  # of which 13 vectors are kept
+    values, q = np.linspace(-1, 1, n), np.random.default_rng(0).standard_normal(n)
+    x = -q / (values + 1.1)
+    result = trs(sp.diags_array(values, format="csr"), q, np.linalg.norm(x), method="lanczos")
+    assert result.success and result.method == "lanczos" and result.n_matvec > 60
+    np.testing.assert_allclose(result.x, x, atol=1e-8)

@@ -199,6 +199,27 @@ def _most_violated(it: Dual) -> int:
 
 
 @kernel
+def may_hide_conflict(it: Dual) -> bool:
+    """Whether the point is so far beyond the limits that it meets, that its rounding could cover a gap between them.
+
+    The working set is independent, so that takes one more constraint at its limit.
+    """
+    point, tol, size, is_crowded = it.point, it.model.tol, 0.0, False
+    noise = OVERSTEP * largest(it.model.n, point)
+    for k in range(it.count):
+        size = max(size, abs(held_limit(it, it.held[k])))
+    if tol * size >= noise:
+        return False
+    if it.count:
+        _extend(it, point)
+    for normal in range(it.width):
+        above, below = point[normal] - it.upper[normal], it.lower[normal] - point[normal]
+        if max(above, below) >= -noise and not it.side[normal]:
+            size, is_crowded = max(size, abs(it.upper[normal] if above > below else it.lower[normal])), True
+    return is_crowded and 0 < tol * size < noise
+
+
+@kernel
 def most_changes(n: int) -> int:
     return 4 * n + 10
 

@@ -40,8 +40,8 @@ class Gradient(Struct):
     near: Integers
     near_count: int
     anchor: Vector  # z, when all the rows were last read
+    leeway: float  # how far z may go from there, or negative once the limits have changed
     stride: float  # the length of the last step
-    leeway: float  # how far z may go from there
     first: Half
     second: Half
     flag: Integers
@@ -58,19 +58,10 @@ def _make_half(n: int, rows: int) -> Half:
 def reserve_gradient(it: Gradient) -> None:
     n, size = it.model.n, it.model.size
     is_narrow = n * size > CACHED_ENTRIES
-    it.P, it.A, it.first, it.second = (
-        make_coarse(n, n, is_narrow),
-        make_coarse(size - n, n, is_narrow),
-        _make_half(n, size - n),
-        _make_half(n, size - n),
-    )
+    it.P, it.A = make_coarse(n, n, is_narrow), make_coarse(size - n, n, is_narrow)
+    it.first, it.second, it.flag = _make_half(n, size - n), _make_half(n, size - n), np.zeros(1, np.int64)
     floats, long = np.zeros(padded(n) + size - n, np.float32), np.empty((4, size + 1))
-    it.z, it.values, it.near, it.flag = (
-        floats[: padded(n)],
-        floats[padded(n) :],
-        np.empty(size - n + 4, np.int64),
-        np.zeros(1, np.int64),
-    )
+    it.z, it.values, it.near = floats[: padded(n)], floats[padded(n) :], np.empty(size - n + 4, np.int64)
     it.low, it.high, it.lam, it.anchor = long[0], long[1], long[2], long[3]
 
 

@@ -17,8 +17,16 @@ from ...model.typical import binds_soon
 from ...runtime.clock import Clock, expired
 from ...runtime.compiler import allocating, implements, kernel
 from ...runtime.structs import Matrix, Struct, Vector
-from ..guess import NEVER, Guess, Hint, changes_before_guess, continue_guess, start_guess
-from .gradient import Gradient, find_gradient, reserve_gradient, set_limits, store_hessian, store_rows
+from ..guess import NEVER, Guess, Hint, changes_before_guess, continue_guess, help_with_guess, start_guess
+from .gradient import (
+    Gradient,
+    find_gradient,
+    help_with_gradients,
+    reserve_gradient,
+    set_limits,
+    store_hessian,
+    store_rows,
+)
 
 SMALLEST_ORDER = 40  # with fewer variables, steps are cheaper than a guess
 MEMORY = 4  # pairs that L-BFGS keeps
@@ -279,6 +287,12 @@ def _update_multipliers(guess: Penalty, change: float) -> None:
         guess.penalty *= 1 if violation <= guess.violation / 2 else 2
         guess.violation, guess.stale_updates = violation, 0
     _take_multipliers(guess)
+
+
+@implements(help_with_guess, Penalty)
+@kernel
+def _help_with_guess(guess: Penalty) -> None:
+    help_with_gradients(guess.gradient)
 
 
 @implements(continue_guess, Penalty)

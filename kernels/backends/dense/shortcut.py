@@ -25,6 +25,7 @@ from .dual import (
     find_gram_row,
     held_limit,
     invert_hessian,
+    may_hide_conflict,
     minimize,
     most_changes,
     pose,
@@ -155,5 +156,5 @@ def _take_shortcut(it: ConvexShortcut, side: Signs, is_warm: bool, max_iter: int
         _write_answer(dual, answer)
         check_answer(check, model, answer)
         if _is_sharp(model, check, answer[KKT_ERROR]):
-            return NONE if check.is_lost_in_rounding else changes
+            return NONE if check.is_lost_in_rounding or may_hide_conflict(dual) else changes
     return NONE
