@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 from qpnorm_fast import Solver, jit, solve, solve_many
 
 from .checks import checked
-from .problems import Problem, drifting, mpc, small, sphere, trust_region_steps
+from .problems import Problem, drifting, mpc, small, trust_region_steps
 
 PASSES = 10
 
@@ -132,7 +132,7 @@ class TrustRegionSteps(Sequence):
 
 @functools.cache
 def _checked_batch(workers: int, n: int) -> list[Problem]:
-    problems = [sphere(n, seed) for seed in range(4000 // n)]
+    problems = [small(n, seed) for seed in range(4000 // n)]
     for problem, result in zip(problems, solve_many(problems, workers=workers), strict=True):
         checked(problem, result)
     return problems

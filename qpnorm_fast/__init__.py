@@ -6,6 +6,8 @@ from ._api.qpsolvers import solve_qp
 from ._api.solve import find_feasible_point, solve, solve_boundary
 from ._api.solver import Solver
 from ._data.result import Iterate, Result, Status
+from ._global.front import solve_global
+from ._global.report import GlobalIterate
 from ._minimize import trust_region
 from ._pca.api import SparsePcaResult, sparse_pca
 from ._trs.front import trs
@@ -14,6 +16,7 @@ from ._trs.result import TrsResult
 __version__ = "0.1.0"
 
 __all__ = [
+    "GlobalIterate",
     "Iterate",
     "Result",
     "Solver",
@@ -25,6 +28,7 @@ __all__ = [
     "jit",
     "solve",
     "solve_boundary",
+    "solve_global",
     "solve_many",
     "solve_qp",
     "sparse_pca",
@@ -34,5 +38,5 @@ __all__ = [
 
 
 # Pickles then hold the public names, which never move.
-for _stored in (Iterate, Result, SparsePcaResult, Status, TrsResult):
+for _stored in (GlobalIterate, Iterate, Result, SparsePcaResult, Status, TrsResult):
     _stored.__module__ = __name__

@@ -8,6 +8,8 @@ from .model import Model
 
 # A pickled `Result` holds this vector, so its layout is fixed.
 FUN, MU, KKT_ERROR, NIT, LENGTH, HAS_X, HEAD = range(7)
+# The values of HAS_X where there is a point. A stationary one is global if a test of curvature says so.
+POINT, STATIONARY, GLOBAL = 1.0, 2.0, 3.0
 
 
 @kernel
@@ -23,7 +25,7 @@ def write_point(model: Model, x: Vector, negligible: float, answer: Vector) -> N
         out[j] = lb[j] if out[j] - lb[j] <= ROUNDING / 2 * abs(out[j]) else out[j]
     for j in range(ub.size):
         out[j] = ub[j] if ub[j] - out[j] <= ROUNDING / 2 * abs(out[j]) else out[j]
-    answer[HAS_X] = 1.0
+    answer[HAS_X] = POINT
 
 
 @kernel

@@ -1,7 +1,5 @@
 """Many independent problems at once."""
 
-import os
-import threading
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
@@ -9,6 +7,7 @@ from typing import Any
 from .._data.arguments import as_count
 from .._data.result import Result
 from .._support.progress import ProgressBar
+from .._support.threads import count_cores, in_threads
 from .solve import solve
 
 
@@ -34,17 +33,13 @@ def solve_many(
         raise TypeError("problems must be a list of dicts, not one dict")
     if workers is not None and executor is not None:
         raise ValueError("give workers or executor, not both")
-    threads = _count_cores() if workers is None else as_count("workers", workers, least=1)
+    threads = count_cores() if workers is None else as_count("workers", workers, least=1)
     jobs = list(problems)
     for index, problem in enumerate(jobs):
         if not isinstance(problem, Mapping):
             raise TypeError(f"problems[{index}] must be a dict of solve's arguments, not {type(problem).__name__}")
     with ProgressBar(len(jobs), "Solving", progress) as bar:
         return _in_threads(jobs, threads, bar) if executor is None else _in_executor(jobs, executor, bar)
-
-
-def _count_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _solve_one(index: int, problem: Mapping[str, Any]) -> Result:
@@ -69,28 +64,9 @@ def _in_executor(jobs: list[Mapping[str, Any]], executor: Executor, bar: Progres
 
 
 def _in_threads(jobs: list[Mapping[str, Any]], threads: int, bar: ProgressBar) -> list[Result]:
-    """Threads that share one queue, since a future would cost as much as a small solve."""
-    results: list[Any] = [None] * len(jobs)
-    errors: list[BaseException] = []
-    waiting = iter(range(len(jobs)))
+    def job(index: int) -> Result:
+        result = _solve_one(index, jobs[index])
+        bar.advance()
+        return result
 
-    def work() -> None:
-        try:
-            for index in waiting:
-                if errors:
-                    return
-                results[index] = _solve_one(index, jobs[index])
-                bar.advance()
-        except BaseException as error:
-            errors.append(error)
-
-    helpers = [threading.Thread(target=work, daemon=True) for _ in range(min(threads, len(jobs)) - 1)]
-    for helper in helpers:
-        helper.start()
-    work()  # here too, which is where Ctrl-C arrives
-    if not any(isinstance(error, KeyboardInterrupt) for error in errors):
-        for helper in helpers:
-            helper.join()
-    if errors:
-        raise errors[0]
-    return results
+    return in_threads(job, len(jobs), threads)

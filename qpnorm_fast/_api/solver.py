@@ -97,6 +97,8 @@ class Solver:
         """
         with self._lock:
             session = self._session
+            if session.lent and not P is A_eq is _SAME:
+                session.recall_matrices()
             try:
                 if not others:
                     return session.overwrite(session.ws, _SAME, P, q, A, b, A_eq, b_eq, lb, ub, nan, nan)

@@ -18,11 +18,16 @@ class Map(NamedTuple):
     """L, with its own copy of the entries. `C` is the `norm_matrix` that it came from, if any."""
 
     compiled: Any
+    parts: tuple[Any, Any, Any]  # the values, columns and starts that it shares with that
     rows: int
     long_rows: int  # with more than one entry
     long_entries: int
     C: Matrix | None = None  # a vector if it is diagonal
     cholesky: Cholesky | None = None  # if it is not
+
+    def matrix(self, n: int) -> Matrix:
+        values, columns, starts = self.parts
+        return sp.csr_array((values, columns.astype(np.int64), starts), shape=(starts.size - 1, n))
 
 
 class Norm(NamedTuple):
@@ -62,11 +67,13 @@ def _make_map(L: Matrix) -> Map:
         lengths, columns, values = kept.sum(axis=1), np.broadcast_to(np.arange(L.shape[1]), L.shape)[kept], L[kept]
     starts, long = np.zeros(max(lengths.size, 1) + 1, np.int64), lengths[lengths > 1]  # no rows at all mean I
     starts[1 : lengths.size + 1] = lengths.cumsum()
-    return Map(make_csr(starts, columns.astype(np.uint32), values), lengths.size, long.size, int(long.sum()))
+    columns = columns.astype(np.uint32)
+    return Map(make_csr(starts, columns, values), (values, columns, starts), lengths.size, long.size, int(long.sum()))
 
 
 def diagonal_map(C: Array) -> Map:
-    return Map(make_csr(np.arange(C.size + 1), np.arange(C.size, dtype=np.uint32), np.sqrt(C)), C.size, 0, 0, C)
+    starts, columns, values = np.arange(C.size + 1), np.arange(C.size, dtype=np.uint32), np.sqrt(C)
+    return Map(make_csr(starts, columns, values), (values, columns, starts), C.size, 0, 0, C)
 
 
 def _read_norm_matrix(value: Any, n: int) -> Map:

@@ -1,15 +1,20 @@
 """What a solve returns."""
 
+import math
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.model.answer import FUN, HAS_X, HEAD, KKT_ERROR, MU, NIT
+from ..kernels.model.answer import FUN, GLOBAL, HAS_X, HEAD, KKT_ERROR, MU, NIT
 from ..kernels.problem.status import StatusCode
 from .arguments import Array
+from .certificate import Evidence, certifies
 
 LISTED_CONFLICTS = 12
+GLOBAL_GAP = 1e-6
+CERTIFIED_GAP = 1e-8  # what the certificate leaves open
+Bound = tuple[float, float]  # `lower_bound` and `gap`
 
 
 class Status(StrEnum):
@@ -56,14 +61,25 @@ class Result:
     """
 
     # All fields are read from one vector when asked for, which keeps a small solve cheap.
-    __slots__ = ("_answer", "_m", "_n", "solve_time", "status")
+    __slots__ = ("_answer", "_m", "_n", "_proof", "solve_time", "status")
 
-    def __init__(self, status: Status, answer: Array, n: int, m: int, solve_time: float) -> None:
+    def __init__(
+        self, status: Status, answer: Array, n: int, m: int, solve_time: float, proof: Bound | Evidence | None = None
+    ) -> None:
         self.status = status
         self.solve_time = solve_time
         self._answer = answer
         self._n = n
         self._m = m
+        self._proof = proof
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        """With the verdict, in place of the matrices that it rests on."""
+        return None, {name: getattr(self, name) for name in self.__slots__} | {"_proof": self._bound()}
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        for name, value in ({"_proof": None} | state[1]).items():
+            setattr(self, name, value)
 
     @property
     def x(self) -> Array | None:
@@ -112,6 +128,35 @@ class Result:
     def ray(self) -> Array | None:
         """If the problem is unbounded, a unit direction from `x` that shows it."""
         return self._answer[HEAD + self._n : HEAD + 2 * self._n] if self.status is Status.UNBOUNDED else None
+
+    @property
+    def is_global(self) -> bool:
+        """True only where `x` is shown to be a global minimizer. False means "not known"."""
+        return self.gap <= GLOBAL_GAP
+
+    @property
+    def lower_bound(self) -> float:
+        """No feasible point has a lower objective."""
+        return self._bound()[0]
+
+    @property
+    def gap(self) -> float:
+        """`fun - lower_bound`, relative to `fun`. It is infinite if either is missing."""
+        return self._bound()[1]
+
+    def _with_bound(self, lower_bound: float, gap: float, solve_time: float) -> "Result":
+        return Result(self.status, self._answer, self._n, self._m, solve_time, (float(lower_bound), float(gap)))
+
+    def _bound(self) -> Bound:
+        proof = self._proof
+        if not (proof is None or isinstance(proof, Evidence)):
+            return proof
+        mu, lam_box = self.mu * self.success, self.lam_box * self.success  # a degenerate point has none
+        if self._answer[HAS_X] == GLOBAL or (proof is not None and certifies(proof, mu, lam_box)):
+            self._proof = self.fun - CERTIFIED_GAP * abs(self.fun), CERTIFIED_GAP
+        else:
+            self._proof = math.inf if self.status is Status.INFEASIBLE else -math.inf, math.inf
+        return self._proof
 
     @property
     def message(self) -> str:

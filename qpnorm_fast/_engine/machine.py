@@ -7,6 +7,7 @@ paper's Algorithm 2. `advance` is compiled; `advance.py_func` is the same machin
 import math
 
 from ..kernels.active_set.finish.optimality import check_guess, check_optimality
+from ..kernels.active_set.finish.standing import write_standing
 from ..kernels.active_set.phase_one.guess import guess_working_set
 from ..kernels.active_set.phase_one.search import continue_phase_one
 from ..kernels.active_set.safeguards.anti_cycling import anti_cycling_step
@@ -215,5 +216,6 @@ def advance(ws: Workspace, max_iter: int, time_limit: float, interruptible: bool
         abandon_operation(ws)
     if status != StatusCode.OPTIMAL:
         status = write_unproven(ws, status)
+    write_standing(ws.model, status, ws.answer_is_newer, ws.answer)
     ws.answer[NIT], ws.clock.has_cut, ws.clock.cutoff = ws.progress.nit, has_cut, math.inf
     return status.value

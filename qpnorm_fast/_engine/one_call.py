@@ -12,11 +12,13 @@ import scipy.sparse as sp
 from numba import boolean, float64, int64
 from numpy import ndarray, zeros
 
+from .._data.arguments import EMPTY
+from .._data.certificate import Matrices, gather_evidence
 from .._data.compiled import LARGEST_ALWAYS_DENSE, as_dense
 from .._data.result import STATUSES, Result
 from ..kernels.entry.control import STEPS_PER_UNKNOWN
 from ..kernels.entry.dense import open_dense
-from ..kernels.model.answer import HEAD
+from ..kernels.model.answer import HAS_X, HEAD, STATIONARY
 from ..kernels.problem.tolerances import INFINITY
 from ..kernels.runtime.addresses import address_of, at_address
 from ..kernels.runtime.borrowing import Borrowed, borrow, directly
@@ -111,4 +113,7 @@ def solve_in_one_call(
         )  # fmt: skip
     except MalformedError:
         return None
-    return Result(STATUSES[code], answer, n, m, perf_counter() - started)
+    proof = None
+    if answer.item(HAS_X) == STATIONARY:
+        proof = gather_evidence(Matrices(P, A_eq if m_eq else EMPTY, True), None, lb, ub)
+    return Result(STATUSES[code], answer, n, m, perf_counter() - started, proof)

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from .._data.arguments import EMPTY, Array, Data, read_problem
+from .._data.certificate import Evidence, Matrices, gather_evidence
 from .._data.norm import Norm
 from .._data.result import STATUSES, Result
 from .._support.memory import keep_heap_warm, require_memory
 from ..kernels.entry.control import STEPS_PER_UNKNOWN, position, reserve, start_from_answer
 from ..kernels.entry.densify import densify
+from ..kernels.entry.fingerprint import fingerprint
 from ..kernels.entry.updates import update_in_place
-from ..kernels.model.answer import HAS_X, HEAD, NIT
+from ..kernels.model.answer import HAS_X, HEAD, NIT, STATIONARY
 from ..kernels.problem.status import StatusCode
 from ..kernels.runtime.borrowing import directly
 from ..kernels.runtime.errors import FillError
@@ -38,6 +40,7 @@ def load_backend(sparse: bool) -> float:
     started, one = perf_counter(), np.ones(1)
     keep_heap_warm()
     directly(densify)
+    fingerprint(np.eye(1))
     ws, _ = open_workspace(
         read_problem(one, one, None, None, None, None, None, None, 0.0, 1.0), sparse, EMPTY, 1e-9, False
     )
@@ -48,6 +51,7 @@ def load_backend(sparse: bool) -> float:
 
 class Session:
     overwrite: Any = None  # `update_in_place`, once the session is prepared
+    lent: Matrices | None = None  # what results hold of a prepared session's own matrices
 
     def __init__(self, data: Data, norm: Norm, options: Options, x0: Array) -> None:
         self.norm, self.options, self.n, self.m = norm, options, len(data.q), len(data.b)
@@ -98,7 +102,8 @@ class Session:
             if time_left < math.inf:
                 time_left -= perf_counter() - started
             code = self.code = self.advance(self.ws, self.max_iter, time_left, True)
-            return Result(STATUSES[code], self.answer.copy(), self.n, self.m, perf_counter() - started)
+            proof = self._evidence() if self.answer.item(HAS_X) == STATIONARY else None
+            return Result(STATUSES[code], self.answer.copy(), self.n, self.m, perf_counter() - started, proof)
         if not self.watched:
             return self.result(self._advance(self.max_iter, started), started)
         result = self._run_watched(started)
@@ -111,7 +116,8 @@ class Session:
         if self.watched:
             return self.run(started)
         status = STATUSES[self._advance(self.max_iter, started)]
-        return Result(status, self.answer, self.n, self.m, perf_counter() - started)
+        proof = self._evidence() if self.answer.item(HAS_X) == STATIONARY else None
+        return Result(status, self.answer, self.n, self.m, perf_counter() - started, proof)
 
     def _advance(self, max_iter: int, started: float) -> int:
         time_left = self.options.time_limit
@@ -164,4 +170,17 @@ class Session:
 
     def result(self, code: int, started: float) -> Result:
         self.code = code
-        return Result(STATUSES[code], self.answer.copy(), self.n, self.m, perf_counter() - started)
+        proof = self._evidence() if self.answer.item(HAS_X) == STATIONARY else None
+        return Result(STATUSES[code], self.answer.copy(), self.n, self.m, perf_counter() - started, proof)
+
+    def _evidence(self) -> Evidence:
+        data = self.data
+        if self.overwrite and not self.lent:
+            self.lent = Matrices(data.P, data.A_eq, False)
+        return gather_evidence(self.lent or Matrices(data.P, data.A_eq, True), self.norm.map, data.lb, data.ub)
+
+    def recall_matrices(self) -> None:
+        """Before P or A_eq changes. Sparse ones are replaced, not overwritten."""
+        if self.lent and not self.sparse:
+            self.lent.detach()
+        self.lent = None

@@ -10,6 +10,7 @@ from ...model.model import NONE, Model, heed_if_huge
 from ...problem.status import StatusCode
 from ...runtime.compiler import kernel
 from ...runtime.structs import Vector
+from ..phase_one.continuation import follow_convexified
 from ..phase_one.guess import take_hint
 from ..state.checkpoints import recall
 from ..state.iterate import Iterate, evaluate
@@ -116,6 +117,9 @@ def begin(ws: Workspace, max_iter: int) -> None:
     forget_progress(it, ws.progress, saved)
     if start == Start.COLD:
         _begin_cold(working, it, duals.lam, ws.request, guessing.hint)
+        is_free = guessing.is_allowed and not ws.request.has_x0
+        if is_free and follow_convexified(ws.model, ws.continuation, guessing.hint):
+            take_hint(working, it, duals, guessing.hint)
     elif working.is_factored:
         _drop_absent_limits(working)
     if is_guess_first:

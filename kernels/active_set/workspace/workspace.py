@@ -11,6 +11,7 @@ from ...problem.status import StatusCode
 from ...runtime.clock import Clock
 from ...runtime.compiler import allocating, kernel
 from ...runtime.structs import Struct, Vector
+from ..phase_one.continuation import Continuation, make_continuation
 from ..phase_one.guess import make_guessing
 from ..phase_one.search import PhaseOne, begin_phase_one, make_phase_one
 from ..projection.nearest import make_nearest
@@ -55,6 +56,7 @@ class Workspace(Struct):
     multipliers: Multipliers
     subproblem: Subproblem
     phase_one: PhaseOne
+    continuation: Continuation
     progress: Progress
     checkpoints: Checkpoints
     check: Check
@@ -75,7 +77,7 @@ def make_workspace(model: Model, face: Any, guesser: Any, shortcut: Any, may_gue
     ws.direction, ws.multipliers = make_direction(n, size), make_multipliers(n, size)
     ws.subproblem, ws.phase_one = make_subproblem(n, size, clock), make_phase_one(n)
     ws.progress, ws.checkpoints, ws.check = Progress(), make_checkpoints(n, size), make_check(n, size)
-    ws.clock, ws.request, ws.answer = clock, request, answer
+    ws.continuation, ws.clock, ws.request, ws.answer = make_continuation(size), clock, request, answer
     ws.state, ws.status = State.DONE, StatusCode.STOPPED
     return ws
 

@@ -1,0 +1,191 @@
+"""A start for a nonconvex problem: make it convex, and follow its minimizer as that is undone.
+
+The objective gets ½s‖(x - middle) / widths‖², and s falls geometrically from the least that makes it convex. Each value
+takes one sweep of coordinate descent. The rows enter by an augmented Lagrangian, which is linearized once a sweep.
+"""
+
+import math
+
+import numpy as np
+
+from ...backends.guess import Hint
+from ...linalg.matrices import element, multiply, row_axpy, span
+from ...linalg.vectors import axpy, copy, fill, fill_random, normalize, three_term_step
+from ...model.model import NONE, Model, extend
+from ...model.typical import typical_length
+from ...runtime.clock import expired
+from ...runtime.compiler import allocating, kernel
+from ...runtime.structs import Struct, Vector
+
+SWEEPS, SWEEPS_WITH_ROWS = 40, 100
+LAST_SHIFT = 0.05  # to the first
+OVER_RELAXATION = 1.7
+PENALTY = 8.0  # to the first shift: the greatest curvature that the rows add
+LANCZOS_STEPS, POWER_STEPS = 10, 5
+NONCONVEX = 1e-3  # to ‖P‖: less negative curvature seldom makes a second minimizer
+WIDEST = 16.0  # to the typical length: a wider box is no guide to the size of x
+RUNAWAY = 100.0  # widths from the middle: a point so far out is likely to be on a ray
+
+
+class Continuation(Struct):
+    widths: Vector
+    middle: Vector
+    weights: Vector  # for each row, 1 over its squared length in these widths
+    _u: Vector  # extended, as are the next two
+    _v: Vector
+    _w: Vector
+    _alphas: Vector
+    _betas: Vector
+
+
+@allocating
+def make_continuation(size: int) -> Continuation:
+    it, vectors = Continuation(), np.empty((8, size))
+    it.widths, it.middle, it.weights, it._alphas, it._betas = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
+    it._u, it._v, it._w = vectors[5], vectors[6], vectors[7]
+    return it
+
+
+@kernel
+def _choose_box(model: Model, it: Continuation) -> bool:
+    """Returns whether inequalities shape the problem, and the norm does not. In a ball, the start matters little."""
+    typical, corner, has_inequality = typical_length(model), 0.0, False
+    for j in range(model.n):
+        low, high = model.lower[j], model.upper[j]
+        width = it.widths[j] = min(high - low, WIDEST * typical) if high - low < math.inf else typical
+        it.middle[j] = min(max(0.0, low + width / 2), high - width / 2)
+        corner += model.norm.diagonal[j] * (abs(it.middle[j] - model.norm.center[j]) + width / 2) ** 2
+    for c in range(model.linear):
+        has_inequality |= model.lower[c] < model.upper[c] and min(-model.lower[c], model.upper[c]) < math.inf
+    return has_inequality and (model.r_max == math.inf or (model.norm.count == 0 and corner <= model.r_max**2))
+
+
+@kernel
+def _is_below_spectrum(it: Continuation, order: int, value: float) -> bool:
+    pivot = it._alphas[0] - value
+    for k in range(1, order):
+        if pivot > 0:
+            pivot = it._alphas[k] - value - it._betas[k - 1] ** 2 / pivot
+    return pivot > 0
+
+
+@kernel
+def _convexifying_shift(model: Model, it: Continuation) -> float:
+    """About minus the least eigenvalue of P in these widths, by Lanczos. It is 0 if P seems convex."""
+    n, previous, v, w, beta, size, order = model.n, it._u, it._v, it._w, 0.0, 0.0, 0
+    fill(n, 0.0, previous)
+    fill_random(n, 0, v)
+    normalize(n, v)
+    while order < min(n, LANCZOS_STEPS) and (order == 0 or beta > NONCONVEX * size):
+        for j in range(n):
+            it.weights[j] = it.widths[j] * v[j]
+        multiply(model.P, n, n, it.weights, w)
+        for j in range(n):
+            w[j] *= it.widths[j]
+        alpha = three_term_step(n, beta, previous, v, w)
+        beta = normalize(n, w)
+        it._alphas[order], it._betas[order], size, order = alpha, beta, max(size, abs(alpha), beta), order + 1
+        copy(n, v, previous)
+        copy(n, w, v)
+    low, high = NONCONVEX * size, 3 * size
+    if _is_below_spectrum(it, order, -low):
+        return 0.0
+    while high > 1.02 * low:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if _is_below_spectrum(it, order, -middle) else (middle, high)
+    return high
+
+
+@kernel
+def _add_rows(model: Model, multipliers: Vector, out: Vector) -> None:
+    fill(model.n, 0.0, out)
+    for k in range(model.linear_live_count):
+        if multipliers[model.n + model.live[k]]:
+            row_axpy(model.A, model.live[k], multipliers[model.n + model.live[k]], out)
+
+
+@kernel
+def _weigh_rows(model: Model, it: Continuation) -> float:
+    """Set `weights`. Returns the greatest curvature of the weighted squares, by power iteration."""
+    n, v, greatest = model.n, it._v, 1.0
+    for k in range(model.linear_live_count):
+        row, squared = model.live[k], 0.0
+        start, stop = span(model.A, row)
+        for position in range(start, stop):
+            j, entry = element(model.A, row, position)
+            squared += (entry * it.widths[j]) ** 2
+        it.weights[n + row] = 1 / squared if squared else 0.0
+    fill_random(n, 1, v)
+    for _ in range(POWER_STEPS if model.linear_live_count else 0):
+        for j in range(n):
+            v[j] *= it.widths[j]
+        extend(model, v)
+        for k in range(model.linear_live_count):
+            v[n + model.live[k]] *= it.weights[n + model.live[k]]
+        _add_rows(model, v, v)
+        for j in range(n):
+            v[j] *= it.widths[j]
+        greatest = normalize(n, v)
+    return max(greatest, 1.0)
+
+
+@kernel
+def _update_multipliers(model: Model, it: Continuation, penalty: float, x: Vector, lam: Vector) -> None:
+    extend(model, x)
+    for k in range(model.linear_live_count):
+        c = model.n + model.live[k]
+        stiffness = penalty * it.weights[c]
+        if stiffness:
+            shifted = lam[c] + stiffness * x[c]
+            lam[c] = shifted - min(max(shifted, stiffness * model.lower[c]), stiffness * model.upper[c])
+
+
+@kernel
+def _sweep(model: Model, it: Continuation, shift: float, damping: float, pull: Vector, x: Vector, g: Vector) -> bool:
+    """Keeps g = Px + q. Returns whether x is still near."""
+    for j in range(model.n):
+        low, high, width, offset = model.lower[j], model.upper[j], it.widths[j], x[j] - it.middle[j]
+        slope, curvature = (
+            (g[j] + pull[j]) * width**2 + shift * offset,
+            model.P_diagonal[j] * width**2 + shift + damping,
+        )
+        if curvature > 0:
+            value = min(max(x[j] - OVER_RELAXATION * slope / curvature, low), high)
+        else:
+            value = low if slope > curvature * offset else high
+        if not abs(value - it.middle[j]) <= RUNAWAY * width:
+            return False
+        if value != x[j]:
+            row_axpy(model.P, j, value - x[j], g)
+            x[j] = value
+    return True
+
+
+@kernel
+def follow_convexified(model: Model, it: Continuation, hint: Hint) -> bool:
+    """Returns whether it has written a point, and its multipliers, into the hint."""
+    if model.P_lowest >= 0 or model.r_min > 0 or model.conflict != NONE or not _choose_box(model, it):
+        return False
+    first_shift = _convexifying_shift(model, it)
+    if not 0 < first_shift < math.inf:
+        return False
+    n, has_rows, x, g, pull = model.n, model.linear_live_count > 0, it._u, it._v, it._w
+    damping, sweeps = PENALTY * first_shift if has_rows else 0.0, SWEEPS_WITH_ROWS if has_rows else SWEEPS
+    penalty = damping / _weigh_rows(model, it)
+    copy(n, it.middle, x)
+    multiply(model.P, n, n, x, g)
+    axpy(n, 1.0, model.q, g)
+    fill(model.size, 0.0, hint.lam)
+    for sweep in range(sweeps):
+        _update_multipliers(model, it, penalty, x, hint.lam)
+        _add_rows(model, hint.lam, pull)
+        if not _sweep(model, it, first_shift * LAST_SHIFT ** (sweep / (sweeps - 1)), damping, pull, x, g):
+            return False
+        if sweep % 4 == 3 and expired(model.clock):
+            break
+    copy(n, x, hint.x)
+    for j in range(n):
+        slope = g[j] + pull[j]
+        hint.lam[j] = -slope if x[j] == (model.lower[j] if slope > 0 else model.upper[j]) else 0.0
+    hint.mu = 0.0
+    return True

@@ -1,0 +1,111 @@
+"""The bound itself: for any multipliers, the Lagrangian is separable, and so has its least value in closed form."""
+
+import math
+
+import numpy as np
+
+from ..linalg.matrices import multiply
+from ..linalg.vectors import copy, dot, largest
+from ..runtime.clock import Clock, expired
+from ..runtime.compiler import allocating, kernel
+from ..runtime.structs import Matrix, Struct, Vector
+from .interior import Interior, make_interior, shell_multiplier, start, step
+from .relaxation import Region, Relaxation, Separable, ceiling, make_relaxation, pose
+
+MAX_STEPS = 30
+NEARLY_FEASIBLE = 1e-3  # to the box: from here on, the primal value says what the dual can reach
+SOLVED = 1e-9  # the duality gap, relative to the objective's range on the box
+SAFETY = 1e-7  # to the box: what a new end is moved outwards by, since a double root keeps half the digits
+
+
+class Bounder(Struct):
+    relaxation: Relaxation
+    interior: Interior
+    clock: Clock
+    # The best Lagrangian so far, in the relaxation's units.
+    value: float
+    curvature: Vector
+    slope: Vector
+    _curvature: Vector
+    _slope: Vector
+
+
+@allocating
+def make_bounder(region: Region, clock: Clock) -> Bounder:
+    it, relaxation = Bounder(), make_relaxation(region)
+    vectors = np.zeros((4, relaxation.n))
+    it.relaxation, it.interior, it.clock = relaxation, make_interior(relaxation), clock
+    it.curvature, it.slope, it._curvature, it._slope = vectors[0], vectors[1], vectors[2], vectors[3]
+    return it
+
+
+@kernel
+def _least(curvature: float, slope: float) -> float:
+    """Of slope z + ½ curvature z² on [-1, 1]."""
+    return -slope * slope / (2 * curvature) if curvature > abs(slope) else curvature / 2 - abs(slope)
+
+
+@kernel
+def _try_multipliers(it: Bounder, y: Vector) -> None:
+    r, n, curvature, slope = it.relaxation, it.relaxation.n, it._curvature, it._slope
+    sigma, of_rows = shell_multiplier(r, y), y[2 * n + 2 :]
+    value = -dot(r.m, of_rows, r.limits)
+    for k in range(2):
+        value -= abs(r.signs[k]) * y[2 * n + k] * r.shell_limits[k]
+    multiply(r.columns, n, r.m, of_rows, slope)
+    for i in range(n):
+        curvature[i] = r.objective.curvature[i] + sigma * r.shell.curvature[i]
+        slope[i] += r.objective.slope[i] + sigma * r.shell.slope[i]
+        value += _least(curvature[i], slope[i])
+    if value > it.value:
+        it.value = value
+        copy(n, curvature, it.curvature)
+        copy(n, slope, it.slope)
+
+
+@kernel
+def find_bound(it: Bounder, region: Region, objective: Separable, box: Matrix, cutoff: float, share: float) -> float:
+    """A lower bound on the box, which is infinite if that holds no feasible point.
+
+    It stops at the cutoff, or once it can gain only a `share` of the way there.
+    """
+    r, point = it.relaxation, it.interior
+    if not pose(r, region, objective, box):
+        return math.inf
+    highest = ceiling(r.objective, 1.0)
+    goal, it.value = min((cutoff - r.objective.constant) / r.unit, highest), -math.inf
+    start(point)
+    for _ in range(MAX_STEPS):
+        _try_multipliers(it, point.y)
+        gap = dot(r.n, r.objective.slope, point.z) + dot(r.n, r.objective.curvature, point.s) / 2 - it.value
+        is_near = largest(point.count, point.excess) < NEARLY_FEASIBLE
+        products = dot(point.count, point.y, point.slacks)
+        if it.value > goal or (is_near and max(abs(gap), products) < max(share * (goal - it.value), SOLVED)):
+            break
+        if expired(it.clock) or not step(point):
+            break
+    return math.inf if it.value > highest else r.objective.constant + r.unit * it.value
+
+
+@kernel
+def _lower_end(curvature: float, slope: float, level: float) -> float:
+    """The least z in [-1, 1] at which slope z + ½ curvature z² is at most a level that it reaches there."""
+    excess, fall = curvature / 2 - slope - level, curvature - slope
+    if excess <= 0:
+        return -1.0
+    root = math.sqrt(max(fall * fall - 2 * curvature * excess, 0.0))
+    distance = 2 * excess / (fall + root) if fall > 0 else (fall - root) / curvature if curvature < 0 else 0.0
+    return min(distance, 2.0) - 1 - SAFETY
+
+
+@kernel
+def shrink(it: Bounder, box: Matrix, room: float) -> None:
+    """Cut off the ends of the box where the Lagrangian is more than `room` above its least value."""
+    r = it.relaxation
+    for i in range(r.n):
+        curvature, slope = it.curvature[i], it.slope[i]
+        level = _least(curvature, slope) + (room + r.rounding) / r.unit
+        if level < math.inf:
+            low, high = _lower_end(curvature, slope, level), -_lower_end(curvature, -slope, level)
+            box[0, i] = max(box[0, i], r.middle[i] + r.half[i] * low) if low > -1 else box[0, i]
+            box[1, i] = min(box[1, i], r.middle[i] + r.half[i] * high) if high < 1 else box[1, i]

@@ -1,0 +1,140 @@
+"""The convex relaxation of a separable problem on a box.
+
+The box is mapped to [-1, 1]ⁿ, and each square z² becomes a variable s of its own, with z² ≤ s ≤ 1. Every limit is
+widened, and the objective lowered, by all the rounding that the data can hold and that evaluating the dual can add.
+"""
+
+import math
+
+import numpy as np
+
+from ..linalg.vectors import dot, largest, scale
+from ..runtime.compiler import allocating, kernel
+from ..runtime.structs import Matrix, Struct, Vector
+
+
+class Separable(Struct):
+    """constant + Σ slope t + ½ curvature t²."""
+
+    curvature: Vector
+    slope: Vector
+    constant: float
+    error: Vector  # the coefficients of a polynomial in ‖t‖₁ that bounds its rounding, from the constant on
+
+
+class Region(Struct):
+    """rows t ≤ limits, and least ≤ shell(t) ≤ most."""
+
+    rows: Matrix
+    limits: Vector
+    row_error: float  # to ‖t‖₁
+    shell: Separable
+    least: float
+    most: float
+
+
+class Relaxation(Struct):
+    n: int
+    middle: Vector  # t = middle + half z
+    half: Vector
+    objective: Separable  # in z, and without its constant, `unit` times smaller than the true one
+    unit: float
+    rounding: float  # what was taken off the constant
+    shell: Separable
+    signs: Vector  # of the shell in its two inequalities, or 0 for one that cannot bind
+    shell_limits: Vector
+    columns: Matrix  # the rows that can bind, transposed, with room for one more
+    limits: Vector
+    m: int
+    _row: Vector
+
+
+@allocating
+def make_separable(curvature: Vector, slope: Vector, constant: float, error: Vector) -> Separable:
+    it = Separable()
+    it.curvature, it.slope, it.constant, it.error = curvature, slope, constant, error
+    return it
+
+
+@allocating
+def make_relaxation(region: Region) -> Relaxation:
+    it, m, n = Relaxation(), region.limits.size, region.shell.slope.size
+    vectors, pairs = np.zeros((7, n)), np.zeros((2, 2))
+    it.n, it.middle, it.half, it._row = n, vectors[0], vectors[1], vectors[2]
+    it.objective = make_separable(vectors[3], vectors[4], 0.0, np.empty(0))
+    it.shell = make_separable(vectors[5], vectors[6], 0.0, np.empty(0))
+    it.signs, it.shell_limits, it.columns, it.limits = pairs[0], pairs[1], np.empty((n, m + 1)), np.empty(m)
+    return it
+
+
+@kernel
+def _rounding(f: Separable, extent: float) -> float:
+    return f.error[0] + extent * (f.error[1] + extent * f.error[2])
+
+
+@kernel
+def _restrict(it: Relaxation, f: Separable, out: Separable) -> float:
+    """Express f in z, with coefficients of at most 1. Returns the factor that was taken out of them."""
+    out.constant = f.constant
+    for i in range(it.n):
+        out.constant += it.middle[i] * (f.slope[i] + f.curvature[i] * it.middle[i] / 2)
+        out.slope[i] = it.half[i] * (f.slope[i] + f.curvature[i] * it.middle[i])
+        out.curvature[i] = it.half[i] ** 2 * f.curvature[i]
+    unit = max(largest(it.n, out.slope), largest(it.n, out.curvature))
+    unit = unit if unit > 1e-300 else 1.0
+    scale(it.n, 1 / unit, out.slope)
+    scale(it.n, 1 / unit, out.curvature)
+    return unit
+
+
+@kernel
+def ceiling(f: Separable, sign: float) -> float:
+    """At least the most that sign times f is on [-1, 1]ⁿ, without its constant."""
+    total = 0.0
+    for i in range(f.slope.size):
+        total += abs(f.slope[i]) + max(sign * f.curvature[i], 0.0) / 2
+    return total
+
+
+@kernel
+def _pose_shell(it: Relaxation, region: Region, extent: float) -> bool:
+    unit, rounding = _restrict(it, region.shell, it.shell), _rounding(region.shell, extent)
+    for k in range(2):
+        sign = 1.0 - 2 * k
+        limit = (sign * ((region.least if k else region.most) - it.shell.constant) + rounding) / unit
+        if limit < -ceiling(it.shell, -sign):
+            return False
+        it.signs[k], it.shell_limits[k] = (sign, limit) if limit < ceiling(it.shell, sign) else (0.0, 1.0)
+    return True
+
+
+@kernel
+def _pose_rows(it: Relaxation, region: Region, extent: float) -> bool:
+    n, row, half, it.m = it.n, it._row, it.half, 0
+    for k in range(region.limits.size):
+        source, reach = region.rows[k], 0.0
+        for i in range(n):
+            row[i] = source[i] * half[i]
+            reach += abs(row[i])
+        slack = region.limits[k] - dot(n, source, it.middle) + region.row_error * extent
+        if slack < -reach:
+            return False
+        if slack < reach:
+            inverse = 1 / math.sqrt(dot(n, row, row))
+            for i in range(n):
+                it.columns[i, it.m] = row[i] * inverse
+            it.limits[it.m], it.m = slack * inverse, it.m + 1
+    return True
+
+
+@kernel
+def pose(it: Relaxation, region: Region, objective: Separable, box: Matrix) -> bool:
+    """`box` has the lower and the upper ends. Returns False if one constraint alone misses it."""
+    extent = 0.0
+    for i in range(it.n):
+        low, high = box[0, i], box[1, i]
+        it.middle[i], it.half[i] = (low + high) / 2, (high - low) / 2
+        extent += max(-low, high)
+    it.unit, it.rounding = _restrict(it, objective, it.objective), _rounding(objective, extent)
+    it.objective.constant -= it.rounding
+    return _pose_shell(it, region, extent) and _pose_rows(it, region, extent)

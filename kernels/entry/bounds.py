@@ -1,0 +1,55 @@
+"""Branch and bound's work on boxes. Any number of threads may share a region and an objective."""
+
+import numpy as np
+
+from ..active_set.workspace.workspace import Workspace
+from ..bound.branching import choose_cut
+from ..bound.lagrangian import find_bound, make_bounder, shrink
+from ..bound.relaxation import Region, Separable, make_separable
+from ..model.typical import typical_length
+from ..runtime.clock import Clock, start_clock
+from ..runtime.compiler import entry, sealed
+from ..runtime.structs import Matrix, Vector
+
+# What `explore` writes for each box. The relaxation's minimizer follows.
+BOUND, ROUNDING, COORDINATE, PLACE, POINT = range(5)
+
+
+@entry
+def write_units(ws: Workspace, units: Vector) -> None:
+    """A typical size for each variable, as the last solve saw it."""
+    length = typical_length(ws.model)
+    for j in range(units.size):
+        units[j] = length * ws.model.weight[j]
+
+
+@entry
+def open_separable(curvature: Vector, slope: Vector, constant: float, error: Vector) -> Separable:
+    return make_separable(curvature, slope, constant, error)
+
+
+@entry
+def open_region(rows: Matrix, limits: Vector, row_error: float, shell: Separable, least: float, most: float) -> Region:
+    region = Region()
+    region.rows, region.limits, region.row_error = rows, limits, row_error
+    region.shell, region.least, region.most = shell, least, most
+    return region
+
+
+@sealed
+def explore(
+    region: Region, objective: Separable, boxes: np.ndarray, cutoff: float, share: float, seconds: float, found: Matrix
+) -> None:
+    """Bound each box, shrink it to what may lie below the cutoff, and choose where to cut it."""
+    clock = Clock()
+    start_clock(clock, seconds, False, False)
+    it = make_bounder(region, clock)
+    for k in range(len(boxes)):
+        box, out, r = boxes[k], found[k], it.relaxation
+        out[BOUND] = find_bound(it, region, objective, box, cutoff, share)
+        if out[BOUND] < cutoff:
+            shrink(it, box, cutoff - out[BOUND])
+            out[COORDINATE], out[PLACE] = choose_cut(it, box)
+            out[ROUNDING] = r.rounding
+            for i in range(r.n):
+                out[POINT + i] = r.middle[i] + r.half[i] * it.interior.z[i]

@@ -1,0 +1,112 @@
+"""`solve_global`: its arguments, and the first solve."""
+
+import functools
+import inspect
+import math
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from .._api.solve import solve
+from .._data.arguments import EMPTY, Data, as_count, as_number, diagnose, read_point, read_problem
+from .._data.norm import NORM_KEYWORDS, read_norm
+from .._data.result import Result, Status
+from .._engine.options import Options, read_options
+from .._engine.session import Session
+from .._support.threads import count_cores
+from ..kernels.entry.bounds import POINT, explore, open_region, open_separable, write_units
+from .budget import Budget
+from .driver import Driver
+from .problem import describe
+from .report import Reporter
+from .search import Search
+
+_SIGNATURE = inspect.signature(solve)
+
+
+@functools.cache
+def _load() -> None:
+    """Compile, or read the cache, before the clock starts."""
+    f = open_separable(np.ones(1), np.ones(1), 0.0, np.zeros(3))
+    region = open_region(np.ones((1, 1)), np.ones(1), 0.0, f, 0.0, 1.0)
+    explore(region, f, np.zeros((0, 2, 1)), 0.0, 0.0, 0.0, np.zeros((0, POINT + 1)))
+
+
+def _read_limit(name: str, value: Any) -> float:
+    limit = as_number(name, value)
+    if limit < 0:
+        raise ValueError(f"{name} is negative ({limit})")
+    return limit
+
+
+def solve_global(
+    P: Any,
+    q: Any,
+    A: Any = None,
+    b: Any = None,
+    x0: Any = None,
+    *,
+    gap_tol: float = 1e-6,
+    workers: int | None = None,
+    max_nodes: int | None = None,
+    max_memory: float = 2**29,
+    seed: int = 0,
+    **keywords: Any,
+) -> Result:
+    """Search for the global minimizer of `solve`'s problem, and prove a `lower_bound`. It takes `solve`'s keywords.
+
+    The result's `status` describes `x`, while `gap` and `is_global` say how far the proof got. A proof may take very
+    long, so set a `time_limit`. That, or Ctrl-C, returns the best point and the bound so far.
+
+    Parameters
+    ----------
+    gap_tol
+        The relative gap at which to stop.
+    workers
+        The number of threads. By default, one for each core. It does not change the answer.
+    max_nodes
+        A limit on the number of boxes that are bounded.
+    max_memory
+        The bytes that open boxes may take.
+    seed
+        For the random starts.
+    callback
+        Called after each round with a `GlobalIterate`. Returning True, or raising StopIteration, stops the search.
+    """
+    arguments = _SIGNATURE.bind(P, q, A, b, x0, **keywords)
+    arguments.apply_defaults()
+    given = arguments.arguments
+    asked = read_options(*(given[name] for name in Options._fields))
+    gap_tol, seed = _read_limit("gap_tol", gap_tol), as_count("seed", seed)
+    threads = count_cores() if workers is None else as_count("workers", workers, least=1)
+    limits = _read_limit("max_memory", max_memory), math.inf if max_nodes is None else as_count("max_nodes", max_nodes)
+    _load()
+
+    started = perf_counter()
+    data = diagnose(read_problem(*(given[name] for name in Data._fields)))
+    n, options = data.q.size, asked._replace(callback=None, verbose=False)
+    norm = read_norm(*(given[name] for name in NORM_KEYWORDS), n)
+    session = Session(data, norm, options, EMPTY if x0 is None else read_point("x0", x0, n))
+    if given["warm_start"] is not None and x0 is None:
+        session.start_from(given["warm_start"])
+    started += session.loading
+    first, typical = session.run_once(started), np.ones(n)
+    reporter = Reporter(asked.callback, asked.verbose)
+    if first.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        reporter.end(first, 0)
+        return first
+
+    loading = perf_counter()
+    write_units(session.ws, typical)
+    budget = Budget(started + perf_counter() - loading, asked.time_limit, threads, *limits)
+    problem = describe(session.data, norm, np.where((typical > 0) & (typical < np.inf), typical, 1.0))
+    options = options._replace(backend="dense") if not session.sparse else options
+    driver = Driver(problem, Search(problem, options, first, seed, budget), gap_tol, budget)
+    try:
+        ending = driver.run(reporter)
+    except KeyboardInterrupt:
+        ending = Status.STOPPED
+    result = driver.result(ending)
+    reporter.end(result, driver.nodes)
+    return result

@@ -1,0 +1,73 @@
+"""What a global search knows of its problem before any dense algebra."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._data.arguments import Array, Data, Matrix
+from .._data.norm import Norm
+from ..kernels.problem.tolerances import INFINITY, ROUNDING
+
+WIDEST = 16.0  # to a variable's typical size: a wider box is no guide to it
+CANCELLED = 1e-7  # to its terms: an objective so small has no digits to spare for a gap
+NEGLIGIBLE = 1e-13  # the same to the least that a variable can add
+
+
+def as_limits(values: Array) -> Array:
+    return np.where(abs(values) >= INFINITY, np.copysign(np.inf, values), values)
+
+
+class Problem(NamedTuple):
+    """Its norm is ‖L(x - center) - g‖, with no part absent."""
+
+    data: Data
+    norm: Norm
+    L: Matrix
+    center: Array
+    g: Array
+    r_max: float
+    lb: Array
+    ub: Array
+    units: Array  # about how far each variable can move, which is 0 if it is fixed
+    least_effect: float  # of one variable on the objective, over those distances, and at most 1
+
+    def terms(self, x: Array) -> float:
+        return float(abs(x) @ (abs(self.data.P) @ abs(x) / 2 + abs(self.data.q)))
+
+    def size_of(self, x: Array, fun: float) -> float:
+        """What a gap is relative to: the objective, unless that is 0 but for rounding."""
+        is_zero = abs(fun) <= max(CANCELLED * self.terms(x), NEGLIGIBLE * self.least_effect)
+        return max(abs(fun), self.least_effect) if is_zero else abs(fun)
+
+
+def describe(data: Data, norm: Norm, typical: Array) -> Problem:
+    """`typical` has a size for each variable."""
+    n, (center, g) = data.q.size, norm.offsets()
+    L = sp.eye_array(n, format="csr") if norm.map is None else norm.map.matrix(n)
+    lb = as_limits(data.lb) if data.lb.size else np.full(n, -np.inf)
+    ub = as_limits(data.ub) if data.ub.size else np.full(n, np.inf)
+    r_max, squares = data.r_max if data.r_max < INFINITY else math.inf, np.bincount(L.indices, L.data**2, n)
+    in_ball = np.divide(r_max, np.sqrt(squares), out=np.full(n, np.inf), where=(squares > 0) & (r_max > 0))
+    reach = np.minimum((ub - lb) / 2, in_ball)
+    units = np.where(reach < np.inf, np.minimum(reach, WIDEST * typical), typical)
+    effects = units * (abs(data.P) @ units + abs(data.q))
+    center, g = center if center.size else np.zeros(n), g if g.size else np.zeros(L.shape[0])
+    return Problem(data, norm, L, center, g, r_max, lb, ub, units, float(effects[effects > 0].min(initial=1.0)))
+
+
+def interval_bound(problem: Problem) -> float:
+    """A lower bound from each term's range, for a problem of any size. It is weak, and -∞ without a box or a ball."""
+    data, L, low, high = problem.data, problem.L, problem.lb.copy(), problem.ub.copy()
+    rows = np.flatnonzero(np.diff(L.indptr) == 1)
+    columns, entries = L.indices[L.indptr[rows]], L.data[L.indptr[rows]]
+    with np.errstate(all="ignore"):
+        middle, reach = problem.center[columns] + problem.g[rows] / entries, problem.r_max / abs(entries)
+        np.fmax.at(low, columns, middle - reach)
+        np.fmin.at(high, columns, middle + reach)
+        x, half = (low + high) / 2, np.maximum(high - low, 0) / 2
+        bend = half @ (abs(data.P) @ half) - np.maximum(data.P.diagonal(), 0) @ half**2
+        bound = x @ (data.P @ x / 2 + data.q) - abs(data.P @ x + data.q) @ half - bend / 2
+        bound -= ROUNDING * (x.size + 4) * problem.terms(abs(x) + half)
+    return float(bound) if np.isfinite(bound) else -math.inf
