@@ -19,7 +19,8 @@ from .tree import Tree
 LARGEST_TREE, MOST_ENTRIES = 500, 1 << 22  # variables, and entries of the rows once they are dense
 FIRST_STARTS = 6
 STARTS_PER_VARIABLE, PATIENCE = 10, 3  # the search is eager for so many starts, or times as many as found the best
-EAGER, IDLE = 4.0, 0.02  # starts for each box
+EAGER, IDLE = 0.5, 0.02  # starts for each box
+WIDE_GAP, WIDE_SHARE = 0.2, 10.0  # while a proof is so far off, the search gets so many times more
 INSIDE = 0.9  # the share of the allowed gap that is used
 
 
@@ -59,7 +60,7 @@ class Driver:
             if self.tree is None and search.starts >= FIRST_STARTS + n // 2:
                 self._plant()
             if self.tree and self.tree.queue.size and self.nodes < self.budget.nodes and self.owed < FIRST_STARTS:
-                self._grow(self.tree, EAGER if is_eager else IDLE)
+                self._grow(self.tree, (EAGER if is_eager else IDLE) * (WIDE_SHARE if result.gap > WIDE_GAP else 1))
             elif is_eager or self.owed >= FIRST_STARTS:
                 search.run(int(max(FIRST_STARTS, self.owed, 0 if self.tree else min(search.starts, 32))))
                 self.owed = 0.0
@@ -82,7 +83,8 @@ class Driver:
         self.planted_at = ceiling
         form = separate(problem, self.search.middle if best.x is None else best.x)
         ceiling = math.inf if best.x is None else best.fun + problem.size_of(best.x, best.fun) / 1000
-        root = find_root(form, ceiling, self.budget)
+        is_box = rows == n and problem.norm.map is None and problem.r_max == math.inf and not data.r_min
+        root = find_root(form, ceiling, is_box, self.budget)
         if root is not None:
             self.tree = Tree(form, root, self.bound, self.budget)
             self._grow(self.tree, EAGER)

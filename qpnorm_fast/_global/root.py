@@ -13,7 +13,7 @@ from .budget import Budget
 from .separable import Form, Terms
 
 HORIZONS = (1e3, 1e7)  # to the variables' units: the boxes in which open ranges are sought
-MOST_WORK = 2e10  # operations in a pass that is only for speed
+MOST_WORK = 3e9  # operations in a pass that is only for speed
 MAX_PASSES = 4
 ACCURACY = 1e-3  # to the box, in a range
 
@@ -65,13 +65,13 @@ def _close_by_objective(form: Form, ceiling: float, budget: Budget) -> Array | N
     return _close(compile_region(form, convex, -math.inf, ceiling), form.box, budget)
 
 
-def find_root(form: Form, ceiling: float, budget: Budget) -> Array | None:
+def find_root(form: Form, ceiling: float, is_tight: bool, budget: Budget) -> Array | None:
     """A box that holds every feasible point with an objective up to `ceiling`, or None if there may be none."""
     box: Array | None = form.box
     if np.isinf(form.box).any():
         box = _close(compile_region(form, form.shell, -math.inf, form.most), form.box, budget)
         box = _close_by_objective(form, ceiling, budget) if box is None else box
-    if box is None or 2 * box.shape[1] * node_work(form) > MOST_WORK:
+    if box is None or is_tight or 2 * box.shape[1] * node_work(form) > MOST_WORK:
         return box
     region = compile_region(form, form.shell, form.least, form.most)
     for _ in range(MAX_PASSES):

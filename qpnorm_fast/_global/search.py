@@ -14,6 +14,7 @@ from .problem import Problem
 
 SAME_VALUE = 1e-9  # to the objective's size
 WEAKEST_TILT, STRONGEST_TILT = 0.03, 1.5  # to a variable's typical slope
+FARTHEST = 1e3  # to its typical size: how far out a variable with no range may start, where a ray may be
 THREADED = 8  # variables, below which Python holds the GIL for most of a solve
 _RANKS = {Status.OPTIMAL: 2, Status.DEGENERATE: 1}
 
@@ -24,6 +25,7 @@ class Search:
         self.starts = self.last_gain = 0
         P, units = problem.data.P, problem.units
         self.slopes = np.sqrt((P.multiply(P) if hasattr(P, "multiply") else P * P) @ units**2) + abs(problem.data.q)
+        self.is_open = (problem.ub - problem.lb == np.inf) & (problem.r_max == math.inf or problem.norm.map is not None)
         middle = problem.center if first.x is None or problem.r_max < math.inf else first.x
         self.middle = middle.clip(problem.lb + units, problem.ub - units)
 
@@ -52,7 +54,8 @@ class Search:
             return None
         rng, data, n = np.random.default_rng([self.seed, number]), self.problem.data, self.middle.size
         if number % 3 == 0 or not self.slopes.any():
-            return self._solve(data, self.middle + self.problem.units * rng.uniform(-1, 1, n) * 2 ** rng.uniform(-1, 1))
+            spread = 2 ** rng.uniform(-1, 1) * np.where(self.is_open & bool(number % 2), FARTHEST ** rng.random(), 1)
+            return self._solve(data, self.middle + self.problem.units * rng.uniform(-1, 1, n) * spread)
         strength = WEAKEST_TILT * (STRONGEST_TILT / WEAKEST_TILT) ** rng.random()
         tilted = data._replace(q=data.q + strength * self.slopes * rng.standard_normal(n))
         return self._solve(data, earlier=self._solve(tilted, earlier=best if number % 3 == 2 else None))
