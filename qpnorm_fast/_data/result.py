@@ -9,7 +9,8 @@ import numpy as np
 from ..kernels.model.answer import FUN, GLOBAL, HAS_X, HEAD, KKT_ERROR, MU, NIT
 from ..kernels.problem.status import StatusCode
 from .arguments import Array
-from .certificate import Evidence, certifies
+from .certificate import certifies
+from .evidence import Evidence
 
 LISTED_CONFLICTS = 12
 GLOBAL_GAP = 1e-6
@@ -149,7 +150,7 @@ class Result:
 
     def _bound(self) -> Bound:
         proof = self._proof
-        if not (proof is None or isinstance(proof, Evidence)):
+        if isinstance(proof, tuple):
             return proof
         mu, lam_box = self.mu * self.success, self.lam_box * self.success  # a degenerate point has none
         if self._answer[HAS_X] == GLOBAL or (proof is not None and certifies(proof, mu, lam_box)):

@@ -66,11 +66,11 @@ def _equilibrate(sizes: Matrix, A: Matrix) -> tuple[Array, Matrix]:
     for _ in range(12):
         totals = scales * (K @ scales)
         scales /= np.sqrt(np.where(totals > 0, totals, 1.0))
-    scales = 2.0 ** np.round(np.log2(scales))
+    scales = np.ldexp(1.0, np.frexp(scales)[1])
     return scales[:n], _scaled(scales[n:], A, scales[:n])
 
 
-def _independent_columns(M: Array) -> Array:
+def _independent_columns(M: Array) -> np.ndarray:
     R, order = scipy.linalg.qr(M, mode="r", pivoting=True)
     return order[: np.count_nonzero(abs(R.diagonal()) > INDEPENDENT * abs(R[0, 0]))]
 

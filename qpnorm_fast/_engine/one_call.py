@@ -12,9 +12,8 @@ import scipy.sparse as sp
 from numba import boolean, float64, int64
 from numpy import ndarray, zeros
 
-from .._data.arguments import EMPTY
-from .._data.certificate import Matrices, gather_evidence
 from .._data.compiled import LARGEST_ALWAYS_DENSE, as_dense
+from .._data.evidence import set_aside
 from .._data.result import STATUSES, Result
 from ..kernels.entry.control import STEPS_PER_UNKNOWN
 from ..kernels.entry.dense import open_dense
@@ -115,5 +114,7 @@ def solve_in_one_call(
         return None
     proof = None
     if answer.item(HAS_X) == STATIONARY:
-        proof = gather_evidence(Matrices(P, A_eq if m_eq else EMPTY, True), None, lb, ub)
+        proof = [P.tobytes(), set_aside(A_eq) if m_eq else None, None, None, None]
+        if lb is not None and ub is not None:
+            proof[2:4] = lb.tobytes(), ub.tobytes()
     return Result(STATUSES[code], answer, n, m, perf_counter() - started, proof)

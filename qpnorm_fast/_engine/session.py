@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._data.arguments import EMPTY, Array, Data, read_problem
-from .._data.certificate import Evidence, Matrices, gather_evidence
+from .._data.evidence import Evidence, Lent, set_aside
 from .._data.norm import Norm
 from .._data.result import STATUSES, Result
 from .._support.memory import keep_heap_warm, require_memory
@@ -51,7 +51,7 @@ def load_backend(sparse: bool) -> float:
 
 class Session:
     overwrite: Any = None  # `update_in_place`, once the session is prepared
-    lent: Matrices | None = None  # what results hold of a prepared session's own matrices
+    lent: tuple[Lent, ...] = ()  # P and A_eq of a prepared session, once a result holds them
 
     def __init__(self, data: Data, norm: Norm, options: Options, x0: Array) -> None:
         self.norm, self.options, self.n, self.m = norm, options, len(data.q), len(data.b)
@@ -176,11 +176,12 @@ class Session:
     def _evidence(self) -> Evidence:
         data = self.data
         if self.overwrite and not self.lent:
-            self.lent = Matrices(data.P, data.A_eq, False)
-        return gather_evidence(self.lent or Matrices(data.P, data.A_eq, True), self.norm.map, data.lb, data.ub)
+            self.lent = Lent(data.P), Lent(data.A_eq)
+        P, A_eq = self.lent or (set_aside(data.P), set_aside(data.A_eq))
+        return [P, A_eq, data.lb.tobytes(), data.ub.tobytes(), self.norm.map]
 
     def recall_matrices(self) -> None:
         """Before P or A_eq changes. Sparse ones are replaced, not overwritten."""
-        if self.lent and not self.sparse:
-            self.lent.detach()
-        self.lent = None
+        for part in () if self.sparse else self.lent:
+            part.matrix = part.matrix.copy()
+        self.lent = ()

@@ -86,7 +86,7 @@ def solve_global(
     started = perf_counter()
     data = diagnose(read_problem(*(given[name] for name in Data._fields)))
     n, options = data.q.size, asked._replace(callback=None, verbose=False)
-    norm = read_norm(*(given[name] for name in NORM_KEYWORDS), n)
+    norm = read_norm(n=n, **{name: given[name] for name in NORM_KEYWORDS})
     session = Session(data, norm, options, EMPTY if x0 is None else read_point("x0", x0, n))
     if given["warm_start"] is not None and x0 is None:
         session.start_from(given["warm_start"])

@@ -37,18 +37,17 @@ class Queue:
         return self._take(-nodes["depth"] if 2 * self.size > self.capacity else nodes["bound"], count)
 
     def discard_from(self, cutoff: float) -> None:
-        bounds = self._nodes["bound"][: self.size]
-        if count := np.count_nonzero(bounds >= cutoff):
-            self._remove(np.flatnonzero(bounds >= cutoff), count)
+        self._remove(np.flatnonzero(self._nodes["bound"][: self.size] >= cutoff))
 
     def _take(self, keys: Array, count: int) -> tuple[Array, Array, Array]:
         chosen = np.sort(np.argpartition(keys, count - 1)[:count])
         taken = self._nodes[chosen]
-        self._remove(chosen, count)
+        self._remove(chosen)
         return taken["bound"], taken["depth"], np.ascontiguousarray(taken["box"])
 
-    def _remove(self, places: Array, count: int) -> None:
-        """The last nodes fill the holes."""
-        self.size -= count
-        staying = np.setdiff1d(np.arange(self.size, self.size + count), places, assume_unique=True)
-        self._nodes[places[: staying.size]] = self._nodes[staying]
+    def _remove(self, places: np.ndarray) -> None:
+        """`places` ascend. The last nodes fill the holes."""
+        end, self.size = self.size, self.size - places.size
+        stays = np.ones(places.size, bool)
+        stays[places[places >= self.size] - self.size] = False
+        self._nodes[places[places < self.size]] = self._nodes[self.size : end][stays]

@@ -28,7 +28,7 @@ def node_work(form: Form) -> float:
     return 8.0 * (n + 20) * (n + 20) * (m + n / 3 + 10) / 2
 
 
-def _tighten(region: Any, box: Array, wanted: Array, accuracy: float, budget: Budget) -> Array:
+def _tighten(region: Any, box: Array, wanted: Any, accuracy: float, budget: Budget) -> Array:
     """The ends of the wanted coordinates within a region. They cross if it is empty."""
     n, ends = box.shape[1], [(side, i) for i in np.flatnonzero(wanted) for side in (0, 1)]
 

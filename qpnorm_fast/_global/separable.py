@@ -152,7 +152,7 @@ def separate(problem: Problem, near: Array) -> Form:
         T[boxed, :closed], sides[:, boxed], L @ T[:, :closed] * has_ball, y, radius if has_ball else 0.0, y_blur
     )
 
-    P_size, slope = np.linalg.norm(P), scaling.T @ (data.P @ origin + data.q)
+    P_size, slope = float(np.linalg.norm(P)), scaling.T @ (data.P @ origin + data.q)
     diagonal, weights, ties, left_out = _separate(T.T @ P @ T, P_size)
     norm_diagonal, norm_weights, norm_ties, norm_left_out = _separate((L @ T).T @ (L @ T), 1.0)
     ties, none = np.vstack([ties, norm_ties]), np.zeros(weights.size + norm_weights.size)
