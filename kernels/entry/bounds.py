@@ -12,7 +12,7 @@ from ..runtime.compiler import entry, sealed
 from ..runtime.structs import Matrix, Vector
 
 # What `explore` writes for each box. The relaxation's minimizer follows.
-BOUND, ROUNDING, COORDINATE, PLACE, POINT = range(5)
+BOUND, COORDINATE, PLACE, POINT = range(4)
 
 
 @entry
@@ -50,6 +50,5 @@ def explore(
         if out[BOUND] < cutoff:
             shrink(it, box, cutoff - out[BOUND])
             out[COORDINATE], out[PLACE] = choose_cut(it, box)
-            out[ROUNDING] = r.rounding
             for i in range(r.n):
                 out[POINT + i] = r.middle[i] + r.half[i] * it.interior.z[i]

@@ -16,9 +16,9 @@ import numpy as np
 from numba.core import cgutils, types
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
-from numba.experimental import structref
 from numba.extending import (
     NativeValue,
+    box,
     intrinsic,
     lower_builtin,
     lower_getattr_generic,
@@ -58,11 +58,7 @@ _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 _MEMINFO_DATA = 3  # the position of the data pointer in Numba's MemInfo
 
 
-class _BoxedType(types.StructRef):
-    pass
-
-
-class StructType(_BoxedType):
+class StructType(types.StructRef):
     def __init__(self, python_class: type, open_types: tuple[Any, ...]) -> None:
         supplied = iter(open_types)
         annotations = inspect.get_annotations(python_class)
@@ -71,6 +67,12 @@ class StructType(_BoxedType):
         )
         self.python_class = python_class
         self.name = f"{python_class.__name__}[{','.join(map(str, open_types))}]"
+
+    def make_handle(self, meminfo: Any) -> "Struct":
+        handle: Any = object.__new__(self.python_class)
+        _set_numba_type(handle, self)
+        _set_meminfo(handle, meminfo)
+        return handle
 
 
 def _key(name: str) -> str:
@@ -96,13 +98,6 @@ class Struct:
 
     def __init_subclass__(cls) -> None:
         _define_constructor(cls)
-
-    @staticmethod
-    def _numba_box_(kind: Any, meminfo: Any) -> "Struct":
-        handle: Any = object.__new__(kind.python_class)
-        _set_numba_type(handle, kind)
-        _set_meminfo(handle, meminfo)
-        return handle
 
     if not TYPE_CHECKING:
 
@@ -144,7 +139,22 @@ def _writer(cls: type, name: str) -> Any:
 
 
 register_model(StructType)(models.StructRefModel)
-structref.define_boxing(_BoxedType, Struct)
+
+
+@box(StructType)
+def _box(kind: Any, record: Any, boxer: Any) -> Any:
+    """Even to look up the type runs Python, so Ctrl-C may arrive there. Numba would make a SystemError of it."""
+    builder, python = boxer.builder, boxer.pyapi
+    meminfo = python.nrt_meminfo_as_pyobject(builder.bitcast(part(builder, record, 0), cgutils.voidptr_t))
+    handle, type_object = (
+        cgutils.alloca_once_value(builder, python.get_null_object()),
+        python.unserialize(python.serialize_object(kind)),
+    )
+    with cgutils.if_likely(builder, cgutils.is_not_null(builder, type_object)):
+        builder.store(python.call_method(type_object, "make_handle", [meminfo]), handle)
+        python.decref(type_object)
+    python.decref(meminfo)
+    return builder.load(handle)
 
 
 @unbox(StructType)

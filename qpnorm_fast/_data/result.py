@@ -148,12 +148,12 @@ class Result:
     def _with_bound(self, lower_bound: float, gap: float, solve_time: float) -> "Result":
         return Result(self.status, self._answer, self._n, self._m, solve_time, (float(lower_bound), float(gap)))
 
-    def _bound(self) -> Bound:
+    def _bound(self, work: float = math.inf) -> Bound:
         proof = self._proof
         if isinstance(proof, tuple):
             return proof
         mu, lam_box = self.mu * self.success, self.lam_box * self.success  # a degenerate point has none
-        if self._answer[HAS_X] == GLOBAL or (proof is not None and certifies(proof, mu, lam_box)):
+        if self._answer[HAS_X] == GLOBAL or (proof is not None and certifies(proof, mu, lam_box, work)):
             self._proof = self.fun - CERTIFIED_GAP * abs(self.fun), CERTIFIED_GAP
         else:
             self._proof = math.inf if self.status is Status.INFEASIBLE else -math.inf, math.inf

@@ -3,6 +3,8 @@
 True means that it is so once each entry moves by its own rounding. No choice of units can therefore make it wrong.
 """
 
+import math
+
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
@@ -15,7 +17,7 @@ from .arguments import Array, Matrix, as_matrix
 from .compiled import DENSEST_SPARSE, compiled, count_nonzeros
 
 SMALL = 300  # variables, up to which dense algebra is the quicker
-LARGEST_ELIMINATED = 2000  # variables, up to which a null space may be formed
+ELIMINATION = 4.0  # times n³: the operations that it takes
 LONGEST_SQUARED = 1000  # entries of a sparse row, up to which its outer product may be
 INDEPENDENT = 1e-7  # to a unit row: its least part outside the others' span. To leave one out only asks more.
 JUNK = 1e-14  # to the largest entry of a null vector
@@ -38,7 +40,16 @@ def _scaled(rows: Array, M: Matrix, columns: Array) -> Matrix:
     return sp.diags_array(rows) @ M @ sp.diags_array(columns) if sp.issparse(M) else rows[:, None] * M * columns
 
 
-def _has_factor(H: Matrix, terms: Array, leeway: Array | float = 1.0) -> bool:
+def has_sparse_factor(off_diagonal: Matrix, diagonal: Array, work: float) -> bool:
+    from ..kernels.entry.certificate import is_definite  # most problems never need it
+
+    try:
+        return is_definite(compiled(as_matrix("P", off_diagonal)), diagonal, memory_limit(), work)
+    except FillError:
+        return False
+
+
+def _has_factor(H: Matrix, terms: Array, work: float, leeway: Array | float = 1.0) -> bool:
     """`terms` are those of H's diagonal. Each entry there is raised by `leeway` times the rounding of its row."""
     entries = (H != 0).sum(axis=1)
     if entries[terms == 0].any():
@@ -48,15 +59,12 @@ def _has_factor(H: Matrix, terms: Array, leeway: Array | float = 1.0) -> bool:
     diagonal = np.where(terms > 0, H.diagonal() + leeway * ROUNDING * (entries + 4), 1.0)
     if not (diagonal.min(initial=1.0) > 0 and np.isfinite(H.data if sp.issparse(H) else H).all()):
         return False
+    if (diagonal + abs(H.diagonal()) >= abs(H).sum(axis=1)).all():  # by Gershgorin's theorem
+        return True
     if not sp.issparse(H):
         np.fill_diagonal(H, diagonal)
         return lapack.dpotrf(H.T, overwrite_a=True)[1] == 0
-    from ..kernels.entry.certificate import is_definite  # most problems never need it
-
-    try:
-        return is_definite(compiled(as_matrix("P", H - sp.diags_array(H.diagonal()))), diagonal, memory_limit())
-    except FillError:
-        return False
+    return has_sparse_factor(H - sp.diags_array(H.diagonal()), diagonal, work)
 
 
 def _equilibrate(sizes: Matrix, A: Matrix) -> tuple[Array, Matrix]:
@@ -97,25 +105,30 @@ def _holds_by_elimination(H: Array, sizes: Array, A: Array) -> bool:
     if Z is None:
         return False
     reduced, terms = Z.T @ H @ Z, abs(Z).T @ sizes @ abs(Z)
-    return not Z.size or _has_factor(np.where(abs(reduced) > 2 * ROUNDING * terms, reduced, 0.0), terms.diagonal())
+    reduced[abs(reduced) <= 2 * ROUNDING * terms] = 0.0
+    return not Z.size or _has_factor(reduced, terms.diagonal(), math.inf)
 
 
-def _holds_by_penalty(H: Matrix, sizes: Matrix, A: Matrix) -> bool:
+def _holds_by_penalty(H: Matrix, sizes: Matrix, A: Matrix, work: float) -> bool:
     """H + ρA'A equals H on the null space. Where the penalty adds rounding, that counts against it."""
     squares = A.T @ A
-    leeway = np.where(squares.diagonal() > 0, -1.0, 1.0)
-    return any(_has_factor(H + rho * squares, sizes.diagonal() + rho * squares.diagonal(), leeway) for rho in PENALTIES)
+    terms, leeway = squares.diagonal(), np.where(squares.diagonal() > 0, -1.0, 1.0)
+    penalties = PENALTIES if A.shape[0] else ()
+    return any(_has_factor(H + rho * squares, sizes.diagonal() + rho * terms, work, leeway) for rho in penalties)
 
 
-def is_semidefinite_on(H: Matrix, sizes: Matrix, A: Matrix) -> bool:
-    """On the null space of A. `sizes` has the terms of each entry of H."""
-    if _has_factor(H, sizes.diagonal()):
+def is_semidefinite_on(H: Matrix, sizes: Matrix, A: Matrix, work: float) -> bool:
+    """On the null space of A. `sizes` has the terms of each entry of H.
+
+    It is False too if a sparse factor or a null space would take more than `work` operations.
+    """
+    if _has_factor(H, sizes.diagonal(), work):
         return True
     if A.shape[0] == 0:
         return False
     units, A = _equilibrate(sizes, A)
     H, sizes = _scaled(units, H, units), _scaled(units, sizes, units)
-    if units.size > SMALL and _holds_by_penalty(H, sizes, short_rows(A)):
+    if units.size > SMALL and _holds_by_penalty(H, sizes, short_rows(A), work):
         return True
     parts = (M.toarray() if sp.issparse(M) else M for M in (H, sizes, A))
-    return units.size <= LARGEST_ELIMINATED and _holds_by_elimination(*parts)
+    return ELIMINATION * units.size**2 * (units.size + A.shape[0] / 2) <= work and _holds_by_elimination(*parts)

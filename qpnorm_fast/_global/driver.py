@@ -9,7 +9,7 @@ from .._data.result import CERTIFIED_GAP, Result, Status
 from ..kernels.model.answer import FUN, HEAD, KKT_ERROR, MU
 from ..kernels.problem.tolerances import ROUNDING, TANGENT
 from .budget import Budget
-from .problem import Problem, as_limits, interval_bound
+from .problem import Problem, as_limits, first_bound
 from .report import Reporter
 from .root import find_root
 from .search import Search
@@ -17,6 +17,7 @@ from .separable import separate
 from .tree import Tree
 
 LARGEST_TREE, MOST_ENTRIES = 500, 1 << 22  # variables, and entries of the rows once they are dense
+SLOW_MACHINE = 5e9  # operations in a second, to judge work that the clock cannot cut short
 FIRST_STARTS = 6
 STARTS_PER_VARIABLE, PATIENCE = 10, 3  # the search is eager for so many starts, or times as many as found the best
 EAGER, IDLE = 0.5, 0.02  # starts for each box
@@ -41,7 +42,7 @@ class Driver:
     def run(self, reporter: Reporter) -> Status:
         """Returns the status for the case that there is no point."""
         search, n = self.search, self.problem.units.size
-        self.bound, checked = interval_bound(self.problem), None
+        self.bound, checked = first_bound(self.problem), None
         while True:
             if search.best is not checked and self.budget.time_left() > 0:
                 checked = search.best
@@ -57,7 +58,7 @@ class Driver:
             if is_stopped or self.budget.time_left() <= 0:
                 return Status.STOPPED if is_stopped else Status.TIME_LIMIT
             is_eager = search.starts < max(STARTS_PER_VARIABLE * min(n + 5, LARGEST_TREE), PATIENCE * search.last_gain)
-            if self.tree is None and search.starts >= FIRST_STARTS + n // 2:
+            if self.tree is None and search.starts >= FIRST_STARTS + min(n // 2, 30):
                 self._plant()
             if self.tree and self.tree.queue.size and self.nodes < self.budget.nodes and self.owed < FIRST_STARTS:
                 self._grow(self.tree, (EAGER if is_eager else IDLE) * (WIDE_SHARE if result.gap > WIDE_GAP else 1))
@@ -68,7 +69,7 @@ class Driver:
                 return Status.NO_FEASIBLE_POINT
 
     def _take_certificate(self, best: Result) -> None:
-        if best.x is not None and best.is_global:
+        if best.x is not None and best._bound(max(self.budget.time_left() * SLOW_MACHINE, 1e8))[1] < math.inf:
             share = ROUNDING * math.sqrt(best.x.size + 16) if best.success else TANGENT
             left_open = CERTIFIED_GAP * self.problem.size_of(best.x, best.fun) + share * self.problem.terms(best.x)
             self.bound, self.is_certified = max(self.bound, best.fun - left_open), best.success
@@ -79,6 +80,8 @@ class Driver:
         n, rows = data.q.size, data.b.size + data.b_eq.size + problem.g.size
         ceiling = math.nextafter(math.inf, 0) if best.x is None else best.fun
         if n > LARGEST_TREE or n * rows > MOST_ENTRIES or not ceiling < self.planted_at:
+            return
+        if self.budget.time_left() * SLOW_MACHINE < n * n * (20 * n + 5 * rows):
             return
         self.planted_at = ceiling
         form = separate(problem, self.search.middle if best.x is None else best.x)

@@ -7,21 +7,25 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._api.solve import solve
 from .._data.arguments import EMPTY, Data, as_count, as_number, diagnose, read_point, read_problem
 from .._data.norm import NORM_KEYWORDS, read_norm
 from .._data.result import Result, Status
+from .._data.semidefinite import has_sparse_factor
 from .._engine.options import Options, read_options
 from .._engine.session import Session
 from .._support.threads import count_cores
 from ..kernels.entry.bounds import POINT, explore, open_region, open_separable, write_units
+from ..kernels.entry.control import recover
 from .budget import Budget
 from .driver import Driver
 from .problem import describe
 from .report import Reporter
 from .search import Search
 
+LEAST_GAP = 1e-9  # a smaller one may be lost in rounding
 _SIGNATURE = inspect.signature(solve)
 
 
@@ -38,6 +42,17 @@ def _read_limit(name: str, value: Any) -> float:
     if limit < 0:
         raise ValueError(f"{name} is negative ({limit})")
     return limit
+
+
+def _solve_first(session: Session, started: float) -> Result:
+    try:
+        return session.run_once(started)
+    except KeyboardInterrupt:
+        recover(session.ws)
+        session.options = session.options._replace(time_limit=0.0)  # which only checks the point that was reached
+        result = session.run_once(started)
+        result.status = Status.STOPPED
+        return result
 
 
 def solve_global(
@@ -62,7 +77,7 @@ def solve_global(
     Parameters
     ----------
     gap_tol
-        The relative gap at which to stop.
+        The relative gap at which to stop, from 1e-9 on.
     workers
         The number of threads. By default, one for each core. It does not change the answer.
     max_nodes
@@ -78,7 +93,7 @@ def solve_global(
     arguments.apply_defaults()
     given = arguments.arguments
     asked = read_options(*(given[name] for name in Options._fields))
-    gap_tol, seed = _read_limit("gap_tol", gap_tol), as_count("seed", seed)
+    gap_tol, seed = max(_read_limit("gap_tol", gap_tol), LEAST_GAP), as_count("seed", seed)
     threads = count_cores() if workers is None else as_count("workers", workers, least=1)
     limits = _read_limit("max_memory", max_memory), math.inf if max_nodes is None else as_count("max_nodes", max_nodes)
     _load()
@@ -91,14 +106,16 @@ def solve_global(
     if given["warm_start"] is not None and x0 is None:
         session.start_from(given["warm_start"])
     started += session.loading
-    first, typical = session.run_once(started), np.ones(n)
     reporter = Reporter(asked.callback, asked.verbose)
-    if first.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+    first, typical = _solve_first(session, started), np.ones(n)
+    if first.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.STOPPED):
         reporter.end(first, 0)
         return first
 
-    loading = perf_counter()
+    loading = perf_counter()  # these may compile, which no limit counts
     write_units(session.ws, typical)
+    if session.sparse:
+        has_sparse_factor(sp.csr_array((1, 1)), np.ones(1), math.inf)
     budget = Budget(started + perf_counter() - loading, asked.time_limit, threads, *limits)
     problem = describe(session.data, norm, np.where((typical > 0) & (typical < np.inf), typical, 1.0))
     options = options._replace(backend="dense") if not session.sparse else options

@@ -57,17 +57,25 @@ def describe(data: Data, norm: Norm, typical: Array) -> Problem:
     return Problem(data, norm, L, center, g, r_max, lb, ub, units, float(effects[effects > 0].min(initial=1.0)))
 
 
-def interval_bound(problem: Problem) -> float:
-    """A lower bound from each term's range, for a problem of any size. It is weak, and -∞ without a box or a ball."""
-    data, L, low, high = problem.data, problem.L, problem.lb.copy(), problem.ub.copy()
+def _enclosing_ball(problem: Problem) -> tuple[Array, Array]:
+    """The centre and the semi-axes of an ellipsoid around the feasible set, from the rows of L that have one entry."""
+    L, center, axes = problem.L, problem.center.copy(), np.full(problem.center.size, np.inf)
     rows = np.flatnonzero(np.diff(L.indptr) == 1)
-    columns, entries = L.indices[L.indptr[rows]], L.data[L.indptr[rows]]
+    columns, first = np.unique(L.indices[L.indptr[rows]], return_index=True)
+    entries = L.data[L.indptr[rows[first]]]
+    center[columns] += np.where(entries != 0, problem.g[rows[first]] / entries, 0.0)
+    axes[columns] = problem.r_max / abs(entries)
+    return center, axes
+
+
+def first_bound(problem: Problem) -> float:
+    """A weak lower bound, from a few passes over a problem of any size. It is -∞ without a box or a ball."""
+    P, q, bounds = problem.data.P, problem.data.q, [-math.inf]
     with np.errstate(all="ignore"):
-        middle, reach = problem.center[columns] + problem.g[rows] / entries, problem.r_max / abs(entries)
-        np.fmax.at(low, columns, middle - reach)
-        np.fmin.at(high, columns, middle + reach)
-        x, half = (low + high) / 2, np.maximum(high - low, 0) / 2
-        bend = half @ (abs(data.P) @ half) - np.maximum(data.P.diagonal(), 0) @ half**2
-        bound = x @ (data.P @ x / 2 + data.q) - abs(data.P @ x + data.q) @ half - bend / 2
-        bound -= ROUNDING * (x.size + 4) * problem.terms(abs(x) + half)
-    return float(bound) if np.isfinite(bound) else -math.inf
+        center, axes = _enclosing_ball(problem)
+        low, high = np.fmax(problem.lb, center - axes), np.fmin(problem.ub, center + axes)
+        for x, half, order in ((low + high) / 2, np.maximum(high - low, 0) / 2, 1), (center, axes, 2):
+            bends = np.maximum(half * (abs(P) @ half) - 2 * np.maximum(P.diagonal(), 0) * half**2, 0)
+            fall = np.linalg.norm((P @ x + q) * half, order) + (bends.sum() if order == 1 else bends.max()) / 2
+            bounds.append(x @ (P @ x / 2 + q) - fall - ROUNDING * (x.size + 4) * problem.terms(abs(x) + half))
+    return float(max(bound for bound in bounds if bound < math.inf))

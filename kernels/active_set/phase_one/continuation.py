@@ -47,17 +47,27 @@ def make_continuation(size: int) -> Continuation:
 
 
 @kernel
-def _choose_box(model: Model, it: Continuation) -> bool:
-    """Returns whether inequalities shape the problem, and the norm does not. In a ball, the start matters little."""
-    typical, corner, has_inequality = typical_length(model), 0.0, False
+def _is_shaped_by_inequalities(model: Model) -> bool:
+    """And not by the norm: in a ball, the start matters little."""
+    norm, lower, upper, corner = model.norm, model.lower, model.upper, 0.0
+    if model.r_max < math.inf:
+        for j in range(model.n):
+            corner += norm.diagonal[j] * max(upper[j] - norm.center[j], norm.center[j] - lower[j]) ** 2
+        if norm.count or not corner <= model.r_max**2:
+            return False
+    for c in range(model.linear):
+        if lower[c] < upper[c] and min(-lower[c], upper[c]) < math.inf:
+            return model.r_min == 0
+    return False
+
+
+@kernel
+def _choose_box(model: Model, it: Continuation) -> None:
+    typical = typical_length(model)
     for j in range(model.n):
         low, high = model.lower[j], model.upper[j]
         width = it.widths[j] = min(high - low, WIDEST * typical) if high - low < math.inf else typical
         it.middle[j] = min(max(0.0, low + width / 2), high - width / 2)
-        corner += model.norm.diagonal[j] * (abs(it.middle[j] - model.norm.center[j]) + width / 2) ** 2
-    for c in range(model.linear):
-        has_inequality |= model.lower[c] < model.upper[c] and min(-model.lower[c], model.upper[c]) < math.inf
-    return has_inequality and (model.r_max == math.inf or (model.norm.count == 0 and corner <= model.r_max**2))
 
 
 @kernel
@@ -164,8 +174,9 @@ def _sweep(model: Model, it: Continuation, shift: float, damping: float, pull: V
 @kernel
 def follow_convexified(model: Model, it: Continuation, hint: Hint) -> bool:
     """Returns whether it has written a point, and its multipliers, into the hint."""
-    if model.P_lowest >= 0 or model.r_min > 0 or model.conflict != NONE or not _choose_box(model, it):
+    if model.P_lowest >= 0 or model.conflict != NONE or not _is_shaped_by_inequalities(model):
         return False
+    _choose_box(model, it)
     first_shift = _convexifying_shift(model, it)
     if not 0 < first_shift < math.inf:
         return False
