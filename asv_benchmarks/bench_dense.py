@@ -3,7 +3,7 @@
 from qpnorm_fast import solve
 
 from .measures import SolveMeasures
-from .problems import Problem, drifting, small, sphere
+from .problems import Problem, box, drifting, small, sphere
 
 
 def setup_cache() -> None:
@@ -28,6 +28,18 @@ class Small(SolveMeasures):
     @staticmethod
     def problems(n: int) -> list[Problem]:
         return [small(n, seed, r_min=0.5 * (seed % 2)) for seed in range(6)]
+
+
+class Box(SolveMeasures):
+    params = [20, 100, 400]
+
+    @staticmethod
+    def problems(n: int) -> list[Problem]:
+        return [box(n, seed) for seed in range(4)]
+
+    def track_objective(self, n: int) -> float:
+        """Which local minimizers the start leads to."""
+        return sum(result.fun for _, result in self.solved)
 
 
 class SmallConvex(SolveMeasures):

@@ -30,6 +30,18 @@ def small(n: int, seed: int = 0, r_min: float = 0.0) -> Problem:
     return _indefinite_objective(rng, n) | constraints
 
 
+def box(n: int, seed: int = 0) -> Problem:
+    """Indefinite, with bounds alone."""
+    rows = {"A": np.empty((0, n)), "b": np.empty(0)}
+    return _indefinite_objective(np.random.default_rng(seed), n) | rows | {"lb": -np.ones(n), "ub": np.ones(n)}
+
+
+def polytope(n: int, seed: int = 0) -> Problem:
+    """The same box, cut by n rows."""
+    rng = np.random.default_rng([seed, 1])
+    return box(n, seed) | {"A": rng.normal(size=(n, n)), "b": rng.uniform(0.2, 1, n)}
+
+
 def drifting(n: int, steps: int = 30, seed: int = 0) -> Iterator[Problem]:
     """Strictly convex, with 2n rows and a box. As in SQP, all of P, q, A and b move a little in each step."""
     rng = np.random.default_rng([seed, n])

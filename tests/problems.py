@@ -29,6 +29,11 @@ def sphere(n, seed=0):
     return {"P": symmetric(rng, n), "q": rng.standard_normal(n), "A": A, "b": b, "r_min": 100.0, "r_max": 100.0}
 
 
+def box(n, seed=0):
+    rng = np.random.default_rng([n, seed, 4])
+    return {"P": symmetric(rng, n), "q": rng.standard_normal(n) / 2, "lb": -1.0, "ub": 1.0}
+
+
 def banded(n, seed=0):
     rng = np.random.default_rng([n, seed, 2])
     beside = rng.standard_normal(n - 1) / 2

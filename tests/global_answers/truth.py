@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import scipy.linalg
 
-from .truth import complete
+from ..truth import complete
 
 
 def _on_sphere(H, g, radius):
