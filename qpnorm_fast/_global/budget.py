@@ -3,6 +3,8 @@
 from time import perf_counter
 from typing import NamedTuple
 
+SLOW_MACHINE = 5e9  # operations in a second, to judge work that the clock cannot cut short
+
 
 class Budget(NamedTuple):
     started: float

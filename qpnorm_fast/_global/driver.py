@@ -8,20 +8,19 @@ import numpy as np
 from .._data.result import CERTIFIED_GAP, Result, Status
 from ..kernels.model.answer import FUN, HEAD, KKT_ERROR, MU
 from ..kernels.problem.tolerances import ROUNDING, TANGENT
-from .budget import Budget
+from .budget import SLOW_MACHINE, Budget
 from .problem import Problem, as_limits, first_bound
+from .proof import Proof
 from .report import Reporter
-from .root import find_root
 from .search import Search
-from .separable import separate
-from .tree import Tree
 
-LARGEST_TREE, MOST_ENTRIES = 500, 1 << 22  # variables, and entries of the rows once they are dense
-SLOW_MACHINE = 5e9  # operations in a second, to judge work that the clock cannot cut short
-FIRST_STARTS = 6
-STARTS_PER_VARIABLE, PATIENCE = 10, 3  # the search is eager for so many starts, or times as many as found the best
-EAGER, IDLE = 0.5, 0.02  # starts for each box
-WIDE_GAP, WIDE_SHARE = 0.2, 10.0  # while a proof is so far off, the search gets so many times more
+FIRST_STARTS, MOST_STARTS = 6, 64  # in a round
+STARTS_PER_VARIABLE, MOST_VARIABLES = 10, 500  # the search is eager for so many starts
+PATIENCE = 3  # or for so many times those that it took to find the best point
+EAGER, IDLE = 0.7, 0.03  # the search's work, to the proof's
+WIDE_GAP, WIDE_SHARE = 0.03, 5.0  # while a proof is so far off, the search gets so many times more
+LEAST_WORK = 1e8  # operations for a certificate, however late it is
+CEILING = 1e-3  # the gap above the best point, up to which the first box holds every feasible one
 INSIDE = 0.9  # the share of the allowed gap that is used
 
 
@@ -30,78 +29,59 @@ class Driver:
 
     def __init__(self, problem: Problem, search: Search, gap_tol: float, budget: Budget) -> None:
         self.problem, self.search, self.gap_tol, self.budget = problem, search, gap_tol, budget
-        self.bound, self.is_certified = -math.inf, False
-        self.tree: Tree | None = None
+        self.proof, self.bound = Proof(problem, budget), -math.inf
         self.owed = 0.0  # starts
-        self.planted_at = math.inf  # the objective at the last try for a tree
-
-    @property
-    def nodes(self) -> int:
-        return self.tree.nodes if self.tree else 0
+        self.asked_of: Result | None = None  # the last best point that was asked for a certificate
+        self.planted_at: Result | None = None  # and that was tried for trees, since a better one may bound more
 
     def run(self, reporter: Reporter) -> Status:
         """Returns the status for the case that there is no point."""
-        search, n = self.search, self.problem.units.size
-        self.bound, checked = first_bound(self.problem), None
+        self.bound = first_bound(self.problem)
         while True:
-            if search.best is not checked and self.budget.time_left() > 0:
-                checked = search.best
-                self._take_certificate(checked)
-            result = self.result(Status.NO_FEASIBLE_POINT)
-            is_stopped = reporter.asks_to_stop(result, self.nodes)
-            if (
-                self.is_certified
-                or result.gap <= self.gap_tol
-                or result.status in (Status.INFEASIBLE, Status.UNBOUNDED)
-            ):
+            is_certified, result = self._is_certified(), self.result(Status.NO_FEASIBLE_POINT)
+            is_stopped = reporter.asks_to_stop(result, self.proof.nodes)
+            if is_certified or result.gap <= self.gap_tol or result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
                 return result.status
             if is_stopped or self.budget.time_left() <= 0:
                 return Status.STOPPED if is_stopped else Status.TIME_LIMIT
-            is_eager = search.starts < max(STARTS_PER_VARIABLE * min(n + 5, LARGEST_TREE), PATIENCE * search.last_gain)
-            if self.tree is None and search.starts >= FIRST_STARTS + min(n // 2, 30):
-                self._plant()
-            if self.tree and self.tree.queue.size and self.nodes < self.budget.nodes and self.owed < FIRST_STARTS:
-                self._grow(self.tree, (EAGER if is_eager else IDLE) * (WIDE_SHARE if result.gap > WIDE_GAP else 1))
-            elif is_eager or self.owed >= FIRST_STARTS:
-                search.run(int(max(FIRST_STARTS, self.owed, 0 if self.tree else min(search.starts, 32))))
-                self.owed = 0.0
-            else:
+            if not self._take_turn(result.gap):
                 return Status.NO_FEASIBLE_POINT
 
-    def _take_certificate(self, best: Result) -> None:
-        if best.x is not None and best._bound(max(self.budget.time_left() * SLOW_MACHINE, 1e8))[1] < math.inf:
-            share = ROUNDING * math.sqrt(best.x.size + 16) if best.success else TANGENT
-            left_open = CERTIFIED_GAP * self.problem.size_of(best.x, best.fun) + share * self.problem.terms(best.x)
-            self.bound, self.is_certified = max(self.bound, best.fun - left_open), best.success
+    def _take_turn(self, gap: float) -> bool:
+        """Returns whether there was anything left to do."""
+        search, proof, n = self.search, self.proof, self.problem.units.size
+        is_eager = search.starts < max(STARTS_PER_VARIABLE * min(n + 5, MOST_VARIABLES), PATIENCE * search.last_gain)
+        if not proof.trees and search.best is not self.planted_at and search.starts >= FIRST_STARTS + min(n // 2, 30):
+            self.planted_at = best = search.best
+            proof.plant(search.middle if best.x is None else best.x, self._level(CEILING))
+        elif proof.can_grow() and self.owed < FIRST_STARTS:
+            before, point = proof.work, proof.grow(self._level(-INSIDE * self.gap_tol))
+            share = (EAGER if is_eager else IDLE) * (WIDE_SHARE if gap > WIDE_GAP else 1)
+            self.owed += share * (proof.work - before) / search.work
+            if point is not None:
+                search.descend_from(point)
+        elif is_eager or self.owed >= FIRST_STARTS:
+            count = int(min(max(FIRST_STARTS, self.owed if proof.trees else search.starts), MOST_STARTS))
+            search.run(count)
+            self.owed = max(self.owed - count, 0.0)
+        else:
+            return False
+        self.bound = max(self.bound, proof.lower_bound())
+        return True
 
-    def _plant(self) -> None:
-        """Try again only with a better point, which may bound what the constraints do not."""
-        problem, best, data = self.problem, self.search.best, self.problem.data
-        n, rows = data.q.size, data.b.size + data.b_eq.size + problem.g.size
-        ceiling = math.nextafter(math.inf, 0) if best.x is None else best.fun
-        if n > LARGEST_TREE or n * rows > MOST_ENTRIES or not ceiling < self.planted_at:
-            return
-        if self.budget.time_left() * SLOW_MACHINE < n * n * (20 * n + 5 * rows):
-            return
-        self.planted_at = ceiling
-        form = separate(problem, self.search.middle if best.x is None else best.x)
-        ceiling = math.inf if best.x is None else best.fun + problem.size_of(best.x, best.fun) / 1000
-        is_box = rows == n and problem.norm.map is None and problem.r_max == math.inf and not data.r_min
-        root = find_root(form, ceiling, is_box, self.budget)
-        if root is not None:
-            self.tree = Tree(form, root, self.bound, self.budget)
-            self._grow(self.tree, EAGER)
+    def _level(self, gap: float) -> float:
+        """The objective that is so far above the best."""
+        best = self.search.best
+        return math.inf if best.x is None else best.fun + gap * self.problem.size_of(best.x, best.fun)
 
-    def _grow(self, tree: Tree, starts_per_node: float) -> None:
-        best, before = self.search.best, tree.nodes
-        cutoff = (
-            math.inf if best.x is None else best.fun - INSIDE * self.gap_tol * self.problem.size_of(best.x, best.fun)
-        )
-        point = tree.grow(cutoff) if tree.nodes < self.budget.nodes else None
-        self.bound = max(self.bound, tree.lower_bound())
-        self.owed += starts_per_node * (tree.nodes - before)
-        if point is not None:
-            self.search.descend_from(point)
+    def _is_certified(self) -> bool:
+        best, time_left = self.search.best, self.budget.time_left()
+        is_new, self.asked_of = best is not self.asked_of, best
+        if not is_new or best.x is None or best._bound(max(time_left * SLOW_MACHINE, LEAST_WORK))[1] == math.inf:
+            return False
+        share = ROUNDING * math.sqrt(best.x.size + 16) if best.success else TANGENT
+        self.bound = max(self.bound, self._level(-CERTIFIED_GAP) - share * self.problem.terms(best.x))
+        return best.success
 
     def result(self, without_point: Status) -> Result:
         best, seconds = self.search.best, perf_counter() - self.budget.started
@@ -116,9 +96,9 @@ class Driver:
             status = best.status if without_point is Status.NO_FEASIBLE_POINT else without_point
             return Result(status, answer, n, m, seconds, (self.bound, math.inf))
         problem = self.problem  # the proof may have used any constraint
-        has_bound, has_limit = np.isfinite([problem.lb, problem.ub]).any(axis=0), as_limits(problem.data.b) < np.inf
-        answer[HEAD + n :], answer[MU] = (
-            np.r_[has_bound, has_limit, np.ones(problem.data.b_eq.size)],
-            -(problem.data.r_min > 0),
-        )
+        has_bound, has_limit = np.zeros(n, bool), np.isfinite(as_limits(problem.data.b))
+        for bounds in filter(len, (problem.data.lb, problem.data.ub)):
+            has_bound |= np.isfinite(as_limits(bounds))
+        answer[HEAD + n :] = np.r_[has_bound, has_limit, np.ones(problem.data.b_eq.size)]
+        answer[MU] = -1.0 if problem.data.r_min else problem.r_max < math.inf
         return Result(Status.INFEASIBLE, answer, n, m, seconds, (math.inf, math.inf))

@@ -125,5 +125,5 @@ def solve_global(
     except KeyboardInterrupt:
         ending = Status.STOPPED
     result = driver.result(ending)
-    reporter.end(result, driver.nodes)
+    reporter.end(result, driver.proof.nodes)
     return result

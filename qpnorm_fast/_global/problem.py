@@ -28,6 +28,7 @@ class Problem(NamedTuple):
     center: Array
     g: Array
     r_max: float
+    rows: np.ndarray  # those of A that have a limit, and are no bounds
     lb: Array
     ub: Array
     units: Array  # about how far each variable can move, which is 0 if it is fixed
@@ -42,19 +43,35 @@ class Problem(NamedTuple):
         return max(abs(fun), self.least_effect) if is_zero else abs(fun)
 
 
+def _find_bounds(data: Data) -> tuple[np.ndarray, Array, Array]:
+    """A row with one entry is a bound. Returns the other rows too."""
+    n, A, b = data.q.size, sp.csr_array(data.A, copy=True), as_limits(data.b)
+    A.eliminate_zeros()
+    lb = as_limits(data.lb) if data.lb.size else np.full(n, -np.inf)
+    ub = as_limits(data.ub) if data.ub.size else np.full(n, np.inf)
+    is_bound = np.diff(A.indptr) == 1
+    columns, entries = A.indices[A.indptr[:-1][is_bound]], A.data[A.indptr[:-1][is_bound]]
+    np.maximum.at(lb, columns, np.where(entries < 0, b[is_bound] / entries, -np.inf))
+    np.minimum.at(ub, columns, np.where(entries > 0, b[is_bound] / entries, np.inf))
+    return (
+        np.flatnonzero(~is_bound & (b < np.inf)),
+        np.minimum(lb, ub),
+        np.maximum(lb, ub),
+    )  # they may cross by rounding
+
+
 def describe(data: Data, norm: Norm, typical: Array) -> Problem:
     """`typical` has a size for each variable."""
     n, (center, g) = data.q.size, norm.offsets()
     L = sp.eye_array(n, format="csr") if norm.map is None else norm.map.matrix(n)
-    lb = as_limits(data.lb) if data.lb.size else np.full(n, -np.inf)
-    ub = as_limits(data.ub) if data.ub.size else np.full(n, np.inf)
+    rows, lb, ub = _find_bounds(data)
     r_max, squares = data.r_max if data.r_max < INFINITY else math.inf, np.bincount(L.indices, L.data**2, n)
     in_ball = np.divide(r_max, np.sqrt(squares), out=np.full(n, np.inf), where=(squares > 0) & (r_max > 0))
     reach = np.minimum((ub - lb) / 2, in_ball)
     units = np.where(reach < np.inf, np.minimum(reach, WIDEST * typical), typical)
     effects = units * (abs(data.P) @ units + abs(data.q))
     center, g = center if center.size else np.zeros(n), g if g.size else np.zeros(L.shape[0])
-    return Problem(data, norm, L, center, g, r_max, lb, ub, units, float(effects[effects > 0].min(initial=1.0)))
+    return Problem(data, norm, L, center, g, r_max, rows, lb, ub, units, float(effects[effects > 0].min(initial=1.0)))
 
 
 def _enclosing_ball(problem: Problem) -> tuple[Array, Array]:

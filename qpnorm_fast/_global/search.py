@@ -23,6 +23,8 @@ class Search:
     def __init__(self, problem: Problem, options: Options, first: Result, seed: int, budget: Budget) -> None:
         self.problem, self.options, self.best, self.seed, self.budget = problem, options, first, seed, budget
         self.starts = self.last_gain = 0
+        n, rows = problem.units.size, problem.rows.size + problem.data.b_eq.size
+        self.work = 1e6 + n * n * (100.0 + 15 * rows)  # of a start, as `node_work` counts it
         P, units = problem.data.P, problem.units
         self.slopes = np.sqrt((P.multiply(P) if hasattr(P, "multiply") else P * P) @ units**2) + abs(problem.data.q)
         self.is_open = (problem.ub - problem.lb == np.inf) & (problem.r_max == math.inf or problem.norm.map is not None)

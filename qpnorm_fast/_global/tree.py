@@ -18,26 +18,26 @@ FEWEST = 16  # boxes in a round, if there are so many
 
 
 class Tree:
-    def __init__(self, form: Form, root: Array, bound: float, budget: Budget) -> None:
+    def __init__(self, form: Form, root: Array, budget: Budget) -> None:
         self.form, self.budget, self.work = form, budget, node_work(form)
         self.region = compile_region(form, form.shell, form.least, form.most)
         self.objective = open_separable(*form.objective)
         self.queue, self.nodes = Queue(root.shape[1], budget.memory), 0
         self.closed = math.inf  # a bound on all that has left the queue
         if (root[0] <= root[1]).all():
-            self.queue.push(np.array([bound]), np.zeros(1), root[None])
+            self.queue.push(np.array([-math.inf]), np.zeros(1), root[None])
 
     def lower_bound(self) -> float:
         return min(self.closed, self.queue.least())
 
-    def grow(self, cutoff: float) -> Array | None:
+    def grow(self, cutoff: float, most_nodes: float) -> Array | None:
         """One round, which looks for nothing above the cutoff. Returns the most promising point that it saw."""
         self.closed = min(self.closed, cutoff)
         self.queue.discard_from(cutoff)
         if not self.queue.size:
             return None
         count = max(min(self.queue.size // 4, ROUND_WORK / self.work), FEWEST)
-        bounds, depths, boxes = self.queue.pop(int(min(count, self.budget.nodes - self.nodes)))
+        bounds, depths, boxes = self.queue.pop(int(min(count, most_nodes)))
         found = self._explore(boxes, cutoff)
         self.nodes += len(boxes)
         bounds = np.fmax(bounds, found[:, BOUND])

@@ -41,7 +41,7 @@ def test_tiny_problems_in_any_units(kind):
         problem = tiny(kind, seed)
         least, units = least_value(problem), random_units(problem, seed)
         result = assert_proves(problem, least, backend="sparse" if seed == 1 else "auto")
-        assert_proves(units.apply(problem), least, units.objective)
+        assert_proves(units.apply(problem), least, units.cost)
         if least < np.inf:
             assert_optimal(problem, result)
 
@@ -51,7 +51,7 @@ def test_the_bound_holds_where_the_search_has_not_found_the_answer(kind, monkeyp
     """Otherwise a bound that is too high could hide behind the best point."""
     monkeypatch.setattr("qpnorm_fast._global.search.Search._offer", lambda self, result: None)
     missed = 0
-    for seed in range(30):
+    for seed in range(50):
         problem = tiny(kind, seed)
         least, x0 = least_value(problem), np.random.default_rng(seed).normal(size=3)
         result = solve_global(**problem, x0=x0, max_nodes=300)

@@ -89,7 +89,7 @@ def test_the_norm_and_its_hard_case():
     P, turn = np.diag([-2.0, 1, 3]), np.linalg.qr(np.arange(9.0).reshape(3, 3) ** 2)[0]
     for norm in {}, {"norm_matrix": np.diag([2.0, 1, 1]) + 0.1}, {"norm_map": turn[:2] * 3 + 1, "lb": -9, "ub": 9}:
         assert solve(P, [0, 1, 1], r_max=1, **norm).is_global
-    assert not solve(P, [0.3, 0, 0], [[0, 1, 0]], [1], x0=[1, 0, 0], r_max=1).is_global
+    assert not solve(P, [0.3, 0, 0], [[-1, 0, 0]], [0.9], x0=[1, 0, 0], r_max=1).is_global
 
 
 def test_bounds_lend_curvature_and_fixed_variables_need_none():

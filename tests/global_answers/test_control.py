@@ -87,7 +87,7 @@ def test_is_global_does_not_follow_a_looser_tolerance():
 
 
 def test_little_memory_costs_time_and_then_the_proof_but_never_the_bound():
-    full, little, none = (solve_global(**EASY, max_memory=size) for size in (1e9, 4e4, 0))
+    full, little, none = (solve_global(**problems.ball(20, 2), max_memory=size) for size in (1e9, 1e5, 0))
     assert full.is_global and little.is_global and not none.is_global and none.lower_bound < full.fun
 
 

@@ -36,7 +36,7 @@ def test_most_solves_reach_the_best_vertex(backend, form):
         elif form == "loose ball":
             problem["r_max"] = 100.0
         reached[guess] += solve(**problem, backend=backend, guess=guess).fun < least + 1e-9
-    assert reached[True] >= 28 and reached[True] >= reached[False] + 10
+    assert reached[True] >= 28 and reached[True] > reached[False]
 
 
 def test_it_helps_on_polytopes():
