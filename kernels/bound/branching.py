@@ -1,5 +1,8 @@
 """Where to cut a box in two."""
 
+import math
+
+from ..linalg.vectors import largest
 from ..model.model import NONE
 from ..runtime.compiler import kernel
 from ..runtime.structs import Matrix
@@ -11,21 +14,22 @@ NARROWEST = 1e-11  # to an interval's ends
 
 
 @kernel
-def choose_cut(it: Bounder, box: Matrix) -> tuple[int, float]:
+def choose_cut(it: Bounder, box: Matrix, room: float) -> tuple[int, float]:
     """The coordinate whose square the relaxation gains most from, and a place near its minimizer.
 
-    It is NONE if the box is down to rounding. The box may have shrunk since it was posed.
+    Where the objective varies by far less than the `room` up to the cutoff, only a row can close the box, and the
+    coordinate that is widest in the rows is cut. It is NONE if the box is down to rounding.
     """
     r, z, s = it.relaxation, it.interior.z, it.interior.s
-    chosen, best, place = NONE, 0.0, 0.0
+    chosen, best, place, weight = NONE, 0.0, 0.0, min(r.unit / room, 1.0) if room < math.inf else 1.0
     for i in range(r.n):
         low, high = box[0, i], box[1, i]
         if high - low > NARROWEST * max(-low, high):
-            kept = (high - low) / (2 * r.half[i])
-            concave = max(-r.objective.curvature[i], -it.curvature[i], 0.0)
-            size = abs(r.objective.curvature[i]) + abs(r.objective.slope[i]) + r.signs[1] ** 2 * r.shell.curvature[i]
-            error = min(max(s[i] - z[i] ** 2, 0.0), kept**2)
-            score = concave * error + WIDTH_WEIGHT * size * kept**2
+            kept = (high - low) / (2 * r.half[i])  # the box has shrunk since it was posed
+            error = max(-r.objective.curvature[i], -it.curvature[i], 0.0) * min(max(s[i] - z[i] ** 2, 0.0), kept**2)
+            size = weight * (abs(r.objective.curvature[i]) + abs(r.objective.slope[i]))
+            size += largest(r.m, r.columns[i]) + abs(r.signs[1] * r.shell.curvature[i])
+            score = weight * error + WIDTH_WEIGHT * size * kept**2
             if score > best:
                 inside = min(max(r.middle[i] + r.half[i] * z[i], low), high)
                 chosen, best, place = i, score, inside + TOWARDS_MIDDLE * ((low + high) / 2 - inside)

@@ -49,6 +49,6 @@ def explore(
         out[BOUND] = find_bound(it, region, objective, box, cutoff, share)
         if out[BOUND] < cutoff:
             shrink(it, box, cutoff - out[BOUND])
-            out[COORDINATE], out[PLACE] = choose_cut(it, box)
+            out[COORDINATE], out[PLACE] = choose_cut(it, box, cutoff - out[BOUND])
             for i in range(r.n):
                 out[POINT + i] = r.middle[i] + r.half[i] * it.interior.z[i]

@@ -16,6 +16,7 @@ from ..runtime.compiler import allocating, kernel
 from ..runtime.structs import Struct, Vector
 from .fit import UnitFit, fit_units, make_room_for_norm
 from .logfit import log2
+from .negligible import drop_negligible_curvature
 
 # A column's *reach* is the most that one of its entries is, relative to the largest in that row.
 SOUND_REACH = 2.0**-8
@@ -39,7 +40,7 @@ class Scaling(Struct):
     is_stale: bool  # whether the vectors have changed since
     wanted_mu: float  # for the next choice
     rescalings: int  # in this solve
-    diagonal: Vector  # of the caller's P
+    diagonal: Vector  # of the caller's P, less what is negligible
     exponents: Vector  # of the units that are being tried
     reach: Vector
     fit: UnitFit
@@ -232,6 +233,9 @@ def equilibrate(it: Scaling, problem: Problem, mu: float) -> None:
         it.diagonal[j] = diagonal_entry(problem.P, j)
     it.is_round = _try_norm(it, problem, mu)
     if not it.is_round:
+        fill(n, 1.0, it.units)
+        if _is_stiff(it, problem, 0.0):  # as given, since the test takes a pass over the rows
+            drop_negligible_curvature(problem, it.diagonal, it.exponents, it.reach)
         if mu > 0 or not (_try_diagonal(it, problem) or _try_box(it, problem)):
             fit_units(it.fit, problem, it.diagonal, it.exponents)
             if mu > 0:

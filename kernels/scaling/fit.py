@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..linalg.disjoint_sets import find, join
-from ..linalg.matrices import element, span
+from ..linalg.matrices import diagonal_entry, element, span
 from ..linalg.vectors import copy, fill
 from ..problem.data import Problem, caller_row, informative_limit, informative_radius, norm_diagonal
 from ..problem.tolerances import INFINITY
@@ -305,12 +305,12 @@ def _lift_empty_parts(it: UnitFit, problem: Problem, diagonal: Vector, exponents
 
 @kernel
 def fit_units(it: UnitFit, problem: Problem, diagonal: Vector, exponents: Vector) -> None:
-    """Find log₂ of each variable's unit, given the diagonal of P."""
+    """Find log₂ of each variable's unit, given the entries of P's diagonal that count."""
     reserve_fit(it, problem)
     terms, n = it.terms, diagonal.size
     fill(it.ground + 1, 0.0, terms.exponents)
     for j in range(n):
-        it.roots[j], it.floors[j] = math.sqrt(abs(diagonal[j])), -math.inf
+        it.roots[j], it.floors[j] = math.sqrt(abs(diagonal_entry(problem.P, j))), -math.inf
     for j in range(n):
         it.explained[j] = _is_explained(it, problem.P, j)
     for round_number in range(MAX_ROUNDS):

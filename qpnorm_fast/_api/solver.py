@@ -155,4 +155,5 @@ class Solver:
         session = Session(data, norm, old.options, EMPTY if old.answer[HAS_X] else self._x0)
         session.prepare()
         session.start_from(old.result(old.code, perf_counter()))
+        old.recall_matrices()  # the new session shares them
         self._session = session

@@ -132,6 +132,10 @@ def as_choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
     return value
 
 
+def as_limits(values: Array) -> Array:
+    return np.where(abs(values) >= INFINITY, np.copysign(np.inf, values), values)
+
+
 def read_tolerance(tol: Any) -> float:
     tol = as_number("tol", tol)
     if not 0 < tol < math.inf:

@@ -8,7 +8,8 @@ import scipy.sparse as sp
 from ..kernels.entry.fingerprint import fingerprint
 from .arguments import Matrix, as_array
 
-# P, A_eq, lb and ub, each as `set_aside` leaves it or `Lent`, and the norm's map. A class would slow a small solve.
+# P, A_eq, lb and ub, each as `set_aside` leaves it or `Lent`, the norm's map, and the bytes of the answer, whose
+# multipliers the caller may change. A class would slow a small solve.
 Evidence: TypeAlias = list[Any]
 LARGEST_COPIED = 64 * 64  # entries of a dense matrix
 

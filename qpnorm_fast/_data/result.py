@@ -152,8 +152,7 @@ class Result:
         proof = self._proof
         if isinstance(proof, tuple):
             return proof
-        mu, lam_box = self.mu * self.success, self.lam_box * self.success  # a degenerate point has none
-        if self._answer[HAS_X] == GLOBAL or (proof is not None and certifies(proof, mu, lam_box, work)):
+        if self._answer[HAS_X] == GLOBAL or (proof is not None and certifies(proof, self._n, self.success, work)):
             self._proof = self.fun - CERTIFIED_GAP * abs(self.fun), CERTIFIED_GAP
         else:
             self._proof = math.inf if self.status is Status.INFEASIBLE else -math.inf, math.inf

@@ -114,7 +114,7 @@ def solve_in_one_call(
         return None
     proof = None
     if answer.item(HAS_X) == STATIONARY:
-        proof = [P.tobytes(), set_aside(A_eq) if m_eq else None, None, None, None]
+        proof = [P.tobytes(), set_aside(A_eq) if m_eq else None, None, None, None, answer.tobytes()]
         if lb is not None and ub is not None:
             proof[2:4] = lb.tobytes(), ub.tobytes()
     return Result(STATUSES[code], answer, n, m, perf_counter() - started, proof)

@@ -178,7 +178,7 @@ class Session:
         if self.overwrite and not self.lent:
             self.lent = Lent(data.P), Lent(data.A_eq)
         P, A_eq = self.lent or (set_aside(data.P), set_aside(data.A_eq))
-        return [P, A_eq, data.lb.tobytes(), data.ub.tobytes(), self.norm.map]
+        return [P, A_eq, data.lb.tobytes(), data.ub.tobytes(), self.norm.map, self.answer.tobytes()]
 
     def recall_matrices(self) -> None:
         """Before P or A_eq changes. Sparse ones are replaced, not overwritten."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._data.arguments import Array
+from .._support.floats import length
 
 WEAK = 1e-6  # to the largest singular value of L: a direction with a smaller one is not weighed by the norm
 UNSEEN = 1e-12  # the same for a direction that nothing limits
@@ -22,7 +23,7 @@ def split(M: Array, basis: Array, threshold: float) -> tuple[Array, Array, Array
 
 def _diagonalize(P: Array, blocks: list[Array]) -> Array:
     """Each block is rotated, and then those before it are sheared along it until P no longer couples them to it."""
-    size, blocks = np.linalg.norm(P), list(blocks)
+    size, blocks = length(P), list(blocks)
     for k in reversed(range(len(blocks))):
         values, vectors = np.linalg.eigh(blocks[k].T @ P @ blocks[k])
         blocks[k] = blocks[k] @ vectors
@@ -42,6 +43,6 @@ def separating_basis(P: Array, L: Array, limited: Array, space: Array) -> tuple[
     closed, _, unlimited = split(limited, space, UNSEEN)
     blocks = []
     for part in closed, unlimited:
-        weighed, stretches, ignored = split(L, part, WEAK * np.linalg.norm(L))
+        weighed, stretches, ignored = split(L, part, WEAK * length(L))
         blocks += [weighed / stretches, ignored]
     return _diagonalize(P, blocks), closed.shape[1]

@@ -5,11 +5,12 @@ from time import perf_counter
 
 import numpy as np
 
+from .._data.arguments import as_limits
 from .._data.result import CERTIFIED_GAP, Result, Status
 from ..kernels.model.answer import FUN, HEAD, KKT_ERROR, MU
 from ..kernels.problem.tolerances import ROUNDING, TANGENT
 from .budget import SLOW_MACHINE, Budget
-from .problem import Problem, as_limits, first_bound
+from .problem import Problem, first_bound
 from .proof import Proof
 from .report import Reporter
 from .search import Search
@@ -55,7 +56,7 @@ class Driver:
             self.planted_at = best = search.best
             proof.plant(search.middle if best.x is None else best.x, self._level(CEILING))
         elif proof.can_grow() and self.owed < FIRST_STARTS:
-            before, point = proof.work, proof.grow(self._level(-INSIDE * self.gap_tol))
+            before, point = proof.work, proof.grow(self._level(0.0), self._level(-INSIDE * self.gap_tol))
             share = (EAGER if is_eager else IDLE) * (WIDE_SHARE if gap > WIDE_GAP else 1)
             self.owed += share * (proof.work - before) / search.work
             if point is not None:

@@ -6,17 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.arguments import Array, Data, Matrix
+from .._data.arguments import Array, Data, Matrix, as_limits
 from .._data.norm import Norm
+from .._support.floats import length
 from ..kernels.problem.tolerances import INFINITY, ROUNDING
 
 WIDEST = 16.0  # to a variable's typical size: a wider box is no guide to it
 CANCELLED = 1e-7  # to its terms: an objective so small has no digits to spare for a gap
 NEGLIGIBLE = 1e-13  # the same to the least that a variable can add
-
-
-def as_limits(values: Array) -> Array:
-    return np.where(abs(values) >= INFINITY, np.copysign(np.inf, values), values)
 
 
 class Problem(NamedTuple):
@@ -67,6 +64,7 @@ def describe(data: Data, norm: Norm, typical: Array) -> Problem:
     rows, lb, ub = _find_bounds(data)
     r_max, squares = data.r_max if data.r_max < INFINITY else math.inf, np.bincount(L.indices, L.data**2, n)
     in_ball = np.divide(r_max, np.sqrt(squares), out=np.full(n, np.inf), where=(squares > 0) & (r_max > 0))
+    in_ball = np.maximum(in_ball, typical) if norm.long_rows else in_ball  # where columns can cancel
     reach = np.minimum((ub - lb) / 2, in_ball)
     units = np.where(reach < np.inf, np.minimum(reach, WIDEST * typical), typical)
     effects = units * (abs(data.P) @ units + abs(data.q))
@@ -91,8 +89,9 @@ def first_bound(problem: Problem) -> float:
     with np.errstate(all="ignore"):
         center, axes = _enclosing_ball(problem)
         low, high = np.fmax(problem.lb, center - axes), np.fmin(problem.ub, center + axes)
-        for x, half, order in ((low + high) / 2, np.maximum(high - low, 0) / 2, 1), (center, axes, 2):
+        for x, half, is_box in ((low + high) / 2, np.maximum(high - low, 0) / 2, True), (center, axes, False):
             bends = np.maximum(half * (abs(P) @ half) - 2 * np.maximum(P.diagonal(), 0) * half**2, 0)
-            fall = np.linalg.norm((P @ x + q) * half, order) + (bends.sum() if order == 1 else bends.max()) / 2
+            slopes = (P @ x + q) * half
+            fall = abs(slopes).sum() + bends.sum() / 2 if is_box else length(slopes) + bends.max() / 2
             bounds.append(x @ (P @ x / 2 + q) - fall - ROUNDING * (x.size + 4) * problem.terms(abs(x) + half))
     return float(max(bound for bound in bounds if bound < math.inf))

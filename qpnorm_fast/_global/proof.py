@@ -15,6 +15,7 @@ from .tree import Tree
 LARGEST, MOST_ENTRIES = 500, 1 << 22  # variables, and entries of the rows once they are dense
 LARGEST_ALONG_AXES = 150
 LEAD = 8.0  # how many times the others' work the tree with the best bound gets
+ROUNDINGS = 8.0  # of the objective: the least gap that is sought
 SET_UP = 20.0  # times n³: about the operations in making a form
 
 
@@ -55,8 +56,12 @@ class Proof:
             if (root := find_root(form, ceiling, is_tight, self.budget)) is not None:
                 self.trees.append(Tree(form, root, self.budget._replace(memory=self.budget.memory / len(forms))))
 
-    def grow(self, cutoff: float) -> Array | None:
-        """A round of the tree that has had the least of its share. Returns its most promising point."""
+    def grow(self, value: float, cutoff: float) -> Array | None:
+        """A round of the tree that has had the least of its share. Returns its most promising point.
+
+        The cutoff is below the best value, and by more than rounding, which no number of boxes would remove.
+        """
+        cutoff = min(cutoff, value - ROUNDINGS * self.trees[0].form.objective.error[0])
         best = self.lower_bound()
         lead = best - 1e-3 * (cutoff - best if cutoff < math.inf else abs(best))  # what is closer is a tie
         growing = [tree for tree in self.trees if tree.queue.size]

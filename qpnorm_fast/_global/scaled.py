@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._data.arguments import Array, Matrix
+from .._support.floats import length
 from ..kernels.problem.tolerances import ROUNDING
 from .basis import split
 from .problem import Problem
@@ -27,7 +28,7 @@ class Scaled(NamedTuple):
     blur: Array  # the error in z, and so in a row, which has unit length
     P: Array
     slope: Array
-    value: Any
+    value: float
     objective_error: Array  # from its terms at the origin
     rows: Array
     limits: Array
@@ -61,7 +62,7 @@ def _eliminate(A: Array, b: Array, origin: Array, scaling: Array, rounding: floa
     left = rows @ normals / stretches
     origin = origin + scaling @ (normals @ (left.T @ misses / stretches))
     _, misses, terms = _unit_rows(A, b, origin, scaling)
-    offset = np.linalg.norm(left.T @ misses) + rounding * np.linalg.norm(terms)
+    offset = length(left.T @ misses) + rounding * length(terms)
     return origin, space, np.array([offset, rounding * stretches[0]]) / stretches[-1]
 
 
@@ -74,13 +75,9 @@ def scale(problem: Problem, near: Array) -> Scaled:
     blur = off + [0, rounding]
 
     P, slope = scaling.T @ (data.P @ scaling), scaling.T @ (data.P @ origin + data.q)
-    slope_terms = np.linalg.norm(scaling.T @ (abs(data.P) @ abs(origin) + abs(data.q)))
-    objective = (
-        P,
-        slope,
-        origin @ (data.P @ origin / 2 + data.q),
-        rounding * np.array([problem.terms(origin), slope_terms, 0]),
-    )
+    slope_terms = length(scaling.T @ (abs(data.P) @ abs(origin) + abs(data.q)))
+    value = float(origin @ (data.P @ origin / 2 + data.q))
+    objective = P, slope, value, np.array([problem.terms(origin), slope_terms, 0]) * rounding
 
     A, b = _dense(data.A[problem.rows]), data.b[problem.rows]
     if space.shape[1] + data.b_eq.size > moves.sum():
@@ -91,7 +88,13 @@ def scale(problem: Problem, near: Array) -> Scaled:
     linear = rows, limits + rounding * terms + blur[0], sides
 
     L = problem.L * (problem.r_max < math.inf or data.r_min > 0)
-    y, size = L @ (origin - problem.center) - problem.g, float(np.linalg.norm(L @ scaling)) or 1.0
-    y_terms = np.linalg.norm(abs(L) @ (abs(origin) + abs(problem.center)) + abs(problem.g))
-    norm = L @ scaling / size, y / size, blur + [rounding * y_terms / size, 0], data.r_min / size, problem.r_max / size
+    y, size = L @ (origin - problem.center) - problem.g, length(L @ scaling) or 1.0
+    y_terms = length(abs(L) @ (abs(origin) + abs(problem.center)) + abs(problem.g))
+    norm: Any = (
+        L @ scaling / size,
+        y / size,
+        blur + [rounding * y_terms / size, 0],
+        data.r_min / size,
+        problem.r_max / size,
+    )
     return Scaled(origin, scaling, space, rounding, blur, *objective, *linear, *norm)

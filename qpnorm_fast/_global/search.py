@@ -6,6 +6,7 @@ import numpy as np
 
 from .._data.arguments import EMPTY, Array, Data
 from .._data.result import Result, Status
+from .._data.semidefinite import in_best_form
 from .._engine.options import Options
 from .._engine.session import Session
 from .._support.threads import in_threads
@@ -25,8 +26,8 @@ class Search:
         self.starts = self.last_gain = 0
         n, rows = problem.units.size, problem.rows.size + problem.data.b_eq.size
         self.work = 1e6 + n * n * (100.0 + 15 * rows)  # of a start, as `node_work` counts it
-        P, units = problem.data.P, problem.units
-        self.slopes = np.sqrt((P.multiply(P) if hasattr(P, "multiply") else P * P) @ units**2) + abs(problem.data.q)
+        P, units = in_best_form(problem.data.P, n), problem.units
+        self.slopes = abs(P) @ units / np.sqrt(np.maximum((P != 0).sum(axis=1), 1)) + abs(problem.data.q)
         self.is_open = (problem.ub - problem.lb == np.inf) & (problem.r_max == math.inf or problem.norm.map is not None)
         middle = problem.center if first.x is None or problem.r_max < math.inf else first.x
         self.middle = middle.clip(problem.lb + units, problem.ub - units)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.arguments import Array
+from .._support.floats import length
 from .basis import separating_basis
 from .ranges import everywhere, find_ranges, image, intersect
 from .scaled import Scaled
@@ -64,16 +65,16 @@ def _assemble(z: Scaled, axes: Array, shifts: Array, moved: Array) -> Form:
     """The variables that `axes` picks are further coordinates, with -`shifts` of P's diagonal and `moved` of C's."""
     P, C = z.P + np.diag(shifts @ axes), z.L.T @ z.L - np.diag(moved @ axes)
     T, box = _basis_and_box(z, P, not moved.any())
-    size = float(np.linalg.norm(z.P) + np.linalg.norm(shifts))
+    size = length(z.P) + length(shifts)
     diagonal, weights, ties, left_out = _separate(T.T @ P @ T, size)
     norm_diagonal, norm_weights, norm_ties, norm_left_out = _separate(T.T @ C @ T, 1.0)
     ties = np.vstack([ties, norm_ties, axes @ T])
     none, further = np.zeros(len(ties)), [(0, 0), (0, len(ties))]
 
-    error = np.convolve(z.blur, [np.linalg.norm(z.slope) + size * z.blur[0], size * (1 + z.blur[1])])
+    error = np.convolve(z.blur, [length(z.slope) + size * z.blur[0], size * (1 + z.blur[1])])
     error += z.objective_error + [0, 0, left_out + z.rounding * abs(weights).max(initial=0.0)]
     objective = Terms(np.r_[diagonal, weights, 0 * norm_weights, -shifts], np.r_[z.slope @ T, none], z.value, error)
-    error = np.convolve(z.norm_blur, z.norm_blur + [np.linalg.norm(z.y), 1]) + [0, 0, norm_left_out]
+    error = np.convolve(z.norm_blur, z.norm_blur + [length(z.y), 1]) + [0, 0, norm_left_out]
     shell = Terms(
         np.r_[norm_diagonal, 0 * weights, norm_weights, moved], np.r_[z.y @ z.L @ T, none], float(z.y @ z.y) / 2, error
     )

@@ -7,6 +7,7 @@ minimum solves the dual of Shor's semidefinite relaxation. Any other gives a val
 import numpy as np
 
 from .._data.arguments import Array
+from .._support.floats import length
 from .scaled import Scaled
 
 LAST_BARRIER, FALL = 1e-3, 0.2  # to the first weight of the barrier, and to the one before
@@ -20,7 +21,7 @@ def convexifying_shifts(z: Scaled) -> Array:
     Z, P = np.linalg.qr(Z)[0], half * z.P * half[:, None]
     middle, slope = middle / half, z.slope * half
     values = np.linalg.eigvalsh(Z.T @ P @ Z)
-    if not values.min(initial=0.0) < -z.rounding * np.linalg.norm(P):
+    if not values.min(initial=0.0) < -z.rounding * length(P):
         return np.zeros(half.size)
     P, slope, d, barrier = P / -values[0], slope / -values[0], np.full(half.size, 1.5), 0.1
     for _ in range(MAX_STEPS):

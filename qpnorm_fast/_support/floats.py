@@ -7,8 +7,8 @@ import scipy.linalg
 
 
 def length(v: np.ndarray) -> float:
-    """The Euclidean norm, safe from overflow and underflow."""
-    return float(scipy.linalg.norm(v, check_finite=False))
+    """The Euclidean norm of all the entries, safe from overflow and underflow."""
+    return float(scipy.linalg.norm(np.ravel(v), check_finite=False))
 
 
 def power_of_two(value: float) -> float:

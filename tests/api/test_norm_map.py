@@ -293,3 +293,12 @@ def test_the_applications_are_solved_and_tight_limits_are_proved_infeasible():
             assert result.success and judge.kkt_errors(problem, result)[1] <= 1e-9
             if problem.name.startswith(("risk", "misfit")):
                 assert solve(**problem.arguments() | {"r_max": problem.r_max / 10}).status == "infeasible"
+
+
+@pytest.mark.parametrize("apart", [1e-7, 1e-10])
+def test_a_conflict_that_is_found_far_out_yields_to_a_feasible_point(apart):
+    problem = {"P": np.zeros((2, 2)), "q": [-2, 2], "norm_map": [[3, 3], [3, 3 + apart]], "norm_offset": [1, 0]}
+    result = solve(**problem, r_min=8.3, r_max=11.2, lb=[-3, -np.inf], ub=[np.inf, 1])
+    assert (
+        result.status in ("optimal", "numerical_error") and result.x is not None
+    )  # its answer is where L has no digits left

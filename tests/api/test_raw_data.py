@@ -12,6 +12,7 @@ from sklearn.datasets import load_breast_cancer, load_diabetes, load_digits
 
 from qpnorm_fast import Solver, jit, solve, trs
 
+from ..global_answers.truth import least_value
 from ..support import both_backends
 from ..truth import complete, objective
 from ..units import planted, powers_of_two
@@ -302,3 +303,33 @@ def test_totals_that_passed_through_single_precision(backend):
         assert_allclose(A_eq @ result.x, totals.astype(np.float32), rtol=1e-6)
         assert result.fun == pytest.approx(solve(**problem, b_eq=totals).fun, rel=1e-6)
         assert solve(**problem, b_eq=totals * np.r_[1.001, np.ones(11)]).status == "infeasible"
+
+
+@both_backends
+@pytest.mark.parametrize("rounding", [1e-16, 1e-24, 1e-32, 1e-70])
+def test_curvature_that_is_only_rounding_chooses_no_unit(backend, rounding):
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        n = rng.integers(2, 5)
+        A, x, diagonal = rng.integers(-3, 4, (rng.integers(1, 4), n)), rng.integers(-1, 2, n), np.ones(n)
+        problem = {"q": rng.integers(-3, 4, n), "A": A, "b": A @ x + rng.integers(2, size=len(A)), "lb": -2, "ub": 2}
+        diagonal[0] = 0
+        exact = least_value(problem | {"P": np.diag(diagonal)})
+        diagonal[0] = rounding
+        result = solve(np.diag(diagonal), **problem, backend=backend)
+        assert result.success and result.fun == pytest.approx(exact, abs=1e-9), seed
+        assert (A @ result.x <= problem["b"] + 1e-9).all()
+
+
+@both_backends
+@pytest.mark.parametrize("appetite", [0.0, 0.02])
+@pytest.mark.parametrize("ub", [None, 0.4])
+def test_a_riskless_asset_whose_computed_variance_is_not_zero(backend, appetite, ub):
+    for seed in range(20):
+        returns = np.random.default_rng(seed).normal(0.01, 0.05, (61, 6))
+        returns[:, 0] = 0.003 + seed * 1e-4
+        computed, exact = np.cov(returns.T), np.pad(np.cov(returns[:, 1:].T), (1, 0))
+        problem = {"q": -appetite * returns.mean(axis=0), "A_eq": np.ones(6), "b_eq": 1, "lb": 0, "ub": ub}
+        result = solve(computed, **problem, backend=backend)
+        assert result.success, seed
+        np.testing.assert_allclose(result.x, solve(exact, **problem).x, atol=1e-9)

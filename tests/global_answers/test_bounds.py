@@ -143,6 +143,27 @@ def test_it_decides_what_the_search_for_a_point_cannot():
     assert all(undecided.values())
 
 
+@pytest.mark.parametrize("middle", [0, 10, 100, 1000])
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_flat_direction_does_not_stall_it(middle, turned):
+    turn = np.linalg.qr(np.arange(9.0).reshape(3, 3) ** 2)[0] if turned else np.eye(3)
+    P, q, A = np.array([[-1, 2, -1], [2, -1, -1], [-1, -1, 2]]), np.array([0.1, -0.3, 0.2]), np.r_[turn, -turn]
+    least = least_value({"P": P, "q": q, "lb": -1, "ub": 1})
+    b = np.repeat([1 + middle, 1 - middle], 3)
+    result = solve_global(turn.T @ P @ turn, q @ turn, A, b, max_nodes=5000)
+    assert result.lower_bound <= least and result.gap < (1e-6 if middle < 1000 else 1e-5)
+
+
+@pytest.mark.parametrize("cost, unit", [(1e160, 1), (1e-170, 1), (1, 1e-80), (1e-100, 1e12)])
+@pytest.mark.filterwarnings("error")
+def test_extreme_sizes(cost, unit):
+    problem = tiny("shell", 1)
+    changed = {name: problem[name] * unit for name in ("b", "lb", "ub", "r_min", "r_max")}
+    changed |= {"P": problem["P"] * (cost / unit**2), "q": problem["q"] * (cost / unit)}
+    assert_proves(problem | changed, least_value(problem), cost)
+    assert solve_global(0 * np.eye(2), [cost] * 2, r_max=1, x0=[0, 0], max_iter=0).lower_bound <= -(2**0.5) * cost
+
+
 def test_a_zero_objective_has_a_gap_that_can_close():
     assert_proves({"P": [[0, 1], [1, 0]], "q": [0, 0], "lb": 0, "ub": 1}, 0.0)
 

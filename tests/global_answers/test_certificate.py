@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from qpnorm_fast import Solver, solve
+from qpnorm_fast import Solver, solve, solve_global
 
 from .. import problems
 from ..support import both_backends, yardstick
@@ -127,6 +127,33 @@ def test_each_result_of_a_solver_speaks_of_its_own_data(backend, n):
         results.append(solver.solve())
     solver.update(P=-singular, ub=np.full(n, 1e9))
     assert [result.is_global for result in results] == [True, False, True, True]
+
+
+def test_a_new_norm_does_not_make_a_solver_forget_its_results():
+    solver = Solver([[-1, 2], [2, -1]], [0.1, 0], lb=-1, ub=1)
+    result = solver.solve(x0=[1, -1])
+    solver.update(norm_matrix=[1, 1])
+    solver.update(P=np.eye(2))
+    assert result.fun == -2.9 and not result.is_global
+
+
+def test_multipliers_that_are_changed_in_place_do_not_fool_it():
+    result = solve([[-1, 2], [2, -1]], [0.1, 0], lb=-1, ub=1, x0=[1, -1])
+    result.lam_box[:] *= 10
+    assert result.fun == -2.9 and not result.is_global
+
+
+@pytest.mark.parametrize("r_max", [1e-3, 1e-7, 1e-12])
+def test_a_large_multiplier_hides_no_curvature_along_a_slab(r_max):
+    slab = {"P": 1e-4 * np.array([[-1, 1], [1, -1]]), "q": [1.00005, 0.99995], "A": [[1, -1], [-1, 1]], "b": [1, 1]}
+    slab |= {"x0": [0.5, -0.5], "norm_map": [[1, 1]], "r_max": r_max}
+    assert not solve(**slab).is_global
+    result = solve_global(**slab)
+    assert result.is_global and result.fun == pytest.approx(-1e-4 - r_max, rel=1e-9)
+
+
+def test_a_limit_that_stands_for_none_lends_nothing():
+    assert not solve([[-1e-21]], [1], x0=[0], lb=0, ub=1e20).is_global
 
 
 def test_a_pickle_holds_the_verdict_and_no_matrix():

@@ -44,13 +44,16 @@ def salvage(working: WorkingSet, it: Iterate, duals: Multipliers, progress: Prog
 def rescale(ws: Workspace) -> Outcome:
     """Equilibrate for `scaling.wanted_mu`, and carry on from the same point and working set."""
     model, x, scaling = ws.model, ws.iterate.x, ws.model.scaling
+    best, cost = ws.checkpoints.best, scaling.cost
     scaling.rescalings += 1
     if not choose_units(model, scaling.wanted_mu, False):
         return Outcome.NEW_FACE
     for j in range(model.n):
-        x[j] = model.weight[j] * x[j] / scaling.units[j]
+        x[j], best.x[j] = model.weight[j] * x[j] / scaling.units[j], model.weight[j] * best.x[j] / scaling.units[j]
     load_all(ws)
+    has_best, best.fun = best.exists, best.fun * (scaling.cost / cost)
     forget_progress(ws.iterate, ws.progress, ws.checkpoints)
+    best.exists = has_best
     clear_multipliers(ws.multipliers)
     factor_with_equalities(ws.working_set.face)
     return Outcome.NEEDS_PHASE_ONE

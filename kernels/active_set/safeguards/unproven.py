@@ -101,10 +101,10 @@ def write_unproven(ws: Workspace, status: StatusCode) -> StatusCode:
             return status
         if status == StatusCode.DEGENERATE or (has_ray and not _leads_down_from(model, ws.direction.u, best)):
             status = StatusCode.NUMERICAL_ERROR
-    if best.exists and (_is_undecided(status) or has_ray):
+    if best.exists and (_is_undecided(status) or has_ray or status == StatusCode.INFEASIBLE):
         write_point(model, best.x, 0.0, answer)
-        if _checks_as_feasible(ws, status):
-            return status
+        if _checks_as_feasible(ws, status):  # which refutes a conflict that was found far out
+            return StatusCode.NUMERICAL_ERROR if status == StatusCode.INFEASIBLE else status
     fill(answer.size, 0.0, answer)
     answer[FUN], answer[KKT_ERROR] = math.nan, math.inf
     if status == StatusCode.INFEASIBLE:
