@@ -6,6 +6,7 @@ That unit would be so long that the other variables vanished from the rows that 
 import math
 
 from ..linalg.matrices import element, span
+from ..linalg.vectors import largest
 from ..problem.data import Problem, caller_row, informative_limit
 from ..problem.tolerances import FAR_LIMIT
 from ..runtime.compiler import kernel
@@ -41,9 +42,9 @@ def _measure_limits(problem: Problem, lengths: Vector, is_stopped: Vector) -> No
 def drop_negligible_curvature(problem: Problem, diagonal: Vector, lengths: Vector, is_stopped: Vector) -> None:
     """From this copy of P's diagonal. The last two arguments are scratch space."""
     _measure_limits(problem, lengths, is_stopped)
-    q, greatest = problem.q, 0.0
+    q, greatest, plain = problem.q, 0.0, NEGLIGIBLE * largest(diagonal.size, diagonal)
     for j in range(q.size):
-        if diagonal[j] and (lengths[j] or not is_stopped[j]):
+        if diagonal[j] and (lengths[j] or not is_stopped[j] or abs(diagonal[j]) > plain):
             greatest = max(greatest, abs(diagonal[j]) * (lengths[j] if lengths[j] else q[j] / diagonal[j]) ** 2)
     for j in range(q.size):
         if is_stopped[j] and lengths[j]:

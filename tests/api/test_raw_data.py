@@ -321,6 +321,13 @@ def test_curvature_that_is_only_rounding_chooses_no_unit(backend, rounding):
         assert (A @ result.x <= problem["b"] + 1e-9).all()
 
 
+@pytest.mark.parametrize(
+    "q, row, limit, x", [([1, -2, 0], [-2, 1, 1], 0, [0.75, 1.5, 0]), ([-2, -2, -1], [1, 0, 0], 1, [1, 2, 1])]
+)
+def test_rounded_curvature_where_few_limits_give_a_length(q, row, limit, x):
+    assert_allclose(solve(np.diag([1e-32, 1, 1]), q, row, limit, lb=0).x, x, atol=1e-12)
+
+
 @both_backends
 @pytest.mark.parametrize("appetite", [0.0, 0.02])
 @pytest.mark.parametrize("ub", [None, 0.4])

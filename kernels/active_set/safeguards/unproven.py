@@ -107,6 +107,8 @@ def write_unproven(ws: Workspace, status: StatusCode) -> StatusCode:
             return StatusCode.NUMERICAL_ERROR if status == StatusCode.INFEASIBLE else status
     fill(answer.size, 0.0, answer)
     answer[FUN], answer[KKT_ERROR] = math.nan, math.inf
+    if status == StatusCode.INFEASIBLE and best.exists and model.norm.count and ws.nearest.scale == 0:
+        return StatusCode.NUMERICAL_ERROR  # it was inside the norm's limit, and left along L's nearly null direction
     if status == StatusCode.INFEASIBLE:
         _write_conflict(ws.nearest, answer)
     return StatusCode.NUMERICAL_ERROR if status == StatusCode.UNBOUNDED else status
