@@ -12,7 +12,7 @@ from qpnorm_fast import solve_global
 from ..bench_global import FAMILIES
 from ..problems import Problem
 
-SIZES = {"ball": (10, 30, 50, 80), "sphere": (20, 30, 50), "box": (10, 20, 30), "polytope": (10, 20, 30)}
+SIZES = {"ball": (10, 30, 50, 80), "sphere": (30, 50, 80), "box": (10, 30, 50, 80), "polytope": (10, 20, 30)}
 PLOTTED = (("ball", 30), ("ball", 50), ("sphere", 30), ("box", 20), ("box", 30))
 
 

@@ -80,8 +80,11 @@ class Driver:
         is_new, self.asked_of = best is not self.asked_of, best
         if not is_new or best.x is None or best._bound(max(time_left * SLOW_MACHINE, LEAST_WORK))[1] == math.inf:
             return False
-        share = ROUNDING * math.sqrt(best.x.size + 16) if best.success else TANGENT
-        self.bound = max(self.bound, self._level(-CERTIFIED_GAP) - share * self.problem.terms(best.x))
+        if best.success:
+            rounding = ROUNDING * math.sqrt(best.x.size + 16) * self.problem.terms(best.x)
+        else:  # a point of contact has half its digits
+            rounding = TANGENT * self.problem.terms(abs(best.x) + self.problem.units)
+        self.bound = max(self.bound, self._level(-CERTIFIED_GAP) - rounding)
         return best.success
 
     def result(self, without_point: Status) -> Result:

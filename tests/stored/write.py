@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qpnorm_fast import solve, sparse_pca, trs
+from qpnorm_fast import solve, solve_global, sparse_pca, trs
 from qpnorm_fast.sklearn import SparsePCA
 
 P, Q = np.diag([-2.0, 1.0, 3.0]), np.array([0.5, 1.0, 1.0])
@@ -27,7 +27,7 @@ SAMPLES = np.cos(np.arange(60.0).reshape(12, 5) ** 2)
 
 
 def examples():
-    iterates = []
+    iterates, rounds = [], []
     solve(**PROBLEM, callback=iterates.append)
     return {
         "optimal": solve(**PROBLEM),
@@ -35,6 +35,8 @@ def examples():
         "unbounded": solve(P, Q),
         "cut short": solve(**PROBLEM, max_iter=1),
         "iterate": iterates[0],
+        "searched": solve_global(**PROBLEM, callback=rounds.append),
+        "round": rounds[0],
         "trs": trs(P, Q, 1.0, A_eq=[0, 1, 1], b_eq=0.1, local=True),
         "trs, hard": trs(P, [0, 1, 1], 1.0),
         "trs, unbounded": trs(P, Q, np.inf),
