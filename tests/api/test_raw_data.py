@@ -340,3 +340,9 @@ def test_a_riskless_asset_whose_computed_variance_is_not_zero(backend, appetite,
         result = solve(computed, **problem, backend=backend)
         assert result.success, seed
         np.testing.assert_allclose(result.x, solve(exact, **problem).x, atol=1e-9)
+
+
+def test_slight_curvature_still_counts_where_no_row_stops_its_variables():
+    result = solve(np.diag([1e-18, 1e-18, 1]), [-1, -1, -1], [[1, -1, 0]], [1])
+    assert result.success
+    assert_allclose(result.x, [1e18, 1e18, 1])
