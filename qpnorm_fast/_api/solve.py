@@ -1,5 +1,6 @@
 """The one-shot entry points."""
 
+import inspect
 import math
 from time import perf_counter
 from typing import Any
@@ -90,6 +91,16 @@ def solve(
     if warm_start is not None and x0 is None:
         session.start_from(warm_start)
     return session.run_once(started + session.loading)
+
+
+_SIGNATURE = inspect.signature(solve)
+
+
+def bind_arguments(*arguments: Any, **keywords: Any) -> dict[str, Any]:
+    """All of `solve`'s, by name, with its defaults for those that are not given."""
+    bound = _SIGNATURE.bind(*arguments, **keywords)
+    bound.apply_defaults()
+    return bound.arguments
 
 
 def solve_boundary(P: Any, q: Any, A: Any, b: Any, r: float, x0: Any = None, **keywords: Any) -> Result:

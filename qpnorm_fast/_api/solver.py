@@ -1,6 +1,5 @@
 """Repeated solves of a problem whose data changes."""
 
-import inspect
 import threading
 from math import nan
 from time import perf_counter
@@ -24,9 +23,8 @@ from ..kernels.entry.control import (
 )
 from ..kernels.model.answer import HAS_X
 from ..kernels.runtime.errors import MalformedError
-from .solve import solve
+from .solve import bind_arguments
 
-_SIGNATURE = inspect.signature(solve)
 _SAME: Any = object()
 _ARRAYS, _RADII = Data._fields[:-2], frozenset(Data._fields[-2:])
 
@@ -48,9 +46,7 @@ class Solver:
     """
 
     def __init__(self, P: Any, q: Any, A: Any = None, b: Any = None, x0: Any = None, **keywords: Any) -> None:
-        arguments = _SIGNATURE.bind(P, q, A, b, x0, **keywords)
-        arguments.apply_defaults()
-        given = arguments.arguments
+        given = bind_arguments(P, q, A, b, x0, **keywords)
         data = _own(diagnose(read_problem(*(given[name] for name in Data._fields))), Data._fields)
         options, n = read_options(*(given[name] for name in Options._fields)), data.q.size
         norm = update_norm(PLAIN, given, n)

@@ -117,6 +117,13 @@ def as_number(name: str, value: Any) -> float:
     return value
 
 
+def as_nonnegative(name: str, value: Any) -> float:
+    number = as_number(name, value)
+    if number < 0:
+        raise ValueError(f"{name} is negative ({number})")
+    return number
+
+
 def as_count(name: str, value: Any, least: int = 0) -> int:
     whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
     if not whole or isinstance(value, bool):

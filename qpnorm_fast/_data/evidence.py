@@ -27,7 +27,7 @@ def set_aside(M: Matrix) -> Any:
     """A copy. But many results may share a large array, so that is only watched."""
     if type(M) is not np.ndarray:
         return (M.data.copy(), M.indices.copy(), M.indptr.copy()), M.shape
-    return M.tobytes() if M.size <= LARGEST_COPIED or M.ndim == 1 else (M, fingerprint(M))
+    return M.tobytes() if M.size <= LARGEST_COPIED else (M, fingerprint(M))
 
 
 def take_back(kept: Any, n: int) -> Matrix | None:

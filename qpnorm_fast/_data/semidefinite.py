@@ -14,7 +14,7 @@ from .._support.memory import memory_limit
 from ..kernels.problem.tolerances import ROUNDING
 from ..kernels.runtime.errors import FillError
 from .arguments import Array, Matrix, as_matrix
-from .compiled import DENSEST_SPARSE, compiled, count_nonzeros
+from .compiled import DENSEST_SPARSE, as_dense, compiled, count_nonzeros
 
 SMALL = 300  # variables, up to which dense algebra is the quicker
 ELIMINATION = 4.0  # times n³: the operations that it takes
@@ -28,7 +28,7 @@ def in_best_form(M: Matrix, n: int) -> Matrix:
     """Dense or sparse, as suits it."""
     if n > SMALL and count_nonzeros(M) <= DENSEST_SPARSE * M.shape[0] * M.shape[1]:
         return sp.csr_array(M)
-    return M.toarray() if sp.issparse(M) else M
+    return as_dense(M)
 
 
 def short_rows(M: Matrix) -> Matrix:
@@ -130,5 +130,5 @@ def is_semidefinite_on(H: Matrix, sizes: Matrix, A: Matrix, work: float) -> bool
     H, sizes = _scaled(units, H, units), _scaled(units, sizes, units)
     if units.size > SMALL and _holds_by_penalty(H, sizes, short_rows(A), work):
         return True
-    parts = (M.toarray() if sp.issparse(M) else M for M in (H, sizes, A))
+    parts = map(as_dense, (H, sizes, A))
     return ELIMINATION * units.size**2 * (units.size + A.shape[0] / 2) <= work and _holds_by_elimination(*parts)

@@ -10,13 +10,16 @@ Observer = Callable[[Iterate], Any]
 _PLACES = {0: "interior", 1: "outer sphere", -1: "inner sphere"}
 
 
-def asks_to_stop(callback: Observer, result: Result) -> bool:
-    if result.x is None:
-        return False
+def call_back(callback: Callable[[Any], Any], step: Any) -> bool:
+    """Returns whether it asks to stop."""
     try:
-        return bool(callback(Iterate(result.x.copy(), result.fun, result.nit)))
+        return bool(callback(step))
     except StopIteration:
         return True
+
+
+def asks_to_stop(callback: Observer, result: Result) -> bool:
+    return result.x is not None and call_back(callback, Iterate(result.x.copy(), result.fun, result.nit))
 
 
 def log_header(n: int, inequalities: int, equalities: int, sparse: bool) -> None:

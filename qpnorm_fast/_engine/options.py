@@ -4,7 +4,7 @@ import functools
 import math
 from typing import Any, NamedTuple
 
-from .._data.arguments import as_choice, as_count, as_number, read_tolerance
+from .._data.arguments import as_choice, as_count, as_nonnegative, read_tolerance
 from .monitor import Observer
 
 BACKENDS = ("auto", "dense", "sparse")
@@ -27,9 +27,7 @@ def read_options(
 ) -> Options:
     if max_iter is time_limit is callback is None and type(tol) is float and type(backend) is type(subproblem) is str:
         return _unlimited_options(tol, bool(verbose), backend, bool(guess), subproblem)
-    time_limit = math.inf if time_limit is None else as_number("time_limit", time_limit)
-    if time_limit < 0:
-        raise ValueError(f"time_limit is negative ({time_limit})")
+    time_limit = math.inf if time_limit is None else as_nonnegative("time_limit", time_limit)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
     return Options(

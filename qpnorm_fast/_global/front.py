@@ -1,7 +1,6 @@
 """`solve_global`: its arguments, and the first solve."""
 
 import functools
-import inspect
 import math
 from time import perf_counter
 from typing import Any
@@ -9,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._api.solve import solve
-from .._data.arguments import EMPTY, Data, as_count, as_number, diagnose, read_point, read_problem
+from .._api.solve import bind_arguments
+from .._data.arguments import EMPTY, Data, as_count, as_nonnegative, diagnose, read_point, read_problem
 from .._data.norm import NORM_KEYWORDS, read_norm
 from .._data.result import Result, Status
 from .._data.semidefinite import has_sparse_factor
@@ -26,7 +25,6 @@ from .report import Reporter
 from .search import Search
 
 LEAST_GAP = 1e-9  # a smaller one may be lost in rounding
-_SIGNATURE = inspect.signature(solve)
 
 
 @functools.cache
@@ -35,13 +33,6 @@ def _load() -> None:
     f = open_separable(np.ones(1), np.ones(1), 0.0, np.zeros(3))
     region = open_region(np.ones((1, 1)), np.ones(1), 0.0, f, 0.0, 1.0)
     explore(region, f, np.zeros((0, 2, 1)), 0.0, 0.0, 0.0, np.zeros((0, POINT + 1)))
-
-
-def _read_limit(name: str, value: Any) -> float:
-    limit = as_number(name, value)
-    if limit < 0:
-        raise ValueError(f"{name} is negative ({limit})")
-    return limit
 
 
 def _solve_first(session: Session, started: float) -> Result:
@@ -89,13 +80,12 @@ def solve_global(
     callback
         Called after each round with a `GlobalIterate`. Returning True, or raising StopIteration, stops the search.
     """
-    arguments = _SIGNATURE.bind(P, q, A, b, x0, **keywords)
-    arguments.apply_defaults()
-    given = arguments.arguments
+    given = bind_arguments(P, q, A, b, x0, **keywords)
     asked = read_options(*(given[name] for name in Options._fields))
-    gap_tol, seed = max(_read_limit("gap_tol", gap_tol), LEAST_GAP), as_count("seed", seed)
+    gap_tol, seed = max(as_nonnegative("gap_tol", gap_tol), LEAST_GAP), as_count("seed", seed)
     threads = count_cores() if workers is None else as_count("workers", workers, least=1)
-    limits = _read_limit("max_memory", max_memory), math.inf if max_nodes is None else as_count("max_nodes", max_nodes)
+    memory = as_nonnegative("max_memory", max_memory)
+    nodes = math.inf if max_nodes is None else as_count("max_nodes", max_nodes)
     _load()
 
     started = perf_counter()
@@ -116,7 +106,7 @@ def solve_global(
     write_units(session.ws, typical)
     if session.sparse:
         has_sparse_factor(sp.csr_array((1, 1)), np.ones(1), math.inf)
-    budget = Budget(started + perf_counter() - loading, asked.time_limit, threads, *limits)
+    budget = Budget(started + perf_counter() - loading, asked.time_limit, threads, memory, nodes)
     problem = describe(session.data, norm, np.where((typical > 0) & (typical < np.inf), typical, 1.0))
     options = options._replace(backend="dense") if not session.sparse else options
     driver = Driver(problem, Search(problem, options, first, seed, budget), gap_tol, budget)

@@ -50,11 +50,8 @@ def _find_bounds(data: Data) -> tuple[np.ndarray, Array, Array]:
     columns, entries = A.indices[A.indptr[:-1][is_bound]], A.data[A.indptr[:-1][is_bound]]
     np.maximum.at(lb, columns, np.where(entries < 0, b[is_bound] / entries, -np.inf))
     np.minimum.at(ub, columns, np.where(entries > 0, b[is_bound] / entries, np.inf))
-    return (
-        np.flatnonzero(~is_bound & (b < np.inf)),
-        np.minimum(lb, ub),
-        np.maximum(lb, ub),
-    )  # they may cross by rounding
+    lb, ub = np.minimum(lb, ub), np.maximum(lb, ub)  # they may cross by rounding
+    return np.flatnonzero(~is_bound & (b < np.inf)), lb, ub
 
 
 def describe(data: Data, norm: Norm, typical: Array) -> Problem:

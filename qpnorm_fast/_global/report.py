@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from .._data.arguments import Array
 from .._data.result import Result
+from .._engine.monitor import call_back
 
 LOG_PERIOD = 1.0  # seconds, after which a line is printed even if little has changed
 
@@ -34,10 +35,7 @@ class Reporter:
         if self.callback is None:
             return False
         x = None if result.x is None else result.x.copy()
-        try:
-            return bool(self.callback(GlobalIterate(x, result.fun, nodes, result.lower_bound, result.gap)))
-        except StopIteration:
-            return True
+        return call_back(self.callback, GlobalIterate(x, result.fun, nodes, result.lower_bound, result.gap))
 
     def end(self, result: Result, nodes: int) -> None:
         if self.verbose:

@@ -4,12 +4,12 @@ An *error* bounds rounding. It is a polynomial in the distance from that point, 
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from .._data.arguments import Array, Matrix
+from .._data.arguments import Array
+from .._data.compiled import as_dense
 from .._support.floats import length
 from ..kernels.problem.tolerances import ROUNDING
 from .basis import split
@@ -40,10 +40,6 @@ class Scaled(NamedTuple):
     r_max: float
 
 
-def _dense(M: Matrix) -> Array:
-    return M.toarray() if sp.issparse(M) else M
-
-
 def _unit_rows(A: Array, b: Array, origin: Array, scaling: Array) -> tuple[Array, Array, Array]:
     """In the scaled variables: the rows, their limits, and the terms of those. An empty row stays 0."""
     rows = A @ scaling
@@ -68,33 +64,39 @@ def _eliminate(A: Array, b: Array, origin: Array, scaling: Array, rounding: floa
 
 def scale(problem: Problem, near: Array) -> Scaled:
     """Rounding is least close to the point `near`."""
-    data, moves, A_eq = problem.data, problem.units > 0, _dense(problem.data.A_eq)
+    data, moves, A_eq = problem.data, problem.units > 0, as_dense(problem.data.A_eq)
     rounding = ROUNDING * (2 * near.size + data.b.size + data.b_eq.size + problem.g.size + 10)
     scaling = np.diag(problem.units)[:, moves]
     origin, space, off = _eliminate(A_eq, data.b_eq, near.clip(problem.lb, problem.ub), scaling, rounding)
     blur = off + [0, rounding]
 
-    P, slope = scaling.T @ (data.P @ scaling), scaling.T @ (data.P @ origin + data.q)
-    slope_terms = length(scaling.T @ (abs(data.P) @ abs(origin) + abs(data.q)))
-    value = float(origin @ (data.P @ origin / 2 + data.q))
-    objective = P, slope, value, np.array([problem.terms(origin), slope_terms, 0]) * rounding
-
-    A, b = _dense(data.A[problem.rows]), data.b[problem.rows]
+    A, b = as_dense(data.A[problem.rows]), data.b[problem.rows]
     if space.shape[1] + data.b_eq.size > moves.sum():
         A, b = np.vstack([A, A_eq, -A_eq]), np.r_[b, data.b_eq, -data.b_eq]
     rows, limits, terms = _unit_rows(A, b, origin, scaling)
     sides = (np.array([problem.lb, problem.ub]) - origin)[:, moves] / problem.units[moves]
     sides += [[-1], [1]] * (blur[0] + rounding * (abs(sides) + abs(origin[moves]) / problem.units[moves]))
-    linear = rows, limits + rounding * terms + blur[0], sides
 
+    gradient_terms = length(scaling.T @ (abs(data.P) @ abs(origin) + abs(data.q)))
     L = problem.L * (problem.r_max < math.inf or data.r_min > 0)
-    y, size = L @ (origin - problem.center) - problem.g, length(L @ scaling) or 1.0
-    y_terms = length(abs(L) @ (abs(origin) + abs(problem.center)) + abs(problem.g))
-    norm: Any = (
-        L @ scaling / size,
-        y / size,
-        blur + [rounding * y_terms / size, 0],
-        data.r_min / size,
-        problem.r_max / size,
+    scaled_L, y = L @ scaling, L @ (origin - problem.center) - problem.g
+    size, y_terms = length(scaled_L) or 1.0, length(abs(L) @ (abs(origin) + abs(problem.center)) + abs(problem.g))
+    return Scaled(
+        origin,
+        scaling,
+        space,
+        rounding,
+        blur,
+        P=scaling.T @ (data.P @ scaling),
+        slope=scaling.T @ (data.P @ origin + data.q),
+        value=float(origin @ (data.P @ origin / 2 + data.q)),
+        objective_error=np.array([problem.terms(origin), gradient_terms, 0]) * rounding,
+        rows=rows,
+        limits=limits + rounding * terms + blur[0],
+        sides=sides,
+        L=scaled_L / size,
+        y=y / size,
+        norm_blur=blur + [rounding * y_terms / size, 0],
+        r_min=data.r_min / size,
+        r_max=problem.r_max / size,
     )
-    return Scaled(origin, scaling, space, rounding, blur, *objective, *linear, *norm)

@@ -1,4 +1,4 @@
-"""Branch and bound, in rounds. What a round does depends on neither the clock nor the number of threads."""
+"""Branch and bound, in rounds. Until time runs out, what a round does depends on neither the clock nor the threads."""
 
 import math
 

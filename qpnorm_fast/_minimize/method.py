@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from .._data.arguments import Array, as_count, as_number, as_vector, require_finite
+from .._data.arguments import Array, as_count, as_nonnegative, as_vector, require_finite
 from .descent import Descent, Outcome
 from .objective import Objective
 from .polyhedron import Polyhedron
@@ -98,10 +98,7 @@ def _run(
 
 def _take_number(options: dict[str, Any], name: str, default: float) -> float:
     value = options.pop(name, None)
-    number = default if value is None else as_number(name, value)
-    if number < 0:
-        raise ValueError(f"{name} is negative ({number})")
-    return number
+    return default if value is None else as_nonnegative(name, value)
 
 
 def _read_callback(callback: Any) -> Callable[[OptimizeResult], bool]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arguments import Array, as_choice, as_number, as_vector, read_square, read_tolerance
+from .._data.arguments import Array, as_choice, as_nonnegative, as_vector, read_square, read_tolerance
 from .._data.norm import read_norm
 from .._data.result import Status
 from ..kernels.entry.trs import solve_dense
@@ -71,9 +71,7 @@ def trs(
 
 
 def _read_radius(r: Any, boundary: bool) -> float:
-    r = as_number("r", r)
-    if r < 0:
-        raise ValueError(f"r is negative ({r})")
+    r = as_nonnegative("r", r)
     if r >= INFINITY and boundary:
         raise ValueError(f"r must be finite (below {INFINITY}) with boundary=True, not {r}")
     return r if r < INFINITY else math.inf
