@@ -49,12 +49,20 @@ def read_counts(path: str | Path) -> sp.csr_array:
 
 
 def read_vocabulary(path: str | Path, size: int, encoding: str = "utf-8") -> list[str]:
-    """The `size` words of a vocabulary. A byte-order mark overrules `encoding`."""
+    """The `size` words of a vocabulary. A byte-order mark overrules `encoding`.
+
+    A word's number is that of its line, so a blank line is an empty word, unless the whole file is evenly spaced out.
+    """
     with _open_text(path, encoding) as file:
-        words = [word for _, word in _filled_lines(file)]
-    if len(words) != size:
-        raise ValueError(f"{path} has {len(words)} words, but the counts have {size}")
-    return words
+        lines = [line.strip() for line in file]
+    filled = [number for number, word in enumerate(lines) if word]
+    count = filled[-1] + 1 if filled else 0
+    if count <= size <= len(lines):
+        return lines[:size]
+    if len(filled) == size and len(spacings := set(np.diff(filled))) == 1 and spacings != {1}:
+        return [lines[number] for number in filled]
+    blank = f", counting the blank line {lines.index('') + 1}" if len(filled) < count else ""
+    raise ValueError(f"{path} has {count} words{blank}, but the counts have {size}")
 
 
 @contextmanager

@@ -78,6 +78,21 @@ def test_a_vocabulary_must_fit_and_its_encoding_is_not_guessed(reader, tmp_path)
         reader.read_vocabulary(path, 4, "cp1252")
 
 
+@pytest.mark.parametrize(
+    ("text", "words"), [("a\n\nc\n", ["a", "", "c"]), ("\nb\nc\n\n", ["", "b", "c"]), ("a\nb\n \n", ["a", "b", ""])]
+)
+def test_a_blank_line_is_a_word_and_shifts_no_other(reader, tmp_path, text, words):
+    (tmp_path / "vocab").write_text(text)
+    assert reader.read_vocabulary(tmp_path / "vocab", 3) == words
+
+
+@pytest.mark.parametrize(("text", "line"), [("a\n\nb\nc\n", 2), ("\na\nb\nc\n", 1)])
+def test_a_blank_line_too_many_is_named(reader, tmp_path, text, line):
+    (tmp_path / "vocab").write_text(text)
+    with pytest.raises(ValueError, match=f"4 words, counting the blank line {line},"):
+        reader.read_vocabulary(tmp_path / "vocab", 3)
+
+
 def test_runs_on_files(run, tmp_path):
     (tmp_path / "docword.gz").write_bytes(gzip.compress(DOCWORD.encode()))
     (tmp_path / "vocab").write_text("goal\nteam\nbank\n")
