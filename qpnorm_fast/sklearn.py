@@ -1,5 +1,6 @@
 """Sparse PCA as a scikit-learn transformer. This module needs the `sklearn` extra."""
 
+import inspect
 from typing import Any, Self
 
 import numpy as np
@@ -13,10 +14,12 @@ except ImportError as error:
 
 from ._data.arguments import Array
 from ._pca.api import read_samples, sparse_pca
+from ._pca.constraints import align_with_features
 
 __all__ = ["SparsePCA"]
 
 _DEFAULT_NONZEROS = 10
+_PARAMETERS = list(inspect.signature(sparse_pca).parameters)[1:]  # a subclass may have more, or fewer
 _FORMATS = ("csr", "csc", "coo")
 
 
@@ -24,7 +27,8 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     """Principal components with few nonzero loadings, for dense or sparse X.
 
     The parameters are those of `qpnorm_fast.sparse_pca`. With neither `n_nonzero` nor `gamma`,
-    each component has 10 nonzeros, or as many as there are features that vary.
+    each component has 10 nonzeros, or as many as there are features that vary. `random_state` is taken
+    as scikit-learn's is, and changes nothing: every fit of the same data gives the same components.
 
     Attributes
     ----------
@@ -38,7 +42,7 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
 
     def __init__(
         self,
-        n_components: int = 1,
+        n_components: int | None = 1,
         *,
         n_nonzero: int | None = None,
         gamma: float | None = None,
@@ -51,6 +55,7 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         ub: Any = None,
         polish: bool = False,
         progress: bool = False,
+        random_state: Any = None,
     ) -> None:
         self.n_components = n_components
         self.n_nonzero = n_nonzero
@@ -64,11 +69,15 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         self.ub = ub
         self.polish = polish
         self.progress = progress
+        self.random_state = random_state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"random_state": None} | state)  # which older pickles lack
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the components of X, which is samples by features. `y` is ignored."""
         samples = read_samples(validate_data(self, X, accept_sparse=_FORMATS, ensure_min_samples=2))
-        parameters = self.get_params(deep=False)
+        parameters = align_with_features(X, {name: getattr(self, name) for name in _PARAMETERS})
         if self.n_nonzero is None and self.gamma is None:
             parameters["n_nonzero"] = int(np.clip(np.count_nonzero(samples.squares), 1, _DEFAULT_NONZEROS))
         result = sparse_pca(samples, **parameters)

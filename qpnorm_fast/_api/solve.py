@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._data.arguments import EMPTY, as_matrix, as_number, as_vector, read_point, read_problem
+from .._data.labels import LAYOUT, align, has_labels
 from .._data.norm import NORM_KEYWORDS, read_norm
 from .._data.result import Result
 from .._engine.monitor import Observer
@@ -81,6 +82,10 @@ def solve(
         result = solve_in_one_call(P, q, A, b, A_eq, b_eq, lb, ub, x0, r_min, r_max, options)
         if result is not None:
             return result
+    if has_labels(P, q, A, b, A_eq, b_eq, lb, ub, x0, center, norm_matrix, norm_map, norm_offset):
+        given = P, q, A, b, A_eq, b_eq, lb, ub, x0, center, norm_matrix, norm_map, norm_offset
+        aligned = align(dict(zip(LAYOUT, given, strict=True))).values()
+        P, q, A, b, A_eq, b_eq, lb, ub, x0, center, norm_matrix, norm_map, norm_offset = aligned
     started = perf_counter()
     data = read_problem(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
     n = len(data.q)
@@ -116,7 +121,7 @@ def solve_boundary(P: Any, q: Any, A: Any, b: Any, r: float, x0: Any = None, **k
 def find_feasible_point(A: Any, b: Any, r_min: float = 0.0, r_max: float = math.inf, **keywords: Any) -> Result:
     """`solve` with no objective. With no `r_min`, the point is the one nearest to `x0`, or else to the centre."""
     n = _count_variables(A, keywords)
-    keywords |= {"A": A, "b": b, "r_min": r_min, "r_max": r_max}
+    keywords = align(keywords | {"A": A, "b": b, "r_min": r_min, "r_max": r_max})
     if as_number("r_min", r_min) == 0 and keywords.get("warm_start") is None:
         nearest = _project(n, keywords)
         if nearest.x is None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._data.arguments import EMPTY, Data, as_matrix, as_vector, diagnose, read_point, read_problem, read_radii
 from .._data.compiled import as_dense, kernel_matrix
+from .._data.labels import Orders, align, carried_over, has_labels, layout_for
 from .._data.norm import NORM_KEYWORDS, PLAIN, Norm, update_norm
 from .._data.result import Result
 from .._engine.backend import is_sparse
@@ -46,12 +47,13 @@ class Solver:
     """
 
     def __init__(self, P: Any, q: Any, A: Any = None, b: Any = None, x0: Any = None, **keywords: Any) -> None:
-        given = bind_arguments(P, q, A, b, x0, **keywords)
+        self._orders: Orders = {}
+        given = align(bind_arguments(P, q, A, b, x0, **keywords), orders=self._orders)
         data = _own(diagnose(read_problem(*(given[name] for name in Data._fields))), Data._fields)
         options, n = read_options(*(given[name] for name in Options._fields)), data.q.size
         norm = update_norm(PLAIN, given, n)
         self._lock = threading.RLock()  # the kernels release the GIL
-        self._x0 = EMPTY if x0 is None else read_point("x0", x0, n).copy()
+        self._x0 = EMPTY if x0 is None else read_point("x0", given["x0"], n).copy()
         self._session = Session(data, norm, options, self._x0)
         self._session.prepare()
         if given["warm_start"] is not None and x0 is None:
@@ -66,6 +68,8 @@ class Solver:
         with self._lock:
             session = self._session
             if x0 is not None:
+                if type(x0) is not np.ndarray:
+                    x0 = align({"x0": x0}, orders=dict(self._orders))["x0"]
                 x0 = read_point("x0", x0, session.data.q.size)
                 start_from_point(session.ws, x0)
             try:
@@ -107,7 +111,22 @@ class Solver:
             except MalformedError:
                 pass  # the general path converts the data, or names its fault
             parts = zip(_ARRAYS, (P, q, A, b, A_eq, b_eq, lb, ub), strict=True)
-            return self._update({name: part for name, part in parts if part is not _SAME} | others)
+            changes, orders = self._align({name: part for name, part in parts if part is not _SAME} | others)
+            self._update(changes)
+            self._orders = orders
+
+    def _align(self, changes: dict[str, Any]) -> tuple[dict[str, Any], Orders]:
+        """Labels follow those of the data that stays."""
+        if not (self._orders or has_labels(*changes.values())):
+            return changes, {}
+        data, norm = self._session.data, self._session.norm
+        layout = layout_for(changes.get("norm_map", norm.map))
+        parts = data._asdict() | {"center": norm.center, "norm_offset": norm.g}
+        if norm.map is not None:
+            parts["norm_map" if norm.map.C is None else "norm_matrix"] = norm.map.matrix(data.q.size)
+        kept = {name: part for name, part in parts.items() if name not in changes}
+        orders = carried_over(self._orders, changes, kept, layout)
+        return align(changes, layout, orders), orders
 
     def _update(self, changes: dict[str, Any]) -> None:
         session = self._session

@@ -100,10 +100,16 @@ def _as_csr(name: str, value: Any) -> Matrix:
         return value
     if value.dtype.kind == "c":
         raise TypeError(f"{name} is complex; it must be real")
-    matrix = sp.csr_array(value.astype(DOUBLE, copy=True))  # so that duplicates add up as doubles
-    matrix.sum_duplicates()
+    matrix = without_duplicates(value)
     matrix.eliminate_zeros()
     return matrix
+
+
+def without_duplicates(value: Any) -> Matrix:
+    """A CSR copy in doubles. Duplicates add up with no overflow, but True and True make 1, as in `toarray`."""
+    entries = value if value.format == "coo" else value.copy().tocoo(copy=False)  # which leaves notes on its source
+    values = entries.data if entries.dtype == bool else entries.data.astype(DOUBLE, copy=False)
+    return sp.csr_array((values, (entries.row, entries.col)), entries.shape).astype(DOUBLE, copy=False)
 
 
 def as_number(name: str, value: Any) -> float:

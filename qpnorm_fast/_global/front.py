@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from .._api.solve import bind_arguments
 from .._data.arguments import EMPTY, Data, as_count, as_nonnegative, diagnose, read_point, read_problem
+from .._data.labels import align
 from .._data.norm import NORM_KEYWORDS, read_norm
 from .._data.result import Result, Status
 from .._data.semidefinite import has_sparse_factor
@@ -80,7 +81,7 @@ def solve_global(
     callback
         Called after each round with a `GlobalIterate`. Returning True, or raising StopIteration, stops the search.
     """
-    given = bind_arguments(P, q, A, b, x0, **keywords)
+    given = align(bind_arguments(P, q, A, b, x0, **keywords))
     asked = read_options(*(given[name] for name in Options._fields))
     gap_tol, seed = max(as_nonnegative("gap_tol", gap_tol), LEAST_GAP), as_count("seed", seed)
     threads = count_cores() if workers is None else as_count("workers", workers, least=1)
@@ -92,7 +93,7 @@ def solve_global(
     data = diagnose(read_problem(*(given[name] for name in Data._fields)))
     n, options = data.q.size, asked._replace(callback=None, verbose=False)
     norm = read_norm(n=n, **{name: given[name] for name in NORM_KEYWORDS})
-    session = Session(data, norm, options, EMPTY if x0 is None else read_point("x0", x0, n))
+    session = Session(data, norm, options, EMPTY if x0 is None else read_point("x0", given["x0"], n))
     if given["warm_start"] is not None and x0 is None:
         session.start_from(given["warm_start"])
     started += session.loading

@@ -13,7 +13,7 @@ from .._support.memory import require_memory
 from .._support.progress import ProgressBar
 from .arrays import as_table, in_memory
 from .component import Component, Request, find_component
-from .constraints import read_constraints
+from .constraints import align_with_features, read_constraints
 from .covariance import Covariance
 from .operator import OperatorSamples
 from .samples import Samples, require_shape
@@ -42,9 +42,13 @@ class SparsePcaResult:
     mean: Array
 
 
+class _ExhaustedError(Exception):
+    """There is no further component."""
+
+
 def sparse_pca(
     D: Any,
-    n_components: int = 1,
+    n_components: int | None = 1,
     *,
     n_nonzero: int | None = None,
     gamma: float | None = None,
@@ -68,6 +72,8 @@ def sparse_pca(
     D
         Samples by features: an array, a sparse matrix, a DataFrame, a LinearOperator or a Dask array.
         It is centered implicitly, and never changed.
+    n_components
+        How many to find. None is as many as there are.
     n_nonzero, gamma
         Give one: the number of nonzeros in each component, or a bound ‖x‖₁ ≤ gamma of at least 1.
         A component has fewer than `n_nonzero`, with a warning, if no other feature adds to its variance.
@@ -81,19 +87,27 @@ def sparse_pca(
     progress
         Whether to draw a progress bar on standard error.
     """
-    n_components = as_count("n_components", n_components, least=1)
+    least = 1 if n_components is None else as_count("n_components", n_components, least=1)
     n_nonzero, gamma = _read_sparsity(n_nonzero, gamma)
-    with ProgressBar(n_components, "sparse PCA", bool(progress)) as bar:
-        samples = read_samples(D)
-        n = len(samples.mean)
-        constraints = read_constraints(n, bool(nonnegative), A, b, A_eq, b_eq, lb, ub)
-        request = Request(n_nonzero, min(gamma, math.sqrt(n)), bool(polish), constraints)
-        _require_possible(samples, n_components, request)
+    limits = align_with_features(D, {"A": A, "b": b, "A_eq": A_eq, "b_eq": b_eq, "lb": lb, "ub": ub})
+    samples = read_samples(D)
+    n = len(samples.mean)
+    most = least if n_components is not None else min(np.count_nonzero(samples.squares), samples.count - 1)
+    constraints = read_constraints(n, bool(nonnegative), **limits)
+    request = Request(n_nonzero, min(gamma, math.sqrt(n)), bool(polish), constraints)
+    _require_possible(samples, most, request)
+    with ProgressBar(most, "sparse PCA", bool(progress)) as bar:
         covariance = Covariance(samples)
         total = covariance.variances.sum()
-        components, variances = np.zeros((n_components, n)), np.zeros(n_components)
-        for index in range(n_components):
-            x, product, _ = _next_component(covariance, request, index)
+        components, variances = np.zeros((most, n)), np.zeros(most)
+        for index in range(most):
+            try:
+                x, product, _ = _next_component(covariance, request, index)
+            except _ExhaustedError as error:
+                if index < least:
+                    raise ValueError(*error.args) from None
+                components, variances = components[:index].copy(), variances[:index]
+                break
             variances[index] = x @ product
             components[index] = 0.0 - x if x[abs(x).argmax()] < 0 and constraints.admit(-x) else x
             covariance.deflate(x, product)
@@ -150,13 +164,15 @@ def _require_possible(samples: Samples, n_components: int, request: Request) -> 
 def _next_component(covariance: Covariance, request: Request, index: int) -> Component:
     left = f"is left after {index} component(s), so n_components can be no more than that"
     if not covariance.variances.any():
-        raise ValueError(f"no variance {left}")
+        raise _ExhaustedError(f"no variance {left}")
     component = find_component(covariance, request)
     if component is None:
         limit = f"gamma={request.gamma:g}" if request.n_nonzero is None else f"n_nonzero={request.n_nonzero}"
-        raise ValueError(f"found no unit vector that meets the constraints with {limit}; loosen them, or raise that")
+        raise _ExhaustedError(
+            f"found no unit vector that meets the constraints with {limit}; loosen them, or raise that"
+        )
     if covariance.is_rounding(component.x, float(component.x @ component.product)):
-        raise ValueError(f"no variance that the constraints allow {left if index else 'was found'}")
+        raise _ExhaustedError(f"no variance that the constraints allow {left if index else 'was found'}")
     count = np.count_nonzero(component.x)
     if request.n_nonzero is not None and count < request.n_nonzero:
         message = f"has {count} nonzeros, not {request.n_nonzero}: no other feature adds to its variance"

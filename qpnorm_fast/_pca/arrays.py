@@ -1,7 +1,6 @@
 """Data in memory, dense or sparse. It is read in place wherever its format allows."""
 
 import functools
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -9,7 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.arguments import Array, as_array
+from .._data.arguments import Array, as_array, without_duplicates
+from .._support.threads import count_cores
 from ..kernels.pca import passes
 from .samples import Features, Samples, require_finite_squares
 
@@ -77,13 +77,10 @@ class DenseSamples(Samples):
 class SparseSamples(Samples):
     def __init__(self, D: Any) -> None:
         self.count, self._width = D.shape
-        if D.format == "coo":  # whose conversion adds up duplicates, which could overflow small integers
-            D = sp.coo_array((D.data.astype(float, copy=False), (D.row, D.col)), D.shape)
-        D = D.tocsr()
+        D = without_duplicates(D) if D.format == "coo" else D.tocsr()
         order = self._adopt(D)
         if order == passes.UNSORTED and any(self._map(self._has_duplicates)):
-            D = sp.csr_array((D.data.astype(float), D.indices.copy(), D.indptr.copy()), D.shape)
-            D.sum_duplicates()
+            D = without_duplicates(D)
             self._adopt(D)
         shift = self._cancelling_shift(D)
         if shift.any():
@@ -156,7 +153,7 @@ class SparseSamples(Samples):
         return passes.has_duplicates(starts, self._indices, self._width)
 
     def _map(self, work: Callable[[np.ndarray], Outcome]) -> Iterator[Outcome]:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        cores = count_cores()
         if min(cores, len(self._shares)) == 1:
             yield from map(work, self._shares)
         else:

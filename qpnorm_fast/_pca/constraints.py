@@ -1,5 +1,6 @@
 """Linear constraints on the loadings."""
 
+import sys
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._data.arguments import Array, Matrix, read_bound, read_rows, require_finite
+from .._data.labels import VARIABLES, Order, align, has_labels
 from .._data.result import Result
 from ..kernels.problem.tolerances import INFINITY
 from .samples import Features
@@ -58,6 +60,14 @@ class Constraints:
     def usable(self, slope: Array) -> Array:
         """The size of each slope, or zero where a bound keeps the loading from following it away from zero."""
         return np.maximum(slope * (self.ub > 0), -slope * (self.lb < 0)).clip(0)
+
+
+def align_with_features(D: Any, arguments: dict[str, Any]) -> dict[str, Any]:
+    """Labelled constraints, in the order of a table's columns."""
+    columns = getattr(D, "columns", None)
+    if has_labels(*arguments.values()) and columns is not None:
+        return align(arguments, orders={VARIABLES: Order(sys.modules["pandas"].Index(columns), ("D",))})
+    return align(arguments)
 
 
 def read_constraints(n: int, nonnegative: bool, A: Any, b: Any, A_eq: Any, b_eq: Any, lb: Any, ub: Any) -> Constraints:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._data.arguments import Array, as_choice, as_nonnegative, as_vector, read_square, read_tolerance
+from .._data.labels import align, has_labels
 from .._data.norm import read_norm
 from .._data.result import Status
 from ..kernels.entry.trs import solve_dense
@@ -15,6 +16,7 @@ from .problem import Operator, Problem
 from .result import TrsResult
 
 METHODS = ("auto", "direct", "lanczos", "arnoldi")
+_LABELLED = ("P", "q", "A_eq", "b_eq", "norm_matrix", "norm_map", "norm_offset")
 _OPTIMAL = Status.OPTIMAL  # a small solve notices the lookup
 
 
@@ -57,12 +59,15 @@ def trs(
     tol
         The most that `TrsResult.kkt_error` may be in an optimal result.
     """
+    is_bare = A_eq is b_eq is norm_matrix is norm_map is norm_offset is None
+    if not (is_bare and type(P) is np.ndarray) and has_labels(P, q, A_eq, b_eq, norm_matrix, norm_map, norm_offset):
+        given = dict(zip(_LABELLED, (P, q, A_eq, b_eq, norm_matrix, norm_map, norm_offset), strict=True))
+        P, q, A_eq, b_eq, norm_matrix, norm_map, norm_offset = align(given).values()
     P = Operator(P) if type(P) is not np.ndarray and hasattr(P, "matvec") else read_square("P", P)
     q = as_vector("q", q, P.shape[0], "the order of P is")
     boundary, local = bool(boundary), bool(local)
     r, method, tol = _read_radius(r, boundary), as_choice("method", method, METHODS), read_tolerance(tol)
-    plain = type(P) is np.ndarray and A_eq is b_eq is norm_matrix is norm_map is norm_offset is None
-    if plain and 1 / EXTREME < r < math.inf and method in ("auto", "direct"):
+    if is_bare and type(P) is np.ndarray and 1 / EXTREME < r < math.inf and method in ("auto", "direct"):
         result = _solve_plain(P, q, r, boundary, local, method == "auto", tol)
         if result is not None:
             return result

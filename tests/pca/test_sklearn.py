@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 pytest.importorskip("sklearn")
 
+from sklearn.base import clone
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
@@ -33,7 +34,29 @@ def test_passes_the_estimator_checks(estimator):
 
 
 def test_takes_every_argument_of_the_function():
-    assert list(inspect.signature(SparsePCA).parameters) == list(inspect.signature(sparse_pca).parameters)[1:]
+    expected = [*list(inspect.signature(sparse_pca).parameters)[1:], "random_state"]
+    assert list(inspect.signature(SparsePCA).parameters) == expected
+
+
+@pytest.mark.filterwarnings("ignore:component")
+@pytest.mark.parametrize(("data", "rank"), [(X, 12), (X[:5], 4), (np.c_[X[:, :3], X[:, :3], np.ones(40)], 3)])
+def test_no_number_of_components_means_all_that_there_are(data, rank):
+    estimator = SparsePCA(n_components=None, n_nonzero=2, random_state=0).fit(data)
+    assert estimator.n_components_ == rank == estimator.transform(data).shape[1]
+    np.testing.assert_array_equal(estimator.components_, SparsePCA(rank, n_nonzero=2).fit(data).components_)
+
+
+def test_a_subclass_may_add_parameters_and_leave_some_out():
+    class Scaled(SparsePCA):
+        def __init__(self, factor=1.0):
+            super().__init__(2, n_nonzero=3)
+            self.factor = factor
+
+        def fit(self, X, y=None):
+            return super().fit(self.factor * X)
+
+    expected = 4 * sparse_pca(X, 2, n_nonzero=3).explained_variance
+    np.testing.assert_allclose(clone(Scaled(2.0)).fit(X).explained_variance_, expected)
 
 
 @pytest.mark.parametrize("form", [np.asarray, sp.csr_array])

@@ -1,0 +1,135 @@
+"""pandas objects, put in one order by their labels before they are read as arrays."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+VARIABLES = "variables"
+LISTED = 6
+
+# What each dimension of each argument counts. Along each of those axes, the first labels found set the order.
+Layout: TypeAlias = Mapping[str, tuple[str, ...]]
+LAYOUT: Layout = {
+    "P": (VARIABLES, VARIABLES),
+    "q": (VARIABLES,),
+    "A": ("inequalities", VARIABLES),
+    "b": ("inequalities",),
+    "A_eq": ("equalities", VARIABLES),
+    "b_eq": ("equalities",),
+    "lb": (VARIABLES,),
+    "ub": (VARIABLES,),
+    "x0": (VARIABLES,),
+    "center": (VARIABLES,),
+    "norm_matrix": (VARIABLES, VARIABLES),
+    "norm_map": ("rows of the norm", VARIABLES),
+    "norm_offset": ("rows of the norm",),
+}
+
+
+class Order(NamedTuple):
+    labels: Any  # a pandas Index
+    carriers: tuple[str, ...]  # the arguments that have them
+
+
+Orders: TypeAlias = dict[str, Order]
+
+
+def has_labels(*values: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    if pandas is not None:
+        kinds = pandas.Series, pandas.DataFrame
+        for value in values:
+            if value is not None and isinstance(value, kinds):
+                return True
+    return False
+
+
+def layout_for(norm_map: Any, layout: Layout = LAYOUT) -> Layout:
+    """With no map, the norm has a row for each variable."""
+    return layout if norm_map is not None else {**layout, "norm_offset": (VARIABLES,)}
+
+
+def align(arguments: Mapping[str, Any], layout: Layout | None = None, orders: Orders | None = None) -> dict[str, Any]:
+    """The arguments, with labelled ones reordered to agree. `orders` holds those known already, and gains the rest."""
+    aligned, orders = dict(arguments), {} if orders is None else orders
+    for name, axes in (layout or layout_for(arguments.get("norm_map"))).items():
+        if has_labels(value := arguments.get(name)):
+            for dimension, axis in _labelled_axes(value, axes):
+                value = _follow(name, value, dimension, axis, orders)
+            aligned[name] = value
+    return aligned
+
+
+def carried_over(orders: Orders, changes: Mapping[str, Any], kept: Mapping[str, Any], layout: Layout) -> Orders:
+    """The orders that still bind when some arguments change, and the `kept` arrays do not."""
+    own: Orders = {}
+    align(changes, layout, own)
+
+    def binds(axis: str, order: Order) -> bool:
+        if axis not in own or not set(order.carriers) <= changes.keys():
+            return True
+        if set(own[axis].labels) != set(order.labels):  # all is renamed, as when a window of dates moves on
+            return False
+        return any(_tells_apart(kept[name], axes, axis) for name, axes in layout.items() if name in kept)
+
+    return {axis: order for axis, order in orders.items() if binds(axis, order)}
+
+
+def _tells_apart(array: Any, axes: tuple[str, ...], axis: str) -> bool:
+    """Whether the order along an axis matters to an array. It does not to a row of ones."""
+    if axis not in axes or 0 in array.shape:
+        return False
+    return bool((array.max(axis=axes.index(axis)) != array.min(axis=axes.index(axis))).sum())
+
+
+def _labelled_axes(value: Any, axes: tuple[str, ...]) -> list[tuple[int, str]]:
+    """Columns come first. A vector may lie either way, and where a matrix is expected it is a row or a diagonal."""
+    long = [dimension for dimension in reversed(range(value.ndim)) if value.shape[dimension] > 1]
+    if len(axes) == 1:
+        return [(long[0], axes[0])] if len(long) == 1 else []
+    return [(dimension, axes[dimension] if value.ndim == 2 else axes[1]) for dimension in long]
+
+
+def _follow(name: str, value: Any, dimension: int, axis: str, orders: Orders) -> Any:
+    labels = value.axes[dimension]
+    order = orders.setdefault(axis, Order(labels, ()))
+    if len(labels) != len(order.labels):
+        if not (_is_numbering(labels) or _is_numbering(order.labels)) and set(labels) != set(order.labels):
+            raise ValueError(_mismatch(name, labels, axis, order))
+        return value  # whose shape will be refused
+    if not labels.equals(order.labels):
+        if labels.is_unique and order.labels.is_unique and set(labels) == set(order.labels):
+            places = {label: place for place, label in enumerate(labels)}
+            value = value.take([places[label] for label in order.labels], axis=dimension)
+        elif _is_numbering(labels):
+            return value
+        elif _is_numbering(order.labels):
+            order = Order(labels, ())
+        else:
+            raise ValueError(_mismatch(name, labels, axis, order))
+    orders[axis] = order if name in order.carriers else order._replace(carriers=(*order.carriers, name))
+    return value
+
+
+def _is_numbering(labels: Any) -> bool:
+    """0, 1, 2 and so on are what pandas gives to data that has no labels."""
+    return labels.dtype.kind in "iu" and list(labels) == list(range(len(labels)))
+
+
+def _mismatch(name: str, labels: Any, axis: str, order: Order) -> str:
+    ours, theirs = set(labels), set(order.labels)
+    other = next((carrier for carrier in order.carriers if carrier != name), "its columns")
+    found = {
+        f"not in {other}": [label for label in labels if label not in theirs],
+        f"only in {other}": [label for label in order.labels if label not in ours],
+        "repeated": [label for index in (labels, order.labels) for label in index[index.duplicated()]],
+    }
+    listed = [
+        f"{where}: {list(dict.fromkeys(some))[:LISTED]}{' and more' * (len(set(some)) > LISTED)}"
+        for where, some in found.items()
+        if some
+    ]
+    return (
+        f"{name} labels the {axis} differently from {other} ({'; '.join(listed)}). "
+        f"To go by position, pass {name}.to_numpy()"
+    )
