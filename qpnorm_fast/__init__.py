@@ -2,7 +2,6 @@
 
 from . import jit
 from ._api.many import solve_many
-from ._api.qpsolvers import solve_qp
 from ._api.solve import find_feasible_point, solve, solve_boundary
 from ._api.solver import Solver
 from ._data.result import Iterate, Result, Status
@@ -10,6 +9,9 @@ from ._global.front import solve_global
 from ._global.report import GlobalIterate
 from ._minimize import trust_region
 from ._pca.api import SparsePcaResult, sparse_pca
+from ._qpsolvers.front import available_solvers, solve_ls, solve_problem, solve_qp, solve_unconstrained
+from ._qpsolvers.problem import Problem, ProblemError
+from ._qpsolvers.solution import Solution
 from ._trs.front import trs
 from ._trs.result import TrsResult
 
@@ -18,19 +20,26 @@ __version__ = "0.1.0"
 __all__ = [
     "GlobalIterate",
     "Iterate",
+    "Problem",
+    "ProblemError",
     "Result",
+    "Solution",
     "Solver",
     "SparsePcaResult",
     "Status",
     "TrsResult",
     "__version__",
+    "available_solvers",
     "find_feasible_point",
     "jit",
     "solve",
     "solve_boundary",
     "solve_global",
+    "solve_ls",
     "solve_many",
+    "solve_problem",
     "solve_qp",
+    "solve_unconstrained",
     "sparse_pca",
     "trs",
     "trust_region",
@@ -38,5 +47,5 @@ __all__ = [
 
 
 # Pickles then hold the public names, which never move.
-for _stored in (GlobalIterate, Iterate, Result, SparsePcaResult, Status, TrsResult):
+for _stored in (GlobalIterate, Iterate, Problem, ProblemError, Result, Solution, SparsePcaResult, Status, TrsResult):
     _stored.__module__ = __name__

@@ -95,6 +95,11 @@ def _read_norm_matrix(value: Any, n: int) -> Map:
     return _make_map(cholesky.unpermuted())._replace(C=C, cholesky=cholesky)
 
 
+def square_root(C: Any, n: int) -> Matrix:
+    """A sparse L with L'L = C. An error speaks of C as a `norm_matrix`."""
+    return _read_norm_matrix(C, n).matrix(n)
+
+
 def _read_norm_map(value: Any, n: int) -> Map:
     if hasattr(value, "matvec"):
         raise TypeError("norm_map must be an array or a sparse matrix, not an operator")

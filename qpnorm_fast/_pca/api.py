@@ -92,7 +92,7 @@ def sparse_pca(
     limits = align_with_features(D, {"A": A, "b": b, "A_eq": A_eq, "b_eq": b_eq, "lb": lb, "ub": ub})
     samples = read_samples(D)
     n = len(samples.mean)
-    most = least if n_components is not None else min(np.count_nonzero(samples.squares), samples.count - 1)
+    most = least if n_components is not None else min(int(np.count_nonzero(samples.squares)), samples.count - 1)
     constraints = read_constraints(n, bool(nonnegative), **limits)
     request = Request(n_nonzero, min(gamma, math.sqrt(n)), bool(polish), constraints)
     _require_possible(samples, most, request)

@@ -1,0 +1,1 @@
+"""The interface of the qpsolvers package, on top of `solve`."""

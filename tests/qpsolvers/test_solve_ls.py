@@ -1,0 +1,104 @@
+import numpy as np
+import pandas as pd
+import pytest
+import qpsolvers
+import scipy.sparse as sp
+from numpy.testing import assert_allclose
+from scipy.optimize import nnls
+
+from qpnorm_fast import ProblemError, solve, solve_ls
+
+from .test_solve_qp import convex_problem
+
+
+def with_condition(rng, m, n, condition):
+    U, V = (np.linalg.qr(rng.normal(size=(rows, n)))[0] for rows in (m, n))
+    return U * np.geomspace(1, 1 / condition, n) @ V.T
+
+
+@pytest.mark.parametrize("form", [np.asarray, sp.csc_matrix])
+@pytest.mark.parametrize("seed", range(12))
+def test_agrees_with_qpsolvers(seed, form):
+    rng, (_, q, *constraints) = np.random.default_rng(seed), convex_problem(seed)
+    R, s, M = with_condition(rng, 15, q.size, 10 ** (seed % 4)), rng.normal(size=15), rng.normal(size=(15, 30))
+    W = [None, np.diag(rng.uniform(1, 9, 15)), M @ M.T][seed % 3]
+    expected = qpsolvers.solve_ls(R, s, *constraints, W, solver="daqp", primal_tol=1e-11)
+    assert_allclose(solve_ls(form(R), s, *constraints, W, solver="osqp"), expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("condition", [1e3, 1e7, 1e11])
+@pytest.mark.parametrize("seed", range(8))
+def test_is_as_accurate_as_r_allows(seed, condition):
+    rng = np.random.default_rng(seed)
+    R, x, G, A = with_condition(rng, 30, 12, condition), *(rng.normal(size=shape) for shape in (12, (6, 12), (2, 12)))
+    rows = {"G": G, "h": G @ x + rng.integers(0, 2, 6), "A": A, "b": A @ x} if seed & 1 else {}
+    bounds = {"lb": x - rng.integers(0, 3, 12), "ub": x + 1} if seed & 2 else {}
+    found = solve_ls(sp.csr_array(R) if seed & 4 else R, R @ x, **rows, **bounds)
+    assert_allclose(found, x, atol=1e-14 * condition, rtol=0)
+    assert (found >= bounds.get("lb", -np.inf)).all()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_has_the_residual_of_nnls_at_any_rank_and_in_any_units(seed):
+    rng = np.random.default_rng(seed)
+    m, n, rank = rng.integers(2, 25, 3)
+    R, s, units = (
+        rng.normal(size=(m, rank)) @ rng.normal(size=(rank, n)),
+        rng.normal(size=m),
+        10 ** rng.uniform(-4, 4, n),
+    )
+    x = solve_ls(R * units, s, lb=0)
+    assert x.min() >= 0
+    basis = np.linalg.svd(R)[0][:, : min(m, n, rank)]  # so that the truth cannot exploit rounding
+    least = np.linalg.norm(R @ nnls(basis.T @ R, basis.T @ s)[0] - s)
+    assert_allclose(np.linalg.norm(R * units @ x - s), least, atol=1e-9)
+
+
+def test_a_large_sparse_problem_is_accurate_too():
+    rng, n = np.random.default_rng(0), 3000
+    R = sp.diags_array([1.0, -2.0, 1.0], offsets=[0, -1, -2], shape=(n + 2, n))  # with a condition number of 4e6
+    x = rng.normal(size=n)
+    assert_allclose(solve_ls(R, R @ x, lb=np.where(rng.random(n) < 0.001, x, x - 1)), x, atol=1e-10, rtol=0)
+
+
+@pytest.mark.parametrize("m", [1500, 6000])
+def test_a_large_sparse_problem_may_have_a_dense_row_and_any_shape(m):
+    rng, n = np.random.default_rng(0), 3000
+    places = np.repeat(np.arange(m), 3), (np.repeat(np.arange(m) * n // m, 3) + rng.integers(0, 9, 3 * m)) % n
+    R = sp.vstack([sp.csr_array((rng.normal(size=3 * m), places), (m, n)), np.ones((1, n))], format="csr")
+    s = rng.normal(size=m + 1)
+    x = solve_ls(R, s, lb=0, ub=1)
+    assert abs(x - (x - R.T @ (R @ x - s)).clip(0, 1)).max() <= 1e-9
+
+
+@pytest.mark.parametrize("condition", [1, 1e5])
+def test_takes_a_norm_constraint_and_shows_the_callback_x(condition):
+    rng, seen = np.random.default_rng(0), []
+    R, s, norm = with_condition(rng, 9, 5, condition), rng.normal(size=9), {"center": np.ones(5), "r_max": 0.5}
+    x = solve_ls(R, s, lb=0.9, **norm, initvals=np.ones(5), callback=lambda iterate: seen.append(iterate.x))
+    assert_allclose(x, solve(R.T @ R, -s @ R, lb=0.9, **norm).x, atol=1e-8)
+    assert_allclose(seen[-1], x, atol=1e-8)
+
+
+def test_edge_cases():
+    assert solve_ls(np.ones((2, 2)), [1, 2], lb=1, ub=0) is None
+    assert_allclose(solve_ls(np.zeros((2, 2)), [1, 2], lb=1, ub=1), 1)
+    assert_allclose(solve_ls(1e200 * np.eye(2), [1e200, 2e200]), [1, 2])
+    assert_allclose(solve_ls([[1], [1]], [1, 5], W=np.diag([1, 0])), 1)
+    assert_allclose(solve_ls(pd.DataFrame(np.eye(2), ["r", "s"]), pd.Series({"s": 2, "r": 1})), [1, 2])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"s": [1, 2, 3]}, "s has 3 entries"),
+        ({"R": [[1, np.nan], [0, 1]]}, "R contains NaN"),
+        ({"W": [[1, 2], [2, 1]]}, "^W is not positive semidefinite$"),
+        ({"W": np.eye(3)}, "W has shape"),
+        ({"G": [1, np.inf], "h": 1}, "G contains an infinite"),
+        ({"b": 1}, "b is given without A$"),
+    ],
+)
+def test_bad_input_is_named(arguments, message):
+    with pytest.raises(ProblemError, match=message):
+        solve_ls(**{"R": np.eye(2), "s": [1, 2]} | arguments)
