@@ -1,0 +1,5 @@
+"""cvxpy's problems as arguments of `solve`.
+
+Each quadratic atom or norm is replaced by a new variable. All is then affine, so cvxpy itself finds the matrices,
+and the coefficient of such a variable is its atom's weight. No rule of convexity is consulted.
+"""

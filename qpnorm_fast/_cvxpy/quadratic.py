@@ -1,0 +1,75 @@
+"""Terms multiplied out into ½x'Px + q'x + constant, without filling in sparse data."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._data.arguments import Array, Matrix
+from .._data.compiled import DENSEST_SPARSE, as_dense
+from .translation import Affine, Quadratic, Term
+
+SMALL = 250_000  # entries of P that are never worth avoiding
+MOST_FILL = 8  # to the entries of a term's data
+
+
+class Expanded(NamedTuple):
+    P: Matrix
+    q: Array
+    constant: float
+
+
+def expand(quadratic: Quadratic) -> Expanded:
+    n = quadratic.linear.size
+    half, q, constant = sp.csr_array((n, n)), quadratic.linear.copy(), quadratic.constant
+    for term in quadratic.terms:
+        (U, u), (V, v), W = term.left, term.right, term.W
+        half = half + _product(U, W, V)
+        q += (W @ v) @ U + (u @ W) @ V
+        constant += u @ (W @ v)
+    return Expanded(half + half.T, q, constant)
+
+
+def lift(quadratic: Quadratic) -> tuple[Quadratic, Affine]:
+    """Give each side of a term that would fill P its own variables y, after x. Returns y as a function of x too."""
+    n = quadratic.linear.size
+    sides = {id(side): side for term in filter(_fills, quadratic.terms) for side in (term.left, term.right)}
+    y = Affine(
+        sp.vstack([sp.csr_array((0, n)), *(side.M for side in sides.values())], format="csr"),
+        np.concatenate([[], *(side.offset for side in sides.values())]),
+    )
+    if not sides:
+        return quadratic, y
+    lifted, first, size = {}, n, n + y.offset.size
+    for key, side in sides.items():
+        lifted[key] = Affine(sp.eye_array(side.offset.size, size, k=first, format="csr"), np.zeros_like(side.offset))
+        first += side.offset.size
+
+    def moved(side: Affine) -> Affine:
+        return lifted.get(id(side)) or side._replace(M=widen(side.M, size))
+
+    terms = [term._replace(left=moved(term.left), right=moved(term.right)) for term in quadratic.terms]
+    return Quadratic(np.pad(quadratic.linear, (0, size - n)), quadratic.constant, terms), y
+
+
+def widen(M: Matrix, columns: int) -> Matrix:
+    M = sp.csr_array(M)
+    return sp.csr_array((M.data, M.indices, M.indptr), (M.shape[0], columns))
+
+
+def _fills(term: Term) -> bool:
+    U, V, pattern = term.left.M, term.right.M, term.W != 0
+    pairs = np.diff(U.indptr).astype(float) @ (pattern @ np.diff(V.indptr).astype(float))
+    if pairs <= SMALL:
+        return False
+    entries = min(pairs, np.unique(U.indices).size * np.unique(V.indices).size)
+    return bool(entries > max(SMALL, MOST_FILL * (U.nnz + V.nnz + pattern.sum())))
+
+
+def _product(U: Matrix, W: Matrix, V: Matrix) -> Matrix:
+    """U'WV, by dense products where the data is dense."""
+    if min(M.nnz - DENSEST_SPARSE * M.shape[0] * M.shape[1] for M in (U, V)) > 0:
+        return as_dense(U).T @ (W @ as_dense(V))
+    if sp.issparse(W) or W.size < DENSEST_SPARSE * U.shape[1] ** 2:
+        return U.T @ sp.csr_array(W) @ V
+    return U.T @ W @ V
