@@ -1,25 +1,29 @@
-"""The trust-region iteration. Every iterate is feasible, so the objective itself judges each step."""
+"""The trust-region iteration."""
 
 import math
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data.arguments import Array
-from .._data.result import Result
+from .._support.floats import length
 from ..kernels.problem.tolerances import EPS, INFINITY
-from .objective import Objective, Point
-from .polyhedron import Polyhedron
+from .merit import Merit
+from .noise import Probe
+from .program import Point, Program
+from .steps import Multipliers, Stepper
+from .stopping import Gauge
+from .trial import escape, trial_point
 
-# Shares of the predicted fall in the objective.
+# Shares of the predicted fall in the merit.
 ACCEPTED, POOR, GOOD = 1e-4, 0.25, 0.75
 SHRINK, GROW = 0.25, 2.0  # to the length of the step: the next radius
 
-NOISE = 10 * EPS  # to the objective: a smaller fall cannot be seen
-MAX_IDLE_STEPS = 3  # in a row, that lower neither the objective visibly nor the KKT error
-NEARLY_STATIONARY = EPS ** (1 / 3)  # to the gradient's scale: the KKT error that is accepted at a stall
-NUDGE = 100 * EPS  # to x: a KKT error that so small a move explains is accepted too
+MAX_IDLE_STEPS = 3  # in a row, that lower neither the merit visibly nor the KKT error
+NEARLY_STATIONARY = EPS ** (1 / 3)  # to the slopes nearby: the KKT error that is accepted at a stall
+NUDGE = 1e-7  # to x: a KKT error that so small a move explains is accepted too
+HIDDEN = 10.0  # and one that promises a fall of no more than about this, squared, times the noise
 FARTHEST = INFINITY / 100  # absolute: beyond this, limits would soon be taken for infinite
 
 
@@ -36,121 +40,166 @@ class Outcome(IntEnum):
     STOPPED = 99  # as in SciPy
 
 
-class Step(NamedTuple):
-    x: Array
-    length: float
-    fall: float  # that the model predicts
+class Settings(NamedTuple):
+    radius: float
+    max_radius: float
+    gtol: float  # absolute
+    share: float  # the same, relative to the slopes nearby
+    xtol: float
 
 
 class Descent:
-    def __init__(
-        self,
-        objective: Objective,
-        region: Polyhedron,
-        point: Point,
-        radius: float,
-        max_radius: float,
-        gtol: float,
-        xtol: float,
-    ) -> None:
-        self.objective, self.region = objective, region
-        self.radius, self.max_radius, self.gtol, self.xtol = min(radius, max_radius), max_radius, gtol, xtol
-        self.nit = 0
-        self.subproblem: Result | None = None  # the latest
-        self.estimate: Result | None = None  # the one whose multipliers gave `optimality`
-        self._idle_steps, self._least_error = 0, math.inf
-        self._restarted_at = point.fun
-        self._move_to(point)
+    def __init__(self, program: Program, settings: Settings) -> None:
+        self.program, self.settings, self.radius = program, settings, min(settings.radius, settings.max_radius)
+        self._stepper, self._merit, self._gauge = Stepper(program), Merit(program), Gauge(program)
+        self.nit = self._idle_steps = 0
+        self.multipliers = Multipliers(np.zeros(program.is_curved.size), np.zeros(program.box.lb.size))
+        self._least_error, self._escaped_at = math.inf, -1
+        self._refined_at: Point | None = None
+        self._surveyed_at: Point | None = None
 
-    def outcome(self) -> Outcome | None:
-        """Why to stop here, if at all."""
-        if abs(self.point.x).max() > FARTHEST:
-            return Outcome.UNBOUNDED
-        is_converged = self.optimality <= self.gtol and not self._is_saddle()
-        if not (is_converged or self._is_stalled()):
-            return None
-        # A crude model is not trusted with the verdict.
-        if (model := self.objective.refine(self.point)) is None:
-            if is_converged:
-                return Outcome.CONVERGED
-            if self._is_nearly_stationary():
-                return Outcome.AT_PRECISION
-            if (model := self._fresh_model()) is None:
-                return Outcome.STALLED
-        self._resume_with(model)
-        return self.outcome()
+    def start(self, x: Array, fun: float, c: Array) -> bool:
+        """With a fresh model. False if that is not finite."""
+        program = self.program
+        if (point := program.linearize(x, fun, c, calibrate=False)) is None:
+            return False
+        if not program.knows_curvature:
+            program.secant.restart()
+        if program.curved:
+            self.multipliers = self._stepper.estimate(point, self.radius)
+        return self._resume_at(program.with_hessian(point, self.multipliers.rows))
 
     def advance(self) -> None:
         """Try the planned step, adjust the radius, and plan the next."""
-        point, step = self.point, self.step
+        program, merit, point, fall = self.program, self._merit, self.point, self._fall
         self.nit += 1
-        fun = self.objective.value(step.x)
-        noise = NOISE * abs(point.fun)
-        agreement = (point.fun - fun + noise) / (step.fall + noise)
-        reached = self.objective.expand(step.x, fun, point) if agreement >= ACCEPTED else None
+        noise, step_length, agreement, reached = merit.noise(point), length(self._step.d), -math.inf, None
+        seen = 0.0
+        if trial := trial_point(program, self._stepper, merit, point, self._step, fall):
+            x, c = trial
+            fun = program.objective.value(x)
+            seen = point.fun - fun + merit.penalty * (merit.violation(point.c) - merit.violation(c))
+            agreement = (seen + noise) / (max(fall, 0) + noise or math.inf)
+            if agreement >= ACCEPTED and (reached := program.linearize(x, fun, c)):
+                reached = program.with_hessian(reached, (self._step.multipliers or self.multipliers).rows, point)
         if reached is None or agreement < POOR:
-            self.radius = SHRINK * step.length
+            self.radius = SHRINK * step_length
         elif agreement > GOOD:
-            self.radius = min(max(self.radius, GROW * step.length), self.max_radius)
+            self.radius = min(max(self.radius, GROW * step_length), self.settings.max_radius)
         if reached is None:
             self._plan()
         else:
             self._move_to(reached)
-        is_idle = step.fall <= noise and self.optimality > self._least_error / 2
+        error = self.optimality + merit.penalty * merit.violation(self.point.c)
+        is_idle = (seen if reached else fall) <= noise and error > self._least_error / 2
         self._idle_steps = self._idle_steps + 1 if is_idle else 0
-        self._least_error = min(self._least_error, self.optimality)
+        self._least_error = min(self._least_error, error)
+
+    def outcome(self) -> Outcome | None:
+        """Why to stop here, if at all. A crude model is not trusted with the verdict, but is improved."""
+        if abs(self.point.x).max() > FARTHEST:
+            return Outcome.UNBOUNDED if self._is_feasible() else Outcome.INFEASIBLE
+        is_converged = self._is_converged()
+        if not (is_converged or self._is_stalled()):
+            return None
+        if self._refine():
+            return self.outcome()
+        if is_converged or self._is_acceptable(NEARLY_STATIONARY):
+            return self._success()
+        is_new, more = self._has_gained_since(self._surveyed_at), self._survey()
+        if is_new and self._resume_at(self.program.with_hessian(self.point, self.multipliers.rows)):
+            return self.outcome()
+        if not self._is_feasible():
+            return self.outcome() if self._escape() else Outcome.INFEASIBLE
+        return self._success() if self._is_acceptable(NEARLY_STATIONARY, more) else Outcome.STALLED
+
+    def _success(self) -> Outcome:
+        return Outcome.CONVERGED if self.optimality <= self.settings.gtol else Outcome.AT_PRECISION
 
     def _move_to(self, point: Point) -> None:
         self.point, self.optimality = point, math.inf
+        self._merit.reweigh(point)
+        self._gauge.visit(point)
         self._plan()
 
+    def _resume_at(self, point: Point | None) -> bool:
+        if point is not None:
+            least = NEARLY_STATIONARY * self.program.box.size(point.x).max() if self.nit else 0.0
+            self.radius = min(max(self.radius, least), self.settings.max_radius)
+            self._idle_steps, self._least_error = 0, math.inf
+            self._move_to(point)
+        return point is not None
+
     def _plan(self) -> None:
-        """Minimize the model. A warm start may end uphill of x, where a start at x cannot."""
-        if self.subproblem is not None:
-            self.step = self._solve(warm_start=self.subproblem)
-            if self.step.fall > 0 and self.subproblem.success:
-                return
-        self.step = self._solve(x0=np.zeros_like(self.point.x))
+        step = self._step = self._stepper.plan(self.point, self.radius, self._merit.weights)
+        self._fall = self._merit.fall(self.point, step)
+        if step.multipliers and (error := self._gauge.optimality(self.point, step.multipliers)) < self.optimality:
+            self.optimality, self.multipliers = error, step.multipliers
 
-    def _solve(self, **start: Array | Result) -> Step:
-        x, _, gradient, hessian = self.point
-        result = self.region.best_step(x, gradient, hessian, r_max=self.radius, **start)
-        if result.x is None:
-            return Step(x, 0.0, 0.0)
-        self.subproblem = result
-        if (error := self.region.optimality(x, gradient, result)) < self.optimality:
-            self.optimality, self.estimate = error, result
-        return Step(self.region.after_step(x, result.x), float(np.linalg.norm(result.x)), -result.fun)
+    def _is_feasible(self) -> bool:
+        return not self.program.curved or self._gauge.is_feasible(self.point, self._merit.row_noise(self.point))
 
-    def _size(self) -> float:
-        return max(1.0, abs(self.point.x).max())
+    def _is_acceptable(self, share: float, more: Any = 0.0) -> bool:
+        noise = self._merit.row_noise(self.point)
+        return self._is_feasible() and self._gauge.is_stationary(self.point, self.multipliers, share, noise, more)
 
-    def _is_saddle(self) -> bool:
-        """Whether the model promises more than a slope of gtol explains."""
-        explained = self.gtol * max(1.0, abs(self.step.x - self.point.x).sum()) + NOISE * abs(self.point.fun)
-        return self.objective.knows_curvature and self.step.fall > explained
+    def _is_converged(self) -> bool:
+        """The model must promise little too, which it does not at a saddle or in a shallow valley."""
+        point, share = self.point, self.settings.share
+        if not (self.optimality <= self.settings.gtol and self._is_acceptable(share)):
+            return False
+        variation = self._gauge.slopes(point, self.multipliers) @ self.program.box.size(point.x)
+        promised = -self._step.change - self._merit.penalty * self._merit.violation(point.c)
+        return bool(promised <= share**2 * variation + self._merit.noise(point))
 
     def _is_stalled(self) -> bool:
         x = self.point.x
-        is_short = (abs(self.step.x - x) <= np.maximum(self.xtol * abs(x), self.objective.resolution(x))).all()
-        return bool(is_short) or not self.step.fall > -NOISE * abs(self.point.fun) or self._idle_steps >= MAX_IDLE_STEPS
+        is_short = (abs(self._step.d) <= np.maximum(self.settings.xtol * abs(x), self.program.resolution(x))).all()
+        return bool(is_short) or not self._fall > -self._merit.noise(self.point) or self._idle_steps >= MAX_IDLE_STEPS
 
-    def _is_nearly_stationary(self) -> bool:
-        point = self.point
-        allowed = NEARLY_STATIONARY * max(1.0, abs(point.gradient).max(), abs(point.fun) / self._size())
-        if self.optimality > allowed:
-            allowed += self.objective.gradient_noise(point, max(self.xtol, NUDGE))
-        return bool(self.optimality <= allowed)
+    def _has_gained_since(self, earlier: Point | None) -> bool:
+        point, merit = self.point, self._merit
+        return earlier is None or merit(point.fun, point.c) < merit(earlier.fun, earlier.c) - merit.noise(point)
 
-    def _fresh_model(self) -> Point | None:
-        """One that forgets the quasi-Newton updates, unless doing that last time gained nothing."""
-        x, fun = self.point.x, self.point.fun
-        if self.objective.knows_curvature or fun >= self._restarted_at - NOISE * abs(fun):
-            return None
-        self._restarted_at = fun
-        return self.objective.expand(x, fun)
+    def _refine(self) -> bool:
+        """Take central differences, with steps for the noise here, unless that was done close by."""
+        point, earlier = self.point, self._refined_at
+        is_close = earlier is not None and (abs(point.x - earlier.x) <= 0.01 * self.program.box.size(point.x)).all()
+        if not self.program.differenced or is_close or not self._has_gained_since(earlier):
+            return False
+        self._refined_at = point
+        refined = self.program.linearize(point.x, point.fun, point.c, calibrate=True)
+        return self._resume_at(refined and refined._replace(hessian=point.hessian))
 
-    def _resume_with(self, model: Point) -> None:
-        self.radius = min(max(self.radius, NEARLY_STATIONARY * self._size()), self.max_radius)
-        self._idle_steps, self._least_error = 0, math.inf
-        self._move_to(model)
+    def _survey(self) -> Array:
+        """Measure the noise, and the curvature along each variable, which restarts the quasi-Newton updates.
+
+        Returns the slopes that these explain.
+        """
+        program, point, rows = self.program, self.point, self.multipliers.rows * self.program.is_curved
+        self._surveyed_at, domain = point, program.domain(point.x, point.c, point.J)
+        noise, row_noise = Probe(program.objective.value, point.x, point.fun, domain).noise().item(), 0 * rows
+        for part in program.curved:
+            place = program.rows.places[part]
+            row_noise[place] = Probe(part.value, point.x, point.c[place], domain).noise()
+        self._merit.record_noise(point, noise, row_noise)
+        noise += abs(rows) @ row_noise
+
+        def lagrangian(x: Array) -> float:
+            return program.objective.value(x) + (rows @ program.values(x) if rows.any() else 0.0)
+
+        if program.knows_curvature:
+            curvature = abs(point.hessian.diagonal())
+        else:
+            curvature = Probe(lagrangian, point.x, point.fun + rows @ point.c, domain).profile(noise).curvature
+            program.secant.restart(np.maximum(curvature, EPS * curvature.max()))
+        move = max(NUDGE, self.settings.xtol) * program.box.size(point.x)
+        return curvature * move + HIDDEN * math.sqrt(noise) * np.sqrt(curvature)
+
+    def _escape(self) -> bool:
+        if (found := escape(self.program, self._merit, self.point)) is None or self.nit == self._escaped_at:
+            return False
+        x, c = found
+        self.radius, self._escaped_at = max(self.radius, length(x - self.point.x)), self.nit
+        self._refined_at = self._surveyed_at = None
+        return self.start(x, self.program.objective.value(x), c)

@@ -1,6 +1,5 @@
-"""The method's conversation with its caller: options, callbacks, the log and the result."""
+"""The method's conversation with its caller: options, the log and the result."""
 
-import inspect
 import math
 import warnings
 from collections.abc import Callable
@@ -10,17 +9,24 @@ import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from .._data.arguments import Array, as_count, as_nonnegative, as_vector, require_finite
-from .descent import Descent, Outcome
+from .callback import read_callback
+from .constraints import read_bounds, read_constraints
+from .descent import Descent, Outcome, Settings
 from .objective import Objective
 from .polyhedron import Polyhedron
+from .program import Program
+from .values import read_relative_step
+
+DEFAULT_GTOL = 1e-8
+DEFAULT_SHARE, LOOSEST_SHARE = 1e-10, 1e-2  # of the slopes nearby, which the KKT error must be within as well
 
 MESSAGES = {
     Outcome.CONVERGED: "The KKT conditions hold to gtol.",
     Outcome.ITERATION_LIMIT: "The iteration limit was reached.",
-    Outcome.AT_PRECISION: "The KKT conditions hold as closely as rounding and xtol allow.",
+    Outcome.AT_PRECISION: "The KKT conditions hold as closely as rounding, noise and xtol allow.",
     Outcome.STALLED: "No step lowers the objective, yet x is not stationary. Is fun smooth and finite, and jac right?",
     Outcome.INFEASIBLE: "No point was found that satisfies the constraints.",
-    Outcome.NOT_FINITE: "The objective or a derivative is not finite at the feasible point nearest to x0.",
+    Outcome.NOT_FINITE: "A function or a derivative is not finite at the start.",
     Outcome.UNBOUNDED: "The objective appears to fall without end.",
     Outcome.STOPPED: "The callback stopped the method.",
 }
@@ -43,46 +49,63 @@ def minimize(
     require_finite("x0", x0)
     if not x0.size:
         raise ValueError("x0 is empty")
-    region = Polyhedron(bounds, constraints, x0.size)
-    objective = Objective(fun, args, jac, hess, hessp, region.lb, region.ub)
-    asks_to_stop = None if callback is None else _read_callback(callback)
-    gtol = _take_number(options, "gtol", _take_number(options, "tol", 1e-8))
-    xtol = _take_number(options, "xtol", 0.0)
-    radius = _take_number(options, "initial_trust_radius", _take_number(options, "initial_tr_radius", 0.0))
-    max_radius = _take_number(options, "max_trust_radius", math.inf) or math.inf
-    maxiter = options.pop("maxiter", None)
-    maxiter = max(1000, 20 * x0.size) if maxiter is None else as_count("maxiter", maxiter)
-    verbose = any([options.pop("disp", False), options.pop("verbose", False)])
-    if options:
-        warnings.warn(f"Unknown solver options: {', '.join(options)}", OptimizeWarning, stacklevel=4)
+    region = Polyhedron(*read_bounds(bounds, x0.size), constraints := read_constraints(constraints, x0.size))
+    relative_step = read_relative_step("finite_diff_rel_step", options.pop("finite_diff_rel_step", None), x0.size)
+    objective = Objective(fun, args, jac, hess, hessp, relative_step)
+    asks_to_stop = None if callback is None else read_callback(callback)
+    settings, maxiter, verbose = _read_options(options, x0.size)
 
     x = x0
     if region.violation(x0) > 0:
         nearest = region.nearest(x0)
         if nearest.x is None:
-            result = _unstarted(Outcome.INFEASIBLE, x0, math.nan, objective, region)
+            result = _unstarted(Outcome.INFEASIBLE, x0, math.nan, objective, region.violation(x0))
             result.message += f" {nearest.message}"
             return result
-        x = nearest.x
-    value = objective.value(x)
-    if (start := objective.expand(x, value)) is None:
-        return _unstarted(Outcome.NOT_FINITE, x, value, objective, region)
+        x = region.after_step(nearest.x, np.zeros(x.size))
+    program = Program(objective, region, constraints, x)
+    c = program.first_values
+    for part in program.curved:
+        if program.breaks_kept(c)[program.rows.places[part]].any():
+            raise ValueError(f"{part.name} has keep_feasible, so it must hold at x0, but it does not")
+    descent, value = (
+        Descent(program, settings._replace(radius=settings.radius or max(1.0, abs(x).max()))),
+        objective.value(x),
+    )
+    if not descent.start(x, value, c):
+        return _unstarted(Outcome.NOT_FINITE, x, value, objective, _violation(program, c))
+    has_bounds = bounds is not None
+    outcome = _run(descent, maxiter, asks_to_stop and (lambda: asks_to_stop(_state(descent, has_bounds))), verbose)
+    return _conclude(_state(descent, has_bounds), outcome)
 
-    descent = Descent(objective, region, start, radius or max(1.0, abs(x).max()), max_radius, gtol, xtol)
-    outcome = _run(descent, maxiter, asks_to_stop, verbose)
-    return _conclude(_state(descent), outcome)
+
+def _read_options(options: dict[str, Any], n: int) -> tuple[Settings, float, bool]:
+    """With `maxiter`, and whether to print. A radius of 0 is yet to be chosen."""
+    gtol = _take_number(options, "gtol", _take_number(options, "tol", math.nan))
+    gtol, share = (DEFAULT_GTOL, DEFAULT_SHARE) if math.isnan(gtol) else (gtol, min(gtol, LOOSEST_SHARE))
+    xtol = _take_number(options, "xtol", 0.0)
+    radius = _take_number(options, "initial_trust_radius", _take_number(options, "initial_tr_radius", 0.0))
+    max_radius = _take_number(options, "max_trust_radius", math.inf) or math.inf
+    maxiter = options.pop("maxiter", None)
+    if maxiter is None:
+        maxiter = max(1000, 20 * n)
+    elif not (isinstance(maxiter, float) and maxiter == math.inf):
+        maxiter = as_count("maxiter", maxiter)
+    verbose = any([options.pop("disp", False), options.pop("verbose", False)])
+    if options:
+        warnings.warn(f"Unknown solver options: {', '.join(options)}", OptimizeWarning, stacklevel=5)
+    return Settings(radius, max_radius, gtol, share, xtol), maxiter, verbose
 
 
-def _run(
-    descent: Descent, maxiter: int, asks_to_stop: Callable[[OptimizeResult], bool] | None, verbose: bool
-) -> Outcome:
+def _run(descent: Descent, maxiter: float, asks_to_stop: Callable[[], bool] | None, verbose: bool) -> Outcome:
     if verbose:
-        print(f"{'nit':>5} {'nfev':>6} {'objective':>18} {'optimality':>11} {'radius':>9}")
+        print(f"{'nit':>5} {'nfev':>6} {'objective':>18} {'violation':>10} {'optimality':>11} {'radius':>9}")
     while True:
         if verbose:
-            counts = f"{descent.nit:5} {descent.objective.nfev:6}"
-            print(f"{counts} {descent.point.fun:18.10e} {descent.optimality:11.2e} {descent.radius:9.2e}")
-        if descent.nit and asks_to_stop is not None and asks_to_stop(_state(descent)):
+            counts, point = f"{descent.nit:5} {descent.program.objective.nfev:6}", descent.point
+            errors = f"{_violation(descent.program, point.c):10.2e} {descent.optimality:11.2e}"
+            print(f"{counts} {point.fun:18.10e} {errors} {descent.radius:9.2e}")
+        if descent.nit and asks_to_stop is not None and asks_to_stop():
             outcome: Outcome | None = Outcome.STOPPED
         else:
             outcome = descent.outcome()
@@ -101,54 +124,38 @@ def _take_number(options: dict[str, Any], name: str, default: float) -> float:
     return default if value is None else as_nonnegative(name, value)
 
 
-def _read_callback(callback: Any) -> Callable[[OptimizeResult], bool]:
-    """SciPy's `callback(intermediate_result)` or `callback(x)`, or trust-constr's `callback(x, state)`."""
-    if not callable(callback):
-        raise TypeError(f"callback must be callable, not {type(callback).__name__}")
-    try:
-        parameters = inspect.signature(callback).parameters
-    except ValueError:  # some built-ins have no signature
-        parameters = inspect.signature(lambda x: None).parameters
-    required = [p for p in parameters.values() if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
-
-    def asks_to_stop(state: OptimizeResult) -> bool:
-        try:
-            if set(parameters) == {"intermediate_result"}:
-                callback(intermediate_result=state)
-            elif len(required) == 2:
-                return bool(callback(state.x, state))
-            else:
-                callback(state.x)
-        except StopIteration:
-            return True
-        return False
-
-    return asks_to_stop
+def _violation(program: Program, c: Array) -> float:
+    return float(abs(program.rows.violations(c)).max(initial=0))
 
 
-def _report(x: Array, fun: float, objective: Objective, region: Polyhedron, **fields: Any) -> OptimizeResult:
-    counts = {"nfev": objective.nfev, "njev": objective.njev, "nhev": objective.nhev}
-    return OptimizeResult(x=x.copy(), fun=fun, constr_violation=region.violation(x), **counts, **fields)
+def _report(x: Array, fun: float, objective: Objective, gradient: Array, nit: int, **fields: Any) -> OptimizeResult:
+    """With both the names of trust-constr and those of SciPy's other methods."""
+    counts = {"nit": nit, "niter": nit, "nfev": objective.nfev, "njev": objective.njev, "nhev": objective.nhev}
+    return OptimizeResult(x=x.copy(), fun=fun, jac=gradient.copy(), grad=gradient.copy(), **counts, **fields)
 
 
-def _state(descent: Descent) -> OptimizeResult:
-    point, region = descent.point, descent.region
+def _state(descent: Descent, has_bounds: bool) -> OptimizeResult:
+    point, program, (rows, box) = descent.point, descent.program, descent.multipliers
+    places = [program.rows.places[part] for part in program.constraints]
     return _report(
         point.x,
         point.fun,
-        descent.objective,
-        region,
-        jac=point.gradient.copy(),
-        v=[] if descent.estimate is None else region.multipliers(descent.estimate),
-        nit=descent.nit,
+        program.objective,
+        point.gradient,
+        descent.nit,
+        v=[rows[place].copy() for place in places] + [box.copy()] * has_bounds,
+        constr=[point.c[place].copy() for place in places] + [point.x.copy()] * has_bounds,
+        lagrangian_grad=point.gradient + rows @ point.J + box,
+        constr_violation=_violation(program, point.c),
         optimality=descent.optimality,
         tr_radius=descent.radius,
     )
 
 
-def _unstarted(outcome: Outcome, x: Array, fun: float, objective: Objective, region: Polyhedron) -> OptimizeResult:
-    unknown = {"jac": np.full(x.size, math.nan), "v": [], "optimality": math.inf, "tr_radius": math.nan}
-    return _conclude(_report(x, fun, objective, region, nit=0, **unknown), outcome)
+def _unstarted(outcome: Outcome, x: Array, fun: float, objective: Objective, violation: float) -> OptimizeResult:
+    unknown = {"v": [], "constr": [], "optimality": math.inf, "tr_radius": math.nan}
+    unknown["lagrangian_grad"] = gradient = np.full(x.size, math.nan)
+    return _conclude(_report(x, fun, objective, gradient, 0, constr_violation=violation, **unknown), outcome)
 
 
 def _conclude(result: OptimizeResult, outcome: Outcome) -> OptimizeResult:

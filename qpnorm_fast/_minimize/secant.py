@@ -4,44 +4,53 @@ import numpy as np
 from scipy.optimize import HessianUpdateStrategy
 
 from .._data.arguments import Array
+from .._support.floats import length
 
 LEAST_COSINE = 1e-8  # between a step and the error that it reveals: below this, a rank-one update blows up
 LEAST_CURVATURE = 0.2  # to the model's along the step: Powell's damping keeps this much
 
 
 class SecantHessian:
-    """The caller's strategy, or else `updated`."""
+    """By the caller's strategy, or else `updated`. If it is only a part of the Hessian, it need not be definite."""
 
-    def __init__(self, n: int, strategy: HessianUpdateStrategy | None) -> None:
-        self._n, self._strategy = n, strategy
+    def __init__(self, n: int, strategy: HessianUpdateStrategy | None, is_whole: bool) -> None:
+        self._n, self._strategy, self._is_whole = n, strategy, is_whole
 
-    def restart(self) -> Array:
+    def restart(self, diagonal: Array | None = None) -> None:
+        """With no curvature, the first step goes to the edge of the ball, whatever the objective's scale."""
         if self._strategy is not None:
             self._strategy.initialize(self._n, "hess")
-            return self._strategy.get_matrix()
-        self._matrix = np.zeros((self._n, self._n))
-        return self._matrix
+        self.matrix = np.diag(diagonal if diagonal is not None and self._is_whole else np.zeros(self._n))
 
-    def update(self, step: Array, change: Array) -> Array:
+    def update(self, step: Array, change: Array) -> None:
         """Learn from the change in the gradient over a step."""
+        if not step.any():
+            return
         if self._strategy is not None:
             if change.any():  # SciPy warns otherwise
                 self._strategy.update(step, change)
-            return self._strategy.get_matrix()
-        if not self._matrix.any():
-            self._matrix = abs(step @ change) / (step @ step) * np.eye(self._n)
-        self._matrix = updated(self._matrix, step, change)
-        return self._matrix
+                self.matrix = self._strategy.get_matrix()
+        elif not self._is_whole:
+            self.matrix = self.matrix + _rank_one(self.matrix, step, change)
+        else:
+            if not self.matrix.any():
+                self.matrix = abs(step @ change) / (step @ step) * np.eye(self._n)
+            self.matrix = updated(self.matrix, step, change)
+
+
+def _rank_one(B: Array, step: Array, change: Array) -> Array:
+    """The symmetric correction, or zeros if it would blow up."""
+    error = change - B @ step
+    is_safe = abs(error @ step) > LEAST_COSINE * length(error) * length(step)
+    return np.outer(error, error / (error @ step)) if is_safe else np.zeros_like(B)
 
 
 def updated(B: Array, step: Array, change: Array) -> Array:
     """The symmetric rank-one update, which learns a quadratic in n steps, if it is definite. Else damped BFGS."""
     expected = B @ step
     error, curvature = change - expected, step @ expected
-    if abs(error @ step) > LEAST_COSINE * np.linalg.norm(error) * np.linalg.norm(step):
-        candidate = B + np.outer(error, error / (error @ step))
-        if _is_definite(candidate):
-            return candidate
+    if (correction := _rank_one(B, step, change)).any() and _is_definite(B + correction):
+        return B + correction
     if not curvature > 0:
         return B
     if step @ change < LEAST_CURVATURE * curvature:

@@ -1,0 +1,96 @@
+"""Measuring a function's noise, and how far each variable must move to be seen above it."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._data.arguments import Array
+from .._support.floats import length
+from ..kernels.problem.tolerances import EPS
+from .domain import Domain
+
+# Uneven, so that rounding to a grid cannot look like a straight line.
+STATIONS = np.array([1.0, 2.31, 3.17, 4.73, 5.41, 6.89, 8.0]) / 8
+# To each variable's size:
+FIRST_SPAN, FIRST_STEP, LONGEST = 1e-5, 1e-4, 0.3
+GROWTH = 20.0
+VISIBLE = 1e3  # to the noise
+ROUNDING_ONLY = 100 * EPS  # to the value
+
+
+class Profile(NamedTuple):
+    """Along each variable, over a `step` whose effect stands clear of the noise. That is 0 if none has any."""
+
+    step: Array
+    slope: Array
+    curvature: Array  # in size, or the most that the noise could hide
+
+
+class Probe:
+    """A function near x. It has no value outside the domain. Where it has several, sizes are Euclidean lengths."""
+
+    def __init__(self, function: Callable[[Array], Any], x: Array, value: Any, domain: Domain) -> None:
+        self._function, self._domain, self._size = function, domain, domain.size(x)
+        self._is_walled = domain.walls is not None
+        if (move := domain.retreat(x, 4 * FIRST_STEP * self._size)) is not None:
+            x = (x + move).clip(domain.lb, domain.ub)
+        elif domain.walls is not None:
+            self._is_walled = bool((domain.walls.slack > 4 * FIRST_STEP * abs(domain.walls.M * self._size).max()).all())
+        self._x, self._value = x, np.asarray(value)
+        if move is not None:
+            self._value = self._at(x)
+
+    def noise(self) -> Array:
+        """The standard deviation of each value about a smooth function."""
+        floor = EPS * abs(self._value) / 2
+        noise = self._scatter(1)
+        if (noise > ROUNDING_ONLY * abs(self._value)).any():
+            noise = np.minimum(noise, 2 * self._scatter(-1))  # a kink lies on one side only
+        return np.nan_to_num(np.maximum(noise, floor), posinf=0.0)
+
+    def profile(self, noise: float) -> Profile:
+        return Profile(*np.array([self._along(j, noise) for j in range(self._x.size)]).T)
+
+    def _at(self, x: Array) -> Array:
+        if self._is_walled and self._domain.walls is not None and not self._domain.walls.admit(x):
+            return np.full_like(self._value, math.nan)
+        return np.asarray(self._function(x))
+
+    def _scatter(self, sign: int) -> Array:
+        """About a cubic along a line, which is made longer until the values are not mostly the same."""
+        x, (lb, ub, *_), share = self._x, self._domain, FIRST_SPAN
+        pattern = sign * np.resize([1.0, -0.71, 0.83, 0.59, -0.93], x.size)
+        scatter = np.zeros_like(self._value)
+        while (share * self._size <= LONGEST * np.maximum(self._size, 1)).any():
+            span = pattern * np.minimum(share * self._size, LONGEST * np.maximum(self._size, 1))
+            span = np.where((x + span < lb) | (x + span > ub), -span, span)
+            span = (x + span).clip(lb, ub) - x
+            values = np.array([self._at((x + station * span).clip(lb, ub)) for station in STATIONS])
+            if not np.isfinite(values).all():
+                break
+            changes, basis = values - values[0], np.vander(STATIONS, 4)
+            misfit = changes - basis @ np.linalg.lstsq(basis, changes, rcond=None)[0]
+            scatter = np.hypot.reduce(misfit, axis=0) / math.sqrt(STATIONS.size - 4)
+            if len(np.unique(values, axis=0)) >= STATIONS.size - 1:
+                break
+            share *= GROWTH
+        return scatter
+
+    def _along(self, j: int, noise: float) -> tuple[float, float, float]:
+        here, step, found = self._x[j], FIRST_STEP * self._size[j], (0.0, 0.0, 0.0)
+        while len(nodes := self._domain.nodes(j, here, step, 2)) == 2:
+            changes = [self._at(np.r_[self._x[:j], node, self._x[j + 1 :]]) - self._value for node in nodes]
+            if not np.isfinite(changes).all():
+                break
+            (near, far), change = np.array(nodes) - here, max(length(np.ravel(change)) for change in changes)
+            reach = min(abs(near), abs(far))
+            if change > 0:
+                bend = length(np.ravel(2 * (changes[1] / far - changes[0] / near) / (far - near)))
+                found = reach, change / max(abs(near), abs(far)), max(bend, noise / reach / reach)
+            longest = LONGEST * max(self._size[j], 1)
+            if change > VISIBLE * noise or step >= longest or reach < step / 2:
+                break
+            step = min(GROWTH * step, longest)
+        return found
