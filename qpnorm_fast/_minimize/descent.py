@@ -23,7 +23,7 @@ SHRINK, GROW = 0.25, 2.0  # to the length of the step: the next radius
 MAX_IDLE_STEPS = 3  # in a row, that lower neither the merit visibly nor the KKT error
 NEARLY_STATIONARY = EPS ** (1 / 3)  # to the slopes nearby: the KKT error that is accepted at a stall
 NUDGE = 1e-7  # to x: a KKT error that so small a move explains is accepted too
-HIDDEN = 10.0  # and one that promises a fall of no more than about this, squared, times the noise
+HIDDEN = 4.0  # and one that promises a fall of no more than about this, squared, times the noise
 FARTHEST = INFINITY / 100  # absolute: beyond this, limits would soon be taken for infinite
 
 
@@ -63,11 +63,20 @@ class Descent:
         program = self.program
         if (point := program.linearize(x, fun, c, calibrate=False)) is None:
             return False
+        self._first_value = fun
+        self._take_noise(point)
         if not program.knows_curvature:
             program.secant.restart()
         if program.curved:
             self.multipliers = self._stepper.estimate(point, self.radius)
         return self._resume_at(program.with_hessian(point, self.multipliers.rows))
+
+    def fit_first_radius(self) -> None:
+        """A model that curves down runs to the edge of any ball, so trust it only about as far as its slope leads."""
+        d, gradient = self._step.d, self.point.gradient
+        if (bend := -d @ (self.point.hessian @ d)) > 0 and (lead := length(gradient) * (d @ d) / bend) < self.radius:
+            self.radius = max(lead, SHRINK**2 * self.radius)
+            self._plan()
 
     def advance(self) -> None:
         """Try the planned step, adjust the radius, and plan the next."""
@@ -97,16 +106,26 @@ class Descent:
 
     def outcome(self) -> Outcome | None:
         """Why to stop here, if at all. A crude model is not trusted with the verdict, but is improved."""
-        if abs(self.point.x).max() > FARTHEST:
-            return Outcome.UNBOUNDED if self._is_feasible() else Outcome.INFEASIBLE
+        if (size := abs(self.point.x).max()) > FARTHEST:
+            is_close = self._merit.violation(self.point.c) <= NUDGE * size and self.point.fun < self._first_value
+            return Outcome.UNBOUNDED if is_close or self._is_feasible() else Outcome.INFEASIBLE
         is_converged = self._is_converged()
         if not (is_converged or self._is_stalled()):
             return None
         if self._refine():
             return self.outcome()
-        if is_converged or self._is_acceptable(NEARLY_STATIONARY):
+        if not is_converged:
+            self._consider(
+                self._stepper.estimate(self.point, NEARLY_STATIONARY * self.program.box.size(self.point.x).max())
+            )
+        seems_solved = is_converged or self._is_acceptable(NEARLY_STATIONARY)
+        if seems_solved and not self._gauge.has_shrunk(self.point, self.multipliers):
             return self._success()
         is_new, more = self._has_gained_since(self._surveyed_at), self._survey()
+        if seems_solved:
+            self._gauge.forget()
+            if self._is_acceptable(max(NEARLY_STATIONARY, self.settings.share), more):
+                return self._success()
         if is_new and self._resume_at(self.program.with_hessian(self.point, self.multipliers.rows)):
             return self.outcome()
         if not self._is_feasible():
@@ -133,8 +152,13 @@ class Descent:
     def _plan(self) -> None:
         step = self._step = self._stepper.plan(self.point, self.radius, self._merit.weights)
         self._fall = self._merit.fall(self.point, step)
-        if step.multipliers and (error := self._gauge.optimality(self.point, step.multipliers)) < self.optimality:
-            self.optimality, self.multipliers = error, step.multipliers
+        if step.multipliers:
+            self._consider(step.multipliers)
+
+    def _consider(self, multipliers: Multipliers) -> None:
+        """A step's own are no guide to x if it goes far, as one may to another minimizer of the model."""
+        if (error := self._gauge.optimality(self.point, multipliers)) < self.optimality:
+            self.optimality, self.multipliers = error, multipliers
 
     def _is_feasible(self) -> bool:
         return not self.program.curved or self._gauge.is_feasible(self.point, self._merit.row_noise(self.point))
@@ -169,7 +193,16 @@ class Descent:
             return False
         self._refined_at = point
         refined = self.program.linearize(point.x, point.fun, point.c, calibrate=True)
+        self._take_noise(point)
         return self._resume_at(refined and refined._replace(hessian=point.hessian))
+
+    def _take_noise(self, point: Point) -> None:
+        """That which the differences have just measured."""
+        program, rows = self.program, np.zeros(point.c.size)
+        for part in program.curved:
+            rows[program.rows.places[part]] = 0.0 if part.differences is None else part.differences.noise
+        differences = program.objective.differences
+        self._merit.record_noise(point, 0.0 if differences is None else float(differences.noise), rows)
 
     def _survey(self) -> Array:
         """Measure the noise, and the curvature along each variable, which restarts the quasi-Newton updates.
@@ -193,7 +226,7 @@ class Descent:
         else:
             curvature = Probe(lagrangian, point.x, point.fun + rows @ point.c, domain).profile(noise).curvature
             program.secant.restart(np.maximum(curvature, EPS * curvature.max()))
-        move = max(NUDGE, self.settings.xtol) * program.box.size(point.x)
+        move = max(NUDGE, self.settings.xtol, self.settings.share) * program.box.size(point.x)
         return curvature * move + HIDDEN * math.sqrt(noise) * np.sqrt(curvature)
 
     def _escape(self) -> bool:

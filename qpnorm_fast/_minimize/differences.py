@@ -28,6 +28,7 @@ class Differences:
     def __init__(self, function: Callable[[Array], Any], scheme: str, relative_step: Array | None = None) -> None:
         self._function, self._is_complex, self._relative_step = function, scheme == "cs", relative_step
         self._order = 1 if scheme == "2-point" else 2
+        self.noise: Any = 0.0  # of each value, as last measured
         self._span: Any = 0.0  # over which each variable's effect was judged
         self._precision: Any = 0.0  # the noise, to that effect
 
@@ -49,8 +50,11 @@ class Differences:
         if self._is_complex or self._relative_step is not None:
             return
         probe = Probe(self._function, x, value, domain)
-        noise = length(np.ravel(probe.noise()))
-        step, slope, curvature = probe.profile(noise)
+        self.noise = probe.noise()
+        if probe.is_flat and np.any(value):
+            probe = Probe(self._function, x, value, domain, far=True)
+            self.noise = probe.noise()
+        step, slope, curvature = probe.profile(noise := length(self.noise))
         self._span = np.maximum(step, LEAST_SIZE[self._order] * domain.typical)
         span = np.maximum(self._span, abs(x))
         variation = span * (slope + span * curvature)

@@ -16,6 +16,7 @@ MARGIN = 1.5  # of the penalty over the multipliers
 LEAST_PENALTY = 0.1  # to the gradient
 RELIEF = 0.5  # the most that the penalty falls in a step
 STALE = 10.0  # the factor by which a row's length may differ from that which it was weighted by
+TINY = 1e-200
 
 
 class Merit:
@@ -24,7 +25,7 @@ class Merit:
     def __init__(self, program: Program) -> None:
         self._program, self.penalty = program, 0.0
         self.weights = np.ones(program.is_curved.size)
-        self._is_weighted = np.zeros(program.is_curved.size, bool)
+        self._weighted_at = np.full(program.is_curved.size, np.nan)  # each row's violation at the time
         self._measured = 0.0, 0.0  # the objective's noise, and its size there
         self._row_noise = np.zeros(program.is_curved.size)
 
@@ -36,15 +37,17 @@ class Merit:
         return length(self.weights * program.rows.violations(c) * program.is_curved) if program.curved else 0.0
 
     def reweigh(self, point: Point) -> None:
-        """At a new point."""
-        if self._program.curved:
-            reach = length(self._program.box.size(point.x))  # a row that is nearly flat is not far beyond this
-            sizes = np.maximum(row_lengths(point.J), abs(self._program.rows.violations(point.c)) / (STALE * reach))
-            is_stale = (sizes > 0) & (
-                ~self._is_weighted | (sizes * self.weights > STALE) | (sizes * self.weights < 1 / STALE)
-            )
-            self.weights[is_stale], self._is_weighted[is_stale] = 1 / sizes[is_stale], True
-            self.penalty *= RELIEF
+        """At a new point. A row whose violation has grown keeps its weight, or it could grow without end."""
+        if not self._program.curved:
+            return
+        violations = abs(self._program.rows.violations(point.c))
+        reach = STALE * length(self._program.box.size(point.x))  # a row that is nearly flat is no farther than this
+        sizes = np.maximum(row_lengths(point.J), violations / reach)
+        has_grown = violations > np.maximum(self._weighted_at, self._program.box.typical.max() / STALE / self.weights)
+        is_stale = (sizes * self.weights < 1 / STALE) | ((sizes * self.weights > STALE) & ~has_grown)
+        is_stale = (is_stale | np.isnan(self._weighted_at)) & (sizes > TINY) & (sizes < np.inf)
+        self.weights[is_stale], self._weighted_at[is_stale] = 1 / sizes[is_stale], violations[is_stale]
+        self.penalty *= RELIEF
 
     def fall(self, point: Point, step: Step) -> float:
         """That which the model predicts, once the penalty is large enough to make the step a descent."""

@@ -74,6 +74,8 @@ def minimize(
     )
     if not descent.start(x, value, c):
         return _unstarted(Outcome.NOT_FINITE, x, value, objective, _violation(program, c))
+    if not settings.radius:
+        descent.fit_first_radius()
     has_bounds = bounds is not None
     outcome = _run(descent, maxiter, asks_to_stop and (lambda: asks_to_stop(_state(descent, has_bounds))), verbose)
     return _conclude(_state(descent, has_bounds), outcome)

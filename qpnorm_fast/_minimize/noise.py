@@ -14,7 +14,7 @@ from .domain import Domain
 # Uneven, so that rounding to a grid cannot look like a straight line.
 STATIONS = np.array([1.0, 2.31, 3.17, 4.73, 5.41, 6.89, 8.0]) / 8
 # To each variable's size:
-FIRST_SPAN, FIRST_STEP, LONGEST = 1e-5, 1e-4, 0.3
+FIRST_SPAN, FIRST_STEP, LONGEST, FARTHEST = 1e-5, 1e-4, 0.3, 1e3
 GROWTH = 20.0
 VISIBLE = 1e3  # to the noise
 ROUNDING_ONLY = 100 * EPS  # to the value
@@ -31,9 +31,13 @@ class Profile(NamedTuple):
 class Probe:
     """A function near x. It has no value outside the domain. Where it has several, sizes are Euclidean lengths."""
 
-    def __init__(self, function: Callable[[Array], Any], x: Array, value: Any, domain: Domain) -> None:
+    def __init__(
+        self, function: Callable[[Array], Any], x: Array, value: Any, domain: Domain, far: bool = False
+    ) -> None:
         self._function, self._domain, self._size = function, domain, domain.size(x)
+        self._longest = (FARTHEST if far else LONGEST) * np.maximum(self._size, 1)
         self._is_walled = domain.walls is not None
+        self.is_flat = False  # whether the values were mostly the same, even along the longest line
         if (move := domain.retreat(x, 4 * FIRST_STEP * self._size)) is not None:
             x = (x + move).clip(domain.lb, domain.ub)
         elif domain.walls is not None:
@@ -46,7 +50,7 @@ class Probe:
         """The standard deviation of each value about a smooth function."""
         floor = EPS * abs(self._value) / 2
         noise = self._scatter(1)
-        if (noise > ROUNDING_ONLY * abs(self._value)).any():
+        if (noise > ROUNDING_ONLY * abs(self._value)).any() and not self.is_flat:
             noise = np.minimum(noise, 2 * self._scatter(-1))  # a kink lies on one side only
         return np.nan_to_num(np.maximum(noise, floor), posinf=0.0)
 
@@ -63,8 +67,8 @@ class Probe:
         x, (lb, ub, *_), share = self._x, self._domain, FIRST_SPAN
         pattern = sign * np.resize([1.0, -0.71, 0.83, 0.59, -0.93], x.size)
         scatter = np.zeros_like(self._value)
-        while (share * self._size <= LONGEST * np.maximum(self._size, 1)).any():
-            span = pattern * np.minimum(share * self._size, LONGEST * np.maximum(self._size, 1))
+        while (share * self._size <= self._longest).any():
+            span = pattern * np.minimum(share * self._size, self._longest)
             span = np.where((x + span < lb) | (x + span > ub), -span, span)
             span = (x + span).clip(lb, ub) - x
             values = np.array([self._at((x + station * span).clip(lb, ub)) for station in STATIONS])
@@ -73,7 +77,8 @@ class Probe:
             changes, basis = values - values[0], np.vander(STATIONS, 4)
             misfit = changes - basis @ np.linalg.lstsq(basis, changes, rcond=None)[0]
             scatter = np.hypot.reduce(misfit, axis=0) / math.sqrt(STATIONS.size - 4)
-            if len(np.unique(values, axis=0)) >= STATIONS.size - 1:
+            self.is_flat = len(np.unique(values, axis=0)) < STATIONS.size - 1
+            if not self.is_flat:
                 break
             share *= GROWTH
         return scatter
@@ -89,8 +94,7 @@ class Probe:
             if change > 0:
                 bend = length(np.ravel(2 * (changes[1] / far - changes[0] / near) / (far - near)))
                 found = reach, change / max(abs(near), abs(far)), max(bend, noise / reach / reach)
-            longest = LONGEST * max(self._size[j], 1)
-            if change > VISIBLE * noise or step >= longest or reach < step / 2:
+            if change > VISIBLE * noise or step >= self._longest[j] or reach < step / 2:
                 break
-            step = min(GROWTH * step, longest)
+            step = min(GROWTH * step, self._longest[j])
         return found

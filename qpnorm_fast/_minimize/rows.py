@@ -17,7 +17,7 @@ def stack(matrices: list[Matrix], n: int) -> Matrix:
 
 
 def row_lengths(M: Matrix) -> Array:
-    return np.sqrt((M * M).sum(axis=1))
+    return np.hypot.reduce(M, axis=1) if isinstance(M, np.ndarray) else np.sqrt((M * M).sum(axis=1))
 
 
 class Rows:

@@ -12,6 +12,7 @@ from .rows import row_lengths
 from .steps import Multipliers
 
 FEASIBLE = 1e-8  # the most violation in a success: absolute, and to the row's size as well
+SHRUNK = 1e-4
 REMEMBERED = 200  # iterates
 SHARED_ROUNDING = 50 * EPS  # to the largest slope
 
@@ -28,6 +29,15 @@ class Gauge:
         self._seen.append((point.x, abs(point.gradient)))
         if self._program.curved:
             self._row_sizes = np.maximum(self._row_sizes, abs(point.J) @ self._program.box.size(point.x))
+
+    def has_shrunk(self, point: Point, multipliers: Multipliers) -> bool:
+        """Whether a free variable is so far below its typical size that the slopes remembered may be no guide."""
+        return bool(
+            ((abs(point.x) < SHRUNK * self._program.box.typical) & (point.x != 0) & (multipliers.box == 0)).any()
+        )
+
+    def forget(self) -> None:
+        self._seen.clear()
 
     def is_feasible(self, point: Point, row_noise: Array) -> bool:
         allowed = np.maximum(FEASIBLE * np.minimum(self._row_sizes, 1), 4 * row_noise)
