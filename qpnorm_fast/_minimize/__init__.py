@@ -18,25 +18,29 @@ def trust_region(
     callback: Any = None,
     **options: Any,
 ) -> "OptimizeResult":
-    """Minimize a smooth function under bounds and linear constraints.
+    """Minimize a smooth function under bounds, and linear and nonlinear constraints.
 
     Pass it as `scipy.optimize.minimize(..., method=trust_region)`, whose arguments it takes. Each step
-    minimizes a quadratic model, convex or not, over the constraints and a ball. The iterates are
-    feasible, from the feasible point nearest to x0 onwards. Nothing is evaluated outside the bounds,
-    but finite differences may overstep a linear constraint. A value that is not finite shrinks the ball.
+    minimizes a quadratic model, convex or not, over the linearized constraints and a ball. The iterates
+    satisfy the bounds and the linear constraints, from the nearest such point to x0 onwards. Nothing is
+    evaluated outside the bounds, nor `fun` outside an inequality that has `keep_feasible`. A value that
+    is not finite shrinks the ball.
 
     Without `jac` it takes finite differences. Without `hess` or `hessp` it takes quasi-Newton updates.
 
     Options
     -------
     gtol
-        The absolute KKT error at which to stop. By default `tol`, or else 1e-8.
+        The KKT error at which to stop: absolute, and relative to the slopes nearby as well. By default
+        `tol`, or else 1e-8 and 1e-10.
     xtol
         Stop at a step this short, relative to x. By default, only at rounding level.
+    finite_diff_rel_step
+        By default, steps are chosen from the function's noise.
     maxiter
         By default 1,000, or 20 for each variable if that is more.
     initial_trust_radius, max_trust_radius
-        By default the largest entry of the start (at least 1), and no limit.
+        By default the largest entry of the start (at least 1) or less where the model curves down, and no limit.
     disp
         Print a line for each iteration.
     """

@@ -35,8 +35,8 @@ class Differences:
     def derivative(self, x: Array, value: Any, domain: Domain) -> Array:
         if self._is_complex:
             steps = IMAGINARY_STEP * domain.size(x)
-            points = (x + 1j * step * (np.arange(x.size) == j) for j, step in enumerate(steps))
-            return np.array([np.imag(self._function(point)) / step for point, step in zip(points, steps, strict=True)])
+            axes = np.arange(x.size)
+            return np.array([np.imag(self._function(x + 1j * steps * (axes == j))) / steps[j] for j in axes])
         steps = self._steps(x, domain)
         if (move := domain.retreat(x, self._order * steps)) is None:
             return self._along_axes(x, value, steps, domain)

@@ -70,7 +70,7 @@ class Merit:
         deviation, size = self._measured
         measured = DEVIATIONS * deviation * (abs(point.fun) / size if abs(point.fun) < size else 1.0)
         rounding = ROUNDING * abs(point.fun) + EPS * abs(point.gradient) @ abs(point.x)
-        return float(max(rounding, measured)) + self.penalty * self._violation_noise(point)
+        return max(float(rounding), measured) + self.penalty * self._violation_noise(point)
 
     def row_noise(self, point: Point) -> Array:
         return np.maximum(EPS * (abs(point.c) + abs(point.J) @ abs(point.x)), DEVIATIONS * self._row_noise)

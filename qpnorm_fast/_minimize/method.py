@@ -1,5 +1,6 @@
 """The method's conversation with its caller: options, the log and the result."""
 
+import functools
 import math
 import warnings
 from collections.abc import Callable
@@ -11,10 +12,11 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from .._data.arguments import Array, as_count, as_nonnegative, as_vector, require_finite
 from .callback import read_callback
 from .constraints import read_bounds, read_constraints
-from .descent import Descent, Outcome, Settings
+from .descent import Descent
 from .objective import Objective
 from .polyhedron import Polyhedron
 from .program import Program
+from .stopping import Limits, Outcome, Stopping
 from .values import read_relative_step
 
 DEFAULT_GTOL = 1e-8
@@ -53,7 +55,12 @@ def minimize(
     relative_step = read_relative_step("finite_diff_rel_step", options.pop("finite_diff_rel_step", None), x0.size)
     objective = Objective(fun, args, jac, hess, hessp, relative_step)
     asks_to_stop = None if callback is None else read_callback(callback)
-    settings, maxiter, verbose = _read_options(options, x0.size)
+    limits = _take_limits(options, x0.size)
+    radius = _take_number(options, "initial_trust_radius", _take_number(options, "initial_tr_radius", 0.0))
+    max_radius = _take_number(options, "max_trust_radius", math.inf) or math.inf
+    verbose = any([options.pop("disp", False), options.pop("verbose", False)])
+    if options:
+        warnings.warn(f"Unknown solver options: {', '.join(options)}", OptimizeWarning, stacklevel=4)
 
     x = x0
     if region.violation(x0) > 0:
@@ -68,38 +75,18 @@ def minimize(
     for part in program.curved:
         if program.breaks_kept(c)[program.rows.places[part]].any():
             raise ValueError(f"{part.name} has keep_feasible, so it must hold at x0, but it does not")
-    descent, value = (
-        Descent(program, settings._replace(radius=settings.radius or max(1.0, abs(x).max()))),
-        objective.value(x),
-    )
+    descent, value = Descent(program, radius or max(1.0, abs(x).max()), max_radius), objective.value(x)
     if not descent.start(x, value, c):
         return _unstarted(Outcome.NOT_FINITE, x, value, objective, _violation(program, c))
-    if not settings.radius:
+    if not radius:
         descent.fit_first_radius()
-    has_bounds = bounds is not None
-    outcome = _run(descent, maxiter, asks_to_stop and (lambda: asks_to_stop(_state(descent, has_bounds))), verbose)
-    return _conclude(_state(descent, has_bounds), outcome)
+    state = functools.partial(_state, descent, bounds is not None)
+    outcome = _run(descent, limits, lambda: asks_to_stop is not None and asks_to_stop(state()), verbose)
+    return _conclude(state(), outcome)
 
 
-def _read_options(options: dict[str, Any], n: int) -> tuple[Settings, float, bool]:
-    """With `maxiter`, and whether to print. A radius of 0 is yet to be chosen."""
-    gtol = _take_number(options, "gtol", _take_number(options, "tol", math.nan))
-    gtol, share = (DEFAULT_GTOL, DEFAULT_SHARE) if math.isnan(gtol) else (gtol, min(gtol, LOOSEST_SHARE))
-    xtol = _take_number(options, "xtol", 0.0)
-    radius = _take_number(options, "initial_trust_radius", _take_number(options, "initial_tr_radius", 0.0))
-    max_radius = _take_number(options, "max_trust_radius", math.inf) or math.inf
-    maxiter = options.pop("maxiter", None)
-    if maxiter is None:
-        maxiter = max(1000, 20 * n)
-    elif not (isinstance(maxiter, float) and maxiter == math.inf):
-        maxiter = as_count("maxiter", maxiter)
-    verbose = any([options.pop("disp", False), options.pop("verbose", False)])
-    if options:
-        warnings.warn(f"Unknown solver options: {', '.join(options)}", OptimizeWarning, stacklevel=5)
-    return Settings(radius, max_radius, gtol, share, xtol), maxiter, verbose
-
-
-def _run(descent: Descent, maxiter: float, asks_to_stop: Callable[[], bool] | None, verbose: bool) -> Outcome:
+def _run(descent: Descent, limits: Limits, asks_to_stop: Callable[[], bool], verbose: bool) -> Outcome:
+    stopping = Stopping(descent, limits)
     if verbose:
         print(f"{'nit':>5} {'nfev':>6} {'objective':>18} {'violation':>10} {'optimality':>11} {'radius':>9}")
     while True:
@@ -107,18 +94,23 @@ def _run(descent: Descent, maxiter: float, asks_to_stop: Callable[[], bool] | No
             counts, point = f"{descent.nit:5} {descent.program.objective.nfev:6}", descent.point
             errors = f"{_violation(descent.program, point.c):10.2e} {descent.optimality:11.2e}"
             print(f"{counts} {point.fun:18.10e} {errors} {descent.radius:9.2e}")
-        if descent.nit and asks_to_stop is not None and asks_to_stop():
-            outcome: Outcome | None = Outcome.STOPPED
-        else:
-            outcome = descent.outcome()
-        if outcome is None and descent.nit >= maxiter:
-            outcome = Outcome.ITERATION_LIMIT
-        if outcome is not None:
+        if (outcome := Outcome.STOPPED if descent.nit and asks_to_stop() else stopping.outcome()) is not None:
             break
         descent.advance()
     if verbose:
         print(MESSAGES[outcome])
     return outcome
+
+
+def _take_limits(options: dict[str, Any], n: int) -> Limits:
+    gtol = _take_number(options, "gtol", _take_number(options, "tol", math.nan))
+    gtol, share = (DEFAULT_GTOL, DEFAULT_SHARE) if math.isnan(gtol) else (gtol, min(gtol, LOOSEST_SHARE))
+    maxiter = options.pop("maxiter", None)
+    if maxiter is None:
+        maxiter = max(1000, 20 * n)
+    elif not (isinstance(maxiter, float) and maxiter == math.inf):
+        maxiter = as_count("maxiter", maxiter)
+    return Limits(gtol, share, _take_number(options, "xtol", 0.0), maxiter)
 
 
 def _take_number(options: dict[str, Any], name: str, default: float) -> float:

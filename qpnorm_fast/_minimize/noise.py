@@ -13,9 +13,11 @@ from .domain import Domain
 
 # Uneven, so that rounding to a grid cannot look like a straight line.
 STATIONS = np.array([1.0, 2.31, 3.17, 4.73, 5.41, 6.89, 8.0]) / 8
+DIRECTION = (1.0, -0.71, 0.83, 0.59, -0.93)
 # To each variable's size:
 FIRST_SPAN, FIRST_STEP, LONGEST, FARTHEST = 1e-5, 1e-4, 0.3, 1e3
-GROWTH = 20.0
+SHORTEST_SPAN, SHORTEST_STEP = 1e-12, 1e-10
+GROWTH, SHRINKAGE = 20.0, 100.0
 VISIBLE = 1e3  # to the noise
 ROUNDING_ONLY = 100 * EPS  # to the value
 
@@ -47,12 +49,21 @@ class Probe:
             self._value = self._at(x)
 
     def noise(self) -> Array:
-        """The standard deviation of each value about a smooth function."""
-        floor = EPS * abs(self._value) / 2
-        noise = self._scatter(1)
-        if (noise > ROUNDING_ONLY * abs(self._value)).any() and not self.is_flat:
-            noise = np.minimum(noise, 2 * self._scatter(-1))  # a kink lies on one side only
-        return np.nan_to_num(np.maximum(noise, floor), posinf=0.0)
+        """The standard deviation of each value about a smooth function.
+
+        The line is made longer until its values differ, or shorter until a sharp bend no longer passes for noise.
+        """
+        floor, share = EPS * abs(self._value) / 2, FIRST_SPAN
+        noise, self.is_flat = self._scatter(share)
+        while self.is_flat and ((share := GROWTH * share) * self._size <= self._longest).any():
+            scatter, self.is_flat = self._scatter(share)
+            noise = np.fmax(noise, scatter)
+        while not (noise <= ROUNDING_ONLY * abs(self._value)).all() and FIRST_SPAN >= share > SHORTEST_SPAN:
+            scatter, is_flat = self._scatter(share := share / SHRINKAGE)
+            if is_flat:
+                break
+            noise = np.where((scatter < noise / GROWTH) | np.isnan(noise), scatter, noise)
+        return np.nan_to_num(np.fmax(noise, floor), posinf=0.0)
 
     def profile(self, noise: float) -> Profile:
         return Profile(*np.array([self._along(j, noise) for j in range(self._x.size)]).T)
@@ -62,29 +73,22 @@ class Probe:
             return np.full_like(self._value, math.nan)
         return np.asarray(self._function(x))
 
-    def _scatter(self, sign: int) -> Array:
-        """About a cubic along a line, which is made longer until the values are not mostly the same."""
-        x, (lb, ub, *_), share = self._x, self._domain, FIRST_SPAN
-        pattern = sign * np.resize([1.0, -0.71, 0.83, 0.59, -0.93], x.size)
-        scatter = np.zeros_like(self._value)
-        while (share * self._size <= self._longest).any():
-            span = pattern * np.minimum(share * self._size, self._longest)
-            span = np.where((x + span < lb) | (x + span > ub), -span, span)
-            span = (x + span).clip(lb, ub) - x
-            values = np.array([self._at((x + station * span).clip(lb, ub)) for station in STATIONS])
-            if not np.isfinite(values).all():
-                break
-            changes, basis = values - values[0], np.vander(STATIONS, 4)
-            misfit = changes - basis @ np.linalg.lstsq(basis, changes, rcond=None)[0]
-            scatter = np.hypot.reduce(misfit, axis=0) / math.sqrt(STATIONS.size - 4)
-            self.is_flat = len(np.unique(values, axis=0)) < STATIONS.size - 1
-            if not self.is_flat:
-                break
-            share *= GROWTH
-        return scatter
+    def _scatter(self, share: float) -> tuple[Array, bool]:
+        """About a cubic along a line, or NaN if a value is not finite. Also whether the values are mostly the same."""
+        x, (lb, ub, *_) = self._x, self._domain
+        span = np.resize(DIRECTION, x.size) * np.minimum(share * self._size, self._longest)
+        span = (x + np.where((x + span < lb) | (x + span > ub), -span, span)).clip(lb, ub) - x
+        values = np.array([self._at((x + station * span).clip(lb, ub)) for station in STATIONS])
+        if not np.isfinite(values).all():
+            return np.full_like(self._value, math.nan), False
+        changes, basis = values - values[0], np.vander(STATIONS, 4)
+        misfit = changes - basis @ np.linalg.lstsq(basis, changes, rcond=None)[0]
+        scatter = np.hypot.reduce(misfit, axis=0) / math.sqrt(STATIONS.size - 4)
+        return scatter, len(np.unique(values, axis=0)) < STATIONS.size - 1
 
     def _along(self, j: int, noise: float) -> tuple[float, float, float]:
-        here, step, found = self._x[j], FIRST_STEP * self._size[j], (0.0, 0.0, 0.0)
+        here, found = self._x[j], (0.0, 0.0, 0.0)
+        step = max(FIRST_STEP * (abs(here) or self._size[j]), SHORTEST_STEP * self._size[j])
         while len(nodes := self._domain.nodes(j, here, step, 2)) == 2:
             changes = [self._at(np.r_[self._x[:j], node, self._x[j + 1 :]]) - self._value for node in nodes]
             if not np.isfinite(changes).all():

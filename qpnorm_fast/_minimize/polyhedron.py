@@ -52,6 +52,6 @@ class Polyhedron:
             np.where(rows.kept, rows.lower - c + margin, low),
             np.where(rows.kept, rows.upper - c - margin, high),
         )
-        identity, bounds = sp.eye_array(x.size, format="csr"), {"lb": self.lb - x, "ub": self.ub - x}
-        move = solve(identity, np.zeros(x.size), **rows.keywords(self.C, low, high), **bounds).x
+        limits = rows.keywords(self.C, low, high)
+        move = solve(sp.eye_array(x.size, format="csr"), np.zeros(x.size), **limits, lb=self.lb - x, ub=self.ub - x).x
         return x if move is None else (x + move).clip(self.lb, self.ub)

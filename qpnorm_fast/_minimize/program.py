@@ -37,8 +37,9 @@ class Program:
         self.rows = Rows([*region.parts, *self.curved])
         self.is_curved = np.arange(self.rows.lower.size) >= region.C.shape[0]
         self.box = Domain(region.lb, region.ub, typical_sizes(x))
-        self.differenced = [part for part in (objective, *self.curved) if part.differences is not None]
-        self.knows_curvature = all(part.knows_curvature for part in (objective, *self.curved))
+        functions: list[Objective | Nonlinear] = [objective, *self.curved]
+        self.is_differenced = any(function.differences is not None for function in functions)
+        self.knows_curvature = all(function.knows_curvature for function in functions)
         if objective.is_dense or not self.knows_curvature:
             require_memory(32 * x.size**2, "Without a callable hess for every function, the dense Hessian")
         self.secant = SecantHessian(x.size, objective.strategy, is_whole=not objective.knows_curvature)
@@ -103,13 +104,20 @@ class Program:
         if not all(map(is_finite, terms)):
             return None
         if previous is not None and not self.knows_curvature:
-            change = unknown @ (point.J - previous.J) if self.curved else 0.0
+            change = unknown @ (point.J - previous.J) if self.curved else np.zeros(x.size)
             change += 0.0 if self.objective.knows_curvature else point.gradient - previous.gradient
             self.secant.update(x - previous.x, change)
         hessian: Any = sum(terms, start=sp.csr_array((x.size, x.size))) if len(terms) != 1 else terms[0]
         if not self.knows_curvature:
             hessian = self.secant.matrix + hessian if terms else self.secant.matrix
         return point._replace(hessian=(hessian + hessian.T) / 2) if is_finite(hessian) else None
+
+    def noise_of_differences(self) -> tuple[float, Array]:
+        """Of the objective and the rows, as last measured. It is 0 where derivatives are given."""
+        rows, differences = np.zeros(self.is_curved.size), self.objective.differences
+        for part in self.curved:
+            rows[self.rows.places[part]] = 0.0 if part.differences is None else part.differences.noise
+        return 0.0 if differences is None else float(differences.noise), rows
 
     def resolution(self, x: Array) -> Array:
         """The shortest move of each variable about which the model says anything."""

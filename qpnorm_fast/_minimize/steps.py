@@ -39,7 +39,7 @@ class Stepper:
 
     def plan(self, point: Point, radius: float, weights: Array) -> Step:
         """A warm start may end uphill of the first part, where a start from that cannot."""
-        first, is_whole = self._restore(point, RESTORING_SHARE * radius, weights)
+        first = self._restore(point, RESTORING_SHARE * radius, weights)
         limits = self._limits(
             point.x, point.J, *self._rows.limits_through(point.c, point.J @ first * self._program.is_curved)
         )
@@ -51,8 +51,7 @@ class Stepper:
         if result.x is None:
             return Step(first, at_first, point.c + point.J @ first, None)
         self._last = result
-        multipliers = self._multipliers(result) if is_whole else self.estimate(point, radius)
-        return Step(result.x, result.fun, point.c + point.J @ result.x, multipliers)
+        return Step(result.x, result.fun, point.c + point.J @ result.x, self._multipliers(result))
 
     def estimate(self, point: Point, radius: float) -> Multipliers:
         """The multipliers that best balance the gradient, among constraints that lie within about the radius."""
@@ -67,16 +66,16 @@ class Stepper:
         low, high = self._rows.limits_through(c, np.where(is_curved, aim - c, 0.0))
         return self._shortest(x, J, low + margins, high - margins)
 
-    def _restore(self, point: Point, radius: float, weights: Array) -> tuple[Array, bool]:
-        """The first part, and whether it satisfies the linearization. Linear rows are forgiven their rounding."""
+    def _restore(self, point: Point, radius: float, weights: Array) -> Array:
+        """The first part. Linear rows are forgiven their rounding."""
         rows, is_curved, n = self._rows, self._program.is_curved, point.x.size
         if not (rows.violations(point.c) * is_curved).any():
-            return np.zeros(n), True
+            return np.zeros(n)
         low, high = rows.limits_through(point.c, 0.0)
         low, high = np.where(is_curved, rows.lower - point.c, low), np.where(is_curved, rows.upper - point.c, high)
         first = self._shortest(point.x, point.J, low, high)
         if first is not None and length(first) <= radius:
-            return first, True
+            return first
         soft = np.flatnonzero(is_curved & ~rows.kept)  # each of which gets a variable for its weighted violation
         k = soft.size
         give = sp.csr_array((1 / weights[soft], (soft, np.arange(k))), (is_curved.size, k))
@@ -91,7 +90,7 @@ class Stepper:
             norm_matrix=np.r_[np.ones(n), np.zeros(k)],
             r_max=radius,
         )
-        return np.zeros(n) if result.x is None else result.x[:n], False
+        return np.zeros(n) if result.x is None else result.x[:n]
 
     def _shortest(self, x: Array, J: Matrix, low: Array, high: Array) -> Array | None:
         return solve(self._identity, np.zeros(x.size), **self._limits(x, J, low, high)).x

@@ -1,79 +1,168 @@
-"""Whether a point is feasible and stationary, by tests that do not depend on the scale of any function."""
+"""When to stop, and what to call it. A crude model is not trusted with that, but is improved first."""
 
-from collections import deque
-from typing import Any
+import math
+from enum import IntEnum
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data.arguments import Array
-from ..kernels.problem.tolerances import EPS
-from .program import Point, Program
-from .rows import row_lengths
-from .steps import Multipliers
+from .._support.floats import length
+from ..kernels.problem.tolerances import EPS, INFINITY
+from .descent import Descent
+from .noise import Probe
+from .program import Point
+from .trial import escape
 
-FEASIBLE = 1e-8  # the most violation in a success: absolute, and to the row's size as well
-SHRUNK = 1e-4
-REMEMBERED = 200  # iterates
-SHARED_ROUNDING = 50 * EPS  # to the largest slope
+NEARLY_STATIONARY = EPS ** (1 / 3)  # to the slopes nearby: the KKT error that is accepted at a stall
+NUDGE = 1e-7  # to x: a KKT error that so small a move explains is accepted too
+HIDDEN = 4.0  # to the least visible change: and so is one that promises no greater fall
+SHARED = 1e-8  # to the greatest effect of a variable: what its error may lend the others
+SAME_NOISE = 0.01  # to x: the distance within which it is not measured again
+PATIENCE = 100  # steps, once the point is nearly good enough, to make it so
+FARTHEST = INFINITY / 100  # absolute: beyond this, limits would soon be taken for infinite
 
 
-class Gauge:
-    """A variable's slope is measured against the largest that it has had nearby: within the size of x."""
+class Outcome(IntEnum):
+    """The `status` of the result."""
 
-    def __init__(self, program: Program) -> None:
-        self._program = program
-        self._seen: deque[tuple[Array, Array]] = deque(maxlen=REMEMBERED)
-        self._row_sizes = np.zeros(program.is_curved.size)
+    CONVERGED = 0
+    ITERATION_LIMIT = 1
+    AT_PRECISION = 2
+    STALLED = 3
+    INFEASIBLE = 4
+    NOT_FINITE = 5
+    UNBOUNDED = 6
+    STOPPED = 99  # as in SciPy
 
-    def visit(self, point: Point) -> None:
-        self._seen.append((point.x, abs(point.gradient)))
-        if self._program.curved:
-            self._row_sizes = np.maximum(self._row_sizes, abs(point.J) @ self._program.box.size(point.x))
 
-    def has_shrunk(self, point: Point, multipliers: Multipliers) -> bool:
-        """Whether a free variable is so far below its typical size that the slopes remembered may be no guide."""
-        return bool(
-            ((abs(point.x) < SHRUNK * self._program.box.typical) & (point.x != 0) & (multipliers.box == 0)).any()
+class Limits(NamedTuple):
+    gtol: float  # absolute
+    share: float  # the same, relative to the slopes nearby
+    xtol: float
+    maxiter: float
+
+
+class Stopping:
+    def __init__(self, descent: Descent, limits: Limits) -> None:
+        self._descent, self._program, self._limits = descent, descent.program, limits
+        self._first_value, self._nearly_done_at, self._escaped_at = descent.point.fun, math.inf, -1
+        self._refined_at: Point | None = None
+        self._surveyed_at: Point | None = None
+
+    def outcome(self) -> Outcome | None:
+        descent = self._descent
+        if (size := abs(descent.point.x).max()) > FARTHEST:
+            is_close = descent.merit.violation(descent.point.c) <= NUDGE * size
+            return Outcome.UNBOUNDED if is_close and descent.point.fun < self._first_value else Outcome.INFEASIBLE
+        if self._is_good_enough():
+            return Outcome.CONVERGED
+        is_converged = self._is_converged()
+        if is_converged or descent.is_stalled(self._limits.xtol):
+            return self.outcome() if self._refine() else self._verdict(is_converged)
+        return Outcome.ITERATION_LIMIT if descent.nit >= self._limits.maxiter else None
+
+    def _verdict(self, is_converged: bool) -> Outcome | None:
+        descent, program = self._descent, self._program
+        if not is_converged:
+            descent.estimate_multipliers()
+        is_within_gtol = descent.optimality <= self._limits.gtol
+        seems_solved = is_converged or (is_within_gtol and self._is_acceptable(NEARLY_STATIONARY))
+        if seems_solved and not descent.gauge.has_shrunk(descent.point, descent.multipliers):
+            return Outcome.CONVERGED
+        is_new, (curvature, explained) = self._has_gained_since(self._surveyed_at), self._survey()
+        share = max(NEARLY_STATIONARY, self._limits.share)
+        if seems_solved and self._is_acceptable(
+            share, explained + share * curvature * program.box.size(descent.point.x)
+        ):
+            return Outcome.CONVERGED
+        if is_new and descent.resume_at(program.with_hessian(descent.point, descent.multipliers.rows)):
+            return self.outcome()
+        if not self._is_feasible():
+            return self.outcome() if self._escape() else Outcome.INFEASIBLE
+        if not self._is_acceptable(NEARLY_STATIONARY, explained):
+            return Outcome.STALLED
+        return Outcome.CONVERGED if is_within_gtol else Outcome.AT_PRECISION
+
+    def _is_feasible(self) -> bool:
+        descent = self._descent
+        return not self._program.curved or descent.gauge.is_feasible(
+            descent.point, descent.merit.row_noise(descent.point)
         )
 
-    def forget(self) -> None:
-        self._seen.clear()
+    def _is_acceptable(self, share: float, more: Any = 0.0) -> bool:
+        descent, point = self._descent, self._descent.point
+        noise = descent.merit.row_noise(point)
+        return self._is_feasible() and descent.gauge.is_stationary(point, descent.multipliers, share, noise, more)
 
-    def is_feasible(self, point: Point, row_noise: Array) -> bool:
-        allowed = np.maximum(FEASIBLE * np.minimum(self._row_sizes, 1), 4 * row_noise)
-        return bool((abs(self._program.rows.violations(point.c)) * self._program.is_curved <= allowed).all())
+    def _is_converged(self) -> bool:
+        """The model must promise little too, which it does not at a saddle or in a shallow valley."""
+        descent, point, share = self._descent, self._descent.point, self._limits.share
+        if not (descent.optimality <= self._limits.gtol and self._is_acceptable(share)):
+            return False
+        variation = descent.gauge.slopes(point, descent.multipliers) @ self._program.box.size(point.x)
+        promised = -descent.step.change - descent.merit.penalty * descent.merit.violation(point.c)
+        return bool(promised <= share**2 * variation + descent.merit.noise(point))
 
-    def optimality(self, point: Point, multipliers: Multipliers) -> float:
-        """The absolute KKT error, apart from the violation."""
-        lengths = row_lengths(point.J)
-        lengths[lengths == 0] = 1
-        row_slack, box_slack = self._slacks(point, multipliers)
-        errors = [
-            abs(point.gradient + multipliers.rows @ point.J + multipliers.box),
-            np.minimum(row_slack / lengths, abs(multipliers.rows) * lengths),
-            np.minimum(box_slack, abs(multipliers.box)),
-        ]
-        return float(np.concatenate(errors).max())
+    def _is_good_enough(self) -> bool:
+        """Towards a singular minimizer there is always more to gain, so the last digits get only so many steps."""
+        nit = self._descent.nit
+        if not (nit and self._descent.optimality <= self._limits.gtol):
+            return False
+        if self._nearly_done_at == math.inf and self._is_acceptable(NEARLY_STATIONARY):
+            self._nearly_done_at = nit
+        is_time = nit >= self._nearly_done_at + (0 if nit >= self._limits.maxiter else PATIENCE)
+        return is_time and self._is_feasible()
 
-    def slopes(self, point: Point, multipliers: Multipliers) -> Array:
-        """The scale of each variable's entry of the Lagrangian's gradient."""
-        size = self._program.box.size(point.x)
-        nearby = [slopes for x, slopes in self._seen if (abs(x - point.x) <= size).all()]
-        return np.max([abs(point.gradient), abs(multipliers.rows) @ abs(point.J), *nearby], axis=0)
+    def _has_gained_since(self, earlier: Point | None) -> bool:
+        point, merit = self._descent.point, self._descent.merit
+        return earlier is None or merit(point.fun, point.c) < merit(earlier.fun, earlier.c) - merit.noise(point)
 
-    def is_stationary(
-        self, point: Point, multipliers: Multipliers, share: float, row_noise: Array, more: Any = 0
-    ) -> bool:
-        """To this share of the slopes, and `more`. Only constraints within this share of x may bear a multiplier."""
-        size, (row_slack, box_slack) = self._program.box.size(point.x), self._slacks(point, multipliers)
-        rows = multipliers.rows * (row_slack <= share * (abs(point.J) @ size) + 4 * row_noise)
-        box = multipliers.box * (box_slack <= share * size)
-        slopes = self.slopes(point, Multipliers(rows, box))
-        allowed = share * slopes + SHARED_ROUNDING * slopes[box == 0].max(initial=0) + more
-        return bool((abs(point.gradient + rows @ point.J + box) <= allowed).all())
+    def _refine(self) -> bool:
+        """Take central differences, with steps for the noise here, unless that was done close by."""
+        program, point, earlier = self._program, self._descent.point, self._refined_at
+        if not (program.is_differenced and self._has_gained_since(earlier)):
+            return False
+        if earlier is not None and (abs(point.x - earlier.x) <= SAME_NOISE * program.box.size(point.x)).all():
+            return False
+        self._refined_at, refined = point, program.linearize(point.x, point.fun, point.c, calibrate=True)
+        self._descent.merit.record_noise(point, *program.noise_of_differences())
+        return self._descent.resume_at(refined and refined._replace(hessian=point.hessian))
 
-    def _slacks(self, point: Point, multipliers: Multipliers) -> tuple[Array, Array]:
-        """On the side that each multiplier pushes from."""
-        rows, box = self._program.rows, self._program.box
-        row_slack = np.where(multipliers.rows > 0, rows.upper - point.c, point.c - rows.lower).clip(min=0)
-        return row_slack, np.where(multipliers.box > 0, box.ub - point.x, point.x - box.lb)
+    def _survey(self) -> tuple[Array, Array]:
+        """Measure the noise, and the curvature along each variable, which restarts the quasi-Newton updates.
+
+        These replace the slopes that were remembered. Returns the curvature, and the slopes that they explain.
+        """
+        descent, program, point = self._descent, self._program, self._descent.point
+        descent.gauge.forget()
+        self._surveyed_at, domain = point, program.domain(point.x, point.c, point.J)
+        rows, row_noise = descent.multipliers.rows * program.is_curved, np.zeros(point.c.size)
+        noise = Probe(program.objective.value, point.x, point.fun, domain).noise().item()
+        for part in program.curved:
+            place = program.rows.places[part]
+            row_noise[place] = Probe(part.value, point.x, point.c[place], domain).noise()
+        descent.merit.record_noise(point, noise, row_noise)
+        noise += abs(rows) @ row_noise
+
+        def lagrangian(x: Array) -> float:
+            return program.objective.value(x) + (rows @ program.values(x) if rows.any() else 0.0)
+
+        if program.knows_curvature:
+            curvature = abs(point.hessian.diagonal())
+        else:
+            curvature = Probe(lagrangian, point.x, point.fun + rows @ point.c, domain).profile(noise).curvature
+            program.secant.restart(np.maximum(curvature, EPS * curvature.max()))
+        move = max(NUDGE, self._limits.xtol) * abs(point.x) + program.resolution(point.x)
+        greatest = (descent.gauge.slopes(point, descent.multipliers) * abs(point.x)).max()
+        hidden = math.sqrt(2 * HIDDEN * descent.merit.noise(point)) * np.sqrt(curvature)
+        return curvature, curvature * move + hidden + SHARED * greatest / program.box.size(point.x)
+
+    def _escape(self) -> bool:
+        descent = self._descent
+        if descent.nit == self._escaped_at or (found := escape(self._program, descent.merit, descent.point)) is None:
+            return False
+        x, c = found
+        descent.radius, self._escaped_at = max(descent.radius, length(x - descent.point.x)), descent.nit
+        self._refined_at = self._surveyed_at = None
+        return descent.start(x, self._program.objective.value(x), c)

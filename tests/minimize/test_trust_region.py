@@ -65,6 +65,7 @@ def test_solves_classic_problems_from_inside_the_bounds(name, derivatives):
         {"jac": rosen_der, "hess": lambda x: aslinearoperator(rosen_hess(x))},
         {"jac": rosen_der, "hess": "2-point"},
         {"jac": rosen_der, "hess": "3-point"},
+        {"jac": rosen_der, "hess": "cs"},
         {"jac": rosen_der, "hess": BFGS()},
         {"jac": rosen_der, "hess": SR1()},
         {"jac": lambda x, out=np.empty(2): np.copyto(out, rosen_der(x)) or out},  # noqa: B008
@@ -134,10 +135,29 @@ def test_callbacks_of_each_style_see_the_iterate_and_can_stop():
         if len(seen) % 3 == 0:
             raise StopIteration
 
-    for callback in (by_name, by_point, lambda x, state: seen.append(x) or state.nit == 3):
+    for callback in (
+        by_name,
+        by_point,
+        lambda x, state: seen.append(x) or state.nit == 3,
+        lambda x, state=None: seen.append(x) or state.niter == 3,
+        lambda x: seen.append(x) or len(seen) % 3 == 0,
+        lambda intermediate_result: seen.append(intermediate_result.x) or intermediate_result.nit == 3,
+    ):
         result = run(jac=rosen_der, callback=callback)
         assert (result.nit, result.success, result.status) == (3, False, 99)
         assert_array_equal(result.x, seen[-1])
+
+
+def test_a_callback_keeps_its_bound_default_and_a_count_does_not_stop_it():
+    seen = []
+    result = run(jac=rosen_der, callback=lambda x, log=seen: log.append(x) or len(log), options={"maxiter": np.inf})
+    assert result.success and len(seen) == result.nit == result.niter
+    assert_array_equal(result.grad, rosen_der(result.x))
+
+
+def test_complex_steps_give_the_gradient_to_rounding():
+    result = trust_region(rosen, START, jac="cs", maxiter=0)
+    assert_allclose(result.grad, rosen_der(START), rtol=1e-15)
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
@@ -246,8 +266,11 @@ def test_warns_of_unknown_options():
 @pytest.mark.parametrize(
     ("keywords", "error", "message"),
     [
-        ({"constraints": NonlinearConstraint(np.sum, 0, 1)}, ValueError, "nonlinear"),
-        ({"constraints": [{"type": "ineq", "fun": np.sum}]}, ValueError, r"constraints\[0\].*LinearConstraint"),
+        ({"constraints": NonlinearConstraint(np.sum, [0, 0], 1)}, ValueError, "constraints.lb has 2 entries"),
+        ({"constraints": NonlinearConstraint(np.sum, 0, 1, np.diag)}, ValueError, r"jac has shape \(2, 2\)"),
+        ({"constraints": NonlinearConstraint(np.sum, 0, 1, keep_feasible=True)}, ValueError, "must hold at x0"),
+        ({"constraints": [{"type": "<", "fun": np.sum}]}, ValueError, r"constraints\[0\].*'eq' or 'ineq'"),
+        ({"constraints": {"type": "eq"}}, TypeError, "constraints.fun must be callable"),
         ({"constraints": [3]}, TypeError, "LinearConstraint"),
         ({"constraints": LinearConstraint([1, 1, 1], 0)}, ValueError, "2 columns"),
         ({"constraints": LinearConstraint([1, 1], np.nan)}, ValueError, "constraints.lb contains NaN"),
