@@ -47,5 +47,16 @@ __all__ = [
 
 
 # Pickles then hold the public names, which never move.
-for _stored in (GlobalIterate, Iterate, Problem, ProblemError, Result, Solution, SparsePcaResult, Status, TrsResult):
+for _stored in (
+    GlobalIterate,
+    Iterate,
+    Problem,
+    ProblemError,
+    Result,
+    Solution,
+    Solver,
+    SparsePcaResult,
+    Status,
+    TrsResult,
+):
     _stored.__module__ = __name__

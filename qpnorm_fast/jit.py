@@ -4,19 +4,14 @@
 read `x`, `fun`, `nit`, `kkt_error` and `multipliers`. Status codes are the constants below.
 """
 
+import functools
 import math
 from typing import Any
 
-import numpy as np
-from numba import njit
-
-from ._engine.machine import ONLY_PREPARE, advance
-from .kernels.entry import jit_arguments, jit_norm
-from .kernels.entry.control import STEPS_PER_UNKNOWN, reserve
-from .kernels.entry.dense import open_dense
-from .kernels.model.answer import FUN, HAS_X, HEAD, KKT_ERROR, MU, NIT
+from ._api import jit_bodies
 from .kernels.problem.status import StatusCode
 from .kernels.runtime.addresses import by_address
+from .kernels.runtime.compiler import njit
 
 __all__ = [
     "DEGENERATE",
@@ -25,6 +20,7 @@ __all__ = [
     "NO_FEASIBLE_POINT",
     "NUMERICAL_ERROR",
     "OPTIMAL",
+    "STOPPED",
     "TIME_LIMIT",
     "UNBOUNDED",
     "fun",
@@ -45,15 +41,16 @@ NO_FEASIBLE_POINT = StatusCode.NO_FEASIBLE_POINT.value
 UNBOUNDED = StatusCode.UNBOUNDED.value
 ITERATION_LIMIT = StatusCode.ITERATION_LIMIT.value
 TIME_LIMIT = StatusCode.TIME_LIMIT.value
+STOPPED = StatusCode.STOPPED.value
 NUMERICAL_ERROR = StatusCode.NUMERICAL_ERROR.value
 
-_open, _advance = by_address(open_dense), by_address(advance)
-_read_data, _read_changes = by_address(jit_arguments.read_data), by_address(jit_arguments.apply_changes)
-_check_norm, _take_norm = by_address(jit_norm.check_norm), by_address(jit_norm.take_norm)
-_restart, _reserve = by_address(jit_arguments.restart), by_address(reserve)
+_compiled = functools.partial(njit, nogil=True)
+_open, _prepare, _update = map(by_address, (jit_bodies.open_checked, jit_bodies.prepare, jit_bodies.update))
+_run, _point = by_address(jit_bodies.run), by_address(jit_bodies.point)
+_multipliers, _summary = by_address(jit_bodies.multipliers), by_address(jit_bodies.summary)
 
 
-@njit(nogil=True)
+@_compiled
 def workspace(
     P: Any,
     q: Any,
@@ -68,41 +65,18 @@ def workspace(
     tol: float = 1e-9,
     norm_map: Any = None,
     norm_offset: Any = None,
+    center: Any = None,
+    norm_matrix: Any = None,
+    guess: bool = True,
 ) -> Any:
     """A reusable workspace with its own copy of the data, which are arrays of any real type."""
-    ws = _open_checked(P, q, A, b, r_min, r_max, A_eq, b_eq, lb, ub, tol, norm_map, norm_offset)
-    _reserve(ws)
-    _advance(ws, ONLY_PREPARE, math.inf, False)
+    norm = float(r_min), float(r_max), center, norm_matrix, norm_map, norm_offset
+    ws = _open(P, q, A, b, A_eq, b_eq, lb, ub, *norm, float(tol), bool(guess))
+    _prepare(ws)
     return ws
 
 
-@njit(nogil=True)
-def _open_checked(
-    P: Any,
-    q: Any,
-    A: Any,
-    b: Any,
-    r_min: float,
-    r_max: float,
-    A_eq: Any,
-    b_eq: Any,
-    lb: Any,
-    ub: Any,
-    tol: float,
-    norm_map: Any,
-    norm_offset: Any,
-) -> Any:
-    data = _read_data(P, q, A, b, A_eq, b_eq, lb, ub, float(r_min), float(r_max), float(tol))
-    answer = np.zeros(HEAD + 2 * data[1].size + data[3].size + data[5].size)
-    norm_rows = 0 if norm_map is None else norm_map.shape[0]
-    ws = _open(*data, float(r_min), float(r_max), norm_rows, answer[:0], float(tol), True, answer)
-    if norm_map is not None or norm_offset is not None:
-        _check_norm(ws, norm_map, norm_offset)
-        _take_norm(ws, norm_map, norm_offset)
-    return ws
-
-
-@njit(nogil=True)
+@_compiled
 def update(
     ws: Any,
     q: Any = None,
@@ -117,60 +91,72 @@ def update(
     A_eq: Any = None,
     norm_map: Any = None,
     norm_offset: Any = None,
+    center: Any = None,
+    norm_matrix: Any = None,
 ) -> None:
     """Replace any of the data, in the same shapes. If it is rejected, nothing changes."""
-    if norm_map is not None or norm_offset is not None:
-        _check_norm(ws, norm_map, norm_offset)
-    _read_changes(ws, P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
-    if norm_map is not None or norm_offset is not None:
-        _take_norm(ws, norm_map, norm_offset)
+    _update(ws, P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, center, norm_matrix, norm_map, norm_offset)
 
 
-@njit(nogil=True)
-def run(ws: Any, x0: Any = None, time_limit: float = math.inf, max_iter: int = -1) -> int:
+@_compiled
+def run(ws: Any, x0: Any = None, time_limit: Any = None, max_iter: Any = None) -> int:
     """Solve from `x0`, or else from where the last run ended, and return the status code."""
-    if not time_limit >= 0:
-        raise ValueError("time_limit is negative or NaN")
-    if x0 is not None:
-        _restart(ws, x0)
-    steps = int(max_iter) if max_iter >= 0 else STEPS_PER_UNKNOWN * ws.answer.size
-    return _advance(ws, steps, float(time_limit), False)
+    return _run(
+        ws, x0, math.inf if time_limit is None else float(time_limit), -1 if max_iter is None else int(max_iter)
+    )
 
 
-@njit(nogil=True)
+@_compiled
 def x(ws: Any) -> Any:
     """The last run's point, or NaNs if it found none. Like `multipliers`, it is overwritten by the next."""
-    return ws.answer[HEAD : HEAD + ws.model.n] if ws.answer[HAS_X] else np.full(ws.model.n, np.nan)
+    return _point(ws)
 
 
-@njit(nogil=True)
+@_compiled
 def multipliers(ws: Any) -> Any:
     """`lam_ineq`, `lam_eq`, `lam_box` and `mu` of an optimal run, as in `Result`."""
-    box, rows = HEAD + ws.model.n, HEAD + 2 * ws.model.n
-    equalities = rows + ws.model.problem.b.size
-    return ws.answer[rows:equalities], ws.answer[equalities:], ws.answer[box:rows], ws.answer[MU]
+    return _multipliers(ws)
 
 
-@njit(nogil=True)
+@_compiled
 def fun(ws: Any) -> float:
-    return ws.answer[FUN]
+    return _summary(ws)[0]
 
 
-@njit(nogil=True)
+@_compiled
 def nit(ws: Any) -> int:
-    return int(ws.answer[NIT])
+    return _summary(ws)[1]
 
 
-@njit(nogil=True)
+@_compiled
 def kkt_error(ws: Any) -> float:
-    return ws.answer[KKT_ERROR]
+    return _summary(ws)[2]
 
 
-@njit(nogil=True)
+@_compiled
 def solve(
-    P: Any, q: Any, A: Any, b: Any, x0: Any, r_min: float, r_max: float, norm_map: Any = None, norm_offset: Any = None
+    P: Any,
+    q: Any,
+    A: Any = None,
+    b: Any = None,
+    x0: Any = None,
+    r_min: float = 0.0,
+    r_max: float = math.inf,
+    norm_map: Any = None,
+    norm_offset: Any = None,
+    A_eq: Any = None,
+    b_eq: Any = None,
+    lb: Any = None,
+    ub: Any = None,
+    center: Any = None,
+    norm_matrix: Any = None,
+    tol: float = 1e-9,
+    max_iter: Any = None,
+    time_limit: Any = None,
+    guess: bool = True,
 ) -> Any:
-    """Returns x and the status code. `x0` may be None or empty, and `A` and `b` None."""
-    ws = _open_checked(P, q, A, b, r_min, r_max, None, None, None, None, 1e-9, norm_map, norm_offset)
-    code = run(ws, x0)
-    return x(ws), code
+    """Returns x and the status code. `x0` may be empty too."""
+    norm = float(r_min), float(r_max), center, norm_matrix, norm_map, norm_offset
+    ws = _open(P, q, A, b, A_eq, b_eq, lb, ub, *norm, float(tol), bool(guess))
+    code = run(ws, x0, time_limit, max_iter)
+    return _point(ws), code

@@ -19,7 +19,6 @@ SOURCES = {
     path.relative_to(ROOT).as_posix(): ast.parse(path.read_bytes())
     for folder in ("kernels", "qpnorm_fast")
     for path in (ROOT / folder).rglob("*.py")
-    if not path.is_relative_to(ROOT / "qpnorm_fast/kernels")
 }
 
 
@@ -50,7 +49,7 @@ def test_the_manual_lists_every_folder_and_the_build_ships_it():
 
 
 def test_a_folder_imports_only_from_those_listed_before_it():
-    imports = {(path, folder) for path in SOURCES for folder in imported_folders(path)}
+    imports = {(path, folder) for path in SOURCES if "__main__" not in path for folder in imported_folders(path)}
     assert ("qpnorm_fast/_engine/machine.py", "kernels/active_set/steps/") in imports
     assert [pair for pair in imports if LAYERS.index(pair[1]) > LAYERS.index(folder_of(pair[0]))] == []
 

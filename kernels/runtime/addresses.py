@@ -1,6 +1,7 @@
 """Calls from compiled code to an entry point that is not linked in, which would optimize the whole solver again."""
 
 import functools
+import importlib
 from collections.abc import Callable
 from typing import Any
 
@@ -29,13 +30,37 @@ def _call(context: Any, builder: Any, target: Any, address: Any, values: Any, on
     return result
 
 
+def find(module: str, name: str, argument_types: Any) -> int:
+    return address_of(getattr(importlib.import_module(module), name), argument_types)
+
+
+def _address_when_needed(context: Any, builder: Any, finder: Callable[[], int]) -> Any:
+    """The first call in a process asks Python, and later ones remember the answer."""
+    slot = cgutils.add_global_variable(builder.module, cgutils.voidptr_t, builder.module.get_unique_name("address"))
+    slot.linkage, slot.initializer = "internal", cgutils.voidptr_t(None)
+    with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load_atomic(slot, "acquire", 8))):
+        python = context.get_python_api(builder)
+        gil, function = python.gil_ensure(), python.unserialize(python.serialize_object(finder))
+        with cgutils.if_likely(builder, cgutils.is_not_null(builder, function)):
+            number = python.call_function_objargs(function, [])
+            python.decref(function)
+            with cgutils.if_likely(builder, cgutils.is_not_null(builder, number)):
+                builder.store_atomic(python.long_as_voidptr(number), slot, "release", 8)
+                python.decref(number)
+        has_failed = cgutils.is_not_null(builder, python.err_occurred())
+        python.gil_release(gil)
+        with cgutils.if_unlikely(builder, has_failed):
+            context.call_conv.return_exc(builder)
+    return builder.load_atomic(slot, "acquire", 8)
+
+
 def by_address(function: Any) -> Any:
-    """For a user's code, which then compiles at once, and can never be cached with a stale copy."""
+    """The caller holds only the function's name, so it compiles at once, and its cache can hold no stale copy."""
 
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         (given,) = signature.args
-        address = context.add_dynamic_addr(builder, address_of(function, given), info=function.__name__)
-        target = _compiled_for(function, given).signature
+        finder = functools.partial(find, function.__module__, function.__name__, tuple(given))
+        address, target = _address_when_needed(context, builder, finder), _compiled_for(function, given).signature
         return _call(context, builder, target, address, cgutils.unpack_tuple(builder, args[0]), lambda: None)
 
     @intrinsic

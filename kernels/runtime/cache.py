@@ -1,59 +1,93 @@
-"""A disk cache for compiled code that is dropped when any of its sources changes."""
+"""A disk cache for compiled code that is dropped when any of its sources changes.
 
+Numba's own has a shared index, which can lead to stale code while two processes compile. It also runs a damaged
+file, and reads no folder that it cannot write. Here each signature has one file, which starts with a checksum of both
+the code and all that it was compiled from.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
 import pickle
-import zlib
+import re
+import sys
+import uuid
+from pathlib import Path
 from typing import Any
 
+import numba
 from llvmlite import binding
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
+from numba.core.serialize import dumps
 
+from .folders import cache_folders, can_write
 from .sources import source_digest
 
-
-class _CacheFiles(IndexDataCacheFile):
-    """A file for each signature, which says itself what it was compiled from.
-
-    Numba's shared index can lead to stale code, or to another signature's, while two processes compile.
-    """
-
-    def _path_and_stamp(self, key: Any) -> tuple[str, bytes]:
-        signature_and_processor = repr(key[:2])
-        name = self._data_name(zlib.crc32(signature_and_processor.encode()))
-        return self._data_path(name), f"{self._version} {self._source_stamp} {signature_and_processor}\n".encode()
-
-    def save(self, key: Any, data: Any) -> None:
-        path, stamp = self._path_and_stamp(key)
-        with self._open_for_write(path) as file:
-            file.write(stamp + self._dump(data))
-
-    def load(self, key: Any) -> Any:
-        path, stamp = self._path_and_stamp(key)
-        with open(path, "rb") as file:
-            return pickle.load(file) if file.read(len(stamp)) == stamp else None
+CHECKSUM_BYTES = hashlib.sha256().digest_size
+files_in_use: set[Path] = set()  # which this process has read or written
+unsaved: set[str] = set()  # the functions whose code it could not keep
 
 
-class _PackageCache(FunctionCache):
+class PackageCache(NullCache):
     def __init__(self, function: Any, linkable: bool) -> None:
-        super().__init__(function)
-        self._cache_file = _CacheFiles(self._cache_path, self._impl.filename_base, source_digest(function.__module__))
-        self._linkable = linkable
+        self._function, self._linkable = function, linkable
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
         """Loading needs only the runtime. Numba's own method sets up the whole compiler, which takes longer."""
         rtsys.initialize(target_context)
-        try:
-            return self._load_overload(sig, target_context)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return None  # a missing or unreadable file is compiled again
+        for path in self._paths(signature, target_context.codegen()):
+            with contextlib.suppress(OSError):
+                content = path.read_bytes()
+                if content[:CHECKSUM_BYTES] == self._checksum(path, code := memoryview(content)[CHECKSUM_BYTES:]):
+                    files_in_use.add(path)
+                    return CompileResult._rebuild(target_context, *pickle.loads(code))
+        return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        """With no room on disk, the next process compiles again, and no more is lost."""
         if not self._linkable:
-            _forget_intermediate_code(data)
-        try:
-            super().save_overload(sig, data)
-        except OSError:
-            pass  # a full or read-only disk costs the next process a compilation, and no more
+            _forget_intermediate_code(compiled)
+        for path in self._paths(signature, compiled.codegen):
+            if can_write(path.parent) and not compiled.library.has_dynamic_globals:
+                with contextlib.suppress(OSError):
+                    code = dumps(compiled._reduce())
+                    _write_whole(path, self._checksum(path, code) + code)
+                    files_in_use.add(path)
+                    return
+        unsaved.add(self._function.__qualname__)
+
+    @functools.cached_property
+    def _digest(self) -> str | None:
+        return source_digest(self._function.__module__)
+
+    def _paths(self, signature: Any, codegen: Any) -> list[Path]:
+        """The name tells apart the code for each processor and version, so that one folder can hold them all."""
+        if self._digest is None:
+            return []
+        function, settings = self._function, (numba.__version__, sys.implementation.cache_tag, numba.config.BOUNDSCHECK)
+        key = repr((function.__module__, function.__code__.co_firstlineno, signature, codegen.magic_tuple(), settings))
+        name = re.sub(r"[^\w.]", "", f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}")
+        name = f"{name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.nbc"
+        source = getattr(sys.modules.get(function.__module__), "__file__", None) or ""
+        return [folder / name for folder in cache_folders(source, self._digest)]
+
+    def _checksum(self, path: Path, code: bytes | memoryview) -> bytes:
+        checksum = hashlib.sha256(f"{self._digest} {path.name}".encode())
+        checksum.update(code)
+        return checksum.digest()
+
+
+def _write_whole(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_suffix(f".{uuid.uuid4().hex[:8]}")
+    try:
+        partial.write_bytes(content)
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def _forget_intermediate_code(compiled: Any) -> None:
@@ -61,11 +95,3 @@ def _forget_intermediate_code(compiled: Any) -> None:
     names = compiled.fndesc.llvm_func_name, compiled.fndesc.llvm_cpython_wrapper_name
     stubs = "".join(f'define void @"{name}"() {{ unreachable }}\n' for name in names)
     compiled.library._shared_module = binding.parse_assembly(stubs)
-
-
-def enable_cache(dispatcher: Any, linkable: bool) -> None:
-    """Cache `dispatcher` beside its source or in the user's cache folder, if either is writable."""
-    try:
-        dispatcher._cache = _PackageCache(dispatcher.py_func, linkable)
-    except RuntimeError:
-        pass  # nowhere to write: each process compiles for itself

@@ -1,10 +1,11 @@
 """Deadlines and Ctrl-C inside compiled code."""
 
+import ctypes
 import math
-import time
+import sys
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
@@ -26,16 +27,26 @@ class Clock(Struct):
     next_signal_check: float  # infinite where the GIL must not be taken
 
 
+# Python's own `perf_counter`, in nanoseconds, which every system has. Neither form needs the GIL.
+_COUNTER, _WRITES_RESULT = "qpnorm_fast_counter", sys.version_info >= (3, 13)
+_function = getattr(ctypes.pythonapi, "PyTime_PerfCounterRaw" if _WRITES_RESULT else "_PyTime_GetPerfCounter")
+binding.add_symbol(_COUNTER, ctypes.cast(_function, ctypes.c_void_p).value)
+
+
 @intrinsic
 def _monotonic(typing_context: Any) -> Any:
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        word, int32, double = cgutils.intp_t, ir.IntType(32), ir.DoubleType()
-        timespec = cgutils.alloca_once(builder, word, size=2)
-        prototype = ir.FunctionType(int32, [int32, timespec.type])
-        function = cgutils.get_or_insert_function(builder.module, prototype, "clock_gettime")
-        builder.call(function, [int32(time.CLOCK_MONOTONIC), timespec])
-        seconds, nanoseconds = (builder.sitofp(builder.load(cgutils.gep(builder, timespec, i)), double) for i in (0, 1))
-        return builder.fadd(seconds, builder.fmul(nanoseconds, double(1e-9)))
+        int64, double = ir.IntType(64), ir.DoubleType()
+        if _WRITES_RESULT:
+            place = cgutils.alloca_once(builder, int64)
+            prototype = ir.FunctionType(ir.IntType(32), [place.type])
+            builder.call(cgutils.get_or_insert_function(builder.module, prototype, _COUNTER), [place])
+            ticks = builder.load(place)
+        else:
+            ticks = builder.call(
+                cgutils.get_or_insert_function(builder.module, ir.FunctionType(int64, []), _COUNTER), []
+            )
+        return builder.fmul(builder.sitofp(ticks, double), double(1e-9))
 
     return types.float64(), codegen
 

@@ -27,8 +27,9 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin
 
-from .cache import enable_cache
+from .cache import PackageCache
 from .linking import libraries_behind
+from .notice import notice
 from .pipeline import EntryCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -38,22 +39,34 @@ _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", 
 
 
 @contextlib.contextmanager
-def _without_collections() -> Iterator[None]:
-    """A compilation keeps millions of objects alive, and to scan them again and again is much of its time."""
+def _compiling() -> Iterator[None]:
+    """The kernels cannot be interpreted, so NUMBA_DISABLE_JIT is not for them, nor for the parts of Numba they use.
+
+    A compilation keeps millions of objects alive, and to scan them again and again is much of its time.
+    """
     with global_compiler_lock:
-        was_enabled = gc.isenabled()
+        was_collecting, was_disabled = gc.isenabled(), numba.config.DISABLE_JIT
         gc.disable()
+        numba.config.DISABLE_JIT = 0
         try:
             yield
         finally:
-            if was_enabled:
+            numba.config.DISABLE_JIT = was_disabled
+            if was_collecting:
                 gc.enable()
 
 
+def njit(function: Function, **options: Any) -> Function:
+    """Numba's, but heedless of NUMBA_DISABLE_JIT."""
+    with _compiling():
+        dispatcher: Any = numba.njit(**options)(function)
+    dispatcher.compile = _compiling()(dispatcher.compile)
+    return cast(Function, dispatcher)
+
+
 def entry(function: Function, linkable: bool = True, nogil: bool = True) -> Function:
-    dispatcher: Any = numba.njit(nogil=nogil, _nrt=True, pipeline_class=EntryCompiler, **_OPTIONS)(function)
-    dispatcher.compile = _without_collections()(dispatcher.compile)
-    enable_cache(dispatcher, linkable)
+    dispatcher: Any = njit(function, nogil=nogil, _nrt=True, pipeline_class=EntryCompiler, **_OPTIONS)
+    dispatcher._cache = PackageCache(function, linkable)
     return cast(Function, dispatcher)
 
 
@@ -80,7 +93,7 @@ class _Kernel:
     @functools.cached_property
     def inner(self) -> Any:
         options = {"_nrt": self.allocates, "no_cpython_wrapper": True, "pipeline_class": KernelCompiler}
-        return numba.njit(**options, **self.options)(self.py_func)
+        return njit(self.py_func, **options, **self.options)
 
     @functools.cached_property
     def outer(self) -> Any:
@@ -103,7 +116,8 @@ class _Kernel:
             )
         chosen = self.select(first)
         if argument_types not in chosen.compiled:
-            chosen.compiled[argument_types] = chosen.inner._compiler.compile(argument_types, None)
+            with notice.timing():
+                chosen.compiled[argument_types] = chosen.inner._compiler.compile(argument_types, None)
         return chosen.compiled[argument_types]
 
 
@@ -149,7 +163,7 @@ def fused_multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 def inlined(function: Function) -> Function:
-    return cast(Function, numba.njit(inline="always")(function))
+    return njit(function, inline="always")
 
 
 @intrinsic

@@ -3,20 +3,26 @@
 import ast
 import functools
 import hashlib
+import marshal
+import pkgutil
 import sys
-from importlib.util import resolve_name
+from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 _KERNELS = __name__.rsplit(".", 2)[0]
 
 
 @functools.cache
-def source_digest(module_name: str) -> str:
+def source_digest(module_name: str) -> str | None:
     """A hash of every kernel, and of each other file of its own package that a module imports, directly or not.
 
-    All the kernels count, imported or not, since any of them may implement a generic operation.
+    All the kernels count, imported or not, since any of them may implement a generic operation. In an archive or a
+    frozen program, the whole package counts. If that cannot be read, the digest is None and nothing may be cached.
     """
+    if not (__file__.endswith(".py") and Path(__file__).is_file()):
+        return _archive_digest()
     digest = hashlib.sha256(_kernels_digest())
     for _, source in sorted(_outer_sources(module_name, {}).items()):
         digest.update(source)
@@ -29,6 +35,23 @@ def _kernels_digest() -> bytes:
     for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.digest()
+
+
+@functools.cache
+def _archive_digest() -> str | None:
+    """Whatever imported the package is asked for each module's source, or else for its bytecode."""
+    digest, top = hashlib.sha256(), sys.modules[__name__.partition(".")[0]]
+    try:
+        names = {top.__name__, *(module.name for module in pkgutil.walk_packages(top.__path__, f"{top.__name__}."))}
+        if __name__ not in names:  # it cannot list them
+            return None
+        for name in sorted(names):
+            loader: Any = getattr(find_spec(name), "loader", None)
+            source = loader.get_source(name)
+            digest.update(marshal.dumps(loader.get_code(name), 2) if source is None else source.encode())
+    except (AttributeError, ImportError, OSError, ValueError):
+        return None
+    return digest.hexdigest()
 
 
 def _outer_sources(name: str, found: dict[str, bytes]) -> dict[str, bytes]:

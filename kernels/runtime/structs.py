@@ -11,7 +11,6 @@ from collections.abc import Callable
 from enum import Enum
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
-import numba
 import numpy as np
 from numba.core import cgutils, types
 from numba.core.registry import cpu_target
@@ -30,6 +29,7 @@ from numba.extending import (
 from numpy.typing import NDArray
 
 from .addressing import pack, part, set_apart
+from .compiler import njit
 from .heap import count_reference, is_counted, new_record
 
 if TYPE_CHECKING:
@@ -65,14 +65,23 @@ class StructType(types.StructRef):
         super().__init__(
             [(_key(name), next(supplied) if kind is Any else _numba_type(kind)) for name, kind in annotations.items()]
         )
-        self.python_class = python_class
+        self.python_class, self.open_types = python_class, open_types
         self.name = f"{python_class.__name__}[{','.join(map(str, open_types))}]"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without the fields, which may have changed by the time that a user's cached function is loaded."""
+        return struct_type, (self.python_class, self.open_types)
 
     def make_handle(self, meminfo: Any) -> "Struct":
         handle: Any = object.__new__(self.python_class)
         _set_numba_type(handle, self)
         _set_meminfo(handle, meminfo)
         return handle
+
+
+@functools.cache
+def struct_type(python_class: type, open_types: tuple[Any, ...]) -> StructType:
+    return StructType(python_class, open_types)
 
 
 def _key(name: str) -> str:
@@ -85,7 +94,7 @@ def _numba_type(annotation: Any) -> Any:
         return annotation
     if issubclass(annotation, Enum):
         return types.EnumMember(annotation, types.int64)
-    return _SCALARS.get(annotation) or StructType(annotation, ())
+    return _SCALARS.get(annotation) or struct_type(annotation, ())
 
 
 class Struct:
@@ -119,7 +128,7 @@ def _require_field(cls: type, name: str) -> None:
 @functools.cache
 def _reader(cls: type, name: str) -> Any:
     _require_field(cls, name)
-    return numba.njit(lambda record: getattr(record, name))
+    return njit(lambda record: getattr(record, name))
 
 
 @functools.cache
@@ -135,7 +144,7 @@ def _writer(cls: type, name: str) -> Any:
             ),
         )
 
-    return numba.njit(lambda record, value: write(record, value))
+    return njit(lambda record, value: write(record, value))
 
 
 register_model(StructType)(models.StructRefModel)
@@ -173,7 +182,7 @@ def _define_constructor(cls: type) -> None:
         key = cls
 
         def generic(self, args: Any, kws: Any) -> Any:
-            return StructType(cls, tuple(args))(*args)
+            return struct_type(cls, tuple(args))(*args)
 
     def construct(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = signature.return_type

@@ -3,15 +3,15 @@
 import threading
 from math import nan
 from time import perf_counter
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
 from .._data.arguments import EMPTY, Data, as_matrix, as_vector, diagnose, read_point, read_problem, read_radii
 from .._data.compiled import as_dense, kernel_matrix
-from .._data.labels import Orders, align, carried_over, has_labels, layout_for
+from .._data.labels import Orders, align, carried_over, has_labels, layout_for, order_of
 from .._data.norm import NORM_KEYWORDS, PLAIN, Norm, update_norm
-from .._data.result import Result
+from .._data.result import STATUSES, Result
 from .._engine.backend import is_sparse
 from .._engine.options import Options, read_options
 from .._engine.session import Session
@@ -28,6 +28,11 @@ from .solve import bind_arguments
 
 _SAME: Any = object()
 _ARRAYS, _RADII = Data._fields[:-2], frozenset(Data._fields[-2:])
+_OWN_ATTRIBUTES = ("_orders", "_lock", "_x0", "_session")
+
+
+def _copy(parts: dict[str, Any]) -> dict[str, Any]:
+    return {name: part if isinstance(part, float) else part.copy() for name, part in parts.items()}
 
 
 def _own(data: Data, names: Any) -> Data:
@@ -59,8 +64,25 @@ class Solver:
         if given["warm_start"] is not None and x0 is None:
             self._session.start_from(given["warm_start"])
 
-    def __reduce__(self) -> NoReturn:
-        raise TypeError("a Solver cannot be copied or pickled; make another, with warm_start set to its last Result")
+    def __getstate__(self) -> dict[str, Any]:
+        """The arguments that make it again. No factor is kept, and nothing of the workspace's layout."""
+        with self._lock:
+            session = self._session
+            arguments = _copy(session.data._asdict() | session.norm.keywords(session.n)) | session.options._asdict()
+            if session.answer[HAS_X]:
+                arguments["warm_start"] = Result(
+                    STATUSES[session.code], session.answer.copy(), session.n, session.m, 0.0
+                )
+            elif self._x0.size:
+                arguments["x0"] = self._x0
+            labels = {axis: (list(order.labels), order.carriers) for axis, order in self._orders.items()}
+            attributes = {name: value for name, value in vars(self).items() if name not in _OWN_ATTRIBUTES}
+            return {"arguments": arguments, "labels": labels, "attributes": attributes}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Solver.__init__(self, **state["arguments"])
+        self._orders = {axis: order_of(*stored) for axis, stored in state["labels"].items()}
+        vars(self).update(state["attributes"])
 
     def solve(self, x0: Any = None) -> Result:
         """Solve from `x0` if it is given, and else from where the last solve ended."""
@@ -121,9 +143,7 @@ class Solver:
             return changes, {}
         data, norm = self._session.data, self._session.norm
         layout = layout_for(changes.get("norm_map", norm.map))
-        parts = data._asdict() | {"center": norm.center, "norm_offset": norm.g}
-        if norm.map is not None:
-            parts["norm_map" if norm.map.C is None else "norm_matrix"] = norm.map.matrix(data.q.size)
+        parts = data._asdict() | norm.keywords(data.q.size)
         kept = {name: part for name, part in parts.items() if name not in changes}
         orders = carried_over(self._orders, changes, kept, layout)
         return align(changes, layout, orders), orders

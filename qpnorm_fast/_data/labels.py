@@ -34,6 +34,12 @@ class Order(NamedTuple):
 Orders: TypeAlias = dict[str, Order]
 
 
+def order_of(labels: Any, carriers: tuple[str, ...]) -> Order:
+    import pandas  # which whoever has labels has
+
+    return Order(pandas.Index(labels), carriers)
+
+
 def has_labels(*values: Any) -> bool:
     pandas = sys.modules.get("pandas")
     if pandas is not None:
@@ -79,7 +85,8 @@ def _tells_apart(array: Any, axes: tuple[str, ...], axis: str) -> bool:
     """Whether the order along an axis matters to an array. It does not to a row of ones."""
     if axis not in axes or 0 in array.shape:
         return False
-    return bool((array.max(axis=axes.index(axis)) != array.min(axis=axes.index(axis))).sum())
+    dimension = min(axes.index(axis), array.ndim - 1)
+    return bool((array.max(axis=dimension) != array.min(axis=dimension)).sum())
 
 
 def _labelled_axes(value: Any, axes: tuple[str, ...]) -> list[tuple[int, str]]:

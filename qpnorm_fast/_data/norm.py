@@ -49,6 +49,15 @@ class Norm(NamedTuple):
     def long_entries(self) -> int:
         return 0 if self.map is None else self.map.long_entries
 
+    def keywords(self, n: int) -> dict[str, Any]:
+        """Those of `solve` that give this norm."""
+        given = {name: part for name, part in (("center", self.center), ("norm_offset", self.g)) if part.size}
+        if self.map is None:
+            return given
+        return given | (
+            {"norm_map": self.map.matrix(n)[: self.map.rows]} if self.map.C is None else {"norm_matrix": self.map.C}
+        )
+
     def offsets(self) -> tuple[Array, Array]:
         """The centre and g, as kernels take them. With no map they are one."""
         if self.map is None and self.g.size:

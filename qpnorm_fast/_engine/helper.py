@@ -7,6 +7,7 @@ from typing import Any
 
 import numba
 
+from .._support.threads import count_cores
 from ..kernels.entry.dense import has_work_to_share
 from .machine import ONLY_HELP
 
@@ -15,8 +16,9 @@ NAP = 0.001  # seconds between looks for work
 
 def can_use_helper(n: int, rows: int) -> bool:
     """Not in other threads, which are likely to fill the cores already."""
-    is_large = has_work_to_share(n, rows)
-    return is_large and numba.config.NUMBA_NUM_THREADS > 1 and threading.current_thread() is threading.main_thread()
+    if not has_work_to_share(n, rows) or threading.current_thread() is not threading.main_thread():
+        return False
+    return min(numba.config.NUMBA_NUM_THREADS, count_cores()) > 1
 
 
 @contextlib.contextmanager

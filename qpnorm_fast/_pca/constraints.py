@@ -1,6 +1,5 @@
 """Linear constraints on the loadings."""
 
-import sys
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._data.arguments import Array, Matrix, read_bound, read_rows, require_finite
-from .._data.labels import VARIABLES, Order, align, has_labels
+from .._data.labels import VARIABLES, align, has_labels, order_of
 from .._data.result import Result
 from ..kernels.problem.tolerances import INFINITY
 from .samples import Features
@@ -66,7 +65,7 @@ def align_with_features(D: Any, arguments: dict[str, Any]) -> dict[str, Any]:
     """Labelled constraints, in the order of a table's columns."""
     columns = getattr(D, "columns", None)
     if has_labels(*arguments.values()) and columns is not None:
-        return align(arguments, orders={VARIABLES: Order(sys.modules["pandas"].Index(columns), ("D",))})
+        return align(arguments, orders={VARIABLES: order_of(columns, ("D",))})
     return align(arguments)
 
 

@@ -1,11 +1,15 @@
 """Refusing a problem that cannot fit, before the system kills the process for it."""
 
+import contextlib
+import ctypes
 import functools
 import os
-from pathlib import Path
 
 import numpy as np
 
+from .container import memory_allowance
+
+ASSUMED_BYTES = 1 << 36  # where the system does not say
 WARM_BYTES = 1 << 24
 
 
@@ -16,13 +20,18 @@ class TooLargeError(MemoryError, ValueError):
 @functools.cache
 def memory_limit() -> int:
     """The bytes of physical memory, or the container's share if that is less."""
-    limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        try:
-            limit = min(limit, int(Path(path).read_text()))
-        except (OSError, ValueError):
-            continue
-    return limit
+    return int(min(_physical_memory(), memory_allowance()))
+
+
+def _physical_memory() -> int:
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        if (size := os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")) > 0:
+            return size
+    if hasattr(ctypes, "windll"):
+        status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX: its own size, and then the total
+        if ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
+            return status[1]
+    return ASSUMED_BYTES
 
 
 def keep_heap_warm() -> None:

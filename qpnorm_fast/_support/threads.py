@@ -1,15 +1,22 @@
 """Sharing jobs among threads."""
 
+import functools
+import math
 import os
 import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from .container import core_allowance
+
 Outcome = TypeVar("Outcome")
+_allowance = functools.cache(core_allowance)
 
 
 def count_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may run on, or as many as its container's quota would keep busy."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(cores, _allowance()))
 
 
 def in_threads(job: Callable[[int], Outcome], count: int, threads: int) -> list[Outcome]:

@@ -20,7 +20,7 @@ class NullspaceBasis:
 
     def __init__(self, equalities: Equalities) -> None:
         rows = range_basis(equalities.face) if isinstance(equalities, DenseEqualities) else np.empty((0, 0))
-        self.rank, self.n = rows.shape
+        self.rank, self.n = len(rows), int(rows.shape[1])
         if self.rank:
             self.reflectors, self.weights = lapack.dgeqrf(rows.T, BLOCK * self.rank, overwrite_a=True)[:2]
 

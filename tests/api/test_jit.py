@@ -1,5 +1,8 @@
 """The solver inside compiled code."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from numba import njit
@@ -7,7 +10,7 @@ from numba import njit
 from qpnorm_fast import Status, jit, solve
 
 from .. import problems
-from ..support import counting_allocations
+from ..support import ROOT, counting_allocations
 
 
 @njit
@@ -93,3 +96,65 @@ def test_new_matrices_multipliers_and_deadline():
     jit.update(ws, q=new["q"], b=new["b"], P=new["P"], A=new["A"])
     assert jit.run(ws) == jit.OPTIMAL
     np.testing.assert_allclose(jit.multipliers(ws)[0], solve(**new).lam_ineq, atol=1e-9)
+
+
+def test_every_status_has_a_name():
+    assert [getattr(jit, status.name) for status in Status] == list(range(len(Status)))
+    assert {status.name for status in Status} <= {*jit.__all__}
+
+
+def some_norms():
+    rng = np.random.default_rng(0)
+    L, center = rng.normal(size=(4, 10)) * np.geomspace(0.1, 100, 10), rng.normal(size=10) / 1000
+    return [
+        {"center": center, "norm_offset": center[::-1].copy()},
+        {"center": center, "norm_map": L, "norm_offset": np.full(4, 0.01)},
+        {"center": center, "norm_matrix": L.T @ L},
+        {"center": center, "norm_matrix": np.arange(10.0)},
+    ]
+
+
+@pytest.mark.parametrize("norm", some_norms(), ids=range(4))
+def test_takes_the_keywords_of_solve(norm):
+    given = {name: problems.convex(10)[name] for name in "PqAb"} | {"r_max": 0.1, "tol": 1e-10, "guess": False}
+    given |= {"A_eq": np.ones((1, 10)), "b_eq": np.zeros(1), "lb": np.full(10, -0.05), "ub": np.full(10, 0.2)}
+    expected = solve(**given, **norm)
+    x, code = jit.solve(**given, **norm, max_iter=999, time_limit=9.0)
+    assert code == jit.OPTIMAL and expected.mu > 0
+    np.testing.assert_allclose(x, expected.x, atol=1e-10)
+    ws = jit.workspace(**given, **{name: 2 * part for name, part in norm.items()})
+    jit.update(ws, **norm)
+    assert jit.run(ws) == jit.OPTIMAL
+    np.testing.assert_allclose(jit.x(ws), expected.x, atol=1e-10)
+    assert jit.solve(**given, **norm, max_iter=0, time_limit=9.0)[1] == jit.ITERATION_LIMIT
+
+
+@pytest.mark.parametrize(
+    ("C", "words"), [([[1, 2], [2, 1]], "semidefinite"), ([[1, 0.5], [0, 1]], "symmetric"), ([[1]], "shape")]
+)
+def test_a_bad_norm_matrix_raises(C, words):
+    with pytest.raises(ValueError, match=words):
+        jit.solve(np.eye(2), np.ones(2), norm_matrix=np.array(C, float))
+
+
+CACHED_CALLER = """
+import numba, numpy as np
+from qpnorm_fast import jit
+
+@numba.njit(cache=True)
+def make(P):
+    return jit.workspace(P, np.zeros(2))
+
+@numba.njit(cache=True)
+def step(ws, q):
+    jit.update(ws, q=q)
+    return jit.run(ws) + jit.x(ws)[1] + jit.fun(ws)
+
+print(step(make(np.eye(2)), np.array([0.0, -4.0])), *(len(f.stats.cache_hits) for f in (make, step)))
+"""
+
+
+def test_a_caller_can_be_cached(tmp_path):
+    (script := tmp_path / "caller.py").write_text(f"import sys; sys.path.insert(0, {str(ROOT)!r})" + CACHED_CALLER)
+    for expected in ("-4.0 0 0\n", "-4.0 1 1\n"):
+        assert subprocess.check_output([sys.executable, "-W", "error", script], text=True) == expected

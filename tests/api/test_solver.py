@@ -1,6 +1,5 @@
 """`Solver`, `warm_start` and `solve_many`."""
 
-import copy
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 
@@ -139,11 +138,6 @@ def test_the_solver_owns_its_data_and_results_own_theirs(backend):
     later["P"][:] = later["q"][:] = np.nan
     assert_optimal(expected, solver.solve())
     assert_optimal(problem, first)
-
-
-def test_a_solver_refuses_to_be_copied():
-    with pytest.raises(TypeError, match="cannot be copied"):
-        copy.copy(Solver(**problems.ball(3)))
 
 
 def test_warm_start_must_fit():

@@ -1,0 +1,125 @@
+"""What the functions of `jit` do.
+
+A user's cached code holds these names and their arguments, and nothing else of the solver. So it stays right after
+an upgrade, as long as they are kept. To add an argument, add a function.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._engine.machine import ONLY_PREPARE, advance
+from ..kernels.entry import jit_arguments, jit_norm
+from ..kernels.entry.control import STEPS_PER_UNKNOWN, reserve
+from ..kernels.entry.dense import open_dense
+from ..kernels.model.answer import FUN, HAS_X, HEAD, KKT_ERROR, MU, NIT
+from ..kernels.runtime.addresses import by_address
+from ..kernels.runtime.compiler import sealed
+
+_open, _advance = by_address(open_dense), by_address(advance)
+_read_data, _apply_changes = by_address(jit_arguments.read_data), by_address(jit_arguments.apply_changes)
+_restart, _reserve = by_address(jit_arguments.restart), by_address(reserve)
+_check_norm, _take_norm, _root_of = map(by_address, (jit_norm.check_norm, jit_norm.take_norm, jit_norm.root_of))
+
+
+@sealed
+def open_checked(
+    P: Any,
+    q: Any,
+    A: Any,
+    b: Any,
+    A_eq: Any,
+    b_eq: Any,
+    lb: Any,
+    ub: Any,
+    r_min: float,
+    r_max: float,
+    center: Any,
+    norm_matrix: Any,
+    norm_map: Any,
+    norm_offset: Any,
+    tol: float,
+    guess: bool,
+) -> Any:
+    data = _read_data(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, tol)
+    answer, norm_rows = np.zeros(HEAD + 2 * q.size + data[3].size + data[5].size), 0
+    if norm_map is not None:
+        norm_rows = norm_map.shape[0]
+    if norm_matrix is not None:
+        norm_rows = q.size
+    ws = _open(*data, r_min, r_max, norm_rows, answer[:0], tol, guess, answer)
+    if norm_matrix is not None:
+        if norm_map is not None or norm_offset is not None:
+            raise ValueError("norm_matrix cannot be combined with norm_map or norm_offset")
+        _check_norm(ws, None, None, center)
+        _take_norm(ws, _root_of(norm_matrix, q.size), None, center)
+    elif center is not None or norm_map is not None or norm_offset is not None:
+        _check_norm(ws, norm_map, norm_offset, center)
+        _take_norm(ws, norm_map, norm_offset, center)
+    return ws
+
+
+@sealed
+def prepare(ws: Any) -> None:
+    _reserve(ws)
+    _advance(ws, ONLY_PREPARE, math.inf, False)
+
+
+@sealed
+def update(
+    ws: Any,
+    P: Any,
+    q: Any,
+    A: Any,
+    b: Any,
+    A_eq: Any,
+    b_eq: Any,
+    lb: Any,
+    ub: Any,
+    r_min: Any,
+    r_max: Any,
+    center: Any,
+    norm_matrix: Any,
+    norm_map: Any,
+    norm_offset: Any,
+) -> None:
+    if norm_matrix is not None:
+        if norm_map is not None or norm_offset is not None:
+            raise ValueError("norm_matrix cannot be combined with norm_map or norm_offset")
+        root = _root_of(norm_matrix, ws.model.n)
+        _check_norm(ws, root, None, center)
+        _apply_changes(ws, P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
+        _take_norm(ws, root, None, center)
+    elif center is not None or norm_map is not None or norm_offset is not None:
+        _check_norm(ws, norm_map, norm_offset, center)
+        _apply_changes(ws, P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
+        _take_norm(ws, norm_map, norm_offset, center)
+    else:
+        _apply_changes(ws, P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
+
+
+@sealed
+def run(ws: Any, x0: Any, time_limit: float, max_iter: int) -> int:
+    if not time_limit >= 0:
+        raise ValueError("time_limit is negative or NaN")
+    if x0 is not None:
+        _restart(ws, x0)
+    return _advance(ws, max_iter if max_iter >= 0 else STEPS_PER_UNKNOWN * ws.answer.size, time_limit, False)
+
+
+@sealed
+def point(ws: Any) -> Any:
+    return ws.answer[HEAD : HEAD + ws.model.n] if ws.answer[HAS_X] else np.full(ws.model.n, np.nan)
+
+
+@sealed
+def multipliers(ws: Any) -> Any:
+    box, rows = HEAD + ws.model.n, HEAD + 2 * ws.model.n
+    equalities = rows + ws.model.problem.b.size
+    return ws.answer[rows:equalities], ws.answer[equalities:], ws.answer[box:rows], ws.answer[MU]
+
+
+@sealed
+def summary(ws: Any) -> tuple[float, int, float]:
+    return ws.answer[FUN], int(ws.answer[NIT]), ws.answer[KKT_ERROR]

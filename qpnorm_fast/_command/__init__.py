@@ -1,0 +1,1 @@
+"""What `python -m qpnorm_fast` does."""

@@ -1,0 +1,108 @@
+"""Compiling ahead. Each feature is used in every way that has code of its own."""
+
+import contextlib
+import io
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator
+
+from .. import jit
+from .._api.solve import solve
+from .._api.solver import Solver
+from .._global.front import solve_global
+from .._pca.api import sparse_pca
+from .._trs.front import trs
+from ..kernels.entry.control import recover
+from ..kernels.runtime import cache
+
+
+def _chain(n: int, diagonal: float) -> Any:
+    return sp.diags_array([np.ones(n - 1), np.full(n, diagonal), np.ones(n - 1)], offsets=[-1, 0, 1], format="csr")
+
+
+def _back_end(backend: str) -> None:
+    n = 80
+    P, q, A, b = _chain(n, 0.0), np.cos(np.arange(n)), _chain(n, -1.0), np.ones(n)
+    for norm in ({}, {"norm_map": _chain(n, 3.0)}, {"norm_matrix": _chain(n, 3.0)}):
+        options: dict[str, Any] = {"r_max": 1.0, "backend": backend, **norm}
+        first = solve(P, q, A, b, verbose=True, **options)
+        solver = Solver(P, q, A, b, warm_start=first, **options)
+        solver.update(P=P, A=A, center=q / n)
+        assert solver.solve(q / n).is_global is not None
+        recover(solver._session.ws)  # as after Ctrl-C
+        solve(P, q, A, b, subproblem="arnoldi", guess=False, **options)
+    solve(np.eye(2), np.ones(2))
+
+
+def _trs() -> None:
+    for n, rows in ((20, 2), (1200, 2), (1200, 400)):
+        chain, q = _chain(n, 0.0), np.cos(np.arange(n))
+        equalities = {"A_eq": _chain(n, 3.0)[:rows], "b_eq": np.zeros(rows)}
+        forms = [chain, aslinearoperator(chain), chain.toarray()] if n < 100 else [chain, aslinearoperator(chain)]
+        norms = [{}, {"norm_matrix": _chain(n, 3.0)}, {"norm_matrix": 2 + q}]
+        for P, norm, rest in ((P, norm, rest) for P in forms for norm in norms for rest in ({}, equalities)):
+            for method in ("auto", "lanczos", "arnoldi", "direct")[: 4 if n < 100 or P is chain else 3]:
+                options: dict[str, Any] = norm | rest
+                trs(P, q, 1.0, method=method, local=n < 100, **options)
+        trs(chain, q, 1.0, norm_map=_chain(n, 3.0)[:-1], local=True, boundary=True)
+
+
+def _global() -> None:
+    for backend in ("dense", "sparse"):
+        solve_global(_chain(6, 0.0), np.cos(np.arange(6)), lb=-1, ub=1, backend=backend, max_nodes=10)
+
+
+def _pca() -> None:
+    D = np.random.default_rng(0).poisson(0.5, (30, 300))
+    sparse_pca(D, n_nonzero=3, ub=0.9)
+    for values in (np.float64, np.float32, np.int64, np.int32, np.bool_):
+        for indices in (np.int32, np.int64):
+            M = sp.csr_array(D.astype(values))[:, np.arange(300)[::-1]]  # whose indices are then out of order
+            M.indices, M.indptr = M.indices.astype(indices), M.indptr.astype(indices)
+            sparse_pca(M, n_nonzero=3)
+
+
+def _jit() -> None:
+    """For C-ordered doubles, in the commonest calls. Any other takes a second or so."""
+    P, v = np.eye(2), np.ones(2)
+    for rows in ((None, None), (P, v)):
+        for lb, ub in ((None, None), (-v, v)):
+            ws = jit.workspace(P, v, *rows, lb=lb, ub=ub)
+    for changes in ({"q": v}, {"q": v, "b": v}, {"P": P, "q": v, "A": P, "b": v}):
+        jit.update(ws, **changes)
+    jit.run(ws), jit.run(ws, v), jit.x(ws), jit.multipliers(ws), jit.fun(ws)
+
+
+FEATURES: dict[str, Callable[[], None]] = {
+    "dense": lambda: _back_end("dense"),
+    "sparse": lambda: _back_end("sparse"),
+    "trs": _trs,
+    "global": _global,
+    "pca": _pca,
+    "jit": _jit,
+}
+
+
+def compile_ahead(features: list[str]) -> int:
+    print("Compiling takes a few minutes in all, unless it was done before.")
+    for number, name in enumerate(features, 1):
+        print(f"[{number}/{len(features)}] {name:7}", end="", flush=True)
+        started = perf_counter()
+        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+            FEATURES[name]()
+        print(f"{perf_counter() - started:5.1f} s", flush=True)
+        if cache.unsaved:
+            print("The compiled code could not be saved. Set NUMBA_CACHE_DIR to a writable folder.", file=sys.stderr)
+            return 1
+    files = [path.resolve() for path in cache.files_in_use]
+    print(
+        f"The cache holds {sum(path.stat().st_size for path in files) / 1e6:.0f} MB, under {os.path.commonpath(files)}"
+    )
+    return 0
