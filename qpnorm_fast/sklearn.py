@@ -12,7 +12,7 @@ try:
 except ImportError as error:
     raise ImportError("qpnorm_fast.sklearn needs scikit-learn 1.6 or later: pip install -U scikit-learn") from error
 
-from ._data.arguments import Array
+from ._data.arguments import Array, without_duplicates
 from ._pca.api import read_samples, sparse_pca
 from ._pca.constraints import align_with_features
 
@@ -94,6 +94,7 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         X = validate_data(self, X, accept_sparse=("csr", "csc"), reset=False)
         used = np.flatnonzero(self.components_.any(axis=0))
         columns, mean, loadings = X[:, used], self.mean_[used], self.components_[:, used].T
+        columns = without_duplicates(columns) if sp.issparse(X) and X.dtype == bool else columns
         scores = columns @ loadings - mean @ loadings if sp.issparse(X) else (columns - mean) @ loadings
         return scores.astype(np.float32) if X.dtype == np.float32 else scores
 

@@ -23,6 +23,9 @@ SAMPLES = 5  # entries from each row, and for each column
 MAX_ROUNDS = 8
 MAX_SWEEPS = 12  # of the first estimate, from each part's one seed, and then again from all
 DOMINANT = 2.1  # to √|PᵢᵢPⱼⱼ|: a larger entry is not explained by the diagonal
+# To the largest in both its row and its column, as given: such an entry is a computed 0. Other units could make it
+# real, and real ones tiny, so only the caller's own can tell.
+RESIDUE = 2.0**-41
 # Weights, to that of an entry of a matrix.
 VECTOR_WEIGHT = 0.25  # vectors hold loose limits and far origins, so they count for less
 SLIGHT_WEIGHT = 2.0**-7  # for a term that should decide only where nothing else does
@@ -43,6 +46,7 @@ class UnitFit(Struct):
     roots: Vector  # of P's diagonal
     explained: Signs  # whether these bound a row of P, as they do where it is convex
     floors: Vector  # for each column, the least misfit of an entry that counts
+    tops: Vector  # for each column, its largest entry in the rows, in the caller's units
     sampled: Integers  # how often each column was
     parts: Integers  # for each node, the first that the matrices link it to
     known: Signs
@@ -59,9 +63,9 @@ def reserve_fit(it: UnitFit, problem: Problem) -> None:
     nodes = n + rows + 4
     it.terms = make_log_fit(nodes, (3 * SAMPLES + 4) * n + (SAMPLES + 1) * rows + 1)
     it.norm, it.slope, it.cost, it.ground = n + rows, n + rows + 1, n + rows + 2, n + rows + 3
-    vectors, integers, flags = np.empty((2, n)), np.empty((2, nodes), np.int64), np.empty((3, nodes), np.int8)
+    vectors, integers, flags = np.empty((3, n)), np.empty((2, nodes), np.int64), np.empty((3, nodes), np.int8)
     it.roots, it.floors, it.parts, it.sampled = vectors[0], vectors[1], integers[0], integers[1][:n]
-    it.known, it.seeded, it.explained = flags[0], flags[1], flags[2]
+    it.known, it.seeded, it.explained, it.tops = flags[0], flags[1], flags[2], vectors[2]
 
 
 @kernel
@@ -71,11 +75,31 @@ def _begin_sampling(it: UnitFit) -> None:
 
 
 @kernel
+def _find_tops(it: UnitFit, problem: Problem) -> None:
+    fill(it.tops.size, 0.0, it.tops)
+    for row in range(problem.b.size + problem.b_eq.size):
+        M, i = caller_row(problem, row)
+        start, stop = span(M, i)
+        for position in range(start, stop):
+            j, value = element(M, i, position)
+            it.tops[j] = max(it.tops[j], abs(value))
+
+
+@kernel
+def _row_top(M: Any, i: int) -> float:
+    top = 0.0
+    start, stop = span(M, i)
+    for position in range(start, stop):
+        top = max(top, abs(element(M, i, position)[1]))
+    return top
+
+
+@kernel
 def _sample_row(it: UnitFit, M: Any, i: int, node: int, is_hessian: bool) -> None:
     """Add terms for some entries of row i. Of P, only for those that its diagonal does not explain."""
     sampled, exponents, last = it.sampled, it.terms.exponents, it.cost if is_hessian else it.ground
     start, stop = span(M, i)
-    length, taken = signed(stop - start), 0
+    length, taken, top = signed(stop - start), 0, 0.0
     offset = (length * (node * 40503 & 0xFFFF)) >> 16  # each row begins elsewhere, by the golden ratio
     for _ in range(length):
         offset = offset + 1 if offset + 1 < length else 0
@@ -84,6 +108,10 @@ def _sample_row(it: UnitFit, M: Any, i: int, node: int, is_hessian: bool) -> Non
             continue
         if is_hessian and abs(value) <= DOMINANT * it.roots[i] * it.roots[j]:
             continue
+        if not is_hessian and abs(value) < RESIDUE * it.tops[j]:
+            top = top if top else _row_top(M, i)
+            if abs(value) < RESIDUE * top:
+                continue
         log = log2(value)
         if log + exponents[j] + exponents[node] + exponents[last] >= it.floors[j]:
             add_term(it.terms, signed(j), node, last, log, 1.0)
@@ -309,6 +337,7 @@ def fit_units(it: UnitFit, problem: Problem, diagonal: Vector, exponents: Vector
     reserve_fit(it, problem)
     terms, n = it.terms, diagonal.size
     fill(it.ground + 1, 0.0, terms.exponents)
+    _find_tops(it, problem)
     for j in range(n):
         it.roots[j], it.floors[j] = math.sqrt(abs(diagonal_entry(problem.P, j))), -math.inf
     for j in range(n):

@@ -61,7 +61,9 @@ class Shell:
         roots = [term.weight for term in terms if term.weight is not None]
         if not (terms or has_linear):  # a parameter has switched it off
             return Limit(row, 0.0, 1, quadratic.constant)
-        if not terms or (roots and (has_linear or len(terms) > 1)):
+        if not terms:
+            raise unsupported(row.constraint, "the parameters leave only its affine part, so write it as that")
+        if roots and (has_linear or len(terms) > 1):
             raise unsupported(row.constraint, "a norm can be compared only with a constant")
         is_plain = not has_linear and all(term.left is term.right for term in terms)
         found = (_stack_squares(quadratic) if is_plain else None) or _complete_square(quadratic)

@@ -7,9 +7,11 @@ import scipy.sparse as sp
 
 from .._data.arguments import Array, Matrix
 from .._data.compiled import DENSEST_SPARSE, as_dense
+from .._support.floats import is_mild
 from .translation import Affine, Quadratic, Term
 
 SMALL = 250_000  # entries of P that are never worth avoiding
+MOST_CONDITION, MOST_TESTED = 1e8, 500  # of a product of columns, and their number
 MOST_FILL = 8  # to the entries of a term's data
 
 
@@ -31,9 +33,10 @@ def expand(quadratic: Quadratic) -> Expanded:
 
 
 def lift(quadratic: Quadratic) -> tuple[Quadratic, Affine]:
-    """Give each side of a term that would fill P its own variables y, after x. Returns y as a function of x too."""
+    """Give each side of a term that would fill or spoil P its own variables y, after x. Returns y(x) too."""
     n = quadratic.linear.size
-    sides = {id(side): side for term in filter(_fills, quadratic.terms) for side in (term.left, term.right)}
+    lifted_terms = [term for term in quadratic.terms if _fills(term) or _loses_digits(term)]
+    sides = {id(side): side for term in lifted_terms for side in (term.left, term.right)}
     y = Affine(
         sp.vstack([sp.csr_array((0, n)), *(side.M for side in sides.values())], format="csr"),
         np.concatenate([[], *(side.offset for side in sides.values())]),
@@ -66,10 +69,19 @@ def _fills(term: Term) -> bool:
     return bool(entries > max(SMALL, MOST_FILL * (U.nnz + V.nnz + pattern.sum())))
 
 
+def _loses_digits(term: Term) -> bool:
+    """Whether it is a fit whose columns are so nearly dependent, as raw powers are, that their products blur them."""
+    used = np.unique(term.left.M.indices)
+    if term.left is not term.right or not 1 < used.size <= min(MOST_TESTED, term.left.offset.size):
+        return False
+    U = term.left.M[:, used]
+    return bool(U.nnz > used.size) and not is_mild(as_dense(_product(U, sp.eye_array(U.shape[0]), U)), MOST_CONDITION)
+
+
 def _product(U: Matrix, W: Matrix, V: Matrix) -> Matrix:
     """U'WV, by dense products where the data is dense."""
     if min(M.nnz - DENSEST_SPARSE * M.shape[0] * M.shape[1] for M in (U, V)) > 0:
         return as_dense(U).T @ (W @ as_dense(V))
     if sp.issparse(W) or W.size < DENSEST_SPARSE * U.shape[1] ** 2:
-        return U.T @ sp.csr_array(W) @ V
+        return sp.csr_array(U.T @ sp.csr_array(W) @ V)
     return U.T @ W @ V

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from .._data.arguments import Array, Matrix, as_array, as_limits, as_matrix, as_vector, require_finite
+from .._data.arguments import Array, Matrix, as_array, as_matrix, as_vector, require_finite
 from .differences import Differences
 from .domain import Domain
 from .values import check_forms, is_scheme, read_hessian, read_relative_step, read_values
@@ -48,6 +48,8 @@ class Nonlinear(Constraint):
         if self._size < 0:
             self._size = values.size
             self._set_limits(self.name, self._given, values.size, "the number of its values is")
+            if (empty := (self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)).any():
+                raise ValueError(f"{self.name} has limits that no number lies between, for its value {empty.argmax()}")
         if values.size != self._size:
             raise ValueError(f"{self.name}.fun returned {self._size} values, and then {values.size}")
         return values
@@ -111,11 +113,11 @@ def _read_constraint(name: str, given: Any, n: int) -> Constraint:
     if not isinstance(kind, str) or kind.lower() not in ("eq", "ineq"):
         raise ValueError(f"{name} must have the type 'eq' or 'ineq', not {kind!r}")
     constraint = NonlinearConstraint(given.get("fun"), 0, 0 if kind.lower() == "eq" else np.inf, given.get("jac"))
-    return Nonlinear(name, constraint, n, tuple(args) if isinstance(args, tuple | list) else (args,))
+    return Nonlinear(name, constraint, n, tuple(args) if np.iterable(args) and not isinstance(args, str) else (args,))
 
 
 def _read_limits(name: str, value: Any, size: int, reason: str) -> Array:
     array = as_array(name, np.copy(value))  # SciPy broadcasts limits, and NumPy warns of such views
     limits = np.full(size, array.item()) if array.size == 1 else as_vector(name, array, size, reason)
     require_finite(name, limits, allow_infinite=True)
-    return as_limits(limits)
+    return limits

@@ -25,7 +25,8 @@ class Descent:
 
     def __init__(self, program: Program, radius: float, max_radius: float) -> None:
         self.program, self.radius, self._max_radius = program, min(radius, max_radius), max_radius
-        self._stepper, self.merit, self.gauge = Stepper(program), Merit(program), Gauge(program)
+        self.merit, self.gauge = Merit(program), Gauge(program)
+        self._stepper = Stepper(program, self.merit.weights)
         self.multipliers = Multipliers(np.zeros(program.is_curved.size), np.zeros(program.box.lb.size))
         self.nit = 0
 
@@ -38,13 +39,15 @@ class Descent:
         if not program.knows_curvature:
             program.secant.restart()
         if program.curved:
+            self.merit.reweigh(point)
             self.multipliers = self._stepper.estimate(point, self.radius)
         return self.resume_at(program.with_hessian(point, self.multipliers.rows))
 
     def fit_first_radius(self) -> None:
         """A model that curves down runs to the edge of any ball, so trust it only about as far as its slope leads."""
-        d, gradient = self.step.d, self.point.gradient
-        if (bend := -d @ (self.point.hessian @ d)) > 0 and (lead := length(gradient) * (d @ d) / bend) < self.radius:
+        d, axes = self.step.d, self.program.axes
+        bend, slope = -d @ (self.point.hessian @ d), length(self.point.gradient * axes)
+        if bend > 0 and (lead := slope * length(d / axes) ** 2 / bend) < self.radius:
             self.radius = max(lead, SHRINK**2 * self.radius)
             self._plan()
 
@@ -69,9 +72,9 @@ class Descent:
             if agreement >= ACCEPTED and (reached := program.linearize(x, fun, c)):
                 reached = program.with_hessian(reached, (step.multipliers or self.multipliers).rows, point)
         if reached is None or agreement < POOR:
-            self.radius = SHRINK * length(step.d)
+            self.radius = SHRINK * length(step.d / program.axes)
         elif agreement > GOOD:
-            self.radius = min(max(self.radius, GROW * length(step.d)), self._max_radius)
+            self.radius = min(max(self.radius, GROW * length(step.d / program.axes)), self._max_radius)
         if reached is None:
             self._plan()
         else:
@@ -96,12 +99,13 @@ class Descent:
 
     def _move_to(self, point: Point) -> None:
         self.point, self.optimality = point, math.inf
+        self.program.stretch_ball(point.x)
         self.merit.reweigh(point)
         self.gauge.visit(point)
         self._plan()
 
     def _plan(self) -> None:
-        self.step = self._stepper.plan(self.point, self.radius, self.merit.weights)
+        self.step = self._stepper.plan(self.point, self.radius)
         self.fall = self.merit.fall(self.point, self.step)
         if self.step.multipliers:
             self._consider(self.step.multipliers)

@@ -32,12 +32,12 @@ class Differences:
         self._span: Any = 0.0  # over which each variable's effect was judged
         self._precision: Any = 0.0  # the noise, to that effect
 
-    def derivative(self, x: Array, value: Any, domain: Domain) -> Array:
+    def derivative(self, x: Array, value: Any, domain: Domain, stretch: float = 1.0) -> Array:
         if self._is_complex:
             steps = IMAGINARY_STEP * domain.size(x)
             axes = np.arange(x.size)
             return np.array([np.imag(self._function(x + 1j * steps * (axes == j))) / steps[j] for j in axes])
-        steps = self._steps(x, domain)
+        steps = stretch * self._steps(x, domain)
         if (move := domain.retreat(x, self._order * steps)) is None:
             return self._along_axes(x, value, steps, domain)
         points = [(x + k * move).clip(domain.lb, domain.ub) for k in range(1, self._order + 1)]

@@ -41,8 +41,11 @@ class Merit:
         if not self._program.curved:
             return
         violations = abs(self._program.rows.violations(point.c))
-        reach = STALE * length(self._program.box.size(point.x))  # a row that is nearly flat is no farther than this
-        sizes = np.maximum(row_lengths(point.J), violations / reach)
+        axes = self._program.axes
+        reach = STALE * length(
+            self._program.box.size(point.x) / axes
+        )  # a row that is nearly flat is no farther than this
+        sizes = np.maximum(row_lengths(point.J * axes), violations / reach)
         has_grown = violations > np.maximum(self._weighted_at, self._program.box.typical.max() / STALE / self.weights)
         is_stale = (sizes * self.weights < 1 / STALE) | ((sizes * self.weights > STALE) & ~has_grown)
         is_stale = (is_stale | np.isnan(self._weighted_at)) & (sizes > TINY) & (sizes < np.inf)
@@ -54,7 +57,7 @@ class Merit:
         if not self._program.curved:
             return -step.change
         gain = max(self.violation(point.c) - self.violation(step.c), 0.0)
-        needs = [self.penalty, LEAST_PENALTY * length(point.gradient)]
+        needs = [self.penalty, LEAST_PENALTY * length(point.gradient * self._program.axes)]
         if step.multipliers is not None:
             needs.append(MARGIN * length(step.multipliers.rows * self._program.is_curved / self.weights))
         if gain > self._violation_noise(point):

@@ -74,7 +74,8 @@ def minimize(
     c = program.first_values
     for part in program.curved:
         if program.breaks_kept(c)[program.rows.places[part]].any():
-            raise ValueError(f"{part.name} has keep_feasible, so it must hold at x0, but it does not")
+            start = "x0" if x is x0 else "the point nearest to x0 that meets the bounds and linear constraints"
+            raise ValueError(f"{part.name} has keep_feasible, so it must hold at {start}, but it does not")
     descent, value = Descent(program, radius or max(1.0, abs(x).max()), max_radius), objective.value(x)
     if not descent.start(x, value, c):
         return _unstarted(Outcome.NOT_FINITE, x, value, objective, _violation(program, c))

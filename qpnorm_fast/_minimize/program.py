@@ -17,6 +17,8 @@ from .rows import Rows, stack
 from .secant import SecantHessian
 from .values import is_finite
 
+LEAST_AXIS = 1e-6  # absolute: a smaller start may only stand for 0
+
 
 class Point(NamedTuple):
     """The model about x. `hessian` is that of the Lagrangian."""
@@ -37,6 +39,8 @@ class Program:
         self.rows = Rows([*region.parts, *self.curved])
         self.is_curved = np.arange(self.rows.lower.size) >= region.C.shape[0]
         self.box = Domain(region.lb, region.ub, typical_sizes(x))
+        self.axes, self._sizes = np.ones(x.size), np.maximum(self.box.typical, LEAST_AXIS)
+        self.stretch_ball(x)
         functions: list[Objective | Nonlinear] = [objective, *self.curved]
         self.is_differenced = any(function.differences is not None for function in functions)
         self.knows_curvature = all(function.knows_curvature for function in functions)
@@ -106,7 +110,7 @@ class Program:
         if previous is not None and not self.knows_curvature:
             change = unknown @ (point.J - previous.J) if self.curved else np.zeros(x.size)
             change += 0.0 if self.objective.knows_curvature else point.gradient - previous.gradient
-            self.secant.update(x - previous.x, change)
+            self.secant.update(x - previous.x, change, self.axes)
         hessian: Any = sum(terms, start=sp.csr_array((x.size, x.size))) if len(terms) != 1 else terms[0]
         if not self.knows_curvature:
             hessian = self.secant.matrix + hessian if terms else self.secant.matrix
@@ -118,6 +122,24 @@ class Program:
         for part in self.curved:
             rows[self.rows.places[part]] = 0.0 if part.differences is None else part.differences.noise
         return 0.0 if differences is None else float(differences.noise), rows
+
+    def error_of_differences(self, point: Point, multipliers: Array) -> Array:
+        """About the most, in the gradient of the Lagrangian. Longer steps show it."""
+        x, domain, error = point.x, self.domain(point.x, point.c, point.J), np.zeros(point.x.size)
+        if (differences := self.objective.differences) is not None:
+            error += abs(differences.derivative(x, point.fun, domain, 3.0) - point.gradient)
+        for part in self.curved:
+            if part.differences is not None and (weights := multipliers[place := self.rows.places[part]]).any():
+                error += abs(
+                    part.differences.derivative(x, point.c[place], domain, 3.0) @ weights - weights @ point.J[place]
+                )
+        return np.nan_to_num(error, posinf=0.0)
+
+    def stretch_ball(self, x: Array) -> None:
+        """Under nonlinear constraints, a ball in raw units zigzags. So each axis follows the size of its variable."""
+        if self.curved:
+            self._sizes = np.maximum(self._sizes, abs(x))
+            self.axes = np.exp2(np.round(np.log2(self._sizes / self._sizes.max())))  # so that bounds scale exactly
 
     def resolution(self, x: Array) -> Array:
         """The shortest move of each variable about which the model says anything."""

@@ -22,7 +22,7 @@ class SecantHessian:
             self._strategy.initialize(self._n, "hess")
         self.matrix = np.diag(diagonal if diagonal is not None and self._is_whole else np.zeros(self._n))
 
-    def update(self, step: Array, change: Array) -> None:
+    def update(self, step: Array, change: Array, axes: Array) -> None:
         """Learn from the change in the gradient over a step."""
         if not step.any():
             return
@@ -34,14 +34,14 @@ class SecantHessian:
             self.matrix = self.matrix + _rank_one(self.matrix, step, change)
         else:
             if not self.matrix.any():
-                self.matrix = abs(step @ change) / (step @ step) * np.eye(self._n)
+                self.matrix = np.diag(abs(step @ change) / (length(step / axes) * axes) ** 2)
             self.matrix = updated(self.matrix, step, change)
 
 
 def _rank_one(B: Array, step: Array, change: Array) -> Array:
     """The symmetric correction, or zeros if it would blow up."""
     error = change - B @ step
-    is_safe = abs(error @ step) > LEAST_COSINE * length(error) * length(step)
+    is_safe = abs(error @ step) > LEAST_COSINE * (abs(error) @ abs(step))
     return np.outer(error, error / (error @ step)) if is_safe else np.zeros_like(B)
 
 

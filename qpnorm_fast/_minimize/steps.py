@@ -11,10 +11,10 @@ import scipy.sparse as sp
 
 from .._api.solve import solve
 from .._data.arguments import Array, Matrix
+from .._data.compiled import LARGEST_ALWAYS_DENSE
 from .._data.result import Result
 from .._support.floats import length
 from .program import Point, Program
-from .rows import stack
 
 RESTORING_SHARE = 0.8  # of the radius
 
@@ -32,71 +32,85 @@ class Step(NamedTuple):
 
 
 class Stepper:
-    def __init__(self, program: Program) -> None:
-        self._program, self._rows, n = program, program.rows, program.box.lb.size
-        self._identity = np.eye(n) if n <= 64 else sp.eye_array(n, format="csr")
+    """Under nonlinear constraints, `solve` sees the step in units of the ball's axes, and rows times their weights."""
+
+    def __init__(self, program: Program, weights: Array) -> None:
+        self._program, self._rows, self._weights, n = program, program.rows, weights, program.box.lb.size
+        self._identity = np.eye(n) if n <= LARGEST_ALWAYS_DENSE else sp.eye_array(n, format="csr")
         self._last: Result | None = None
 
-    def plan(self, point: Point, radius: float, weights: Array) -> Step:
+    def plan(self, point: Point, radius: float) -> Step:
         """A warm start may end uphill of the first part, where a start from that cannot."""
-        first = self._restore(point, RESTORING_SHARE * radius, weights)
+        program, axes = self._program, self._program.axes
+        first, is_whole = self._restore(point, RESTORING_SHARE * radius)
         limits = self._limits(
-            point.x, point.J, *self._rows.limits_through(point.c, point.J @ first * self._program.is_curved)
+            point.x, point.J, *self._rows.limits_through(point.c, point.J @ first * program.is_curved)
         )
+        model = (point.hessian * axes * axes[:, None] if program.curved else point.hessian), point.gradient * axes
         at_first, result = first @ (point.gradient + point.hessian @ first / 2), None
         if self._last is not None:
-            result = solve(point.hessian, point.gradient, **limits, r_max=radius, warm_start=self._last)
+            result = solve(*model, **limits, r_max=radius, warm_start=self._last)
         if result is None or not (result.success and result.fun < at_first):
-            result = solve(point.hessian, point.gradient, **limits, r_max=radius, x0=first)
+            result = solve(*model, **limits, r_max=radius, x0=first / axes)
         if result.x is None:
             return Step(first, at_first, point.c + point.J @ first, None)
-        self._last = result
-        return Step(result.x, result.fun, point.c + point.J @ result.x, self._multipliers(result))
+        self._last, d = result, result.x * axes
+        # Those of a step that falls short would feed on the curvature that they bring, and grow without end.
+        multipliers = self._multipliers(result) if is_whole else self.estimate(point, radius)
+        return Step(d, result.fun, point.c + point.J @ d, multipliers)
 
     def estimate(self, point: Point, radius: float) -> Multipliers:
         """The multipliers that best balance the gradient, among constraints that lie within about the radius."""
-        size = length(point.gradient) or 1.0
+        size = length(gradient := point.gradient * self._program.axes) or 1.0
         limits = self._limits(point.x, point.J, *self._rows.limits_through(point.c, 0.0))
-        rows, box = self._multipliers(solve(self._identity / radius, point.gradient / size, **limits))
+        rows, box = self._multipliers(solve(self._identity / radius, gradient / size, **limits))
         return Multipliers(size * rows, size * box)
 
     def correction(self, J: Matrix, x: Array, c: Array, aim: Array, margins: Array) -> Array | None:
         """The shortest move from x, by the old Jacobian, to where c is no worse than `aim`, and inside by `margins`."""
-        is_curved = self._program.is_curved
-        low, high = self._rows.limits_through(c, np.where(is_curved, aim - c, 0.0))
+        low, high = self._rows.limits_through(c, np.where(self._program.is_curved, aim - c, 0.0))
         return self._shortest(x, J, low + margins, high - margins)
 
-    def _restore(self, point: Point, radius: float, weights: Array) -> Array:
-        """The first part. Linear rows are forgiven their rounding."""
-        rows, is_curved, n = self._rows, self._program.is_curved, point.x.size
+    def _restore(self, point: Point, radius: float) -> tuple[Array, bool]:
+        """The first part, and whether it satisfies the linearization. Linear rows are forgiven their rounding."""
+        rows, is_curved, axes, n = self._rows, self._program.is_curved, self._program.axes, point.x.size
         if not (rows.violations(point.c) * is_curved).any():
-            return np.zeros(n)
+            return np.zeros(n), True
         low, high = rows.limits_through(point.c, 0.0)
         low, high = np.where(is_curved, rows.lower - point.c, low), np.where(is_curved, rows.upper - point.c, high)
         first = self._shortest(point.x, point.J, low, high)
-        if first is not None and length(first) <= radius:
-            return first
-        soft = np.flatnonzero(is_curved & ~rows.kept)  # each of which gets a variable for its weighted violation
-        k = soft.size
-        give = sp.csr_array((1 / weights[soft], (soft, np.arange(k))), (is_curved.size, k))
-        J, free = stack([point.J.T, give.T], is_curved.size).T, np.full(k, np.inf)
+        if first is not None and length(first / axes) <= radius:
+            return first, True
+        soft = np.flatnonzero(is_curved & ~rows.kept)  # each of which gets a variable for its violation
+        k, weights, box = soft.size, self._weights, self._program.box
+        give = sp.csr_array((np.ones(k), (soft, np.arange(k))), (is_curved.size, k))
+        J, free = sp.hstack([sp.csr_array(self._scaled(point.J)), give], format="csr"), np.full(k, np.inf)
         result = solve(
             sp.diags_array(np.r_[np.zeros(n), np.ones(k)]),
             np.zeros(n + k),
             x0=np.r_[np.zeros(n), -(weights * rows.violations(point.c))[soft]],
-            **rows.keywords(sp.csr_array(J), low, high),
-            lb=np.r_[self._program.box.lb - point.x, -free],
-            ub=np.r_[self._program.box.ub - point.x, free],
+            **rows.keywords(J, weights * low, weights * high),
+            lb=np.r_[(box.lb - point.x) / axes, -free],
+            ub=np.r_[(box.ub - point.x) / axes, free],
             norm_matrix=np.r_[np.ones(n), np.zeros(k)],
             r_max=radius,
         )
-        return np.zeros(n) if result.x is None else result.x[:n]
+        return np.zeros(n) if result.x is None else result.x[:n] * axes, False
 
     def _shortest(self, x: Array, J: Matrix, low: Array, high: Array) -> Array | None:
-        return solve(self._identity, np.zeros(x.size), **self._limits(x, J, low, high)).x
+        move = solve(self._identity, np.zeros(x.size), **self._limits(x, J, low, high)).x
+        return None if move is None else move * self._program.axes
+
+    def _scaled(self, J: Matrix) -> Matrix:
+        if not self._program.curved:
+            return J
+        J = J * self._program.axes * self._weights[:, None]
+        return sp.csr_array(J) if sp.issparse(J) else J
 
     def _limits(self, x: Array, J: Matrix, low: Array, high: Array) -> dict[str, Any]:
-        return {**self._rows.keywords(J, low, high), "lb": self._program.box.lb - x, "ub": self._program.box.ub - x}
+        box, axes, weights = self._program.box, self._program.axes, self._weights
+        rows = self._rows.keywords(self._scaled(J), weights * low, weights * high)
+        return rows | {"lb": (box.lb - x) / axes, "ub": (box.ub - x) / axes}
 
     def _multipliers(self, result: Result) -> Multipliers:
-        return Multipliers(self._rows.multipliers(result), result.lam_box.copy())
+        return Multipliers(self._rows.multipliers(result) * self._weights, result.lam_box / self._program.axes)

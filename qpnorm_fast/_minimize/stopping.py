@@ -10,14 +10,16 @@ from .._data.arguments import Array
 from .._support.floats import length
 from ..kernels.problem.tolerances import EPS, INFINITY
 from .descent import Descent
+from .gauge import FEASIBLE
 from .noise import Probe
 from .program import Point
 from .trial import escape
 
 NEARLY_STATIONARY = EPS ** (1 / 3)  # to the slopes nearby: the KKT error that is accepted at a stall
-NUDGE = 1e-7  # to x: a KKT error that so small a move explains is accepted too
+NUDGE = 100 * EPS  # to x: a KKT error that so small a move explains is accepted too
 HIDDEN = 4.0  # to the least visible change: and so is one that promises no greater fall
-SHARED = 1e-8  # to the greatest effect of a variable: what its error may lend the others
+SHARED = 1e-8  # to a variable's slope: the error that it may lend the others, beside that of its differences
+MOST_PROFILED = 1000  # variables: beyond this, a Hessian that is given is believed
 SAME_NOISE = 0.01  # to x: the distance within which it is not measured again
 PATIENCE = 100  # steps, once the point is nearly good enough, to make it so
 FARTHEST = INFINITY / 100  # absolute: beyond this, limits would soon be taken for infinite
@@ -53,8 +55,9 @@ class Stopping:
     def outcome(self) -> Outcome | None:
         descent = self._descent
         if (size := abs(descent.point.x).max()) > FARTHEST:
-            is_close = descent.merit.violation(descent.point.c) <= NUDGE * size
-            return Outcome.UNBOUNDED if is_close and descent.point.fun < self._first_value else Outcome.INFEASIBLE
+            is_close = descent.merit.violation(descent.point.c) <= FEASIBLE * size
+            has_fallen = is_close and descent.point.fun < self._first_value
+            return Outcome.UNBOUNDED if has_fallen or self._is_feasible() else Outcome.INFEASIBLE
         if self._is_good_enough():
             return Outcome.CONVERGED
         is_converged = self._is_converged()
@@ -148,21 +151,26 @@ class Stopping:
         def lagrangian(x: Array) -> float:
             return program.objective.value(x) + (rows @ program.values(x) if rows.any() else 0.0)
 
-        if program.knows_curvature:
+        if program.knows_curvature and point.x.size > MOST_PROFILED:
             curvature = abs(point.hessian.diagonal())
         else:
             curvature = Probe(lagrangian, point.x, point.fun + rows @ point.c, domain).profile(noise).curvature
+        if not program.knows_curvature:
             program.secant.restart(np.maximum(curvature, EPS * curvature.max()))
-        move = max(NUDGE, self._limits.xtol) * abs(point.x) + program.resolution(point.x)
-        greatest = (descent.gauge.slopes(point, descent.multipliers) * abs(point.x)).max()
+        move = max(NUDGE, self._limits.xtol) * np.maximum(abs(point.x), EPS**0.5 * program.box.typical)
+        blur = program.error_of_differences(point, rows)
+        lent = ((SHARED * descent.gauge.slopes(point, descent.multipliers) + blur) * abs(point.x)).max()
         hidden = math.sqrt(2 * HIDDEN * descent.merit.noise(point)) * np.sqrt(curvature)
-        return curvature, curvature * move + hidden + SHARED * greatest / program.box.size(point.x)
+        return curvature, curvature * move + blur + hidden + lent / program.box.size(point.x)
 
     def _escape(self) -> bool:
         descent = self._descent
         if descent.nit == self._escaped_at or (found := escape(self._program, descent.merit, descent.point)) is None:
             return False
         x, c = found
-        descent.radius, self._escaped_at = max(descent.radius, length(x - descent.point.x)), descent.nit
+        descent.radius, self._escaped_at = (
+            max(descent.radius, length((x - descent.point.x) / self._program.axes)),
+            descent.nit,
+        )
         self._refined_at = self._surveyed_at = None
         return descent.start(x, self._program.objective.value(x), c)

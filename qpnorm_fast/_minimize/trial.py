@@ -29,6 +29,7 @@ def trial_point(
     if not np.isfinite(c).all():
         return None
     aim, noise = merit.violation(step.c), merit.row_noise(point)
+    reach = length(step.d / program.axes)
     for count in range(MOST_FOR_KEPT):
         broken = program.breaks_kept(c)
         excess = merit.penalty * (merit.violation(c) - aim)
@@ -36,14 +37,14 @@ def trial_point(
             break
         margins = broken * (OVERSHOOT**count * OVERSHOOT * abs(program.rows.violations(c)) + 2 * noise)
         move = stepper.correction(point.J, x, c, step.c.clip(*_kept_limits(program)), margins)
-        if move is None or length(move) > LONGEST_CORRECTION * length(step.d) + length(margins * merit.weights):
+        if move is None or length(move / program.axes) > LONGEST_CORRECTION * reach + length(margins * merit.weights):
             break
         corrected = program.region.after_step(x, move)
         values = program.values(corrected)
         if not (np.isfinite(values).all() and (broken.any() or merit.violation(values) < merit.violation(c))):
             break
         x, c = corrected, values
-    has_strayed = merit.violation(c) > merit.violation(point.c) + LONGEST_CORRECTION * length(step.d) + length(
+    has_strayed = merit.violation(c) > merit.violation(point.c) + LONGEST_CORRECTION * reach + length(
         noise * merit.weights
     )
     return None if has_strayed or program.breaks_kept(c).any() else (x, c)

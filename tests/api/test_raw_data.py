@@ -346,3 +346,17 @@ def test_slight_curvature_still_counts_where_no_row_stops_its_variables():
     result = solve(np.diag([1e-18, 1e-18, 1]), [-1, -1, -1], [[1, -1, 0]], [1])
     assert result.success
     assert_allclose(result.x, [1e18, 1e18, 1])
+
+
+@both_backends
+def test_computed_zeros_in_the_rows_choose_no_unit(backend):
+    A = [[0, 0, -1], [0, -1, 1], [-1, 0.5, -1e-16]]
+    result = solve(np.diag([4, 0.3, 0]), [-6, 0.5, 0], A, np.zeros(3), A_eq=[1, 0.5, 3e-16], b_eq=1, backend=backend)
+    np.testing.assert_allclose(result.x, [1, 0, 0], atol=1e-12)
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        A, d = rng.integers(-2, 3, (5, 5)) * (rng.random((5, 5)) < 0.5) + 3 * np.eye(5), rng.integers(0, 3, 5)
+        given = {"P": np.diag(d), "q": 3 * d * rng.normal(size=5), "b": A @ rng.integers(-1, 2, 5), "backend": backend}
+        result = solve(A=A + 1e-16 * rng.normal(size=(5, 5)), **given)
+        assert result.success and (A @ result.x <= given["b"] + 1e-9).all()
+        np.testing.assert_allclose(result.fun, solve(A=A, **given).fun, atol=1e-9)

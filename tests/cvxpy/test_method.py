@@ -177,6 +177,13 @@ def test_sparse_data_stays_sparse_even_with_dense_factors():
     assert_allclose(value, problem.solve(solver="CLARABEL"), rtol=1e-6)
 
 
+@pytest.mark.parametrize("origin", [1e8, 1.7e9])
+def test_a_line_is_fitted_to_raw_timestamps(origin):
+    z, steps = cp.Variable(2), np.arange(100.0)
+    cp.Problem(cp.Minimize(cp.sum_squares(z[0] + z[1] * (origin + steps) - steps))).solve(method="qpnorm")
+    assert_allclose(z.value, [-origin, 1])
+
+
 x = cp.Variable(3, name="x")
 
 

@@ -68,6 +68,22 @@ def test_finds_the_least_eigenvalue_from_where_every_slope_is_zero(seed, scale):
     assert_allclose([result.fun * scale, result.x @ result.x], [np.linalg.eigvalsh(M + M.T)[0] / 2, 1])
 
 
+@pytest.mark.parametrize("unit", [1e-5, 100, 1e3, 1e5])
+@pytest.mark.parametrize("x0", [[3, 3], [-3, 2]])
+def test_unequal_units_and_an_infeasible_start(unit, x0):
+    units = np.array([1, unit])
+    disc = NonlinearConstraint(lambda z: squared(z / units), -np.inf, 1, lambda z: 2 * z / units**2)
+    result = run(lambda z: squared(z / units - [1, 2]), x0 * units, constraints=disc)
+    assert result.success and result.nit < 50
+    assert_allclose(result.x / units, np.array([1, 2]) / 5**0.5)
+
+
+def test_a_limit_of_1e20_is_a_limit_and_args_may_be_an_array():
+    huge = NonlinearConstraint(lambda x: 1e20 * squared(x), -np.inf, 1e20)
+    for disc in (huge, {"type": "ineq", "fun": lambda x, a, b: a - b * squared(x), "args": np.ones(2)}):
+        assert_allclose(run(lambda x: squared(x - [3, 4]), constraints=disc).x, [0.6, 0.8])
+
+
 def test_copes_with_linearizations_that_conflict():
     """At the start, the first needs x to rise to 20, and the second forbids that."""
     limits = NonlinearConstraint(lambda x: [x[0] ** 2, x[0] ** 3 + x[0]], [4, -np.inf], [np.inf, 11])

@@ -59,6 +59,19 @@ def test_a_stall_away_from_the_minimum_is_no_success_at_any_scale(factor):
     assert run(lambda x: factor * (10 * abs(x[0] - x[1]) + (x[0] - 3) ** 2), [0, 1]).status == 3
 
 
+def test_a_steep_valley_or_a_wrong_hessian_does_not_excuse_a_slope():
+    def bowl(x):
+        return ((x - [1, 2]) ** 2).sum()
+
+    for keywords, least in (
+        ({"fun": lambda x: 1e12 * (x[0] - x[1]) ** 2 + bowl(x)}, 0.5),
+        ({"fun": lambda x: 1e5 * abs(x[0] - x[1]) + bowl(x)}, 0.5),
+        ({"fun": bowl, "jac": lambda x: 2 * (x - [1, 2]), "hess": lambda x: 1e20 * np.eye(2)}, 0),
+    ):
+        result = run(x0=[5, 5], **keywords)
+        assert result.status == 3 or result.fun <= least + 1e-6
+
+
 def test_a_start_that_is_nearly_zero_is_not_taken_for_the_size():
     assert_allclose(run(lambda x: ((x - 3) ** 2).sum(), [1e-30, 1]).x, 3)
 

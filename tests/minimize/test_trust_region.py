@@ -270,6 +270,7 @@ def test_warns_of_unknown_options():
         ({"constraints": NonlinearConstraint(np.sum, 0, 1, np.diag)}, ValueError, r"jac has shape \(2, 2\)"),
         ({"constraints": NonlinearConstraint(np.sum, 0, 1, keep_feasible=True)}, ValueError, "must hold at x0"),
         ({"constraints": [{"type": "<", "fun": np.sum}]}, ValueError, r"constraints\[0\].*'eq' or 'ineq'"),
+        ({"constraints": NonlinearConstraint(np.sum, 2, 1)}, ValueError, "no number lies between"),
         ({"constraints": {"type": "eq"}}, TypeError, "constraints.fun must be callable"),
         ({"constraints": [3]}, TypeError, "LinearConstraint"),
         ({"constraints": LinearConstraint([1, 1, 1], 0)}, ValueError, "2 columns"),

@@ -69,6 +69,12 @@ def test_scores_are_centered_projections(form):
     np.testing.assert_allclose(estimator.transform(estimator.inverse_transform(scores)), scores, atol=1e-12)
 
 
+def test_duplicates_of_a_boolean_matrix_count_once_in_the_scores():
+    B = sp.csr_array((np.ones(4, bool), [0, 0, 1, 2], [0, 2, 3, 4]))
+    estimator = SparsePCA(n_nonzero=2).fit(B)
+    np.testing.assert_allclose(estimator.transform(B), estimator.transform(B.toarray()), atol=1e-15)
+
+
 def test_the_default_cardinality_fits_the_data():
     assert np.count_nonzero(SparsePCA().fit(X).components_) == 10
     assert np.count_nonzero(SparsePCA().fit(X * (np.arange(12) < 3)).components_) == 3

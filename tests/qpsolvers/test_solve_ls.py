@@ -54,6 +54,22 @@ def test_has_the_residual_of_nnls_at_any_rank_and_in_any_units(seed):
     assert_allclose(np.linalg.norm(R * units @ x - s), least, atol=1e-9)
 
 
+@pytest.mark.parametrize("gap", [0, 1e-14, 1e-12, 1e-9])
+def test_twin_columns_on_a_simplex_do_as_well_as_one(gap):
+    rng = np.random.default_rng(0)
+    for _ in range(60):
+        R, s = rng.integers(0, 4, (5, 3)), rng.integers(-3, 5, 5)
+        twins = np.c_[R, R[:, 0] + gap * rng.normal(size=5)]
+        x = solve_ls(twins, s, A=np.ones(4), b=1, lb=0)
+        least = solve(R.T @ R, -s @ R, A_eq=np.ones(3), b_eq=1, lb=0).x
+        assert_allclose([x.sum(), *twins @ x], [1, *R @ least], atol=1e-8)
+
+
+def test_fits_a_line_to_raw_timestamps():
+    steps = np.arange(100.0)
+    assert_allclose(solve_ls(np.c_[np.ones(100), 1.7e9 + steps], steps), [-1.7e9, 1])
+
+
 def test_a_large_sparse_problem_is_accurate_too():
     rng, n = np.random.default_rng(0), 3000
     R = sp.diags_array([1.0, -2.0, 1.0], offsets=[0, -1, -2], shape=(n + 2, n))  # with a condition number of 4e6
