@@ -1,4 +1,4 @@
-"""Compare qpnorm_fast with Ipopt, SLSQP and DAQP on generated problems, and draw the results."""
+"""Compare qpnorm_fast with Ipopt, SLSQP, DAQP and Clarabel on generated problems, and draw the results."""
 
 import argparse
 import math
@@ -56,7 +56,7 @@ def main() -> int:
     print("\nGeometric means, over the problems that both solved:")
     for name, family in families.items():
         for peer in family.peers:
-            print(f"{name:8}{peer:8}{_summary([heat for heat in heats if heat.family == name], peer)}")
+            print(f"{name:8}{peer:9}{_summary([heat for heat in heats if heat.family == name], peer)}")
     draw_times(heats, arguments.output / "time_against_n.png")
     draw_profile(heats, arguments.output / "performance_profile.png")
     print(f"\nThe plots are in {arguments.output}.")

@@ -15,16 +15,18 @@ STYLES = {
     "Ipopt": {"color": "#d55e00", "marker": "s", "linestyle": "--"},
     "SLSQP": {"color": "#009e73", "marker": "^", "linestyle": "-."},
     "DAQP": {"color": "#cc79a7", "marker": "D", "linestyle": ":"},
+    "Clarabel": {"color": "#e69f00", "marker": "v", "linestyle": (0, (5, 1))},
 }
-DPI = 120
+DPI, COLUMNS = 120, 3
 
 
 def draw_times(heats: list[Heat], path: Path) -> None:
     """A panel for each family. A point is the geometric mean over the seeds that the solver solved."""
     families = list(dict.fromkeys(heat.family for heat in heats))
-    figure = Figure(figsize=(max(3.1 * len(families), 5), 3.5), layout="constrained")
-    lines = {}
-    for family, axes in zip(families, figure.subplots(1, len(families), squeeze=False)[0], strict=True):
+    rows, columns = -(-len(families) // COLUMNS), min(len(families), COLUMNS)
+    figure, lines = Figure(figsize=(max(3.4 * columns, 5), 0.5 + 2.7 * rows), layout="constrained"), {}
+    for place, family in enumerate(families, 1):
+        axes = figure.add_subplot(rows, columns, place)
         own = [heat for heat in heats if heat.family == family]
         sizes = sorted({heat.n for heat in own})
         for name in own[0].seconds:
@@ -35,7 +37,7 @@ def draw_times(heats: list[Heat], path: Path) -> None:
         axes.set_xticks(sizes, [f"{n:,}" for n in sizes])
         axes.set_xticks([], minor=True)
         axes.grid(alpha=0.3)
-    figure.axes[0].set_ylabel("seconds")
+    figure.supylabel("seconds")
     figure.legend(lines.values(), lines.keys(), loc="outside lower center", ncols=len(lines), frameon=False)
     figure.savefig(path, dpi=DPI)
 

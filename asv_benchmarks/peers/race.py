@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import TOLERANCE, kkt_error
-from ..problems import Problem, chain, mpc, small, sphere
+from ..problems import Problem, chain, deblurring, mpc, portfolio, small, sphere
 from .solvers import OURS, SOLVERS, Call
 
 PEER_TOLERANCE = 1e-4  # on feasibility and the objective, relative to their terms where they exceed 1
@@ -35,6 +35,8 @@ FAMILIES = {
         (5, 10, 20, 50),
     ),
     "chain": Family("Sparse chain", lambda n, seed: [chain(n, seed)], ("Ipopt",), (1_000, 3_000, 10_000), (100_000,)),
+    "risk": Family("Portfolio, limited risk", lambda n, seed: [portfolio(n, seed)], ("Clarabel",), (100, 500, 3_000)),
+    "deblur": Family("Deblurring", lambda n, seed: [deblurring(n, seed)], ("Clarabel",), (200, 2_000, 20_000)),
     "mpc": Family(
         "Convex control, per step", lambda n, seed: list(mpc(n, seed=seed)), ("Ipopt", "SLSQP", "DAQP"), (8, 16, 50)
     ),
@@ -79,7 +81,8 @@ def _timed(call: Call) -> tuple[float, list[Any]]:
 def _feasible_objective(problem: Problem, x: np.ndarray | None) -> float:
     if x is None:
         return math.inf
-    A, norm = problem["A"], np.linalg.norm(x)
+    A, L = problem["A"], problem.get("norm_map")
+    norm = np.linalg.norm(x if L is None else L @ x - problem["norm_offset"])
     violations = np.r_[
         (A @ x - problem["b"]) / np.maximum(abs(A) @ abs(x), 1),
         np.maximum(problem.get("lb", -np.inf) - x, x - problem.get("ub", np.inf)) / np.maximum(abs(x), 1),

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 import casadi
+import clarabel as clarabel_library
 import daqp as daqp_library
 import numpy as np
 import scipy.sparse as sp
@@ -139,5 +140,25 @@ def ipopt(problem: Problem) -> Callable[[], Claim]:
     return lambda: Claim(solver(**inputs)["x"].full().ravel(), solver.stats()["success"])
 
 
+@_each_cold
+def clarabel(problem: Problem) -> Callable[[], Claim]:
+    """At its defaults, with the norm as a cone. Its ordering is timed, as ours is. It takes lower bounds alone."""
+    n, L = problem["q"].size, problem["norm_map"]
+    rows = sp.csc_matrix(sp.vstack([problem["A"], -sp.eye_array(n), sp.csr_array((1, n)), L]))
+    sides = np.r_[problem["b"], -problem["lb"], problem["r_max"], problem["norm_offset"]]
+    cones = [
+        clarabel_library.NonnegativeConeT(problem["b"].size + n),
+        clarabel_library.SecondOrderConeT(L.shape[0] + 1),
+    ]
+    P, settings = sp.csc_matrix(sp.triu(problem["P"])), clarabel_library.DefaultSettings()
+    settings.verbose = False
+
+    def call() -> Claim:
+        answer = clarabel_library.DefaultSolver(P, problem["q"], rows, sides, cones, settings).solve()
+        return Claim(np.array(answer.x), str(answer.status) in ("Solved", "AlmostSolved"))
+
+    return call
+
+
 OURS = "qpnorm_fast"
-SOLVERS = {OURS: ours, "Ipopt": ipopt, "SLSQP": slsqp, "DAQP": daqp}
+SOLVERS = {OURS: ours, "Ipopt": ipopt, "SLSQP": slsqp, "DAQP": daqp, "Clarabel": clarabel}

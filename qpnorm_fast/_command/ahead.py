@@ -72,9 +72,9 @@ def _pca() -> None:
 def _jit() -> None:
     """For C-ordered doubles, in the commonest calls. Any other takes a second or so."""
     P, v = np.eye(2), np.ones(2)
-    for rows in ((None, None), (P, v)):
+    for A, b in ((None, None), (P, v)):
         for lb, ub in ((None, None), (-v, v)):
-            ws = jit.workspace(P, v, *rows, lb=lb, ub=ub)
+            ws = jit.workspace(P, v, A, b, lb=lb, ub=ub)
     for changes in ({"q": v}, {"q": v, "b": v}, {"P": P, "q": v, "A": P, "b": v}):
         jit.update(ws, **changes)
     jit.run(ws), jit.run(ws, v), jit.x(ws), jit.multipliers(ws), jit.fun(ws)

@@ -22,7 +22,7 @@ class Region(NamedTuple):
     norm_offset: Array | None
 
     def has_norm_between(self, x: Array, r_min: float, r_max: float) -> bool:
-        return self.norm_map is None or r_min <= np.linalg.norm(self.norm_map @ x - self.norm_offset) <= r_max
+        return self.norm_map is None or r_min <= float(np.linalg.norm(self.norm_map @ x - self.norm_offset)) <= r_max
 
 
 def take_region(given: dict[str, Any], n: int) -> Region:

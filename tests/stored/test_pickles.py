@@ -44,6 +44,13 @@ def test_a_stored_result_is_a_warm_start():
     np.testing.assert_allclose(result.x, stored.x, atol=1e-12)
 
 
+@pytest.mark.parametrize("name", [name for name in STORED if name.endswith(": Solver")])
+def test_a_stored_solver_is_warm(name):
+    result = pickle.loads(STORED[name][0]).solve()
+    assert result.success and result.nit <= 1
+    np.testing.assert_allclose(result.x, qpnorm_fast.solve(**PROBLEM, norm_matrix=[1, 2, 3, 4, 5]).x, atol=1e-9)
+
+
 def test_a_stored_estimator_transforms_and_fits_again():
     estimator = pickle.loads(STORED["d7b38bc: SparsePCA"][0])
     components = estimator.components_

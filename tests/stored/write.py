@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qpnorm_fast import solve, solve_global, sparse_pca, trs
+from qpnorm_fast import Problem, Solution, Solver, solve, solve_global, solve_problem, sparse_pca, trs
 from qpnorm_fast.sklearn import SparsePCA
 
 P, Q = np.diag([-2.0, 1.0, 3.0]), np.array([0.5, 1.0, 1.0])
@@ -29,7 +29,11 @@ SAMPLES = np.cos(np.arange(60.0).reshape(12, 5) ** 2)
 def examples():
     iterates, rounds = [], []
     solve(**PROBLEM, callback=iterates.append)
+    solver = Solver(**PROBLEM, norm_matrix=[1, 2, 3, 4, 5], tol=1e-10)
+    solver.solve()
     return {
+        "Solver": solver,
+        "Solution": solve_problem(Problem(np.eye(3), Q, lb=np.full(3, -0.7))),
         "optimal": solve(**PROBLEM),
         "infeasible": solve(P, Q, [[-1, -1, 0]], [-2], r_max=1),
         "unbounded": solve(P, Q),
@@ -46,6 +50,8 @@ def examples():
 
 
 def public_fields(value):
+    if isinstance(value, Solution):  # whose problem and result have no ==
+        return public_fields(value.problem) | {name: getattr(value, name) for name in ("found", "obj", "x", "z_box")}
     fields = {name: getattr(value, name) for name in dir(value) if not name.startswith("_")}
     return {name: str(v) if isinstance(v, str) else v for name, v in fields.items() if not callable(v)}
 
