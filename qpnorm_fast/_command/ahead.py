@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import os
 import sys
 import warnings
@@ -42,16 +43,15 @@ def _back_end(backend: str) -> None:
 
 
 def _trs() -> None:
-    for n, rows in ((20, 2), (1200, 2), (1200, 400)):
+    for n, rows in ((20, 2), (1200, 2), (1200, 400)):  # many rows are held in another way
         chain, q = _chain(n, 0.0), np.cos(np.arange(n))
-        equalities = {"A_eq": _chain(n, 3.0)[:rows], "b_eq": np.zeros(rows)}
-        forms = [chain, aslinearoperator(chain), chain.toarray()] if n < 100 else [chain, aslinearoperator(chain)]
-        norms = [{}, {"norm_matrix": _chain(n, 3.0)}, {"norm_matrix": 2 + q}]
-        for P, norm, rest in ((P, norm, rest) for P in forms for norm in norms for rest in ({}, equalities)):
-            for method in ("auto", "lanczos", "arnoldi", "direct")[: 4 if n < 100 or P is chain else 3]:
-                options: dict[str, Any] = norm | rest
-                trs(P, q, 1.0, method=method, local=n < 100, **options)
-        trs(chain, q, 1.0, norm_map=_chain(n, 3.0)[:-1], local=True, boundary=True)
+        equalities = {"A_eq": _chain(n, 3.0)[np.r_[:rows, 0]], "b_eq": np.zeros(rows + 1)}  # of which one is repeated
+        forms = chain, aslinearoperator(chain), chain.toarray()
+        norms: list[dict[str, Any]] = [{}, {"norm_matrix": _chain(n, 3.0)}, {"norm_matrix": 2 + q}]
+        for P, norm, rest in itertools.product(forms, norms, ({}, equalities)):
+            for method in ("lanczos", "arnoldi", "auto", "direct")[: 4 if n < 100 or P is chain else 2]:
+                trs(P, q, 1.0, method=method, local=n < 100, **norm | rest)
+        trs(chain, q, 1.0, norm_map=_chain(n, 3.0), local=True)
 
 
 def _global() -> None:

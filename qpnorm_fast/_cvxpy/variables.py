@@ -55,7 +55,7 @@ class Unknown:
     def value(self, free: Array) -> Any:
         """In the form that cvxpy's own solvers give."""
         if "diag" in self._attributes:
-            return sp.diags_array(free)
+            return sp.diags(free)  # older cvxpy takes no sparse array
         return (self.spread @ free).reshape(self.variable.shape, order="F")
 
     def _stored(self, values: Any) -> Array:

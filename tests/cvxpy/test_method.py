@@ -169,6 +169,7 @@ def test_sparse_data_stays_sparse_even_with_dense_factors():
     x, F, y = cp.Variable(n), np.random.default_rng(0).normal(size=(2, n)) / 100, np.sin(np.arange(n) / 99)
     objective = cp.quad_form(x - y, cp.psd_wrap(sp.eye_array(n, format="csc"))) + cp.sum_squares(F @ x - 1)
     problem = cp.Problem(cp.Minimize(objective), [cp.norm(cp.diff(x)) <= 1, x >= -2])
+    qpnorm_fast.solve([[1.0]], [1.0], backend="sparse")  # so that no compilation is traced
     tracemalloc.start()
     value = problem.solve(method="qpnorm")
     peak = tracemalloc.get_traced_memory()[1]
