@@ -37,20 +37,24 @@ class Domain(NamedTuple):
         reach = min(count * step, high - here) if high - here >= here - low else -min(count * step, here - low)
         return sorted({min(max(here + reach * k / count, low), high) for k in range(1, count + 1)} - {here})
 
-    def retreat(self, x: Array, reach: Array) -> Array | None:
-        """A short move, after one or two of which each variable can move by its `reach` within the walls.
+    def is_cramped(self, reach: Array) -> bool:
+        """Whether some variable cannot move by its `reach` within the walls. At a corner, it may move neither way."""
+        return self.walls is not None and bool((_room(self.walls, reach)[1] < 0).any())
 
-        None if there is no need, or no room. At a corner, a variable may be unable to move either way.
-        """
-        if self.walls is None:
+    def retreat(self, x: Array, reach: Array) -> Array | None:
+        """A short move, after one or two of which it is not cramped. None if there is no need, or no room."""
+        if self.walls is None or not self.is_cramped(reach):
             return None
-        M = sp.csr_array(self.walls.M) @ sp.diags_array(reach)
-        room = self.walls.slack - 1.5 * abs(M).max(axis=1).toarray().ravel()
-        if (room >= 0).all():
-            return None
+        M, room = _room(self.walls, reach)
         lb, ub = (self.lb - x) / reach / 2, (self.ub - x) / reach / 2
         move = solve(sp.eye_array(x.size), np.zeros(x.size), M, np.minimum(room, room / 2), lb=lb, ub=ub).x
         return None if move is None else move * reach
+
+
+def _room(walls: Walls, reach: Array) -> tuple[Matrix, Array]:
+    """The rows in units of the reach, and the slack that is left to spare."""
+    M = sp.csr_array(walls.M) @ sp.diags_array(reach)
+    return M, walls.slack - 1.5 * abs(M).max(axis=1).toarray().ravel()
 
 
 def typical_sizes(x0: Array) -> Array:

@@ -16,7 +16,8 @@ MARGIN = 1.5  # of the penalty over the multipliers
 LEAST_PENALTY = 0.1  # to the gradient
 RELIEF = 0.5  # the most that the penalty falls in a step
 STALE = 10.0  # the factor by which a row's length may differ from that which it was weighted by
-TINY = 1e-200
+MOST_NOISE = 2e-7  # to a row's terms: that of single precision
+TINY = 1e-200  # absolute: a shorter row has no weight to give
 
 
 class Merit:
@@ -42,9 +43,7 @@ class Merit:
             return
         violations = abs(self._program.rows.violations(point.c))
         axes = self._program.axes
-        reach = STALE * length(
-            self._program.box.size(point.x) / axes
-        )  # a row that is nearly flat is no farther than this
+        reach = STALE * length(self._program.box.size(point.x) / axes)  # a nearly flat row is no farther than this
         sizes = np.maximum(row_lengths(point.J * axes), violations / reach)
         has_grown = violations > np.maximum(self._weighted_at, self._program.box.typical.max() / STALE / self.weights)
         is_stale = (sizes * self.weights < 1 / STALE) | ((sizes * self.weights > STALE) & ~has_grown)
@@ -76,7 +75,9 @@ class Merit:
         return max(float(rounding), measured) + self.penalty * self._violation_noise(point)
 
     def row_noise(self, point: Point) -> Array:
-        return np.maximum(EPS * (abs(point.c) + abs(point.J) @ abs(point.x)), DEVIATIONS * self._row_noise)
+        """It excuses a violation, so a jump in a function, or noise from where its terms were large, must not count."""
+        terms = abs(point.c) + abs(point.J) @ abs(point.x)
+        return np.clip(DEVIATIONS * self._row_noise, EPS * terms, MOST_NOISE * terms)
 
     def _violation_noise(self, point: Point) -> float:
         if not self._program.curved:

@@ -38,15 +38,13 @@ class Probe:
     ) -> None:
         self._function, self._domain, self._size = function, domain, domain.size(x)
         self._longest = (FARTHEST if far else LONGEST) * np.maximum(self._size, 1)
-        self._is_walled = domain.walls is not None
         self.is_flat = False  # whether the values were mostly the same, even along the longest line
-        if (move := domain.retreat(x, 4 * FIRST_STEP * self._size)) is not None:
-            x = (x + move).clip(domain.lb, domain.ub)
-        elif domain.walls is not None:
-            self._is_walled = bool((domain.walls.slack > 4 * FIRST_STEP * abs(domain.walls.M * self._size).max()).all())
-        self._x, self._value = x, np.asarray(value)
+        self._x, self._value, reach = x, np.asarray(value), 4 * FIRST_STEP * self._size
+        move = domain.retreat(x, reach)
+        self._walls = None if move is None and domain.is_cramped(reach) else domain.walls  # unless they leave no room
         if move is not None:
-            self._value = self._at(x)
+            self._x = (x + move).clip(domain.lb, domain.ub)
+            self._value = self._at(self._x)
 
     def noise(self) -> Array:
         """The standard deviation of each value about a smooth function.
@@ -69,7 +67,7 @@ class Probe:
         return Profile(*np.array([self._along(j, noise) for j in range(self._x.size)]).T)
 
     def _at(self, x: Array) -> Array:
-        if self._is_walled and self._domain.walls is not None and not self._domain.walls.admit(x):
+        if self._walls is not None and not self._walls.admit(x):
             return np.full_like(self._value, math.nan)
         return np.asarray(self._function(x))
 

@@ -67,10 +67,9 @@ class Program:
             return np.r_[upper[capped] - c[capped], c[floored] - lower[floored]]
 
         def admit(x: Array) -> bool:
-            inside_linear = not (self.region.rows.violations(self.region.C @ x) * self.region.rows.kept).any()
-            return inside_linear and not (
-                (kept & self.is_curved[:count]).any() and self.breaks_kept(self.values(x)).any()
-            )
+            if (self.region.rows.violations(self.region.C @ x) * self.region.rows.kept).any():
+                return False
+            return not ((kept & self.is_curved[:count]).any() and self.breaks_kept(self.values(x)).any())
 
         return self.box._replace(walls=Walls(stack([J[capped], -J[floored]], x.size), slack(c), admit))
 
@@ -144,9 +143,6 @@ class Program:
     def resolution(self, x: Array) -> Array:
         """The shortest move of each variable about which the model says anything."""
         rounding = 10 * EPS * np.maximum(abs(x), EPS**0.5 * self.box.typical)
-        differences = self.objective.differences
-        return (
-            rounding
-            if differences is None or self.curved
-            else np.maximum(rounding, differences.resolution(x, self.box))
-        )
+        if self.objective.differences is None or self.curved:
+            return rounding
+        return np.maximum(rounding, self.objective.differences.resolution(x, self.box))

@@ -35,7 +35,7 @@ def trial_point(
         excess = merit.penalty * (merit.violation(c) - aim)
         if not broken.any() and (count >= MOST_CORRECTIONS or excess <= NEGLIGIBLE * fall + merit.noise(point)):
             break
-        margins = broken * (OVERSHOOT**count * OVERSHOOT * abs(program.rows.violations(c)) + 2 * noise)
+        margins = broken * (OVERSHOOT ** (count + 1) * abs(program.rows.violations(c)) + 2 * noise)
         move = stepper.correction(point.J, x, c, step.c.clip(*_kept_limits(program)), margins)
         if move is None or length(move / program.axes) > LONGEST_CORRECTION * reach + length(margins * merit.weights):
             break
@@ -44,10 +44,8 @@ def trial_point(
         if not (np.isfinite(values).all() and (broken.any() or merit.violation(values) < merit.violation(c))):
             break
         x, c = corrected, values
-    has_strayed = merit.violation(c) > merit.violation(point.c) + LONGEST_CORRECTION * reach + length(
-        noise * merit.weights
-    )
-    return None if has_strayed or program.breaks_kept(c).any() else (x, c)
+    allowed = merit.violation(point.c) + LONGEST_CORRECTION * reach + length(noise * merit.weights)
+    return None if merit.violation(c) > allowed or program.breaks_kept(c).any() else (x, c)
 
 
 def _kept_limits(program: Program) -> tuple[Array, Array]:

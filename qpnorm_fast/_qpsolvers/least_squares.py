@@ -8,14 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._api.solve import solve
-from .._data.arguments import (
-    Array,
-    Matrix,
-    as_matrix,
-    as_vector,
-    read_point,
-    require_finite,
-)
+from .._data.arguments import Array, Matrix, as_matrix, as_vector, read_point, require_finite
 from .._data.compiled import as_dense
 from .._data.labels import LAYOUT, VARIABLES, align, has_labels, layout_for
 from .._data.norm import square_root

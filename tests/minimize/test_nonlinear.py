@@ -124,6 +124,21 @@ def test_differences_stay_inside_a_kept_corner(seed):
     assert_allclose(result.x, corner, atol=1e-9)
 
 
+def test_the_search_for_noise_stays_inside_kept_rows_of_unequal_size():
+    rows = LinearConstraint([[0, 1], [1e6, 0]], [-0.01, -1e7], [0.01, 1e7], keep_feasible=True)
+    result = run(lambda x: (x[0] - 1) ** 2 if abs(x[1]) <= 0.01 else 1 / 0, [0, 0], constraints=rows)
+    assert_allclose(result.x[0], 1)
+
+
+def test_a_jump_is_not_taken_for_noise_but_single_precision_is():
+    result = run(squared, [0.9], constraints={"type": "ineq", "fun": lambda x: np.floor(x) - 1})
+    assert not result.success or result.x >= 1
+    circle = {"type": "eq", "fun": lambda x: squared(x.astype("f4")) - np.float32(1.1)}
+    result = run(lambda x: squared(x - [3, 4]), constraints=circle)
+    assert result.success
+    assert_allclose(result.x, np.array([0.6, 0.8]) * 1.1**0.5, atol=1e-3)
+
+
 def test_a_large_problem_stays_sparse():
     n = 4000
     pairs = sp.kron(sp.eye_array(n // 2), np.ones((1, 2)), format="csr")
