@@ -9,7 +9,7 @@ from ..active_set.workspace.workspace import Workspace
 from ..linalg.matrices import Csr, make_csr
 from ..linalg.vectors import axpy, copy, is_finite
 from ..problem.data import is_nearly_symmetric, map_rows
-from ..problem.tolerances import INDEFINITE, ROUNDING
+from ..problem.tolerances import EXTREME_ENTRY, INDEFINITE, ROUNDING
 from ..runtime.compiler import allocating, entry
 from ..runtime.structs import Matrix, Vector
 from .control import replace_center, replace_norm
@@ -87,9 +87,14 @@ def check_norm(ws: Workspace, L: Any, g: Any, center: Any) -> None:
                 "norm_map has the wrong shape: it needs a column for each variable, and at least one row, "
                 "and keeps the shape that the workspace was made with"
             )
+        top = 0.0
         for i in range(rows):
             if not is_finite(L[i]):
                 raise ValueError("norm_map contains NaN or an infinite value")
+            for j in range(n):
+                top = max(top, abs(np.float64(L[i, j])))
+        if top > EXTREME_ENTRY or 0 < top < 1 / EXTREME_ENTRY:
+            raise ValueError("norm_map's largest entry cannot be squared; scale it, with the radii")
     if g is not None:
         if g.ndim != 1 or g.size != (rows if rows else n):
             raise ValueError("norm_offset has the wrong shape: it must be a vector with one entry for each row of L")

@@ -7,8 +7,9 @@ linked to. An entry that is 0 in exact arithmetic inherits rounding from those, 
 
 import math
 
-from ..linalg.matrices import multiply_with_sizes
+from ..linalg.matrices import multiply_with_sizes, row_top
 from ..linalg.vectors import largest
+from ..problem.data import caller_row
 from ..problem.tolerances import BALL_SLACK, CANCELLATION_ERROR, EPS, LOST_IN_ROUNDING, OUTLYING, SHARED
 from ..runtime.compiler import kernel
 from ..runtime.structs import Vector
@@ -19,6 +20,7 @@ from .residuals import Check, measure_residuals, relative_error
 from .typical import typical_length
 
 CLEAN = 1e-13  # a smaller error is reported without a look at the blocks, which could only lower it
+GROSS = 1e-6  # to a row's largest entry times the largest variable
 FAR_ORIGIN = 1e-4  # to q
 CLEAN_ON_SPHERE = 1e-11  # the same, for what Lanczos iteration leaves
 
@@ -53,6 +55,18 @@ def _judge(it: Check, model: Model, by_blocks: bool) -> tuple[float, float]:
 
 
 @kernel
+def _gross_miss(it: Check, model: Model, x: Vector) -> float:
+    """In the caller's units, or 0. Those from a stiff P can make a real miss pass for a block's rounding."""
+    n, worst = model.n, 0.0
+    size = max(largest(n, x), GROSS * largest(n, model.weight))
+    for c in range(n, model.linear):
+        if it.miss[c] > GROSS * it.sizes[c]:
+            M, i = caller_row(model.problem, c - n)
+            worst = max(worst, it.miss[c] / (row_top(M, i) * size))
+    return worst if worst > GROSS else 0.0
+
+
+@kernel
 def _is_lost_in_rounding(it: Check, model: Model) -> bool:
     """Far beyond the data, q alone can tell a ray from a minimum, however steep the other slopes are."""
     n, slope = model.n, largest(model.n, model.q)
@@ -83,6 +97,7 @@ def check_answer(it: Check, model: Model, answer: Vector) -> None:
         find_blocks(it, model, answer)
         measure_blocks(it, model)
         primal, dual = _judge(it, model, True)
+        primal = max(primal, _gross_miss(it, model, answer[HEAD:]))
     it.infeasibility = max(primal, off_sphere)
     answer[KKT_ERROR] = max(it.infeasibility, dual)
     it.is_lost_in_rounding = _is_lost_in_rounding(it, model)

@@ -24,7 +24,7 @@ from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from .folders import cache_folders, can_write
-from .sources import source_digest
+from .sources import has_source_files, source_digest
 
 CHECKSUM_BYTES = hashlib.sha256().digest_size
 files_in_use: set[Path] = set()  # which this process has read or written
@@ -34,6 +34,8 @@ unsaved: set[str] = set()  # the functions whose code it could not keep
 class PackageCache(NullCache):
     def __init__(self, function: Any, linkable: bool) -> None:
         self._function, self._linkable = function, linkable
+        if has_source_files():
+            source_digest(function.__module__)  # now, as the files may change before the function is first called
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         """Loading needs only the runtime. Numba's own method sets up the whole compiler, which takes longer."""

@@ -15,13 +15,18 @@ _KERNELS = __name__.rsplit(".", 2)[0]
 
 
 @functools.cache
+def has_source_files() -> bool:
+    return __file__.endswith(".py") and Path(__file__).is_file()
+
+
+@functools.cache
 def source_digest(module_name: str) -> str | None:
     """A hash of every kernel, and of each other file of its own package that a module imports, directly or not.
 
     All the kernels count, imported or not, since any of them may implement a generic operation. In an archive or a
     frozen program, the whole package counts. If that cannot be read, the digest is None and nothing may be cached.
     """
-    if not (__file__.endswith(".py") and Path(__file__).is_file()):
+    if not has_source_files():
         return _archive_digest()
     digest = hashlib.sha256(_kernels_digest())
     for _, source in sorted(_outer_sources(module_name, {}).items()):

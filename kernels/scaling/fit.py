@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..linalg.disjoint_sets import find, join
-from ..linalg.matrices import diagonal_entry, element, span
+from ..linalg.matrices import diagonal_entry, element, row_top, span
 from ..linalg.vectors import copy, fill
 from ..problem.data import Problem, caller_row, informative_limit, informative_radius, norm_diagonal
 from ..problem.tolerances import INFINITY
@@ -86,15 +86,6 @@ def _find_tops(it: UnitFit, problem: Problem) -> None:
 
 
 @kernel
-def _row_top(M: Any, i: int) -> float:
-    top = 0.0
-    start, stop = span(M, i)
-    for position in range(start, stop):
-        top = max(top, abs(element(M, i, position)[1]))
-    return top
-
-
-@kernel
 def _sample_row(it: UnitFit, M: Any, i: int, node: int, is_hessian: bool) -> None:
     """Add terms for some entries of row i. Of P, only for those that its diagonal does not explain."""
     sampled, exponents, last = it.sampled, it.terms.exponents, it.cost if is_hessian else it.ground
@@ -109,7 +100,7 @@ def _sample_row(it: UnitFit, M: Any, i: int, node: int, is_hessian: bool) -> Non
         if is_hessian and abs(value) <= DOMINANT * it.roots[i] * it.roots[j]:
             continue
         if not is_hessian and abs(value) < RESIDUE * it.tops[j]:
-            top = top if top else _row_top(M, i)
+            top = top if top else row_top(M, i)
             if abs(value) < RESIDUE * top:
                 continue
         log = log2(value)

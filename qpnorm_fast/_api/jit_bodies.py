@@ -85,7 +85,7 @@ def update(
     norm_offset: Any,
 ) -> None:
     if norm_matrix is not None:
-        if norm_map is not None or norm_offset is not None:
+        if norm_map is not None or norm_offset is not None or ws.model.problem.g.size > 0:
             raise ValueError("norm_matrix cannot be combined with norm_map or norm_offset")
         root = _root_of(norm_matrix, ws.model.n)
         _check_norm(ws, root, None, center)

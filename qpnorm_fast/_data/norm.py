@@ -6,12 +6,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..kernels.linalg.matrices import make_csr
+from ..kernels.problem.tolerances import EXTREME_ENTRY
 from .arguments import EMPTY, Array, Matrix, as_array, as_matrix, as_vector, read_point, require_finite, symmetrize
 from .cholesky import Cholesky, factor_norm_matrix
 from .compiled import no_rows
 
 NORM_KEYWORDS = ("center", "norm_matrix", "norm_map", "norm_offset")
-EXTREME_ENTRY = 1e150  # absolute: its square is finite
 
 
 class Map(NamedTuple):
@@ -99,7 +99,7 @@ def _read_norm_matrix(value: Any, n: int) -> Map:
         )
     if C.ndim == 1 or (C.count_nonzero() if sp.issparse(C) else np.count_nonzero(C)) == np.count_nonzero(diagonal):
         return diagonal_map(diagonal)
-    C = symmetrize("norm_matrix", C)
+    C = symmetrize("norm_matrix", C).copy()  # the caller may reuse its own
     cholesky = factor_norm_matrix(C)
     return _make_map(cholesky.unpermuted())._replace(C=C, cholesky=cholesky)
 

@@ -16,7 +16,7 @@ from .region import Region
 
 SLAB = 1 << 22  # entries of R that are factored at a time
 DEPENDENT = 1e-11  # to a row of unit length, as in `solve`
-STEPS_PER_CONSTRAINT = 20
+STEPS_PER_CONSTRAINT, MOST_SINGLES = 40, 16
 
 
 def compress(R: Matrix, s: Array) -> tuple[Array, Array]:
@@ -40,16 +40,25 @@ class Faces:
         self._x, self._is_held, self._is_working = np.array(start.x), start.lam_box != 0, start.lam_ineq > 0
 
     def minimize(self, is_late: Callable[[], bool]) -> Array | None:
-        last = None
+        last = np.full(self._x.size, np.nan)
+        singles: list[np.ndarray] = []
         for _ in range(STEPS_PER_CONSTRAINT * (self._x.size + self._region.b.size)):
             if is_late():
                 break
             step, residual = self._step_on_face()
-            if self._advance(step):
-                noise = self._rounding * length(abs(self._T) @ abs(self._x) + abs(self._c))
-                if (last is not None and length(self._T @ (self._x - last)) <= noise) or not self._release(residual):
+            if not self._advance(step):
+                continue
+            noise = self._rounding * length(abs(self._T) @ abs(self._x) + abs(self._c))
+            if not length(self._T @ (self._x - last)) <= noise:
+                last, before = self._x, np.r_[self._is_held, self._is_working]
+                if not self._release(residual):
                     return self._x
-                last = self._x
+                freed = np.flatnonzero(before & ~np.r_[self._is_held, self._is_working])[:MOST_SINGLES]
+                singles = [before & (np.arange(before.size) != one) for one in freed if freed.size > 1]
+            elif singles and length(residual) > noise:  # to free several at once can lead straight back
+                self._is_held, self._is_working = np.split(singles.pop(), [self._x.size])
+            else:
+                return self._x
         return None
 
     def _basis(self) -> Array:

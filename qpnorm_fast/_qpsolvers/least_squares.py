@@ -72,7 +72,8 @@ def _by_square(R: Matrix, s: Array, region: Region, x0: Array | None, keywords: 
         return found
     deadline = started + (math.inf if keywords.get("time_limit") is None else keywords["time_limit"])
     x = Faces(*compress(R, s), region, result).minimize(lambda: perf_counter() > deadline)
-    if x is None or region.has_norm_between(x, keywords.get("r_min", 0.0), keywords.get("r_max", math.inf)):
+    radii = keywords.get("r_min", 0.0), keywords.get("r_max", math.inf)
+    if x is None or (region.has_rows_met(x) and region.has_norm_between(x, *radii)):
         return x
     return found
 

@@ -21,6 +21,12 @@ class Region(NamedTuple):
     norm_map: Matrix | None
     norm_offset: Array | None
 
+    def has_rows_met(self, x: Array) -> bool:
+        """To 1e-9 of their terms, or to the rounding of the largest variable."""
+        size = np.maximum(abs(x), 1e-4 * abs(x).max())
+        misses = (self.A @ x - self.b, self.A), (abs(self.A_eq @ x - self.b_eq), self.A_eq)
+        return all((miss <= 1e-9 * (abs(M) @ size)).all() for miss, M in misses)
+
     def has_norm_between(self, x: Array, r_min: float, r_max: float) -> bool:
         return self.norm_map is None or r_min <= float(np.linalg.norm(self.norm_map @ x - self.norm_offset)) <= r_max
 

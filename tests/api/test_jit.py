@@ -137,6 +137,14 @@ def test_a_bad_norm_matrix_raises(C, words):
         jit.solve(np.eye(2), np.ones(2), norm_matrix=np.array(C, float))
 
 
+def test_an_offset_that_stays_and_an_extreme_map_are_refused():
+    ws = jit.workspace(np.eye(2), np.ones(2), r_max=1.0, norm_map=np.eye(2), norm_offset=np.ones(2))
+    with pytest.raises(ValueError, match="cannot be combined"):
+        jit.update(ws, norm_matrix=np.eye(2))
+    with pytest.raises(ValueError, match="cannot be squared"):
+        jit.update(ws, norm_map=1e-170 * np.eye(2))
+
+
 CACHED_CALLER = """
 import numba, numpy as np
 from qpnorm_fast import jit

@@ -360,3 +360,10 @@ def test_computed_zeros_in_the_rows_choose_no_unit(backend):
         result = solve(A=A + 1e-16 * rng.normal(size=(5, 5)), **given)
         assert result.success and (A @ result.x <= given["b"] + 1e-9).all()
         np.testing.assert_allclose(result.fun, solve(A=A, **given).fun, atol=1e-9)
+
+
+@both_backends
+def test_a_stiff_objective_cannot_hide_a_missed_equality(backend):
+    rows = {"A_eq": [[1, -2], [-1, -1]], "b_eq": [1, 5], "backend": backend}
+    result = solve(np.diag([1e-14, 1e14]), [1e-7, 1e7], [0, 1], -1, **rows)
+    assert result.status == "numerical_error" or np.allclose(result.x, [-3, -2])

@@ -55,6 +55,13 @@ def test_a_copy_keeps_its_start_its_options_and_an_update_that_is_not_solved_yet
     assert solver.solve().status == twin_of(solver).solve().status == "infeasible"
 
 
+def test_a_copy_does_not_see_the_callers_later_use_of_a_norm_matrix():
+    C = np.array([[2.0, 1.0], [1.0, 2.0]])
+    solver = Solver(np.eye(2), [-5, -5], norm_matrix=C, r_max=1)
+    C *= 0.01
+    assert_allclose(copy.deepcopy(solver).solve().x, 6**-0.5)
+
+
 class Named(Solver):
     def __init__(self, name):
         super().__init__(np.diag([1.0, 2.0]), pd.Series(0.0, ["a", "b"]))

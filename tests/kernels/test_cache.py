@@ -44,6 +44,13 @@ def test_the_cache_lasts_until_any_source_changes(tmp_path):
     assert probe(tmp_path) == ["5.0", "0"]
 
 
+def test_an_upgrade_under_a_running_process_leaves_no_stale_code(tmp_path):
+    copy_kernels(tmp_path)
+    upgrade = "print('\\n@kernel\\ndef dot(n, x, y): return 36.0', file=open('kernels/linalg/vectors.py', 'a'))"
+    assert probe(tmp_path, f"import kernels.entry.control; {upgrade}" + PROBE) == ["5.0", "0"]
+    assert probe(tmp_path) == ["6.0", "0"]
+
+
 def test_the_cache_follows_the_imports_of_compiled_code_outside_the_kernels(tmp_path):
     copy_kernels(tmp_path)
     package = tmp_path / "outer"

@@ -65,6 +65,13 @@ def test_twin_columns_on_a_simplex_do_as_well_as_one(gap):
         assert_allclose([x.sum(), *twins @ x], [1, *R @ least], atol=1e-8)
 
 
+def test_frees_one_row_where_freeing_two_leads_back():
+    R = [[4.91e-4, 7.08e-3, 7.15e-3, 0.0121], [3.26e-5, -6.95e-5, -4.04e-5, -8.8e-5], [4000, -5730, 1540, 6550]]
+    R, s = np.array([*R, [7.17e-6, -2e-6, 1.4e-5, 8.48e-6]]), [-0.2, 2.5, -1.3, -1.6]
+    x = solve_ls(R, s, [[-2, 1, -2, 1], [-1, 2, -2, 2], [2, 1, -1, 2]], [-6, -6, -1])
+    assert_allclose(x, [42468, 7619, 36740, -27908], atol=1)  # by exact arithmetic
+
+
 def test_fits_a_line_to_raw_timestamps():
     steps = np.arange(100.0)
     assert_allclose(solve_ls(np.c_[np.ones(100), 1.7e9 + steps], steps), [-1.7e9, 1])
