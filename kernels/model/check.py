@@ -58,7 +58,7 @@ def _judge(it: Check, model: Model, by_blocks: bool) -> tuple[float, float]:
 def _gross_miss(it: Check, model: Model, x: Vector) -> float:
     """In the caller's units, or 0. Those from a stiff P can make a real miss pass for a block's rounding."""
     n, worst = model.n, 0.0
-    size = max(largest(n, x), GROSS * largest(n, model.weight))
+    size = largest(n, x) if largest(n, it.x) > GROSS else largest(n, model.weight)  # all of x may be rounding
     for c in range(n, model.linear):
         if it.miss[c] > GROSS * it.sizes[c]:
             M, i = caller_row(model.problem, c - n)

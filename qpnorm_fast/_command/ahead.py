@@ -45,12 +45,14 @@ def _back_end(backend: str) -> None:
 def _trs() -> None:
     for n, rows in ((20, 2), (1200, 2), (1200, 400)):  # many rows are held in another way
         chain, q = _chain(n, 0.0), np.cos(np.arange(n))
-        equalities = {"A_eq": _chain(n, 3.0)[np.r_[:rows, 0]], "b_eq": np.zeros(rows + 1)}  # of which one is repeated
+        A_eq, b_eq = _chain(n, 3.0)[:rows], np.zeros(rows)
         forms = chain, aslinearoperator(chain), chain.toarray()
         norms: list[dict[str, Any]] = [{}, {"norm_matrix": _chain(n, 3.0)}, {"norm_matrix": 2 + q}]
-        for P, norm, rest in itertools.product(forms, norms, ({}, equalities)):
+        for P, norm, rest in itertools.product(forms, norms, ({}, {"A_eq": A_eq, "b_eq": b_eq})):
             for method in ("lanczos", "arnoldi", "auto", "direct")[: 4 if n < 100 or P is chain else 2]:
                 trs(P, q, 1.0, method=method, local=n < 100, **norm | rest)
+        for repeated in (A_eq[np.zeros(rows, int)], A_eq[np.zeros(rows, int)].toarray()):
+            trs(chain, q, 1.0, A_eq=repeated, b_eq=b_eq)
         trs(chain, q, 1.0, norm_map=_chain(n, 3.0), local=True)
 
 
