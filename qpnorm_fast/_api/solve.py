@@ -82,8 +82,8 @@ def solve(
         result = solve_in_one_call(P, q, A, b, A_eq, b_eq, lb, ub, x0, r_min, r_max, options)
         if result is not None:
             return result
-    if has_labels(P, q, A, b, A_eq, b_eq, lb, ub, x0, center, norm_matrix, norm_map, norm_offset):
-        given = P, q, A, b, A_eq, b_eq, lb, ub, x0, center, norm_matrix, norm_map, norm_offset
+    given = P, q, A, b, A_eq, b_eq, lb, ub, x0, center, norm_matrix, norm_map, norm_offset
+    if has_labels(*given):
         aligned = align(dict(zip(LAYOUT, given, strict=True))).values()
         P, q, A, b, A_eq, b_eq, lb, ub, x0, center, norm_matrix, norm_map, norm_offset = aligned
     started = perf_counter()

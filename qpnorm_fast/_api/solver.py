@@ -31,10 +31,6 @@ _ARRAYS, _RADII = Data._fields[:-2], frozenset(Data._fields[-2:])
 _OWN_ATTRIBUTES = ("_orders", "_lock", "_x0", "_session")
 
 
-def _copy(parts: dict[str, Any]) -> dict[str, Any]:
-    return {name: part if isinstance(part, float) else part.copy() for name, part in parts.items()}
-
-
 def _own(data: Data, names: Any) -> Data:
     """The data with its own copies of the named parts, and with full vectors of bounds."""
     n = data.q.size
@@ -68,7 +64,8 @@ class Solver:
         """The arguments that make it again. No factor is kept, and nothing of the workspace's layout."""
         with self._lock:
             session = self._session
-            arguments = _copy(session.data._asdict() | session.norm.keywords(session.n)) | session.options._asdict()
+            data = _own(session.data, Data._fields)  # which an update would overwrite
+            arguments = data._asdict() | session.norm.keywords(session.n) | session.options._asdict()
             if session.answer[HAS_X]:
                 arguments["warm_start"] = Result(
                     STATUSES[session.code], session.answer.copy(), session.n, session.m, 0.0

@@ -15,10 +15,11 @@ from cvxpy.reductions.solution import Solution
 
 from .._api.solve import solve
 from .._data.arguments import Array, as_vector
+from .._data.compiled import widen
 from .._data.result import Result, Status
 from .._engine.options import Options
 from .norm import Shell
-from .quadratic import expand, lift, widen
+from .quadratic import expand, lift
 from .translation import Affine, Matrices, Translation
 from .variables import Unknown, quiet_value
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._data.arguments import Array, Matrix
-from .._data.compiled import DENSEST_SPARSE, as_dense
+from .._data.compiled import DENSEST_SPARSE, as_dense, widen
 from .._support.floats import is_mild
 from .translation import Affine, Quadratic, Term
 
@@ -53,11 +53,6 @@ def lift(quadratic: Quadratic) -> tuple[Quadratic, Affine]:
 
     terms = [term._replace(left=moved(term.left), right=moved(term.right)) for term in quadratic.terms]
     return Quadratic(np.pad(quadratic.linear, (0, size - n)), quadratic.constant, terms), y
-
-
-def widen(M: Matrix, columns: int) -> Matrix:
-    M = sp.csr_array(M)
-    return sp.csr_array((M.data, M.indices, M.indptr), (M.shape[0], columns))
 
 
 def _fills(term: Term) -> bool:

@@ -42,6 +42,12 @@ def as_dense(M: Matrix) -> Matrix:
     return M.toarray(order="C") if rows else array
 
 
+def widen(M: Matrix, columns: int) -> Matrix:
+    """As CSR, with columns of zeros added to make so many."""
+    M = sp.csr_array(M)
+    return sp.csr_array((M.data, M.indices, M.indptr), (M.shape[0], columns))
+
+
 def kernel_matrix(M: Matrix, sparse: bool) -> Any:
     """A matrix as the back end's kernels take it. It may share memory with M."""
     if not sparse:

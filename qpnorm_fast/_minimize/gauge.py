@@ -12,7 +12,7 @@ from .rows import row_lengths
 from .steps import Multipliers
 
 FEASIBLE = 1e-8  # the most violation in a success: absolute, and to the row's size as well
-SHRUNK = 1e-4
+SHRUNK = 1e-4  # to a variable's typical size
 REMEMBERED = 200  # iterates
 SHARED_ROUNDING = 50 * EPS  # to the largest slope
 

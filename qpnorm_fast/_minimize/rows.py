@@ -1,5 +1,6 @@
 """Two-sided rows, as the arguments of `solve`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,7 @@ def row_lengths(M: Matrix) -> Array:
 class Rows:
     """lower ≤ c ≤ upper, for the values c of some constraints in turn."""
 
-    def __init__(self, constraints: list[Any]) -> None:
-        parts: list[Constraint] = constraints
+    def __init__(self, parts: Sequence[Constraint]) -> None:
         self.lower = np.concatenate([[], *(part.lower for part in parts)])
         self.upper = np.concatenate([[], *(part.upper for part in parts)])
         self.kept = np.concatenate([[], *(part.kept for part in parts)]) != 0

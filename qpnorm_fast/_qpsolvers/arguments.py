@@ -11,11 +11,11 @@ from .._api.solve import solve
 from .._data.result import Result
 from .._engine.monitor import call_back
 from .._support.memory import TooLargeError
-from .problem import ProblemError
+from .problem import PARTS, ProblemError
 
 _THEIRS = {"A": "G", "b": "h", "A_eq": "A", "b_eq": "b", "x0": "initvals"}
 _RENAMED = {"A_eq": "A", "b_eq": "b", "A_ub": "G", "b_ub": "h", "x0": "initvals"}
-_OURS = inspect.signature(solve).parameters.keys() - _RENAMED.keys() - {"P", "q", "A", "b", "lb", "ub"}
+_OURS = inspect.signature(solve).parameters.keys() - _RENAMED.keys() - set(PARTS)
 _MISSPELT = {
     "r": "r_max",
     "radius": "r_max",
@@ -38,7 +38,7 @@ def read_keywords(caller: str, keywords: dict[str, Any], solver: str | None) -> 
                 f"{caller} calls {name} `{_RENAMED[name]}`: as in qpsolvers, Gx ≤ h are the inequalities, "
                 "Ax = b the equalities, and initvals is the start"
             )
-        if name in ("P", "q", "G", "h", "A", "b", "lb", "ub"):
+        if name in PARTS:
             raise TypeError(f"{caller} has no keyword {name}")
         if meant := _MISSPELT.get(name.lower().replace("_", "")):
             raise TypeError(f"{caller} has no keyword {name}; did you mean {meant}?")

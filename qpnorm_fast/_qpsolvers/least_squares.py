@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from .._api.solve import solve
 from .._data.arguments import Array, Matrix, as_matrix, as_vector, read_point, require_finite
-from .._data.compiled import as_dense
+from .._data.compiled import as_dense, widen
 from .._data.labels import LAYOUT, VARIABLES, align, has_labels, layout_for
 from .._data.norm import square_root
 from .._data.result import Status
@@ -84,23 +84,23 @@ def _by_residuals(R: Matrix, s: Array, region: Region, x0: Array | None, keyword
     A, b, A_eq, b_eq, lb, ub, L, g = region
     callback, time_limit, free = keywords.get("callback"), keywords.get("time_limit"), np.full(m, np.inf)
 
-    def widen(M: Matrix) -> Matrix:
-        return sp.hstack([sp.csr_array(M), sp.csr_array((M.shape[0], m))], format="csr")
+    P, wide_A = sp.diags_array(np.r_[np.zeros(n), np.ones(m)]), widen(A, n + m)
+    equalities = sp.vstack([widen(A_eq, n + m), sp.hstack([R, -sp.eye_array(m)])], format="csr")
 
     def correct(x: Array, slack: Array, miss: Array, start: Array | None) -> Any:
         if callable(callback):
             keywords["callback"] = lambda iterate: callback(iterate._replace(x=x + iterate.x[:n]))
         return solve(
-            sp.diags_array(np.r_[np.zeros(n), np.ones(m)]),
+            P,
             np.zeros(n + m),
-            widen(A),
+            wide_A,
             slack,
             None if start is None else np.r_[start, R @ (x + start) - s],
-            A_eq=sp.vstack([widen(A_eq), sp.hstack([R, -sp.eye_array(m)])], format="csr"),
+            A_eq=equalities,
             b_eq=np.r_[miss, s - R @ x],
             lb=np.r_[lb - x, -free],
             ub=np.r_[ub - x, free],
-            **({} if L is None else {"norm_map": widen(L), "norm_offset": g - L @ x}),
+            **({} if L is None else {"norm_map": widen(L, n + m), "norm_offset": g - L @ x}),
             **keywords,
         )
 
