@@ -11,11 +11,10 @@ from .._data.arguments import Array, Matrix
 from .._data.compiled import as_dense
 from .._data.result import Result
 from .._support.floats import length
-from ..kernels.problem.tolerances import EPS
+from ..kernels.problem.tolerances import DENSE_DEPENDENT, EPS
 from .region import Region
 
 SLAB = 1 << 22  # entries of R that are factored at a time
-DEPENDENT = 1e-11  # to a row of unit length, as in `solve`
 STEPS_PER_CONSTRAINT, MOST_SINGLES = 40, 16
 
 
@@ -70,7 +69,7 @@ class Faces:
             rows = rows[rows.any(axis=1)] * self._units[free]
             rows /= abs(rows).max(axis=1, keepdims=True)
             upper, order = scipy.linalg.qr(rows, mode="r", pivoting=True)
-            is_new = abs(upper.diagonal()) > DEPENDENT * np.linalg.norm(upper, axis=0)[: len(upper)]
+            is_new = abs(upper.diagonal()) > DENSE_DEPENDENT * np.linalg.norm(upper, axis=0)[: len(upper)]
             rank = int(np.flatnonzero(is_new).max()) + 1
         Z = np.zeros((self._x.size, free.size - rank))
         Z[free[order[rank:]]] = np.eye(free.size - rank)
