@@ -4,6 +4,7 @@ from . import jit
 from ._api.many import solve_many
 from ._api.solve import find_feasible_point, solve, solve_boundary
 from ._api.solver import Solver
+from ._data.conflict import Conflict
 from ._data.result import Iterate, Result, Status
 from ._global.front import solve_global
 from ._global.report import GlobalIterate
@@ -18,6 +19,7 @@ from ._trs.result import TrsResult
 __version__ = "0.1.0"
 
 __all__ = [
+    "Conflict",
     "GlobalIterate",
     "Iterate",
     "Problem",
@@ -48,6 +50,7 @@ __all__ = [
 
 # Pickles then hold the public names, which never move.
 for _stored in (
+    Conflict,
     GlobalIterate,
     Iterate,
     Problem,

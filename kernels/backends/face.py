@@ -13,6 +13,7 @@ import math
 from typing import Any
 
 from ..linalg.vectors import largest
+from ..model.model import Model
 from ..runtime.compiler import generic, kernel
 from ..runtime.structs import Vector
 
@@ -21,6 +22,7 @@ NEWTON = 0  # the step to a minimizer on the face, where the Hessian is semidefi
 FLAT_NEWTON = 1  # the step to a stationary point, with the curvature of flat directions untested
 DOWNHILL = 2  # a direction of negative or zero curvature
 
+DIGITS = 1e3  # to a factor's rounding: the least diagonal entry that is of any use
 CANCELLED = 1e-2  # to a vector: a smaller projection of it has rounding that points off the face
 
 
@@ -39,6 +41,12 @@ def drop(face: Any, c: int) -> None:
 def rebuild(face: Any) -> None:
     """Factor from `face.side`, which loses the constraints that depend on others."""
     raise NotImplementedError
+
+
+@generic
+def sharpen(face: Any) -> bool:
+    """Lower `dependence` by working in more precision. Returns whether that could be done."""
+    return False
 
 
 @generic
@@ -96,6 +104,38 @@ def to_face(face: Any, v: Vector, out: Vector) -> None:
 @generic
 def from_face(face: Any, y: Vector, out: Vector) -> None:
     raise NotImplementedError
+
+
+@generic
+def factor_kkt(face: Any, alpha: float, mu: float, damping: Vector) -> int:
+    """Factor [αP + μC + diag(damping), A'; A, 0] on the free variables and the working rows.
+
+    It resolves curvatures that differ by more than the working precision, as `operator` cannot. The damping is raised
+    where even this factor could not resolve it. Returns the number of directions on the face that curve down.
+    """
+    raise NotImplementedError
+
+
+@generic
+def solve_kkt(face: Any, v: Vector, out: Vector) -> None:
+    """Solve with that matrix. Both vectors have an entry for each variable and row, and `out` is 0 at the others."""
+    raise NotImplementedError
+
+
+@generic
+def reserve_kkt(face: Any) -> None:
+    """Allocate now what `factor_kkt` needs."""
+
+
+@kernel
+def raise_damping(model: Model, alpha: float, mu: float, rounding: float, damping: Vector) -> None:
+    """To what a factor with this rounding resolves well. It does with fewer digits if that would drown a curvature."""
+    size, lightest = max(alpha * model.P_norm + abs(mu) * model.norm.bound, largest(model.n, damping)), math.inf
+    for entry in model.P_diagonal:
+        lightest = min(lightest, abs(entry) if entry else math.inf)
+    least = rounding * size * min(max(lightest / (DIGITS * rounding * size), DIGITS), DIGITS**2) if size else 1.0
+    for j in range(model.n):
+        damping[j] = max(damping[j], least)
 
 
 @kernel

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from ..active_set.finish.conflict import reserve_conflict
 from ..active_set.state.states import State
 from ..active_set.state.working_set import distrust_face
 from ..active_set.workspace.workspace import NEW_CENTER, NEW_HESSIAN, NEW_ROWS, NEW_VECTORS, Start, Workspace
+from ..backends.face import reserve_kkt
 from ..linalg.matrices import Csr, empty_like
 from ..linalg.symmetric import symmetrize
 from ..linalg.vectors import copy, is_finite
@@ -129,8 +131,16 @@ def replace_norm(ws: Workspace, L: Csr, center: Vector, g: Vector) -> None:
 
 @entry
 def reserve(ws: Workspace) -> None:
-    """Allocate now what any later run may need in order to rescale."""
+    """Allocate now what any later run may need in order to rescale, to refine or to prove a conflict."""
+    reserve_conflict(ws.check, ws.model)
+    reserve_kkt(ws.working_set.face)
     reserve_fit(ws.model.scaling.fit, ws.model.problem)
+
+
+@entry
+def norm_conflict(ws: Workspace) -> Vector:
+    """The norm's multipliers in the proof that the last run found."""
+    return ws.check.lam_norm.copy()
 
 
 @entry

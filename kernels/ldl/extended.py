@@ -1,4 +1,4 @@
-"""Factoring and solving in twice the precision, with each number held as an unevaluated sum of two (Dekker).
+"""Factoring and solving in twice the precision.
 
 Elimination without pivoting squares the condition number of nearly dependent rows. Twice the digits make up for that,
 and leave the pattern as sparse as it was.
@@ -6,9 +6,10 @@ and leave the pattern as sparse as it was.
 
 import numpy as np
 
+from ..linalg.twofold import product, subtract_product
 from ..linalg.vectors import fill
 from ..runtime.clock import heed
-from ..runtime.compiler import allocating, exact, fused_multiply_add, kernel
+from ..runtime.compiler import allocating, kernel
 from ..runtime.structs import Vector, signed, unsigned
 from .rows import clear_row, scatter_row, trace_row
 from .storage import ONE, Ldl, invert_pivot
@@ -21,23 +22,6 @@ ROWS_PER_LOOK = 256  # at the clock
 @kernel
 def can_extend(ldl: Ldl) -> bool:
     return ldl.operations <= max(AFFORDABLE * ldl.K.values.size, ALWAYS_AFFORDABLE)
-
-
-@exact
-def _product(a: float, a_low: float, b: float, b_low: float) -> tuple[float, float]:
-    high = a * b
-    return high, fused_multiply_add(a, b, -high) + (a * b_low + a_low * b)
-
-
-@exact
-def _subtract_product(x: float, x_low: float, a: float, a_low: float, b: float, b_low: float) -> tuple[float, float]:
-    """x - ab."""
-    p, p_low = _product(a, a_low, b, b_low)
-    high = x - p
-    taken = x - high
-    low = (x - (high + taken)) + (taken - p) + (x_low - p_low)
-    total = high + low
-    return total, low - (total - high)
 
 
 @allocating
@@ -53,9 +37,9 @@ def _subtract_column(ldl: Ldl, j: int, end: int) -> tuple[int, float, float]:
     y, y_low, slot, stop = work[j], work_low[j], unsigned(ldl.starts[j]), unsigned(ldl.starts[j + 1])
     while slot < stop and rows[slot] < end:
         i = rows[slot]
-        work[i], work_low[i] = _subtract_product(work[i], work_low[i], values[slot], values_low[slot], y, y_low)
+        work[i], work_low[i] = subtract_product(work[i], work_low[i], values[slot], values_low[slot], y, y_low)
         slot += ONE
-    scaled, scaled_low = _product(y, y_low, ldl.inverse_pivots[j], ldl.inverse_pivots_low[j])
+    scaled, scaled_low = product(y, y_low, ldl.inverse_pivots[j], ldl.inverse_pivots_low[j])
     return signed(slot), scaled, scaled_low
 
 
@@ -68,11 +52,11 @@ def _factor_row(ldl: Ldl, k: int) -> None:
         j = signed(ldl.path[i])
         if work[j] != 0:
             slot, entry, entry_low = _subtract_column(ldl, j, k)
-            pivot, pivot_low = _subtract_product(pivot, pivot_low, entry, entry_low, work[j], work_low[j])
+            pivot, pivot_low = subtract_product(pivot, pivot_low, entry, entry_low, work[j], work_low[j])
             ldl.values[slot], ldl.values_low[slot], work[j], work_low[j] = entry, entry_low, 0.0, 0.0
             ldl.residual[k] += entry * ldl.residual[j] if ldl.least > 0 else 0.0
     inverse = ldl.inverse_pivots[k] = invert_pivot(ldl, k, pivot)
-    error = _subtract_product(1.0, 0.0, pivot, pivot_low, inverse, 0.0)[0]
+    error = subtract_product(1.0, 0.0, pivot, pivot_low, inverse, 0.0)[0]
     ldl.inverse_pivots_low[k] = error * inverse if abs(error) < 1e-15 else 0.0  # else the pivot was replaced
     if inverse == 0:
         clear_row(ldl, k, top)
@@ -104,7 +88,7 @@ def solve_extended(ldl: Ldl, v: Vector, out: Vector) -> None:
         y, y_low = work[k], work_low[k]
         for slot in range(unsigned(ldl.starts[k]), unsigned(ldl.starts[k + 1])):
             i = rows[slot]
-            y, y_low = _subtract_product(y, y_low, values[slot], values_low[slot], work[i], work_low[i])
+            y, y_low = subtract_product(y, y_low, values[slot], values_low[slot], work[i], work_low[i])
         work[k], work_low[k], out[order[k]] = y, y_low, y + y_low
     fill(ldl.size, 0.0, work)
     fill(ldl.size, 0.0, work_low)

@@ -7,7 +7,8 @@ from ..runtime.structs import Vector
 from .model import Model
 
 # A pickled `Result` holds this vector, so its layout is fixed.
-FUN, MU, KKT_ERROR, NIT, LENGTH, HAS_X, HEAD = range(7)
+FUN, MU, KKT_ERROR, NIT, HAS_PROOF, HAS_X, HEAD = range(7)
+# In an infeasible answer, HAS_PROOF says that the multipliers are a certificate, and do not just mark constraints.
 # The values of HAS_X where there is a point. A stationary one is global if a test of curvature says so.
 POINT, STATIONARY, GLOBAL = 1.0, 2.0, 3.0
 

@@ -1,116 +1,159 @@
-"""The check of an answer on the caller's own data, which gives the same verdict in any units.
+"""The verdict on an answer, from the caller's own data.
 
-Each equation is judged on its own terms. Those that cancel earn their rounding, and what is left of them earns
-`tol`. An equation that fails on these alone may also claim the rounding of its *block*: the variables that it is
-linked to. An entry that is 0 in exact arithmetic inherits rounding from those, but from no other, however large.
+Each equation is judged on its own terms, so a heavy one cannot hide the error of a light one. If every residual is
+within a few roundings of its terms, the answer is exact for data that differs from the caller's by as little
+(Oettli and Prager), and is *clear*. Any other answer must be refined before `kkt_error` may pass it.
+
+An equation whose terms should all be 0 holds nothing but rounding. So terms count as no less than a floor, which
+comes from the lightest parts of the problem and never from the heaviest (compare Arioli, Demmel and Duff).
 """
 
 import math
 
-from ..linalg.matrices import multiply_with_sizes, row_top
-from ..linalg.vectors import largest
-from ..problem.data import caller_row
-from ..problem.tolerances import BALL_SLACK, CANCELLATION_ERROR, EPS, LOST_IN_ROUNDING, OUTLYING, SHARED
+from ..linalg.matrices import multiply_with_sizes
+from ..linalg.vectors import largest, norm
+from ..problem.tolerances import BALL_SLACK, CANCELLATION_ERROR, EPS, ITERATED, LOST_IN_ROUNDING, OUTLYING, SHARED
 from ..runtime.compiler import kernel
 from ..runtime.structs import Vector
-from .answer import HEAD, KKT_ERROR, MU, mu_unit
-from .blocks import find_blocks, length_behind, make_one_block, measure_blocks
-from .model import Model
-from .residuals import Check, measure_residuals, relative_error
-from .typical import typical_length
+from .allowances import FLOOR, floored_terms, net_size
+from .answer import HEAD, KKT_ERROR
+from .model import NONE, Model
+from .residuals import Check, measure_residuals, relative_error, sharpen_residuals
+from .typical import shortest_length, typical_length
 
-CLEAN = 1e-13  # a smaller error is reported without a look at the blocks, which could only lower it
-GROSS = 1e-6  # to a row's largest entry times the largest variable
-FAR_ORIGIN = 1e-4  # to q
-CLEAN_ON_SPHERE = 1e-11  # the same, for what Lanczos iteration leaves
+CLEAR = 4 * EPS  # to an equation's terms
+CANCELLED = 1e-4  # to its terms: what is left of Px + q where they cancel
+FORCE_FLOOR = 1e6  # to the lightest slope
+VANISHING = 1e-22  # to the heaviest, or the longest: the least floor
+LANCZOS_RESIDUE = 1e-11  # to the norm's force: what the subproblems on a round sphere leave
+SUMMATION_ERROR = 1e3  # to a clear residual: the most that a long sum loses in working precision
 
 
 @kernel
-def _judge(it: Check, model: Model, by_blocks: bool) -> tuple[float, float]:
-    """The largest errors in the constraints and in the gradient."""
-    primal = dual = 0.0
-    it.least_allowed = it.least_length = math.inf
-    it.rough_length = it.rough_length if by_blocks else math.inf
-    shared = SHARED * (BALL_SLACK if it.is_norm_active and model.norm.is_round else 1.0)
+def _credited_terms(check: Check, j: int) -> float:
+    """Those of variable j's equation. Px + q may hide a light curvature in a heavy one, so its terms count least."""
+    pull = check.terms[j] - check.objective_terms[j]
+    return check.objective_terms[j] + CANCELLATION_ERROR / CLEAR * (pull + check.slope[j])
+
+
+@kernel
+def force_floor(check: Check, j: int) -> float:
+    """The least that variable j's terms count as. Where Px cancels q, they are no zeros, and get little more."""
+    own, force = check.objective_terms[j], check.floors.force
+    return force if check.slope[j] >= CANCELLED * own else min(force, CANCELLATION_ERROR / CLEAR * own)
+
+
+@kernel
+def find_floors(check: Check, model: Model) -> None:
+    n, floors, lightest, heaviest = model.n, check.floors, math.inf, check.norm_force
+    longest = max(largest(n, check.x), model.norm.offset if check.norm_force else 0.0)
+    typical = floors.length_of_zeros = min(longest, typical_length(model))
+    length = min(typical, FLOOR * shortest_length(model))
+    for j in range(n):
+        slope = max(abs(model.P_diagonal[j]) * max(abs(check.x[j]), length), abs(model.q[j]))
+        lightest, heaviest = min(lightest, slope if slope else math.inf), max(heaviest, _credited_terms(check, j))
+    has_far_origin = largest(n, check.slope) < CANCELLED * largest(n, model.q)  # then x's length is no guide
+    floors.length = max(0.0 if has_far_origin else length, VANISHING * longest)
+    floors.force = min(max(FORCE_FLOOR * lightest, VANISHING * heaviest), heaviest)
+    check.is_out_of_range = FORCE_FLOOR * lightest < VANISHING * heaviest
+
+
+@kernel
+def _judge_constraints(check: Check, model: Model, is_refined: bool) -> tuple[float, float]:
+    """The KKT error, and the backward error: the largest residual over what a clear one may be."""
+    error = backward = check.infeasibility = 0.0
+    floors, is_iterated = check.floors, check.norm_force > 0 and model.norm.is_round
+    reach = min(largest(model.n, check.x), model.r_max) if is_iterated else 0.0
     for c in range(model.linear):
-        if not it.miss[c] <= 0:
-            length = length_behind(it, model, c) if by_blocks else 0.0
-            terms = max(it.sizes[c], length * abs(model.weight[c]))
-            error = relative_error(it.miss[c], terms, it.sizes[c] + shared * terms)
-            primal = max(primal, error)
-            if error > model.tol:
-                it.least_length = min(it.least_length, max(length, it.miss[c] / abs(model.weight[c])))
-            elif error > CLEAN and not by_blocks:
-                it.rough_length = min(it.rough_length, terms / abs(model.weight[c]))
+        if check.miss[c] <= 0:
+            continue
+        weight, is_live = abs(model.weight[c]), c >= model.n and model.column[c - model.n] == NONE
+        miss, terms = check.miss[c] / weight if check.miss[c] < math.inf else math.inf, check.sizes[c] / weight
+        terms = floored_terms(model, c, terms, floors, is_refined) if is_live else terms
+        check.infeasibility = max(check.infeasibility, miss / (terms + reach))
+        backward = max(backward, miss / (CANCELLATION_ERROR * terms + LANCZOS_RESIDUE * reach))
+        net = net_size(model, c) if miss > CANCELLATION_ERROR * terms else 0.0
+        error = max(error, relative_error(miss, max(terms + reach, net), net + ITERATED * reach))
+    return error, backward
+
+
+@kernel
+def _judge_gradient(check: Check, model: Model) -> tuple[float, float]:
+    """The same two errors."""
+    error = backward = 0.0
+    residue = LANCZOS_RESIDUE * check.norm_force if model.norm.is_round else 0.0
     for j in range(model.n):
-        terms, force, residual = it.terms[j], it.force[j], abs(it.residual[j])
-        if by_blocks:
-            block = it.parents[j]
-            terms, force = it.block_terms[block], it.block_force[block]
-        error = relative_error(residual, terms, it.slope[j] + SHARED * force)
-        dual, it.allowed[j] = max(dual, error), CANCELLATION_ERROR * terms + SHARED * model.tol * force
-        if error > model.tol:
-            it.least_allowed = min(it.least_allowed, it.allowed[j])
-    return primal, dual
+        residual, floor = abs(check.residual[j]), force_floor(check, j)
+        if residual == 0:
+            continue
+        terms = max(check.terms[j], floor) + check.norm_force
+        # L may hide light rows among heavy ones, so the rounding of all its terms does not excuse a residual.
+        credited = max(_credited_terms(check, j), floor) + min(check.norm_terms[j], OUTLYING * terms)
+        backward = max(backward, residual / (CLEAR * credited + residue) if residual < math.inf else math.inf)
+        net = SHARED * (check.slope[j] + abs(model.q[j]) + floor) + ITERATED * check.norm_force
+        error = max(error, relative_error(residual, terms + check.norm_terms[j], net))
+    return error, backward
 
 
 @kernel
-def _gross_miss(it: Check, model: Model, x: Vector) -> float:
-    """In the caller's units, or 0. Those from a stiff P can make a real miss pass for a block's rounding."""
-    n, worst = model.n, 0.0
-    size = largest(n, x) if largest(n, it.x) > GROSS else largest(n, model.weight)  # all of x may be rounding
-    for c in range(n, model.linear):
-        if it.miss[c] > GROSS * it.sizes[c]:
-            M, i = caller_row(model.problem, c - n)
-            worst = max(worst, it.miss[c] / (row_top(M, i) * size))
-    return worst if worst > GROSS else 0.0
+def _judge(check: Check, model: Model, is_refined: bool) -> tuple[float, float]:
+    primal, dual = _judge_constraints(check, model, is_refined), _judge_gradient(check, model)
+    return max(primal[0], dual[0]), max(primal[1], dual[1])
 
 
 @kernel
-def _is_lost_in_rounding(it: Check, model: Model) -> bool:
+def _is_lost_in_rounding(check: Check, model: Model) -> bool:
     """Far beyond the data, q alone can tell a ray from a minimum, however steep the other slopes are."""
     n, slope = model.n, largest(model.n, model.q)
-    least = EPS * largest(n, it.terms) / LOST_IN_ROUNDING
+    least = EPS * largest(n, check.terms) / LOST_IN_ROUNDING
     if slope == 0 or least <= slope:
         return False
-    if not least <= max(largest(n, it.force), largest(n, it.slope)):
+    if not least <= max(10 * check.norm_force, largest(n, check.slope)):
         return True
-    may_be_ray = model.P_lowest <= 0 and model.r_max == math.inf and not it.is_norm_active
-    return may_be_ray and largest(n, it.x) > OUTLYING * typical_length(model)
+    may_be_ray = model.P_lowest <= 0 and model.r_max == math.inf and check.norm_force == 0
+    return may_be_ray and largest(n, check.x) > OUTLYING * typical_length(model)
 
 
 @kernel
-def has_far_origin(it: Check, model: Model) -> bool:
-    """Whether Px nearly cancels q, at the answer that was checked."""
-    return largest(model.n, it.slope) < FAR_ORIGIN * largest(model.n, model.q)
+def measure_answer(check: Check, model: Model, answer: Vector) -> float:
+    """Set its objective, and the residuals in working precision. Returns the norm's error."""
+    multiply_with_sizes(model.problem.P, model.n, answer[HEAD:], check.residual, check.terms)
+    return measure_residuals(check, model, answer)
 
 
 @kernel
-def check_answer(it: Check, model: Model, answer: Vector) -> None:
-    """Set the objective and the KKT error of an answer, and the verdict."""
-    n = model.n
-    multiply_with_sizes(model.problem.P, n, answer[HEAD:], it.residual, it.terms)
-    off_sphere = measure_residuals(it, model, answer)
-    primal, dual = _judge(it, model, False)
-    it.used_blocks = max(primal, dual) > min(CLEAN_ON_SPHERE if it.is_norm_active else CLEAN, model.tol)
-    if it.used_blocks:
-        find_blocks(it, model, answer)
-        measure_blocks(it, model)
-        primal, dual = _judge(it, model, True)
-        primal = max(primal, _gross_miss(it, model, answer[HEAD:]))
-    it.infeasibility = max(primal, off_sphere)
-    answer[KKT_ERROR] = max(it.infeasibility, dual)
-    it.is_lost_in_rounding = _is_lost_in_rounding(it, model)
+def check_answer(check: Check, model: Model, answer: Vector, is_refined: bool) -> None:
+    """Set the objective and the KKT error of an answer, and the verdict. Each stage runs only in doubt."""
+    off_sphere, floors = measure_answer(check, model, answer), check.floors
+    floors.force = floors.length = floors.length_of_zeros = 0.0
+    check.is_out_of_range = False
+    error, backward = _judge(check, model, is_refined)
+    if backward > 1:
+        find_floors(check, model)
+        error, backward = _judge(check, model, is_refined)
+    if 1 < backward <= SUMMATION_ERROR:
+        sharpen_residuals(check, model, answer)
+        error, backward = _judge(check, model, is_refined)
+    answer[KKT_ERROR], check.infeasibility = max(error, off_sphere), max(check.infeasibility, off_sphere)
+    check.is_clear = backward <= 1 and answer[KKT_ERROR] <= model.tol
+    check.is_lost_in_rounding = _is_lost_in_rounding(check, model)
 
 
 @kernel
-def check_normwise(it: Check, model: Model, curvature: float, answer: Vector) -> None:
-    """`check_answer` with one block, for the methods of `trs`, which are accurate only beside the whole problem.
+def check_normwise(check: Check, model: Model, curvature: float, answer: Vector) -> None:
+    """The KKT error for the methods of `trs`, which are accurate only beside the whole problem.
 
     P may have no entries to read. So the caller sets `residual` and `terms` to Px and |P||x|, and gives its norm.
     """
-    off_sphere = measure_residuals(it, model, answer)
-    make_one_block(it, model, curvature, answer[MU] / mu_unit(model))
-    primal, dual = _judge(it, model, True)
-    it.infeasibility = max(primal, off_sphere)
-    answer[KKT_ERROR] = max(it.infeasibility, dual)
+    n, primal, dual = model.n, measure_residuals(check, model, answer), 0.0
+    length, shared = norm(n, check.x), SHARED * (BALL_SLACK if check.norm_force and model.norm.is_round else 1.0)
+    for c in range(model.linear):
+        if not check.miss[c] <= 0:
+            terms = max(check.sizes[c], length * abs(model.weight[c]))
+            primal = max(primal, relative_error(check.miss[c], terms, check.sizes[c] + shared * terms))
+    terms, force = curvature * largest(n, check.x), ITERATED * max(largest(n, model.q), check.norm_force)
+    for j in range(n):
+        terms = max(terms, check.terms[j] + check.norm_terms[j])
+    for j in range(n):
+        dual = max(dual, relative_error(abs(check.residual[j]), terms, check.slope[j] + force))
+    check.infeasibility, answer[KKT_ERROR] = primal, max(primal, dual)

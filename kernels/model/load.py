@@ -9,6 +9,7 @@ from ..problem.data import Problem, as_limit, caller_row
 from ..problem.tolerances import EMPTY_ROW, INFINITY, OVERSTEP, RELAXATION
 from ..runtime.compiler import kernel
 from ..runtime.structs import unsigned
+from .allowances import net_size
 from .load_norm import load_radii
 from .model import HUGE, NONE, Model, heed_if_huge
 from .rows import store_row, survey_row
@@ -99,7 +100,9 @@ def _reconcile_bounds(model: Model, j: int) -> None:
     """Bounds may cross by what the check allows a row. The caller's own lb and ub hold exactly."""
     low, high = model.lower[j], model.upper[j]
     own_low, own_high = model.lower_source[j] == j, model.upper_source[j] == j
-    if (own_low and own_high) or low - high > max(RELAXATION * model.tol, OVERSTEP) * abs(low):
+    c = model.lower_source[j] if own_high else model.upper_source[j]  # which gives way
+    net = net_size(model, c) if c < model.linear else abs(low)
+    if c == j or low - high > max(RELAXATION * model.tol * net, OVERSTEP * abs(low)):
         model.conflict = j
         return
     value, problem = low if own_low else high, model.problem

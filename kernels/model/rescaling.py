@@ -8,6 +8,7 @@ from ..runtime.compiler import kernel
 from ..scaling.choice import WIDEST_CURVATURES, curvature_spread, equilibrate
 from .answer import mu_unit
 from .model import Model
+from .norm import Norm
 from .typical import typical_length, typical_slope
 
 DRIFT = 2.0**8  # the spread by which new units may differ from the old, before they replace them
@@ -35,9 +36,44 @@ def choose_units(model: Model, mu: float, must_change: bool) -> bool:
 
 
 @kernel
+def is_stiff(model: Model, mu: float) -> bool:
+    """Whether the Hessian's diagonal spans so much that a test beside its norm would miss the light entries."""
+    mu = abs(mu) if model.norm.is_round else 0.0
+    least, most = math.inf, 0.0
+    for entry in model.P_diagonal:
+        least, most = min(least, abs(entry) + mu if entry else math.inf), max(most, abs(entry) + mu)
+    return most > WIDEST_CURVATURES * least
+
+
+@kernel
+def lightest_row(norm: Norm) -> float:
+    """The least weight of the norm's rows and variables."""
+    least = math.inf
+    for weight in norm.weights[: norm.count]:
+        least = min(least, weight)
+    for weight in norm.diagonal:
+        least = min(least, weight if weight else math.inf)
+    return least
+
+
+@kernel
+def has_stiff_rows(norm: Norm) -> bool:
+    """Whether C = L'L, formed in working precision, would lose the light rows of L."""
+    return norm.count > 0 and norm.bound > WIDEST_CURVATURES * lightest_row(norm)
+
+
+@kernel
 def has_radius_drifted(model: Model) -> bool:
     chosen_for = model.scaling.radius
     return not chosen_for / DRIFT**2 <= informative_radius(model.problem) <= chosen_for * DRIFT**2
+
+
+@kernel
+def turn_to_constraints(model: Model) -> bool:
+    """Ask for units in which the objective has no part. Returns whether that is news."""
+    scaling = model.scaling
+    is_new, scaling.by_constraints, scaling.wanted_mu = not scaling.by_constraints, True, 0.0
+    return is_new
 
 
 @kernel

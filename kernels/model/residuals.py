@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..linalg.matrices import multiply, row_axpy, row_axpy_and_size, row_axpy_size, row_dot, row_dot_and_size
-from ..linalg.vectors import largest
-from ..problem.data import as_limit, map_rows
-from ..problem.tolerances import CANCELLATION_ERROR, INFINITY, SHARED
+from ..linalg.twofold import add_row, add_row_dot, subtract_product
+from ..linalg.vectors import copy, fill, largest
+from ..problem.data import as_limit, caller_limit, caller_row, has_norm_limit, map_rows
+from ..problem.tolerances import CANCELLATION_ERROR, SHARED
 from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Integers, Matrix, Struct, Vector, unsigned
+from ..runtime.structs import Matrix, Struct, Vector, unsigned
+from .allowances import Floors
 from .answer import FUN, HEAD, MU, mu_unit
 from .model import Model
 from .norm import add_normal_terms, normal_at
@@ -20,37 +22,36 @@ class Check(Struct):
     """Vectors of variables are in the model's units. Those of constraints are in the caller's."""
 
     residual: Vector  # the gradient of the Lagrangian
-    terms: Vector  # the sum of its terms' sizes
-    slope: Vector  # what is left of the objective's terms
-    force: Vector  # the larger of q and μC(x - center)
+    terms: Vector  # |P||x| + |q| + |A'||λ|
+    objective_terms: Vector  # the first two of those
+    norm_terms: Vector  # |μ||L'|(|L||x - center| + |g|)
+    slope: Vector  # |Px + q|
     x: Vector
-    normal: Vector
+    normal: Vector  # L'(L(x - center) - g)
+    norm_force: float  # the largest entry of μ times that
+    excess: Vector  # for each row, a'x - b
     miss: Vector  # for each constraint: its violation, or its slack if it has a multiplier
     sizes: Vector  # |a|'|x|, where there is a miss
-    parents: Integers
-    block_length: Vector  # these three are the largest |x|, terms and force, at the first variable of each block
-    block_terms: Vector
-    block_force: Vector
-    allowed: Vector  # the most that each residual may be
-    _work: Matrix  # the three vectors of the blocks, which are measured later
+    floors: Floors
+    _work: Matrix
     # The verdict.
-    infeasibility: float
-    is_norm_active: bool
-    used_blocks: bool
+    infeasibility: float  # the largest miss, relative to its terms
+    is_clear: bool  # whether the answer is exact for data that differs from the caller's by a few roundings
+    is_out_of_range: bool  # whether some slopes are too light beside others for even twice the precision
     is_lost_in_rounding: bool  # whether rounding in the gradient rivals the slopes
-    least_allowed: float  # among the residuals that failed
-    least_length: float  # among the blocks of the constraints that failed
-    rough_length: float  # the least terms of a constraint that holds to `tol` but not to rounding
+    # The proofs, in the caller's units.
+    ray: Vector
+    lam_norm: Vector  # of a conflict, for each row of L
 
 
 @allocating
 def make_check(n: int, size: int) -> Check:
-    it, short, long = Check(), np.empty((10, n)), np.empty((2, size))
-    it.residual, it.terms, it.slope, it.force, it.x = short[0], short[1], short[2], short[3], short[4]
-    it.normal, it.block_length, it.block_terms, it.block_force = short[5], short[6], short[7], short[8]
-    it.allowed, it.miss, it.sizes, it.parents = short[9], long[0], long[1], np.empty(n, np.int64)
-    it._work = short[6:9]
-    return it
+    check, short, long = Check(), np.empty((10, n)), np.empty((3, size))
+    check.residual, check.terms, check.norm_terms, check.slope = short[0], short[1], short[2], short[3]
+    check.x, check.normal, check.ray, check.objective_terms = short[4], short[5], short[6], short[7]
+    check.floors, check._work = Floors(), short[8:]
+    check.excess, check.miss, check.sizes = long[0], long[1], long[2]
+    return check
 
 
 @kernel
@@ -70,11 +71,17 @@ def _limit_error(value: float, low: float, high: float, multiplier: float) -> fl
 
 
 @kernel
-def _measure_rows(it: Check, model: Model, M: Any, b: Vector, first: int, are_equal: bool, answer: Vector) -> None:
+def _row_miss(excess: float, must_hold: bool, weight: float) -> float:
+    """A zero row, which has no weight, was judged when it was loaded."""
+    return 0.0 if weight == 0 else abs(excess) if must_hold else max(excess, 0.0)
+
+
+@kernel
+def _measure_rows(check: Check, model: Model, M: Any, b: Vector, first: int, are_equal: bool, answer: Vector) -> None:
     """Mx ≤ b, or Mx = b. These are the model's rows from `first` on."""
     n, units, x = model.n, model.weight, answer[HEAD:]
     columns, weights, lam = model.column[first:], model.weight[n + first :], answer[HEAD + 2 * n + first :]
-    miss, sizes = it.miss[n + first :], it.sizes[n + first :]
+    miss, sizes = check.miss[n + first :], check.sizes[n + first :]
     are_mostly_live = 2 * model.linear_live_count > model.linear - n
     if are_mostly_live:
         multiply(M, b.size, n, x, miss)
@@ -84,90 +91,124 @@ def _measure_rows(it: Check, model: Model, M: Any, b: Vector, first: int, are_eq
         else:
             j = unsigned(columns[i])
             value = weights[i] / units[j] * x[j]
-        excess = value - (b[i] if are_equal else as_limit(b[i]))
-        # A zero row was judged when it was loaded.
-        miss[i] = 0.0 if weights[i] == 0 else abs(excess) if are_equal or lam[i] > 0 else max(excess, 0.0)
+        miss[i] = _row_miss(value - (b[i] if are_equal else as_limit(b[i])), are_equal or lam[i] > 0, weights[i])
         if not miss[i] <= 0:
             sizes[i] = row_dot_and_size(M, i, x)[1]
         if lam[i] != 0:
-            row_axpy_and_size(M, i, lam[i], it.residual, it.terms)
+            row_axpy_and_size(M, i, lam[i], check.residual, check.terms)
 
 
 @kernel
-def _measure_linear(it: Check, model: Model, answer: Vector) -> None:
+def _measure_linear(check: Check, model: Model, answer: Vector) -> None:
     """The objective, and the residual and terms of every equation but the norm's."""
     problem, n, units = model.problem, model.n, model.weight
     q, lb, ub, x, lam = problem.q, problem.lb, problem.ub, answer[HEAD:], answer[HEAD + n :]
-    residual, terms, slope, miss, sizes, fun = it.residual, it.terms, it.slope, it.miss, it.sizes, 0.0
+    residual, terms, slope, miss, sizes, fun = check.residual, check.terms, check.slope, check.miss, check.sizes, 0.0
     for j in range(n):
         Px = residual[j]
         fun += (Px / 2 + q[j]) * x[j]
         residual[j], terms[j], slope[j] = Px + q[j] + lam[j], terms[j] + abs(q[j]), abs(Px + q[j])
+        check.objective_terms[j] = model.scaling.cost * units[j] * terms[j]
         low, high = as_limit(lb[j]) if lb.size else -math.inf, as_limit(ub[j]) if ub.size else math.inf
         miss[j], sizes[j] = _limit_error(x[j], low, high, lam[j]), abs(x[j])
-    _measure_rows(it, model, problem.A, problem.b, 0, False, answer)
-    _measure_rows(it, model, problem.A_eq, problem.b_eq, problem.b.size, True, answer)
+    _measure_rows(check, model, problem.A, problem.b, 0, False, answer)
+    _measure_rows(check, model, problem.A_eq, problem.b_eq, problem.b.size, True, answer)
     for j in range(n):
         factor = model.scaling.cost * units[j]
         residual[j], terms[j], slope[j] = factor * residual[j], factor * terms[j], factor * slope[j]
-        it.x[j], it.force[j] = x[j] / units[j], factor * abs(q[j])
+        check.x[j], check.norm_terms[j] = x[j] / units[j], 0.0
     answer[FUN] = fun
 
 
 @kernel
-def _measure_map(it: Check, model: Model, x: Vector, mu: float) -> tuple[float, float]:
+def _measure_map(check: Check, model: Model, x: Vector, mu: float) -> tuple[float, float]:
     """`normal_at` and `add_normal_terms`, from the caller's L, centre and g."""
     problem, n, weight, units = model.problem, model.n, model.scaling.norm_weight, model.weight
-    L, center, g, offset, sizes, normal_terms = (
-        problem.L,
-        problem.center,
-        problem.g,
-        it._work[0],
-        it._work[1],
-        it._work[2],
-    )
+    L, center, g, offset, sizes = problem.L, problem.center, problem.g, check._work[0], check._work[1]
     for j in range(n):
         offset[j], sizes[j] = (x[j] - center[j], abs(x[j]) + abs(center[j])) if center.size else (x[j], abs(x[j]))
-        it.normal[j] = normal_terms[j] = 0.0
+        check.normal[j] = 0.0
     squared = terms = 0.0
     for i in range(map_rows(problem)):
         value, size = row_dot(L, i, offset), row_dot_and_size(L, i, sizes)[1]
         value, size = (value - g[i], size + abs(g[i])) if g.size else (value, size)
         squared, terms = squared + (weight * value) ** 2, terms + abs(weight * value) * (weight * size)
-        row_axpy(L, i, weight * value, it.normal)
-        row_axpy_size(L, i, weight * size, normal_terms)
+        row_axpy(L, i, weight * value, check.normal)
+        row_axpy_size(L, i, weight * size, check.norm_terms)
     for j in range(n):
-        it.normal[j] *= weight * units[j]
-        it.terms[j] += abs(mu) * weight * units[j] * normal_terms[j] if mu else 0.0
+        check.normal[j] *= weight * units[j]
+        check.norm_terms[j] = abs(mu) * weight * units[j] * check.norm_terms[j] if mu else 0.0
     return squared, terms
 
 
 @kernel
-def _measure_norm(it: Check, model: Model, x: Vector, mu: float) -> float:
+def _measure_norm(check: Check, model: Model, x: Vector, mu: float) -> float:
     """Add the norm's part to the residual, and return its own error."""
     problem, weight = model.problem, model.scaling.norm_weight
     if map_rows(problem):
-        squared, terms = _measure_map(it, model, x, mu)
+        squared, terms = _measure_map(check, model, x, mu)
     else:  # its scaling rounds nothing
-        squared, terms = normal_at(model.norm, it.x, it.normal)
+        squared, terms = normal_at(model.norm, check.x, check.normal)
         if mu != 0:
-            add_normal_terms(model.norm, abs(mu), it.x, it.terms)
-    for j in range(model.n if mu != 0 else 0):
-        it.residual[j] += mu * it.normal[j]
-        it.force[j] = max(it.force[j], 10 * abs(mu * it.normal[j]))  # for what Lanczos iteration leaves
+            add_normal_terms(model.norm, abs(mu), check.x, check.norm_terms)
+    if mu != 0:
+        for j in range(model.n):
+            check.residual[j] += mu * check.normal[j]
+        check.norm_force = abs(mu) * largest(model.n, check.normal)
     distance = math.sqrt(squared)
     miss = _limit_error(distance, weight * problem.r_min, weight * as_limit(problem.r_max), mu)
     terms = max(terms / distance, distance) if distance else 0.0
     if model.norm.is_fixed:  # it stands for equalities, and is judged as rows are
-        terms = max(terms, SHARED * math.sqrt(model.norm.bound) * largest(model.n, it.x))
+        terms = max(terms, SHARED * math.sqrt(model.norm.bound) * largest(model.n, check.x))
         return miss / terms if miss else 0.0
     return relative_error(miss, terms, distance)
 
 
 @kernel
-def measure_residuals(it: Check, model: Model, answer: Vector) -> float:
+def measure_residuals(check: Check, model: Model, answer: Vector) -> float:
     """Complete `residual` and `terms`, which hold Px and |P||x| in the caller's units. Returns the norm's error."""
-    _measure_linear(it, model, answer)
-    it.is_norm_active = answer[MU] != 0
-    has_norm = model.problem.r_min > 0 or model.problem.r_max < INFINITY
-    return _measure_norm(it, model, answer[HEAD:], answer[MU] / mu_unit(model)) if has_norm else 0.0
+    _measure_linear(check, model, answer)
+    check.norm_force = 0.0
+    if not has_norm_limit(model.problem):
+        return 0.0
+    return _measure_norm(check, model, answer[HEAD:], answer[MU] / mu_unit(model))
+
+
+@kernel
+def _add_norm_precisely(model: Model, x: Vector, mu: float, high: Vector, low: Vector) -> None:
+    problem = model.problem
+    L, center, g = problem.L, problem.center, problem.g
+    if map_rows(problem) == 0:
+        for j in range(model.n):
+            high[j], low[j] = subtract_product(
+                high[j], low[j], -mu, 0.0, x[j] - center[j] if center.size else x[j], 0.0
+            )
+    for i in range(map_rows(problem)):
+        value, value_low = add_row_dot(L, i, 1.0, x, -g[i] if g.size else 0.0, 0.0)
+        if center.size:
+            value, value_low = add_row_dot(L, i, -1.0, center, value, value_low)
+        add_row(L, i, mu * value, 0.0, high, low)
+
+
+@kernel
+def sharpen_residuals(check: Check, model: Model, answer: Vector) -> None:
+    """After `measure_residuals`: form `residual`, `excess` and `miss` in twice the precision, and all the `sizes`."""
+    problem, n, x, lam = model.problem, model.n, answer[HEAD:], answer[HEAD + model.n :]
+    high, low = check.residual, check._work[0]
+    copy(n, problem.q, high)
+    fill(n, 0.0, low)
+    for j in range(n):
+        high[j], low[j] = subtract_product(high[j], low[j], -1.0, 0.0, lam[j], 0.0)
+        if x[j] != 0:
+            add_row(problem.P, j, x[j], 0.0, high, low)
+    for c in range(n, model.linear):
+        (M, i), limit = caller_row(problem, c - n), caller_limit(problem, c - n)
+        check.excess[c] = add_row_dot(M, i, 1.0, x, -limit, 0.0)[0] if abs(limit) < math.inf else -limit
+        check.miss[c] = _row_miss(check.excess[c], c - n >= problem.b.size or lam[c] > 0, model.weight[c])
+        check.sizes[c] = row_dot_and_size(M, i, x)[1]
+        if lam[c] != 0:
+            add_row(M, i, lam[c], 0.0, high, low)
+    if answer[MU] != 0:
+        _add_norm_precisely(model, x, answer[MU], high, low)
+    for j in range(n):
+        high[j] *= model.scaling.cost * model.weight[j]

@@ -3,7 +3,7 @@
 import math
 
 from ..linalg.vectors import largest
-from ..problem.tolerances import FAR_LIMIT
+from ..problem.tolerances import FAR_LIMIT, ROUNDING
 from ..runtime.compiler import kernel
 from ..scaling.fit import ROUNDED
 from ..scaling.logfit import log2
@@ -13,12 +13,12 @@ LOOSE = 1e3  # to the lengths in the data: a larger ball is likely to stand for 
 
 
 @kernel
-def _limit_size(model: Model, c: int) -> float:
-    """log₂ of constraint c's larger limit, or -∞ if neither says anything."""
+def _larger_limit(model: Model, c: int) -> float:
+    """The size of constraint c's, or 0 if neither says anything."""
     size = 0.0
     for limit in (abs(model.lower[c]), abs(model.upper[c])):
         size = max(size, limit if limit * abs(model.weight[c]) < FAR_LIMIT else 0.0)
-    return log2(size) if size else -math.inf
+    return size
 
 
 @kernel
@@ -26,7 +26,8 @@ def _survey_limits(model: Model, floor: float) -> tuple[float, float, float, int
     """The least, the greatest, the sum and the number of the sizes above a floor."""
     least, top, total, count = math.inf, -math.inf, 0.0, 0
     for c in range(model.linear):
-        size = _limit_size(model, c)
+        limit = _larger_limit(model, c)
+        size = log2(limit) if limit else -math.inf
         if size > floor:
             least, top, total, count = min(least, size), max(top, size), total + size, count + 1
     return least, top, total, count
@@ -60,6 +61,26 @@ def typical_length(model: Model) -> float:
     if count == 0 or total / count < log2(free) - ROUNDED:
         return free if free else 1.0
     return 2.0 ** (total / count)
+
+
+@kernel
+def shortest_length(model: Model) -> float:
+    """Of the limits, and of slope over curvature.
+
+    It is infinite if a limit is only rounding beside the largest, both as the caller gave them and in our units.
+    Rows then conflict by as much, and no short length can be trusted.
+    """
+    least, least_given, most, most_given = math.inf, math.inf, 0.0, 0.0
+    for c in range(model.linear):
+        size = _larger_limit(model, c)
+        if size:
+            given = size * abs(model.weight[c])
+            least, least_given = (size, given) if size < least else (least, least_given)
+            most, most_given = max(most, size), max(most_given, given)
+    if least <= ROUNDING * most and least_given <= ROUNDING * most_given:
+        return math.inf
+    free = _free_length(model)
+    return min(least, free if free else math.inf)
 
 
 @kernel

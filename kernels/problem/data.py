@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..linalg.matrices import Csr
+from ..linalg.matrices import Csr, element, span
 from ..linalg.survey import is_finite_matrix, is_symmetric
 from ..linalg.vectors import has_nan, is_finite
 from ..runtime.compiler import allocating, control_flow, inlined, kernel
@@ -69,6 +69,31 @@ def caller_row(problem: Problem, row: int) -> tuple[Any, int]:
 @kernel
 def as_limit(value: float) -> float:
     return math.copysign(math.inf, value) if abs(value) >= INFINITY else value
+
+
+@kernel
+def caller_limit(problem: Problem, row: int) -> float:
+    return as_limit(problem.b[row]) if row < problem.b.size else problem.b_eq[row - problem.b.size]
+
+
+@kernel
+def net_limit(problem: Problem, row: int) -> float:
+    """The size of a row's limit, measured from the point of the box that is nearest to 0.
+
+    That is what is left of the row's terms once they have cancelled, and `tol` is relative to it.
+    """
+    (M, i), lb, ub, limit = caller_row(problem, row), problem.lb, problem.ub, caller_limit(problem, row)
+    net = limit
+    start, stop = span(M, i)
+    for position in range(start, stop):
+        j, value = element(M, i, position)
+        net -= value * min(max(0.0, lb[j] if lb.size else 0.0), ub[j] if ub.size else math.inf)
+    return min(abs(net), abs(limit))
+
+
+@kernel
+def has_norm_limit(problem: Problem) -> bool:
+    return problem.r_min > 0 or problem.r_max < INFINITY
 
 
 @kernel

@@ -15,13 +15,13 @@ EMPTY_ROW = 1e-10  # to the largest right-hand side, up to 1: how far 0 ≤ b ma
 
 # The check.
 CANCELLATION_ERROR = 64 * EPS  # to the terms of a sum: what they earn if they cancel
-SHARED = 1e-4  # to `tol`: the share of a block's largest slope or variable that each of its equations earns
-ITERATED = 0.03  # the same in `trs`, of the largest of q and μCx, for what Lanczos iteration leaves
+SHARED = 1e-4  # to `tol`: the share of its net slope that an equation earns
+ITERATED = 0.03  # the same of the norm's force, and in `trs` of q too, for what Lanczos iteration leaves
 INSIGNIFICANT = 1e-13  # to the length of what it was computed from: a smaller number may be all rounding
 OUTLYING = 1e6  # to the typical size in the data: the most that this length may be
 LOST_IN_ROUNDING = 1e-4  # to the largest slope: with more rounding than this in the gradient, nothing can be decided
 FEASIBLE_ANSWER = 1e-9  # as in the check: how far an unproven answer may miss, if `tol` is less
-RELAXATION = 0.9  # to `tol`: how far limits that conflict are moved, relative to their rows' terms
+RELAXATION = 0.9  # to `tol`: how far limits that conflict are moved, relative to their `net_limit`
 
 # The iterations.
 OVERSTEP = 1e-14  # to the length of x: how far an iterate may overstep a constraint

@@ -1,7 +1,7 @@
 """The choice of a unit for each variable, and of a weight for the objective.
 
-The norm, P's diagonal and the box each suggest units. The first that leaves the matrices sound is taken, which is
-quick. Otherwise the units are fitted to all the data.
+The norm, P's diagonal and the box each suggest units. The first that leaves the constraints sound is taken, which
+is quick. Otherwise the units are fitted to all the data.
 """
 
 import math
@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 
 from ..linalg.matrices import diagonal_entry, element, row_dot, row_dot_and_size, span
-from ..linalg.vectors import fill
-from ..problem.data import Problem, informative_limit, informative_radius, norm_diagonal
+from ..linalg.vectors import fill, largest
+from ..problem.data import Problem, caller_row, informative_limit, informative_radius, norm_diagonal
 from ..runtime.compiler import allocating, kernel
 from ..runtime.structs import Struct, Vector
 from .fit import UnitFit, fit_units, make_room_for_norm
 from .logfit import log2
-from .negligible import drop_negligible_curvature
 
 # A column's *reach* is the most that one of its entries is, relative to the largest in that row.
 SOUND_REACH = 2.0**-8
 LEAST_REACH = 2.0**-15  # where the norm is expected to bind
+STRETCHED = 2.0**12  # the spread of units from P beyond which it may hold weights
+FAINT = 2.0**-16  # to the sum of a row's entries
 CHANCE = 0.01  # the share of columns that may have less even then, as some of a long random row do
 NO_REACH = 2.0**-100  # a column with less is only rounding
 WIDEST_CURVATURES = 2.0**24  # the spread of the Hessian's diagonal that is sound
@@ -38,9 +39,10 @@ class Scaling(Struct):
     mu: float  # the caller's multiplier that these scales rely on, or 0
     radius: float  # the `informative_radius` that they were chosen for
     is_stale: bool  # whether the vectors have changed since
+    by_constraints: bool  # whether they alone choose the units, since the solve has failed in others
     wanted_mu: float  # for the next choice
     rescalings: int  # in this solve
-    diagonal: Vector  # of the caller's P, less what is negligible
+    diagonal: Vector  # of the caller's P
     exponents: Vector  # of the units that are being tried
     reach: Vector
     fit: UnitFit
@@ -109,6 +111,32 @@ def least_reach(A: Any, m: int, A_eq: Any, m_eq: int, units: Vector, reach: Vect
 @kernel
 def _least_reach(it: Scaling, problem: Problem) -> float:
     return least_reach(problem.A, problem.b.size, problem.A_eq, problem.b_eq.size, it.units, it.reach)
+
+
+@kernel
+def _is_lopsided(M: Any, i: int, units: Vector) -> bool:
+    """Whether a third of the row's entries, or more, are faint beside the others."""
+    total, count, faint = row_dot_and_size(M, i, units)[1], 0, 0
+    start, stop = span(M, i)
+    for position in range(start, stop):
+        j, value = element(M, i, position)
+        count += value != 0
+        faint += 0 < abs(value) * units[j] < FAINT * total
+    return 3 * faint >= count > 0
+
+
+@kernel
+def _suits_constraints(it: Scaling, problem: Problem) -> bool:
+    """Whether the rows and the box are sound in these units, which did not come from them."""
+    lb, ub, units = problem.lb, problem.ub, it.units
+    for j in range(min(lb.size, ub.size)):
+        if 0 < max(abs(lb[j]), abs(ub[j])) < FAINT**2 * units[j]:
+            return False
+    for row in range(problem.b.size + problem.b_eq.size):
+        M, i = caller_row(problem, row)
+        if _is_lopsided(M, i, units):
+            return False
+    return True
 
 
 @kernel
@@ -186,7 +214,11 @@ def _try_diagonal(it: Scaling, problem: Problem) -> bool:
     for j in range(n if length > -math.inf else 0):
         it.exponents[j] += length
     _round_to_units(it)
-    return _least_reach(it, problem) >= SOUND_REACH and _is_dominant(it, problem)
+    least = math.inf
+    for unit in it.units:
+        least = min(least, unit)
+    is_sound = _least_reach(it, problem) >= SOUND_REACH and _is_dominant(it, problem)
+    return is_sound and (largest(n, it.units) <= STRETCHED * least or _suits_constraints(it, problem))
 
 
 @kernel
@@ -231,13 +263,10 @@ def equilibrate(it: Scaling, problem: Problem, mu: float) -> None:
     n, it.radius, it.mu = it.units.size, informative_radius(problem), 0.0
     for j in range(n):
         it.diagonal[j] = diagonal_entry(problem.P, j)
-    it.is_round = _try_norm(it, problem, mu)
+    it.is_round = not it.by_constraints and _try_norm(it, problem, mu)
     if not it.is_round:
-        fill(n, 1.0, it.units)
-        if _is_stiff(it, problem, 0.0):  # as given, since the test takes a pass over the rows
-            drop_negligible_curvature(problem, it.diagonal, it.exponents, it.reach)
-        if mu > 0 or not (_try_diagonal(it, problem) or _try_box(it, problem)):
-            fit_units(it.fit, problem, it.diagonal, it.exponents)
+        if mu > 0 or it.by_constraints or not (_try_diagonal(it, problem) or _try_box(it, problem)):
+            fit_units(it.fit, problem, it.diagonal, not it.by_constraints, it.exponents)
             if mu > 0:
                 make_room_for_norm(it.fit, problem, mu, it.exponents)
                 it.mu = mu

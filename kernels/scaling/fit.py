@@ -1,5 +1,9 @@
 """Units that are fitted to all the data, by a `LogFit`.
 
+An entry of P far below the rest is a light weight, and hardly counts: units that evened it out would make
+well-separated rows look parallel. Without any of P, the units may drift along a chain of rows. So the constraints
+choose alone only once a solve has failed in other units.
+
 Unlike Ruiz's method, it ends at the same scaled problem whatever units it was given. A few entries from each row
 and column stand for all, so that a dense matrix costs little. The nodes are the variables, the rows, the norm, one
 that lets q be larger or smaller than Px, one for the objective's weight, and the ground.
@@ -11,10 +15,9 @@ from typing import Any
 import numpy as np
 
 from ..linalg.disjoint_sets import find, join
-from ..linalg.matrices import diagonal_entry, element, row_top, span
+from ..linalg.matrices import element, row_top, span
 from ..linalg.vectors import copy, fill
-from ..problem.data import Problem, caller_row, informative_limit, informative_radius, norm_diagonal
-from ..problem.tolerances import INFINITY
+from ..problem.data import Problem, caller_row, has_norm_limit, informative_limit, informative_radius, norm_diagonal
 from ..runtime.compiler import allocating, kernel
 from ..runtime.structs import Integers, Signs, Struct, Vector, signed
 from .logfit import LogFit, add_term, log2, make_log_fit, misfit, refine
@@ -31,8 +34,10 @@ VECTOR_WEIGHT = 0.25  # vectors hold loose limits and far origins, so they count
 SLIGHT_WEIGHT = 2.0**-7  # for a term that should decide only where nothing else does
 # In bits.
 OUTLIER = 14.0  # a misfit that calls for another round, in which such terms count for less
+LIGHT = 10.0  # an entry of P this far below 1 is taken for a light weight
 NEGLIGIBLE = 10.0  # an entry this far below 1, and below the rest of its column, is left out
 ROUNDED = 40.0  # a limit this far below the largest is put down to rounding
+BEYOND_BOX = 20.0  # the most by which a unit may outgrow its variable's bounds
 SETTLED = 1.5  # a round that changes less is the last
 HEAVIEST = 8.0  # the most by which mu C may outweigh the rest of the Hessian
 
@@ -222,12 +227,20 @@ def _has_outliers(it: UnitFit) -> bool:
 
 
 @kernel
+def _discount_objective(it: UnitFit) -> None:
+    for k in range(it.terms.count):
+        it.terms.weights[k] *= SLIGHT_WEIGHT if it.terms.nodes[3 * k + 2] == it.cost else 1.0
+
+
+@kernel
 def _discount_outliers(it: UnitFit, in_matrices: bool) -> bool:
-    """An outlier pulls no harder for being further out. Returns whether there was one that counts."""
+    """An outlier pulls no harder for being further out, and a light weight less. Returns whether any counts."""
     terms, found = it.terms, False
     for k in range(terms.count):
         is_vector = terms.nodes[3 * k + 1] >= it.slope
         excess = abs(misfit(terms, k)) / (OUTLIER / 2 if is_vector else OUTLIER)
+        if terms.nodes[3 * k + 2] == it.cost and not is_vector and misfit(terms, k) < -LIGHT:
+            excess = (misfit(terms, k) / LIGHT) ** 4
         if excess > 1 and (is_vector or in_matrices):
             found |= excess > 2 and terms.weights[k] > SLIGHT_WEIGHT
             terms.weights[k] /= excess
@@ -323,22 +336,24 @@ def _lift_empty_parts(it: UnitFit, problem: Problem, diagonal: Vector, exponents
 
 
 @kernel
-def fit_units(it: UnitFit, problem: Problem, diagonal: Vector, exponents: Vector) -> None:
-    """Find log₂ of each variable's unit, given the entries of P's diagonal that count."""
+def fit_units(it: UnitFit, problem: Problem, diagonal: Vector, heeds_objective: bool, exponents: Vector) -> None:
+    """Find log₂ of each variable's unit, given P's diagonal."""
     reserve_fit(it, problem)
     terms, n = it.terms, diagonal.size
     fill(it.ground + 1, 0.0, terms.exponents)
     _find_tops(it, problem)
     for j in range(n):
-        it.roots[j], it.floors[j] = math.sqrt(abs(diagonal_entry(problem.P, j))), -math.inf
+        it.roots[j], it.floors[j] = math.sqrt(abs(diagonal[j])), -math.inf
     for j in range(n):
         it.explained[j] = _is_explained(it, problem.P, j)
     for round_number in range(MAX_ROUNDS):
         terms.count = 0
         _add_vectors(it, problem)
         _add_matrices(it, problem, diagonal)
-        if problem.is_coupled and (problem.r_min > 0 or problem.r_max < INFINITY):
+        if problem.is_coupled and has_norm_limit(problem):
             _add_coupled_norm(it, problem)
+        if not heeds_objective:
+            _discount_objective(it)
         if round_number == 0:
             _find_parts(it)
             _estimate(it, problem, diagonal)
@@ -348,9 +363,13 @@ def fit_units(it: UnitFit, problem: Problem, diagonal: Vector, exponents: Vector
         change = refine(terms)
         if (round_number > 0 and change < SETTLED) or not (is_discounted or _has_outliers(it)):
             break
-        _raise_floors(it)
+        if heeds_objective:
+            _raise_floors(it)
     copy(n, terms.exponents, exponents)
     _lift_empty_parts(it, problem, diagonal, exponents)
+    for j in range(min(problem.lb.size, problem.ub.size)):  # however light its curvature, a variable stays in its box
+        bound = informative_limit(max(abs(problem.lb[j]), abs(problem.ub[j])))
+        exponents[j] = min(exponents[j], log2(bound) + BEYOND_BOX) if bound else exponents[j]
 
 
 @kernel

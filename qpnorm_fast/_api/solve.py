@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._data.arguments import EMPTY, as_matrix, as_number, as_vector, read_point, read_problem
-from .._data.labels import LAYOUT, align, has_labels
+from .._data.labels import LAYOUT, Orders, align, has_labels
 from .._data.norm import NORM_KEYWORDS, read_norm
 from .._data.result import Result
 from .._engine.monitor import Observer
@@ -83,8 +83,9 @@ def solve(
         if result is not None:
             return result
     given = P, q, A, b, A_eq, b_eq, lb, ub, x0, center, norm_matrix, norm_map, norm_offset
+    orders: Orders = {}
     if has_labels(*given):
-        aligned = align(dict(zip(LAYOUT, given, strict=True))).values()
+        aligned = align(dict(zip(LAYOUT, given, strict=True)), orders=orders).values()
         P, q, A, b, A_eq, b_eq, lb, ub, x0, center, norm_matrix, norm_map, norm_offset = aligned
     started = perf_counter()
     data = read_problem(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
@@ -95,7 +96,8 @@ def solve(
     )
     if warm_start is not None and x0 is None:
         session.start_from(warm_start)
-    return session.run_once(started + session.loading)
+    result = session.run_once(started + session.loading)
+    return result._labelled(orders) if orders else result
 
 
 _SIGNATURE = inspect.signature(solve)

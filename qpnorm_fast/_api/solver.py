@@ -15,6 +15,7 @@ from .._data.result import STATUSES, Result
 from .._engine.backend import is_sparse
 from .._engine.options import Options, read_options
 from .._engine.session import Session
+from .._support.memory import naming_size
 from ..kernels.entry.control import (
     recover,
     replace_center,
@@ -37,7 +38,8 @@ def _own(data: Data, names: Any) -> Data:
     lb = data.lb if data.lb.size else np.full(n, -np.inf)
     ub = data.ub if data.ub.size else np.full(n, np.inf)
     parts = data._replace(lb=lb, ub=ub)._asdict().items()
-    return Data(*(part.copy() if name in names and not isinstance(part, float) else part for name, part in parts))
+    with naming_size(8 * (data.P.size + data.A.size + data.A_eq.size), "A copy of the matrices"):
+        return Data(*(part.copy() if name in names and not isinstance(part, float) else part for name, part in parts))
 
 
 class Solver:
@@ -92,7 +94,7 @@ class Solver:
                 x0 = read_point("x0", x0, session.data.q.size)
                 start_from_point(session.ws, x0)
             try:
-                return session.run(started)
+                return session.run(started)._labelled(self._orders) if self._orders else session.run(started)
             except BaseException:
                 recover(session.ws)
                 raise

@@ -39,6 +39,7 @@ def _back_end(backend: str) -> None:
         assert solver.solve(q / n).is_global is not None
         recover(solver._session.ws)  # as after Ctrl-C
         solve(P, q, A, b, subproblem="arnoldi", guess=False, **options)
+    assert solve(P, q, lb=1, r_max=1.0, norm_map=_chain(n, 3.0), backend=backend).conflict is not None
     solve(np.eye(2), np.ones(2))
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._support.memory import require_memory
+from .._support.memory import require_memory, too_large
 from ..kernels.problem.data import is_asymmetry_rounding
 from ..kernels.problem.tolerances import ASYMMETRY, INFINITY
 
@@ -61,6 +61,8 @@ def as_array(name: str, value: Any) -> Array:
         return np.require(array, DOUBLE, ["C", "A", "W", "E"])
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must hold real numbers: {error}") from None
+    except MemoryError:
+        raise too_large(f"A copy of {name}", 8 * array.size) from None
 
 
 def as_vector(name: str, value: Any, size: int | None, reason: str = "", broadcast: bool = False) -> Array:

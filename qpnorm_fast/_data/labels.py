@@ -4,7 +4,7 @@ import sys
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
-VARIABLES = "variables"
+VARIABLES, INEQUALITIES, EQUALITIES = "variables", "inequalities", "equalities"
 LISTED = 6
 
 # What each dimension of each argument counts. Along each of those axes, the first labels found set the order.
@@ -12,10 +12,10 @@ Layout: TypeAlias = Mapping[str, tuple[str, ...]]
 LAYOUT: Layout = {
     "P": (VARIABLES, VARIABLES),
     "q": (VARIABLES,),
-    "A": ("inequalities", VARIABLES),
-    "b": ("inequalities",),
-    "A_eq": ("equalities", VARIABLES),
-    "b_eq": ("equalities",),
+    "A": (INEQUALITIES, VARIABLES),
+    "b": (INEQUALITIES,),
+    "A_eq": (EQUALITIES, VARIABLES),
+    "b_eq": (EQUALITIES,),
     "lb": (VARIABLES,),
     "ub": (VARIABLES,),
     "x0": (VARIABLES,),
@@ -32,6 +32,11 @@ class Order(NamedTuple):
 
 
 Orders: TypeAlias = dict[str, Order]
+Labels: TypeAlias = dict[str, list[Any]]  # for each axis that has any
+
+
+def labels_of(orders: Orders) -> Labels:
+    return {axis: order.labels.tolist() for axis, order in orders.items()}
 
 
 def order_of(labels: Any, carriers: tuple[str, ...]) -> Order:
@@ -55,14 +60,22 @@ def layout_for(norm_map: Any, layout: Layout = LAYOUT) -> Layout:
     return layout if norm_map is not None else {**layout, "norm_offset": (VARIABLES,)}
 
 
+def _lone_labels(name: str, value: Any, axes: tuple[str, ...]) -> Orders:
+    """A single label orders nothing, but it names its row."""
+    pairs = zip(axes, value.axes, strict=True) if value.ndim == len(axes) else ()
+    return {axis: Order(labels, (name,)) for axis, labels in pairs if len(labels) == 1}
+
+
 def align(arguments: Mapping[str, Any], layout: Layout | None = None, orders: Orders | None = None) -> dict[str, Any]:
     """The arguments, with labelled ones reordered to agree. `orders` holds those known already, and gains the rest."""
     aligned, orders = dict(arguments), {} if orders is None else orders
+    lone: Orders = {}
     for name, axes in (layout or layout_for(arguments.get("norm_map"))).items():
         if has_labels(value := arguments.get(name)):
             for dimension, axis in _labelled_axes(value, axes):
                 value = _follow(name, value, dimension, axis, orders)
-            aligned[name] = value
+            aligned[name], lone = value, _lone_labels(name, value, axes) | lone
+    orders |= lone | orders
     return aligned
 
 

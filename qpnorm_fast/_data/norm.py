@@ -29,6 +29,12 @@ class Map(NamedTuple):
         values, columns, starts = self.parts
         return sp.csr_array((values, columns.astype(np.int64), starts), shape=(starts.size - 1, n))
 
+    def in_callers_terms(self, y: Array, n: int) -> Array:
+        """Multipliers of L's rows. Whoever gave C has never seen L, and gets L'y."""
+        L = self.matrix(n)
+        y = y[: L.shape[0]]
+        return y[: self.rows] if self.C is None else L.T @ y
+
 
 class Norm(NamedTuple):
     """Absent parts are empty, or None."""

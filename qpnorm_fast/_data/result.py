@@ -10,9 +10,10 @@ from ..kernels.model.answer import FUN, GLOBAL, HAS_X, HEAD, KKT_ERROR, MU, NIT
 from ..kernels.problem.status import StatusCode
 from .arguments import Array
 from .certificate import certifies
+from .conflict import Conflict, describe_conflict, read_conflict
 from .evidence import Evidence
+from .labels import Orders, labels_of
 
-LISTED_CONFLICTS = 12
 GLOBAL_GAP = 1e-6
 CERTIFIED_GAP = 1e-8  # what the certificate leaves open
 Bound = tuple[float, float]  # `lower_bound` and `gap`
@@ -61,8 +62,11 @@ class Result:
     when `status` is "optimal". Otherwise they are estimates, or zero.
     """
 
-    # All fields are read from one vector when asked for, which keeps a small solve cheap.
-    __slots__ = ("_answer", "_m", "_n", "_proof", "solve_time", "status")
+    # All fields are read from one vector when asked for, which keeps a small solve cheap. `_labels` and `_lam_norm` are
+    # set only where a conflict needs them.
+    __slots__ = ("_answer", "_labels", "_lam_norm", "_m", "_n", "_proof", "solve_time", "status")
+
+    _lam_norm: Array
 
     def __init__(
         self, status: Status, answer: Array, n: int, m: int, solve_time: float, proof: Bound | Evidence | None = None
@@ -76,7 +80,8 @@ class Result:
 
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
         """With the verdict, in place of the matrices that it rests on."""
-        return None, {name: getattr(self, name) for name in self.__slots__} | {"_proof": self._bound()}
+        fields = {name: getattr(self, name) for name in self.__slots__ if hasattr(self, name)}
+        return None, fields | {"_proof": self._bound()}
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
         for name, value in ({"_proof": None} | state[1]).items():
@@ -131,6 +136,20 @@ class Result:
         return self._answer[HEAD + self._n : HEAD + 2 * self._n] if self.status is Status.UNBOUNDED else None
 
     @property
+    def conflict(self) -> Conflict | None:
+        """If the problem is infeasible, the proof."""
+        if self.status is not Status.INFEASIBLE:
+            return None
+        return read_conflict(
+            self._answer, self._n, self._m, getattr(self, "_lam_norm", None), getattr(self, "_labels", {})
+        )
+
+    def _labelled(self, orders: Orders) -> "Result":
+        if self.status is Status.INFEASIBLE:
+            self._labels = labels_of(orders)
+        return self
+
+    @property
     def is_global(self) -> bool:
         """True only where `x` is shown to be a global minimizer. False means "not known"."""
         return self.gap <= GLOBAL_GAP
@@ -160,29 +179,12 @@ class Result:
 
     @property
     def message(self) -> str:
-        if self.status is Status.INFEASIBLE:
-            return f"These constraints conflict: {self._conflict()}."
-        return _MESSAGES[self.status]
+        conflict = self.conflict
+        return _MESSAGES[self.status] if conflict is None else describe_conflict(conflict, self._answer)
 
     def _multipliers(self) -> Array:
         stored = self._answer[HEAD + self._n :]
         return np.zeros_like(stored) if self.status in (Status.INFEASIBLE, Status.UNBOUNDED) else stored
-
-    def _conflict(self) -> str:
-        bounds, rows, equalities = np.split(self._answer[HEAD + self._n :], [self._n, self._n + self._m])
-        parts = []
-        for label, marks in (
-            ("rows {} of A", rows),
-            ("rows {} of A_eq", equalities),
-            ("the bounds lb, ub on x{}", bounds),
-        ):
-            found = np.flatnonzero(marks).tolist()
-            if found:
-                more = f" and {len(found) - LISTED_CONFLICTS} more" if len(found) > LISTED_CONFLICTS else ""
-                parts.append(label.format(f"{found[:LISTED_CONFLICTS]}{more}"))
-        if self._answer[MU]:
-            parts.append(f"the norm limit {'r_max' if self._answer[MU] > 0 else 'r_min'}")
-        return "; ".join(parts)
 
     def __repr__(self) -> str:
         with np.printoptions(threshold=12, precision=6):

@@ -7,19 +7,34 @@ import numpy as np
 from .._data.arguments import Array, Data, diagnose, require_finite
 from .._data.compiled import LARGEST_ALWAYS_DENSE, as_dense, count_nonzeros, kernel_matrix
 from .._data.norm import PLAIN, Norm
-from .._support.memory import memory_limit, require_memory
+from .._support.memory import TooLargeError, memory_limit, require_memory, too_large
 from ..kernels.entry.control import replace_norm
 from ..kernels.entry.dense import open_dense
 from ..kernels.model.answer import HEAD
 from ..kernels.runtime.errors import MalformedError
 
 DENSEST_PROBLEM = 0.2  # the share of nonzeros up to which the sparse back end is quicker
+BYTES_PER_NODE, BYTES_PER_NONZERO = 500, 60  # roughly, for the sparse back end before any fill
 
 
 def dense_bytes(data: Data, norm: Norm) -> int:
     """P twice, the basis, the reduced Hessian and norm, two factorizations, R, and the rows twice."""
     n, rows = data.q.size, data.b.size + data.b_eq.size + norm.long_rows
     return 8 * (7 * n * n + min(n, rows) ** 2 + 2 * rows * n)
+
+
+def out_of_memory(error: MemoryError, data: Data, norm: Norm, sparse: bool) -> TooLargeError:
+    """For an allocation that failed although the estimate fitted."""
+    if isinstance(error, TooLargeError):
+        return error
+    n, rows = data.q.size, data.b.size + data.b_eq.size + norm.long_rows
+    nonzeros = _nonzeros(data, norm)
+    size = BYTES_PER_NODE * (n + rows) + BYTES_PER_NONZERO * nonzeros if sparse else dense_bytes(data, norm)
+    return too_large(f"A problem with {n:,} variables, {rows:,} rows and {nonzeros:,} nonzeros", size)
+
+
+def _nonzeros(data: Data, norm: Norm) -> int:
+    return int(count_nonzeros(data.P) + count_nonzeros(data.A) + count_nonzeros(data.A_eq) + norm.long_entries)
 
 
 def is_sparse(data: Data, norm: Norm, backend: str) -> bool:
@@ -29,8 +44,10 @@ def is_sparse(data: Data, norm: Norm, backend: str) -> bool:
     if n <= LARGEST_ALWAYS_DENSE and rows < 1 << 20:
         return False
     rows += norm.long_rows
-    nonzeros = count_nonzeros(data.P) + count_nonzeros(data.A) + count_nonzeros(data.A_eq) + norm.long_entries
-    return nonzeros <= DENSEST_PROBLEM * n * (n + min(rows, 2 * n)) or dense_bytes(data, norm) > memory_limit()
+    return (
+        _nonzeros(data, norm) <= DENSEST_PROBLEM * n * (n + min(rows, 2 * n))
+        or dense_bytes(data, norm) > memory_limit()
+    )
 
 
 def dense_data(data: Data, norm: Norm) -> Data:

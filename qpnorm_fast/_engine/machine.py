@@ -6,10 +6,12 @@ paper's Algorithm 2. `advance` is compiled; `advance.py_func` is the same machin
 
 import math
 
-from ..kernels.active_set.finish.optimality import check_guess, check_optimality
+from ..kernels.active_set.finish.conflict import check_conflict
+from ..kernels.active_set.finish.optimality import check_guess, check_optimality, check_ray, check_refined
 from ..kernels.active_set.finish.standing import write_standing
 from ..kernels.active_set.phase_one.guess import guess_working_set
 from ..kernels.active_set.phase_one.search import continue_phase_one
+from ..kernels.active_set.refinement.refine import refine
 from ..kernels.active_set.safeguards.anti_cycling import anti_cycling_step
 from ..kernels.active_set.safeguards.recovery import rescale, retry, salvage
 from ..kernels.active_set.safeguards.unproven import write_unproven
@@ -29,6 +31,7 @@ from ..kernels.active_set.workspace.begin import abandon_operation, begin, prepa
 from ..kernels.active_set.workspace.workspace import Start, Workspace, restart_phase_one
 from ..kernels.backends.guess import help_with_guess
 from ..kernels.model.answer import NIT
+from ..kernels.model.rescaling import turn_to_constraints
 from ..kernels.problem.status import StatusCode
 from ..kernels.runtime.clock import expired, start_clock
 from ..kernels.runtime.compiler import control_flow, sealed, unless_cut_short
@@ -73,6 +76,14 @@ def act(ws: Workspace, state: State) -> Outcome:
         return check_optimality(ws)
     if state == State.CHECK_GUESS:
         return check_guess(ws)
+    if state == State.REFINE:
+        return refine(working, it, d, duals, ws.nearest, ws.check, ws.answer, ws.refinement)
+    if state == State.CHECK_REFINED:
+        return check_refined(ws)
+    if state == State.CHECK_CONFLICT:
+        return check_conflict(ws)
+    if state == State.CHECK_RAY:
+        return check_ray(ws)
 
     if state == State.ANTI_CYCLING:
         return anti_cycling_step(working, it, d, duals, ws.nearest, progress, saved)
@@ -80,7 +91,7 @@ def act(ws: Workspace, state: State) -> Outcome:
         return salvage(working, it, duals, progress)
     if state == State.RESCALE:
         return rescale(ws)
-    return retry(working, it, duals.mu, progress)
+    return retry(working, it, duals.mu, ws.check.infeasibility, progress)
 
 
 @control_flow
@@ -95,6 +106,14 @@ def follow(ws: Workspace, state: State, outcome: Outcome) -> State:
         return State.CHECK_OPTIMALITY
     if outcome == Outcome.GUESSED_ANSWER:
         return State.CHECK_GUESS
+    if outcome == Outcome.IN_DOUBT:
+        return State.REFINE
+    if outcome == Outcome.REFINED:
+        return State.CHECK_REFINED
+    if outcome == Outcome.CONFLICT:
+        return State.CHECK_CONFLICT
+    if outcome == Outcome.RAY:
+        return State.CHECK_RAY
 
     if outcome == Outcome.NEEDS_PHASE_ONE:
         return State.PHASE_ONE
@@ -105,7 +124,7 @@ def follow(ws: Workspace, state: State, outcome: Outcome) -> State:
 
     if outcome == Outcome.STALLED:
         return State.ANTI_CYCLING
-    if outcome == Outcome.FAILED and _is_step(state):
+    if outcome == Outcome.FAILED and _is_step(state) and state != State.REFINE:
         return State.SALVAGE
     if outcome == Outcome.BADLY_SCALED:
         return State.RESCALE
@@ -152,8 +171,9 @@ def _seeks_feasibility(state: State) -> bool:
 def _is_step(state: State) -> bool:
     """Whether the state is one that `max_iter` stops before."""
     is_check = state == State.CHECK_MULTIPLIERS or state == State.CHECK_OPTIMALITY or state == State.CHECK_GUESS
+    is_claim = state == State.CHECK_REFINED or state == State.CHECK_CONFLICT or state == State.CHECK_RAY
     is_recovery = state == State.SALVAGE or state == State.RESCALE or state == State.RETRY
-    return not (_seeks_feasibility(state) or is_check or is_recovery)
+    return not (_seeks_feasibility(state) or is_check or is_claim or is_recovery)
 
 
 @control_flow
@@ -186,6 +206,8 @@ def _run(ws: Workspace, max_iter: int) -> StatusCode:
             ws.state = State.PHASE_ONE
             restart_phase_one(ws)
         ws.state = follow(ws, state, outcome)
+        if ws.state == State.DONE and outcome == Outcome.FAILED and turn_to_constraints(ws.model):
+            ws.state = State.RESCALE
         progress.nit += it.moved
         clock.is_paused = is_first = False
         if ws.state == State.DONE:
@@ -214,7 +236,7 @@ def advance(ws: Workspace, max_iter: int, time_limit: float, interruptible: bool
     has_cut = ws.clock.has_cut and (status == StatusCode.TIME_LIMIT or status == StatusCode.ITERATION_LIMIT)
     if has_cut and not had_cut:
         abandon_operation(ws)
-    if status != StatusCode.OPTIMAL:
+    if status != StatusCode.OPTIMAL and status != StatusCode.INFEASIBLE:
         status = write_unproven(ws, status)
     write_standing(ws.model, status, ws.answer_is_newer, ws.answer)
     ws.answer[NIT], ws.clock.has_cut, ws.clock.cutoff = ws.progress.nit, has_cut, math.inf

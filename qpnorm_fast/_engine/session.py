@@ -11,7 +11,7 @@ from .._data.evidence import Evidence, Lent, set_aside
 from .._data.norm import Norm
 from .._data.result import STATUSES, Result
 from .._support.memory import keep_heap_warm, require_memory
-from ..kernels.entry.control import STEPS_PER_UNKNOWN, position, reserve, start_from_answer
+from ..kernels.entry.control import STEPS_PER_UNKNOWN, norm_conflict, position, reserve, start_from_answer
 from ..kernels.entry.densify import densify
 from ..kernels.entry.fingerprint import fingerprint
 from ..kernels.entry.updates import update_in_place
@@ -19,14 +19,14 @@ from ..kernels.model.answer import HAS_X, HEAD, NIT, STATIONARY
 from ..kernels.problem.status import StatusCode
 from ..kernels.runtime.borrowing import directly
 from ..kernels.runtime.errors import FillError
-from .backend import dense_bytes, dense_data, is_sparse, open_workspace
+from .backend import dense_bytes, dense_data, is_sparse, open_workspace, out_of_memory
 from .helper import can_use_helper, helper
 from .machine import ONLY_PREPARE, advance
 from .monitor import asks_to_stop, log_end, log_header, log_step
 from .options import Options
 
 ITERATION_LIMIT, STOPPED = StatusCode.ITERATION_LIMIT.value, StatusCode.STOPPED.value
-NUMERICAL_ERROR = StatusCode.NUMERICAL_ERROR.value
+INFEASIBLE, NUMERICAL_ERROR = StatusCode.INFEASIBLE.value, StatusCode.NUMERICAL_ERROR.value
 LARGEST_FALLBACK = 1 << 30  # bytes
 
 
@@ -63,8 +63,11 @@ class Session:
         self.code = STOPPED  # of the last run
 
     def _open(self, data: Data, sparse: bool, x0: Array, guess: bool) -> None:
-        data = data if sparse else dense_data(data, self.norm)
-        ws, answer = open_workspace(data, sparse, x0, self.options.tol, guess, self.norm)
+        try:
+            data = data if sparse else dense_data(data, self.norm)
+            ws, answer = open_workspace(data, sparse, x0, self.options.tol, guess, self.norm)
+        except MemoryError as error:
+            raise out_of_memory(error, data, self.norm, sparse) from None
         wants_helper = guess and not (sparse or self.watched) and can_use_helper(self.n, self.m + len(data.b_eq))
         calls = directly(advance, ws._numba_type_), self.overwrite and directly(update_in_place, ws._numba_type_)
         # These trust the workspace's type, so Ctrl-C in the compilations above must leave all as it was.
@@ -76,8 +79,11 @@ class Session:
         """For repeated solves: load, allocate and compute now what they would otherwise stop for."""
         self.overwrite = directly(update_in_place, self.ws._numba_type_)
         if not self.sparse:
-            reserve(self.ws)
-            self.advance(self.ws, ONLY_PREPARE, math.inf, False)
+            try:
+                reserve(self.ws)
+                self.advance(self.ws, ONLY_PREPARE, math.inf, False)
+            except MemoryError as error:
+                raise out_of_memory(error, self.data, self.norm, False) from None
 
     def start_from(self, earlier: Any) -> None:
         if not isinstance(earlier, Result):
@@ -102,6 +108,8 @@ class Session:
             if time_left < math.inf:
                 time_left -= perf_counter() - started
             code = self.code = self.advance(self.ws, self.max_iter, time_left, True)
+            if code == INFEASIBLE:
+                return self.result(code, started)
             proof = self._evidence() if self.answer.item(HAS_X) == STATIONARY else None
             return Result(STATUSES[code], self.answer.copy(), self.n, self.m, perf_counter() - started, proof)
         if not self.watched:
@@ -115,9 +123,11 @@ class Session:
         """`run`, for a session that then ends. The result takes over the answer."""
         if self.watched:
             return self.run(started)
-        status = STATUSES[self._advance(self.max_iter, started)]
+        code = self._advance(self.max_iter, started)
+        if code == INFEASIBLE:
+            return self.result(code, started)
         proof = self._evidence() if self.answer.item(HAS_X) == STATIONARY else None
-        return Result(status, self.answer, self.n, self.m, perf_counter() - started, proof)
+        return Result(STATUSES[code], self.answer, self.n, self.m, perf_counter() - started, proof)
 
     def _advance(self, max_iter: int, started: float) -> int:
         time_left = self.options.time_limit
@@ -137,6 +147,8 @@ class Session:
             parts = self.ws.working_set.face.projector, self.ws.working_set.face.operator
             require_memory(max(part.ldl.bytes_needed for part in parts), "The sparse factorization")
             raise
+        except MemoryError as error:
+            raise out_of_memory(error, self.data, self.norm, self.sparse) from None
         if code == NUMERICAL_ERROR and self._can_turn_dense():
             steps = int(self.answer[NIT])
             x0 = self.answer[HEAD : HEAD + self.data.q.size] if self.answer[HAS_X] else EMPTY
@@ -171,7 +183,10 @@ class Session:
     def result(self, code: int, started: float) -> Result:
         self.code = code
         proof = self._evidence() if self.answer.item(HAS_X) == STATIONARY else None
-        return Result(STATUSES[code], self.answer.copy(), self.n, self.m, perf_counter() - started, proof)
+        result = Result(STATUSES[code], self.answer.copy(), self.n, self.m, perf_counter() - started, proof)
+        if code == INFEASIBLE and self.norm.map is not None:
+            result._lam_norm = self.norm.map.in_callers_terms(norm_conflict(self.ws), self.n)
+        return result
 
     def _evidence(self) -> Evidence:
         data = self.data

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from .._api.solve import bind_arguments
 from .._data.arguments import EMPTY, Data, as_count, as_nonnegative, diagnose, read_point, read_problem
-from .._data.labels import align
+from .._data.labels import Orders, align
 from .._data.norm import NORM_KEYWORDS, read_norm
 from .._data.result import Result, Status
 from .._data.semidefinite import has_sparse_factor
@@ -81,7 +81,8 @@ def solve_global(
     callback
         Called after each round with a `GlobalIterate`. Returning True, or raising StopIteration, stops the search.
     """
-    given = align(bind_arguments(P, q, A, b, x0, **keywords))
+    orders: Orders = {}
+    given = align(bind_arguments(P, q, A, b, x0, **keywords), orders=orders)
     asked = read_options(*(given[name] for name in Options._fields))
     gap_tol, seed = max(as_nonnegative("gap_tol", gap_tol), LEAST_GAP), as_count("seed", seed)
     threads = count_cores() if workers is None else as_count("workers", workers, least=1)
@@ -98,7 +99,7 @@ def solve_global(
         session.start_from(given["warm_start"])
     started += session.loading
     reporter = Reporter(asked.callback, asked.verbose)
-    first, typical = _solve_first(session, started), np.ones(n)
+    first, typical = _solve_first(session, started)._labelled(orders), np.ones(n)
     if first.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.STOPPED):
         reporter.end(first, 0)
         return first
@@ -115,6 +116,6 @@ def solve_global(
         ending = driver.run(reporter)
     except KeyboardInterrupt:
         ending = Status.STOPPED
-    result = driver.result(ending)
+    result = driver.result(ending)._labelled(orders)
     reporter.end(result, driver.proof.nodes)
     return result

@@ -14,6 +14,7 @@ from .._data.labels import LAYOUT, VARIABLES, align, has_labels, layout_for
 from .._data.norm import square_root
 from .._data.result import Status
 from .._support.floats import is_mild, power_of_two
+from .._support.memory import naming_size
 from ..kernels.problem.tolerances import EPS
 from .faces import Faces, compress
 from .region import Region, take_region
@@ -38,7 +39,8 @@ def solve_least_squares(**given: Any) -> Array | None:
     rows = m + n + region.b.size + region.b_eq.size
     if sp.issparse(R) and rows * n * n > MOST_DENSE_WORK:
         return _by_residuals(R, s, region, x0, given)
-    return _by_square(R, s, region, x0, given)
+    with naming_size(8 * n * (3 * n + region.b.size + region.b_eq.size), f"Least squares with {n:,} variables"):
+        return _by_square(R, s, region, x0, given)
 
 
 def _read_objective(R: Any, s: Any, W: Any) -> tuple[Matrix, Array]:

@@ -3,7 +3,10 @@
 import contextlib
 import ctypes
 import functools
+import math
 import os
+import sys
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -19,8 +22,18 @@ class TooLargeError(MemoryError, ValueError):
 
 @functools.cache
 def memory_limit() -> int:
-    """The bytes of physical memory, or the container's share if that is less."""
-    return int(min(_physical_memory(), memory_allowance()))
+    """The bytes of physical memory, or the container's share or the cap on the address space if that is less."""
+    return int(min(_physical_memory(), memory_allowance(), _address_space()))
+
+
+def _address_space() -> float:
+    """What `ulimit -v` or `ulimit -d` leaves."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    caps = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    return min((cap for cap in caps if cap > 0), default=math.inf)
 
 
 def _physical_memory() -> int:
@@ -42,8 +55,24 @@ def keep_heap_warm() -> None:
     np.empty(WARM_BYTES, np.uint8)
 
 
+def too_large(what: str, size: int) -> TooLargeError:
+    """The process has its own needs too, so an allocation can fail below the limit."""
+    limit = min(memory_limit(), _address_space())
+    room = f"there are {limit / 1e9:.1f} GB" + ("" if size > limit else ", of which too little is free")
+    return TooLargeError(f"{what} would need {size / 1e9:,.{1 if size >= 1e8 else 3}f} GB of memory, and {room}")
+
+
 def require_memory(size: int, what: str) -> None:
     if size > memory_limit():
-        raise TooLargeError(
-            f"{what} would need {size / 1e9:,.1f} GB of memory, and there are {memory_limit() / 1e9:.1f} GB"
-        )
+        raise too_large(what, size)
+
+
+@contextlib.contextmanager
+def naming_size(size: int, what: str) -> Iterator[None]:
+    """For work whose allocations may fail although the limit seems to allow them."""
+    try:
+        yield
+    except TooLargeError:
+        raise
+    except MemoryError:
+        raise too_large(what, size) from None

@@ -76,6 +76,26 @@ def test_a_warm_workspace_allocates_nothing():
     np.testing.assert_allclose(values, expected, rtol=1e-10)
 
 
+@njit
+def last_status(ws, bs):
+    status = -1
+    for b in bs:
+        jit.update(ws, b=b)
+        status = jit.run(ws)
+    return status
+
+
+def test_refinement_and_a_proof_allocate_nothing():
+    P, A = np.diag([1e-6, 1e-6, 1e12]), np.array([[-1.0, -2, 1], [1, 1, 1]])
+    bs, counts = np.array([[-1.0, 9], [-9, 9]]), []
+    for steps, status in (2, jit.INFEASIBLE), (0, -1), (1, jit.OPTIMAL), (2, jit.INFEASIBLE):  # the first compiles
+        ws = jit.workspace(P, np.full(3, 1e-7), A, bs[0], 0.0, 1.0)
+        with counting_allocations() as count:
+            assert last_status(ws, bs[:steps]) == status
+        counts.append(count.made)
+    assert counts[1] == counts[2] == counts[3]
+
+
 def test_new_matrices_allocate_nothing():
     problem = problems.convex(10)
     ws, Ps = jit.workspace(*arrays(problem)), problem["P"] + np.arange(20)[:, None, None] * np.eye(10)

@@ -366,4 +366,5 @@ def test_computed_zeros_in_the_rows_choose_no_unit(backend):
 def test_a_stiff_objective_cannot_hide_a_missed_equality(backend):
     rows = {"A_eq": [[1, -2], [-1, -1]], "b_eq": [1, 5], "backend": backend}
     result = solve(np.diag([1e-14, 1e14]), [1e-7, 1e7], [0, 1], -1, **rows)
-    assert result.status == "numerical_error" or np.allclose(result.x, [-3, -2])
+    assert result.success
+    assert_allclose(result.x, [-3, -2], rtol=1e-14)

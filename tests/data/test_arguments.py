@@ -1,6 +1,9 @@
 """Input in any form gives the clean answer, and bad input a clear error."""
 
 import pickle
+import re
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -10,6 +13,7 @@ import scipy.sparse as sp
 from qpnorm_fast import solve
 
 from .. import problems
+from ..support import ROOT
 
 CLEAN = {
     "P": np.array([[2.0, -3, 0], [-3, 1, 1], [0, 1, -2]]),
@@ -132,6 +136,29 @@ def test_a_sparse_factor_too_large_for_memory_is_refused(monkeypatch):
         monkeypatch.setattr(f"qpnorm_fast.{module}.memory_limit", lambda: 10_000)
     with pytest.raises(MemoryError, match="The sparse factorization would need"):
         solve(**problems.ball(60), backend="sparse")
+
+
+CAPPED = """
+import resource, numpy as np, scipy.sparse as sp
+from qpnorm_fast import solve
+
+solve(np.eye(2), np.ones(2), backend="dense")
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + 200_000_000,) * 2)
+for n in (3_000, 30_000):  # within the cap but not within what is left of it, and beyond it
+    try:
+        solve(sp.eye(n), np.ones(n), backend="dense")
+    except ValueError as error:
+        print(isinstance(error, MemoryError), error)
+assert solve(np.eye(2), np.ones(2)).success
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_capped_address_space_gets_the_same_error():
+    solve(np.eye(2), np.ones(2))  # so that the child finds it compiled
+    child = subprocess.run([sys.executable, "-c", CAPPED], cwd=ROOT, capture_output=True, text=True, check=True)
+    assert re.findall(r"^True .* would need ([\d.]+) GB", child.stdout, re.MULTILINE) == ["0.5", "50.4"]
 
 
 def test_a_problem_too_large_for_memory_is_refused():

@@ -10,6 +10,7 @@ from qpnorm_fast._engine import machine
 from qpnorm_fast.kernels.active_set.state.states import Outcome, State
 
 from .. import problems
+from ..weights.families import draw, targets
 
 PROBLEMS = [
     *(problems.ball(8, seed) for seed in range(12)),
@@ -18,6 +19,8 @@ PROBLEMS = [
     *(problems.degenerate(seed)[0] for seed in range(180)),
     *(problems.ball(5, seed, norm_matrix=np.logspace(-8, 8, 5)) for seed in range(80, 90)),
     *(problems.mapped(seed)[0] for seed in range(10)),
+    *(draw(targets, seed) for seed in range(30)),
+    {"P": -np.eye(2), "q": np.ones(2)},
 ]
 
 

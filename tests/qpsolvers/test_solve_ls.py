@@ -125,3 +125,9 @@ def test_edge_cases():
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(ProblemError, match=message):
         solve_ls(**{"R": np.eye(2), "s": [1, 2]} | arguments)
+
+
+def test_an_exact_fit_with_very_many_answers():
+    n = 10_000
+    x = solve_ls(sp.csr_matrix(np.ones((2, n))), np.ones(2), lb=np.zeros(n))
+    assert x.min() >= 0 and x.sum() == pytest.approx(1, abs=1e-9)

@@ -36,6 +36,8 @@ def examples():
         "Solution": solve_problem(Problem(np.eye(3), Q, lb=np.full(3, -0.7))),
         "optimal": solve(**PROBLEM),
         "infeasible": solve(P, Q, [[-1, -1, 0]], [-2], r_max=1),
+        "infeasible, with a map": solve(P, Q, [[-1, -1, 0]], [-2], r_max=1, norm_map=np.tri(4, 3)),
+        "conflict": solve(P, Q, [[-1, -1, 0]], [-2], ub=0.5).conflict,
         "unbounded": solve(P, Q),
         "cut short": solve(**PROBLEM, max_iter=1),
         "iterate": iterates[0],

@@ -1,22 +1,20 @@
 """The test for optimality: curvature on the face, the KKT check on the caller's data, and the search for a saddle."""
 
-import math
-
 from ...model.answer import KKT_ERROR, write_point
+from ...model.certificates import confirm_ray
 from ...model.check import check_answer
-from ...model.model import Model, extend, least_eigenvalue
+from ...model.model import extend, least_eigenvalue
 from ...model.norm import is_axial
-from ...model.rescaling import needs_rescaling
-from ...model.residuals import Check
-from ...problem.tolerances import INSIGNIFICANT
+from ...model.rescaling import is_stiff, needs_rescaling, turn_to_constraints
+from ...problem.tolerances import FEASIBLE_ANSWER, INSIGNIFICANT
 from ...runtime.compiler import kernel
-from ...runtime.structs import Vector
-from ..safeguards.recovery import may_retry, tighten_for_failures, tighten_for_rough_rows
+from ..refinement.refine import begin_refinement, drop_wrong
+from ..safeguards.recovery import may_retry
 from ..state.checkpoints import rise_since
-from ..state.iterate import Iterate, evaluate, measure_norm
-from ..state.multipliers import Multipliers, correct_multipliers, write_multipliers
+from ..state.iterate import evaluate, measure_norm
+from ..state.multipliers import clear_multipliers, correct_multipliers, write_multipliers
 from ..state.states import Outcome
-from ..state.working_set import WorkingSet, fails_licq
+from ..state.working_set import fails_licq
 from ..steps.arc import follow_great_circle, make_tangent
 from ..steps.check_multipliers import worst_multiplier
 from ..steps.curvature import find_negative_curvature
@@ -61,47 +59,74 @@ def _test_curvature(ws: Workspace) -> Outcome:
 
 
 @kernel
-def _passes(working: WorkingSet, it: Iterate, duals: Multipliers, check: Check, answer: Vector) -> bool:
-    """Write the answer and check it. An entry that rounding alone keeps from 0 can pass only as 0."""
-    model = it.model
+def _write_and_check(ws: Workspace, is_refined: bool) -> bool:
+    """Whether the answer is clear, or after refinement whether it is within `tol`.
+
+    An entry that rounding alone keeps from 0 may pass only as 0.
+    """
+    model, it, answer = ws.model, ws.iterate, ws.answer
     for flush in (False, True):
         write_point(model, it.x, INSIGNIFICANT * it.longest if flush else 0.0, answer)
-        write_multipliers(working, it, duals, it.slope_noise if flush else 0.0, answer)
-        check_answer(check, model, answer)
-        if answer[KKT_ERROR] <= model.tol:
+        write_multipliers(ws.working_set, it, ws.multipliers, it.slope_noise if flush else 0.0, answer)
+        check_answer(ws.check, model, answer, is_refined)
+        if ws.check.is_clear or (is_refined and answer[KKT_ERROR] <= model.tol):
             return True
-        if not flush:
-            tighten_for_failures(it, check)
     return False
 
 
 @kernel
-def _holds_in_any_units(model: Model, check: Check, mu: float) -> bool:
-    """Of a pass. Each equation's own terms mean the same in all units, but blocks and curvature need sound ones."""
-    is_unitless = not check.used_blocks and least_eigenvalue(model, mu) >= 0
-    return is_unitless or (model.norm.is_round and not model.scaling.is_stiff)
+def _conclude(ws: Workspace) -> Outcome:
+    """Of an answer that has passed."""
+    if ws.check.is_lost_in_rounding:
+        return Outcome.FAILED
+    if ws.check.is_out_of_range and turn_to_constraints(ws.model):  # units from P can stretch the range
+        return Outcome.BADLY_SCALED
+    outcome = _leave_saddle(ws)
+    return Outcome.OPTIMAL if outcome == Outcome.FACE_MINIMIZER else outcome
 
 
 @kernel
 def check_optimality(ws: Workspace) -> Outcome:
-    """OPTIMAL, with the answer written, if x is a KKT point of the caller's problem and no saddle."""
-    model, working, it, duals, check = ws.model, ws.working_set, ws.iterate, ws.multipliers, ws.check
+    """OPTIMAL, with the answer written, if x is clearly a KKT point of the caller's problem and no saddle."""
+    model, working, it, duals = ws.model, ws.working_set, ws.iterate, ws.multipliers
     correct_multipliers(working, it, duals)
     if not it.curvature_known:
         outcome = _test_curvature(ws)
         if outcome != Outcome.FACE_MINIMIZER:
             return outcome
-    passes = _passes(working, it, duals, check, ws.answer)
-    if not (passes and _holds_in_any_units(model, check, duals.mu)) and needs_rescaling(model, duals.mu):
+    may_hide_curvature = (
+        working.face.dimension > 0 and least_eigenvalue(model, duals.mu) < 0 and is_stiff(model, duals.mu)
+    )
+    if _write_and_check(ws, False) and not may_hide_curvature:
+        return _conclude(ws)
+    return Outcome.BADLY_SCALED if needs_rescaling(model, duals.mu) else begin_refinement(ws.refinement)
+
+
+@kernel
+def check_refined(ws: Workspace) -> Outcome:
+    """At a refined minimizer on the face. Unless that is clear, refinement goes on while any sign is wrong."""
+    if _write_and_check(ws, False):
+        return _conclude(ws)
+    if drop_wrong(ws.working_set, ws.multipliers.lam, ws.refinement):
+        return Outcome.IN_DOUBT
+    if _write_and_check(ws, True):
+        return _conclude(ws)
+    return Outcome.DEGENERATE if ws.model.norm.is_fixed else Outcome.REJECTED
+
+
+@kernel
+def check_ray(ws: Workspace) -> Outcome:
+    """A false ray follows a direction whose curvature or constraints are too light for the steps to see."""
+    model, check = ws.model, ws.check
+    write_point(model, ws.iterate.x, 0.0, ws.answer)
+    check_answer(check, model, ws.answer, True)
+    if check.infeasibility > max(model.tol, FEASIBLE_ANSWER) and turn_to_constraints(model):
         return Outcome.BADLY_SCALED
-    if not passes:
-        return Outcome.DEGENERATE if model.norm.is_fixed else Outcome.REJECTED
-    if check.is_lost_in_rounding:
-        return Outcome.FAILED
-    if tighten_for_rough_rows(it, check, ws.progress):
-        return Outcome.REJECTED
-    outcome = _leave_saddle(ws)
-    return Outcome.OPTIMAL if outcome == Outcome.FACE_MINIMIZER else outcome
+    if confirm_ray(check, model, ws.iterate.x, ws.direction.u):
+        return Outcome.UNBOUNDED
+    clear_multipliers(ws.multipliers)
+    correct_multipliers(ws.working_set, ws.iterate, ws.multipliers)
+    return begin_refinement(ws.refinement)
 
 
 @kernel
@@ -110,15 +135,12 @@ def check_guess(ws: Workspace) -> Outcome:
 
     The back end has tested its curvature. In any doubt, it is only a hint.
     """
-    model, it, duals, check, saved = ws.model, ws.iterate, ws.multipliers, ws.check, ws.checkpoints
+    model, it, saved = ws.model, ws.iterate, ws.checkpoints
     extend(model, it.x)
     evaluate(it)
     if it.sphere:
         measure_norm(it)
-    passes = _passes(ws.working_set, it, duals, check, ws.answer) and not check.is_lost_in_rounding
-    passes = passes and (_holds_in_any_units(model, check, duals.mu) or not needs_rescaling(model, duals.mu))
-    passes = passes and not tighten_for_rough_rows(it, check, ws.progress)
-    it.finest.length = it.finest.slope = math.inf
+    passes = _write_and_check(ws, False) and not (ws.check.is_lost_in_rounding or ws.check.is_out_of_range)
     if not passes or (saved.before_trial.exists and rise_since(it, saved, saved.before_trial) > 0):
         return Outcome.NEEDS_PHASE_ONE
     it.feasible, saved.before_trial.exists = True, False

@@ -4,11 +4,13 @@ If the two do not meet, that yields the proof.
 """
 
 import math
+from typing import Any
 
-from ...backends.face import from_face, prepare_metric, prepare_operator, to_face
-from ...linalg.vectors import axpy, combine, dot, fill, norm, scale
+from ...backends.face import factor_kkt, from_face, prepare_metric, prepare_operator, solve_kkt, to_face
+from ...linalg.vectors import axpy, combine, copy, dot, fill, norm, scale
 from ...model.model import extend_off_face
 from ...model.norm import add_normal_terms, add_weighed, energy
+from ...model.rescaling import has_stiff_rows, lightest_row
 from ...problem.data import norm_diagonal
 from ...problem.tolerances import CANCELLATION_ERROR, DENSE_DEPENDENT, PROGRESS, RELAXATION, ROUNDING, SPHERE_SLACK
 from ...runtime.clock import expired
@@ -23,6 +25,7 @@ from ..state.states import Outcome
 from ..state.working_set import WorkingSet, drop_constraint, forget_dependent, remove_drift
 
 LIGHTEST = 4e-12  # to ‖C‖: a shift that keeps the norm's Hessian definite in either back end
+FAINT = 1e-6  # to the lightest row: the same, where L's rows are stiff
 
 
 class Entering(Struct):
@@ -52,23 +55,38 @@ def _is_rounding(it: Iterate, u: Vector, terms: Vector) -> bool:
 
 
 @kernel
+def solve_with_metric(face: Any, v: Vector, u: Vector, work: Vector) -> None:
+    """Find u on the face with ΠCu = Πv. Both u and `work` have room for an extended vector."""
+    model = face.model
+    if has_stiff_rows(model.norm):
+        fill(model.n, FAINT * lightest_row(model.norm), work)
+        factor_kkt(face, 0.0, 1.0, work)
+        fill(model.size, 0.0, work)
+        copy(model.n, v, work)
+        solve_kkt(face, work, u)
+        fill(model.size - model.n, 0.0, u[model.n :])
+        return
+    prepare_operator(face)
+    prepare_metric(face)
+    factor_pencil(face.operator, 0.0, 1.0, LIGHTEST * model.norm.bound)
+    to_face(face, v, u)
+    solve_shifted(face.operator, u, work)
+    from_face(face, work, u)
+    if not model.norm.is_definite:  # the shift has turned rounding into a long axial step, which this removes
+        fill(model.n, 0.0, work)
+        add_weighed(model.norm, 1.0, u, work)
+        to_face(face, work, u)
+        solve_shifted(face.operator, u, work)
+        from_face(face, work, u)
+
+
+@kernel
 def _step_inwards(working: WorkingSet, it: Iterate, d: Direction) -> bool:
     """Newton's step for the norm on the face, as far as the sphere. Returns whether a constraint blocked it."""
     model, face, u = it.model, working.face, d.u
     if face.dimension == 0:
         return False
-    prepare_operator(face)
-    prepare_metric(face)
-    factor_pencil(face.operator, 0.0, 1.0, LIGHTEST * model.norm.bound)
-    to_face(face, it.normal, u)
-    solve_shifted(face.operator, u, d.v)
-    from_face(face, d.v, u)
-    if not model.norm.is_definite:  # the shift has turned rounding into a long axial step, which this removes
-        fill(model.n, 0.0, d.v)
-        add_weighed(model.norm, 1.0, u, d.v)
-        to_face(face, d.v, u)
-        solve_shifted(face.operator, u, d.v)
-        from_face(face, d.v, u)
+    solve_with_metric(face, it.normal, u, d.v)
     scale(model.n, -1.0, u)
     to_sphere, to_least = _steps_along(it, u)
     if not 0 < to_least < math.inf:
@@ -151,4 +169,4 @@ def enter_ball(working: WorkingSet, it: Iterate, d: Direction, near: Nearest, en
     if it.sphere:
         return Outcome.FEASIBLE
     is_proven = entering.idle == 2 and _least_squared_norm(working, it, p, rate, d.v) > reach
-    return Outcome.INFEASIBLE if is_proven else Outcome.FAILED
+    return Outcome.CONFLICT if is_proven else Outcome.FAILED

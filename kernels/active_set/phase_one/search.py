@@ -7,7 +7,7 @@ import numpy as np
 from ...linalg.vectors import axpy, combine, copy, farthest, fill, fill_random, largest, normalize
 from ...model.model import NONE, add_normal
 from ...model.norm import energy, normal_at
-from ...model.rescaling import needs_rescaling
+from ...model.rescaling import needs_rescaling, turn_to_constraints
 from ...problem.tolerances import ROUNDING
 from ...runtime.compiler import allocating, kernel
 from ...runtime.structs import Struct, Vector
@@ -123,6 +123,8 @@ def _search(working: WorkingSet, it: Iterate, d: Direction, near: Nearest, phase
         if outcome == Outcome.FEASIBLE or outcome == Outcome.DEGENERATE:
             move_to_nearest(working, it, near)
             return Outcome.FEASIBLE
+        if outcome == Outcome.CONFLICT and near.scale == 0 and not it.sphere:  # at the point that is nearest the ball
+            copy(model.n, p.point, it.x)
         if outcome != Outcome.MISSES_SPHERE or it.sphere or not near.began_outside:
             return outcome
         near.multiplier, phase.is_outside = 0.0, True
@@ -153,7 +155,7 @@ def continue_phase_one(
     """Carry on the search. If x was feasible before a guess, it returns there unless the new point is no worse."""
     model, before = it.model, saved.before_trial
     if model.conflict != NONE:
-        return Outcome.INFEASIBLE
+        return Outcome.CONFLICT
     while True:
         outcome = Outcome.FEASIBLE if it.feasible else _search(working, it, d, near, phase)
         if outcome == Outcome.OUT_OF_TIME or outcome == Outcome.MANY_CHANGES:
@@ -173,5 +175,6 @@ def continue_phase_one(
             # Where the norm has no part in the failure, it must not choose the units.
             return Outcome.BADLY_SCALED if near.scale > 0 and needs_rescaling(model, 0.0) else outcome
         if phase.restarts == MAX_RESTARTS:
-            return Outcome.NO_FEASIBLE_POINT
+            may_be_units = not model.norm.is_round and turn_to_constraints(model)
+            return Outcome.BADLY_SCALED if may_be_units else Outcome.NO_FEASIBLE_POINT
         _aim_outwards(working, near, phase)

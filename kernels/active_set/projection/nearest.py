@@ -61,7 +61,7 @@ def make_nearest(model: Model, clock: Clock) -> Nearest:
 @kernel
 def origin_at_zero(near: Nearest) -> None:
     p, model = near.projection, near.projection.model
-    near.from_iterate = False
+    near.from_iterate, p.floors.length, p.floors.length_of_zeros = False, 0.0, 0.0
     fill(model.n, 0.0, p.origin)
     copy(model.size, model.lower, p.lower)
     copy(model.size, model.upper, p.upper)
@@ -140,7 +140,7 @@ def _search_by_scaling(working: WorkingSet, it: Iterate, near: Nearest, may_give
             noise *= max(1.0, (near.scale * math.sqrt(size) + far) / radius / 10)
         if near.scale == 0 and excess >= -noise:
             is_apart = excess > max(noise, 2 * RELAXATION * model.tol * radius**2)
-            return Outcome.INFEASIBLE if is_apart else Outcome.DEGENERATE
+            return Outcome.CONFLICT if is_apart else Outcome.DEGENERATE
         is_tangent = growth > 0 and near.scale**2 * growth - excess <= (TANGENT * radius) ** 2
         if abs(excess) <= noise and not is_tangent:
             return Outcome.FEASIBLE

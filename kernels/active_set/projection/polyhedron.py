@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ...backends.face import add, decompose, drop, project
+from ...backends.face import add, decompose, drop, project, sharpen
 from ...linalg.matrices import element, span
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest
+from ...model.allowances import Floors, floored_terms, net_size
 from ...model.model import Model, add_normal, extend_off_face
-from ...problem.tolerances import CONFLICT, DENSE_DEPENDENT, RELAXATION, ROUNDING
+from ...problem.tolerances import CANCELLATION_ERROR, CONFLICT, DENSE_DEPENDENT, RELAXATION, ROUNDING
 from ...runtime.clock import Clock, expired
 from ...runtime.compiler import allocating, kernel
 from ...runtime.structs import Signs, Struct, Vector
@@ -22,7 +23,6 @@ from ..state.working_set import WorkingSet, add_constraint, drop_constraint, mos
 
 MAX_RESTARTS = 3
 SINGLE_DROPS = 30  # one drop often mends other signs too; after this many, all that are wrong go at once
-FAR_LARGER = 1e3  # a ratio of two rows' terms
 NEGLIGIBLE = 1e-13  # to the largest coefficient or multiplier: the rounding in the others
 
 
@@ -36,6 +36,7 @@ class Projection(Struct):
     upper: Vector
     target: Vector
     point: Vector  # extended
+    floors: Floors  # the check's, in refinement. They are 0 elsewhere, where the target's length sets the tolerances.
     lam: Vector  # target - point, as a combination of the working normals
     _normal: Vector  # of the constraint that is being enforced
     _outside: Vector  # its part on the face
@@ -46,6 +47,7 @@ class Projection(Struct):
 def make_projection(model: Model, clock: Clock) -> Projection:
     p, long, short = Projection(model), np.empty((5, model.size)), np.empty((4, model.n))
     p.lower, p.upper, p.point, p.lam, p._rates = long[0], long[1], long[2], long[3], long[4]
+    p.floors = Floors()
     fill(model.size, 0.0, p.point)  # for the rows that are not live
     p.origin, p.target, p._normal, p._outside, p.clock = short[0], short[1], short[2], short[3], clock
     return p
@@ -115,10 +117,8 @@ def _dual_ratio_test(side: Signs, p: Projection) -> tuple[int, float]:
 
 @kernel
 def _row_terms(p: Projection, c: int) -> float:
-    """What the check will measure constraint c's violation against, at the projected point."""
+    """Those of row c, at the projected point."""
     model, terms = p.model, 0.0
-    if c < model.n:
-        return abs(p.origin[c] + p.point[c])
     start, stop = span(model.A, c - model.n)
     for position in range(start, stop):
         j, value = element(model.A, c - model.n, position)
@@ -135,28 +135,30 @@ def _certificate_size(p: Projection) -> float:
 
 
 @kernel
-def _certificate_terms(p: Projection, c: int, length: float, finest: float) -> float:
-    """The size of the terms whose sum is the violation of a dependent constraint."""
-    terms = _certificate_size(p) * max(min(length, finest), _row_terms(p, c))
-    for k in range(p.model.size if finest < length else 0):  # then no one length stands for all the rows
-        terms += abs(p._rates[k]) * _row_terms(p, k) if p._rates[k] else 0.0
-    return terms
+def _leeway(model: Model, p: Projection, c: int, by_tol: bool) -> float:
+    """How far the check lets row c miss its limit: by rounding, and by `tol` too."""
+    rounding = CANCELLATION_ERROR / 2 * floored_terms(model, c, _row_terms(p, c), p.floors, by_tol)
+    return rounding + (RELAXATION * model.tol * net_size(model, c) if by_tol else 0.0)
 
 
 @kernel
 def _relax_limits(model: Model, p: Projection, violated: int, side: int, violation: float) -> bool:
-    """Settle a conflict that is within `tol`, by moving the limit of each row in it by the same share of its terms.
+    """Settle a conflict that the check would pass, by moving each row's limit by the same share of its leeway.
 
     That is what rounding in the data leaves, as when the totals of a transport problem do not quite agree.
     """
     weights, total = p._rates, 0.0
     weights[violated] = -side
-    for c in range(model.n, model.size):
-        total += abs(weights[c]) * _row_terms(p, c) if weights[c] else 0.0
-    is_within = violation <= RELAXATION * model.tol * total
+    for by_tol in (False, True):
+        total = 0.0
+        for c in range(model.n, model.size):
+            total += abs(weights[c]) * _leeway(model, p, c, by_tol) if abs(weights[c]) > 100 * NEGLIGIBLE else 0.0
+        if violation <= total:
+            break
+    is_within = violation <= total
     for c in range(model.n, model.size if is_within else 0):
         if abs(weights[c]) > 100 * NEGLIGIBLE:
-            change = -math.copysign(violation / total * _row_terms(p, c), weights[c])
+            change = -math.copysign(violation / total * _leeway(model, p, c, by_tol), weights[c])
             if change > 0 or model.lower[c] == model.upper[c]:
                 equality = model.lower[c] == model.upper[c]
                 model.upper[c], p.upper[c] = model.upper[c] + change, p.upper[c] + change
@@ -167,19 +169,6 @@ def _relax_limits(model: Model, p: Projection, violated: int, side: int, violati
 
 
 @kernel
-def _replace_larger_row(working: WorkingSet, p: Projection, c: int, side: int, finest: float) -> bool:
-    """Add a dependent constraint in place of a far larger row. The one that is left out inherits all the rounding."""
-    chosen, most = -1, FAR_LARGER * max(_row_terms(p, c), finest)
-    for k in range(p.model.n, p.model.size):
-        if abs(p._rates[k]) > 1 / FAR_LARGER and abs(p._rates[k]) * _row_terms(p, k) > most:
-            chosen, most = k, abs(p._rates[k]) * _row_terms(p, k)
-    if chosen >= 0:
-        drop_constraint(working, chosen)
-        add_constraint(working, c, side)
-    return chosen >= 0
-
-
-@kernel
 def _prove_infeasible(working: WorkingSet, p: Projection, c: int, side: int) -> Outcome:
     """Leave Farkas's certificate in `lam`. It is a proof only if constraint c is dependent to within rounding."""
     model, outside = p.model, p._outside
@@ -187,11 +176,11 @@ def _prove_infeasible(working: WorkingSet, p: Projection, c: int, side: int) -> 
     exact = dot(model.n, outside, outside) <= max(DENSE_DEPENDENT, 10 * ROUNDING * _certificate_size(p)) ** 2
     combine(model.size, -1.0, p._rates, 0.0, p._rates, p.lam)
     p.lam[c] = side
-    return Outcome.INFEASIBLE if exact else Outcome.FAILED
+    return Outcome.CONFLICT if exact else Outcome.NEW_FACE if sharpen(working.face) else Outcome.FAILED
 
 
 @kernel
-def _enforce(working: WorkingSet, p: Projection, c: int, length: float, finest: float) -> Outcome:
+def _enforce(working: WorkingSet, p: Projection, c: int, length: float) -> Outcome:
     """Raise the multiplier of a violated constraint until it is FEASIBLE, dropping others on the way.
 
     NEW_FACE means that the limits or the working set were changed for it, and the projection must start again.
@@ -207,9 +196,7 @@ def _enforce(working: WorkingSet, p: Projection, c: int, length: float, finest: 
         rate = dot(model.n, outside, outside)
         leaving, step = _dual_ratio_test(working.side, p)
         if rate <= working.face.dependence**2:
-            if violation <= _certificate_terms(p, c, length, finest) * (CONFLICT if leaving < 0 else ROUNDING):
-                if finest < length and _replace_larger_row(working, p, c, side, finest):
-                    return Outcome.NEW_FACE
+            if violation <= _certificate_size(p) * length * (CONFLICT if leaving < 0 else ROUNDING):
                 working.dependent[c] = True
                 return Outcome.FEASIBLE
             if leaving < 0:
@@ -246,7 +233,7 @@ def project_on_polyhedron(working: WorkingSet, it: Iterate, p: Projection, may_g
         if 0 <= c < model.n and _holds_no_rows(working):
             _clip(working, p)
         elif c >= 0:
-            outcome = _enforce(working, p, c, length, it.finest.length)
+            outcome = _enforce(working, p, c, length)
         if outcome == Outcome.NEW_FACE:
             restart = True
         elif c < 0 or outcome != Outcome.FEASIBLE:

@@ -91,7 +91,7 @@ def anti_cycling_step(
             continue
         if outcome != Outcome.FEASIBLE:
             break
-        if largest(n, step) <= rate * near.scale * level + ROUNDING * min(largest(n, it.x), it.finest.length):
+        if largest(n, step) <= rate * near.scale * level + ROUNDING * largest(n, it.x):
             saved.before_trial.exists = False
             _take_multipliers(working, it, duals, near, rate)
             return Outcome.KKT_POINT

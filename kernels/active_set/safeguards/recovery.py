@@ -1,15 +1,13 @@
 """Going on after a step has failed, the units have proved wrong, or the KKT check has rejected an answer."""
 
 from ...backends.face import factor_with_equalities, forget_hessian
-from ...linalg.vectors import combine, fill
+from ...linalg.vectors import fill, is_finite
 from ...model.answer import mu_unit
-from ...model.check import has_far_origin
 from ...model.rescaling import choose_units, needs_rescaling
-from ...model.residuals import Check
+from ...problem.tolerances import CANCELLATION_ERROR
 from ...runtime.compiler import kernel
 from ..state.iterate import Iterate
 from ..state.multipliers import Multipliers, clear_multipliers, correct_multipliers
-from ..state.noise import dual_tolerance
 from ..state.progress import Progress, forget_progress
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, forget_dependent, remove_drift
@@ -17,8 +15,6 @@ from ..workspace.load import load_all
 from ..workspace.workspace import Workspace
 
 MAX_RETRIES = 4
-MAX_TIGHTENINGS = 6
-MARGIN = 0.1  # to what the check allows: what the iterations aim for once it has failed
 
 
 @kernel
@@ -46,10 +42,12 @@ def rescale(ws: Workspace) -> Outcome:
     model, x, scaling = ws.model, ws.iterate.x, ws.model.scaling
     best, cost = ws.checkpoints.best, scaling.cost
     scaling.rescalings += 1
-    if not choose_units(model, scaling.wanted_mu, False):
+    if not choose_units(model, scaling.wanted_mu, not (ws.iterate.feasible and is_finite(x[: model.n]))):
         return Outcome.NEW_FACE
     for j in range(model.n):
         x[j], best.x[j] = model.weight[j] * x[j] / scaling.units[j], model.weight[j] * best.x[j] / scaling.units[j]
+    if not is_finite(x[: model.n]):
+        fill(model.size, 0.0, x)
     load_all(ws)
     has_best, best.fun = best.exists, best.fun * (scaling.cost / cost)
     forget_progress(ws.iterate, ws.progress, ws.checkpoints)
@@ -60,37 +58,9 @@ def rescale(ws: Workspace) -> Outcome:
 
 
 @kernel
-def tighten_for_failures(it: Iterate, check: Check) -> None:
-    """The check failed. It may have found a block of small variables, which calls for finer tolerances."""
-    finest, length, slope = it.finest, MARGIN * check.least_length, MARGIN * check.least_allowed
-    finest.is_finer = length < min(it.length, finest.length) / 2 or slope < MARGIN * dual_tolerance(it)
-    finest.length, finest.slope = min(finest.length, length), min(finest.slope, slope)
-    finest.needs_phase_one = check.infeasibility > it.model.tol
-    combine(it.model.n, 2 * MARGIN, check.allowed, 0.0, check.allowed, finest.residuals)
-
-
-@kernel
-def tighten_for_rough_rows(it: Iterate, check: Check, progress: Progress) -> bool:
-    """The check passed. But where the origin is far, `tol` allows a row much more than its own rounding.
-
-    Returns whether such a row has called for finer tolerances.
-    """
-    finest = it.finest
-    if not (check.rough_length < min(it.length, finest.length) / 2 and progress.tightenings < MAX_TIGHTENINGS):
-        return False
-    if not has_far_origin(check, it.model):
-        return False
-    finest.length, finest.is_finer, finest.needs_phase_one = MARGIN * check.rough_length, True, True
-    return True
-
-
-@kernel
-def retry(working: WorkingSet, it: Iterate, mu: float, progress: Progress) -> Outcome:
+def retry(working: WorkingSet, it: Iterate, mu: float, infeasibility: float, progress: Progress) -> Outcome:
     """The answer was rejected. Take the first of these remedies that is left."""
-    model, needs_phase_one = it.model, it.finest.needs_phase_one
-    if it.finest.is_finer and progress.tightenings < MAX_TIGHTENINGS:  # go on with the finer tolerances
-        progress.tightenings, progress.refinements, progress.stalls = progress.tightenings + 1, 0, 0
-        return Outcome.NEEDS_PHASE_ONE if needs_phase_one else Outcome.FACE_MINIMIZER
+    model, needs_phase_one = it.model, infeasibility > CANCELLATION_ERROR
     if model.scaling.is_stale:  # choose units for the present data
         model.scaling.wanted_mu = abs(mu) * mu_unit(model)
         return Outcome.BADLY_SCALED

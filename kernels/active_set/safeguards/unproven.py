@@ -1,18 +1,15 @@
-"""The answer for any status but OPTIMAL: the best feasible point, a ray, or the constraints that conflict."""
+"""The answer for any status but OPTIMAL and INFEASIBLE: the best feasible point, with the ray if there is one."""
 
 import math
 
-from ...linalg.matrices import row_dot_and_size
-from ...linalg.vectors import fill, largest, normalize, scale
-from ...model.answer import FUN, HEAD, KKT_ERROR, MU, write_multiplier, write_point
+from ...linalg.vectors import copy, fill
+from ...model.answer import FUN, HEAD, KKT_ERROR, write_point
+from ...model.certificates import falls_without_end
 from ...model.check import check_answer
-from ...model.model import NONE, Model
 from ...problem.status import StatusCode
-from ...problem.tolerances import FEASIBLE_ANSWER, ROUNDING
+from ...problem.tolerances import FEASIBLE_ANSWER
 from ...runtime.clock import heed_ahead
 from ...runtime.compiler import kernel, unless_cut_short
-from ...runtime.structs import Vector
-from ..projection.nearest import Nearest
 from ..state.checkpoints import Checkpoint
 from ..state.multipliers import estimate_afresh, write_multipliers
 from ..state.noise import objective_noise
@@ -21,42 +18,9 @@ from ..workspace.workspace import Workspace
 
 
 @kernel
-def _write_conflict(near: Nearest, answer: Vector) -> None:
-    """Mark the constraints in the proof of infeasibility, in the places of their multipliers. For r_min, that is -1."""
-    model, weights = near.projection.model, near.projection.lam
-    if model.conflict != NONE:
-        for side in (1.0, -1.0):
-            if not write_multiplier(model, model.conflict, side, answer):
-                is_too_short = (model.scaling.norm_weight * model.problem.r_min) ** 2 > model.norm.constant
-                answer[MU] = -1.0 if is_too_short and model.norm.bound == 0 else 1.0
-        return
-    negligible, answer[MU] = 1e-9 * largest(model.size, weights), near.scale == 0
-    for c in range(model.size):
-        if abs(weights[c]) > negligible and not write_multiplier(model, c, weights[c], answer):
-            answer[MU] = 1.0
-
-
-@kernel
-def _write_ray(model: Model, u: Vector, answer: Vector) -> None:
-    """In the place of lam_box."""
-    n, ray = model.n, answer[HEAD + model.n :]
-    for j in range(n):
-        ray[j] = model.weight[j] * u[j] if abs(u[j]) > ROUNDING else 0.0
-    scale(n, 1 / largest(n, ray), ray)
-    normalize(n, ray)
-
-
-@kernel
-def _leads_down_from(model: Model, u: Vector, best: Checkpoint) -> bool:
+def _leads_down_from(ws: Workspace, best: Checkpoint) -> bool:
     """Whether the ray serves there too. On the way to it, x may have gone so far out that rows are lost."""
-    if not best.exists or model.r_min > 0:
-        return False
-    slope = terms = 0.0
-    for j in range(model.n):
-        product, size = row_dot_and_size(model.P, j, best.x)
-        slope += u[j] * (product + model.q[j])
-        terms += abs(u[j]) * (size + abs(model.q[j]))
-    return slope < -FEASIBLE_ANSWER * terms
+    return best.exists and ws.model.r_min == 0 and falls_without_end(ws.check, ws.model, best.x)
 
 
 @kernel
@@ -68,9 +32,9 @@ def _is_undecided(status: StatusCode) -> bool:
 @kernel
 def _checks_as_feasible(ws: Workspace, status: StatusCode) -> bool:
     """Complete the answer that holds a point."""
-    check_answer(ws.check, ws.model, ws.answer)
+    check_answer(ws.check, ws.model, ws.answer, True)
     if status == StatusCode.UNBOUNDED:
-        _write_ray(ws.model, ws.direction.u, ws.answer)
+        copy(ws.model.n, ws.check.ray, ws.answer[HEAD + ws.model.n :])
     return ws.check.infeasibility <= max(ws.model.tol, FEASIBLE_ANSWER)
 
 
@@ -92,23 +56,20 @@ def write_unproven(ws: Workspace, status: StatusCode) -> StatusCode:
     before, best, has_ray = ws.checkpoints.before_trial, ws.checkpoints.best, status == StatusCode.UNBOUNDED
     if it.feasible or before.exists:
         write_point(model, before.x if before.exists else it.x, 0.0, answer)
-        are_needed = duals.from_hint or ws.state == State.CHECK_OPTIMALITY or ws.state == State.RETRY  # on resuming
+        is_checking = ws.state == State.CHECK_OPTIMALITY or ws.state == State.CHECK_REFINED
+        are_needed = duals.from_hint or is_checking or ws.state == State.REFINE or ws.state == State.RETRY  # to resume
         if ws.working_set.is_factored and not (before.exists or has_ray or are_needed):
             _try_to_estimate(ws, status)
         is_feasible = _checks_as_feasible(ws, status)
         rise = answer[FUN] * model.scaling.cost - best.fun if best.exists and _is_undecided(status) else 0.0
         if is_feasible and not rise > model.n * objective_noise(it, it.length):
             return status
-        if status == StatusCode.DEGENERATE or (has_ray and not _leads_down_from(model, ws.direction.u, best)):
+        if status == StatusCode.DEGENERATE or (has_ray and not _leads_down_from(ws, best)):
             status = StatusCode.NUMERICAL_ERROR
-    if best.exists and (_is_undecided(status) or has_ray or status == StatusCode.INFEASIBLE):
+    if best.exists and (_is_undecided(status) or has_ray):
         write_point(model, best.x, 0.0, answer)
-        if _checks_as_feasible(ws, status):  # which refutes a conflict that was found far out
-            return StatusCode.NUMERICAL_ERROR if status == StatusCode.INFEASIBLE else status
+        if _checks_as_feasible(ws, status):
+            return status
     fill(answer.size, 0.0, answer)
     answer[FUN], answer[KKT_ERROR] = math.nan, math.inf
-    if status == StatusCode.INFEASIBLE and best.exists and model.norm.count and ws.nearest.scale == 0:
-        return StatusCode.NUMERICAL_ERROR  # it was inside the norm's limit, and left along L's nearly null direction
-    if status == StatusCode.INFEASIBLE:
-        _write_conflict(ws.nearest, answer)
     return StatusCode.NUMERICAL_ERROR if status == StatusCode.UNBOUNDED else status

@@ -85,10 +85,10 @@ def rise_since(it: Iterate, saved: Checkpoints, point: Checkpoint) -> int:
     if abs(rise) <= noise:
         combine(n, 1.0, x, -1.0, point.x, step)
         multiply(it.model.P, n, n, step, image)
-        rise, noise, length = 0.0, 0.0, min(it.length, it.finest.length)
+        rise = noise = 0.0
         for j in range(n):
             rise += (g[j] - image[j] / 2) * step[j]
-            noise += PROGRESS * (it.terms[j] * abs(step[j]) + abs(g[j]) * max(abs(x[j]), length)) if step[j] else 0.0
+            noise += PROGRESS * (it.terms[j] * abs(step[j]) + abs(g[j]) * it.length) if step[j] else 0.0
         noise += dual_tolerance(it) * largest(n, step)
     return 1 if rise > noise else -1 if rise < -noise else 0
 

@@ -16,16 +16,6 @@ from ...runtime.structs import Struct, Vector
 SHORTEST_STEP = 1e-10  # to the length of x: a shorter move is not counted
 
 
-class Finest(Struct):
-    """What the KKT check asks for, once it has found a block of variables too small for the usual tolerances."""
-
-    length: float  # infinite until then, as is `slope`
-    slope: float
-    residuals: Vector  # for each variable, one that is acceptable
-    is_finer: bool  # than at the check before
-    needs_phase_one: bool  # because a constraint failed
-
-
 class Iterate(Struct):
     model: Any
     x: Vector  # extended
@@ -46,15 +36,13 @@ class Iterate(Struct):
     gradient_terms: float  # the largest of them
     slope_noise: float  # a smaller slope or multiplier is rounding
     data_noise: float  # and one this small may have come with q
-    finest: Finest
 
 
 @allocating
 def make_iterate(model: Model) -> Iterate:
-    it, vectors = Iterate(model), np.zeros((5, model.n))
-    it.x, it.finest = np.zeros(model.size), Finest()
+    it, vectors = Iterate(model), np.zeros((4, model.n))
+    it.x = np.zeros(model.size)
     it.g, it.terms, it.normal, it.radial = vectors[0], vectors[1], vectors[2], vectors[3]
-    it.finest.residuals = vectors[4]
     return it
 
 

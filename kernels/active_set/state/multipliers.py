@@ -1,7 +1,5 @@
 """The Lagrange multipliers, by least squares on the working set."""
 
-import math
-
 import numpy as np
 
 from ...backends.face import decompose, project
@@ -47,7 +45,7 @@ def _find_residual(it: Iterate, duals: Multipliers, gradient: Vector) -> None:
     Left in, the rounding of large entries would spread to small ones in every correction.
     """
     model, lam, residual, terms = it.model, duals.lam, duals._residual, duals._terms
-    n, is_tightened, acceptable = model.n, it.finest.slope < math.inf, it.finest.residuals
+    n = model.n
     combine(n, 1.0, gradient, 1.0, lam, residual)
     copy(n, it.terms, terms)
     if duals.mu:
@@ -57,7 +55,7 @@ def _find_residual(it: Iterate, duals: Multipliers, gradient: Vector) -> None:
         if lam[c] != 0:
             row_axpy_and_size(model.A, c - n, lam[c], residual, terms)
     for j in range(n):
-        if abs(residual[j]) <= max(EPS * terms[j], acceptable[j] if is_tightened else 0.0):
+        if abs(residual[j]) <= EPS * terms[j]:
             residual[j] = 0.0
 
 

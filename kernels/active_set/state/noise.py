@@ -11,7 +11,7 @@ ROUGH = 1e3  # to the noise in a slope: what steps on a sphere aim for, before N
 @kernel
 def feasibility_tolerance(it: Iterate, c: int, length: float, limit: float) -> float:
     """How far a point of the given length may overstep a limit of constraint c."""
-    model, length = it.model, min(length, it.finest.length)
+    model = it.model
     share = min(OVERSTEP, max(model.tol / 1e4, EPS))
     allowed = max(share * length, share * abs(limit), 1e-300)
     if not (it.sphere and model.norm.is_round):
@@ -23,7 +23,7 @@ def feasibility_tolerance(it: Iterate, c: int, length: float, limit: float) -> f
 @kernel
 def dual_tolerance(it: Iterate) -> float:
     """A slope below this is none, where no curvature says how far to follow it."""
-    return min(it.slope_noise + it.data_noise / 2, it.finest.slope)
+    return it.slope_noise + it.data_noise / 2
 
 
 @kernel

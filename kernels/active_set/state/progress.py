@@ -1,7 +1,5 @@
 """The counts that tell whether a solve is getting anywhere."""
 
-import math
-
 from ...runtime.compiler import kernel
 from ...runtime.structs import Struct
 from .checkpoints import Checkpoints, rise_since, save
@@ -16,7 +14,6 @@ class Progress(Struct):
     stalls: int  # drops and anti-cycling steps since the objective last fell
     refinements: int  # of x, on this face
     refined_slope: float  # the slope before the last of them
-    tightenings: int  # of the tolerances
     retries: int
 
 
@@ -33,6 +30,5 @@ def count_stall(working: WorkingSet, it: Iterate, progress: Progress, saved: Che
 def forget_progress(it: Iterate, progress: Progress, saved: Checkpoints) -> None:
     """Clear all that was learnt from the iterates so far."""
     saved.best.exists = saved.last_descent.exists = False
-    progress.stalls = progress.unblocked = progress.refinements = progress.retries = progress.tightenings = 0
-    it.finest.length = it.finest.slope = math.inf
+    progress.stalls = progress.unblocked = progress.refinements = progress.retries = 0
     it.longest = 0.0

@@ -21,6 +21,11 @@ class State(Enum):
     CHECK_MULTIPLIERS = auto()
     CHECK_OPTIMALITY = auto()
     CHECK_GUESS = auto()
+    REFINE = auto()
+    CHECK_REFINED = auto()
+    # The other claims.
+    CHECK_CONFLICT = auto()
+    CHECK_RAY = auto()
     # Safeguards.
     ANTI_CYCLING = auto()
     RESCALE = auto()
@@ -37,6 +42,10 @@ class Outcome(Enum):
     FACE_MINIMIZER = auto()  # x is a local minimizer on the face
     KKT_POINT = auto()  # and its multipliers have the right signs
     GUESSED_ANSWER = auto()  # x is a hint that claims to be a minimizer
+    IN_DOUBT = auto()  # x may be right only beside the heaviest terms
+    REFINED = auto()  # refinement has converged
+    CONFLICT = auto()  # the constraints seem to have no common point
+    RAY = auto()  # nothing seems to stop the fall along the direction
     NEEDS_PHASE_ONE = auto()  # x is only a hint
     MANY_CHANGES = auto()  # so many constraints are changing that a guess should pay
     OUT_OF_TIME = auto()  # the operation must be run again

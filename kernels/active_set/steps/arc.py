@@ -99,7 +99,7 @@ def _follow_arc(working: WorkingSet, it: Iterate, d: Direction) -> Outcome:
     angle = first_minimum(dot(n, it.g, u), dot(n, it.g, v), dot(n, u, Pu), dot(n, u, Pv), dot(n, v, Pv))
     if not model.norm.is_definite and largest(n, u) > LONGEST * it.length:  # it may be a line that has no end
         angle = min(angle, LONGEST * it.length / largest(n, u))
-    if not angle > EPS * min(1.0, min(it.length, it.finest.length) / largest(n, u)):
+    if not angle > EPS * min(1.0, it.length / largest(n, u)):
         return Outcome.UNBLOCKED
     extend_off_face(model, working.side, u)
     extend_off_face(model, working.side, v)

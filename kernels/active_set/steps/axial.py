@@ -53,7 +53,7 @@ def _descend(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, la
         if not is_axial(it.model.norm, d.u):  # L has rows that only nearly depend on the others
             return Outcome.NEGATIVE_CURVATURE if kind == DOWNHILL else result
         outcome = follow_line(working, it, d, lam, kind != DOWNHILL)
-        if outcome == Outcome.UNBOUNDED or outcome == Outcome.STALLED:
+        if outcome == Outcome.RAY:
             return outcome
         if outcome == Outcome.NEW_FACE:
             result = outcome

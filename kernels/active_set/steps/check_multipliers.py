@@ -2,7 +2,6 @@
 
 import math
 
-from ...linalg.matrices import element, span
 from ...linalg.vectors import combine, largest, norm
 from ...model.model import Model, add_normal
 from ...model.rescaling import needs_rescaling
@@ -47,30 +46,14 @@ def _slope_noise(it: Iterate, mu: float) -> float:
 
 
 @kernel
-def _is_acceptable(it: Iterate, c: int, size: float) -> bool:
-    """Whether the check would pass the residual that leaving out a multiplier of this size makes."""
-    model, residuals = it.model, it.finest.residuals
-    if it.finest.slope == math.inf:
-        return False
-    if c < model.n:
-        return size <= residuals[c]
-    start, stop = span(model.A, c - model.n)
-    for position in range(start, stop):
-        j, value = element(model.A, c - model.n, position)
-        if size * abs(value) > residuals[j]:
-            return False
-    return True
-
-
-@kernel
 def worst_multiplier(working: WorkingSet, it: Iterate, duals: Multipliers, stalls: int) -> tuple[int, float]:
     """The constraint whose multiplier is most wrong (`model.size` for the sphere, -1 for none), and by how much."""
     model, side, lam, mu = it.model, working.side, duals.lam, duals.mu
     margin = DEGENERATE_NOISE if stalls or duals.from_hint else 1.0
     noise = max(_slope_noise(it, mu), margin * max(it.slope_noise, ROUNDING * largest(model.size, lam)))
-    worst, chosen = -min(noise, it.finest.slope), -1
+    worst, chosen = -noise, -1
     for c in range(model.size):
-        if side[c] * lam[c] < worst and model.lower[c] < model.upper[c] and not _is_acceptable(it, c, abs(lam[c])):
+        if side[c] * lam[c] < worst and model.lower[c] < model.upper[c]:
             worst, chosen = side[c] * lam[c], c
     if model.r_min < model.r_max and it.sphere and it.sphere * mu * norm(model.n, it.normal) < worst:
         return model.size, abs(mu) * norm(model.n, it.normal)
@@ -80,12 +63,11 @@ def worst_multiplier(working: WorkingSet, it: Iterate, duals: Multipliers, stall
 @kernel
 def _compute_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers, stalls: int) -> tuple[float, int, float]:
     """The slope on the face, and `worst_multiplier`. Where the rounding of one solve could decide, they are refined."""
-    slope, is_tightened = correct_multipliers(working, it, duals), it.finest.slope < math.inf
+    slope = correct_multipliers(working, it, duals)
     c, wrong = worst_multiplier(working, it, duals, stalls)
-    for _ in range(2 if is_tightened else 1):
-        if wrong <= 1e5 * it.slope_noise and (c >= 0 or slope > it.slope_noise or is_tightened):
-            slope = correct_multipliers(working, it, duals)
-            c, wrong = worst_multiplier(working, it, duals, stalls)
+    if wrong <= 1e5 * it.slope_noise and (c >= 0 or slope > it.slope_noise):
+        slope = correct_multipliers(working, it, duals)
+        c, wrong = worst_multiplier(working, it, duals, stalls)
     return slope, c, wrong
 
 
@@ -100,7 +82,7 @@ def _unevenness(model: Model, mu: float) -> float:
 
 @kernel
 def _needs_refinement(it: Iterate, progress: Progress, mu: float, slope: float, c: int, wrong: float) -> bool:
-    enough = min(_slope_noise(it, mu), it.finest.slope)
+    enough = _slope_noise(it, mu)
     if c < 0 and progress.refinements == 0 and 0 < slope <= enough:
         enough /= _unevenness(it.model, mu)
     if slope <= enough or progress.refinements == MAX_REFINEMENTS:

@@ -5,9 +5,9 @@ import math
 from ...backends.face import DOWNHILL, NEWTON, descent_direction, project_purely
 from ...linalg.matrices import multiply, row_dot_and_size
 from ...linalg.vectors import dot, largest, norm, scale
-from ...model.model import Model, extend, extend_off_face
+from ...model.model import Model, extend_off_face
 from ...model.norm import energy, is_axial
-from ...problem.tolerances import EPS, FEASIBLE, FLAT, ROUNDING
+from ...problem.tolerances import EPS, FLAT, ROUNDING
 from ...runtime.compiler import kernel
 from ...runtime.structs import Vector
 from ..state.direction import Direction, add_blocking_constraint, fall_on_face
@@ -25,7 +25,7 @@ NEARBY = 100.0  # to the length of x
 
 
 @kernel
-def _first_sphere(it: Iterate, u: Vector) -> tuple[int, float]:
+def first_sphere(it: Iterate, u: Vector) -> tuple[int, float]:
     """The sphere that x + step u meets first, or 0, and the step."""
     n, r_min, r_max = it.model.n, it.model.r_min, it.model.r_max
     if (r_min == 0 and r_max == math.inf) or (not it.model.norm.is_definite and is_axial(it.model.norm, u)):
@@ -64,27 +64,15 @@ def _flat_reach(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, fal
 
     A slope that may be rounding proves no ray, and must not carry x off to a limit that stands for none.
     """
-    u, finest, rounding, doubt = d.u, it.finest, 0.0, 0.0
+    u, rounding = d.u, 0.0
     if dual_tolerance(it) / 2 < fall < SLIGHT * largest(it.model.n, it.g):
         fall, rounding = fall_on_face(working, it, d, fall)
     for j in range(it.model.n):
         rounding += EPS * abs(u[j]) * it.terms[j]
-        if u[j] and finest.slope < math.inf:  # then the tolerance no longer covers the rounding in u
-            doubt += abs(u[j]) * finest.residuals[j] + ROUNDING * abs(it.g[j])
     if fall <= max(dual_tolerance(it) / 2, rounding):
         return 0.0
-    doubt += min(ROUNDING * largest(it.model.size, lam), finest.slope)
+    doubt = ROUNDING * largest(it.model.size, lam)
     return math.inf if fall > 3 * dual_tolerance(it) + 16 * rounding + doubt else NEARBY * it.length
-
-
-@kernel
-def _is_ray(model: Model, u: Vector) -> bool:
-    """Whether u keeps every constraint, also those that the ratio test passes over."""
-    extend(model, u)
-    for c in range(model.size):
-        if abs(u[c]) > FEASIBLE and math.isfinite(model.upper[c] if u[c] > 0 else model.lower[c]):
-            return False
-    return True
 
 
 @kernel
@@ -108,10 +96,10 @@ def follow_line(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, is_
         step = min(-slope / curvature, size if is_newton else math.inf)
     else:
         step = math.inf if curvature < -FLAT * model.P_norm else _flat_reach(working, it, d, lam, -slope)
-    sphere, to_sphere = _first_sphere(it, u)
+    sphere, to_sphere = first_sphere(it, u)
     c, blocked_step = add_blocking_constraint(working, it, u, min(step, to_sphere)) if step > 0 else (-1, 0.0)
     if blocked_step == math.inf:
-        return Outcome.UNBOUNDED if _is_ray(model, u) else Outcome.STALLED
+        return Outcome.RAY
     is_blocked = c >= 0 or to_sphere < step
     if is_blocked or not is_flat:
         move(it, blocked_step, u, d.Pu)

@@ -224,5 +224,5 @@ def go_to_other(
         combine(model.n, 1.0, sub.second, -1.0, sub.best, d.u)
         if 2 * dot(model.n, d.u, it.x) < dot(model.n, d.u, sub.best) + dot(model.n, d.u, sub.second):
             copy(model.size, sub.second, sub.best)
-    progress.refinements, it.finest.slope, it.finest.length = 0, math.inf, math.inf
+    progress.refinements = 0
     return Outcome.FACE_MINIMIZER if _jump(working, it, d, sub.best, True) else Outcome.NO_FEASIBLE_POINT

@@ -47,6 +47,7 @@ def load_changes(ws: Workspace) -> None:
     """Bring the model up to date. If no factor survives, the last answer is the next start."""
     model, request, changes = ws.model, ws.request, ws.request.changes
     request.changes, model.scaling.rescalings, model.scaling.is_stale = 0, 0, True
+    model.scaling.by_constraints = False
     is_unsolved = ws.status == StatusCode.STOPPED and ws.state == State.DONE  # so any units came from `prepare`
     may_need_units = is_unsolved or changes & (NEW_HESSIAN | NEW_ROWS) != 0 or has_radius_drifted(model)
     if may_need_units and choose_units(model, math.nan, changes & NEW_ROWS != 0):

@@ -15,6 +15,7 @@ from ..phase_one.continuation import Continuation, make_continuation
 from ..phase_one.guess import make_guessing
 from ..phase_one.search import PhaseOne, begin_phase_one, make_phase_one
 from ..projection.nearest import make_nearest
+from ..refinement.refine import Refinement, make_refinement
 from ..state.checkpoints import Checkpoints, make_checkpoints
 from ..state.direction import Direction, make_direction
 from ..state.iterate import make_iterate
@@ -57,6 +58,7 @@ class Workspace(Struct):
     subproblem: Subproblem
     phase_one: PhaseOne
     continuation: Continuation
+    refinement: Refinement
     progress: Progress
     checkpoints: Checkpoints
     check: Check
@@ -78,7 +80,7 @@ def make_workspace(model: Model, face: Any, guesser: Any, shortcut: Any, may_gue
     ws.subproblem, ws.phase_one = make_subproblem(n, size, clock), make_phase_one(n)
     ws.progress, ws.checkpoints, ws.check = Progress(), make_checkpoints(n, size), make_check(n, size)
     ws.continuation, ws.clock, ws.request, ws.answer = make_continuation(size), clock, request, answer
-    ws.state, ws.status = State.DONE, StatusCode.STOPPED
+    ws.refinement, ws.state, ws.status = make_refinement(n, size), State.DONE, StatusCode.STOPPED
     return ws
 
 

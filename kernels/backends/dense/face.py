@@ -45,6 +45,7 @@ class DenseFace(Struct):
     work: Vector
     spare: Vector
     lapack_work: Vector
+    kkt: Matrix  # allocated when it is first needed
 
 
 class ThinFace(Struct):

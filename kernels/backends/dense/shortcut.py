@@ -1,6 +1,6 @@
 """A shortcut for small, strictly convex problems: the dual method's answer, refined.
 
-That method ignores the norm and inverts P, so its answer stands only if it passes the usual check to rounding.
+That method ignores the norm and inverts P, so its answer stands only if the check finds it clear.
 """
 
 import math
@@ -9,8 +9,8 @@ from typing import Any
 from ...linalg.cholesky import solve_lower, solve_upper
 from ...linalg.matrices import add_rows, multiply, row_dot
 from ...linalg.vectors import axpy, largest
-from ...model.answer import KKT_ERROR, write_multiplier, write_point
-from ...model.check import check_answer, has_far_origin
+from ...model.answer import write_multiplier, write_point
+from ...model.check import check_answer
 from ...model.model import NONE, Model, add_normal
 from ...model.norm import normal_at
 from ...model.residuals import Check
@@ -35,7 +35,6 @@ from .dual import (
 MOST_VARIABLES = 128
 MOST_CONSTRAINTS = 1500  # G takes up to 18 MB
 REFINEMENTS = 3
-SHARP = 16 * EPS  # the KKT error that it must reach: with nearly dependent rows, any more shows in x
 
 UNKNOWN, USABLE, UNUSABLE = range(3)
 
@@ -129,13 +128,6 @@ def _is_between_spheres(it: Dual, x: Vector) -> bool:
     return not has_norm or model.r_min**2 <= normal_at(model.norm, x, it.work)[0] <= model.r_max**2
 
 
-@kernel
-def _is_sharp(model: Model, check: Check, error: float) -> bool:
-    """Where the origin is far, all that matters is in the last digits, and no equation may borrow from its block."""
-    may_borrow = check.rough_length == math.inf and not has_far_origin(check, model)
-    return error <= min(SHARP, model.tol) and (may_borrow or not check.used_blocks)
-
-
 @implements(take_shortcut, ConvexShortcut)
 @kernel
 def _take_shortcut(it: ConvexShortcut, side: Signs, is_warm: bool, max_iter: int, check: Check, answer: Vector) -> int:
@@ -154,7 +146,7 @@ def _take_shortcut(it: ConvexShortcut, side: Signs, is_warm: bool, max_iter: int
     for _ in range(REFINEMENTS):
         _refine(dual, check.residual)
         _write_answer(dual, answer)
-        check_answer(check, model, answer)
-        if _is_sharp(model, check, answer[KKT_ERROR]):
-            return NONE if check.is_lost_in_rounding or may_hide_conflict(dual) else changes
+        check_answer(check, model, answer, False)
+        if check.is_clear:
+            return NONE if check.is_lost_in_rounding or check.is_out_of_range or may_hide_conflict(dual) else changes
     return NONE

@@ -1,3 +1,3 @@
 """The sparse back end: LDL' factors of quasi-definite matrices, and no nullspace basis."""
 
-from . import guess  # noqa: F401  (it implements the generic guess)
+from . import guess, kkt  # noqa: F401  (they implement generic operations)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ...ldl.extended import can_extend
 from ...linalg.matrices import row_axpy
 from ...linalg.vectors import axpy, combine, copy, dot, fill, fill_random, largest, norm, normalize, orthogonalize
 from ...model.model import Model, add_normal
@@ -27,6 +28,7 @@ from ..face import (
     project_purely,
     range_space_step,
     rebuild,
+    sharpen,
     to_face,
 )
 from .operator import BLIND_BUDGET, forget_values, make_sparse_operator, minimize_unshifted, solve_by_factor
@@ -141,6 +143,18 @@ def _rebuild(face: SparseFace) -> None:
         for c in range(n, face.model.size):
             if face.wanted[c] and not side[c]:
                 add(face, c, signed(face.wanted[c]))
+
+
+@implements(sharpen, SparseFace)
+@kernel
+def _sharpen(face: SparseFace) -> bool:
+    ldl = face.projector.ldl
+    if not face.projector.is_current:
+        refactor(face.projector, False)
+    if ldl.is_extended or not can_extend(ldl):
+        return False
+    ldl.is_extended, face.projector.updates_left, face.dependence = True, 0, DENSE_DEPENDENT
+    return True
 
 
 @implements(prepare_operator, SparseFace)

@@ -135,10 +135,8 @@ def is_convex(H: SparseOperator) -> bool:
         weigh_hessian(H, 1.0)
         H.is_guess, ldl.is_extended, ldl.tiny = False, False, 0.0
         for c in range(model.size):
-            ldl.on[c], ldl.diagonal[c] = (
-                c < model.n,
-                model.P_diagonal[c] + CURVED * model.P_norm if c < model.n else 0.0,
-            )
+            entry = model.P_diagonal[c] if c < model.n else 0.0  # each is raised in proportion, or a light one is lost
+            ldl.on[c], ldl.diagonal[c] = c < model.n, entry + CURVED * (abs(entry) if entry else EPS**2 * model.P_norm)
         H.is_known_convex, H.is_tested = factor(ldl, 0) == 0, True
     return H.is_known_convex or model.P_lowest >= 0
 

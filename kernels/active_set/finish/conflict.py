@@ -1,0 +1,167 @@
+"""From where phase one stopped to Farkas's certificate, in the caller's terms."""
+
+import math
+
+import numpy as np
+
+from ...backends.face import decompose, project
+from ...linalg.twofold import add_row_dot
+from ...linalg.vectors import axpy, combine, copy, fill, largest
+from ...model.answer import FUN, HAS_PROOF, HEAD, KKT_ERROR, MU, mu_unit, write_multiplier
+from ...model.certificates import proves_conflict
+from ...model.model import NONE, Model
+from ...model.norm import add_weighed
+from ...model.residuals import Check
+from ...model.rows import survey_row
+from ...problem.data import caller_limit, map_rows
+from ...problem.tolerances import INSIGNIFICANT
+from ...runtime.compiler import allocating, kernel
+from ...runtime.structs import Vector
+from ..phase_one.enter_ball import solve_with_metric
+from ..state.iterate import measure_norm
+from ..state.states import Outcome
+from ..workspace.workspace import Workspace
+
+DOMINANT = 1e6  # to the other multipliers: those of the part of the norm that no x changes
+
+
+@allocating
+def reserve_conflict(check: Check, model: Model) -> None:
+    """Allocate, unless that has been done. Most problems are feasible."""
+    rows = map_rows(model.problem) if map_rows(model.problem) else model.n
+    if check.lam_norm.size != rows:
+        check.lam_norm = np.empty(rows)
+
+
+@kernel
+def _add_norm_vector(model: Model, v: Vector, is_point: bool, check: Check) -> None:
+    """Add L(v - center) - g to `lam_norm` if the model's v is a point, and else Lv, as the model's μ = 1 would."""
+    problem, y, factor, given = model.problem, check.lam_norm, mu_unit(model), check.x
+    has_center = is_point and problem.center.size > 0
+    for j in range(model.n):
+        given[j] = model.weight[j] * v[j] - (problem.center[j] if has_center else 0.0)
+    for i in range(y.size):
+        offset = problem.g[i] if is_point and problem.g.size else 0.0
+        y[i] += factor * (add_row_dot(problem.L, i, 1.0, given, -offset, 0.0)[0] if map_rows(problem) else given[i])
+
+
+@kernel
+def _write_fixed_norm(model: Model, lam: Vector, check: Check) -> None:
+    """Where equalities stand for the norm, their multipliers are its own. To those comes the norm's constant part."""
+    problem, norm, y, cost, long = model.problem, model.norm, check.lam_norm, model.scaling.cost, model.linear
+    fill(y.size, 0.0, y)
+    if norm.constant:
+        _add_norm_vector(model, norm.center, True, check)
+    factor = DOMINANT * largest(model.size, lam) / math.sqrt(norm.constant) if norm.constant else 0.0
+    negligible = INSIGNIFICANT * largest(y.size, y)
+    for i in range(y.size):
+        count, j, size = survey_row(problem.L, i, model.weight) if map_rows(problem) else (1, i, model.weight[i])
+        if count > 1:
+            y[i], long = lam[long] / (size * cost), long + 1
+            continue
+        y[i] *= 0.0 if abs(y[i]) <= negligible else factor if factor else 1.0
+        if count and (model.upper_source[j] if lam[j] > 0 else model.lower_source[j]) == model.linear:
+            y[i] += lam[j] * mu_unit(model) * size / norm.diagonal[j]
+
+
+@kernel
+def _write_crossing(model: Model, lam: Vector, check: Check, answer: Vector) -> bool:
+    """For the one constraint whose limits admit no value. Returns whether that needs multipliers to show it."""
+    c, problem = model.conflict, model.problem
+    fill(model.size, 0.0, lam)
+    if c == model.linear:
+        is_too_short = (model.scaling.norm_weight * problem.r_min) ** 2 > model.norm.constant
+        answer[MU] = -1.0 if is_too_short and model.norm.bound == 0 else 1.0
+        if answer[MU] > 0:
+            _write_fixed_norm(model, lam, check)
+        return answer[MU] > 0
+    if c >= model.n:  # a row of zeros, or one that must be below -∞
+        is_equality = c - model.n >= problem.b.size
+        answer[HEAD + model.n + c] = -1.0 if is_equality and problem.b_eq[c - model.n - problem.b.size] > 0 else 1.0
+        return math.isfinite(caller_limit(problem, c - model.n))
+    if model.lower_source[c] == model.upper_source[c] or math.isinf(model.lower[c] - model.upper[c]):
+        answer[HEAD + model.n + c] = 1.0
+        return False
+    for side in (1.0, -1.0):
+        if not write_multiplier(model, c, side, answer):
+            lam[c] = side
+            _write_fixed_norm(model, lam, check)
+    return True
+
+
+@kernel
+def _write_multipliers(model: Model, lam: Vector, share: float, check: Check, answer: Vector) -> None:
+    """Those below a share of the largest are put down to rounding, as are those that have no limit on their side."""
+    y, per_y = check.lam_norm, math.sqrt(model.norm.bound) * model.scaling.cost / model.scaling.norm_weight
+    negligible = share * max(largest(model.size, lam), 0.0 if model.norm.is_fixed else per_y * largest(y.size, y))
+    fill(answer.size, 0.0, answer)
+    for c in range(model.size):
+        if abs(lam[c]) <= negligible or math.isinf(model.upper[c] if lam[c] > 0 else model.lower[c]):
+            lam[c] = 0.0
+        else:
+            write_multiplier(model, c, lam[c], answer)
+    if model.norm.is_fixed:
+        _write_fixed_norm(model, lam, check)
+        return
+    negligible = share * largest(y.size, y)
+    for i in range(y.size):
+        y[i] = y[i] if abs(y[i]) > negligible else 0.0
+
+
+@kernel
+def _cancel_residual(ws: Workspace, has_ball: bool, lam: Vector) -> None:
+    """One step of iterative refinement. The norm's multipliers take the part that lies on the face."""
+    model, check, face, u, change = ws.model, ws.check, ws.working_set.face, ws.direction.u, ws.direction.v
+    for j in range(model.n):
+        check.residual[j] *= model.scaling.cost * model.weight[j]
+    if has_ball and face.dimension > 0:
+        if model.norm.is_round:
+            project(face, check.residual, u)
+        else:
+            solve_with_metric(face, check.residual, u, change)
+        combine(model.n, -1.0, u, 0.0, u, u)
+        _add_norm_vector(model, u, False, check)
+        add_weighed(model.norm, 1.0, u, check.residual)
+    decompose(face, check.residual, change)
+    axpy(model.size, -1.0, change, lam)
+
+
+@kernel
+def _write_farkas(ws: Workspace, lam: Vector) -> bool:
+    """The projection has left its multipliers, or x is the point of the polyhedron that has the least norm."""
+    model, check, it, has_ball = ws.model, ws.check, ws.iterate, ws.nearest.scale == 0
+    if has_ball:
+        measure_norm(it)
+        decompose(ws.working_set.face, it.normal, lam)
+        combine(model.size, -1.0, lam, 0.0, lam, lam)
+        _add_norm_vector(model, it.x, True, check)
+    for share in (INSIGNIFICANT, INSIGNIFICANT, 1e3 * INSIGNIFICANT, 1e-7 * INSIGNIFICANT, INSIGNIFICANT**2):
+        _write_multipliers(model, lam, share, check, ws.answer)
+        if proves_conflict(check, model, ws.answer, check.lam_norm):
+            return True
+        _cancel_residual(ws, has_ball, lam)
+    return False
+
+
+@kernel
+def check_conflict(ws: Workspace) -> Outcome:
+    """INFEASIBLE, with the answer written, if the proof holds on the caller's data.
+
+    The answer has no x, so `lam_norm` takes that place if it fits. Its μ only says which radius takes part.
+    """
+    model, check, answer, lam = ws.model, ws.check, ws.answer, ws.nearest.projection.lam
+    ws.iterate.feasible = False
+    reserve_conflict(check, model)
+    rows = check.lam_norm.size
+    fill(rows, 0.0, check.lam_norm)
+    fill(answer.size, 0.0, answer)
+    if model.conflict == NONE:
+        needs_proof, is_proven = True, _write_farkas(ws, lam)
+    else:
+        needs_proof = _write_crossing(model, lam, check, answer)
+        is_proven = needs_proof and proves_conflict(check, model, answer, check.lam_norm)
+    if largest(rows, check.lam_norm) > 0:
+        answer[MU] = 1.0
+        copy(min(rows, model.n), check.lam_norm, answer[HEAD:])
+    answer[FUN], answer[KKT_ERROR], answer[HAS_PROOF] = math.nan, math.inf, is_proven
+    return Outcome.INFEASIBLE if is_proven or not needs_proof else Outcome.FAILED

@@ -1,0 +1,215 @@
+"""Newton's correction on the face, from residuals and a factor in twice the precision.
+
+The Hessian is damped by a diagonal D: a rounding of each equation's terms, over its variable's length. So a direction
+is *flat* if its curvature is lost in the rounding of the data, however it compares with the heaviest.
+"""
+
+import math
+
+import numpy as np
+
+from ...backends.face import factor_kkt, solve_kkt
+from ...linalg.matrices import multiply_with_sizes
+from ...linalg.survey import diagonal_and_size
+from ...linalg.vectors import axpy, combine, copy, dot, fill, fill_random, largest, scale
+from ...model.check import CLEAR
+from ...model.model import Model
+from ...model.norm import energy, normal_at
+from ...problem.tolerances import CURVED, DATA_SLOPE, EPS, ROUNDING
+from ...runtime.compiler import allocating, kernel
+from ...runtime.structs import Struct, Vector
+from ..projection.polyhedron import Projection
+from ..state.iterate import Iterate, sphere_radius
+from ..state.working_set import WorkingSet, fails_licq, find_radial
+
+DAMPING = 2 * EPS  # to an equation's terms over its variable's length
+NEAR_SPHERE = 1e-2  # to the radius
+STALE = 4.0  # the factor by which the damping may change before the matrix is factored again
+MAX_INVERSE_STEPS = 40
+
+
+class Correction(Struct):
+    step: Vector  # in x, then in the multipliers of the working rows
+    mu_step: float
+    flat_part: Vector  # of that step
+    # What was measured.
+    residual: Vector  # the gradient of the Lagrangian, without the working bounds
+    terms: Vector  # of each variable's equation, and then of each unit row
+    lengths: Vector  # of the variables
+    # The factor.
+    is_factored: bool
+    mu: float
+    damping: Vector
+    shift: float  # to the Hessian's diagonal: what the damping gained so that the face is convex
+    is_definite: bool  # on the whole face, and not only along the sphere
+    is_bordered: bool  # by the sphere's normal
+    _wanted_damping: Vector
+    _border: Vector  # the solution for that normal
+    _right_side: Vector
+
+
+@allocating
+def make_correction(n: int, size: int) -> Correction:
+    fix, long, short = Correction(), np.empty((5, size)), np.empty((4, n))
+    fix.step, fix.flat_part, fix.terms, fix._border, fix._right_side = long[0], long[1], long[2], long[3], long[4]
+    fix.residual, fix.lengths, fix.damping, fix._wanted_damping = short[0], short[1], short[2], short[3]
+    return fix
+
+
+@kernel
+def _diagonal_size(model: Model, mu: float, j: int) -> float:
+    """Of the Hessian. Where P has no diagonal entry, the rest of its row stands for one."""
+    own = abs(model.P_diagonal[j]) if model.P_diagonal[j] else diagonal_and_size(model.P, j)[1]
+    return own + abs(mu) * (model.norm.bound if model.norm.count else model.norm.diagonal[j])
+
+
+@kernel
+def _factor_is_current(fix: Correction, mu: float) -> bool:
+    is_current = fix.is_factored and abs(mu - fix.mu) <= CURVED * abs(mu)
+    for j in range(fix.lengths.size):
+        wanted = DAMPING * fix.terms[j] / fix.lengths[j]
+        is_current = is_current and fix._wanted_damping[j] / STALE <= wanted <= STALE * fix._wanted_damping[j]
+    return is_current
+
+
+@kernel
+def _is_convex(working: WorkingSet, it: Iterate, fix: Correction) -> bool:
+    """Factor the matrix. On a sphere, one direction may curve down if it leaves the sphere."""
+    model = it.model
+    negatives = factor_kkt(working.face, 1.0, fix.mu, fix.damping)
+    fix.is_definite = negatives == 0
+    if not fix.is_bordered or negatives > 1:
+        return negatives == 0
+    fill(model.size, 0.0, fix._right_side)
+    copy(model.n, it.normal, fix._right_side)
+    solve_kkt(working.face, fix._right_side, fix._border)
+    return negatives == 0 or dot(model.n, it.normal, fix._border) < 0
+
+
+@kernel
+def factor(working: WorkingSet, it: Iterate, mu: float, fix: Correction) -> bool:
+    """Unless the last factor will do. Returns False if rounding spoils it at any shift."""
+    model = it.model
+    if it.sphere:
+        find_radial(working, it)
+    if _factor_is_current(fix, mu):
+        return True
+    fix.mu, fix.shift, fix.is_factored = mu, 0.0, False
+    fix.is_bordered = it.sphere != 0 and not fails_licq(working, it)
+    while fix.shift < 1 / EPS:
+        for j in range(model.n):
+            fix._wanted_damping[j] = DAMPING * fix.terms[j] / fix.lengths[j]
+            fix.damping[j] = fix._wanted_damping[j] + (fix.shift * _diagonal_size(model, mu, j) if fix.shift else 0.0)
+        fix.is_factored = _is_convex(working, it, fix)
+        if fix.is_factored:
+            break
+        fix.shift = max(fix.shift * (100 if fix.shift < 1e-3 else 4), 4 * ROUNDING)
+    return fix.is_factored
+
+
+@kernel
+def _solve(working: WorkingSet, it: Iterate, fix: Correction, growth: float, out: Vector) -> float:
+    """For `_right_side`, and a step along which ½‖x‖² grows by so much. Returns the step in μ."""
+    model = it.model
+    solve_kkt(working.face, fix._right_side, out)
+    if not fix.is_bordered:
+        return 0.0
+    mu_step = (dot(model.n, it.normal, out) - growth) / dot(model.n, it.normal, fix._border)
+    axpy(model.size, -mu_step, fix._border, out)
+    return mu_step
+
+
+@kernel
+def _iterate_inversely(working: WorkingSet, it: Iterate, fix: Correction, v: Vector, out: Vector) -> float:
+    """`_solve` for Dv. That keeps the flat part of v, magnifies what curves down, and all but removes the rest."""
+    fill(it.model.size, 0.0, fix._right_side)
+    for j in range(it.model.n):
+        fix._right_side[j] = fix.damping[j] * v[j]
+    return _solve(working, it, fix, 0.0, out)
+
+
+@kernel
+def _pose(working: WorkingSet, p: Projection, fix: Correction) -> None:
+    for c in range(working.model.size):
+        fix._right_side[c] = -fix.residual[c] if c < working.model.n else p.upper[c] if working.side[c] else 0.0
+
+
+@kernel
+def find_correction(working: WorkingSet, it: Iterate, p: Projection, fix: Correction) -> bool:
+    """Set `step`. Returns whether it follows a slope along a flat direction. One that may be rounding is left."""
+    model, n, flat = it.model, it.model.n, fix.flat_part
+    _pose(working, p, fix)
+    shortfall = sphere_radius(it) ** 2 - it.squared if it.sphere else 0.0
+    fix.mu_step = _solve(working, it, fix, shortfall / 2 if abs(shortfall) > EPS * it.squared_terms else 0.0, fix.step)
+    mu_step = _iterate_inversely(working, it, fix, fix.step, flat)
+    for j in range(n):
+        if fix.damping[j] * abs(flat[j]) > CLEAR * fix.terms[j] + DATA_SLOPE * abs(model.q[j]):
+            return True
+    axpy(model.size, -1.0, flat, fix.step)
+    fix.mu_step -= mu_step
+    return False
+
+
+@kernel
+def aim_at_sphere(
+    working: WorkingSet, it: Iterate, p: Projection, fix: Correction, point: Vector, normal: Vector
+) -> bool:
+    """In place of a correction that is too long for the sphere's linearization, on a face that is convex.
+
+    Returns whether the minimizer for this μ is near the sphere, and `step` leads to it. Otherwise `mu_step` is
+    Newton's on the secular equation, 1/‖x(μ)‖ = 1/r.
+    """
+    model, n, radius = it.model, it.model.n, sphere_radius(it)
+    _pose(working, p, fix)
+    solve_kkt(working.face, fix._right_side, fix.step)
+    combine(n, 1.0, it.x, 1.0, fix.step, point)
+    distance, fix.mu_step = math.sqrt(normal_at(model.norm, point, normal)[0]), 0.0
+    if abs(distance - radius) <= NEAR_SPHERE * radius or (distance < radius and fix.mu == 0):
+        return True
+    fill(model.size, 0.0, fix._right_side)
+    copy(n, normal, fix._right_side)
+    solve_kkt(working.face, fix._right_side, fix.flat_part)
+    fix.mu_step = max(distance**2 / dot(n, normal, fix.flat_part) * (distance - radius) / radius, -fix.mu)
+    return False
+
+
+@kernel
+def _curvature(model: Model, fix: Correction, image: Vector, sizes: Vector) -> tuple[float, float]:
+    """Along `step`, and its terms."""
+    u = fix.step
+    multiply_with_sizes(model.P, model.n, u, image, sizes)
+    curvature = fix.mu * energy(model.norm, u) if fix.mu else 0.0
+    terms = abs(curvature)
+    for j in range(model.n):
+        curvature, terms = curvature + u[j] * image[j], terms + abs(u[j]) * sizes[j]
+    return curvature, terms
+
+
+@kernel
+def keep_flat_part(model: Model, fix: Correction, image: Vector, sizes: Vector) -> float:
+    """Of the step, which the damping has held back. Returns the multiple of it at which the objective is least."""
+    fill(model.size, 0.0, fix.step)
+    copy(model.n, fix.flat_part, fix.step)
+    (curvature, terms), fix.mu_step = _curvature(model, fix, image, sizes), 0.0
+    fall = 0.0
+    for j in range(model.n):
+        fall += fix.damping[j] * fix.step[j] ** 2
+    return fall / max(curvature, EPS * terms, EPS * fall)
+
+
+@kernel
+def find_downward_curve(working: WorkingSet, it: Iterate, fix: Correction, image: Vector, sizes: Vector) -> bool:
+    """Whether inverse iteration finds a direction that curves down. `step` is then that, pointing downhill."""
+    model, n, u = it.model, it.model.n, fix.step
+    fill_random(n, 0, u)
+    for j in range(n):  # so that no heavy variable drowns the rest
+        u[j] /= math.sqrt(fix.damping[j])
+    for _ in range(MAX_INVERSE_STEPS):
+        _iterate_inversely(working, it, fix, u, u)
+        scale(n, -math.copysign(largest(n, fix.lengths), dot(n, fix.residual, u)) / largest(n, u), u)
+        curvature, terms = _curvature(model, fix, image, sizes)
+        if curvature < -CURVED * terms:
+            fill(model.size - n, 0.0, u[n:])
+            fix.mu_step = 0.0
+            return True
+    return False

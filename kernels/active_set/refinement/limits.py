@@ -1,0 +1,103 @@
+"""Which constraints join or leave the working set during refinement. Each is judged by its own rounding."""
+
+import math
+
+from ...linalg.matrices import element, span
+from ...linalg.vectors import axpy, fill
+from ...model.model import Model, add_normal
+from ...problem.tolerances import EPS
+from ...runtime.compiler import kernel
+from ...runtime.structs import Vector
+from ..projection.nearest import Nearest
+from ..projection.polyhedron import Projection, project_on_polyhedron
+from ..state.iterate import Iterate
+from ..state.multipliers import Multipliers
+from ..state.states import Outcome
+from ..state.working_set import WorkingSet, add_constraint, forget_dependent
+from .correction import (
+    Correction,
+)
+from .measurement import MET
+
+PUSH = 100.0  # to the largest violation
+
+
+@kernel
+def worst_violation(model: Model, fix: Correction, p: Projection) -> float:
+    """The largest that is more than its row's rounding."""
+    worst = 0.0
+    for c in range(model.n, model.size):
+        violation = max(-p.upper[c], p.lower[c])
+        worst = max(worst, violation if violation > MET * fix.terms[c] else 0.0)
+    return worst
+
+
+@kernel
+def restore_feasibility(
+    working: WorkingSet, it: Iterate, duals: Multipliers, near: Nearest, violation: float
+) -> Outcome:
+    """Project x on the polyhedron. With the origin at x, the projection's tolerances are those of the small step."""
+    model, p, near.scale = it.model, near.projection, 1.0
+    fill(model.n, 0.0, p.target)
+    for c in range(model.size):  # a target behind the working set keeps it, unless feasibility needs a change
+        if working.side[c] and model.lower[c] < model.upper[c]:
+            add_normal(model, c, working.side[c] * PUSH * violation, p.target)
+    forget_dependent(working)
+    outcome = project_on_polyhedron(working, it, p, False)
+    if outcome == Outcome.FEASIBLE:
+        axpy(model.n, 1.0, p.point, it.x)
+        for c in range(model.size):
+            duals.lam[c] = duals.lam[c] if working.side[c] else 0.0
+            if c < model.n and working.side[c]:
+                it.x[c] = model.upper[c] if working.side[c] > 0 else model.lower[c]
+    return outcome
+
+
+@kernel
+def has_wrong_sign(working: WorkingSet, lam: Vector, fix: Correction, c: int) -> bool:
+    """Whether constraint c's multiplier has the wrong sign, by more than the rounding of some equation."""
+    model = working.model
+    if working.side[c] * lam[c] >= 0 or model.lower[c] == model.upper[c]:
+        return False
+    if c < model.n:
+        return abs(lam[c]) > 2 * EPS * fix.terms[c]
+    start, stop = span(model.A, c - model.n)
+    for position in range(start, stop):
+        j, value = element(model.A, c - model.n, position)
+        if abs(lam[c] * value) > 2 * EPS * fix.terms[j]:
+            return True
+    return False
+
+
+@kernel
+def _overstep(model: Model, fix: Correction, p: Projection, c: int) -> float:
+    """What a step may pass constraint c by: its own rounding, or a distance at which no curvature makes a force."""
+    harmless = min(p.floors.length, p.floors.force / model.P_norm if model.P_norm else math.inf)
+    return EPS * (fix.terms[c] if c >= model.n else harmless)
+
+
+@kernel
+def add_all_blocking(working: WorkingSet, fix: Correction, p: Projection, u: Vector) -> None:
+    """At a degenerate point, each of the limits that x is at would otherwise cost a factorization."""
+    model = working.model
+    for c in range(model.size):
+        room = p.upper[c] if u[c] > 0 else -p.lower[c]
+        is_met = room <= (_overstep(model, fix, p, c) if c >= model.n else 0.0)
+        if is_met and abs(u[c]) > _overstep(model, fix, p, c) and not (working.side[c] or working.dependent[c]):
+            add_constraint(working, c, 1 if u[c] > 0 else -1)
+
+
+@kernel
+def add_blocking(working: WorkingSet, fix: Correction, p: Projection, u: Vector, longest: float) -> tuple[int, float]:
+    """Add the first independent constraint in the way of x + step u. Returns it, or -1, and the step."""
+    model = working.model
+    while True:
+        chosen, step, relaxed = -1, longest, longest
+        for c in range(model.size):
+            if u[c] != 0 and not (working.side[c] or working.dependent[c]):
+                room = max(p.upper[c] if u[c] > 0 else -p.lower[c], 0.0)
+                reach = (room + _overstep(model, fix, p, c)) / abs(u[c])
+                if reach < relaxed:
+                    chosen, step, relaxed = c, room / abs(u[c]), reach
+        if chosen < 0 or add_constraint(working, chosen, 1 if u[chosen] > 0 else -1):
+            return chosen, step

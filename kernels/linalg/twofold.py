@@ -1,0 +1,49 @@
+"""Arithmetic in twice the precision, with each number held as an unevaluated sum of two (Dekker)."""
+
+from typing import Any
+
+from ..runtime.compiler import exact, fused_multiply_add, kernel
+from ..runtime.structs import Vector
+from .matrices import element, span
+
+
+@exact
+def product(a: float, a_low: float, b: float, b_low: float) -> tuple[float, float]:
+    high = a * b
+    return high, fused_multiply_add(a, b, -high) + (a * b_low + a_low * b)
+
+
+@exact
+def subtract_product(x: float, x_low: float, a: float, a_low: float, b: float, b_low: float) -> tuple[float, float]:
+    """x - ab. The first half of the result is the whole of it, rounded."""
+    p, p_low = product(a, a_low, b, b_low)
+    high = x - p
+    taken = x - high
+    low = (x - (high + taken)) + (taken - p) + (x_low - p_low)
+    total = high + low
+    return total, low - (total - high)
+
+
+@exact
+def reciprocal(a: float, a_low: float) -> tuple[float, float]:
+    high = 1 / a
+    return high, high * subtract_product(1.0, 0.0, a, a_low, high, 0.0)[0]
+
+
+@kernel
+def add_row_dot(M: Any, i: int, sign: float, x: Vector, total: float, total_low: float) -> tuple[float, float]:
+    """The total, plus or minus row i times x."""
+    start, stop = span(M, i)
+    for position in range(start, stop):
+        j, value = element(M, i, position)
+        total, total_low = subtract_product(total, total_low, -sign * value, 0.0, x[j], 0.0)
+    return total, total_low
+
+
+@kernel
+def add_row(M: Any, i: int, alpha: float, alpha_low: float, y: Vector, y_low: Vector) -> None:
+    """y += alpha times row i."""
+    start, stop = span(M, i)
+    for position in range(start, stop):
+        j, value = element(M, i, position)
+        y[j], y_low[j] = subtract_product(y[j], y_low[j], -alpha, -alpha_low, value, 0.0)

@@ -1,0 +1,114 @@
+"""The proofs of "infeasible" and "unbounded", checked on the caller's own data, each equation on its own terms."""
+
+import math
+
+from ..linalg.matrices import multiply_with_sizes, row_axpy_and_size, row_dot_and_size
+from ..linalg.vectors import largest, norm, normalize, scale
+from ..problem.data import as_limit, caller_limit, caller_row, map_rows
+from ..problem.tolerances import CANCELLATION_ERROR, INFINITY, ROUNDING
+from ..runtime.compiler import kernel
+from ..runtime.structs import Vector
+from .answer import HEAD
+from .model import Model
+from .residuals import Check
+
+BALANCED = 1e-11  # to its terms: what may be left of a sum that a certificate needs to be 0
+
+
+@kernel
+def _add_norm(check: Check, model: Model, y: Vector) -> tuple[float, float]:
+    """Add L'y to the residual. Returns y'(g + L center) + r_max‖y‖, and its terms."""
+    problem = model.problem
+    center, g, total = problem.center, problem.g, problem.r_max * norm(y.size, y)
+    terms = total
+    for i in range(y.size):
+        if map_rows(problem):
+            row_axpy_and_size(problem.L, i, y[i], check.residual, check.terms)
+            target, size = row_dot_and_size(problem.L, i, center) if center.size else (0.0, 0.0)
+            target, size = (target + g[i], size + abs(g[i])) if g.size else (target, size)
+        else:
+            check.residual[i], check.terms[i] = check.residual[i] + y[i], check.terms[i] + abs(y[i])
+            target, size = (center[i], abs(center[i])) if center.size else (0.0, 0.0)
+        total, terms = total + y[i] * target, terms + abs(y[i]) * size
+    return total, terms
+
+
+@kernel
+def proves_conflict(check: Check, model: Model, answer: Vector, lam_norm: Vector) -> bool:
+    """Whether the multipliers add the constraints up to 0 ≤ a negative number. `residual` gets the left side."""
+    problem, n, lam = model.problem, model.n, answer[HEAD + model.n :]
+    residual, terms, gap, gap_terms = check.residual, check.terms, 0.0, 0.0
+    for j in range(n):
+        residual[j], terms[j] = lam[j], abs(lam[j])
+    for c in range(model.linear):
+        if lam[c] == 0:
+            continue
+        if c < n:
+            bounds = problem.ub if lam[c] > 0 else problem.lb
+            term = lam[c] * as_limit(bounds[c]) if bounds.size else math.inf
+        else:
+            M, i = caller_row(problem, c - n)
+            row_axpy_and_size(M, i, lam[c], residual, terms)
+            term = lam[c] * caller_limit(problem, c - n) if lam[c] > 0 or c - n >= problem.b.size else math.inf
+        gap, gap_terms = gap + term, gap_terms + abs(term)
+    if largest(lam_norm.size, lam_norm) > 0:
+        term, size = _add_norm(check, model, lam_norm)
+        gap, gap_terms = gap + term, gap_terms + size
+    is_balanced = True
+    for j in range(n):
+        is_balanced &= abs(residual[j]) <= BALANCED * terms[j]
+    return is_balanced and gap < -2 * ROUNDING * gap_terms
+
+
+@kernel
+def _keeps_constraints(model: Model, ray: Vector) -> bool:
+    problem = model.problem
+    for j in range(model.n):
+        bounds = problem.ub if ray[j] > 0 else problem.lb
+        if ray[j] != 0 and bounds.size and abs(bounds[j]) < INFINITY:
+            return False
+    for row in range(model.linear - model.n):
+        M, i = caller_row(problem, row)
+        rate, terms = row_dot_and_size(M, i, ray)
+        if (rate if row < problem.b.size else abs(rate)) > BALANCED * terms and caller_limit(problem, row) < math.inf:
+            return False
+    if problem.r_max >= INFINITY:
+        return True
+    for i in range(map_rows(problem)):
+        rate, terms = row_dot_and_size(problem.L, i, ray)
+        if abs(rate) > BALANCED * terms:
+            return False
+    return map_rows(problem) > 0
+
+
+@kernel
+def falls_without_end(check: Check, model: Model, x: Vector) -> bool:
+    """Whether the objective does, along `check.ray` from the model's x."""
+    ray = check.ray
+    n, q, image, sizes = model.n, model.problem.q, check.residual, check.terms
+    multiply_with_sizes(model.problem.P, n, ray, image, sizes)
+    curvature = curvature_terms = slope = slope_terms = 0.0
+    for j in range(n):
+        curvature, curvature_terms = curvature + ray[j] * image[j], curvature_terms + abs(ray[j]) * sizes[j]
+        bend = model.weight[j] * x[j] * image[j] if abs(image[j]) > BALANCED * sizes[j] else 0.0
+        slope, slope_terms = slope + q[j] * ray[j] + bend, slope_terms + abs(q[j] * ray[j]) + abs(bend)
+    if abs(curvature) > CANCELLATION_ERROR * curvature_terms:
+        return curvature < 0
+    return slope < -CANCELLATION_ERROR * slope_terms
+
+
+@kernel
+def confirm_ray(check: Check, model: Model, x: Vector, u: Vector) -> bool:
+    """Whether the model's direction u is a ray from x, once some of its least entries are put down to rounding.
+
+    If so, `check.ray` is that ray, in the caller's units and of length 1.
+    """
+    n, ray, top = model.n, check.ray, largest(model.n, u)
+    for negligible in (ROUNDING, 1e-13, 1e-11, 0.0):
+        for j in range(n):
+            ray[j] = model.weight[j] * u[j] if abs(u[j]) > negligible * top else 0.0
+        scale(n, 1 / largest(n, ray), ray)
+        normalize(n, ray)
+        if _keeps_constraints(model, ray) and falls_without_end(check, model, x):
+            return True
+    return False
