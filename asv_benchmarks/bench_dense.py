@@ -3,7 +3,7 @@
 from qpnorm_fast import solve
 
 from .measures import SolveMeasures
-from .problems import Problem, box, drifting, small, sphere
+from .problems import Problem, box, drifting, ranked, small, sphere
 
 
 def setup_cache() -> None:
@@ -48,3 +48,27 @@ class SmallConvex(SolveMeasures):
     @staticmethod
     def problems(n: int) -> list[Problem]:
         return [next(drifting(n, seed=seed)) for seed in range(4)]
+
+
+class Ranked(SolveMeasures):
+    params = [5, 20, 100]
+
+    @staticmethod
+    def problems(n: int) -> list[Problem]:
+        return [ranked(n, seed) for seed in range(4)]
+
+
+class Infeasible:
+    """The polytope lies outside the ball."""
+
+    params = [5, 20, 100]
+    param_names = ["n"]
+
+    def setup(self, n: int) -> None:
+        problem = next(drifting(n))
+        self.problem = problem | {"center": problem["ub"], "r_max": 0.1}
+        if solve(**self.problem).status != "infeasible":
+            raise AssertionError("no conflict was found")
+
+    def time_proof(self, n: int) -> None:
+        solve(**self.problem)

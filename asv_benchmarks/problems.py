@@ -58,6 +58,13 @@ def drifting(n: int, steps: int = 30, seed: int = 0) -> Iterator[Problem]:
         b = b * rng.uniform(0.995, 1.005, 2 * n)
 
 
+def ranked(n: int, seed: int = 0) -> Problem:
+    """The first problem of `drifting`, with targets whose weights span 16 decades."""
+    rng = np.random.default_rng([seed, n, 1])
+    weights = rng.permutation(np.logspace(-8, 8, n))
+    return next(drifting(n, seed=seed)) | {"P": np.diag(weights), "q": weights * rng.normal(size=n)}
+
+
 def sqp_step(n: int, seed: int = 0) -> Problem:
     """Sparse and indefinite, in the unit ball, from a start that meets its n/2 equalities and many of its bounds."""
     rng = np.random.default_rng([seed, n])
