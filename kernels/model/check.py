@@ -37,9 +37,13 @@ def _credited_terms(check: Check, j: int) -> float:
 
 
 @kernel
-def force_floor(check: Check, j: int) -> float:
-    """The least that variable j's terms count as. Where Px cancels q, they are no zeros, and get little more."""
-    own, force = check.objective_terms[j], check.floors.force
+def force_floor(check: Check, model: Model, j: int) -> float:
+    """The least that variable j's terms count as. Where Px cancels q, they are no zeros, and get little more.
+
+    Refinement resolves x to EPS² of its length, so no force is asked for that would move it by less.
+    """
+    own = check.objective_terms[j]
+    force = max(check.floors.force, EPS * abs(model.P_diagonal[j]) * check.floors.length_of_zeros)
     return force if check.slope[j] >= CANCELLED * own else min(force, CANCELLATION_ERROR / CLEAR * own)
 
 
@@ -83,7 +87,7 @@ def _judge_gradient(check: Check, model: Model) -> tuple[float, float]:
     error = backward = 0.0
     residue = LANCZOS_RESIDUE * check.norm_force if model.norm.is_round else 0.0
     for j in range(model.n):
-        residual, floor = abs(check.residual[j]), force_floor(check, j)
+        residual, floor = abs(check.residual[j]), force_floor(check, model, j)
         if residual == 0:
             continue
         terms = max(check.terms[j], floor) + check.norm_force

@@ -190,6 +190,16 @@ def test_a_light_ray_is_no_minimum(curvature, slope, backend):
     assert_allclose(result.ray, [0, 1], atol=1e-15)
 
 
+@both_backends
+@pytest.mark.parametrize("scale", np.logspace(-30, -8, 12))
+def test_a_variable_that_all_but_costs_nothing_takes_the_whole_budget(scale, backend):
+    for seed in range(10):
+        returns = np.random.default_rng(seed).standard_normal((20, 5)) * [scale, 1, 1, 1, 1]
+        result = solve(returns.T @ returns, np.zeros(5), A_eq=np.ones(5), b_eq=1, lb=0, backend=backend)
+        assert result.success, seed
+        assert_allclose(result.x, np.eye(5)[0], atol=max(10 * scale, 1e-14))
+
+
 def test_the_planted_collection():
     planted, judge = yardstick("planted"), yardstick("truth")
     for name, family in planted.FAMILIES.items():

@@ -68,7 +68,7 @@ def measure(
         it.x[j] = min(max(it.x[j], model.lower[j]), model.upper[j])
         fix.residual[j] = check.residual[j] + (0.0 if working.side[j] else lam[j])
         norm_force = abs(duals.mu * check.normal[j]) if duals.mu else 0.0
-        fix.terms[j] = max(check.terms[j], force_floor(check, j)) + norm_force
+        fix.terms[j] = max(check.terms[j], force_floor(check, model, j)) + norm_force
         fix.lengths[j] = max(abs(it.x[j]), length)
     for c in range(model.linear, model.size):  # the rows of a norm that is held fixed
         if lam[c] != 0:
