@@ -19,6 +19,7 @@ from .logfit import log2
 
 # A column's *reach* is the most that one of its entries is, relative to the largest in that row.
 SOUND_REACH = 2.0**-8
+AMPLE_REACH = 2.0**-5  # in units that nothing else speaks for
 LEAST_REACH = 2.0**-15  # where the norm is expected to bind
 STRETCHED = 2.0**12  # the spread of units from P beyond which it may hold weights
 FAINT = 2.0**-16  # to the sum of a row's entries
@@ -245,6 +246,18 @@ def _try_box(it: Scaling, problem: Problem) -> bool:
 
 
 @kernel
+def _try_given(it: Scaling, problem: Problem) -> bool:
+    """The caller's own units, if nothing speaks against them."""
+    n, least, most = it.units.size, math.inf, 0.0
+    for j in range(min(problem.lb.size, problem.ub.size)):
+        bound = informative_limit(max(abs(problem.lb[j]), abs(problem.ub[j])))
+        least, most = min(least, bound if bound else math.inf), max(most, bound)
+    fill(n, 1.0, it.units)
+    is_even = max(most / least, curvature_spread(it.diagonal, problem.q, it.units, 0.0)) <= STRETCHED
+    return is_even and not problem.is_coupled and _least_reach(it, problem) >= AMPLE_REACH
+
+
+@kernel
 def _choose_cost(it: Scaling, problem: Problem) -> None:
     units, heaviest = it.units, 0.0
     for j in range(units.size):
@@ -265,7 +278,11 @@ def equilibrate(it: Scaling, problem: Problem, mu: float) -> None:
         it.diagonal[j] = diagonal_entry(problem.P, j)
     it.is_round = not it.by_constraints and _try_norm(it, problem, mu)
     if not it.is_round:
-        if mu > 0 or it.by_constraints or not (_try_diagonal(it, problem) or _try_box(it, problem)):
+        if (
+            mu > 0
+            or it.by_constraints
+            or not (_try_diagonal(it, problem) or _try_box(it, problem) or _try_given(it, problem))
+        ):
             fit_units(it.fit, problem, it.diagonal, not it.by_constraints, it.exponents)
             if mu > 0:
                 make_room_for_norm(it.fit, problem, mu, it.exponents)

@@ -182,40 +182,59 @@ def _add_coupled_norm(it: UnitFit, problem: Problem) -> None:
 
 
 @kernel
-def _propagate(it: UnitFit, seeds_each_part_once: bool) -> bool:
+def _propagate(it: UnitFit, seeds_each_part_once: bool, in_matrices: bool) -> bool:
     """Satisfy each term that has one unknown node. Returns whether there was any."""
     terms, known, found = it.terms, it.known, False
     for k in range(terms.count):
         a, b, c = terms.nodes[3 * k], terms.nodes[3 * k + 1], terms.nodes[3 * k + 2]
-        unknown = 3 - known[a] - known[b] - known[c]
-        if unknown == 1 or (unknown == 2 and a == b and known[c]):
+        unknown, is_own = 3 - known[a] - known[b] - known[c], a == b or (b >= it.slope and a < it.roots.size)
+        if (unknown == 1 or (unknown == 2 and a == b and known[c])) and (in_matrices or is_own):
             node = c if not known[c] else b if not known[b] else a
             if not (seeds_each_part_once and b >= it.slope and it.seeded[it.parts[node]]):
-                terms.exponents[node], known[node], found = -misfit(terms, k) / unknown, 1, True
-                it.seeded[it.parts[node]] = 1
+                terms.exponents[node] -= misfit(terms, k) / unknown
+                known[node], it.seeded[it.parts[node]], found = 1, 1, True
     return found
 
 
 @kernel
-def _estimate(it: UnitFit, problem: Problem, diagonal: Vector) -> None:
-    """A first estimate, which moves with the data's units exactly. So all that follows is the same in any units.
+def _spread(it: UnitFit, problem: Problem, diagonal: Vector, from_all: bool) -> float:
+    """Set the exponents by going from term to term, and return the weighted sum of the misfits' sizes.
 
-    It spreads through the matrices from one vector's entry in each part, as two might disagree by far.
+    It starts from one vector's entry in each part, or else from each variable's own bound, slope or curvature.
     """
-    terms, known, first = it.terms, it.known, 0
+    terms, known, first, total = it.terms, it.known, 0, 0.0
     for node in range(it.ground + 1):
         known[node] = it.seeded[node] = node == it.slope or node == it.ground
     for j in range(diagonal.size):  # the ratio of slope to curvature is a length, though no single term says so
         if diagonal[j] != 0 and problem.q[j] != 0:
             terms.exponents[j], known[j], it.seeded[it.parts[j]] = log2(problem.q[j]) - log2(diagonal[j]), 1, 1
             break
+    if from_all:
+        _propagate(it, False, False)
+        known[it.cost] = 1  # if no variable has decided it, the last estimate's value stays
+        _propagate(it, False, False)
     for sweep in range(2 * MAX_SWEEPS):
         while first < 3 * terms.count and known[terms.nodes[first]]:
             first += 1
         if first == 3 * terms.count:
-            return
-        if not _propagate(it, sweep < MAX_SWEEPS):  # nothing decides this part's scale
+            break
+        if not _propagate(it, sweep < MAX_SWEEPS, True):  # nothing decides this part's scale
             known[terms.nodes[first]] = it.seeded[it.parts[terms.nodes[first]]] = 1
+    for k in range(terms.count):
+        total += terms.weights[k] * abs(misfit(terms, k))
+    return total
+
+
+@kernel
+def _estimate(it: UnitFit, problem: Problem, diagonal: Vector) -> None:
+    """A first estimate, which moves with the data's units exactly. So all that follows is the same in any units.
+
+    One seed is safe from loose limits, but its errors add up along a chain of rows. Many seeds are the reverse.
+    """
+    terms, from_one = it.terms, _spread(it, problem, diagonal, False)
+    copy(it.ground, terms.exponents, terms.step)
+    if not _spread(it, problem, diagonal, True) < from_one:
+        copy(it.ground, terms.step, terms.exponents)
 
 
 @kernel
