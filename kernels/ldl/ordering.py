@@ -39,9 +39,10 @@ class Graph(Struct):
 
 
 @kernel
-def _is_dense(degree: int, size: int) -> bool:
-    """Whether a node is left to the end, where it fills nothing in."""
-    return degree > max(32.0, 4 * math.sqrt(size))
+def _most_neighbours(starts: Integers) -> float:
+    """A node with more is *dense*, and is left to the end, where it fills nothing in. Most nodes never are."""
+    size = starts.size - 1
+    return max(32.0, 4 * math.sqrt(size), 2 * starts[size] / size)
 
 
 @kernel
@@ -215,17 +216,18 @@ def minimum_degree(
     )
     graph.lists, graph.stamp = np.empty(2 * starts[size] + 2 * size, np.uint32), 2
     count, last, crowd, operations, work = 0, size, 0, 0.0, 0
+    most = _most_neighbours(starts)
     for i in range(leading):
-        crowd += _is_dense(starts[i + 1] - starts[i], size)
+        crowd += starts[i + 1] - starts[i] > most
     exempt = leading if 4 * crowd > size - leading else 0  # so many at the end would fill as much
     for i in range(size):
         graph.first[i] = graph.bucket[i] = NONE
         graph.merged[i] = i
-        if (i >= exempt and _is_dense(starts[i + 1] - starts[i], size)) or i >= trailing:
+        if (i >= exempt and starts[i + 1] - starts[i] > most) or i >= trailing:
             last -= 1
             order[last] = i
-        elif i < leading or starts[i + 1] == starts[i]:
-            order[count], graph.outside[i] = i, 1
+        elif i < leading or starts[i + 1] - starts[i] <= (leading == 0):  # one neighbour makes no fill
+            order[count], graph.outside[i] = i, i < leading
             count += 1
         else:
             graph.weight[i] = 1
