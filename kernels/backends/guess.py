@@ -15,6 +15,7 @@ NEVER = 1 << 62  # a number of changes that does not run out
 class Guess(Enum):
     READY = auto()  # the hint is filled in
     SOLVED = auto()  # and is a minimizer, if it passes the check
+    CONFLICT = auto()  # the hint's multipliers prove infeasibility, if they pass the check
     ABANDONED = auto()
     UNFINISHED = auto()  # time ran out
 

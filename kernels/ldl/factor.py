@@ -1,5 +1,7 @@
 """The numerical factorization: short columns one by one, and then the fronts."""
 
+import math
+
 from ..linalg.vectors import fill
 from ..runtime.clock import heed
 from ..runtime.compiler import kernel
@@ -30,7 +32,7 @@ def _eliminate_short(ldl: Ldl, first: int, end: int, target: int) -> int:
     """Right-looking, with every destination known beforehand. Returns the next place in `targets`."""
     starts, rows, values, targets, pivots = ldl.starts, ldl.rows, ldl.values, ldl.targets, ldl.inverse_pivots
     present, is_probing, position = ldl.present, ldl.least > 0, unsigned(target)
-    tiny, negatives = ldl.tiny, 0
+    tiny, negatives = math.inf if ldl.is_quasidefinite else ldl.tiny, 0
     for k in range(unsigned(first), unsigned(end)):
         start, stop = unsigned(starts[k]), unsigned(starts[k + ONE])
         pivot = pivots[k]

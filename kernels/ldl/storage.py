@@ -39,6 +39,7 @@ class Ldl(Struct):
     on: Signs
     tiny: float  # a variable's smaller pivot becomes minus this, so that it cannot swamp the later ones
     least: float  # if positive, rows that would bring the least eigenvalue of their block below it are switched off
+    is_quasidefinite: bool  # whether only rounding can give a pivot the wrong sign, which is then changed
     is_extended: bool  # whether to work in twice the precision
     # The analysis.
     size: int  # 0 until it is done
@@ -94,6 +95,8 @@ def invert_pivot(ldl: Ldl, k: int, pivot: float) -> float:
     node = ldl.order[k]
     if node < ldl.n and abs(pivot) < ldl.tiny:
         pivot = -ldl.tiny
+    if ldl.is_quasidefinite:
+        pivot = math.copysign(max(abs(pivot), abs(ldl.diagonal[node])), ldl.diagonal[node])
     if ldl.least > 0 and not (node >= ldl.n and _is_independent(ldl, k, pivot)):
         ldl.residual[k] = 0.0
         if node >= ldl.n:

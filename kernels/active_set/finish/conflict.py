@@ -6,7 +6,7 @@ import numpy as np
 
 from ...backends.face import decompose, project
 from ...linalg.twofold import add_row_dot
-from ...linalg.vectors import axpy, combine, copy, fill, largest
+from ...linalg.vectors import axpy, copy, fill, largest, scale
 from ...model.answer import FUN, HAS_PROOF, HEAD, KKT_ERROR, MU, mu_unit, write_multiplier
 from ...model.certificates import proves_conflict
 from ...model.model import NONE, Model
@@ -119,7 +119,7 @@ def _cancel_residual(ws: Workspace, has_ball: bool, lam: Vector) -> None:
             project(face, check.residual, u)
         else:
             solve_with_metric(face, check.residual, u, change)
-        combine(model.n, -1.0, u, 0.0, u, u)
+        scale(model.n, -1.0, u)
         _add_norm_vector(model, u, False, check)
         add_weighed(model.norm, 1.0, u, check.residual)
     decompose(face, check.residual, change)
@@ -133,7 +133,7 @@ def _write_farkas(ws: Workspace, lam: Vector) -> bool:
     if has_ball:
         measure_norm(it)
         decompose(ws.working_set.face, it.normal, lam)
-        combine(model.size, -1.0, lam, 0.0, lam, lam)
+        scale(model.size, -1.0, lam)
         _add_norm_vector(model, it.x, True, check)
     for share in (INSIGNIFICANT, INSIGNIFICANT, 1e3 * INSIGNIFICANT, 1e-7 * INSIGNIFICANT, INSIGNIFICANT**2):
         _write_multipliers(model, lam, share, check, ws.answer)
@@ -155,7 +155,16 @@ def check_conflict(ws: Workspace) -> Outcome:
     rows = check.lam_norm.size
     fill(rows, 0.0, check.lam_norm)
     fill(answer.size, 0.0, answer)
-    if model.conflict == NONE:
+    if ws.guessing.claims_conflict:
+        _write_multipliers(model, ws.guessing.hint.lam, 0.0, check, answer)
+        needs_proof, is_proven, ws.guessing.claims_conflict = (
+            True,
+            proves_conflict(check, model, answer, check.lam_norm),
+            False,
+        )
+        if not is_proven:
+            return Outcome.NEEDS_PHASE_ONE
+    elif model.conflict == NONE:
         needs_proof, is_proven = True, _write_farkas(ws, lam)
     else:
         needs_proof = _write_crossing(model, lam, check, answer)

@@ -23,6 +23,7 @@ class Guessing(Struct):
     hint: Hint
     is_allowed: bool
     has_begun: bool
+    claims_conflict: bool  # by the hint's multipliers
 
 
 @allocating
@@ -62,7 +63,10 @@ def guess_working_set(
     if guess == Guess.UNFINISHED:
         return Outcome.OUT_OF_TIME
     guessing.has_begun, working.changes_left = False, NEVER
-    if guess == Guess.ABANDONED:
+    guessing.claims_conflict = guess == Guess.CONFLICT and not it.feasible
+    if guessing.claims_conflict:
+        return Outcome.CONFLICT
+    if guess == Guess.ABANDONED or guess == Guess.CONFLICT:
         return Outcome.NEW_FACE if working.is_factored else Outcome.NEEDS_PHASE_ONE
     if it.feasible:
         save(working, it, before_trial)

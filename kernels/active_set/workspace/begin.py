@@ -111,7 +111,7 @@ def begin(ws: Workspace, max_iter: int) -> None:
         recall(working, it, saved.before_trial)
         working.is_factored = False
     ws.state, ws.request.start, ws.progress.is_warm = State.PHASE_ONE, Start.RESUME, start != Start.COLD
-    ws.answer_is_newer = guessing.has_begun = saved.before_trial.exists = False
+    ws.answer_is_newer = guessing.has_begun = guessing.claims_conflict = saved.before_trial.exists = False
     duals.from_hint = start == Start.FROM_ANSWER
     working.changes_left = changes_before_guess(guessing.guesser, ws.progress.is_warm) if guessing.is_allowed else NEVER
     forget_progress(it, ws.progress, saved)

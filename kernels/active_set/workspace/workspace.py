@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model.model import Model
+from ...model.model import NONE, Model
 from ...model.residuals import Check, make_check
 from ...problem.status import StatusCode
 from ...runtime.clock import Clock
@@ -87,5 +87,6 @@ def make_workspace(model: Model, face: Any, guesser: Any, shortcut: Any, may_gue
 @kernel
 def restart_phase_one(ws: Workspace) -> None:
     """Take the present point, working set and sphere as a hint."""
-    take_sides(ws.working_set)
+    if ws.model.conflict == NONE:
+        take_sides(ws.working_set)
     begin_phase_one(ws.working_set, ws.iterate, ws.nearest, ws.phase_one, ws.progress.is_warm)

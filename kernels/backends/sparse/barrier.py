@@ -36,6 +36,7 @@ class Barrier(Struct):
     target: Vector  # the wanted change in slack times dual
     held_back: float  # the largest residual that `softness` left in a row, in the last step
     infeasibility: float  # and the largest that the step was to remove
+    share: float  # of that step that x or the multipliers could take, whichever is more
 
 
 @allocating
@@ -181,7 +182,7 @@ def _step_lengths(it: Barrier, share: float) -> tuple[float, float]:
 
 
 @kernel
-def _dual_error(it: Barrier) -> float:
+def dual_error(it: Barrier) -> float:
     """The root mean square of the Lagrangian's gradient, over the variables that can move."""
     n, total, residual, lower, upper = it.newton.model.n, 0.0, it.newton.dual_residual, it.lower, it.upper
     for j in range(n):
@@ -207,7 +208,7 @@ def take_step(it: Barrier, gap: float) -> bool:
     centre = gap * min(predicted / (count * gap), 1.0) ** 3
     # A shifted step is held back, and a barrier that fell ahead of it would pin x to the nearest limits.
     if newton.shift > SLIGHT * newton.gradient / newton.length:
-        centre = max(centre, min(gap, RESTRAINT * _dual_error(it) * newton.length))
+        centre = max(centre, min(gap, RESTRAINT * dual_error(it) * newton.length))
     # A short predictor's terms of second order would only mislead.
     trust = 1.0 if min(primal, dual_length) > 0.1 else primal * dual_length
     for k in range(count):
@@ -224,6 +225,7 @@ def take_step(it: Barrier, gap: float) -> bool:
         reach = max(model.r_max, math.sqrt(2 * newton.radius * newton.x[last]))  # the way back may be longer
         primal = min(primal, reach / math.sqrt(energy(model.norm, newton.step)))
     plan_shift(newton, primal)
+    it.share = max(primal, dual_length)
     axpy(n, primal, newton.step, newton.x)
     axpy(count, primal, slack_step, slack)
     axpy(count, dual_length, dual_step, dual)

@@ -11,29 +11,33 @@ from typing import Any
 from ...linalg.vectors import copy, fill, largest
 from ...model.model import Model, least_eigenvalue
 from ...model.rescaling import is_stiff
+from ...problem.tolerances import ROUNDING
 from ...runtime.clock import Clock, heed_ahead
 from ...runtime.compiler import allocating, implements, kernel
 from ...runtime.structs import Struct, Vector
 from ..guess import Guess, Hint, changes_before_guess, continue_guess, goes_first, start_guess, start_warm_guess
 from .barrier import allocate_limits, count_inequalities, gather_multipliers, list_inequalities, make_barrier
 from .cost import choose_solver
+from .crossover import cross_over
+from .farkas import prove_conflict
 from .newton import Newton, allocate_newton, evaluate_residuals, has_norm, make_newton
 from .operator import SparseOperator, is_convex
-from .path import can_go_on, follow_path, make_path, place, read_limits, seems_active, start_path
-from .settle import allocate_held, has_outsized_multiplier, is_minimizer, make_settling, settle
+from .path import NEAR_END, can_go_on, follow_path, go_further, make_path, place, read_limits, seems_active, start_path
+from .settle import FEW, allocate_held, has_outsized_multiplier, is_minimizer, make_settling, regularize, settle
 
 FEWEST_VARIABLES = 40  # with fewer, single changes are quicker
 PREPARATION = 8  # passes over the data, before the first step
 FEW_INEQUALITIES = 200  # on a sphere: so few that single changes, by Lanczos, beat an iterative barrier
 FAR_OUT = 1e-3  # to the horizon: a point that would not settle there is likely to be on a ray
 WARM_ROUNDS, ROUNDS = 16, 3  # of `settle`
-MAX_ATTEMPTS, FURTHER = 4, 1e-3  # to settle, and the share of the gap that is left at the next
+MAX_ATTEMPTS = 4  # to finish, each from further along the path
+MOST_CROSSINGS = 200  # changes in the last crossover
 
 
 class Stage(Enum):
     WARM = auto()
     PATH = auto()
-    SETTLING = auto()  # with the path's point kept in the hint
+    OFF_PATH = auto()  # with its point kept in the hint
     NOT_WORTHWHILE = auto()
 
 
@@ -148,19 +152,15 @@ def _return_to_path(it: Guesser, hint: Hint) -> None:
 
 
 @kernel
-def _try_to_settle(it: Guesser, hint: Hint) -> bool:
-    """If it fails, the path's point is as it was."""
+def _leave_path(it: Guesser, hint: Hint) -> None:
+    """Keep its point in the hint, and hold the constraints that seem active."""
     barrier, held = it.barrier, it.settling.held
     _write_hint(it.newton, hint)
     fill(held.size, 0, held)
     for k in range(barrier.count):
         if seems_active(barrier, k):
             held[barrier.constraint[k]] = 1 if barrier.sign[k] > 0 else -1
-    it.stage, it.settling.is_factored, it.newton.ldl.is_extended = Stage.SETTLING, False, False
-    if settle(it.settling, ROUNDS, 10 + barrier.count // 20):
-        return True
-    _return_to_path(it, hint)
-    return False
+    it.stage, it.settling.is_factored, it.newton.ldl.is_extended = Stage.OFF_PATH, False, False
 
 
 @kernel
@@ -190,6 +190,37 @@ def _hand_over_path(it: Guesser, hint: Hint) -> Guess:
     return Guess.READY if largest(model.n, hint.x) + largest(model.size, hint.lam) < math.inf else Guess.ABANDONED
 
 
+@kernel
+def _finds_conflict(it: Guesser, hint: Hint, is_diverging: bool) -> bool:
+    _leave_path(it, hint)
+    regularize(it.settling)
+    is_proven = prove_conflict(it.barrier, is_diverging)
+    if is_proven:
+        _write_hint(it.newton, hint)
+    else:
+        _return_to_path(it, hint)
+    return is_proven
+
+
+@kernel
+def _finish(it: Guesser, hint: Hint) -> Guess:
+    """Settle, or else cross over if few changes are in sight or the path ends here. UNFINISHED is for it to go on."""
+    settling, it.attempts = it.settling, it.attempts + 1
+    _leave_path(it, hint)
+    if settle(settling, ROUNDS, 10 + it.barrier.count // 20):
+        return _hand_over_kkt_point(it, hint)
+    _return_to_path(it, hint)
+    if settling.miss > max(settling.slope, ROUNDING) and _finds_conflict(it, hint, False):
+        return Guess.CONFLICT
+    is_last = it.attempts == MAX_ATTEMPTS or (settling.is_stuck and it.attempts > 1) or not can_go_on(it.path)
+    if it.path.gap <= NEAR_END and (is_last or settling.first_faults <= FEW):
+        _leave_path(it, hint)
+        if cross_over(settling, MOST_CROSSINGS if is_last else 2 * FEW):
+            return _hand_over_kkt_point(it, hint)
+        _return_to_path(it, hint)
+    return _hand_over_path(it, hint) if is_last else Guess.UNFINISHED
+
+
 @implements(continue_guess, Guesser)
 @kernel
 def _continue_guess(it: Guesser, clock: Clock, hint: Hint) -> Guess:
@@ -200,16 +231,17 @@ def _continue_guess(it: Guesser, clock: Clock, hint: Hint) -> Guess:
         start_guess(it, hint.x)
     if it.stage == Stage.NOT_WORTHWHILE:
         return Guess.ABANDONED
-    if it.stage == Stage.SETTLING:  # the clock cut that short
+    if it.stage == Stage.OFF_PATH:  # the clock cut that short
         _return_to_path(it, hint)
     while True:
         guess = follow_path(path)
+        if guess == Guess.CONFLICT and not _finds_conflict(it, hint, True):
+            continue
         if guess != Guess.READY:
             return guess
         if path.seeks_ball or model.r_max == 0 or model.norm.is_fixed:
             return _hand_over_path(it, hint)
-        if _try_to_settle(it, hint):
-            return _hand_over_kkt_point(it, hint)
-        it.attempts, path.wanted_gap = it.attempts + 1, FURTHER * path.gap
-        if it.attempts == MAX_ATTEMPTS or (it.settling.is_stuck and it.attempts > 1) or not can_go_on(path):
-            return _hand_over_path(it, hint)
+        guess = _finish(it, hint)
+        if guess != Guess.UNFINISHED:
+            return guess
+        go_further(path)

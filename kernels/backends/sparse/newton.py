@@ -142,7 +142,9 @@ def factor_with_shift(it: Newton, shift: float) -> int:
     if it.is_iterative:
         replace_hessian(it.iterative, weight, shift)
     ldl.tiny, it.shift = 0.0, shift
+    ldl.is_quasidefinite = model.P_lowest >= 0 and mu >= 0
     extra = factor(ldl, it.rows + is_bordered) - it.rows
+    ldl.is_quasidefinite = False
     it.is_saddle = extra > 0
     if not 0 <= extra <= is_bordered:
         return 2

@@ -12,20 +12,24 @@ from ...runtime.clock import expired
 from ...runtime.compiler import allocating, kernel
 from ...runtime.structs import Struct, Vector
 from ..guess import Guess
-from .barrier import Barrier, take_step
+from .barrier import Barrier, dual_error, take_step
 from .cost import reconsider_solver
+from .farkas import divergence
 from .newton import evaluate_residuals, has_run_away
-from .scales import CAUTION, center, choose_scales, distance, shrink_gradient, shrink_scales
+from .scales import CAUTION, center, choose_scales, distance, shrink_gradient, shrink_scales, widen_gap
 
 MAX_STEPS = 100
 LEAST_REGULARIZATION, MOST_REGULARIZATION = 1e-10, 1e-3  # to the ratio of gradient to length, or to its inverse
 FINE = 1e-10  # what twice the precision multiplies the rows' regularization by
-PATIENCE = 2  # steps that the regularization may hold back
+PATIENCE = 2  # steps in a row that the regularization may hold back, or that may be short
+SHORT, MAX_JAMS = 0.25, 5  # to Newton's step, and how often the gap may be widened
 ITERATED = 1e-3  # the accuracy of iterative solves
 ACCURACY = 1e-13  # to length times gradient: the mean product of slack and multiplier at the end
 NEAR_END = 1e-6  # the same, from where it may end sooner
+FURTHER, FURTHER_STEPS = 1e-3, 10  # to a gap at which the working set was not clear: the next to try
 UNDECIDED = 0.02  # the share of the inequalities that `settle` decides more quickly than further steps would
 DOMINANT = 1e7  # to the objective's slope: the norm's, while it stands for the objective
+DIVERGENT = 10.0  # the `divergence` at which a conflict is sought again
 HOPELESS = 1e3  # the factor by which the norm's multiplier may grow before the norm must have fallen
 CLEAR = 1e3  # the ratio of scaled multiplier and slack that settles whether a constraint is active
 
@@ -33,11 +37,18 @@ CLEAR = 1e3  # the ratio of scaled multiplier and slack that settles whether a c
 class Path(Struct):
     barrier: Any
     steps: int
+    last_step: int
     regularization: float
-    held_back: int  # steps in a row
+    stiffness: float  # the factor by which it has been moved from the rows to the variables
     is_extended: bool  # whether it has turned to twice the precision
+    held_back: int  # steps in a row, as is the next
+    short_steps: int
+    jams: int
     gap: float  # to length times gradient
     wanted_gap: float  # it goes on at least to this
+    # The watch for rows that conflict.
+    infeasibility: float  # one step earlier than the barrier's
+    wanted_divergence: float
     # The watch for a ball that is out of reach.
     least_excess: float  # of the norm over the radius: the last to have halved. It is -∞ once the ball is in reach.
     multiplier_then: float
@@ -76,12 +87,19 @@ def place(it: Barrier, x0: Vector) -> None:
 
 
 @kernel
+def _restart(path: Path) -> None:
+    path.steps, path.last_step, path.held_back, path.short_steps, path.jams = 0, MAX_STEPS, 0, 0, 0
+    path.regularization, path.stiffness, path.is_extended = LEAST_REGULARIZATION, 1.0, False
+    path.barrier.infeasibility, path.wanted_divergence = 0.0, 1.0
+    center(path.barrier)
+
+
+@kernel
 def start_path(path: Path, x0: Vector) -> None:
     """After `read_limits`."""
     place(path.barrier, x0)
-    path.steps, path.regularization, path.is_extended, path.seeks_ball = 0, LEAST_REGULARIZATION, False, False
-    path.wanted_gap, path.least_excess, path.held_back = math.inf, math.inf, 0
-    center(path.barrier)
+    path.seeks_ball, path.wanted_gap, path.least_excess = False, math.inf, math.inf
+    _restart(path)
 
 
 @kernel
@@ -127,8 +145,8 @@ def _seek_ball(path: Path) -> None:
     newton.lam[last] = max(newton.lam[last], DOMINANT * newton.gradient / slope)
     newton.gradient, it.lower[last], it.upper[last] = newton.lam[last] * slope, -math.inf, math.inf
     fill(last, 0.0, newton.lam)
-    path.steps, path.seeks_ball, path.regularization, path.is_extended = 0, True, LEAST_REGULARIZATION, False
-    center(it)
+    path.seeks_ball = True
+    _restart(path)
 
 
 @kernel
@@ -140,36 +158,83 @@ def _is_held_back(it: Barrier, gap: float) -> bool:
 
 
 @kernel
-def _step(path: Path, gap: float) -> None:
-    """Regularize more where rounding spoils a step, and less, in twice the precision, where that holds it back."""
+def _is_jammed(path: Path) -> bool:
+    """Whether several steps in a row were short, on a problem that seems convex, and with residuals left to remove."""
     it, newton = path.barrier, path.barrier.newton
-    unit, newton.accuracy, newton.ldl.is_extended = newton.gradient / newton.length, ITERATED, path.is_extended
-    newton.proximal = path.regularization * unit
-    newton.softness = path.regularization / unit * (FINE if path.is_extended else 1.0)
+    is_short = it.share < SHORT and newton.shift == 0 and newton.weight[newton.model.size] == 0
+    is_short = is_short and max(it.infeasibility / newton.length, dual_error(it) / newton.gradient) > NEAR_END
+    path.short_steps = path.short_steps + 1 if is_short else 0
+    return path.short_steps > PATIENCE and path.jams < MAX_JAMS
+
+
+@kernel
+def _let_multipliers_move(path: Path) -> None:
+    """Where the rows' regularization holds them back, move it to the variables. Last, work in twice the precision."""
+    newton = path.barrier.newton
+    if path.stiffness * newton.gradient < largest(newton.lam.size, newton.lam):
+        path.stiffness, path.held_back = 10 * path.stiffness, 0
+    path.is_extended |= path.held_back >= PATIENCE and not newton.is_iterative and can_extend(newton.ldl)
+
+
+@kernel
+def _step(path: Path, gap: float) -> None:
+    """With a change of course if rounding spoils it, the limits jam it, or the regularization holds it back."""
+    it, newton, n = path.barrier, path.barrier.newton, path.barrier.newton.model.n
+    force, path.infeasibility = path.stiffness * newton.gradient, it.infeasibility
+    newton.accuracy, newton.ldl.is_extended = ITERATED, path.is_extended
+    # The slacks set `length`, and x may have much farther to go than they do.
+    newton.proximal = path.regularization * force / max(newton.length, norm(n, newton.x) / math.sqrt(n))
+    newton.softness = path.regularization * newton.length / force * (FINE if path.is_extended else 1.0)
     if not take_step(it, gap):
         path.regularization *= 100
+    elif _is_jammed(path):
+        widen_gap(it)
+        path.short_steps, path.jams = 0, path.jams + 1
+    elif _is_held_back(it, gap):
+        path.held_back += 1
+        _let_multipliers_move(path)
     else:
-        path.held_back = path.held_back + 1 if _is_held_back(it, gap) else 0
-        path.is_extended |= path.held_back >= PATIENCE and not newton.is_iterative and can_extend(newton.ldl)
+        path.held_back = 0
     path.steps += 1
     if newton.is_too_slow:
         reconsider_solver(newton)
 
 
 @kernel
+def _seems_infeasible(path: Path) -> bool:
+    """Whether the last step left most of the violation, and the multipliers now diverge."""
+    it, newton = path.barrier, path.barrier.newton
+    if not it.infeasibility > max(path.infeasibility / 2, newton.model.tol * newton.length):
+        return False
+    reached = divergence(it)
+    if not reached > path.wanted_divergence:
+        return False
+    path.wanted_divergence, path.infeasibility = DIVERGENT, math.inf  # so that the next look comes after a step
+    return True
+
+
+@kernel
 def can_go_on(path: Path) -> bool:
-    return path.barrier.count > 0 and path.steps < MAX_STEPS and path.regularization <= MOST_REGULARIZATION
+    return path.barrier.count > 0 and path.steps < path.last_step and path.regularization <= MOST_REGULARIZATION
+
+
+@kernel
+def go_further(path: Path) -> None:
+    """The working set was not yet clear. So near the end, the gap falls in a few steps or not at all."""
+    path.wanted_gap, path.last_step = FURTHER * path.gap, min(path.steps + FURTHER_STEPS, path.last_step)
 
 
 @kernel
 def follow_path(path: Path) -> Guess:
-    """READY once the working set seems clear, or will get no clearer."""
+    """READY once the working set seems clear, or will get no clearer. CONFLICT here is only a suspicion."""
     it, newton, model = path.barrier, path.barrier.newton, path.barrier.newton.model
     while can_go_on(path):
         gap = dot(it.count, it.slack, it.dual) / it.count
         relative = path.gap = gap / (newton.length * newton.gradient)
         if not relative < 1e20 or has_run_away(newton):
             return Guess.ABANDONED
+        if _seems_infeasible(path):
+            return Guess.CONFLICT
         if _seems_out_of_reach(path):
             _seek_ball(path)
             continue

@@ -3,13 +3,13 @@
 import math
 
 from ...linalg.matrices import multiply
-from ...linalg.vectors import axpy, largest, norm
+from ...linalg.vectors import axpy, dot, largest, norm
 from ...model.model import ball_length
 from ...model.typical import binds_soon, typical_length
 from ...problem.tolerances import FAR, OUTLYING
 from ...runtime.compiler import kernel
 from ...runtime.structs import Vector
-from .barrier import Barrier, distance_inside, gather_multipliers, list_inequalities
+from .barrier import Barrier, distance_inside, dual_error, gather_multipliers, list_inequalities
 from .newton import Newton, evaluate_residuals, has_norm
 
 CAUTION = 3.0  # the first multipliers are this much too large, which lengthens the early steps
@@ -17,6 +17,7 @@ CREDIBLE, GROWTH = 1e8, 1e4  # the length of x, to those in the data, and to tha
 OVERSIZED = 10.0  # the factor by which the length must be too great to be replaced
 FAR_ORIGIN = 300.0  # the same, where x is still as long
 CANCELLED = 1e3  # the same for the gradient
+WIDENING = 10.0  # of the slacks and of the multipliers, when the path is jammed
 
 
 @kernel
@@ -117,6 +118,19 @@ def shrink_scales(it: Barrier) -> bool:
     newton.length = length
     newton.gradient = _typical_gradient(newton, model.q)
     return True
+
+
+@kernel
+def widen_gap(it: Barrier) -> None:
+    """Go back up the central path. Where the gap has fallen far ahead of the residuals, every step is blocked."""
+    slack, dual, error = it.slack, it.dual, dual_error(it)
+    gap = WIDENING**2 * dot(it.count, slack, dual) / it.count
+    for k in range(it.count):
+        room, force = slack[k] + WIDENING * it.infeasibility, dual[k] + WIDENING * error
+        growth = math.sqrt(max(gap / (room * force), 1.0))
+        slack[k], dual[k] = growth * room, growth * force
+    gather_multipliers(it)
+    evaluate_residuals(it.newton)
 
 
 @kernel

@@ -16,9 +16,9 @@ from ...ldl.updates import switch_off, switch_on
 from ...linalg.matrices import row_dot_and_size
 from ...linalg.vectors import axpy, largest, norm
 from ...model.model import curvature_scale
-from ...problem.tolerances import CURVED, EPS, FORGOTTEN, OVERSTEP, ROUNDING
+from ...problem.tolerances import CANCELLATION_ERROR, CURVED, EPS, FORGOTTEN, OVERSTEP, ROUNDING
 from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Signs, Struct
+from ...runtime.structs import Signs, Struct, Vector, signed
 from .newton import Newton, evaluate_residuals, factor_with_shift, has_run_away, solve_newton, weigh_rows
 
 # To the typical curvature, and to its inverse. Their product is above rounding, so that any order is stable.
@@ -41,9 +41,12 @@ class Settling(Struct):
     held: Signs  # per constraint, as `side`, and with dependent ones
     is_factored: bool  # whether the last round left a factor that can be updated
     accelerator: Accelerator
+    start_x: Vector  # of a step of the crossover, as is the next
+    start_lam: Vector
     terms: float  # the largest of |P||x| + |q|
     slope: float  # the errors in the variables' equations and in the rows', to their terms
     miss: float
+    first_faults: int  # those of the first round
     is_stuck: bool  # whether it failed with no fault to mend
     rows_are_finer: bool  # in twice the precision: whether it is spent on the rows' regularization
 
@@ -57,15 +60,22 @@ def make_settling(newton: Newton) -> Settling:
 
 @allocating
 def allocate_held(it: Settling) -> None:
-    it.held = np.zeros(it.newton.model.size + 1, np.int8)
+    size = it.newton.model.size + 1
+    it.held, it.start_x, it.start_lam = np.zeros(size, np.int8), np.empty(size), np.empty(size)
 
 
 @kernel
-def _limits(newton: Newton, c: int) -> tuple[float, float]:
+def limits(newton: Newton, c: int) -> tuple[float, float]:
     model = newton.model
     if c < model.size:
         return model.lower[c], model.upper[c]
     return model.r_min**2 / (2 * newton.radius) if model.r_min > 0 else -math.inf, model.r_max**2 / (2 * newton.radius)
+
+
+@kernel
+def multiplier(newton: Newton, c: int) -> float:
+    """Of a constraint that is held."""
+    return -newton.dual_residual[c] if c < newton.model.n else newton.lam[c]
 
 
 @kernel
@@ -104,7 +114,7 @@ def _hold(it: Settling) -> None:
     newton, held, n = it.newton, it.held, it.newton.model.n
     x, lam, weight = newton.x, newton.lam, newton.weight
     for c in range(held.size):
-        low, high = _limits(newton, c)
+        low, high = limits(newton, c)
         limit = high if held[c] > 0 else low
         held[c] = 1 if low == high else held[c] if abs(limit) < math.inf else 0
         weight[c], lam[c] = math.inf if held[c] else 0.0, lam[c] if held[c] and c >= n else 0.0
@@ -131,15 +141,28 @@ def _update_factor(it: Settling) -> bool:
 
 
 @kernel
-def _factor(it: Settling) -> bool:
+def regularize(it: Settling) -> None:
     newton, unit, fine = it.newton, _typical_curvature(it.newton), FINE if it.newton.ldl.is_extended else 1.0
     newton.proximal = PROXIMAL * unit * (1.0 if it.rows_are_finer else fine ** (2 / 3))
     newton.softness = SOFTNESS / unit * (fine if it.rows_are_finer else fine ** (1 / 3))
-    newton.accuracy, it.is_factored = ITERATED, False
+    newton.accuracy = ITERATED
+
+
+@kernel
+def _factor(it: Settling) -> bool:
+    newton, it.is_factored = it.newton, False
+    regularize(it)
     weigh_rows(newton)
     newton.operator.is_guess = factor_with_shift(newton, 0.0) < 2
     it.is_factored = newton.operator.is_guess and not (it.held[newton.model.size] or newton.is_iterative)
     return newton.operator.is_guess
+
+
+@kernel
+def enter_face(it: Settling) -> bool:
+    """That of `held`. Returns whether the objective is convex on it."""
+    _hold(it)
+    return _update_factor(it) or _factor(it)
 
 
 @kernel
@@ -150,7 +173,7 @@ def _pose(it: Settling) -> float:
     for j in range(n):
         v[j] = 0.0 if held[j] else -residual[j]
     for c in range(n, last + 1):
-        low, high = _limits(newton, c)
+        low, high = limits(newton, c)
         v[c] = (high if held[c] > 0 else low) - x[c] if held[c] else 0.0
     _measure_terms(it)
     terms, length = _dual_terms(it), _length(newton)
@@ -162,17 +185,29 @@ def _pose(it: Settling) -> float:
 
 
 @kernel
+def wanted_side(it: Settling, c: int, overstep: float, noise: float) -> int:
+    """That of a limit that is violated, or 0 for a multiplier of the wrong sign. Otherwise it is as `held` has it."""
+    newton, side = it.newton, signed(it.held[c])
+    (low, high), value = limits(newton, c), newton.x[c]
+    if side:
+        return 0 if side * multiplier(newton, c) < -noise and low < high else side
+    allowed = overstep + OVERSTEP * abs(value)
+    return 1 if value - high > allowed else -1 if low - value > allowed else 0
+
+
+@kernel
+def add_rounding(it: Settling, overstep: float, noise: float) -> tuple[float, float]:
+    """To the doubt in x and in λ."""
+    return overstep + OVERSTEP * _length(it.newton), noise + SOLVED * _dual_terms(it)
+
+
+@kernel
 def _count_faults(it: Settling, overstep: float, noise: float, most_mended: int) -> int:
     """Constraints that are violated, or have multipliers of the wrong sign. The first few are held or released."""
-    newton, held, n, count = it.newton, it.held, it.newton.model.n, 0
-    x, lam, residual = newton.x, newton.lam, newton.dual_residual
-    overstep, noise = overstep + OVERSTEP * _length(newton), noise + SOLVED * _dual_terms(it)
+    held, count = it.held, 0
+    overstep, noise = add_rounding(it, overstep, noise)
     for c in range(held.size):
-        low, high = _limits(newton, c)
-        allowed = overstep + OVERSTEP * abs(x[c])
-        side = 1 if x[c] - high > allowed else -1 if low - x[c] > allowed else 0
-        if held[c]:
-            side = 0 if held[c] * (-residual[c] if c < n else lam[c]) < -noise and low < high else held[c]
+        side = wanted_side(it, c, overstep, noise)
         if side != held[c]:
             held[c], count = side if count < most_mended else held[c], count + 1
     return count
@@ -194,8 +229,11 @@ def _correct(it: Settling, reduction: float) -> float:
 
 
 @kernel
-def _refine(it: Settling) -> tuple[bool, float, float]:
-    """Returns whether the equations are solved or the working set is plainly wrong, and the doubt in x and in λ."""
+def _refine(it: Settling, is_hasty: bool) -> tuple[bool, float, float]:
+    """Returns whether the equations are solved or the working set is plainly wrong, and the doubt in x and in λ.
+
+    Where they converge slowly, a hasty refinement ends at any fault.
+    """
     newton, model = it.newton, it.newton.model
     n, last, step, error, is_slow = model.n, model.size, newton.step, _pose(it), False
     for refinement in range(MAX_REFINEMENTS):
@@ -212,49 +250,67 @@ def _refine(it: Settling) -> tuple[bool, float, float]:
                 break
         elif error <= SOLVED or it.held[last] or newton.is_iterative or (is_slow and not error < previous / 2):
             break
+        elif is_hasty and _count_faults(it, 0.0, 0.0, 0):
+            return True, 0.0, 0.0
         else:
             is_slow = True
     return error <= SOLVED, 0.0, 0.0
 
 
 @kernel
-def _solve_equations(it: Settling) -> tuple[bool, float, float]:
+def solve_equations(it: Settling, is_hasty: bool) -> tuple[bool, float, float]:
     """`_refine`, in twice the precision if need be. That is of no use where much is left."""
     newton = it.newton
-    is_clear, overstep, noise = _refine(it)
+    is_clear, overstep, noise = _refine(it, is_hasty)
     if is_clear or max(it.slope, it.miss) > NEARLY_SOLVED or newton.is_iterative or newton.ldl.is_extended:
         return is_clear, overstep, noise
     newton.ldl.is_extended, it.rows_are_finer = can_extend(newton.ldl), it.miss > it.slope
-    return _refine(it) if newton.ldl.is_extended and _factor(it) else (False, 0.0, 0.0)
+    return _refine(it, is_hasty) if newton.ldl.is_extended and _factor(it) else (False, 0.0, 0.0)
 
 
 @kernel
-def _complete_multipliers(it: Settling) -> None:
-    """Add the bounds', and clear those that have the wrong sign by rounding."""
-    newton, held, lam = it.newton, it.held, it.newton.lam
+def _rowwise_error(it: Settling) -> float:
+    """The largest miss of a held row beside its own terms, which is how the check will judge it."""
+    newton, model, worst = it.newton, it.newton.model, 0.0
+    floor = FORGOTTEN**2 * _length(newton)
+    for c in range(model.n, model.size):
+        miss = abs(newton.right_side[c])
+        if miss > CANCELLATION_ERROR / 2 * floor:
+            worst = max(worst, miss / (row_dot_and_size(model.A, c - model.n, newton.x)[1] + floor))
+    return worst
+
+
+@kernel
+def conclude(it: Settling) -> None:
+    """Refine for the rows whose terms are small. Add the bounds' multipliers, and clear those of the wrong sign."""
+    newton, held, lam, previous = it.newton, it.held, it.newton.lam, math.inf
+    while not newton.is_iterative:
+        error = _rowwise_error(it)
+        if not CANCELLATION_ERROR / 2 < error < previous / 2:
+            break
+        previous = error
+        _correct(it, 1.0)
     for c in range(held.size):
-        low, high = _limits(newton, c)
-        multiplier = -newton.dual_residual[c] if c < newton.model.n else lam[c]
-        lam[c] = multiplier if held[c] * multiplier > 0 or low == high else 0.0
+        low, high = limits(newton, c)
+        lam[c] = multiplier(newton, c) if held[c] * multiplier(newton, c) > 0 or low == high else 0.0
 
 
 @kernel
 def settle(it: Settling, rounds: int, most_changes: int) -> bool:
     """Whether it reached a KKT point, to within rounding. It gives up on a round with more than `most_changes`."""
     newton, fewest, idle = it.newton, most_changes + 1, 0
-    it.is_stuck = False
-    for _ in range(rounds):
-        _hold(it)
-        if not (_update_factor(it) or _factor(it)):
+    it.is_stuck, it.first_faults = False, most_changes
+    for round_number in range(rounds):
+        if not enter_face(it):
             return False
-        is_clear, overstep, noise = _solve_equations(it)
+        is_clear, overstep, noise = solve_equations(it, False)
         if has_run_away(newton):
             return False
         changes = _count_faults(it, overstep, noise, 0)
         if changes == 0 and is_clear:
-            _complete_multipliers(it)
+            conclude(it)
             return True
-        it.is_stuck = changes == 0
+        it.is_stuck, it.first_faults = changes == 0, it.first_faults if round_number else changes
         fewest, idle = min(fewest, changes), 0 if changes < fewest else idle + 1
         if not 0 < changes <= most_changes or (idle > PATIENCE and changes > FEW):
             return False

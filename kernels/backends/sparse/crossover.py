@@ -1,0 +1,83 @@
+"""From the end of the central path to the answer, one constraint at a time, where `settle` goes in circles.
+
+Each step goes towards the solution of the held constraints' equations, until a free constraint reaches its limit or
+a multiplier reaches 0, and changes that one. So x stays feasible and λ keeps its signs, as in Megiddo's crossover.
+The equations are those of `settle`, so the constraints need not be independent. Where they have no solution, their
+regularized one lies far along a ray in x or in λ, which is followed in the same way.
+"""
+
+import math
+
+from ...linalg.vectors import axpy, combine, copy
+from ...runtime.clock import heed
+from ...runtime.compiler import kernel
+from .newton import evaluate_residuals, has_run_away, solve_newton
+from .settle import Settling, add_rounding, conclude, enter_face, limits, multiplier, solve_equations, wanted_side
+
+
+@kernel
+def _mark_start(it: Settling) -> None:
+    newton = it.newton
+    copy(it.held.size, newton.x, it.start_x)
+    for c in range(it.held.size):
+        it.start_lam[c] = multiplier(newton, c)
+
+
+@kernel
+def _first_fault(it: Settling, overstep: float, noise: float, is_ray: bool) -> tuple[int, int, float]:
+    """On the way from the start: the constraint or -1, its new side, and the share of the way. A ray has no end."""
+    newton, held, chosen, chosen_side, least = it.newton, it.held, -1, 0, math.inf
+    overstep, noise = add_rounding(it, overstep, noise)
+    for c in range(held.size):
+        low, high = limits(newton, c)
+        if held[c]:
+            side, room = 0, held[c] * it.start_lam[c]
+            rate, rounding = room - held[c] * multiplier(newton, c), noise
+        else:
+            side = 1 if newton.x[c] > it.start_x[c] else -1
+            side = wanted_side(it, c, overstep, noise) if not is_ray else side
+            room = high - it.start_x[c] if side > 0 else it.start_x[c] - low
+            rate, rounding = side * (newton.x[c] - it.start_x[c]), overstep
+        if low < high and (rate > rounding if is_ray else wanted_side(it, c, overstep, noise) != held[c]):
+            share = (room + rounding) / rate if room + rounding > 0 else 0.0
+            if share < least:
+                chosen, chosen_side, least = c, side, share
+    return chosen, chosen_side, least
+
+
+@kernel
+def _step_along_ray(it: Settling) -> None:
+    """A slope that no multiplier balances gives a ray in x. Rows that cannot all hold give one in λ."""
+    newton, n, size = it.newton, it.newton.model.n, it.held.size
+    _mark_start(it)
+    solve_newton(newton)
+    if it.slope > it.miss:
+        axpy(n, 1.0, newton.step, newton.x)
+    else:
+        axpy(size - n, 1.0, newton.step[n:], newton.lam[n:])
+    evaluate_residuals(newton)
+
+
+@kernel
+def cross_over(it: Settling, most_changes: int) -> bool:
+    """Whether it reached a KKT point, to within rounding."""
+    newton, n, size = it.newton, it.newton.model.n, it.held.size
+    for _ in range(most_changes):
+        if not (enter_face(it) and it.is_factored):
+            return False
+        _mark_start(it)
+        is_solved, overstep, noise = solve_equations(it, True)
+        c, side, share = _first_fault(it, overstep, noise, False)
+        if c < 0 and is_solved:
+            conclude(it)
+            return not has_run_away(newton)
+        if c < 0:
+            _step_along_ray(it)
+            c, side, share = _first_fault(it, 0.0, 0.0, True)
+        if c < 0:
+            return False
+        combine(n, share, newton.x, 1 - share, it.start_x, newton.x)
+        combine(size - n, share, newton.lam[n:], 1 - share, it.start_lam[n:], newton.lam[n:])
+        it.held[c] = side
+        heed(newton.model.clock)
+    return False
