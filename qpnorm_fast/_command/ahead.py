@@ -19,6 +19,7 @@ from .._api.solve import solve
 from .._api.solver import Solver
 from .._global.front import solve_global
 from .._pca.api import sparse_pca
+from .._qpsolvers.front import solve_ls
 from .._trs.front import trs
 from ..kernels.entry.control import recover
 from ..kernels.runtime import cache
@@ -41,6 +42,10 @@ def _back_end(backend: str) -> None:
         solve(P, q, A, b, subproblem="arnoldi", guess=False, **options)
     assert solve(P, q, lb=1, r_max=1.0, norm_map=_chain(n, 3.0), backend=backend).conflict is not None
     solve(np.eye(2), np.ones(2))
+
+
+def _least_squares() -> None:
+    solve_ls(np.ones((1, 2)), np.ones(1))
 
 
 def _trs() -> None:
@@ -86,6 +91,7 @@ def _jit() -> None:
 FEATURES: dict[str, Callable[[], None]] = {
     "dense": lambda: _back_end("dense"),
     "sparse": lambda: _back_end("sparse"),
+    "solve_ls": _least_squares,
     "trs": _trs,
     "global": _global,
     "pca": _pca,
@@ -96,7 +102,7 @@ FEATURES: dict[str, Callable[[], None]] = {
 def compile_ahead(features: list[str]) -> int:
     print("Compiling takes a few minutes in all, unless it was done before.")
     for number, name in enumerate(features, 1):
-        print(f"[{number}/{len(features)}] {name:7}", end="", flush=True)
+        print(f"[{number}/{len(features)}] {name:9}", end="", flush=True)
         started = perf_counter()
         with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
             FEATURES[name]()

@@ -1,4 +1,4 @@
-"""Least squares as a quadratic program, whose answer is then made as accurate as R allows."""
+"""Least squares, as accurate as R allows."""
 
 import math
 from time import perf_counter
@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._api.solve import solve
+from .._api.solve import bind_arguments, solve
 from .._data.arguments import Array, Matrix, as_matrix, as_vector, read_point, require_finite
 from .._data.compiled import as_dense, widen
 from .._data.labels import LAYOUT, VARIABLES, align, has_labels, layout_for
 from .._data.norm import square_root
 from .._data.result import Status
+from .._engine.options import Options, read_options
 from .._support.floats import is_mild, power_of_two
 from .._support.memory import naming_size
 from ..kernels.problem.tolerances import EPS
-from .faces import Faces, compress
+from .orthogonal import minimize_residual
 from .region import Region, take_region
 
 MILD_CONDITION = 1e4  # of R'R with a unit diagonal: up to this, forming it costs digits that nobody misses
@@ -24,6 +25,7 @@ MOST_DENSE_WORK = 1e10  # operations, for sparse data
 RAN_TO_ITS_END = (Status.OPTIMAL, Status.UNBOUNDED, Status.NUMERICAL_ERROR)
 MOST_REFINEMENTS = 5
 SETTLED = 1e-8  # to x: after so small a correction, the next would be rounding
+_DEFAULTS = bind_arguments(None, None)
 _LAYOUT = {"R": ("residuals", VARIABLES), "s": ("residuals",), "W": ("residuals", "residuals"), **LAYOUT}
 
 
@@ -40,7 +42,7 @@ def solve_least_squares(**given: Any) -> Array | None:
     if sp.issparse(R) and rows * n * n > MOST_DENSE_WORK:
         return _by_residuals(R, s, region, x0, given)
     with naming_size(8 * n * (3 * n + region.b.size + region.b_eq.size), f"Least squares with {n:,} variables"):
-        return _by_square(R, s, region, x0, given)
+        return _by_dense_factors(R, s, region, x0, given)
 
 
 def _read_objective(R: Any, s: Any, W: Any) -> tuple[Matrix, Array]:
@@ -63,21 +65,36 @@ def _read_objective(R: Any, s: Any, W: Any) -> tuple[Matrix, Array]:
     return R / unit, s / unit
 
 
-def _by_square(R: Matrix, s: Array, region: Region, x0: Array | None, keywords: dict[str, Any]) -> Array | None:
-    """By R'R, and then on the faces if that has lost digits. Rounding can even make it seem unbounded."""
-    started, P = perf_counter(), as_dense(sp.csr_array(R.T @ R)) if sp.issparse(R) else R.T @ R
-    result = solve(P, -(s @ R), x0=x0, **region._asdict(), **keywords)
-    found = np.array(result.x) if result.success else None
-    if result.x is None or result.status not in RAN_TO_ITS_END or result.mu:
-        return found
-    if result.success and is_mild(P, MILD_CONDITION):
-        return found
-    deadline = started + (math.inf if keywords.get("time_limit") is None else keywords["time_limit"])
-    x = Faces(*compress(R, s), region, result).minimize(lambda: perf_counter() > deadline)
+def _by_dense_factors(R: Matrix, s: Array, region: Region, x0: Array | None, keywords: dict[str, Any]) -> Array | None:
+    """As a quadratic program if R'R loses few digits, and otherwise by orthogonal factors of R.
+
+    These know nothing of a norm, a callback or `max_iter`, so with any of those they start from that program's answer.
+    """
+    (m, n), started = R.shape, perf_counter()
+    options = read_options(*(keywords.get(name, _DEFAULTS[name]) for name in Options._fields))
+    is_plain = region.norm_map is options.callback is options.max_iter is None and not options.verbose
+    P = None if is_plain and m < n else as_dense(sp.csr_array(R.T @ R)) if sp.issparse(R) else R.T @ R
+    is_accurate, found = P is not None and is_mild(P, MILD_CONDITION), None
+    if is_plain and not is_accurate:
+        start = _feasible_point(region, x0, keywords)
+    else:
+        result = solve(P, -(s @ R), x0=x0, **region._asdict(), **keywords)
+        start, found = result.x, np.array(result.x) if result.success else None
+        if (is_accurate and result.success) or result.status not in RAN_TO_ITS_END or result.mu:
+            return found
+    x = None if start is None else minimize_residual(R, s, region, start, started + options.time_limit)
     radii = keywords.get("r_min", 0.0), keywords.get("r_max", math.inf)
-    if x is None or (region.has_rows_met(x) and region.has_norm_between(x, *radii)):
-        return x
-    return found
+    return x if x is None or (region.has_rows_met(x) and region.has_norm_between(x, *radii)) else found
+
+
+def _feasible_point(region: Region, x0: Array | None, keywords: dict[str, Any]) -> Array | None:
+    """The nearest to x0, or to 0."""
+    n, lb, ub = region.lb.size, region.lb, region.ub
+    target = np.zeros(n) if x0 is None else x0
+    if region.b.size + region.b_eq.size:
+        return solve(sp.eye_array(n, format="csr"), -target, **region._asdict(), **keywords).x
+    x = target.clip(lb, ub)
+    return x if (lb <= ub).all() and np.isfinite(x).all() else None
 
 
 def _by_residuals(R: Matrix, s: Array, region: Region, x0: Array | None, keywords: dict[str, Any]) -> Array | None:

@@ -1,0 +1,1 @@
+"""Dense least squares under linear constraints, by orthogonal transformations of R alone."""

@@ -1,0 +1,186 @@
+"""Lawson and Hanson's active-set method for ‖Rx - s‖, extended to lower ≤ [I; A]x ≤ upper.
+
+A direction joins the face only if it lowers the residual by more than rounding could. So the face's images stay
+independent whatever the rank of R, and x is as accurate as their condition number allows.
+"""
+
+import math
+
+import numpy as np
+
+from ..linalg.vectors import axpy, copy, dot, fill, norm
+from ..problem.tolerances import EPS, INSIGNIFICANT, ROUNDING
+from ..runtime.clock import Clock, expired
+from ..runtime.compiler import allocating, kernel
+from ..runtime.structs import Signs, Struct, Vector
+from .tableau import (
+    Tableau,
+    add_directions,
+    free_direction,
+    give_owner,
+    hold_constraint,
+    rate,
+    solve_triangle,
+    strength,
+)
+
+STEPS_PER_CONSTRAINT = 40
+
+
+class Descent(Struct):
+    tableau: Tableau
+    # Per constraint.
+    lower: Vector
+    upper: Vector
+    side: Signs  # +1 if it is held at its upper limit, -1 at its lower one, and else 0
+    start: Vector  # [I; A]x, as is the next
+    values: Vector
+    _change: Vector
+    residual: Vector  # Q'(s - Rx)
+    _gains: Vector  # by position, as is the next
+    _step: Vector
+
+
+@allocating
+def make_descent(tableau: Tableau, lower: Vector, upper: Vector, side: Signs, start: Vector) -> Descent:
+    descent, long, short = Descent(), np.empty((2, start.size)), np.empty((2, tableau.n))
+    descent.tableau, descent.lower, descent.upper, descent.side, descent.start = tableau, lower, upper, side, start
+    descent.values, descent._change, descent._gains, descent._step = long[0], long[1], short[0], short[1]
+    descent.residual = np.empty(tableau.images.shape[1])
+    return descent
+
+
+@kernel
+def _limit(descent: Descent, c: int) -> float:
+    return descent.upper[c] if descent.side[c] > 0 else descent.lower[c]
+
+
+@kernel
+def _hold_first_rows(descent: Descent) -> None:
+    """Each takes over a direction: if possible, that of a variable that is not held. The equalities go first."""
+    tableau, side, lower, upper = descent.tableau, descent.side, descent.lower, descent.upper
+    for c in range(side.size - 1, tableau.n - 1, -1):
+        pivot, best = -1, 0.0
+        for j in range(tableau.n if side[c] else 0):
+            owner = tableau.owner[j]
+            merit = strength(tableau, j, c) * (math.sqrt(EPS) if side[owner] else 1.0)
+            if merit > best and owner < tableau.n and lower[owner] < upper[owner]:
+                pivot, best = j, merit
+        if pivot < 0:
+            side[c] = 0
+        else:
+            side[tableau.owner[pivot]] = 0
+            give_owner(tableau, pivot, c)
+
+
+@kernel
+def _locate(descent: Descent) -> None:
+    """Put the held constraints at their limits. Then form x and the residual afresh, so that no error adds up."""
+    tableau, distances, n = descent.tableau, descent.tableau.distances, descent.tableau.n
+    copy(descent.residual.size, tableau.images[n], descent.residual)
+    for k in range(n):
+        j, c = tableau.order[k], tableau.owner[tableau.order[k]]
+        if k >= tableau.free and descent.side[c]:
+            distances[j] = (_limit(descent, c) - descent.start[c]) / rate(tableau, j, c)
+        descent._step[k] = distances[j]
+        if distances[j] != 0:
+            axpy(
+                k + 1 if k < tableau.free else descent.residual.size, -distances[j], tableau.images[j], descent.residual
+            )
+    copy(descent.start.size, descent.start, descent.values)
+    add_directions(tableau, n, descent._step, descent.values)
+
+
+@kernel
+def _step_on_face(descent: Descent) -> int:
+    """Go to its minimizer, or to the first constraint in the way. Returns that constraint, now held, or -1."""
+    tableau, step, change, values = descent.tableau, descent._step, descent._change, descent.values
+    solve_triangle(tableau, descent.residual, step)
+    fill(change.size, 0.0, change)
+    add_directions(tableau, tableau.free, step, change)
+    blocking, share = -1, 1.0
+    for c in range(change.size):
+        room = max(descent.upper[c] - values[c] if change[c] > 0 else values[c] - descent.lower[c], 0.0)
+        if room < share * abs(change[c]) and _is_real_change(descent, c):
+            blocking, share = c, room / abs(change[c])
+    for k in range(tableau.free):
+        tableau.distances[tableau.order[k]] += share * step[k]
+    if blocking >= 0:
+        descent.side[blocking] = 1 if change[blocking] > 0 else -1
+        hold_constraint(tableau, blocking)
+    return blocking
+
+
+@kernel
+def _is_real_change(descent: Descent, c: int) -> bool:
+    tableau, terms = descent.tableau, 0.0
+    for k in range(tableau.free):
+        terms += abs(descent._step[k] * rate(tableau, tableau.order[k], c))
+    return abs(descent._change[c]) > INSIGNIFICANT * terms
+
+
+@kernel
+def _find_gains(descent: Descent) -> None:
+    """For each direction off the face, the residual's slope along it, if its owner may move downhill."""
+    tableau, first = descent.tableau, descent.tableau.free
+    residual = descent.residual[first:]
+    for k in range(first, tableau.n):
+        j, c = tableau.order[k], tableau.owner[tableau.order[k]]
+        slope = dot(residual.size, tableau.images[j][first:], residual)
+        may_move = descent.side[c] * rate(tableau, j, c) * slope <= 0 and descent.lower[c] < descent.upper[c]
+        descent._gains[k] = abs(slope) / tableau.sizes[j] if may_move else 0.0
+
+
+@kernel
+def _is_real_gain(descent: Descent, position: int) -> bool:
+    """Whether the slope is more than the rounding in the residual, and in the part of the image that is new."""
+    tableau, first, j = descent.tableau, descent.tableau.free, descent.tableau.order[position]
+    image, residual, slope = tableau.images[j], descent.residual[first:], descent._gains[position] * tableau.sizes[j]
+    length, terms = norm(residual.size, residual), tableau.sizes[j]
+    noise = EPS * norm(residual.size, image[first:]) * norm(image.size, tableau.images[tableau.n])
+    if slope <= noise + ROUNDING * terms * length:
+        return False
+    solve_triangle(tableau, image, descent._step)
+    for k in range(first):
+        terms += abs(descent._step[k]) * tableau.sizes[tableau.order[k]]
+    return slope > noise + ROUNDING * terms * length
+
+
+@kernel
+def _release(descent: Descent, is_stalled: bool) -> bool:
+    """Free the steepest direction, or in a stall that of the first owner (Bland). Returns whether there was any."""
+    tableau, gains, order = descent.tableau, descent._gains, descent.tableau.order
+    _find_gains(descent)
+    while True:
+        chosen, best = -1, 0.0
+        for k in range(tableau.free, tableau.n):
+            merit = 1 / (1 + tableau.owner[order[k]]) if is_stalled and gains[k] > 0 else gains[k]
+            if merit > best:
+                chosen, best = k, merit
+        if chosen < 0:
+            return False
+        if _is_real_gain(descent, chosen):
+            descent.side[tableau.owner[order[chosen]]] = 0
+            free_direction(tableau, chosen)
+            return True
+        gains[chosen] = 0.0
+
+
+@kernel
+def descend(descent: Descent, clock: Clock) -> bool:
+    """From a feasible start, with the constraints of `side` held. Returns whether it has reached a minimizer."""
+    tableau, least, stalls = descent.tableau, math.inf, 0
+    _hold_first_rows(descent)
+    _locate(descent)
+    for _ in range(STEPS_PER_CONSTRAINT * descent.side.size):
+        is_blocked = _step_on_face(descent) >= 0
+        _locate(descent)
+        if not is_blocked:
+            length = norm(descent.residual.size - tableau.free, descent.residual[tableau.free :])
+            least, stalls = min(least, length), 0 if length < least else stalls + 1
+            if stalls > descent.side.size or not _release(descent, stalls > 1):
+                return True
+            _locate(descent)
+        if expired(clock):
+            break
+    return False

@@ -1,0 +1,165 @@
+"""A basis of directions, with the rate at which each changes the constraints and the fit, and the QR factor of some.
+
+Constraint c < n bounds variable c, and the others are the rows of A. The first `free` directions span the face: they
+change no constraint that is held, and their images under R are upper triangular. Each later one moves its *owner*,
+which is a held constraint or a variable that has not yet moved, and no other owner.
+"""
+
+import math
+
+import numpy as np
+
+from ..linalg.householder import reflect_onto
+from ..linalg.matrices import add_rows
+from ..linalg.vectors import axpy, copy, dot, fill, norm
+from ..problem.tolerances import INSIGNIFICANT
+from ..runtime.compiler import allocating, kernel
+from ..runtime.structs import Integers, Matrix, Struct, Vector
+
+
+class Tableau(Struct):
+    """Row j of each matrix, and entry j of each vector, belong to direction j."""
+
+    n: int
+    images: Matrix  # Q'Rd. One more row has Q'(s - Rx) at the start.
+    rates: Matrix  # [I; A]d. With no rows in A the directions stay the axes, and this is empty.
+    owner: Integers
+    sizes: Vector  # the sum of |d| times the lengths of R's columns, to which the rounding in an image is relative
+    distances: Vector  # x is the start plus these multiples of the directions
+    order: Integers  # the directions, with the free ones first
+    free: int
+    lengths: Vector
+    _reflector: Vector
+    _cosines: Vector
+    _sines: Vector
+
+
+@allocating
+def make_tableau(R: Matrix, s: Vector, A: Matrix, x: Vector) -> Tableau:
+    (m, n), rows, tableau = R.shape, A.shape[0], Tableau()
+    tableau.n, tableau.images, tableau.rates = n, np.empty((n + 1, m)), np.zeros((n, n + rows if rows else 0))
+    vectors, indices = np.zeros((5, n)), np.empty((2, n), np.int64)
+    tableau.sizes, tableau.distances, tableau.lengths = vectors[0], vectors[1], vectors[2]
+    tableau._cosines, tableau._sines, tableau._reflector = vectors[3], vectors[4], np.empty(m)
+    tableau.owner, tableau.order = indices[0], indices[1]
+    for i in range(m):
+        tableau.images[n, i] = s[i] - dot(n, R[i], x)
+        for j in range(n):
+            tableau.images[j, i] = R[i, j]
+    for j in range(n):
+        length = norm(m, tableau.images[j])
+        tableau.owner[j] = tableau.order[j] = j
+        tableau.sizes[j] = tableau.lengths[j] = length if length else 1.0
+        if rows:
+            tableau.rates[j, j] = 1.0
+        for i in range(rows):
+            tableau.rates[j, n + i] = A[i, j]
+    return tableau
+
+
+@kernel
+def rate(tableau: Tableau, j: int, c: int) -> float:
+    return tableau.rates[j, c] if tableau.rates.size else 1.0 if j == c else 0.0
+
+
+@kernel
+def add_directions(tableau: Tableau, count: int, weights: Vector, out: Vector) -> None:
+    """out += [I; A] times a combination of the first directions in `order`."""
+    if tableau.rates.size:
+        add_rows(tableau.rates, tableau.order, count, out.size, 1.0, weights, out)
+    else:
+        for k in range(count):
+            out[tableau.order[k]] += weights[k]
+
+
+@kernel
+def solve_triangle(tableau: Tableau, v: Vector, out: Vector) -> None:
+    """The combination of the free directions whose image is nearest to v."""
+    copy(tableau.free, v, out)
+    for k in range(tableau.free - 1, -1, -1):
+        image = tableau.images[tableau.order[k]]
+        out[k] /= image[k]
+        axpy(k, -out[k], image, out)
+
+
+@kernel
+def _direction_at(tableau: Tableau, position: int) -> int:
+    """Past the last comes the residual's row, which is transformed with them."""
+    return tableau.order[position] if position < tableau.n else tableau.n
+
+
+@kernel
+def free_direction(tableau: Tableau, position: int) -> None:
+    """Let the direction at this position join the face. Its image must be independent of theirs."""
+    order, first, v = tableau.order, tableau.free, tableau._reflector
+    order[first], order[position] = order[position], order[first]
+    tail = tableau.images[order[first]][first:]
+    copy(tail.size, tail, v)
+    fill(tail.size, 0.0, tail)
+    weight, tail[0] = reflect_onto(tail.size, v, 0)
+    for k in range(first + 1, tableau.n + 1):
+        other = tableau.images[_direction_at(tableau, k)][first:]
+        axpy(tail.size, -weight * dot(tail.size, v, other), v, other)
+    tableau.free += 1
+
+
+@kernel
+def _eliminate(tableau: Tableau, j: int, pivot: int, c: int) -> None:
+    """Subtract from direction j the multiple of another that leaves constraint c as it is."""
+    if rate(tableau, j, c) == 0:
+        return
+    own, other, size = tableau.rates[j], tableau.rates[pivot], 0.0
+    factor = own[c] / other[c]
+    for i in range(own.size):
+        difference = own[i] - factor * other[i]
+        own[i] = difference if abs(difference) > INSIGNIFICANT * abs(own[i]) else 0.0
+    for i in range(tableau.n):
+        size += abs(own[i]) * tableau.lengths[i]
+    axpy(tableau.images.shape[1], -factor, tableau.images[pivot], tableau.images[j])
+    tableau.sizes[j] = size
+    tableau.distances[pivot] += factor * tableau.distances[j]
+
+
+@kernel
+def give_owner(tableau: Tableau, pivot: int, c: int) -> None:
+    """Make a direction that is not free the only one that changes constraint c. No free one may do so."""
+    tableau.owner[pivot] = c
+    for j in tableau.order[tableau.free :]:
+        if j != pivot:
+            _eliminate(tableau, j, pivot, c)
+
+
+@kernel
+def strength(tableau: Tableau, j: int, c: int) -> float:
+    """Of direction j, as a pivot for constraint c."""
+    return abs(rate(tableau, j, c)) / tableau.sizes[j]
+
+
+@kernel
+def _rotate(tableau: Tableau, first: int, end: int, image: Vector) -> None:
+    """Apply the stored rotations of neighbouring rows."""
+    for k in range(first, end):
+        cosine, sine = tableau._cosines[k], tableau._sines[k]
+        image[k], image[k + 1] = cosine * image[k] + sine * image[k + 1], cosine * image[k + 1] - sine * image[k]
+
+
+@kernel
+def hold_constraint(tableau: Tableau, c: int) -> None:
+    """Gather all the free directions' change of constraint c in the last of them, which then leaves the face."""
+    order, images, first, last = tableau.order, tableau.images, 0, tableau.free - 1
+    while rate(tableau, order[first], c) == 0:
+        first += 1
+    for k in range(first, last):
+        if strength(tableau, order[k], c) > strength(tableau, order[k + 1], c):
+            order[k], order[k + 1] = order[k + 1], order[k]
+        _eliminate(tableau, order[k], order[k + 1], c)
+    for k in range(first, last):  # each of these has gained an entry below the diagonal
+        image = images[order[k]]
+        _rotate(tableau, first, k, image)
+        length = math.hypot(image[k], image[k + 1])
+        tableau._cosines[k], tableau._sines[k] = image[k] / length, image[k + 1] / length
+        image[k], image[k + 1] = length, 0.0
+    for k in range(last, tableau.n + 1):
+        _rotate(tableau, first, last, images[_direction_at(tableau, k)])
+    tableau.free = last
+    give_owner(tableau, order[last], c)
