@@ -96,6 +96,12 @@ def overwrite_rows(ws: Workspace, rows: Matrix, old: Matrix) -> None:
     _note_change(ws, NEW_ROWS if rows.size else 0)
 
 
+@kernel
+def overwrite_values(ws: Workspace, values: Vector, old: Csr, change: int) -> None:
+    copy(values.size, values, old.values)
+    _note_change(ws, change if values.size else 0)
+
+
 @entry
 def replace_sparse_hessian(ws: Workspace, P: Csr) -> None:
     """Take over a checked P, with any pattern. If that is the old one, the factors' analysis stays."""

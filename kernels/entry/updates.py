@@ -1,20 +1,21 @@
 """New data from Python, copied over the old in one call. If any of it is unfit, nothing changes.
 
-A part that is the object `same` stays as it was, as do radii that are NaN. Only the dense back end takes matrices so.
+A part that is the object `same` stays as it was, as do radii that are NaN. The sparse back end takes a matrix
+as the values of its stored entries.
 """
 
 import math
 
-from ..active_set.workspace.workspace import Workspace
-from ..linalg.matrices import Csr
+from ..active_set.workspace.workspace import NEW_HESSIAN, NEW_ROWS, Workspace
+from ..linalg.matrices import Csr, make_csr
 from ..linalg.survey import is_finite_matrix, is_symmetric
 from ..linalg.vectors import has_nan, is_finite
 from ..problem.data import is_nearly_symmetric
 from ..runtime.borrowing import Borrowed, borrow
-from ..runtime.compiler import brief, generic, implements, kernel
+from ..runtime.compiler import allocating, brief, generic, implements, kernel
 from ..runtime.errors import MalformedError
-from ..runtime.structs import Matrix
-from .control import overwrite_hessian, overwrite_rows, overwrite_vectors
+from ..runtime.structs import Matrix, Vector
+from .control import overwrite_hessian, overwrite_rows, overwrite_values, overwrite_vectors
 
 
 @generic
@@ -31,11 +32,23 @@ def _take_matrices(old: Matrix, ws: Workspace, same: Borrowed, P: Borrowed, A: B
     overwrite_rows(ws, equalities, problem.A_eq)
 
 
+@allocating
+def _is_symmetric_with(M: Csr, values: Vector) -> bool:
+    return is_symmetric(make_csr(M.starts, M.columns, values), M.starts.size - 1)
+
+
 @implements(_take_matrices, Csr)
 @kernel
-def _refuse_matrices(old: Csr, ws: Workspace, same: Borrowed, P: Borrowed, A: Borrowed, A_eq: Borrowed) -> None:
-    if P is not same or A is not same or A_eq is not same:
+def _take_values(old: Csr, ws: Workspace, same: Borrowed, P: Borrowed, A: Borrowed, A_eq: Borrowed) -> None:
+    problem = ws.model.problem
+    hessian = borrow(P, same, old.values.shape)
+    rows, equalities = borrow(A, same, problem.A.values.shape), borrow(A_eq, same, problem.A_eq.values.shape)
+    are_finite = is_finite(hessian) and is_finite(rows) and is_finite(equalities)
+    if not (are_finite and (hessian.size == 0 or _is_symmetric_with(old, hessian))):
         raise MalformedError
+    overwrite_values(ws, hessian, old, NEW_HESSIAN)
+    overwrite_values(ws, rows, problem.A, NEW_ROWS)
+    overwrite_values(ws, equalities, problem.A_eq, NEW_ROWS)
 
 
 @brief

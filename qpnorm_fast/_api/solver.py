@@ -11,6 +11,7 @@ from .._data.arguments import EMPTY, Data, as_matrix, as_vector, diagnose, read_
 from .._data.compiled import as_dense, kernel_matrix
 from .._data.labels import Orders, align, carried_over, has_labels, layout_for, order_of
 from .._data.norm import NORM_KEYWORDS, PLAIN, Norm, update_norm
+from .._data.pattern import Pattern
 from .._data.result import STATUSES, Result
 from .._engine.backend import is_sparse
 from .._engine.options import Options, read_options
@@ -94,7 +95,8 @@ class Solver:
                 x0 = read_point("x0", x0, session.data.q.size)
                 start_from_point(session.ws, x0)
             try:
-                return session.run(started)._labelled(self._orders) if self._orders else session.run(started)
+                result = session.run(started)
+                return result._labelled(self._orders) if self._orders else result
             except BaseException:
                 recover(session.ws)
                 raise
@@ -120,13 +122,16 @@ class Solver:
             session = self._session
             if session.lent and not P is A_eq is _SAME:
                 session.recall_matrices()
+            hessian, rows, equalities = P, A, A_eq
+            if session.sparse and not P is A is A_eq is _SAME:
+                hessian, rows, equalities = self._values("P", P), self._values("A", A), self._values("A_eq", A_eq)
             try:
                 if not others:
-                    return session.overwrite(session.ws, _SAME, P, q, A, b, A_eq, b_eq, lb, ub, nan, nan)
+                    return session.overwrite(session.ws, _SAME, hessian, q, rows, b, equalities, b_eq, lb, ub, nan, nan)
                 if others.keys() <= _RADII:
                     old = session.data
                     radii = read_radii(others.get("r_min", old.r_min), others.get("r_max", old.r_max))
-                    session.overwrite(session.ws, _SAME, P, q, A, b, A_eq, b_eq, lb, ub, *radii)
+                    session.overwrite(session.ws, _SAME, hessian, q, rows, b, equalities, b_eq, lb, ub, *radii)
                     session.data = Data(*old[:-2], *radii)
                     return None
             except MalformedError:
@@ -135,6 +140,16 @@ class Solver:
             changes, orders = self._align({name: part for name, part in parts if part is not _SAME} | others)
             self._update(changes)
             self._orders = orders
+
+    def _values(self, name: str, M: Any) -> Any:
+        """Those of a new matrix, in the pattern of the sparse back end's. If it does not fit that, None."""
+        if M is _SAME:
+            return M
+        patterns = self._session.patterns
+        if name not in patterns:
+            old = getattr(self._session.data, name)
+            patterns[name] = None if type(old) is np.ndarray else Pattern(old)
+        return (pattern := patterns[name]) and pattern.values_of(M)
 
     def _align(self, changes: dict[str, Any]) -> tuple[dict[str, Any], Orders]:
         """Labels follow those of the data that stays."""
@@ -166,6 +181,7 @@ class Solver:
         if "center" in changes or "norm_offset" in changes:
             replace_center(session.ws, *norm.offsets())
         kept = matrices if session.sparse else {}  # the rest was copied into the session's own arrays
+        session.patterns = {name: pattern for name, pattern in session.patterns.items() if name not in kept}
         session.data, session.norm = session.data._replace(r_min=data.r_min, r_max=data.r_max, **kept), norm
 
     def _read_changes(self, changes: dict[str, Any]) -> tuple[Data, Norm]:

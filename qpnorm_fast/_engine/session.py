@@ -9,6 +9,7 @@ import numpy as np
 from .._data.arguments import EMPTY, Array, Data, read_problem
 from .._data.evidence import Evidence, Lent, set_aside
 from .._data.norm import Norm
+from .._data.pattern import Pattern
 from .._data.result import STATUSES, Result
 from .._support.memory import keep_heap_warm, require_memory
 from ..kernels.entry.control import STEPS_PER_UNKNOWN, norm_conflict, position, reserve, start_from_answer
@@ -33,18 +34,21 @@ LARGEST_FALLBACK = 1 << 30  # bytes
 _loaded: set[bool] = set()
 
 
+def tiny_workspace(sparse: bool) -> Any:
+    """One that serves only for its type."""
+    data = read_problem(np.ones(1), np.ones(1), None, None, None, None, None, None, 0.0, 1.0)
+    return open_workspace(data, sparse, EMPTY, 1e-9, False)[0]
+
+
 def load_backend(sparse: bool) -> float:
     """Compile a back end, or read it from the cache. Returns the time, which no limit counts."""
     if sparse in _loaded:
         return 0.0
-    started, one = perf_counter(), np.ones(1)
+    started = perf_counter()
     keep_heap_warm()
     directly(densify)
     fingerprint(np.eye(1))
-    ws, _ = open_workspace(
-        read_problem(one, one, None, None, None, None, None, None, 0.0, 1.0), sparse, EMPTY, 1e-9, False
-    )
-    advance(ws, 1, math.inf, False)
+    advance(tiny_workspace(sparse), 1, math.inf, False)
     _loaded.add(sparse)
     return perf_counter() - started
 
@@ -61,6 +65,7 @@ class Session:
         self._open(data, sparse, x0, options.guess)
         self.max_iter = STEPS_PER_UNKNOWN * self.answer.size if options.max_iter is None else options.max_iter
         self.code = STOPPED  # of the last run
+        self.patterns: dict[str, Pattern | None] = {}  # of sparse matrices that have been updated
 
     def _open(self, data: Data, sparse: bool, x0: Array, guess: bool) -> None:
         try:
@@ -196,7 +201,7 @@ class Session:
         return [P, A_eq, data.lb.tobytes(), data.ub.tobytes(), self.norm.map, self.answer.tobytes()]
 
     def recall_matrices(self) -> None:
-        """Before P or A_eq changes. Sparse ones are replaced, not overwritten."""
-        for part in () if self.sparse else self.lent:
-            part.matrix = part.matrix.copy()
+        """Before P or A_eq changes."""
+        for part in self.lent:
+            part.matrix = part.matrix.copy() if type(part.matrix) is np.ndarray else set_aside(part.matrix)
         self.lent = ()
