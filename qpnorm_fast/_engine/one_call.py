@@ -3,37 +3,58 @@
 It takes only clean data, and leaves it to the general path to convert or to reject anything else.
 """
 
-import functools
+import threading
 from collections.abc import Callable
 from time import perf_counter
 from typing import Any, cast
 
-import scipy.sparse as sp
 from numba import boolean, float64, int64
 from numpy import ndarray, zeros
 
 from .._data.compiled import LARGEST_ALWAYS_DENSE, as_dense
 from .._data.evidence import set_aside
+from .._data.pattern import COMPRESSED
 from .._data.result import STATUSES, Result
+from ..kernels.active_set.workspace.workspace import Workspace
 from ..kernels.entry.control import STEPS_PER_UNKNOWN
-from ..kernels.entry.dense import open_dense
+from ..kernels.entry.dense import open_dense, reopen_dense
 from ..kernels.model.answer import HAS_X, HEAD, STATIONARY
 from ..kernels.problem.tolerances import INFINITY
 from ..kernels.runtime.addresses import address_of, at_address
 from ..kernels.runtime.borrowing import Borrowed, borrow, directly
 from ..kernels.runtime.compiler import sealed
 from ..kernels.runtime.errors import MalformedError
+from ..kernels.runtime.structs import Struct
 from .machine import advance
 from .options import Options
-from .session import load_backend
+from .session import load_backend, tiny_workspace
 
 MOST_ROWS = 1 << 14
-_COMPRESSED = frozenset((sp.csr_array, sp.csr_matrix, sp.csc_array, sp.csc_matrix))
 _open_at, _advance_at = at_address(open_dense), at_address(advance)
+
+
+class _PerThread(threading.local):
+    loaded: Any = None
+
+
+_thread = _PerThread()
+
+
+class Spare(Struct):
+    """A thread's last workspace that only the shortcut has used. To allocate one takes as long as such a solve."""
+
+    workspace: Any
+    is_kept: bool
+
+
+@sealed
+def _make_spare(ws: Workspace) -> Spare:
+    return Spare(ws)
 
 
 @sealed
 def _open_and_advance(
+    spare: Spare,
     open_address: int,
     advance_address: int,
     none: Borrowed,
@@ -62,21 +83,36 @@ def _open_and_advance(
     objective = borrow(P, none, (n, n)), borrow(q, none, (n,))
     rows = borrow(A, none, (m, n)), borrow(b, none, (m,)), borrow(A_eq, none, (m_eq, n)), borrow(b_eq, none, (m_eq,))
     limits = borrow(lb, none, (n,)), borrow(ub, none, (n,)), r_min, r_max
-    rest = int64(0), borrow(x0, none, (n,)), tol, guess, borrow(answer, none, (HEAD + 2 * n + m + m_eq,))
-    ws = _open_at(open_address, objective + rows + limits + rest)
-    return _advance_at(advance_address, (ws, max_iter, time_limit, True))
+    data, start, out = (
+        objective + rows + limits,
+        borrow(x0, none, (n,)),
+        borrow(answer, none, (HEAD + 2 * n + m + m_eq,)),
+    )
+    was_kept, spare.is_kept = spare.is_kept, False  # a signal handler may solve too
+    if was_kept and reopen_dense(spare.workspace, data, start, tol, guess, out):
+        ws = spare.workspace
+    else:
+        ws = _open_at(open_address, data + (int64(0), start, tol, guess, out))
+    code = _advance_at(advance_address, (ws, max_iter, time_limit, True))
+    if ws.answer_is_newer:
+        spare.workspace, spare.is_kept = ws, True
+    return code
 
 
-@functools.cache
-def _load() -> tuple[Callable[..., int], int, int]:
+def _load() -> tuple[Callable[..., int], Spare, int, int]:
+    """What this thread's calls need."""
     load_backend(False)
-    opening = cast(Any, open_dense).nopython_signatures[0]
-    advancing = opening.return_type, int64, float64, boolean
-    return directly(_open_and_advance), address_of(open_dense, opening.args), address_of(advance, advancing)
+    spare, opening = _make_spare(tiny_workspace(False)), cast(Any, open_dense).nopython_signatures[0]
+    addresses = (
+        address_of(open_dense, opening.args),
+        address_of(advance, (opening.return_type, int64, float64, boolean)),
+    )
+    _thread.loaded = directly(_open_and_advance, cast(Any, spare)._numba_type_), spare, *addresses
+    return _thread.loaded
 
 
 def _as_array(M: Any, rows: int, columns: int) -> Any:
-    return as_dense(M) if type(M) in _COMPRESSED and M.shape == (rows, columns) else M
+    return as_dense(M) if type(M) in COMPRESSED and M.shape == (rows, columns) else M
 
 
 def solve_in_one_call(
@@ -100,14 +136,14 @@ def solve_in_one_call(
     has_radii = type(r_min) is type(r_max) is float and 0.0 <= r_min <= r_max and r_min < INFINITY
     if not (has_radii and 0 < n <= LARGEST_ALWAYS_DENSE and m + m_eq <= MOST_ROWS):
         return None
-    run, opening, advancing = _load()
+    run, spare, opening, advancing = _thread.loaded or _load()
     started, size = perf_counter(), HEAD + 2 * n + m + m_eq
     if type(P) is not ndarray or (m and type(A) is not ndarray) or not (A_eq is None or type(A_eq) is ndarray):
         P, A, A_eq = _as_array(P, n, n), _as_array(A, m, n), _as_array(A_eq, m_eq, n)
     answer, steps = zeros(size), STEPS_PER_UNKNOWN * size if options.max_iter is None else options.max_iter
     try:
         code = run(
-            opening, advancing, None, n, m, m_eq, P, q, A, b, A_eq, b_eq, lb, ub, x0, r_min, r_max,
+            spare, opening, advancing, None, n, m, m_eq, P, q, A, b, A_eq, b_eq, lb, ub, x0, r_min, r_max,
             options.tol, options.guess, steps, options.time_limit, answer,
         )  # fmt: skip
     except MalformedError:
