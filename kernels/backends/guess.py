@@ -46,6 +46,12 @@ def goes_first(guesser: Any, warm: bool) -> bool:
 
 
 @generic
+def suits_sweeps(guesser: Any) -> bool:
+    """Whether coordinate descent is a quicker guess for a convex problem, if few variables are off their bounds."""
+    return False
+
+
+@generic
 def start_guess(guesser: Any, x: Vector) -> None:
     raise NotImplementedError
 

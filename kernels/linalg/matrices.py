@@ -7,7 +7,7 @@ import numpy as np
 from ..runtime.compiler import allocating, entry, generic, implements, kernel
 from ..runtime.lanes import DOUBLES, load, load_part, spread, store, totals
 from ..runtime.structs import Indices, Integers, Matrix, Signs, Struct, Vector
-from .vectors import dot, fill
+from .vectors import LONG, dot, fill
 
 
 class Csr(Struct):
@@ -257,9 +257,43 @@ def add_rows(M: Matrix, rows: Integers, count: int, columns: int, alpha: float, 
         add_four_rows(M, (rows[i], rows[k], rows[m], rows[p]), weights, columns, out)
 
 
+@kernel
+def _is_mostly_zero(n: int, x: Vector) -> bool:
+    """Then a symmetric matrix is best read by the rows of the other entries."""
+    count = 0
+    for j in range(n):
+        count += x[j] != 0
+    return 2 * count < n
+
+
+@generic
+def multiply_hessian(M: Any, n: int, x: Vector, out: Vector) -> None:
+    """out = Mx, for a symmetric M. A step on a face is 0 at all the bounds that are held."""
+    if n < LONG or not _is_mostly_zero(n, x):
+        multiply(M, n, n, x, out)
+        return
+    fill(n, 0.0, out)
+    for j in range(n):
+        if x[j] != 0:
+            row_axpy(M, j, x[j], out)
+
+
+@implements(multiply_hessian, Csr)
+@kernel
+def _multiply_sparse_hessian(M: Csr, n: int, x: Vector, out: Vector) -> None:
+    multiply(M, n, n, x, out)
+
+
 @generic
 def multiply_with_sizes(M: Any, n: int, x: Vector, out: Vector, sizes: Vector) -> None:
-    """out = Mx and sizes = |M||x|, for a square M."""
+    """out = Mx and sizes = |M||x|, for a symmetric M."""
+    if n >= LONG and _is_mostly_zero(n, x):
+        fill(n, 0.0, out)
+        fill(n, 0.0, sizes)
+        for j in range(n):
+            if x[j] != 0:
+                row_axpy_and_size(M, j, x[j], out, sizes)
+        return
     for block in range(n // 4):
         i = 4 * block
         a = b = c = d = size_a = size_b = size_c = size_d = 0.0

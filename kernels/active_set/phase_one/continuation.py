@@ -1,7 +1,9 @@
-"""A start for a nonconvex problem: make it convex, and follow its minimizer as that is undone.
+"""A start by coordinate descent. A nonconvex problem is made convex, and its minimizer followed as that is undone.
 
 The objective gets ½s‖(x - middle) / widths‖², and s falls geometrically from the least that makes it convex. Each value
 takes one sweep of coordinate descent. The rows enter by an augmented Lagrangian, which is linearized once a sweep.
+
+A convex problem needs no s, and the same sweeps then guess its working set. They read P only for variables that move.
 """
 
 import math
@@ -9,7 +11,7 @@ import math
 import numpy as np
 
 from ...backends.guess import Hint
-from ...linalg.matrices import element, multiply, row_axpy, span
+from ...linalg.matrices import element, multiply, multiply_hessian, row_axpy, span
 from ...linalg.vectors import axpy, copy, fill, fill_random, normalize, three_term_step
 from ...model.model import NONE, Model, extend
 from ...model.typical import typical_length
@@ -21,6 +23,8 @@ SWEEPS, SWEEPS_WITH_ROWS = 40, 100
 LAST_SHIFT = 0.05  # to the first
 OVER_RELAXATION = 1.7
 PENALTY = 8.0  # to the first shift: the greatest curvature that the rows add
+CONVEX_PENALTY = 3.0  # the same, to the mean of P's diagonal
+TRIAL_SWEEPS = 10  # of a convex problem, after which half of the variables must be at their bounds
 LANCZOS_STEPS, POWER_STEPS = 10, 5
 NONCONVEX = 1e-3  # to ‖P‖: less negative curvature seldom makes a second minimizer
 WIDEST = 16.0  # to the typical length: a wider box is no guide to the size of x
@@ -28,6 +32,7 @@ RUNAWAY = 100.0  # widths from the middle: a point so far out is likely to be on
 
 
 class Continuation(Struct):
+    is_convex: bool  # whether P seems so
     widths: Vector
     middle: Vector
     weights: Vector  # for each row, 1 over its squared length in these widths
@@ -172,25 +177,49 @@ def _sweep(model: Model, it: Continuation, shift: float, damping: float, pull: V
 
 
 @kernel
-def follow_convexified(model: Model, it: Continuation, hint: Hint) -> bool:
+def _count_free(model: Model, x: Vector) -> int:
+    count = 0
+    for j in range(model.n):
+        count += model.lower[j] < x[j] < model.upper[j]
+    return count
+
+
+@kernel
+def _mean_curvature(model: Model, it: Continuation) -> float:
+    """Of the variables, in these widths. It is 0 if any has none, since sweeps would send that from bound to bound."""
+    total = 0.0
+    for j in range(model.n):
+        if not model.P_diagonal[j] > 0:
+            return 0.0
+        total += model.P_diagonal[j] * it.widths[j] ** 2
+    return total / model.n
+
+
+@kernel
+def sweep_to_start(model: Model, it: Continuation, even_if_convex: bool, hint: Hint) -> bool:
     """Returns whether it has written a point, and its multipliers, into the hint."""
-    if model.P_lowest >= 0 or model.conflict != NONE or not _is_shaped_by_inequalities(model):
+    if (model.P_lowest >= 0 and not even_if_convex) or model.conflict != NONE or not _is_shaped_by_inequalities(model):
         return False
     _choose_box(model, it)
-    first_shift = _convexifying_shift(model, it)
-    if not 0 < first_shift < math.inf:
+    first_shift = 0.0 if model.P_lowest >= 0 else _convexifying_shift(model, it)
+    it.is_convex = first_shift == 0
+    curvature = CONVEX_PENALTY * _mean_curvature(model, it) if it.is_convex else PENALTY * first_shift
+    if not 0 < curvature < math.inf or (it.is_convex and not even_if_convex):
         return False
     n, has_rows, x, g, pull = model.n, model.linear_live_count > 0, it._u, it._v, it._w
-    damping, sweeps = PENALTY * first_shift if has_rows else 0.0, SWEEPS_WITH_ROWS if has_rows else SWEEPS
+    damping, sweeps = curvature if has_rows else 0.0, SWEEPS_WITH_ROWS if has_rows else SWEEPS
     penalty = damping / _weigh_rows(model, it)
-    copy(n, it.middle, x)
-    multiply(model.P, n, n, x, g)
+    for j in range(n):
+        x[j] = min(max(0.0, model.lower[j]), model.upper[j]) if it.is_convex else it.middle[j]
+    multiply_hessian(model.P, n, x, g)
     axpy(n, 1.0, model.q, g)
     fill(model.size, 0.0, hint.lam)
     for sweep in range(sweeps):
         _update_multipliers(model, it, penalty, x, hint.lam)
         _add_rows(model, hint.lam, pull)
         if not _sweep(model, it, first_shift * LAST_SHIFT ** (sweep / (sweeps - 1)), damping, pull, x, g):
+            return False
+        if it.is_convex and sweep >= TRIAL_SWEEPS and 2 * _count_free(model, x) > n:
             return False
         if sweep % 4 == 3 and expired(model.clock):
             break

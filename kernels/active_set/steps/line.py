@@ -3,7 +3,7 @@
 import math
 
 from ...backends.face import DOWNHILL, NEWTON, descent_direction, project_purely
-from ...linalg.matrices import multiply, row_dot_and_size
+from ...linalg.matrices import multiply_hessian, row_dot_and_size
 from ...linalg.vectors import dot, largest, norm, scale
 from ...model.model import Model, extend_off_face
 from ...model.norm import energy, is_axial
@@ -89,7 +89,7 @@ def follow_line(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, is_
     scale(n, (-1 if slope > 0 else 1) / size, u)
     slope = -abs(slope) / size
     extend_off_face(model, working.side, u)
-    multiply(model.P, n, n, u, d.Pu)
+    multiply_hessian(model.P, n, u, d.Pu)
     curvature = dot(n, u, d.Pu)
     is_flat = _is_flat(model, d, curvature)
     if not is_flat:

@@ -2,7 +2,7 @@
 
 import math
 
-from ...backends.guess import NEVER, Hint, changes_before_guess, goes_first
+from ...backends.guess import NEVER, Hint, changes_before_guess, goes_first, suits_sweeps
 from ...backends.shortcut import prepare_shortcut, suits_size, take_shortcut
 from ...linalg.vectors import fill
 from ...model.answer import HAS_X, HEAD, MU, mu_unit
@@ -10,7 +10,7 @@ from ...model.model import NONE, Model, heed_if_huge
 from ...problem.status import StatusCode
 from ...runtime.compiler import kernel
 from ...runtime.structs import Vector
-from ..phase_one.continuation import follow_convexified
+from ..phase_one.continuation import sweep_to_start
 from ..phase_one.guess import take_hint
 from ..state.checkpoints import recall
 from ..state.iterate import Iterate, evaluate
@@ -118,8 +118,9 @@ def begin(ws: Workspace, max_iter: int) -> None:
     if start == Start.COLD:
         _begin_cold(working, it, duals.lam, ws.request, guessing.hint)
         is_free = guessing.is_allowed and not ws.request.has_x0
-        if is_free and follow_convexified(ws.model, ws.continuation, guessing.hint):
+        if is_free and sweep_to_start(ws.model, ws.continuation, suits_sweeps(guessing.guesser), guessing.hint):
             take_hint(working, it, duals, guessing.hint)
+            working.changes_left = changes_before_guess(guessing.guesser, ws.continuation.is_convex)
     elif working.is_factored:
         _drop_absent_limits(working)
     if is_guess_first:

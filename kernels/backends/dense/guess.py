@@ -17,7 +17,7 @@ from ...model.typical import binds_soon
 from ...runtime.clock import Clock, expired
 from ...runtime.compiler import allocating, implements, kernel
 from ...runtime.structs import Matrix, Struct, Vector
-from ..guess import NEVER, Guess, Hint, changes_before_guess, continue_guess, help_with_guess, start_guess
+from ..guess import NEVER, Guess, Hint, changes_before_guess, continue_guess, help_with_guess, start_guess, suits_sweeps
 from .gradient import (
     Gradient,
     find_gradient,
@@ -29,6 +29,7 @@ from .gradient import (
 )
 
 SMALLEST_ORDER = 40  # with fewer variables, steps are cheaper than a guess
+FEW_ROWS = 0.05  # to the variables
 MEMORY = 4  # pairs that L-BFGS keeps
 FIRST_PENALTY = 20.0  # to ‖P‖; on random dense problems 10 is often too little, and 50 is slower
 LAST_PENALTY = 1000.0
@@ -94,6 +95,13 @@ def make_penalty(model: Model) -> Penalty:
 def _changes_before_guess(guess: Penalty, warm: bool) -> int:
     n = guess.model.n
     return NEVER if n < SMALLEST_ORDER else 30 + n // 2 if warm else 5
+
+
+@implements(suits_sweeps, Penalty)
+@kernel
+def _suits_sweeps(guess: Penalty) -> bool:
+    model = guess.model
+    return model.n >= SMALLEST_ORDER and model.live_count <= FEW_ROWS * model.n
 
 
 @kernel

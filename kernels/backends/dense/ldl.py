@@ -8,7 +8,7 @@ import math
 
 from ...linalg.blocked import heed_if_large, multiply_matrices
 from ...linalg.householder import reflect_symmetric
-from ...linalg.matrices import multiply
+from ...linalg.matrices import multiply, multiply_hessian
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest, norm
 from ...problem.tolerances import FLAT, ROUNDING
 from ...runtime.compiler import implements, kernel
@@ -35,7 +35,7 @@ def _compute_row(face: DenseFace, i: int) -> None:
     """Row and column i of H, as far as the diagonal."""
     H, n = face.operator.matrix, face.model.n
     unpack(face, face.Q[i], face.work)
-    multiply(face.model.P, n, n, face.work, face.spare)
+    multiply_hessian(face.model.P, n, face.work, face.spare)
     pack(face, face.spare, face.work)
     multiply(face.Q, i + 1, face.free_count, face.work, H[i])
     for j in range(i):
