@@ -16,6 +16,7 @@ class Guess(Enum):
     READY = auto()  # the hint is filled in
     SOLVED = auto()  # and is a minimizer, if it passes the check
     CONFLICT = auto()  # the hint's multipliers prove infeasibility, if they pass the check
+    POSTPONED = auto()  # an earlier answer did not lead to this one, and single changes should be tried first
     ABANDONED = auto()
     UNFINISHED = auto()  # time ran out
 

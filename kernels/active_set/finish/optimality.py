@@ -1,5 +1,6 @@
 """The test for optimality: curvature on the face, the KKT check on the caller's data, and the search for a saddle."""
 
+from ...linalg.vectors import largest
 from ...model.answer import KKT_ERROR, write_point
 from ...model.certificates import confirm_ray
 from ...model.check import check_answer
@@ -62,12 +63,15 @@ def _test_curvature(ws: Workspace) -> Outcome:
 def _write_and_check(ws: Workspace, is_refined: bool) -> bool:
     """Whether the answer is clear, or after refinement whether it is within `tol`.
 
-    An entry that rounding alone keeps from 0 may pass only as 0.
+    An entry that rounding alone keeps from 0 may pass only as 0. If all of x is such, so is the part of λ due to Px.
     """
     model, it, answer = ws.model, ws.iterate, ws.answer
+    noise, slope_noise = INSIGNIFICANT * it.longest, it.slope_noise
+    if 0 < largest(model.n, it.x) <= noise:
+        slope_noise += model.P_norm * noise
     for flush in (False, True):
-        write_point(model, it.x, INSIGNIFICANT * it.longest if flush else 0.0, answer)
-        write_multipliers(ws.working_set, it, ws.multipliers, it.slope_noise if flush else 0.0, answer)
+        write_point(model, it.x, noise if flush else 0.0, answer)
+        write_multipliers(ws.working_set, it, ws.multipliers, slope_noise if flush else 0.0, answer)
         check_answer(ws.check, model, answer, is_refined)
         if ws.check.is_clear or (is_refined and answer[KKT_ERROR] <= model.tol):
             return True

@@ -52,7 +52,7 @@ def guess_working_set(
     """Guess once in a solve. If there is no guess, everything stays as it was."""
     n, hint = it.model.n, guessing.hint
     if not guessing.has_begun:
-        if is_warm and not working.is_factored:
+        if is_warm and not working.is_factored and working.changes_left >= 0:
             start_warm_guess(guessing.guesser, hint)
         else:  # a cold point that was only put on its face may be far from everything, and would spoil the scales
             start_guess(guessing.guesser, it.x if it.feasible or is_warm else hint.x)
@@ -62,7 +62,10 @@ def guess_working_set(
     guess = continue_guess(guessing.guesser, guessing.clock, hint)
     if guess == Guess.UNFINISHED:
         return Outcome.OUT_OF_TIME
-    guessing.has_begun, working.changes_left = False, NEVER
+    guessing.has_begun = False
+    if guess == Guess.POSTPONED:
+        return Outcome.NEEDS_PHASE_ONE
+    working.changes_left = NEVER
     guessing.claims_conflict = guess == Guess.CONFLICT and not it.feasible
     if guessing.claims_conflict:
         return Outcome.CONFLICT

@@ -1,7 +1,7 @@
 """A guess of the working set by an interior-point method, which `settle` then tries to make the answer.
 
-Its cost hardly depends on how many constraints change, nor on degeneracy. A warm solve of a convex problem tries to
-settle first. If all fails, the active-set method goes on without it.
+Its cost hardly depends on how many constraints change, nor on degeneracy. A warm solve tries to settle first.
+If all fails, the active-set method goes on without it.
 """
 
 import math
@@ -90,14 +90,14 @@ def _changes_before_guess(it: Guesser, warm: bool) -> int:
 @implements(goes_first, Guesser)
 @kernel
 def _goes_first(it: Guesser, warm: bool) -> bool:
-    """Where that spares the projector its factor. A warm start must keep to its own minimizer if there are others."""
+    """Where that spares the projector its factor."""
     model = it.newton.model
     if model.n < FEWEST_VARIABLES or model.r_max == 0 or model.norm.is_fixed:
         return False
     if has_norm(model) and not _has_inequality(model):
         return False
     if warm and model.r_min == 0:
-        return model.P_lowest >= 0 or (_prepare(it) and not it.newton.is_iterative and is_convex(it.newton.operator))
+        return model.P_lowest >= 0 or (_prepare(it) and not it.newton.is_iterative)
     for c in range(model.n, 0 if warm else model.linear):
         if model.lower[c] == model.upper[c]:
             return True
@@ -228,6 +228,8 @@ def _continue_guess(it: Guesser, clock: Clock, hint: Hint) -> Guess:
     if it.stage == Stage.WARM:
         if settle(it.settling, WARM_ROUNDS, model.size):
             return _hand_over_kkt_point(it, hint)
+        if not (model.P_lowest >= 0 or is_convex(it.newton.operator)):  # the path may end at another minimizer
+            return Guess.POSTPONED
         start_guess(it, hint.x)
     if it.stage == Stage.NOT_WORTHWHILE:
         return Guess.ABANDONED
