@@ -10,7 +10,6 @@ from typing import Any
 
 from ...linalg.vectors import copy, fill, largest
 from ...model.model import Model, least_eigenvalue
-from ...model.rescaling import is_stiff
 from ...problem.tolerances import ROUNDING
 from ...runtime.clock import Clock, heed_ahead
 from ...runtime.compiler import allocating, implements, kernel
@@ -170,8 +169,7 @@ def _hand_over_kkt_point(it: Guesser, hint: Hint) -> Guess:
     mu = newton.lam[model.size] / newton.radius
     is_solved = least_eigenvalue(model, mu) >= 0
     if not (is_solved or newton.is_iterative):
-        is_solved = mu >= 0 and is_convex(newton.operator)
-        is_solved = is_solved or (not is_stiff(model, mu) and is_minimizer(it.settling))
+        is_solved = (mu >= 0 and is_convex(newton.operator)) or is_minimizer(it.settling)
     _write_hint(newton, hint)
     return Guess.SOLVED if is_solved and not has_outsized_multiplier(it.settling) else Guess.READY
 

@@ -14,8 +14,9 @@ from ...ldl.accelerated import Accelerator, solve_accelerated
 from ...ldl.extended import can_extend
 from ...ldl.updates import switch_off, switch_on
 from ...linalg.matrices import row_dot_and_size
-from ...linalg.vectors import axpy, largest, norm
+from ...linalg.vectors import axpy, fill, largest, norm
 from ...model.model import curvature_scale
+from ...model.rescaling import is_stiff
 from ...problem.tolerances import CANCELLATION_ERROR, CURVED, EPS, FORGOTTEN, OVERSTEP, ROUNDING
 from ...runtime.compiler import allocating, kernel
 from ...runtime.structs import Signs, Struct, Vector, signed
@@ -272,7 +273,7 @@ def solve_equations(it: Settling, is_hasty: bool) -> tuple[bool, float, float]:
 def _rowwise_error(it: Settling) -> float:
     """The largest miss of a held row beside its own terms, which is how the check will judge it."""
     newton, model, worst = it.newton, it.newton.model, 0.0
-    floor = FORGOTTEN**2 * _length(newton)
+    floor = FORGOTTEN**2 * largest(model.n, newton.x)
     for c in range(model.n, model.size):
         miss = abs(newton.right_side[c])
         if miss > CANCELLATION_ERROR / 2 * floor:
@@ -289,6 +290,7 @@ def conclude(it: Settling) -> None:
         if not CANCELLATION_ERROR / 2 < error < previous / 2:
             break
         previous = error
+        fill(newton.model.n, 0.0, newton.right_side)  # what is left there is rounding, which would upset the rows again
         _correct(it, 1.0)
     for c in range(held.size):
         low, high = limits(newton, c)
@@ -327,13 +329,17 @@ def has_outsized_multiplier(it: Settling) -> bool:
 
 @kernel
 def is_minimizer(it: Settling) -> bool:
-    """Of a KKT point: whether the Lagrangian is convex on the face of the constraints that have real multipliers."""
+    """Of a KKT point: whether the Lagrangian is convex on the face of the constraints that have real multipliers.
+
+    A margin beside the Hessian's norm could excuse a light variable that curves down, so a stiff one must exceed it.
+    """
     newton, model = it.newton, it.newton.model
-    weak, size = WEAK * _dual_terms(it), curvature_scale(model, newton.lam[model.size] / newton.radius)
+    mu = newton.lam[model.size] / newton.radius
+    weak, size = WEAK * _dual_terms(it), curvature_scale(model, mu)
     for c in range(model.size):
         is_held = model.lower[c] == model.upper[c] or it.held[c] * newton.lam[c] > weak
         newton.weight[c] = math.inf if is_held else 0.0
     it.is_factored, newton.weight[model.size] = False, 0.0
-    newton.proximal, newton.softness = CURVED * size, SOFTNESS / size
+    newton.proximal, newton.softness = (-CURVED if is_stiff(model, mu) else CURVED) * size, SOFTNESS / size
     weigh_rows(newton)
     return factor_with_shift(newton, 0.0) == 0
