@@ -245,9 +245,17 @@ def require_finite(name: str, value: Matrix, allow_infinite: bool = False) -> No
         raise ValueError(f"{name} contains {kind}, at [{', '.join(map(str, where))}]; it must be finite")
 
 
+def equals_transpose(M: Matrix) -> bool:
+    """Of an array, or of a canonical CSR matrix, whose pattern must then be symmetric too."""
+    if type(M) is np.ndarray:
+        return np.array_equal(M, M.T)
+    T = M.tocsc()
+    return all(map(np.array_equal, (M.indptr, M.indices, M.data), (T.indptr, T.indices, T.data)))
+
+
 def symmetrize(name: str, M: Matrix) -> Matrix:
     """The symmetric part of a finite matrix whose asymmetry is only rounding."""
-    if type(M) is np.ndarray and np.array_equal(M, M.T):
+    if equals_transpose(M):
         return M
     differences = sp.coo_array(M - M.T) if sp.issparse(M) else M - M.T
     gap, roots = abs(differences).max(), np.sqrt(abs(M.diagonal()))

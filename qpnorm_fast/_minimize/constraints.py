@@ -57,11 +57,11 @@ class Nonlinear(Constraint):
     def jacobian(self, x: Array, values: Array, domain: Domain) -> Matrix:
         return self._given_jacobian(x) if self.differences is None else self.differences.derivative(x, values, domain).T
 
-    def hessian(self, x: Array, multipliers: Array, J: Matrix, domain: Domain) -> Matrix:
-        """Of the sum of its values times their multipliers."""
+    def hessian(self, x: Array, multipliers: Array, J: Matrix, place: slice, domain: Domain) -> Matrix:
+        """Of the sum of its values times their multipliers. Its rows have this place in J."""
         if is_scheme(hess := self._given.hess):
             differences = Differences(lambda x: multipliers @ self._given_jacobian(x), hess)
-            return differences.derivative(x, multipliers @ J, domain)
+            return differences.derivative(x, multipliers @ J[place], domain)
         return read_hessian(f"{self.name}.hess", hess(x.copy(), multipliers.copy()), x.size)
 
     def _given_jacobian(self, x: Array) -> Matrix:

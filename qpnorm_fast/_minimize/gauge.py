@@ -7,8 +7,8 @@ import numpy as np
 
 from .._data.arguments import Array
 from ..kernels.problem.tolerances import EPS
+from .matrices import absolute, combine_rows, row_lengths
 from .program import Point, Program
-from .rows import row_lengths
 from .steps import Multipliers
 
 FEASIBLE = 1e-8  # the most violation in a success: absolute, and to the row's size as well
@@ -28,7 +28,7 @@ class Gauge:
     def visit(self, point: Point) -> None:
         self._seen.append((point.x, abs(point.gradient)))
         if self._program.curved:
-            self._row_sizes = np.maximum(self._row_sizes, abs(point.J) @ self._program.box.size(point.x))
+            self._row_sizes = np.maximum(self._row_sizes, absolute(point.J) @ self._program.box.size(point.x))
 
     def has_shrunk(self, point: Point, multipliers: Multipliers) -> bool:
         """Whether a free variable is so far below its typical size that the slopes remembered may be no guide."""
@@ -49,7 +49,7 @@ class Gauge:
         lengths[lengths == 0] = 1
         row_slack, box_slack = self._slacks(point, multipliers)
         errors = [
-            abs(point.gradient + multipliers.rows @ point.J + multipliers.box),
+            abs(point.gradient + combine_rows(multipliers.rows, point.J) + multipliers.box),
             np.minimum(row_slack / lengths, abs(multipliers.rows) * lengths),
             np.minimum(box_slack, abs(multipliers.box)),
         ]
@@ -59,18 +59,18 @@ class Gauge:
         """The scale of each variable's entry of the Lagrangian's gradient."""
         size = self._program.box.size(point.x)
         nearby = [slopes for x, slopes in self._seen if (abs(x - point.x) <= size).all()]
-        return np.max([abs(point.gradient), abs(multipliers.rows) @ abs(point.J), *nearby], axis=0)
+        return np.max([abs(point.gradient), combine_rows(abs(multipliers.rows), absolute(point.J)), *nearby], axis=0)
 
     def is_stationary(
         self, point: Point, multipliers: Multipliers, share: float, row_noise: Array, more: Any = 0
     ) -> bool:
         """To this share of the slopes, and `more`. Only constraints within this share of x may bear a multiplier."""
         size, (row_slack, box_slack) = self._program.box.size(point.x), self._slacks(point, multipliers)
-        rows = multipliers.rows * (row_slack <= share * (abs(point.J) @ size) + 4 * row_noise)
+        rows = multipliers.rows * (row_slack <= share * (absolute(point.J) @ size) + 4 * row_noise)
         box = multipliers.box * (box_slack <= share * size)
         slopes = self.slopes(point, Multipliers(rows, box))
         allowed = share * slopes + SHARED_ROUNDING * slopes[box == 0].max(initial=0) + more
-        return bool((abs(point.gradient + rows @ point.J + box) <= allowed).all())
+        return bool((abs(point.gradient + combine_rows(rows, point.J) + box) <= allowed).all())
 
     def _slacks(self, point: Point, multipliers: Multipliers) -> tuple[Array, Array]:
         """On the side that each multiplier pushes from."""

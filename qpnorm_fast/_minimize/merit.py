@@ -5,8 +5,8 @@ import numpy as np
 from .._data.arguments import Array
 from .._support.floats import length
 from ..kernels.problem.tolerances import EPS
+from .matrices import absolute, row_lengths
 from .program import Point, Program
-from .rows import row_lengths
 from .steps import Step
 
 ROUNDING = 10 * EPS  # to a value: a smaller change cannot be seen
@@ -44,7 +44,7 @@ class Merit:
         violations = abs(self._program.rows.violations(point.c))
         axes = self._program.axes
         reach = STALE * length(self._program.box.size(point.x) / axes)  # a nearly flat row is no farther than this
-        sizes = np.maximum(row_lengths(point.J * axes), violations / reach)
+        sizes = np.maximum(row_lengths(point.J, axes), violations / reach)
         has_grown = violations > np.maximum(self._weighted_at, self._program.box.typical.max() / STALE / self.weights)
         is_stale = (sizes * self.weights < 1 / STALE) | ((sizes * self.weights > STALE) & ~has_grown)
         is_stale = (is_stale | np.isnan(self._weighted_at)) & (sizes > TINY) & (sizes < np.inf)
@@ -76,7 +76,7 @@ class Merit:
 
     def row_noise(self, point: Point) -> Array:
         """It excuses a violation, so a jump in a function, or noise from where its terms were large, must not count."""
-        terms = abs(point.c) + abs(point.J) @ abs(point.x)
+        terms = abs(point.c) + absolute(point.J) @ abs(point.x)
         return np.clip(DEVIATIONS * self._row_noise, EPS * terms, MOST_NOISE * terms)
 
     def _violation_noise(self, point: Point) -> float:

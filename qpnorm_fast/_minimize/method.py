@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from .._data.arguments import Array, as_count, as_nonnegative, as_vector, require_finite
+from .._support.floats import length
 from .callback import read_callback
 from .constraints import read_bounds, read_constraints
 from .descent import Descent
@@ -76,7 +77,7 @@ def minimize(
         if program.breaks_kept(c)[program.rows.places[part]].any():
             start = "x0" if x is x0 else "the point nearest to x0 that meets the bounds and linear constraints"
             raise ValueError(f"{part.name} has keep_feasible, so it must hold at {start}, but it does not")
-    descent, value = Descent(program, radius or max(1.0, abs(x).max()), max_radius), objective.value(x)
+    descent, value = Descent(program, radius or max(1.0, length(x / program.axes)), max_radius), objective.value(x)
     if not descent.start(x, value, c):
         return _unstarted(Outcome.NOT_FINITE, x, value, objective, _violation(program, c))
     if not radius:

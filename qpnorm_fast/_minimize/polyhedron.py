@@ -8,7 +8,8 @@ from .._data.arguments import Array
 from .._data.result import Result
 from ..kernels.problem.tolerances import EPS
 from .constraints import Constraint, Linear
-from .rows import Rows, row_lengths, stack
+from .matrices import row_lengths, stack
+from .rows import Rows
 
 DRIFT = 1e-11  # to the size of x: how far outside a linear constraint it may wander
 CLEARANCE = 4 * EPS  # to its terms: how far inside a kept one it is put back

@@ -1,19 +1,19 @@
 """The whole problem: its values and derivatives at a point, with the linear rows before the others."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._data.arguments import Array, Matrix
 from .._support.memory import require_memory
 from ..kernels.problem.tolerances import EPS
 from .constraints import Constraint, Nonlinear
 from .domain import Domain, Walls, typical_sizes
+from .matrices import stack, symmetric_sum
 from .objective import Objective
 from .polyhedron import Polyhedron
-from .rows import Rows, stack
+from .rows import Rows
 from .secant import SecantHessian
 from .values import is_finite
 
@@ -102,7 +102,7 @@ class Program:
         for part in self.curved:
             place = self.rows.places[part]
             if part.knows_curvature and self.objective.knows_curvature:
-                terms.append(part.hessian(x, multipliers[place], point.J[place], domain))
+                terms.append(part.hessian(x, multipliers[place], point.J, place, domain))
                 unknown[place] = 0
         if not all(map(is_finite, terms)):
             return None
@@ -110,10 +110,8 @@ class Program:
             change = unknown @ (point.J - previous.J) if self.curved else np.zeros(x.size)
             change += 0.0 if self.objective.knows_curvature else point.gradient - previous.gradient
             self.secant.update(x - previous.x, change, self.axes)
-        hessian: Any = sum(terms, start=sp.csr_array((x.size, x.size))) if len(terms) != 1 else terms[0]
-        if not self.knows_curvature:
-            hessian = self.secant.matrix + hessian if terms else self.secant.matrix
-        return point._replace(hessian=(hessian + hessian.T) / 2) if is_finite(hessian) else None
+        hessian = symmetric_sum(terms if self.knows_curvature else [*terms, self.secant.matrix])
+        return point._replace(hessian=hessian) if is_finite(hessian) else None
 
     def noise_of_differences(self) -> tuple[float, Array]:
         """Of the objective and the rows, as last measured. It is 0 where derivatives are given."""

@@ -4,21 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._data.arguments import Array, Matrix
 from .._data.result import Result
 from .constraints import Constraint
-
-
-def stack(matrices: list[Matrix], n: int) -> Matrix:
-    if any(map(sp.issparse, matrices)):
-        return sp.csr_array(sp.vstack([sp.csr_array(M) for M in matrices]))
-    return np.vstack([np.empty((0, n)), *matrices])
-
-
-def row_lengths(M: Matrix) -> Array:
-    return np.hypot.reduce(M, axis=1) if isinstance(M, np.ndarray) else np.sqrt((M * M).sum(axis=1))
+from .matrices import stack, take_rows
 
 
 class Rows:
@@ -43,7 +33,8 @@ class Rows:
     def keywords(self, J: Matrix, low: Array, high: Array) -> dict[str, Any]:
         """For low ≤ Jd ≤ high."""
         if self._split[0] is not J:
-            self._split = J, {"A": stack([J[self._capped], -J[self._floored]], J.shape[1]), "A_eq": J[self._equal]}
+            A = stack([take_rows(J, self._capped), -take_rows(J, self._floored)], J.shape[1])
+            self._split = J, {"A": A, "A_eq": take_rows(J, self._equal)}
         return {
             "b": np.concatenate([high[self._capped], -low[self._floored]]),
             "b_eq": high[self._equal],

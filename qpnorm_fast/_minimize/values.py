@@ -54,8 +54,8 @@ def read_hessian(name: str, value: Any, n: int) -> Matrix:
     hessian = as_matrix(f"the value of {name}", value)
     if hessian.shape != (n, n):
         raise ValueError(f"the value of {name} has shape {hessian.shape}, but the size of x0 is {n}")
-    return sp.csr_array(hessian) if sp.issparse(hessian) else hessian
+    return hessian if type(hessian) in (np.ndarray, sp.csr_array) else sp.csr_array(hessian)
 
 
 def is_finite(M: Matrix) -> bool:
-    return bool(np.isfinite(M.data if sp.issparse(M) else M).all())
+    return bool(np.isfinite(M if isinstance(M, np.ndarray) else M.data).all())
