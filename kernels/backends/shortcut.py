@@ -24,6 +24,12 @@ def suits_size(shortcut: Any) -> bool:
 
 
 @generic
+def found_ill_conditioned(shortcut: Any) -> bool:
+    """Whether P has proved definite, but too ill-conditioned for it."""
+    return False
+
+
+@generic
 def prepare_shortcut(shortcut: Any) -> bool:
     """Do now all the work that later solves on these matrices could need. Returns whether the shortcut is open."""
     return False

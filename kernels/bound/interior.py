@@ -106,7 +106,7 @@ def _factor_newton(it: Interior) -> bool:
             work[k] = of_rows[k] * column[k]
         multiply(r.columns, i + 1, r.m + 1, work, row)
         row[i] = (row[i] + 2 * it.y[i] + 2 * it.z[i] * it._coupling[i] * weights[n + i]) * (1 + 2 * DEFINITE)
-    return factor_columns(it._factor, n, work)
+    return factor_columns(it._factor, n, DEFINITE, work)
 
 
 @kernel

@@ -11,12 +11,12 @@ DEFINITE = 1e-10  # to a diagonal entry: a smaller pivot is taken for zero
 
 
 @kernel
-def factor_columns(L: Matrix, n: int, work: Vector) -> bool:
-    """Returns whether every column has a pivot."""
+def factor_columns(L: Matrix, n: int, least: float, work: Vector) -> bool:
+    """Returns whether every pivot is above the `least` share of its diagonal entry."""
     for j in range(n):
         multiply(L[j:], n - j, j, L[j], work)
         pivot = L[j, j] - work[0]
-        if not pivot > DEFINITE * abs(L[j, j]):
+        if not pivot > least * abs(L[j, j]):
             return False
         inverse = L[j, j] = 1 / math.sqrt(pivot)
         for i in range(j + 1, n):

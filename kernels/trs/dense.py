@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..linalg.blocked import tridiagonalize
-from ..linalg.cholesky import factor_columns, solve_lower, solve_upper
+from ..linalg.cholesky import DEFINITE, factor_columns, solve_lower, solve_upper
 from ..linalg.householder import reflect_lower, reflect_onto
 from ..linalg.symmetric import multiply_both, multiply_symmetric
 from ..linalg.vectors import axpy, combine, copy, dot, norm
@@ -112,7 +112,7 @@ def solve_inside(H: DenseOperator, g: Vector, radius: float, found: Minimizer) -
     for i in range(n):
         copy(i + 1, H.matrix[i], L[i])
     H.reduced, H.is_factored, found.mu, found.hard_case = False, True, 0.0, False
-    if not factor_columns(L, n, x):
+    if not factor_columns(L, n, DEFINITE, x):
         return False
     combine(n, -1.0, g, 0.0, g, x)
     solve_lower(L, 0, n, x)

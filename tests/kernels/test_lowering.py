@@ -95,6 +95,6 @@ def test_symmetric_products_and_the_inverse(n):
     Mx, My, L, inverse = framed(x * np.nan), framed(y * np.nan), framed(M), framed(M)
     multiply_both(framed(M), n, framed(x), Mx, framed(y), My)
     assert_allclose([Mx, My], [framed(M @ x), framed(M @ y)], atol=1e-13)
-    assert factor_columns(L, n, Mx)
+    assert factor_columns(L, n, 0.0, Mx)
     invert(L, n, inverse, Mx)
     assert_allclose(inverse, framed(np.linalg.inv(M)), atol=1e-13)

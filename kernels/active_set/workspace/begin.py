@@ -3,7 +3,7 @@
 import math
 
 from ...backends.guess import NEVER, Hint, changes_before_guess, goes_first, suits_sweeps
-from ...backends.shortcut import prepare_shortcut, suits_size, take_shortcut
+from ...backends.shortcut import found_ill_conditioned, prepare_shortcut, suits_size, take_shortcut
 from ...linalg.vectors import fill
 from ...model.answer import HAS_X, HEAD, MU, mu_unit
 from ...model.model import NONE, Model, heed_if_huge
@@ -113,7 +113,8 @@ def begin(ws: Workspace, max_iter: int) -> None:
     ws.state, ws.request.start, ws.progress.is_warm = State.PHASE_ONE, Start.RESUME, start != Start.COLD
     ws.answer_is_newer = guessing.has_begun = guessing.claims_conflict = saved.before_trial.exists = False
     duals.from_hint = start == Start.FROM_ANSWER
-    working.changes_left = changes_before_guess(guessing.guesser, ws.progress.is_warm) if guessing.is_allowed else NEVER
+    is_patient = ws.progress.is_warm or found_ill_conditioned(ws.shortcut)  # on such a P, a first-order guess crawls
+    working.changes_left = changes_before_guess(guessing.guesser, is_patient) if guessing.is_allowed else NEVER
     forget_progress(it, ws.progress, saved)
     if start == Start.COLD:
         _begin_cold(working, it, duals.lam, ws.request, guessing.hint)

@@ -13,12 +13,10 @@ from ...linalg.cholesky import DEFINITE, factor_columns, factor_row, invert, rem
 from ...linalg.matrices import add_rows, multiply, multiply_rows
 from ...linalg.vectors import axpy, copy, fill, largest, scale
 from ...model.model import NONE, Model
-from ...problem.tolerances import OVERSTEP
+from ...problem.tolerances import FLAT, OVERSTEP
 from ...runtime.clock import expired
 from ...runtime.compiler import allocating, kernel
 from ...runtime.structs import Integers, Matrix, Signs, Struct, Vector, signed
-
-WORST_CONDITION = 1e9  # of P at a unit diagonal, so that each refinement still gains several digits
 
 
 class Dual(Struct):
@@ -55,20 +53,19 @@ def reserve_dual(it: Dual) -> None:
 
 
 @kernel
-def invert_hessian(it: Dual) -> bool:
-    """Returns whether P is safely positive definite. No working set is left."""
+def invert_hessian(it: Dual) -> float:
+    """Returns about P's condition number at a unit diagonal, or infinity unless P is definite. Nothing is held."""
     model, n = it.model, it.model.n
     it.width, it.count = n + model.linear_live_count, 0
     fill(it.width, 0, it.known)
     for i in range(n):
         copy(i + 1, model.P[i], it.factor[i])
-    if not factor_columns(it.factor, n, it.work):
-        return False
+    if not factor_columns(it.factor, n, FLAT, it.work):
+        return math.inf
     invert(it.factor, n, it.gram, it.work)
     for j in range(n):
-        if not it.gram[j, j] * model.P_diagonal[j] < WORST_CONDITION:
-            return False
-    return True
+        it.work[j] = it.gram[j, j] * model.P_diagonal[j]
+    return largest(n, it.work)
 
 
 @kernel

@@ -17,7 +17,7 @@ from ...model.residuals import Check
 from ...problem.tolerances import EPS
 from ...runtime.compiler import allocating, implements, kernel
 from ...runtime.structs import Signs, Struct, Vector
-from ..shortcut import forget_shortcut, prepare_shortcut, suits_size, take_shortcut
+from ..shortcut import forget_shortcut, found_ill_conditioned, prepare_shortcut, suits_size, take_shortcut
 from .dual import (
     Dual,
     adopt,
@@ -35,13 +35,13 @@ from .dual import (
 MOST_VARIABLES = 128
 MOST_CONSTRAINTS = 1500  # G takes up to 18 MB
 REFINEMENTS = 3
-
-UNKNOWN, USABLE, UNUSABLE = range(3)
+WORST_CONDITION = 1e9  # so that each refinement still gains several digits
 
 
 class ConvexShortcut(Struct):
     dual: Any
-    state: int
+    is_inverted: bool  # whether that has been tried
+    condition: float
 
 
 @allocating
@@ -52,7 +52,7 @@ def make_convex_shortcut(model: Model) -> ConvexShortcut:
 @implements(forget_shortcut, ConvexShortcut)
 @kernel
 def _forget_shortcut(it: ConvexShortcut) -> None:
-    it.state = UNKNOWN
+    it.is_inverted = False
 
 
 @implements(suits_size, ConvexShortcut)
@@ -65,14 +65,20 @@ def _suits_size(it: ConvexShortcut) -> bool:
 @kernel
 def _is_usable(it: ConvexShortcut) -> bool:
     model = it.dual.model
-    if it.state == UNKNOWN:
+    if not it.is_inverted:
         may_be_convex = suits_size(it)
         for j in range(model.n if may_be_convex else 0):
             may_be_convex &= model.P_diagonal[j] > 0
         if may_be_convex:
             reserve_dual(it.dual)
-        it.state = USABLE if may_be_convex and invert_hessian(it.dual) else UNUSABLE
-    return it.state == USABLE
+        it.is_inverted, it.condition = True, invert_hessian(it.dual) if may_be_convex else math.inf
+    return it.condition < WORST_CONDITION
+
+
+@implements(found_ill_conditioned, ConvexShortcut)
+@kernel
+def _found_ill_conditioned(it: ConvexShortcut) -> bool:
+    return it.is_inverted and WORST_CONDITION <= it.condition < math.inf
 
 
 @implements(prepare_shortcut, ConvexShortcut)
@@ -81,7 +87,7 @@ def _prepare_shortcut(it: ConvexShortcut) -> bool:
     reserve_dual(it.dual)  # a later P may be convex, if this one is not
     for normal in range(it.dual.width if _is_usable(it) else 0):
         find_gram_row(it.dual, normal)
-    return it.state == USABLE
+    return _is_usable(it)
 
 
 @kernel
