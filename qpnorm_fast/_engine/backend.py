@@ -13,7 +13,9 @@ from ..kernels.entry.dense import open_dense
 from ..kernels.model.answer import HEAD
 from ..kernels.runtime.errors import MalformedError
 
-DENSEST_PROBLEM = 0.2  # the share of nonzeros up to which the sparse back end is quicker
+# The work of a cold solve, to that for an entry of a dense P. Fitted on problems of 65 to 600 variables.
+NONZERO_WORK = 5.0  # on the sparse back end
+CONVEX_ROW_WORK = 0.125  # for an entry of a dense row, if the working set can be guessed from products alone
 BYTES_PER_NODE, BYTES_PER_NONZERO = 500, 60  # roughly, for the sparse back end before any fill
 
 
@@ -37,17 +39,22 @@ def _nonzeros(data: Data, norm: Norm) -> int:
     return int(count_nonzeros(data.P) + count_nonzeros(data.A) + count_nonzeros(data.A_eq) + norm.long_entries)
 
 
+def _dense_work(data: Data, norm: Norm) -> float:
+    """With a strictly convex P most rows are only multiplied by. Otherwise up to about 2n pass through the factors."""
+    n, rows = len(data.q), len(data.b) + len(data.b_eq) + norm.long_rows
+    if rows and not norm.long_rows and (data.P.diagonal() > 0).all():
+        return n * (n + min(CONVEX_ROW_WORK * rows, 2 * n))
+    return n * (n + min(rows, 2 * n))
+
+
 def is_sparse(data: Data, norm: Norm, backend: str) -> bool:
     if backend != "auto":
         return backend == "sparse"
     n, rows = len(data.q), len(data.b) + len(data.b_eq)
     if n <= LARGEST_ALWAYS_DENSE and rows < 1 << 20:
         return False
-    rows += norm.long_rows
-    return (
-        _nonzeros(data, norm) <= DENSEST_PROBLEM * n * (n + min(rows, 2 * n))
-        or dense_bytes(data, norm) > memory_limit()
-    )
+    work = NONZERO_WORK * _nonzeros(data, norm)
+    return work <= n * n or work <= _dense_work(data, norm) or dense_bytes(data, norm) > memory_limit()
 
 
 def dense_data(data: Data, norm: Norm) -> Data:
