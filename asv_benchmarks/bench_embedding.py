@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose
 from qpnorm_fast import Solver, jit, solve, solve_many
 
 from .checks import checked
+from .models import kinematics, soft_control, varying_control
 from .problems import Problem, drifting, mpc, small, trust_region_steps
 
 PASSES = 10
@@ -95,6 +96,30 @@ class Drifting(Sequence):
     @staticmethod
     def steps(n: int) -> list[Problem]:
         return list(drifting(n))
+
+
+class SoftControl(Sequence):
+    params, changing = [20, 40], ("b_eq",)
+
+    @staticmethod
+    def steps(n: int) -> list[Problem]:
+        return list(soft_control(n))
+
+
+class VaryingControl(Sequence):
+    params, changing = [20, 50], ("P", "A_eq", "b_eq")
+
+    @staticmethod
+    def steps(n: int) -> list[Problem]:
+        return list(varying_control(n))
+
+
+class Kinematics(Sequence):
+    params, changing = [6, 20, 50], ("P", "q")
+
+    @staticmethod
+    def steps(n: int) -> list[Problem]:
+        return list(kinematics(n))
 
 
 @njit

@@ -40,7 +40,7 @@ def trust_region(
     maxiter
         By default 1,000, or 20 for each variable if that is more.
     initial_trust_radius, max_trust_radius
-        By default the largest entry of the start (at least 1) or less where the model curves down, and no limit.
+        By default the length of the start (at least 1) or less where the model curves down, and no limit.
     disp
         Print a line for each iteration.
     """

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, rosen, rosen_der
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize, rosen, rosen_der
+
+from asv_benchmarks.models import swing_up
+from qpnorm_fast import trust_region
 
 from .test_trust_region import run
 
@@ -160,3 +163,19 @@ def test_solves_as_many_of_hock_and_schittkowski_as_slsqp():
     assert all(ours.violation <= FEASIBLE for _, (ours, _) in runs if ours.success)
     solved, by_slsqp = np.sum([[run.solved for run in pair] for _, pair in runs], axis=0)
     assert solved >= max(by_slsqp, 80)
+
+
+def test_a_short_trajectory_agrees_with_slsqp():
+    arguments = swing_up(20)
+    dynamics = arguments["constraints"]
+    dense = {"type": "eq", "fun": dynamics.fun, "jac": lambda x: dynamics.jac(x).toarray()}
+    expected = minimize(**arguments | {"constraints": dense, "hess": None}, method="SLSQP", tol=1e-13)
+    assert_allclose(minimize(**arguments, method=trust_region).x, expected.x, atol=1e-5)
+
+
+@pytest.mark.parametrize("steps", [100, 1000])
+def test_a_long_trajectory_takes_few_steps(steps):
+    arguments = swing_up(steps)
+    result, dynamics = minimize(**arguments, method=trust_region), arguments["constraints"]
+    assert result.success and result.nit <= 8 and abs(dynamics.fun(result.x)).max() <= 1e-10
+    assert abs(arguments["jac"](result.x) + result.v[0] @ dynamics.jac(result.x) + result.v[1]).max() <= 1e-8

@@ -58,7 +58,7 @@ def test_reads_files_however_they_were_saved(reader, tmp_path, form):
         (DOCWORD.replace("2 3 1", "0 3 1").encode(), "line 6: document 0 is not between 1 and 4"),
         (DOCWORD[:-6].encode(), "promises 5 entries, but there are 4"),
         (DOCWORD[:6].encode(), "promises 5 entries, but there are 0"),
-        (gzip.compress(DOCWORD.encode())[:-12], "incomplete gzip"),
+        (gzip.compress(DOCWORD.encode(), mtime=0)[:-12], "incomplete gzip"),
         (DOCWORD.encode("utf-16-le"), "no byte-order mark"),
     ],
 )

@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 from scipy.optimize import nnls
 
+from asv_benchmarks.models import exact_fit
 from qpnorm_fast import ProblemError, solve, solve_ls
 
 from .test_solve_qp import convex_problem
@@ -52,6 +53,30 @@ def test_has_the_residual_of_nnls_at_any_rank_and_in_any_units(seed):
     basis = np.linalg.svd(R)[0][:, : min(m, n, rank)]  # so that the truth cannot exploit rounding
     least = np.linalg.norm(R @ nnls(basis.T @ R, basis.T @ s)[0] - s)
     assert_allclose(np.linalg.norm(R * units @ x - s), least, atol=1e-9)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-8])
+@pytest.mark.parametrize("seed", range(4))
+def test_an_exact_fit_is_as_close_as_that_of_nnls(seed, noise):
+    rng = np.random.default_rng(seed)
+    wide = rng.normal(size=(60, 80))
+    for R, s in (exact_fit(80, seed), (wide, wide @ rng.random(80))):
+        s = s + noise * rng.normal(size=s.size)
+        x = solve_ls(R, s, lb=0)
+        assert x.min() >= 0
+        assert np.linalg.norm(R @ x - s) <= 1.000001 * nnls(R, s, maxiter=10**5)[1] + 1e-11 * np.linalg.norm(s)
+
+
+@pytest.mark.parametrize("seed", range(100))
+def test_a_small_degenerate_fit_has_the_least_residual(seed):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(2, 7)
+    R, G, A = (rng.integers(-2, 3, (rows, n)) for rows in (n - 1, rng.integers(1, 9), rng.integers(1, 3)))
+    s, inside = rng.integers(-9, 10, n - 1), rng.integers(-1, 2, n)
+    h, b = G @ inside + rng.integers(0, 2, len(G)), A @ inside
+    x, least = solve_ls(R, s, G, h, A, b, -1, 1), solve(R.T @ R, -s @ R, G, h, A_eq=A, b_eq=b, lb=-1, ub=1).x
+    assert max(*(G @ x - h), *abs(A @ x - b), *(abs(x) - 1)) <= 1e-12
+    assert_allclose(R @ x, R @ least, atol=1e-9)
 
 
 @pytest.mark.parametrize("gap", [0, 1e-14, 1e-12, 1e-9])
