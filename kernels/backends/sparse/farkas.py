@@ -17,6 +17,7 @@ from .newton import Newton, factor_convexified, solve_newton
 
 MAX_PROJECTIONS = 30
 SOLVES = 3  # for each, which remove the regularization
+MAX_SETBACKS, NEARLY_BALANCED = 1, 1e-2  # projections that may fail to lessen an imbalance above this
 
 
 @kernel
@@ -25,7 +26,7 @@ def _limit(model: Model, c: int, multiplier: float) -> float:
 
 
 @kernel
-def _is_regularized(it: Barrier) -> bool:
+def is_regularized(it: Barrier) -> bool:
     """Whether the violation is what the regularization allows. Then λ grows only linearly, and its step is the ray."""
     return 3 * it.held_back > it.infeasibility
 
@@ -34,7 +35,7 @@ def _is_regularized(it: Barrier) -> bool:
 def divergence(it: Barrier) -> float:
     """By the rows' multipliers, a feasible point is at least so many times as far out as x."""
     newton, model, n = it.newton, it.newton.model, it.newton.model.n
-    y, needed, shortfall, reach = newton.step if _is_regularized(it) else newton.lam, newton.right_side, 0.0, 0.0
+    y, needed, shortfall, reach = newton.step if is_regularized(it) else newton.lam, newton.right_side, 0.0, 0.0
     fill(n, 0.0, needed)
     for c in range(n, model.size):
         if y[c] != 0 and abs(_limit(model, c, y[c])) < math.inf:
@@ -86,24 +87,27 @@ def _release(newton: Newton) -> int:
 
 
 @kernel
-def _judge(newton: Newton) -> tuple[bool, bool]:
-    """Whether `lam` is balanced, and whether it shows more than the rounding and the `tol` that rows give way by."""
-    model, lam, terms, total, is_balanced = newton.model, newton.lam, newton.dual_residual, 0.0, True
+def _imbalance(newton: Newton) -> float:
+    """The terms of λ that have no limit, at a typical x, over the negative sum of the others. A proof has none.
+
+    It is infinite unless that sum is beyond rounding, and beyond the `tol` that rows give way by.
+    """
+    model, lam, terms, total, unlimited = newton.model, newton.lam, newton.dual_residual, 0.0, 0.0
     for c in range(model.size):
         if c < model.n and abs(lam[c]) <= BALANCED / 2 * terms[c]:
             lam[c] = 0.0
         term = lam[c] * _limit(model, c, lam[c])
-        is_balanced &= term < math.inf
+        unlimited += 0.0 if term < math.inf else abs(lam[c]) * newton.length
         total += term + model.tol * abs(term) if term < math.inf else 0.0
         total += CANCELLATION_ERROR * (terms[c] * abs(newton.x[c]) if c < model.n else abs(lam[c]) * newton.length)
-    return is_balanced, total < 0
+    return unlimited / -total if total < 0 else math.inf
 
 
 @kernel
 def prove_conflict(it: Barrier, is_diverging: bool) -> bool:
     """Turn `lam` into a proof, and return whether it has. A constraint takes part while its weight is infinite."""
-    newton, last = it.newton, it.newton.model.size
-    if is_diverging and _is_regularized(it):
+    newton, last, least, setbacks = it.newton, it.newton.model.size, math.inf, 0
+    if is_diverging and is_regularized(it):
         copy(last, newton.step, newton.lam)
     for c in range(last):
         newton.weight[c] = math.inf if min(-it.lower[c], it.upper[c]) < math.inf else 0.0
@@ -112,8 +116,8 @@ def prove_conflict(it: Barrier, is_diverging: bool) -> bool:
         if not factor_convexified(newton):
             return False
         _project(newton)
-        released = _release(newton)
-        is_balanced, is_negative = _judge(newton)
-        if is_balanced or released == 0 or not is_negative:
-            return is_balanced and is_negative
+        released, imbalance = _release(newton), _imbalance(newton)
+        least, setbacks = min(least, imbalance), setbacks + (imbalance > max(least, NEARLY_BALANCED))
+        if not 0 < imbalance < math.inf or released == 0 or setbacks > MAX_SETBACKS:
+            return imbalance == 0
     return False

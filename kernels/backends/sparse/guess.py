@@ -211,7 +211,7 @@ def _finish(it: Guesser, hint: Hint) -> Guess:
     if settling.miss > max(settling.slope, ROUNDING) and _finds_conflict(it, hint, False):
         return Guess.CONFLICT
     is_last = it.attempts == MAX_ATTEMPTS or (settling.is_stuck and it.attempts > 1) or not can_go_on(it.path)
-    if it.path.gap <= NEAR_END and (is_last or settling.first_faults <= FEW):
+    if it.path.gap <= NEAR_END and settling.first_faults <= (MOST_CROSSINGS if is_last else FEW):
         _leave_path(it, hint)
         if cross_over(settling, MOST_CROSSINGS if is_last else 2 * FEW):
             return _hand_over_kkt_point(it, hint)

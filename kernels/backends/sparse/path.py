@@ -14,7 +14,7 @@ from ...runtime.structs import Struct, Vector
 from ..guess import Guess
 from .barrier import Barrier, dual_error, take_step
 from .cost import reconsider_solver
-from .farkas import divergence
+from .farkas import divergence, is_regularized
 from .newton import evaluate_residuals, has_run_away
 from .scales import CAUTION, center, choose_scales, distance, shrink_gradient, shrink_scales, widen_gap
 
@@ -29,7 +29,7 @@ NEAR_END = 1e-6  # the same, from where it may end sooner
 FURTHER, FURTHER_STEPS = 1e-3, 10  # to a gap at which the working set was not clear: the next to try
 UNDECIDED = 0.02  # the share of the inequalities that `settle` decides more quickly than further steps would
 DOMINANT = 1e7  # to the objective's slope: the norm's, while it stands for the objective
-DIVERGENT = 10.0  # the `divergence` at which a conflict is sought again
+GROWTH, DIVERGENT = 10.0, 1e3  # a conflict is sought again once the `divergence` has grown so, or is beyond this
 HOPELESS = 1e3  # the factor by which the norm's multiplier may grow before the norm must have fallen
 CLEAR = 1e3  # the ratio of scaled multiplier and slack that settles whether a constraint is active
 
@@ -159,12 +159,12 @@ def _is_held_back(it: Barrier, gap: float) -> bool:
 
 @kernel
 def _is_jammed(path: Path) -> bool:
-    """Whether several steps in a row were short, on a problem that seems convex, and with residuals left to remove."""
+    """Whether several steps in a row were short, on a problem that seems convex, with residuals that they could remove."""
     it, newton = path.barrier, path.barrier.newton
     is_short = it.share < SHORT and newton.shift == 0 and newton.weight[newton.model.size] == 0
     is_short = is_short and max(it.infeasibility / newton.length, dual_error(it) / newton.gradient) > NEAR_END
     path.short_steps = path.short_steps + 1 if is_short else 0
-    return path.short_steps > PATIENCE and path.jams < MAX_JAMS
+    return path.short_steps > PATIENCE and path.jams < MAX_JAMS and not (path.stiffness > 1 and is_regularized(it))
 
 
 @kernel
@@ -209,7 +209,8 @@ def _seems_infeasible(path: Path) -> bool:
     reached = divergence(it)
     if not reached > path.wanted_divergence:
         return False
-    path.wanted_divergence, path.infeasibility = DIVERGENT, math.inf  # so that the next look comes after a step
+    path.wanted_divergence = min(GROWTH * reached, DIVERGENT)
+    path.infeasibility = math.inf  # so that the next look comes after a step
     return True
 
 

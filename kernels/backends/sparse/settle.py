@@ -13,9 +13,10 @@ import numpy as np
 from ...ldl.accelerated import Accelerator, solve_accelerated
 from ...ldl.extended import can_extend
 from ...ldl.updates import switch_off, switch_on
-from ...linalg.matrices import row_dot_and_size
+from ...linalg.matrices import row_dot_and_size, span
+from ...linalg.twofold import add_row_dot
 from ...linalg.vectors import axpy, fill, largest, norm
-from ...model.model import curvature_scale
+from ...model.model import Model, curvature_scale
 from ...model.rescaling import is_stiff
 from ...problem.tolerances import CANCELLATION_ERROR, CURVED, EPS, FORGOTTEN, OVERSTEP, ROUNDING
 from ...runtime.compiler import allocating, kernel
@@ -32,6 +33,7 @@ MAX_REFINEMENTS = 12
 SLOW = 0.2  # the share of the error that a refinement may leave
 SOLVED = 4 * ROUNDING  # to the terms of the equations
 NEARLY_SOLVED = 1e-6
+LONG_ROW, LONG_SUM = 256, 1e-10  # a row with more entries may round by this much of x, so it is summed precisely
 UNCERTAIN = 1e3  # to the error that a first solve seems to leave: a smaller fault may yet mend itself
 OUTSIZED = 1e5  # to the gradient's terms: a multiplier whose rounding could hide a slope
 WEAK = 1e4 * ROUNDING  # to the same: a multiplier that may be 0
@@ -167,17 +169,26 @@ def enter_face(it: Settling) -> bool:
 
 
 @kernel
+def _is_long(model: Model, c: int) -> bool:
+    start, stop = span(model.A, c - model.n)
+    return stop - start > LONG_ROW
+
+
+@kernel
 def _pose(it: Settling) -> float:
     """Set the right side, and return its size beside the terms of the equations."""
     newton, held, model = it.newton, it.held, it.newton.model
     n, last, x, v, residual = model.n, model.size, newton.x, newton.right_side, newton.dual_residual
     for j in range(n):
         v[j] = 0.0 if held[j] else -residual[j]
-    for c in range(n, last + 1):
-        low, high = limits(newton, c)
-        v[c] = (high if held[c] > 0 else low) - x[c] if held[c] else 0.0
     _measure_terms(it)
     terms, length = _dual_terms(it), _length(newton)
+    for c in range(n, last + 1):
+        low, high = limits(newton, c)
+        limit = high if held[c] > 0 else low
+        v[c] = limit - x[c] if held[c] else 0.0
+        if SOLVED * length < abs(v[c]) < LONG_SUM * length and c < last and _is_long(model, c):
+            v[c] = add_row_dot(model.A, c - n, -1.0, x, limit, 0.0)[0]
     it.slope, it.miss = largest(n, v) / terms, largest(last - n, v[n:]) / length
     it.accelerator.row_weight = terms / length
     if held[last]:
@@ -270,14 +281,17 @@ def solve_equations(it: Settling, is_hasty: bool) -> tuple[bool, float, float]:
 
 
 @kernel
-def _rowwise_error(it: Settling) -> float:
-    """The largest miss of a held row beside its own terms, which is how the check will judge it."""
-    newton, model, worst = it.newton, it.newton.model, 0.0
+def _keep_small_rows(it: Settling) -> float:
+    """Return the largest miss of a held row beside its own terms, which is how the check will judge it.
+
+    All that is only rounding leaves the right side, since to correct that would upset the small rows again.
+    """
+    newton, model, v, worst = it.newton, it.newton.model, it.newton.right_side, 0.0
     floor = FORGOTTEN**2 * largest(model.n, newton.x)
+    fill(model.n, 0.0, v)
     for c in range(model.n, model.size):
-        miss = abs(newton.right_side[c])
-        if miss > CANCELLATION_ERROR / 2 * floor:
-            worst = max(worst, miss / (row_dot_and_size(model.A, c - model.n, newton.x)[1] + floor))
+        error = abs(v[c]) / (row_dot_and_size(model.A, c - model.n, newton.x)[1] + floor) if v[c] else 0.0
+        worst, v[c] = max(worst, error), v[c] if error > ROUNDING else 0.0
     return worst
 
 
@@ -286,11 +300,10 @@ def conclude(it: Settling) -> None:
     """Refine for the rows whose terms are small. Add the bounds' multipliers, and clear those of the wrong sign."""
     newton, held, lam, previous = it.newton, it.held, it.newton.lam, math.inf
     while not newton.is_iterative:
-        error = _rowwise_error(it)
+        error = _keep_small_rows(it)
         if not CANCELLATION_ERROR / 2 < error < previous / 2:
             break
         previous = error
-        fill(newton.model.n, 0.0, newton.right_side)  # what is left there is rounding, which would upset the rows again
         _correct(it, 1.0)
     for c in range(held.size):
         low, high = limits(newton, c)
