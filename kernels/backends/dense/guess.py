@@ -29,6 +29,7 @@ from .gradient import (
 )
 
 SMALLEST_ORDER = 40  # with fewer variables, steps are cheaper than a guess
+SMALLEST_LINEAR_ORDER = 80  # the same for a linear program, on which the guess converges slowly
 FEW_ROWS = 0.05  # to the variables
 MEMORY = 4  # pairs that L-BFGS keeps
 FIRST_PENALTY = 20.0  # to ‖P‖; on random dense problems 10 is often too little, and 50 is slower
@@ -93,8 +94,10 @@ def make_penalty(model: Model) -> Penalty:
 @implements(changes_before_guess, Penalty)
 @kernel
 def _changes_before_guess(guess: Penalty, warm: bool) -> int:
-    n = guess.model.n
-    return NEVER if n < SMALLEST_ORDER else 30 + n // 2 if warm else 5
+    model = guess.model
+    if model.n < (SMALLEST_LINEAR_ORDER if model.P_norm == 0 and model.r_max == math.inf else SMALLEST_ORDER):
+        return NEVER
+    return 30 + model.n // 2 if warm else 5
 
 
 @implements(suits_sweeps, Penalty)

@@ -298,13 +298,13 @@ def _keep_small_rows(it: Settling) -> float:
 @kernel
 def conclude(it: Settling) -> None:
     """Refine for the rows whose terms are small. Add the bounds' multipliers, and clear those of the wrong sign."""
-    newton, held, lam, previous = it.newton, it.held, it.newton.lam, math.inf
+    newton, held, lam, previous, is_slow = it.newton, it.held, it.newton.lam, math.inf, False
     while not newton.is_iterative:
         error = _keep_small_rows(it)
-        if not CANCELLATION_ERROR / 2 < error < previous / 2:
+        if not CANCELLATION_ERROR / 2 < error < (previous / 2 if is_slow or held[newton.model.size] else math.inf):
             break
-        previous = error
-        _correct(it, 1.0)
+        previous, is_slow = error, is_slow or error > SLOW * previous
+        _correct(it, ROUNDING / error if is_slow else 1.0)
     for c in range(held.size):
         low, high = limits(newton, c)
         lam[c] = multiplier(newton, c) if held[c] * multiplier(newton, c) > 0 or low == high else 0.0
