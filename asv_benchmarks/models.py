@@ -105,11 +105,14 @@ def kernel_svm(n: int, seed: int = 0) -> Problem:
 
 
 def whole_body(n: int, seed: int = 0) -> Problem:
-    """Half as many equalities as variables, and three tasks 12 decades above a damping, which alone makes P definite."""
+    """With n/2 equalities, and three tasks 12 decades above a damping, which alone makes P definite."""
     rng, half = np.random.default_rng([seed, n]), n // 2
     J, M = rng.normal(size=(3, half)), rng.normal(size=(half, half)) / half**0.5
     P = scipy.linalg.block_diag(1e6 * J.T @ J, np.zeros((n - half, n - half))) + 1e-6 * np.eye(n)
-    q, limits = np.r_[-1e6 * rng.normal(size=3) @ J, np.zeros(n - half)], np.r_[np.full(half, np.inf), np.ones(n - half)]
+    q, limits = (
+        np.r_[-1e6 * rng.normal(size=3) @ J, np.zeros(n - half)],
+        np.r_[np.full(half, np.inf), np.ones(n - half)],
+    )
     dynamics = {"A_eq": np.c_[M @ M.T + np.eye(half), -np.eye(half, n - half)], "b_eq": rng.normal(size=half)}
     return {"P": (P + P.T) / 2, "q": q, "A": np.empty((0, n)), "b": np.empty(0), "lb": -limits, "ub": limits} | dynamics
 

@@ -35,7 +35,7 @@ def take_back(kept: Any, n: int) -> Matrix | None:
     if kept is None or isinstance(kept, bytes):
         return np.frombuffer(kept or b"").reshape(-1, n)
     if isinstance(kept, Lent):
-        return take_back(kept.matrix, n) if isinstance(kept.matrix, tuple) else kept.matrix
+        return kept.matrix
     if isinstance(kept[0], tuple):
         return sp.csr_array(*kept)
     M, stamp = kept

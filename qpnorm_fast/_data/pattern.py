@@ -1,5 +1,6 @@
 """New values for a sparse matrix, in the order of its stored entries, without SciPy's slow conversions."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,13 @@ import scipy.sparse as sp
 from .arguments import DOUBLE, Array, Matrix
 
 COMPRESSED = frozenset((sp.csr_array, sp.csr_matrix, sp.csc_array, sp.csc_matrix))
+
+
+def with_values(M: Matrix, values: Array) -> Matrix:
+    """A matrix that shares M's pattern."""
+    result = copy.copy(M)
+    result.data = values
+    return result
 
 
 def _places(M: Matrix) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from .._data.arguments import EMPTY, Array, Data, read_problem
 from .._data.evidence import Evidence, Lent, set_aside
 from .._data.norm import Norm
-from .._data.pattern import Pattern
+from .._data.pattern import Pattern, with_values
 from .._data.result import STATUSES, Result
 from .._support.memory import keep_heap_warm, require_memory
 from ..kernels.entry.control import STEPS_PER_UNKNOWN, norm_conflict, position, reserve, start_from_answer
@@ -203,5 +203,6 @@ class Session:
     def recall_matrices(self) -> None:
         """Before P or A_eq changes."""
         for part in self.lent:
-            part.matrix = part.matrix.copy() if type(part.matrix) is np.ndarray else set_aside(part.matrix)
+            M = part.matrix
+            part.matrix = M.copy() if type(M) is np.ndarray else with_values(M, M.data.copy())
         self.lent = ()

@@ -1,18 +1,10 @@
 """Operations on an array or a CSR matrix. SciPy's general ones would take longer than the steps that they pose."""
 
-import copy
-
 import numpy as np
 import scipy.sparse as sp
 
 from .._data.arguments import Array, Matrix, equals_transpose
-
-
-def _with_values(M: Matrix, values: Array) -> Matrix:
-    """It shares M's pattern."""
-    result = copy.copy(M)
-    result.data = values
-    return result
+from .._data.pattern import with_values
 
 
 def _for_each_entry(M: Matrix, of_rows: Array) -> Array:
@@ -22,11 +14,11 @@ def _for_each_entry(M: Matrix, of_rows: Array) -> Array:
 def scaled(M: Matrix, rows: Array, columns: Array) -> Matrix:
     if type(M) is np.ndarray:
         return M * columns * rows[:, None]
-    return _with_values(M, M.data * columns[M.indices] * _for_each_entry(M, rows))
+    return with_values(M, M.data * columns[M.indices] * _for_each_entry(M, rows))
 
 
 def absolute(M: Matrix) -> Matrix:
-    return abs(M) if type(M) is np.ndarray else _with_values(M, abs(M.data))
+    return abs(M) if type(M) is np.ndarray else with_values(M, abs(M.data))
 
 
 def combine_rows(weights: Array, M: Matrix) -> Array:
@@ -40,7 +32,7 @@ def row_lengths(M: Matrix, units: Array | None = None) -> Array:
     """With each column times its unit."""
     if type(M) is np.ndarray:
         return np.hypot.reduce(M if units is None else M * units, axis=1)
-    return np.sqrt(_with_values(M, M.data**2) @ (np.ones(M.shape[1]) if units is None else units**2))
+    return np.sqrt(with_values(M, M.data**2) @ (np.ones(M.shape[1]) if units is None else units**2))
 
 
 def take_rows(M: Matrix, rows: np.ndarray) -> Matrix:
@@ -59,7 +51,7 @@ def stack(matrices: list[Matrix], n: int) -> Matrix:
 
 def symmetric_sum(terms: list[Matrix]) -> Matrix:
     """The symmetric part of their sum, as a new matrix."""
-    total = sum(terms[1:], start=terms[0])
+    total: Matrix = sum(terms[1:], start=terms[0])
     if type(total) is np.ndarray or not equals_transpose(total):
         return (total + total.T) / 2
     return total if len(terms) > 1 else total.copy()

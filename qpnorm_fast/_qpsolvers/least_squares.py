@@ -72,7 +72,9 @@ def _by_dense_factors(R: Matrix, s: Array, region: Region, x0: Array | None, key
     """
     (m, n), started = R.shape, perf_counter()
     options = read_options(*(keywords.get(name, _DEFAULTS[name]) for name in Options._fields))
-    is_plain = region.norm_map is options.callback is options.max_iter is None and not options.verbose
+    is_plain = not options.verbose and all(
+        part is None for part in (region.norm_map, options.callback, options.max_iter)
+    )
     P = None if is_plain and m < n else as_dense(sp.csr_array(R.T @ R)) if sp.issparse(R) else R.T @ R
     is_accurate, found = P is not None and is_mild(P, MILD_CONDITION), None
     if is_plain and not is_accurate:

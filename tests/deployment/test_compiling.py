@@ -23,6 +23,7 @@ with event.install_recorder("numba:compile") as compilations:
         solver.update(P=2 * form, q=-q, r_max=2)
         assert solver.solve().success and qp.trs(form, q, 1, **rows).success and qp.trs(form, q, 1, local=True).success
     qp.solve_global(-np.eye(3), q[:3], lb=-1, ub=1)
+    qp.solve_ls(np.ones((2, 3)), [1, 2], np.ones((1, 3)), [1], lb=0)
     qp.sparse_pca(P, 2, n_nonzero=3)
     qp.trust_region(lambda x: x @ x, [1.0, 2.0], constraints={"type": "eq", "fun": lambda x: x[0] * x[1] - 1})
 print(*{record.data["dispatcher"].py_func.__name__ for _, record in compilations.buffer})
@@ -35,7 +36,7 @@ def python(*arguments):
 
 def test_nothing_is_left_to_compile_afterwards():
     ahead = python("-m", "qpnorm_fast", "--compile")
-    assert (ahead.returncode, ahead.stderr) == (0, "") and "[6/6]" in ahead.stdout
+    assert (ahead.returncode, ahead.stderr) == (0, "") and "[7/7]" in ahead.stdout
     used = python("-c", USES)
     assert (used.stdout.strip(), used.stderr) == ("", "")
 

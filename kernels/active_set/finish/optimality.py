@@ -101,7 +101,7 @@ def check_optimality(ws: Workspace) -> Outcome:
     may_hide_curvature = (
         working.face.dimension > 0 and least_eigenvalue(model, duals.mu) < 0 and is_stiff(model, duals.mu)
     )
-    if _write_and_check(ws, False) and not may_hide_curvature:
+    if _write_and_check(ws, False) and not (may_hide_curvature or ws.guessing.missed_light_terms):
         return _conclude(ws)
     return Outcome.BADLY_SCALED if needs_rescaling(model, duals.mu) else begin_refinement(ws.refinement)
 
@@ -137,7 +137,8 @@ def check_ray(ws: Workspace) -> Outcome:
 def check_guess(ws: Workspace) -> Outcome:
     """OPTIMAL, with the answer written, if a guess that claims to be a minimizer passes the same check.
 
-    The back end has tested its curvature. In any doubt, it is only a hint.
+    The back end has tested its curvature. In any doubt, it is only a hint. The steps resolve no more than the guess
+    does, so what that has missed is left for refinement.
     """
     model, it, saved = ws.model, ws.iterate, ws.checkpoints
     extend(model, it.x)
@@ -145,6 +146,7 @@ def check_guess(ws: Workspace) -> Outcome:
     if it.sphere:
         measure_norm(it)
     passes = _write_and_check(ws, False) and not (ws.check.is_lost_in_rounding or ws.check.is_out_of_range)
+    ws.guessing.missed_light_terms = ws.answer[KKT_ERROR] > model.tol
     if not passes or (saved.before_trial.exists and rise_since(it, saved, saved.before_trial) > 0):
         return Outcome.NEEDS_PHASE_ONE
     it.feasible, saved.before_trial.exists = True, False

@@ -24,6 +24,7 @@ class Guessing(Struct):
     is_allowed: bool
     has_begun: bool
     claims_conflict: bool  # by the hint's multipliers
+    missed_light_terms: bool  # whether its answer was right beside the heaviest terms, yet beyond `tol`
 
 
 @allocating

@@ -159,7 +159,7 @@ def _is_held_back(it: Barrier, gap: float) -> bool:
 
 @kernel
 def _is_jammed(path: Path) -> bool:
-    """Whether several steps in a row were short, on a problem that seems convex, with residuals that they could remove."""
+    """Whether several steps in a row were short, on a problem that seems convex, and left removable residuals."""
     it, newton = path.barrier, path.barrier.newton
     is_short = it.share < SHORT and newton.shift == 0 and newton.weight[newton.model.size] == 0
     is_short = is_short and max(it.infeasibility / newton.length, dual_error(it) / newton.gradient) > NEAR_END

@@ -13,9 +13,9 @@ import numpy as np
 from ...ldl.accelerated import Accelerator, solve_accelerated
 from ...ldl.extended import can_extend
 from ...ldl.updates import switch_off, switch_on
-from ...linalg.matrices import row_dot_and_size, span
+from ...linalg.matrices import multiply_with_sizes, row_axpy_and_size, row_dot_and_size, span
 from ...linalg.twofold import add_row_dot
-from ...linalg.vectors import axpy, fill, largest, norm
+from ...linalg.vectors import axpy, largest, norm
 from ...model.model import Model, curvature_scale
 from ...model.rescaling import is_stiff
 from ...problem.tolerances import CANCELLATION_ERROR, CURVED, EPS, FORGOTTEN, OVERSTEP, ROUNDING
@@ -44,7 +44,7 @@ class Settling(Struct):
     held: Signs  # per constraint, as `side`, and with dependent ones
     is_factored: bool  # whether the last round left a factor that can be updated
     accelerator: Accelerator
-    start_x: Vector  # of a step of the crossover, as is the next
+    start_x: Vector  # of a step of the crossover, as is the next. `conclude` uses both as scratch space.
     start_lam: Vector
     terms: float  # the largest of |P||x| + |q|
     slope: float  # the errors in the variables' equations and in the rows', to their terms
@@ -282,13 +282,9 @@ def solve_equations(it: Settling, is_hasty: bool) -> tuple[bool, float, float]:
 
 @kernel
 def _keep_small_rows(it: Settling) -> float:
-    """Return the largest miss of a held row beside its own terms, which is how the check will judge it.
-
-    All that is only rounding leaves the right side, since to correct that would upset the small rows again.
-    """
+    """Clear the right side of the rows that miss only by rounding. Returns the largest miss beside a row's terms."""
     newton, model, v, worst = it.newton, it.newton.model, it.newton.right_side, 0.0
     floor = FORGOTTEN**2 * largest(model.n, newton.x)
-    fill(model.n, 0.0, v)
     for c in range(model.n, model.size):
         error = abs(v[c]) / (row_dot_and_size(model.A, c - model.n, newton.x)[1] + floor) if v[c] else 0.0
         worst, v[c] = max(worst, error), v[c] if error > ROUNDING else 0.0
@@ -296,14 +292,31 @@ def _keep_small_rows(it: Settling) -> float:
 
 
 @kernel
+def _keep_small_slopes(it: Settling) -> None:
+    """The same for the variables' equations."""
+    newton, model, v, terms = it.newton, it.newton.model, it.newton.right_side, it.start_x
+    multiply_with_sizes(model.P, model.n, newton.x, it.start_lam, terms)
+    for c in range(model.n, model.size):
+        if newton.lam[c] != 0:
+            row_axpy_and_size(model.A, c - model.n, newton.lam[c], it.start_lam, terms)
+    for j in range(model.n):
+        v[j] = v[j] if abs(v[j]) > ROUNDING * (terms[j] + abs(model.q[j])) else 0.0
+
+
+@kernel
 def conclude(it: Settling) -> None:
-    """Refine for the rows whose terms are small. Add the bounds' multipliers, and clear those of the wrong sign."""
+    """Add the bounds' multipliers, and clear those of the wrong sign.
+
+    First refine the equations whose terms are small, since the check judges each on its own. To correct the rounding
+    of the others too would upset these again.
+    """
     newton, held, lam, previous, is_slow = it.newton, it.held, it.newton.lam, math.inf, False
     while not newton.is_iterative:
         error = _keep_small_rows(it)
         if not CANCELLATION_ERROR / 2 < error < (previous / 2 if is_slow or held[newton.model.size] else math.inf):
             break
         previous, is_slow = error, is_slow or error > SLOW * previous
+        _keep_small_slopes(it)
         _correct(it, ROUNDING / error if is_slow else 1.0)
     for c in range(held.size):
         low, high = limits(newton, c)
