@@ -11,8 +11,9 @@ import math
 from ...linalg.vectors import axpy, combine, copy
 from ...runtime.clock import heed
 from ...runtime.compiler import kernel
+from .held import Settling, add_rounding, enter_face, limits, multiplier, solve_equations, wanted_side
 from .newton import evaluate_residuals, has_run_away, solve_newton
-from .settle import Settling, add_rounding, conclude, enter_face, limits, multiplier, solve_equations, wanted_side
+from .settle import conclude
 
 
 @kernel

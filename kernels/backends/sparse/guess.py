@@ -19,10 +19,11 @@ from .barrier import allocate_limits, count_inequalities, gather_multipliers, li
 from .cost import choose_solver
 from .crossover import cross_over
 from .farkas import prove_conflict
+from .held import allocate_held, make_settling, regularize
 from .newton import Newton, allocate_newton, evaluate_residuals, has_norm, make_newton
 from .operator import SparseOperator, is_convex
 from .path import NEAR_END, can_go_on, follow_path, go_further, make_path, place, read_limits, seems_active, start_path
-from .settle import FEW, allocate_held, has_outsized_multiplier, is_minimizer, make_settling, regularize, settle
+from .settle import FEW, has_outsized_multiplier, is_minimizer, settle
 
 FEWEST_VARIABLES = 40  # with fewer, single changes are quicker
 PREPARATION = 8  # passes over the data, before the first step
