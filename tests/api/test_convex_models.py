@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
-from scipy.optimize import linprog, lsq_linear
+from scipy.optimize import brentq, linprog, lsq_linear
 from sklearn.svm import SVC
 
 from asv_benchmarks import models
@@ -112,3 +112,24 @@ def test_netlib():
     for model in cliffs.linear_programs(cliffs.DATA / "netlib_infeasible"):
         result = solve(**model.data)
         assert result.status == "infeasible" and cliffs.proves_conflict(model.data, result.conflict), model.name
+
+
+def test_the_last_corrections_do_not_slide_along_a_face_of_optima():
+    """The dual of a degenerate program, whose variables are all nonnegative."""
+    pytest.importorskip("highspy")
+    cliffs = yardstick("cliffs")
+    primal = cliffs.read_lp(cliffs.DATA / "netlib" / "sctap2.mps.gz").data
+    n, m, m_eq = (primal[name].size for name in ("q", "b", "b_eq"))
+    columns = sp.hstack([primal["A"].T, primal["A_eq"].T, -sp.eye_array(n)], format="csr")
+    q, lb = np.r_[primal["b"], primal["b_eq"], np.zeros(n)], np.repeat([0, -np.inf, 0], [m, m_eq, n])
+    result = solve(sp.csr_array((q.size, q.size)), q, A_eq=columns, b_eq=-primal["q"], lb=lb)
+    assert result.nit <= FEW_STEPS and result.fun == pytest.approx(-least_value(primal), rel=1e-9)
+
+
+def test_a_row_with_thousands_of_entries_settles():
+    n = 20_000
+    weights, target = np.linspace(1, 2, n), np.sin(np.arange(n))
+    result = solve(sp.eye_array(n), -target, A_eq=weights, b_eq=n, lb=0)
+    price = brentq(lambda price: weights @ (target + price * weights).clip(min=0) - n, 0, 2, xtol=1e-15)
+    assert result.nit == 0
+    assert_allclose(result.x, (target + price * weights).clip(min=0), atol=1e-12)

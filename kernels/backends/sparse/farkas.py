@@ -106,7 +106,7 @@ def _imbalance(newton: Newton) -> float:
 @kernel
 def prove_conflict(it: Barrier, is_diverging: bool) -> bool:
     """Turn `lam` into a proof, and return whether it has. A constraint takes part while its weight is infinite."""
-    newton, last, least, setbacks = it.newton, it.newton.model.size, math.inf, 0
+    newton, last, previous, setbacks = it.newton, it.newton.model.size, math.inf, 0
     if is_diverging and is_regularized(it):
         copy(last, newton.step, newton.lam)
     for c in range(last):
@@ -117,7 +117,7 @@ def prove_conflict(it: Barrier, is_diverging: bool) -> bool:
             return False
         _project(newton)
         released, imbalance = _release(newton), _imbalance(newton)
-        least, setbacks = min(least, imbalance), setbacks + (imbalance > max(least, NEARLY_BALANCED))
+        previous, setbacks = imbalance, setbacks + (imbalance > max(previous, NEARLY_BALANCED))
         if not 0 < imbalance < math.inf or released == 0 or setbacks > MAX_SETBACKS:
             return imbalance == 0
     return False

@@ -6,7 +6,7 @@ Each round solves the equations of the constraints that are held. Rounds need no
 import math
 
 from ...linalg.matrices import multiply_with_sizes, row_axpy_and_size, row_dot_and_size
-from ...linalg.vectors import largest
+from ...linalg.vectors import copy, largest
 from ...model.model import curvature_scale
 from ...model.rescaling import is_stiff
 from ...problem.tolerances import CANCELLATION_ERROR, CURVED, FORGOTTEN, ROUNDING
@@ -14,6 +14,7 @@ from ...runtime.compiler import kernel
 from .held import (
     SLOW,
     SOFTNESS,
+    SOLVED,
     Settling,
     correct,
     count_faults,
@@ -23,7 +24,7 @@ from .held import (
     multiplier,
     solve_equations,
 )
-from .newton import factor_with_shift, has_run_away, weigh_rows
+from .newton import evaluate_residuals, factor_with_shift, has_run_away, weigh_rows
 
 FEW = 8  # faults: where so many keep coming back, only the first is mended, which breaks cycles (Murty)
 PATIENCE = 2  # rounds that may fail to lessen more faults than that
@@ -55,6 +56,20 @@ def _keep_small_slopes(it: Settling) -> None:
 
 
 @kernel
+def _try_correction(it: Settling, reduction: float) -> bool:
+    """Undo it unless it leaves a KKT point. On singular equations an accelerated one can slide far."""
+    newton, size = it.newton, it.held.size
+    copy(size, newton.x, it.start_x)
+    copy(size, newton.lam, it.start_lam)
+    if correct(it, reduction) <= SOLVED and count_faults(it, 0.0, 0.0, 0) == 0:
+        return True
+    copy(size, it.start_x, newton.x)
+    copy(size, it.start_lam, newton.lam)
+    evaluate_residuals(newton)
+    return False
+
+
+@kernel
 def conclude(it: Settling) -> None:
     """Add the bounds' multipliers, and clear those of the wrong sign.
 
@@ -68,7 +83,8 @@ def conclude(it: Settling) -> None:
             break
         previous, is_slow = error, is_slow or error > SLOW * previous
         _keep_small_slopes(it)
-        correct(it, ROUNDING / error if is_slow else 1.0)
+        if not _try_correction(it, ROUNDING / error if is_slow else 1.0):
+            break
     for c in range(held.size):
         low, high = limits(newton, c)
         lam[c] = multiplier(newton, c) if held[c] * multiplier(newton, c) > 0 or low == high else 0.0
