@@ -25,6 +25,7 @@ from .tableau import (
 )
 
 STEPS_PER_CONSTRAINT = 40
+RELUCTANCE = 1e-2  # to the strongest pivot: one that is good enough, if it leaves a variable at its bound
 
 
 class Descent(Struct):
@@ -63,7 +64,7 @@ def _hold_first_rows(descent: Descent) -> None:
         pivot, best = -1, 0.0
         for j in range(tableau.n if side[c] else 0):
             owner = tableau.owner[j]
-            merit = strength(tableau, j, c) * (math.sqrt(EPS) if side[owner] else 1.0)
+            merit = strength(tableau, j, c) * (RELUCTANCE if side[owner] else 1.0)
             if merit > best and owner < tableau.n and lower[owner] < upper[owner]:
                 pivot, best = j, merit
         if pivot < 0:

@@ -12,9 +12,11 @@ import numpy as np
 from ..linalg.householder import reflect_onto
 from ..linalg.matrices import add_rows
 from ..linalg.vectors import axpy, copy, dot, fill, norm
-from ..problem.tolerances import INSIGNIFICANT
+from ..problem.tolerances import DENSE_DEPENDENT
 from ..runtime.compiler import allocating, kernel
 from ..runtime.structs import Integers, Matrix, Struct, Vector
+
+CANCELLED = 1e-6  # to a rate: a difference that keeps more of it is real, however small
 
 
 class Tableau(Struct):
@@ -28,7 +30,8 @@ class Tableau(Struct):
     distances: Vector  # x is the start plus these multiples of the directions
     order: Integers  # the directions, with the free ones first
     free: int
-    lengths: Vector
+    lengths: Vector  # of R's columns
+    steepest: Vector  # per constraint: the most that it changes along a direction of size 1
     _reflector: Vector
     _cosines: Vector
     _sines: Vector
@@ -42,6 +45,7 @@ def make_tableau(R: Matrix, s: Vector, A: Matrix, x: Vector) -> Tableau:
     tableau.sizes, tableau.distances, tableau.lengths = vectors[0], vectors[1], vectors[2]
     tableau._cosines, tableau._sines, tableau._reflector = vectors[3], vectors[4], np.empty(m)
     tableau.owner, tableau.order = indices[0], indices[1]
+    tableau.steepest = np.zeros(n + rows)
     for i in range(m):
         tableau.images[n, i] = s[i] - dot(n, R[i], x)
         for j in range(n):
@@ -50,10 +54,12 @@ def make_tableau(R: Matrix, s: Vector, A: Matrix, x: Vector) -> Tableau:
         length = norm(m, tableau.images[j])
         tableau.owner[j] = tableau.order[j] = j
         tableau.sizes[j] = tableau.lengths[j] = length if length else 1.0
+        tableau.steepest[j] = 1 / tableau.lengths[j]
         if rows:
             tableau.rates[j, j] = 1.0
         for i in range(rows):
             tableau.rates[j, n + i] = A[i, j]
+            tableau.steepest[n + i] = max(tableau.steepest[n + i], abs(A[i, j]) * tableau.steepest[j])
     return tableau
 
 
@@ -105,14 +111,18 @@ def free_direction(tableau: Tableau, position: int) -> None:
 
 @kernel
 def _eliminate(tableau: Tableau, j: int, pivot: int, c: int) -> None:
-    """Subtract from direction j the multiple of another that leaves constraint c as it is."""
+    """Subtract from direction j the multiple of another that leaves constraint c as it is.
+
+    A rate that cancels to rounding becomes 0, or a dependent constraint could later take it for a pivot.
+    """
     if rate(tableau, j, c) == 0:
         return
     own, other, size = tableau.rates[j], tableau.rates[pivot], 0.0
-    factor = own[c] / other[c]
+    factor, steepest = own[c] / other[c], tableau.steepest
+    dependent = DENSE_DEPENDENT * max(tableau.sizes[j], abs(factor) * tableau.sizes[pivot])
     for i in range(own.size):
-        difference = own[i] - factor * other[i]
-        own[i] = difference if abs(difference) > INSIGNIFICANT * abs(own[i]) else 0.0
+        difference, noise = own[i] - factor * other[i], min(dependent * steepest[i], CANCELLED * abs(own[i]))
+        own[i] = difference if abs(difference) > noise else 0.0
     for i in range(tableau.n):
         size += abs(own[i]) * tableau.lengths[i]
     axpy(tableau.images.shape[1], -factor, tableau.images[pivot], tableau.images[j])

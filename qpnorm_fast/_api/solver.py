@@ -180,7 +180,8 @@ class Solver:
             replace_sparse_hessian(session.ws, kernel_matrix(data.P, True))
         if "center" in changes or "norm_offset" in changes:
             replace_center(session.ws, *norm.offsets())
-        kept = matrices if session.sparse else {}  # the rest was copied into the session's own arrays
+        given = {*matrices, *(("A", "A_eq") if has_rows else ())}  # the rest was copied into the session's own arrays
+        kept = {name: getattr(data, name) for name in given} if session.sparse else {}
         session.patterns = {name: pattern for name, pattern in session.patterns.items() if name not in kept}
         session.data, session.norm = session.data._replace(r_min=data.r_min, r_max=data.r_max, **kept), norm
 

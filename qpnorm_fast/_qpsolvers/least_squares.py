@@ -16,7 +16,7 @@ from .._data.result import Status
 from .._engine.options import Options, read_options
 from .._support.floats import is_mild, power_of_two
 from .._support.memory import naming_size
-from ..kernels.problem.tolerances import EPS
+from ..kernels.problem.tolerances import CANCELLATION_ERROR, EPS
 from .orthogonal import minimize_residual
 from .region import Region, take_region
 
@@ -60,9 +60,16 @@ def _read_objective(R: Any, s: Any, W: Any) -> tuple[Matrix, Array]:
             root = square_root(W, m)
         except ValueError as error:
             raise ValueError(str(error).partition(". If it should")[0].replace("norm_matrix", "W")) from None
-        R, s = root @ R, root @ s
+        R, s = _weigh(root, R), root @ s
     unit = power_of_two(max(R.max(), -R.min()))
     return R / unit, s / unit
+
+
+def _weigh(root: Matrix, R: Matrix) -> Matrix:
+    """Where W is singular, a column may cancel. What rounding leaves of it would look like data in small units."""
+    product = root @ R
+    is_real = abs(product).sum(axis=0) > CANCELLATION_ERROR * (abs(root).sum(axis=0) @ abs(R))
+    return product if is_real.all() else product @ sp.diags_array(np.ravel(is_real) * 1.0, format="csr")
 
 
 def _by_dense_factors(R: Matrix, s: Array, region: Region, x0: Array | None, keywords: dict[str, Any]) -> Array | None:
@@ -84,9 +91,10 @@ def _by_dense_factors(R: Matrix, s: Array, region: Region, x0: Array | None, key
         start, found = result.x, np.array(result.x) if result.success else None
         if (is_accurate and result.success) or result.status not in RAN_TO_ITS_END or result.mu:
             return found
-    x = None if start is None else minimize_residual(R, s, region, start, started + options.time_limit)
+    if start is None or (x := minimize_residual(R, s, region, start, started + options.time_limit)) is None:
+        return None
     radii = keywords.get("r_min", 0.0), keywords.get("r_max", math.inf)
-    return x if x is None or (region.has_rows_met(x) and region.has_norm_between(x, *radii)) else found
+    return x if region.has_rows_met(x, start) and region.has_norm_between(x, *radii) else found
 
 
 def _feasible_point(region: Region, x0: Array | None, keywords: dict[str, Any]) -> Array | None:

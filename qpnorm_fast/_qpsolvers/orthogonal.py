@@ -31,8 +31,8 @@ def minimize_residual(R: Matrix, s: Array, region: Region, start: Array, deadlin
     lower = np.concatenate([region.lb, np.full(region.b.size, -np.inf), region.b_eq])
     upper, side = np.concatenate([region.ub, region.b, region.b_eq]), np.zeros(lower.size, np.int8)
     side[: x.size] = (x == region.ub) * 1 - (x == region.lb)
-    # Rows are eliminated, not rotated, so errors can grow. A second pass starts from the data, and refines x.
-    for _ in range(2 if A.size else 1):
+    # A second pass starts from the data again. It removes the rounding of eliminated rows, and that of a far start.
+    for _ in range(2 if A.size or start.any() else 1):
         if not fit(R, s, A, lower, upper, x, side, deadline - perf_counter()):
             return None
     return x

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from .._data.arguments import Array, Matrix, as_limits, read_bound, read_rows, require_finite
 from .._data.norm import NORM_KEYWORDS, read_norm
+from ..kernels.problem.tolerances import INSIGNIFICANT
 
 
 class Region(NamedTuple):
@@ -21,9 +22,9 @@ class Region(NamedTuple):
     norm_map: Matrix | None
     norm_offset: Array | None
 
-    def has_rows_met(self, x: Array) -> bool:
-        """To 1e-9 of their terms, or to the rounding of the largest variable."""
-        size = np.maximum(abs(x), 1e-4 * abs(x).max())
+    def has_rows_met(self, x: Array, start: Array) -> bool:
+        """To 1e-9 of their terms, or to the rounding of the largest variable. If x is 0, it may be that of the start."""
+        size = np.maximum(abs(x), 1e-4 * max(abs(x).max(), INSIGNIFICANT * abs(start).max()))
         misses = (self.A @ x - self.b, self.A), (abs(self.A_eq @ x - self.b_eq), self.A_eq)
         return all((miss <= 1e-9 * (abs(M) @ size)).all() for miss, M in misses)
 

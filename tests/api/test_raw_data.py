@@ -368,3 +368,9 @@ def test_a_stiff_objective_cannot_hide_a_missed_equality(backend):
     result = solve(np.diag([1e-14, 1e14]), [1e-7, 1e7], [0, 1], -1, **rows)
     assert result.success
     assert_allclose(result.x, [-3, -2], rtol=1e-14)
+
+
+@pytest.mark.parametrize("curvature", [1e100, 1e240])
+def test_a_huge_negative_curvature_ends_at_a_limit(curvature):
+    result = solve([[-curvature]], [2e7], [[-1.3], [1.3]], [1e15, 1e15])
+    assert abs(result.x[0]) == pytest.approx(1e15 / 1.3)

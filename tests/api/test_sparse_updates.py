@@ -1,5 +1,7 @@
 """Warm solves on the sparse back end, after new values for its matrices."""
 
+import pickle
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -55,6 +57,16 @@ def test_the_solver_keeps_its_own_values():
     solver.update(**{name: second[name] for name in CHANGING})
     second["P"].data[:] = second["A_eq"].data[:] = np.nan
     assert_allclose(solver.solve().x, expected, atol=1e-9)
+
+
+def test_an_update_in_place_outlasts_a_new_pattern_of_the_other_rows():
+    A = pickle.loads(pickle.dumps(sp.csr_array([[1.0, 0]])))  # whose dtype is a copy, so that it is read anew
+    solver = Solver(sp.eye_array(2), [-4, -4], A, [1], A_eq=sp.csr_array([[0, 1.0]]), b_eq=[1], backend="sparse")
+    solver.update(A_eq=np.array([[0, 1.0]]))
+    solver.update(A=sp.csr_array([[2.0, 0]]))
+    assert_allclose(pickle.loads(pickle.dumps(solver)).solve().x, [0.5, 1])
+    solver.update(A_eq=np.array([[0, 1.0]]))
+    assert_allclose(solver.solve().x, [0.5, 1])
 
 
 @pytest.mark.parametrize(("value", "message"), [(np.nan, "P contains NaN"), (7.0, "P is not symmetric")])

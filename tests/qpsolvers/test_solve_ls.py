@@ -4,6 +4,7 @@ import pytest
 import qpsolvers
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
+from scipy.linalg import null_space
 from scipy.optimize import nnls
 
 from asv_benchmarks.models import exact_fit
@@ -95,6 +96,35 @@ def test_frees_one_row_where_freeing_two_leads_back():
     R, s = np.array([*R, [7.17e-6, -2e-6, 1.4e-5, 8.48e-6]]), [-0.2, 2.5, -1.3, -1.6]
     x = solve_ls(R, s, [[-2, 1, -2, 1], [-1, 2, -2, 2], [2, 1, -1, 2]], [-6, -6, -1])
     assert_allclose(x, [42468, 7619, 36740, -27908], atol=1)  # by exact arithmetic
+
+
+def test_a_dependent_equality_takes_no_direction_away():
+    for seed in range(1000):
+        rng = np.random.default_rng(seed)
+        R, s, A = (rng.standard_normal(shape).round(1) for shape in ((2, 5), 2, (3, 5)))
+        A, x = np.r_[A, [A[0] + A[1] - A[2]]], rng.standard_normal(5)
+        Z = null_space(A, 1e-10)
+        expected = x + Z @ np.linalg.lstsq(R @ Z, s - R @ x, rcond=None)[0]
+        assert_allclose(R @ solve_ls(R, s, A=A, b=A @ x), R @ expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_rows_that_leave_only_the_origin(seed):
+    rng = np.random.default_rng(seed)
+    G = rng.normal(size=(4, 4))
+    x = solve_ls(rng.normal(size=(1, 4)), [1], np.r_[G, [-G.sum(axis=0)]], np.zeros(5), initvals=rng.normal(size=4))
+    assert abs(x).max() <= 1e-15
+
+
+def test_a_far_start_costs_no_digits():
+    x = solve_ls([[1, 1, 0], [0, 1, 1]], [0.3, 0.7], lb=0, ub=[np.inf, 0, np.inf], initvals=np.full(3, 1e13))
+    assert_allclose(x, [0.3, 0, 0.7], atol=1e-15)
+
+
+@pytest.mark.parametrize("form", [np.array, sp.csr_matrix])
+def test_a_column_that_the_weights_cancel_stays_out_of_the_fit(form):
+    x = solve_ls(form([[0, -1, -2], [0, 1, 0]]), [-3, 6], W=np.full((2, 2), 2))
+    assert x[2] == pytest.approx(-1.5) and abs(x).max() < 10
 
 
 def test_fits_a_line_to_raw_timestamps():

@@ -103,10 +103,10 @@ def _convexifying_shift(model: Model, it: Continuation) -> float:
         copy(n, v, previous)
         copy(n, w, v)
     low, high = NONCONVEX * size, 3 * size
-    if _is_below_spectrum(it, order, -low):
+    if not 0 < low < high < math.inf or _is_below_spectrum(it, order, -low):
         return 0.0
     while high > 1.02 * low:
-        middle = math.sqrt(low * high)
+        middle = low * math.sqrt(high / low)
         low, high = (low, middle) if _is_below_spectrum(it, order, -middle) else (middle, high)
     return high
 
