@@ -23,7 +23,7 @@ class Region(NamedTuple):
     norm_offset: Array | None
 
     def has_rows_met(self, x: Array, start: Array) -> bool:
-        """To 1e-9 of their terms, or to the rounding of the largest variable. If x is 0, it may be that of the start."""
+        """To 1e-9 of their terms, or to the rounding of the largest variable. At x = 0, to that of the start."""
         size = np.maximum(abs(x), 1e-4 * max(abs(x).max(), INSIGNIFICANT * abs(start).max()))
         misses = (self.A @ x - self.b, self.A), (abs(self.A_eq @ x - self.b_eq), self.A_eq)
         return all((miss <= 1e-9 * (abs(M) @ size)).all() for miss, M in misses)
