@@ -35,8 +35,11 @@ def make_hint(n: int, size: int) -> Hint:
 
 
 @generic
-def changes_before_guess(guesser: Any, warm: bool) -> int:
-    """How many changes of the working set to make one by one before guessing."""
+def changes_before_guess(guesser: Any, is_patient: bool) -> int:
+    """How many changes of the working set to make one by one before guessing.
+
+    Patience is for a start that is likely to be near the answer, or a problem on which the guess would be slow.
+    """
     raise NotImplementedError
 
 

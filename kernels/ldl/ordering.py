@@ -217,6 +217,7 @@ def minimum_degree(
     graph.lists, graph.stamp = np.empty(2 * starts[size] + 2 * size, np.uint32), 2
     count, last, crowd, operations, work = 0, size, 0, 0.0, 0
     most = _most_neighbours(starts)
+    leaf_degree = 0 if leading else 1  # a leaf makes no fill, so it goes first, unless other nodes must
     for i in range(leading):
         crowd += starts[i + 1] - starts[i] > most
     exempt = leading if 4 * crowd > size - leading else 0  # so many at the end would fill as much
@@ -226,7 +227,7 @@ def minimum_degree(
         if (i >= exempt and starts[i + 1] - starts[i] > most) or i >= trailing:
             last -= 1
             order[last] = i
-        elif i < leading or starts[i + 1] - starts[i] <= (leading == 0):  # one neighbour makes no fill
+        elif i < leading or starts[i + 1] - starts[i] <= leaf_degree:
             order[count], graph.outside[i] = i, i < leading
             count += 1
         else:

@@ -54,7 +54,9 @@ def is_sparse(data: Data, norm: Norm, backend: str) -> bool:
     if n <= LARGEST_ALWAYS_DENSE and rows < 1 << 20:
         return False
     work = NONZERO_WORK * _nonzeros(data, norm)
-    return work <= n * n or work <= _dense_work(data, norm) or dense_bytes(data, norm) > memory_limit()
+    if work <= n * n:  # the least that the dense work can be, which spares a look at P's diagonal
+        return True
+    return work <= _dense_work(data, norm) or dense_bytes(data, norm) > memory_limit()
 
 
 def dense_data(data: Data, norm: Norm) -> Data:

@@ -156,14 +156,11 @@ def check_conflict(ws: Workspace) -> Outcome:
     fill(rows, 0.0, check.lam_norm)
     fill(answer.size, 0.0, answer)
     if ws.guessing.claims_conflict:
+        ws.guessing.claims_conflict = False
         _write_multipliers(model, ws.guessing.hint.lam, 0.0, check, answer)
-        needs_proof, is_proven, ws.guessing.claims_conflict = (
-            True,
-            proves_conflict(check, model, answer, check.lam_norm),
-            False,
-        )
-        if not is_proven:
+        if not proves_conflict(check, model, answer, check.lam_norm):
             return Outcome.NEEDS_PHASE_ONE
+        needs_proof = is_proven = True
     elif model.conflict == NONE:
         needs_proof, is_proven = True, _write_farkas(ws, lam)
     else:

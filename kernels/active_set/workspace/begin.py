@@ -113,7 +113,7 @@ def begin(ws: Workspace, max_iter: int) -> None:
     ws.state, ws.request.start, ws.progress.is_warm = State.PHASE_ONE, Start.RESUME, start != Start.COLD
     ws.answer_is_newer = guessing.has_begun = guessing.claims_conflict = saved.before_trial.exists = False
     duals.from_hint, guessing.missed_light_terms = start == Start.FROM_ANSWER, False
-    # A first-order guess crawls on an ill-conditioned P. But the caller's point may be many changes from the answer.
+    # A first-order guess crawls on an ill-conditioned P. With an x0 it stays, as many steps leave more rounding.
     is_patient = ws.progress.is_warm or (found_ill_conditioned(ws.shortcut) and not ws.request.has_x0)
     working.changes_left = changes_before_guess(guessing.guesser, is_patient) if guessing.is_allowed else NEVER
     forget_progress(it, ws.progress, saved)

@@ -93,11 +93,11 @@ def make_penalty(model: Model) -> Penalty:
 
 @implements(changes_before_guess, Penalty)
 @kernel
-def _changes_before_guess(guess: Penalty, warm: bool) -> int:
+def _changes_before_guess(guess: Penalty, is_patient: bool) -> int:
     model = guess.model
     if model.n < (SMALLEST_LINEAR_ORDER if model.P_norm == 0 and model.r_max == math.inf else SMALLEST_ORDER):
         return NEVER
-    return 30 + model.n // 2 if warm else 5
+    return 30 + model.n // 2 if is_patient else 5
 
 
 @implements(suits_sweeps, Penalty)

@@ -79,10 +79,10 @@ def _prepare(it: Guesser) -> bool:
 
 @implements(changes_before_guess, Guesser)
 @kernel
-def _changes_before_guess(it: Guesser, warm: bool) -> int:
+def _changes_before_guess(it: Guesser, is_patient: bool) -> int:
     """Where the norm has rows, a step costs as much as several of the guess, and is seldom the last."""
     model = it.newton.model
-    if model.n < FEWEST_VARIABLES or warm:
+    if model.n < FEWEST_VARIABLES or is_patient:
         return 40 if model.n < FEWEST_VARIABLES else 12
     return -1 if model.norm.count and _has_inequality(model) else 0
 
