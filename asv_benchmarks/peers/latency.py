@@ -1,4 +1,4 @@
-"""Repeated solves: control steps beside DAQP, warm against cold, threads, and deadlines."""
+"""Repeated solves: control steps and cold calls beside DAQP, warm against cold, threads, and deadlines."""
 
 import argparse
 from collections.abc import Callable
@@ -14,6 +14,7 @@ from qpnorm_fast import Solver, jit, solve, solve_many
 from qpnorm_fast.kernels.runtime.clock import now
 
 from ..checks import checked
+from ..models import kinematics
 from ..problems import Problem, chain, mpc, sphere, trust_region_steps
 from .solvers import DAQP_INFINITY
 
@@ -79,6 +80,19 @@ def compare_control(steps: list[Problem]) -> None:
         print(f"  n = {steps[0]['q'].size:<4}{name:7}{summary}; first {times[0]:.0f}")
 
 
+def compare_cold_calls(n: int) -> None:
+    """Each step is a plain call, as libraries for inverse kinematics make it."""
+    steps = [(step["P"], step["q"], step["A"], step["b"]) for step in kinematics(n)]
+    lower, senses = np.full(2 * n, -DAQP_INFINITY), np.zeros(2 * n, np.int32)
+    ways = (
+        lambda: [solve(P, q, A, b).x for P, q, A, b in steps],
+        lambda: [daqp.solve(P, q, A, b, lower, senses)[0] for P, q, A, b in steps],
+    )
+    assert np.allclose(ways[0](), ways[1](), atol=1e-5)
+    ours, theirs = 1e6 / len(steps) * np.median([[_time(way) for way in ways] for _ in range(ROUNDS)], axis=0)
+    print(f"  n = {n:<4}{ours:5.1f}, DAQP {theirs:5.1f}: {theirs / ours:.2f} times")
+
+
 def compare_warm_with_cold(n: int) -> None:
     warm = cold = 0.0
     for seed in range(5):
@@ -112,6 +126,9 @@ def main() -> None:
     print("Control, in µs for an update and a solve:")
     for n in (16, 50):
         compare_control(list(mpc(n)))
+    print("Inverse kinematics, in µs for a cold call:")
+    for n in (6, 12, 20, 50):
+        compare_cold_calls(n)
     print("Nonconvex trust-region steps, in ms:")
     for n in (50, 200):
         compare_warm_with_cold(n)
