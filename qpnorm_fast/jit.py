@@ -10,8 +10,7 @@ from typing import Any
 
 from ._api import jit_bodies
 from .kernels.problem.status import StatusCode
-from .kernels.runtime.addresses import by_address
-from .kernels.runtime.compiler import njit
+from .kernels.runtime.compiler import by_address, njit
 
 __all__ = [
     "DEGENERATE",

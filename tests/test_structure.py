@@ -51,6 +51,7 @@ def test_the_manual_lists_every_folder_and_the_build_ships_it():
 def test_a_folder_imports_only_from_those_listed_before_it():
     imports = {(path, folder) for path in SOURCES if "__main__" not in path for folder in imported_folders(path)}
     assert ("qpnorm_fast/_engine/machine.py", "kernels/active_set/steps/") in imports
+    imports = {(path, folder) for path, folder in imports if not path.startswith("kernels/runtime/")}  # one layer
     assert [pair for pair in imports if LAYERS.index(pair[1]) > LAYERS.index(folder_of(pair[0]))] == []
 
 
@@ -59,6 +60,13 @@ def test_only_entry_points_know_a_back_end():
     for path in SOURCES:
         known = set(imported_folders(path)).intersection(back_ends) - {folder_of(path)}
         assert not known or path.startswith("kernels/entry/"), path
+
+
+def test_one_folder_imports_the_private_modules_of_numba():
+    for path, tree in SOURCES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import | ast.ImportFrom) and not path.startswith("kernels/runtime/internals/"):
+                assert not re.search(r"numba\.(?!extending)", ast.unparse(node)), path
 
 
 def test_scratch_space_is_used_only_by_the_module_that_declares_it():

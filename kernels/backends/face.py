@@ -14,8 +14,7 @@ from typing import Any
 
 from ..linalg.vectors import largest
 from ..model.model import Model
-from ..runtime.compiler import generic, kernel
-from ..runtime.structs import Vector
+from ..runtime import Vector, generic, kernel
 
 # What `descent_direction` finds.
 NEWTON = 0  # the step to a minimizer on the face, where the Hessian is semidefinite

@@ -3,11 +3,7 @@
 from enum import Enum, auto
 from typing import Any
 
-import numpy as np
-
-from ..runtime.clock import Clock
-from ..runtime.compiler import allocating, generic
-from ..runtime.structs import Struct, Vector
+from ..runtime import Clock, PerConstraint, PerVariable, Struct, Vector, Zeros, generic
 
 NEVER = 1 << 62  # a number of changes that does not run out
 
@@ -17,21 +13,15 @@ class Guess(Enum):
     SOLVED = auto()  # and is a minimizer, if it passes the check
     CONFLICT = auto()  # the hint's multipliers prove infeasibility, if they pass the check
     POSTPONED = auto()  # an earlier answer did not lead to this one, and single changes should be tried first
+    UNCLEAR = auto()  # within a guess: it must go further before it can say
     ABANDONED = auto()
     UNFINISHED = auto()  # time ran out
 
 
 class Hint(Struct):
-    x: Vector
-    lam: Vector  # per constraint: positive at an upper limit, negative at a lower one, else zero
+    x: Zeros[PerVariable[Vector]]
+    lam: Zeros[PerConstraint[Vector]]  # per constraint: positive at an upper limit, negative at a lower one, else zero
     mu: float
-
-
-@allocating
-def make_hint(n: int, size: int) -> Hint:
-    hint, vectors = Hint(), np.zeros(n + size)
-    hint.x, hint.lam = vectors[:n], vectors[n:]
-    return hint
 
 
 @generic
@@ -69,8 +59,3 @@ def start_warm_guess(guesser: Any, hint: Hint) -> None:
 def continue_guess(guesser: Any, clock: Clock, hint: Hint) -> Guess:
     """It is called again for as long as it is UNFINISHED."""
     raise NotImplementedError
-
-
-@generic
-def help_with_guess(guesser: Any) -> None:
-    """For a second thread, while the first is in `continue_guess`. It returns once there is a pause in the work."""

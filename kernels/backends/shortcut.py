@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from ..model.model import NONE
+from ..linalg.vectors import NONE
 from ..model.residuals import Check
-from ..runtime.compiler import generic
-from ..runtime.structs import Signs, Vector
+from ..runtime import Signs, Vector, generic
 
 
 @generic

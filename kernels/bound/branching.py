@@ -2,10 +2,8 @@
 
 import math
 
-from ..linalg.vectors import largest
-from ..model.model import NONE
-from ..runtime.compiler import kernel
-from ..runtime.structs import Matrix
+from ..linalg.vectors import NONE, largest
+from ..runtime import Matrix, kernel
 from .lagrangian import Bounder
 
 TOWARDS_MIDDLE = 0.5

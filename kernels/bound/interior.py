@@ -3,13 +3,10 @@
 The inequalities are numbered: n for z² ≤ s, n for s ≤ 1, two for the shell, and then the rows.
 """
 
-import numpy as np
-
 from ..linalg.cholesky import DEFINITE, factor_columns, solve_lower, solve_upper
 from ..linalg.matrices import multiply, multiply_transposed
 from ..linalg.vectors import axpy, dot, fill
-from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Matrix, Struct, Vector
+from ..runtime import PerConstraint, PerVariable, Square, Struct, Vector, Zeros, kernel
 from .relaxation import Relaxation
 
 FIRST_PRODUCT, LEAST_FIRST_SLACK = 0.05, 0.2
@@ -20,32 +17,21 @@ TO_BOUNDARY = 0.99
 class Interior(Struct):
     relaxation: Relaxation
     count: int  # of inequalities
-    z: Vector
-    s: Vector
-    y: Vector  # the multipliers
-    slacks: Vector
-    excess: Vector  # of each constraint, with its slack
-    _dz: Vector
-    _ds: Vector
-    _dy: Vector
-    _dslacks: Vector
-    _weights: Vector
-    _targets: Vector  # for the products of multipliers and slacks
-    _work: Vector
-    _coupling: Vector  # ds over dz, where nothing else moves
-    _factor: Matrix
+    z: Zeros[PerVariable[Vector]]
+    s: Zeros[PerVariable[Vector]]
+    y: Zeros[PerConstraint[Vector]]  # the multipliers
+    slacks: Zeros[PerConstraint[Vector]]
+    excess: Zeros[PerConstraint[Vector]]  # of each constraint, with its slack
+    _dz: Zeros[PerVariable[Vector]]
+    _ds: Zeros[PerVariable[Vector]]
+    _dy: Zeros[PerConstraint[Vector]]
+    _dslacks: Zeros[PerConstraint[Vector]]
+    _weights: Zeros[PerConstraint[Vector]]
+    _targets: Zeros[PerConstraint[Vector]]  # for the products of multipliers and slacks
+    _work: Zeros[PerConstraint[Vector]]
+    _coupling: Zeros[PerVariable[Vector]]  # ds over dz, where nothing else moves
+    _factor: Square
     _shell_weight: float
-
-
-@allocating
-def make_interior(relaxation: Relaxation) -> Interior:
-    it, n = Interior(), relaxation.n
-    short, long = np.zeros((5, n)), np.zeros((8, 2 * n + 3 + relaxation.limits.size))
-    it.z, it.s, it._dz, it._ds, it._coupling = short[0], short[1], short[2], short[3], short[4]
-    it.y, it.slacks, it.excess, it._dy, it._dslacks = long[0], long[1], long[2], long[3], long[4]
-    it._weights, it._targets, it._work = long[5], long[6], long[7]
-    it.relaxation, it._factor = relaxation, np.empty((n, n))
-    return it
 
 
 @kernel

@@ -6,11 +6,9 @@ import numpy as np
 
 from ..linalg.matrices import multiply
 from ..linalg.vectors import copy, dot, largest
-from ..runtime.clock import Clock, expired
-from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Matrix, Struct, Vector
-from .interior import Interior, make_interior, shell_multiplier, start, step
-from .relaxation import Region, Relaxation, Separable, ceiling, make_relaxation, pose
+from ..runtime import Clock, Matrix, Part, PerVariable, Struct, Vector, Zeros, allocate, allocating, expired, kernel
+from .interior import Interior, shell_multiplier, start, step
+from .relaxation import Region, Relaxation, Separable, ceiling, pose
 
 MAX_STEPS = 30
 NEARLY_FEASIBLE = 1e-3  # to the box: from here on, the primal value says what the dual can reach
@@ -19,24 +17,23 @@ SAFETY = 1e-7  # to the box: what a new end is moved outwards by, since a double
 
 
 class Bounder(Struct):
-    relaxation: Relaxation
-    interior: Interior
+    relaxation: Part[Relaxation]
+    interior: Part[Interior]
     clock: Clock
     # The best Lagrangian so far, in the relaxation's units.
     value: float
-    curvature: Vector
-    slope: Vector
-    _curvature: Vector
-    _slope: Vector
+    curvature: Zeros[PerVariable[Vector]]
+    slope: Zeros[PerVariable[Vector]]
+    _curvature: Zeros[PerVariable[Vector]]
+    _slope: Zeros[PerVariable[Vector]]
 
 
 @allocating
 def make_bounder(region: Region, clock: Clock) -> Bounder:
-    it, relaxation = Bounder(), make_relaxation(region)
-    vectors = np.zeros((4, relaxation.n))
-    it.relaxation, it.interior, it.clock = relaxation, make_interior(relaxation), clock
-    it.curvature, it.slope, it._curvature, it._slope = vectors[0], vectors[1], vectors[2], vectors[3]
-    return it
+    m, n, relaxation = region.limits.size, region.shell.slope.size, Relaxation()
+    relaxation.n, relaxation.columns, relaxation.limits = n, np.empty((n, m + 1)), np.empty(m)
+    relaxation.signs, relaxation.shell_limits = np.zeros(2), np.zeros(2)
+    return allocate(Bounder(relaxation, Interior(relaxation), clock), n, 2 * n + 3 + m)
 
 
 @kernel

@@ -6,18 +6,15 @@ widened, and the objective lowered, by all the rounding that the data can hold a
 
 import math
 
-import numpy as np
-
 from ..linalg.vectors import dot, largest, scale
-from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Matrix, Struct, Vector
+from ..runtime import Matrix, Part, PerVariable, Struct, Vector, Zeros, kernel
 
 
 class Separable(Struct):
     """constant + Σ slope t + ½ curvature t²."""
 
-    curvature: Vector
-    slope: Vector
+    curvature: Zeros[PerVariable[Vector]]
+    slope: Zeros[PerVariable[Vector]]
     constant: float
     error: Vector  # the coefficients of a polynomial in ‖t‖₁ that bounds its rounding, from the constant on
 
@@ -35,36 +32,18 @@ class Region(Struct):
 
 class Relaxation(Struct):
     n: int
-    middle: Vector  # t = middle + half z
-    half: Vector
-    objective: Separable  # in z, and without its constant, `unit` times smaller than the true one
+    middle: Zeros[PerVariable[Vector]]  # t = middle + half z
+    half: Zeros[PerVariable[Vector]]
+    objective: Part[Separable]  # in z, and without its constant, `unit` times smaller than the true one
     unit: float
     rounding: float  # what was taken off the constant
-    shell: Separable
+    shell: Part[Separable]
     signs: Vector  # of the shell in its two inequalities, or 0 for one that cannot bind
     shell_limits: Vector
     columns: Matrix  # the rows that can bind, transposed, with room for one more
     limits: Vector
     m: int
-    _row: Vector
-
-
-@allocating
-def make_separable(curvature: Vector, slope: Vector, constant: float, error: Vector) -> Separable:
-    it = Separable()
-    it.curvature, it.slope, it.constant, it.error = curvature, slope, constant, error
-    return it
-
-
-@allocating
-def make_relaxation(region: Region) -> Relaxation:
-    it, m, n = Relaxation(), region.limits.size, region.shell.slope.size
-    vectors, pairs = np.zeros((7, n)), np.zeros((2, 2))
-    it.n, it.middle, it.half, it._row = n, vectors[0], vectors[1], vectors[2]
-    it.objective = make_separable(vectors[3], vectors[4], 0.0, np.empty(0))
-    it.shell = make_separable(vectors[5], vectors[6], 0.0, np.empty(0))
-    it.signs, it.shell_limits, it.columns, it.limits = pairs[0], pairs[1], np.empty((n, m + 1)), np.empty(m)
-    return it
+    _row: Zeros[PerVariable[Vector]]
 
 
 @kernel

@@ -5,11 +5,9 @@ import numpy as np
 from ..active_set.workspace.workspace import Workspace
 from ..bound.branching import choose_cut
 from ..bound.lagrangian import find_bound, make_bounder, shrink
-from ..bound.relaxation import Region, Separable, make_separable
+from ..bound.relaxation import Region, Separable
 from ..model.typical import typical_length
-from ..runtime.clock import Clock, start_clock
-from ..runtime.compiler import entry, sealed
-from ..runtime.structs import Matrix, Vector
+from ..runtime import Clock, Matrix, Vector, entry, sealed, start_clock
 
 # What `explore` writes for each box. The relaxation's minimizer follows.
 BOUND, COORDINATE, PLACE, POINT = range(4)
@@ -25,15 +23,12 @@ def write_units(ws: Workspace, units: Vector) -> None:
 
 @entry
 def open_separable(curvature: Vector, slope: Vector, constant: float, error: Vector) -> Separable:
-    return make_separable(curvature, slope, constant, error)
+    return Separable(curvature, slope, constant, error)
 
 
 @entry
 def open_region(rows: Matrix, limits: Vector, row_error: float, shell: Separable, least: float, most: float) -> Region:
-    region = Region()
-    region.rows, region.limits, region.row_error = rows, limits, row_error
-    region.shell, region.least, region.most = shell, least, most
-    return region
+    return Region(rows, limits, row_error, shell, least, most)
 
 
 @sealed

@@ -2,18 +2,16 @@
 
 from ..ldl.analysis import analyze
 from ..ldl.factor import factor
-from ..ldl.storage import make_ldl
+from ..ldl.storage import Ldl
 from ..linalg.matrices import Csr
 from ..linalg.vectors import fill
-from ..runtime.clock import Clock
-from ..runtime.compiler import entry
-from ..runtime.structs import Vector
+from ..runtime import Clock, Vector, entry
 
 
 @entry
 def is_definite(K: Csr, diagonal: Vector, memory: int, work: float) -> bool:
     """Whether K + diag(diagonal) has a Cholesky factor, within so many bytes and operations."""
-    ldl = make_ldl(diagonal.size, memory, Clock())
+    ldl = Ldl(Clock(), memory, diagonal.size)
     analyze(ldl, K, False, work)
     if ldl.size == 0:
         return False

@@ -1,20 +1,16 @@
 """What a caller can tell a workspace between runs of the state machine. New data is loaded when the next begins."""
 
-from typing import Any
-
 from ..active_set.finish.conflict import reserve_conflict
 from ..active_set.state.states import State
 from ..active_set.state.working_set import distrust_face
-from ..active_set.workspace.workspace import NEW_CENTER, NEW_HESSIAN, NEW_ROWS, NEW_VECTORS, Start, Workspace
+from ..active_set.workspace.workspace import NEW_CENTER, NEW_HESSIAN, NEW_ROWS, Start, Workspace
 from ..backends.face import reserve_kkt
 from ..linalg.matrices import Csr, empty_like
-from ..linalg.symmetric import symmetrize
 from ..linalg.vectors import copy, is_finite
 from ..model.model import room_for_rows
 from ..problem.data import set_norm_map
-from ..runtime.compiler import entry, kernel
-from ..runtime.errors import MalformedError
-from ..runtime.structs import Matrix, Vector
+from ..problem.status import StatusCode
+from ..runtime import Vector, allocating, entry, kernel, require
 from ..scaling.fit import reserve_fit
 
 # For each entry of the answer, by default: far more than a solve takes unless it goes in circles.
@@ -24,11 +20,18 @@ STEPS_PER_UNKNOWN = 100
 @kernel
 def start_from_point(ws: Workspace, x0: Vector) -> None:
     """Start cold from x0, or from the centre if that is empty."""
-    if not is_finite(x0):
-        raise MalformedError
+    require(is_finite(x0), "x0 contains NaN or an infinite value")
     copy(x0.size, x0, ws.request.x0)
     ws.request.start, ws.request.has_x0 = Start.COLD, x0.size > 0
-    ws.clock.has_cut = False
+    ws.model.clock.has_cut = False
+
+
+@allocating
+def start_afresh(ws: Workspace, x0: Vector, may_guess: bool, answer: Vector) -> None:
+    """For a problem of which nothing is loaded yet."""
+    ws.guessing.is_allowed, ws.answer, ws.answer_is_newer, ws.has_started = may_guess, answer, False, False
+    ws.request.changes = NEW_ROWS
+    start_from_point(ws, x0)
 
 
 @entry
@@ -56,57 +59,18 @@ def recover(ws: Workspace) -> None:
 
 
 @kernel
-def _note_change(ws: Workspace, what: int) -> None:
+def note_change(ws: Workspace, what: int) -> None:
     ws.request.changes |= what
-    ws.clock.has_cut = False
+    ws.model.clock.has_cut = False
     if ws.request.start == Start.RESUME:
         ws.request.start = Start.WARM
-
-
-@kernel
-def overwrite_vectors(
-    ws: Workspace, q: Vector, b: Vector, b_eq: Vector, lb: Vector, ub: Vector, r_min: float, r_max: float
-) -> None:
-    """Copy checked data over the old. Here and in the next two, what is empty stays as it was."""
-    problem = ws.model.problem
-    copy(q.size, q, problem.q)
-    copy(b.size, b, problem.b)
-    copy(b_eq.size, b_eq, problem.b_eq)
-    copy(lb.size, lb, problem.lb)
-    copy(ub.size, ub, problem.ub)
-    problem.r_min, problem.r_max = r_min, r_max
-    _note_change(ws, NEW_VECTORS)
-
-
-@kernel
-def overwrite_hessian(ws: Workspace, P: Any, is_symmetric: bool) -> None:
-    """The factors of the working set stay, if the scales do."""
-    if is_symmetric:
-        for i in range(P.shape[0]):
-            copy(P.shape[1], P[i], ws.model.problem.P[i])
-    else:
-        symmetrize(P, ws.model.problem.P)
-    _note_change(ws, NEW_HESSIAN if P.size else 0)
-
-
-@kernel
-def overwrite_rows(ws: Workspace, rows: Matrix, old: Matrix) -> None:
-    for i in range(rows.shape[0]):
-        copy(rows.shape[1], rows[i], old[i])
-    _note_change(ws, NEW_ROWS if rows.size else 0)
-
-
-@kernel
-def overwrite_values(ws: Workspace, values: Vector, old: Csr, change: int) -> None:
-    copy(values.size, values, old.values)
-    _note_change(ws, change if values.size else 0)
 
 
 @entry
 def replace_sparse_hessian(ws: Workspace, P: Csr) -> None:
     """Take over a checked P, with any pattern. If that is the old one, the factors' analysis stays."""
     ws.model.problem.P, ws.model.P = P, empty_like(P)
-    _note_change(ws, NEW_HESSIAN)
+    note_change(ws, NEW_HESSIAN)
 
 
 @entry
@@ -115,14 +79,14 @@ def replace_sparse_rows(ws: Workspace, A: Csr, A_eq: Csr) -> None:
     model = ws.model
     model.problem.A, model.problem.A_eq = A, A_eq
     model.A = model.norm.A = room_for_rows(A, model.problem, model.size - model.n)
-    _note_change(ws, NEW_ROWS)
+    note_change(ws, NEW_ROWS)
 
 
 @entry
 def replace_center(ws: Workspace, center: Vector, g: Vector) -> None:
     """Take over a new centre and offset."""
     ws.model.problem.center, ws.model.problem.g = center, g
-    _note_change(ws, NEW_CENTER)
+    note_change(ws, NEW_CENTER)
 
 
 @entry
@@ -132,21 +96,22 @@ def replace_norm(ws: Workspace, L: Csr, center: Vector, g: Vector) -> None:
     set_norm_map(model.problem, L)
     model.A = model.norm.A = room_for_rows(model.A, model.problem, model.size - model.n)
     replace_center(ws, center, g)
-    _note_change(ws, NEW_ROWS)
+    note_change(ws, NEW_ROWS)
 
 
 @entry
-def reserve(ws: Workspace) -> None:
-    """Allocate now what any later run may need in order to rescale, to refine or to prove a conflict."""
+def ask_to_prepare(ws: Workspace) -> None:
+    """Allocate all that a later run may need, and make the next run do only what comes before the first solve."""
     reserve_conflict(ws.check, ws.model)
     reserve_kkt(ws.working_set.face)
     reserve_fit(ws.model.scaling.fit, ws.model.problem)
+    ws.state = State.PREPARE
 
 
 @entry
-def norm_conflict(ws: Workspace) -> Vector:
-    """The norm's multipliers in the proof that the last run found."""
-    return ws.check.lam_norm.copy()
+def certificate(ws: Workspace, code: int) -> Vector:
+    """After a run with this status code: the ray if it is unbounded, or the norm's multipliers if infeasible."""
+    return (ws.check.ray if code == StatusCode.UNBOUNDED.value else ws.check.lam_norm).copy()
 
 
 @entry

@@ -4,20 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from ..active_set.workspace.workspace import NEW_ROWS, Workspace, make_workspace
+from ..active_set.state.states import State
+from ..active_set.workspace.workspace import Workspace, make_workspace
+from ..backends.dense.dual import Dual
 from ..backends.dense.face import make_dense_face
-from ..backends.dense.gradient import SHARED_ENTRIES
+from ..backends.dense.gradient import SHARED_ENTRIES, help_with_gradients
 from ..backends.dense.guess import SMALLEST_ORDER, make_penalty
-from ..backends.dense.shortcut import make_convex_shortcut
+from ..backends.dense.shortcut import ConvexShortcut
 from ..linalg.symmetric import symmetrize
-from ..linalg.vectors import is_finite
 from ..model.model import make_model
-from ..problem.data import Problem, is_nearly_symmetric, is_well_formed, make_problem
-from ..problem.status import StatusCode
-from ..runtime.compiler import allocating, sealed
-from ..runtime.errors import MalformedError
-from ..runtime.structs import Matrix, Vector
-from .control import start_from_point
+from ..problem.data import Problem
+from ..problem.validation import check_symmetry, check_values
+from ..runtime import Matrix, Vector, allocating, sealed
+from .control import start_afresh
 
 
 def has_work_to_share(n: int, rows: int) -> bool:
@@ -26,60 +25,38 @@ def has_work_to_share(n: int, rows: int) -> bool:
 
 
 @allocating
-def _accepts(problem: Problem) -> bool:
+def _checked_hessian(data: Any) -> Matrix:
     """Products such as A'WA are seldom symmetric to the last bit, so P may be replaced by its symmetric part."""
-    given = problem.P
-    if is_well_formed(problem):
-        return True
-    problem.P = np.empty(given.shape)
-    symmetrize(given, problem.P)
-    return is_well_formed(problem) and is_nearly_symmetric(given)
+    P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max = data
+    check_values(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
+    if check_symmetry(P):
+        return P
+    symmetric = np.empty(P.shape)
+    symmetrize(P, symmetric)
+    return symmetric
 
 
 @allocating
-def reopen_dense(ws: Workspace, data: Any, x0: Vector, tol: float, may_guess: bool, answer: Vector) -> bool:
-    """Make a workspace as `open_dense` would for this data, if that is well formed and has the same shape.
-
-    It must have no norm, and have been used by nothing but the shortcut, which starts afresh after new rows.
-    """
-    model, problem, (P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max) = ws.model, ws.model.problem, data
-    if q.size != model.n or b.size + b_eq.size != model.size - model.n:
-        return False
-    problem.P, problem.q, problem.A, problem.b, problem.A_eq, problem.b_eq = P, q, A, b, A_eq, b_eq
-    problem.lb, problem.ub, problem.r_min, problem.r_max = lb, ub, r_min, r_max
-    if not (_accepts(problem) and is_finite(x0)):
-        return False
-    model.tol, ws.guessing.is_allowed, ws.answer, ws.answer_is_newer = tol, may_guess, answer, False
-    ws.request.changes, ws.status = NEW_ROWS, StatusCode.STOPPED
-    start_from_point(ws, x0)
-    return True
+def reopen_dense(ws: Workspace, data: Any, x0: Vector, tol: float, may_guess: bool, answer: Vector) -> None:
+    """`open_dense`, on a workspace of the same n and number of rows that has no norm map."""
+    problem, (_, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max) = ws.model.problem, data
+    problem.P, problem.q, problem.A, problem.b, problem.A_eq, problem.b_eq = _checked_hessian(data), q, A, b, A_eq, b_eq
+    problem.lb, problem.ub, problem.r_min, problem.r_max, ws.model.tol = lb, ub, r_min, r_max, tol
+    start_afresh(ws, x0, may_guess, answer)
 
 
 @sealed
-def open_dense(
-    P: Matrix,
-    q: Vector,
-    A: Matrix,
-    b: Vector,
-    A_eq: Matrix,
-    b_eq: Vector,
-    lb: Vector,
-    ub: Vector,
-    r_min: float,
-    r_max: float,
-    norm_rows: int,
-    x0: Vector,
-    tol: float,
-    may_guess: bool,
-    answer: Vector,
-) -> Workspace:
-    """A workspace on these arrays, ready to start from x0."""
-    problem = make_problem(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
-    if not _accepts(problem):
-        raise MalformedError
-    model = make_model(problem, norm_rows, tol)
-    ws = make_workspace(
-        model, make_dense_face(model), make_penalty(model), make_convex_shortcut(model), may_guess, answer
-    )
-    start_from_point(ws, x0)
+def open_dense(data: Any, norm_rows: int, x0: Vector, tol: float, may_guess: bool, answer: Vector) -> Workspace:
+    """A workspace that reads the arrays in `data`, which is the arguments of `check_values`, and starts from x0."""
+    _, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max = data
+    model = make_model(Problem(_checked_hessian(data), A, A_eq, q, b, b_eq, lb, ub, r_min, r_max), norm_rows, tol)
+    ws = make_workspace(model, make_dense_face(model), make_penalty(model), ConvexShortcut(Dual(model)))
+    start_afresh(ws, x0, may_guess, answer)
     return ws
+
+
+@sealed
+def help_with_guess(ws: Workspace) -> None:
+    """For a second thread, while the first runs the state machine. It returns once there is a pause in the work."""
+    if ws.state == State.GUESS:
+        help_with_gradients(ws.guessing.guesser.gradient)

@@ -1,8 +1,7 @@
 """Small sparse matrices as arrays. SciPy's own conversion takes longer than such a problem's solve."""
 
+from ..runtime import MalformedError, brief
 from ..runtime.borrowing import Borrowed, borrow, borrow_indices
-from ..runtime.compiler import brief
-from ..runtime.errors import MalformedError
 
 
 @brief

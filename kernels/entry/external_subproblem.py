@@ -5,9 +5,7 @@ from typing import Any
 
 from ..active_set.workspace.workspace import Workspace
 from ..linalg.vectors import copy
-from ..runtime.clock import expired
-from ..runtime.compiler import entry
-from ..runtime.structs import Vector
+from ..runtime import Vector, entry, expired
 from ..trs.lanczos import Lanczos
 from ..trs.operator import solve_directly
 
@@ -38,6 +36,6 @@ def accept(ws: Workspace, y: Vector, mu: float, mirror: Vector) -> None:
 def fall_back(ws: Workspace, kind: int) -> bool:
     """Solve the subproblem by factoring, if there is time. Returns whether the minimizer was found."""
     sub = ws.subproblem
-    return not expired(ws.clock) and solve_directly(
-        ws.working_set.face.operator, sub.linear, sub.radius, kind, math.nan, sub.found
+    return not expired(ws.model.clock) and solve_directly(
+        ws.working_set.face.operator, sub.linear, sub.radius, kind, math.inf, sub.found
     )

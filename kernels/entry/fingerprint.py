@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime.compiler import entry
-from ..runtime.structs import Matrix
+from ..runtime import Matrix, entry
 
 
 @entry

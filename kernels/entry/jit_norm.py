@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 
 from ..active_set.workspace.workspace import Workspace
-from ..linalg.matrices import Csr, make_csr
-from ..linalg.vectors import axpy, copy, is_finite
-from ..problem.data import is_nearly_symmetric, map_rows
+from ..linalg.matrices import Csr
+from ..linalg.survey import is_finite_matrix
+from ..linalg.vectors import copy, dot, is_finite, largest
+from ..problem.data import map_rows
 from ..problem.tolerances import EXTREME_ENTRY, INDEFINITE, ROUNDING
-from ..runtime.compiler import allocating, entry
-from ..runtime.structs import Matrix, Vector
+from ..problem.validation import is_nearly_symmetric
+from ..runtime import Matrix, Vector, allocating, entry, require, signed
+from ..runtime.lapack import UPPER, dpstrf
 from .control import replace_center, replace_norm
+from .jit_arguments import fits
 
 
 @allocating
@@ -23,86 +26,63 @@ def _with_all_entries(L: Any) -> Csr:
         starts[i + 1] = (i + 1) * n
         for j in range(n):
             columns[i * n + j], values[i * n + j] = j, L[i, j]
-    return make_csr(starts, columns, values)
-
-
-@allocating
-def _root_of_diagonal(C: Any, n: int) -> Matrix:
-    L = np.zeros((n, n))
-    for j in range(n):
-        L[j, j] = math.sqrt(C[j])
-    return L
+    return Csr(starts, columns, values)
 
 
 @allocating
 def _root_of_matrix(C: Any, n: int) -> Matrix:
-    """By Cholesky's method with pivoting, on a diagonal of 1. The rows beyond the rank are 0."""
-    L, rest, roots = np.zeros((n, n)), np.empty((n, n)), np.empty(n)
+    """By LAPACK's pivoted Cholesky, on a diagonal scaled to 1. The rows beyond the rank are 0."""
+    L, R, roots, order = np.zeros((n, n)), np.empty((n, n)), np.empty(n), np.empty(n + 1, np.int32)
     for j in range(n):
         roots[j] = math.sqrt(C[j, j]) if C[j, j] > 0 else 1.0
     for i in range(n):
         for j in range(n):
-            rest[i, j] = (C[i, j] / 2 + C[j, i] / 2) / roots[i] / roots[j]
-    for k in range(n):
-        pivot = 0
-        for j in range(n):
-            pivot = j if rest[j, j] > rest[pivot, pivot] else pivot
-        if rest[pivot, pivot] <= ROUNDING * n:
-            break
-        axpy(n, 1 / math.sqrt(rest[pivot, pivot]), rest[pivot], L[k])
-        for i in range(n):
-            axpy(n, -L[k, i], L[k], rest[i])
-    for i in range(n):
-        for j in range(n):
-            if abs(rest[i, j]) > INDEFINITE:
-                raise ValueError("norm_matrix is not positive semidefinite")
-            L[i, j] *= roots[j]
+            R[i, j] = (C[i, j] / 2 + C[j, i] / 2) / roots[i] / roots[j]
+    dpstrf(UPPER, n, R, n, order, order[n:], ROUNDING * n, np.empty(2 * n))
+    rank = signed(order[n])
+    for j in range(n):
+        row, column = R[j][: min(j + 1, rank)], order[j] - 1
+        for i in range(j + 1):
+            other = order[i] - 1
+            rest = C[column, other] / 2 + C[other, column] / 2
+            rest = rest / roots[column] / roots[other] - dot(min(i + 1, rank), row, R[i])
+            require(abs(rest) <= INDEFINITE, "norm_matrix is not positive semidefinite")
+        for k in range(row.size):
+            L[k, column] = roots[column] * row[k]
     return L
 
 
 @entry
 def root_of(C: Any, n: int) -> Matrix:
     """A square L with L'L = C, which may be a vector for its diagonal."""
-    if C.shape[0] != n or C.shape[C.ndim - 1] != n:
-        raise ValueError("norm_matrix has the wrong shape: it must be n by n, or a vector for its diagonal")
-    if C.ndim == 1:
-        for j in range(n):
-            if not 0 <= C[j] < math.inf:
-                raise ValueError("norm_matrix contains NaN, or an infinite or negative value")
-        return _root_of_diagonal(C, n)
-    for i in range(n):
-        if not is_finite(C[i]) or C[i, i] < 0:
-            raise ValueError("norm_matrix contains NaN or an infinite value, or is negative on its diagonal")
-    if not is_nearly_symmetric(C):
-        raise ValueError("norm_matrix is not symmetric")
-    return _root_of_matrix(C, n)
+    require(C.shape == (n, n) or C.shape == (n,), "norm_matrix has the wrong shape: it must be n by n, or of length n")
+    require(is_finite_matrix(C), "norm_matrix contains NaN or an infinite value")
+    if C.ndim == 2:
+        require(is_nearly_symmetric(C), "norm_matrix is not symmetric")
+        return _root_of_matrix(C, n)
+    L = np.zeros((n, n))
+    for j in range(n):
+        require(C[j] >= 0, "norm_matrix is not positive semidefinite: it has a negative entry on its diagonal")
+        L[j, j] = math.sqrt(C[j])
+    return L
 
 
 @entry
 def check_norm(ws: Workspace, L: Any, g: Any, center: Any) -> None:
     n, rows = ws.model.n, ws.model.size - ws.model.linear
     if L is not None:
-        if rows == 0 or L.shape[0] != rows or L.shape[1] != n:
-            raise ValueError(
-                "norm_map has the wrong shape: it needs a column for each variable, and at least one row, "
-                "and keeps the shape that the workspace was made with"
-            )
+        require(rows > 0 and fits(L, (rows, n)), "norm_map has the wrong shape: it must stay k by n, for some k > 0")
+        require(is_finite_matrix(L), "norm_map contains NaN or an infinite value")
         top = 0.0
         for i in range(rows):
-            if not is_finite(L[i]):
-                raise ValueError("norm_map contains NaN or an infinite value")
-            for j in range(n):
-                top = max(top, abs(np.float64(L[i, j])))
-        if top > EXTREME_ENTRY or 0 < top < 1 / EXTREME_ENTRY:
-            raise ValueError("norm_map's largest entry cannot be squared; scale it, with the radii")
+            top = max(top, largest(n, L[i]))
+        is_moderate = top == 0 or 1 / EXTREME_ENTRY <= top <= EXTREME_ENTRY
+        require(is_moderate, "norm_map's largest entry cannot be squared; scale it, with the radii")
     if g is not None:
-        if g.ndim != 1 or g.size != (rows if rows else n):
-            raise ValueError("norm_offset has the wrong shape: it must be a vector with one entry for each row of L")
-        if not is_finite(g):
-            raise ValueError("norm_offset contains NaN or an infinite value")
+        require(fits(g, (rows if rows else n,)), "norm_offset has the wrong shape: it needs an entry for each row of L")
+        require(is_finite(g), "norm_offset contains NaN or an infinite value")
     if center is not None:
-        if center.ndim != 1 or center.size != n or not is_finite(center):
-            raise ValueError("center must be a finite vector with one entry for each variable")
+        require(fits(center, (n,)) and is_finite(center), "center must be finite, with one entry for each variable")
 
 
 @allocating

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from ..least_squares.descent import descend, make_descent
+from ..least_squares.descent import Descent, descend
 from ..least_squares.tableau import make_tableau
 from ..linalg.vectors import dot
-from ..runtime.clock import Clock, start_clock
-from ..runtime.compiler import sealed
-from ..runtime.structs import Matrix, Signs, Vector
+from ..runtime import Clock, Matrix, Signs, Vector, allocate, sealed, start_clock
 
 
 @sealed
@@ -21,7 +19,8 @@ def fit(R: Matrix, s: Vector, A: Matrix, lower: Vector, upper: Vector, x: Vector
     for c in range(side.size):
         start[c] = x[c] if c < n else dot(n, A[c - n], x)
         side[c] = 1 if lower[c] == upper[c] else side[c]
-    descent = make_descent(make_tableau(R, s, A, x), lower, upper, side, start)
+    descent = allocate(Descent(make_tableau(R, s, A, x), lower, upper, side, start), n, side.size)
+    descent.residual = np.empty(s.size)
     is_minimizer = descend(descent, clock)
     for j in range(n):
         x[j] = upper[j] if side[j] > 0 else lower[j] if side[j] else min(max(descent.values[j], lower[j]), upper[j])

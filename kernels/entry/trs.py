@@ -10,14 +10,12 @@ from ..linalg.survey import survey
 from ..linalg.vectors import copy, largest, normalize
 from ..model.model import Model
 from ..problem.tolerances import EXTREME
-from ..runtime.clock import Clock, start_clock
-from ..runtime.compiler import allocating, entry, kernel
-from ..runtime.structs import Matrix, Vector
+from ..runtime import Clock, Matrix, Vector, allocate, allocating, entry, kernel, start_clock
 from ..trs.choice import solve_subproblem
 from ..trs.dense import make_dense_operator, solve_inside
-from ..trs.lanczos import FOUND, UNDECIDED, Lanczos, find_curvature_below, make_lanczos, solve_by_lanczos
-from ..trs.operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE, Minimizer, krylov_budget, make_minimizer, solve_directly
-from ..trs.probe import make_probe
+from ..trs.lanczos import Lanczos, allocate_lanczos, find_curvature_below, solve_by_lanczos
+from ..trs.operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE, Minimizer, krylov_budget, solve_directly
+from ..trs.probe import FOUND, UNDECIDED, make_probe
 from .trs_model import judge, make_round_model
 from .trs_scaling import is_stiff
 
@@ -28,9 +26,9 @@ SMALLEST_SHARING = 400  # the order from which P leaves the nearer caches
 @allocating
 def open_lanczos(n: int, max_steps: int, floor: float, last_resort: bool, is_impatient: bool) -> Lanczos:
     """A run that has no deadline, and heeds Ctrl-C."""
-    clock = Clock()
+    run, clock = Lanczos(), Clock()
     start_clock(clock, math.inf, True, False)
-    run = make_lanczos(n, max_steps, clock)
+    allocate_lanczos(run, n, max_steps, clock)
     run.floor, run.last_resort, run.is_impatient = floor, last_resort, is_impatient
     return run
 
@@ -82,8 +80,8 @@ def _find(H: Any, run: Lanczos, g: Vector, radius: float, kind: int, may_iterate
         if kind == IN_BALL and run.tridiagonal.found.mu == 0 and solve_inside(H, g, radius, found):
             return True
     if may_iterate:
-        return solve_subproblem(H, run, g, radius, kind, math.nan, found)
-    return solve_directly(H, g, radius, kind, math.nan, found)
+        return solve_subproblem(H, run, g, radius, kind, math.inf, found)
+    return solve_directly(H, g, radius, kind, math.inf, found)
 
 
 @allocating
@@ -106,33 +104,29 @@ def _is_stiff(P: Matrix, q: Vector, mu: float) -> bool:
 @entry
 def solve_dense(
     P: Matrix, q: Vector, r: float, boundary: bool, local: bool, may_iterate: bool, points: Matrix
-) -> tuple[float, float, float, bool, float, int, bool]:
-    """Check the data, solve, and check the answer, in one call.
+) -> tuple[int, float, float, float, bool, float, int, bool]:
+    """Check the data, solve, and check the answer, in one call. The rows of `points` get the minimizers, global first.
 
-    The first row of `points` gets the global minimizer, and the second the other minimizer, if any.
-    Returns the KKT error (NaN with no answer, and infinite if P is too badly scaled to tell), the objective, μ,
-    whether this is the hard case, the local-nonglobal μ (NaN with none), the number of products, and whether P was
-    factored.
+    Returns how many were found, the KKT error (infinite if P is too badly scaled to tell), the objective, μ, whether
+    this is the hard case, the second minimizer's μ, the number of products, and whether P was factored.
     """
     n = q.size
     well_formed, lowest, bound = survey(P, n)
     size = bound + largest(n, q) / r
-    H, found = make_dense_operator(P, Clock()), make_minimizer(n)
+    H, found = make_dense_operator(P, Clock()), allocate(Minimizer(), n, 0)
     run = _lanczos_for(n, krylov_budget(H), lowest) if may_iterate and n >= SMALLEST_TRIAL else Lanczos()
     usable = well_formed and (size == 0 or 1 / EXTREME < size < EXTREME)
     if not (usable and _find(H, run, q, r, ON_SPHERE if boundary else IN_BALL, may_iterate, found)):
-        return math.nan, math.nan, math.nan, False, math.nan, run.products, H.is_factored
-    mu, hard_case, mu_local = found.mu, found.hard_case, math.nan
+        return 0, math.inf, 0.0, 0.0, False, 0.0, run.products, H.is_factored
+    mu, hard_case, has_second = found.mu, found.hard_case, found.hard_case
     copy(n, found.x, points[0])
     nothing = Csr()
     model = make_round_model(nothing, q, P[:0], q[:0], r, boundary, nothing)
     fun, error = _judge(model, P, bound, found.x, mu)
-    if hard_case:
-        copy(n, found.mirror, points[1])
-    elif local and (boundary or mu > 0) and _find(H, run, q, r, LOCAL_NONGLOBAL, may_iterate, found):
-        copy(n, found.x, points[1])
-        mu_local = found.mu if boundary or found.mu > 0 else math.nan
-    if hard_case or not math.isnan(mu_local):
+    if local and not hard_case and (boundary or mu > 0):
+        has_second = _find(H, run, q, r, LOCAL_NONGLOBAL, may_iterate, found) and (boundary or found.mu > 0)
+    if has_second:
+        copy(n, found.mirror if hard_case else found.x, points[1])
         error = max(error, _judge(model, P, bound, points[1], found.mu)[1])
     error = math.inf if _is_stiff(P, q, mu) else error
-    return error, fun, mu, hard_case, mu_local, run.products, H.is_factored
+    return 1 + has_second, error, fun, mu, hard_case, found.mu, run.products, H.is_factored

@@ -12,12 +12,11 @@ from ..backends.dense.face import ThinFace, unpack
 from ..backends.dense.thin import make_thin_face
 from ..backends.face import add, decompose, project, range_space_step, rebuild
 from ..linalg.matrices import row_dot
-from ..linalg.vectors import fill, fill_random, scale
+from ..linalg.vectors import NONE, fill, fill_random, scale
 from ..model.load import is_negligible_limit
-from ..model.model import NONE, Model
+from ..model.model import Model
 from ..problem.tolerances import DENSE_DEPENDENT
-from ..runtime.compiler import allocating, entry, kernel
-from ..runtime.structs import Matrix, Vector
+from ..runtime import Matrix, Vector, allocating, entry, kernel
 
 
 @kernel

@@ -12,10 +12,9 @@ from ..model.check import check_normwise
 from ..model.load import load_q, load_rows
 from ..model.load_norm import load_norm
 from ..model.model import Model, make_model
-from ..model.residuals import make_check
-from ..problem.data import make_problem, set_norm_map
-from ..runtime.compiler import allocating, entry
-from ..runtime.structs import Vector
+from ..model.residuals import Check
+from ..problem.data import Problem, set_norm_map
+from ..runtime import Vector, allocate, allocating, entry
 from ..scaling.choice import scale_to_radius, take_norm_units
 
 
@@ -26,7 +25,7 @@ def make_round_model(P: Any, q: Vector, A_eq: Any, b_eq: Vector, r: float, bound
     P is not loaded, and may be empty. If C is not diagonal, only the check can use the norm.
     """
     none = q[:0]  # with no b, the matrix in the place of A is never read
-    problem = make_problem(P, q, A_eq, none, A_eq, b_eq, none, none, r if boundary else 0.0, r)
+    problem = Problem(P, A_eq, A_eq, q, none, b_eq, none, none, r if boundary else 0.0, r)
     if L.starts.size > 1:
         set_norm_map(problem, L)
     model = make_model(problem, 0, 0.0)
@@ -64,7 +63,7 @@ def judge(
 
     Px and its `terms` are overwritten.
     """
-    n, check, answer = model.n, make_check(model.n, model.size), np.zeros(HEAD + model.n + model.size)
+    n, check, answer = model.n, allocate(Check(), model.n, model.size), np.zeros(HEAD + model.n + model.size)
     answer[MU], check.residual, check.terms = mu, Px, terms
     copy(n, x, answer[HEAD:])
     copy(lam_eq.size, lam_eq, answer[HEAD + 2 * n :])

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime.compiler import entry
-from ..runtime.structs import Vector
+from ..runtime import Vector, entry
 from ..scaling.choice import LEAST_REACH, curvature_spread, least_reach
 
 WIDEST_UNREFINED = 2.0**20  # less than in `solve`, as nothing refines these answers

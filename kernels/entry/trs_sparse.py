@@ -8,8 +8,7 @@ from ..backends.sparse.weighted import WeightedFace, make_weighted_face
 from ..linalg.cholesky_root import Root
 from ..model.load import load_hessian
 from ..model.model import Model
-from ..runtime.compiler import entry
-from ..runtime.structs import Matrix, Vector
+from ..runtime import Matrix, Vector, entry
 from ..trs.operator import Minimizer, krylov_budget, solve_directly
 
 
@@ -17,11 +16,6 @@ from ..trs.operator import Minimizer, krylov_budget, solve_directly
 def open_sparse_face(model: Model, memory: int) -> SparseFace:
     """Each of its factors may take `memory` bytes."""
     return make_sparse_face(model, memory)
-
-
-@entry
-def weigh_face(face: SparseFace, root: Root) -> WeightedFace:
-    return make_weighted_face(face, root)
 
 
 @entry
@@ -41,3 +35,8 @@ def solve_factored(
     found.x, found.mirror = points[0], points[1]
     exists = solve_directly(H, g, radius, kind, hint, found)
     return exists, found.mu, found.hard_case
+
+
+@entry
+def weigh_face(face: SparseFace, root: Root) -> WeightedFace:
+    return make_weighted_face(face, root)

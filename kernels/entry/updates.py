@@ -1,54 +1,68 @@
-"""New data from Python, copied over the old in one call. If any of it is unfit, nothing changes.
+"""New data, copied over the old. An empty array leaves its part as it was. If anything is refused, nothing changes."""
 
-A part that is the object `same` stays as it was, as do radii that are NaN. The sparse back end takes a matrix
-as the values of its stored entries.
-"""
+from typing import Any
 
-import math
-
-from ..active_set.workspace.workspace import NEW_HESSIAN, NEW_ROWS, Workspace
-from ..linalg.matrices import Csr, make_csr
-from ..linalg.survey import is_finite_matrix, is_symmetric
-from ..linalg.vectors import has_nan, is_finite
-from ..problem.data import is_nearly_symmetric
+from ..active_set.workspace.workspace import NEW_HESSIAN, NEW_ROWS, NEW_VECTORS, Workspace
+from ..linalg.matrices import Csr
+from ..linalg.survey import is_symmetric
+from ..linalg.symmetric import symmetrize
+from ..linalg.vectors import copy
+from ..problem.validation import check_symmetry, check_values
+from ..runtime import Matrix, Vector, allocating, brief, generic, implements, kernel, require
 from ..runtime.borrowing import Borrowed, borrow
-from ..runtime.compiler import allocating, brief, generic, implements, kernel
-from ..runtime.errors import MalformedError
-from ..runtime.structs import Matrix, Vector
-from .control import overwrite_hessian, overwrite_rows, overwrite_values, overwrite_vectors
+from .control import note_change
 
 
 @generic
-def _take_matrices(old: Matrix, ws: Workspace, same: Borrowed, P: Borrowed, A: Borrowed, A_eq: Borrowed) -> None:
+def _overwrite_matrices(old: Matrix, ws: Workspace, P: Any, A: Any, A_eq: Any) -> None:
     problem = ws.model.problem
-    hessian = borrow(P, same, old.shape)
-    rows, equalities = borrow(A, same, problem.A.shape), borrow(A_eq, same, problem.A_eq.shape)
-    are_finite = is_finite_matrix(hessian) and is_finite_matrix(rows) and is_finite_matrix(equalities)
-    is_exact = is_symmetric(hessian, hessian.shape[0])
-    if not (are_finite and (is_exact or is_nearly_symmetric(hessian))):
-        raise MalformedError
-    overwrite_hessian(ws, hessian, is_exact)
-    overwrite_rows(ws, rows, problem.A)
-    overwrite_rows(ws, equalities, problem.A_eq)
+    if check_symmetry(P):
+        _copy_rows(P, old)
+    else:
+        symmetrize(P, old)
+    _copy_rows(A, problem.A)
+    _copy_rows(A_eq, problem.A_eq)
 
 
-@allocating
-def _is_symmetric_with(M: Csr, values: Vector) -> bool:
-    return is_symmetric(make_csr(M.starts, M.columns, values), M.starts.size - 1)
-
-
-@implements(_take_matrices, Csr)
 @kernel
-def _take_values(old: Csr, ws: Workspace, same: Borrowed, P: Borrowed, A: Borrowed, A_eq: Borrowed) -> None:
-    problem = ws.model.problem
-    hessian = borrow(P, same, old.values.shape)
-    rows, equalities = borrow(A, same, problem.A.values.shape), borrow(A_eq, same, problem.A_eq.values.shape)
-    are_finite = is_finite(hessian) and is_finite(rows) and is_finite(equalities)
-    if not (are_finite and (hessian.size == 0 or _is_symmetric_with(old, hessian))):
-        raise MalformedError
-    overwrite_values(ws, hessian, old, NEW_HESSIAN)
-    overwrite_values(ws, rows, problem.A, NEW_ROWS)
-    overwrite_values(ws, equalities, problem.A_eq, NEW_ROWS)
+def _copy_rows(M: Any, out: Matrix) -> None:
+    for i in range(M.shape[0]):
+        copy(M.shape[1], M[i], out[i])
+
+
+@implements(_overwrite_matrices, Csr)
+@allocating
+def _overwrite_entries(old: Csr, ws: Workspace, P: Vector, A: Vector, A_eq: Vector) -> None:
+    """The sparse back end takes a matrix as the values of its stored entries."""
+    require(P.size == 0 or is_symmetric(Csr(old.starts, old.columns, P), ws.model.n), "P is not symmetric")
+    copy(P.size, P, old.values)
+    copy(A.size, A, ws.model.problem.A.values)
+    copy(A_eq.size, A_eq, ws.model.problem.A_eq.values)
+
+
+@kernel
+def overwrite(ws: Workspace, data: Any) -> None:
+    """`data` is the arguments of `check_values`, in the shapes of the old."""
+    problem, (P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max) = ws.model.problem, data
+    check_values(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
+    _overwrite_matrices(problem.P, ws, P, A, A_eq)
+    copy(q.size, q, problem.q)
+    copy(b.size, b, problem.b)
+    copy(b_eq.size, b_eq, problem.b_eq)
+    copy(lb.size, lb, problem.lb)
+    copy(ub.size, ub, problem.ub)
+    problem.r_min, problem.r_max = r_min, r_max
+    note_change(ws, NEW_VECTORS | (NEW_HESSIAN if P.size else 0) | (NEW_ROWS if A.size or A_eq.size else 0))
+
+
+@generic
+def _stored_shape(M: Any) -> Any:
+    return M.shape
+
+
+@implements(_stored_shape, Csr)
+def _sparse_stored_shape(M: Csr) -> Any:
+    return M.values.shape
 
 
 @brief
@@ -66,15 +80,10 @@ def update_in_place(
     r_min: float,
     r_max: float,
 ) -> None:
-    problem = ws.model.problem
-    slopes, lower, upper = (
-        borrow(q, same, problem.q.shape),
-        borrow(lb, same, problem.lb.shape),
-        borrow(ub, same, problem.ub.shape),
-    )
-    limits, targets = borrow(b, same, problem.b.shape), borrow(b_eq, same, problem.b_eq.shape)
-    if not (is_finite(slopes) and is_finite(targets)) or has_nan(limits) or has_nan(lower) or has_nan(upper):
-        raise MalformedError
-    _take_matrices(problem.P, ws, same, P, A, A_eq)
-    r_min, r_max = (problem.r_min, problem.r_max) if math.isnan(r_min) else (r_min, r_max)
-    overwrite_vectors(ws, slopes, limits, targets, lower, upper, r_min, r_max)
+    """For Python. A part that is the object `same` stays as it was."""
+    old = ws.model.problem
+    objective = borrow(P, same, _stored_shape(old.P)), borrow(q, same, old.q.shape)
+    rows = borrow(A, same, _stored_shape(old.A)), borrow(b, same, old.b.shape)
+    equalities = borrow(A_eq, same, _stored_shape(old.A_eq)), borrow(b_eq, same, old.b_eq.shape)
+    limits = borrow(lb, same, old.lb.shape), borrow(ub, same, old.ub.shape), r_min, r_max
+    overwrite(ws, objective + rows + equalities + limits)

@@ -8,8 +8,7 @@ import numpy as np
 
 from ..linalg.matrices import row_dot
 from ..linalg.vectors import axpy, fill, norm, normalize, orthogonalize, scale
-from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Matrix, Struct, Vector
+from ..runtime import Matrix, Struct, Vector, allocating, kernel
 from .solve import solve
 from .storage import Ldl
 

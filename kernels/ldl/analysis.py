@@ -3,52 +3,44 @@
 import numpy as np
 
 from ..linalg.matrices import Csr
-from ..linalg.vectors import copy
-from ..runtime.clock import is_overdue
-from ..runtime.compiler import allocating, kernel
-from ..runtime.errors import FillError
-from ..runtime.structs import Indices, Integers, signed, unsigned
+from ..linalg.vectors import NONE, copy
+from ..runtime import FillError, Indices, Integers, allocate, allocating, heed, kernel, signed, unsigned
 from .fronts import plan_fronts
-from .ordering import NONE, minimum_degree
-from .storage import Ldl
+from .ordering import minimum_degree
+from .storage import SHORT_COLUMN, Ldl
 
 BYTES_PER_ENTRY = 24  # a value, its row, and about as much again for the fronts
 MOST_ENTRIES = 2**32 - 1  # slots have 32 bits
 ANALYSIS = 4  # passes over the data: the least that it takes
-SHORT = 24  # entries: a longer column is quicker in a front
-ROWS_PER_LOOK = 1024  # at the clock
 
 
 @kernel
-def _count_columns(ldl: Ldl, parent: Integers, lengths: Integers) -> bool:
+def _count_columns(ldl: Ldl, parent: Integers, lengths: Integers) -> None:
     """Find the elimination tree, and walk up it from each entry of K, which visits each entry of L once."""
     K, order, place, marks = ldl.K, ldl.order, ldl.place, ldl.path
     for k in range(parent.size):
         place[order[k]] = k
     for k in range(parent.size):
-        marks[k], parent[k], lengths[k] = k, NONE, 0
+        marks[k], parent[k], lengths[k], visited = k, NONE, 0, 1
         for position in range(unsigned(K.starts[order[k]]), unsigned(K.starts[order[k] + 1])):
             j = unsigned(place[K.columns[position]])
             while signed(j) < k and marks[j] != k:
                 parent[j] = k if parent[j] == NONE else parent[j]
                 lengths[j] += 1
-                marks[j], j = k, unsigned(parent[j])
-        if k % ROWS_PER_LOOK == ROWS_PER_LOOK - 1 and is_overdue(ldl.clock):
-            return False
-    return True
+                marks[j], j, visited = k, unsigned(parent[j]), visited + 1
+        heed(ldl.clock, 4 * visited)
 
 
 @allocating
 def _try_order(ldl: Ldl, leading: int, trailing: int, budget: float, parent: Integers, lengths: Integers) -> bool:
     """Take a minimum-degree order, and count its work. Returns whether that is within the budget."""
-    is_whole, operations = minimum_degree(ldl.K, leading, trailing, budget, ldl.clock, ldl.order)
-    if is_whole and _count_columns(ldl, parent, lengths):
+    is_whole, ldl.operations = minimum_degree(ldl.K, leading, trailing, budget, ldl.clock, ldl.order)
+    if is_whole:
+        _count_columns(ldl, parent, lengths)
         ldl.operations = 0.0
-        for k in range(parent.size):
-            ldl.operations += float(lengths[k]) ** 2 / 2
-        return ldl.operations <= budget
-    ldl.operations = operations
-    return False
+        for length in lengths:
+            ldl.operations += float(length) ** 2 / 2
+    return is_whole and ldl.operations <= budget
 
 
 @allocating
@@ -81,7 +73,7 @@ def _sort_columns(parent: Integers, lengths: Integers, ends: Integers, moved: In
     for k in range(size):
         ends[k] = 0
     for k in range(size):  # for now, `ends` counts the long columns in each subtree
-        if ends[k] == 0 and lengths[k] <= SHORT:
+        if ends[k] == 0 and lengths[k] <= SHORT_COLUMN:
             moved[k], short = short, short + 1
         else:
             ends[k] += 1
@@ -99,7 +91,7 @@ def _sort_columns(parent: Integers, lengths: Integers, ends: Integers, moved: In
 
 
 @kernel
-def _fill_pattern(ldl: Ldl, ends: Indices, next_target: Integers, pattern: Indices) -> bool:
+def _fill_pattern(ldl: Ldl, ends: Indices, next_target: Integers, pattern: Indices) -> None:
     """Row by row, so that the slot of row k in column j is always the last one there."""
     K, order, place, marks, starts, rows = ldl.K, ldl.order, ldl.place, ldl.path, ldl.starts, ldl.rows
     sources, slots, targets, short, entries = ldl.sources, ldl.slots, ldl.targets, ldl.short, unsigned(0)
@@ -122,9 +114,7 @@ def _fill_pattern(ldl: Ldl, ends: Indices, next_target: Integers, pattern: Indic
             for slot in range(unsigned(starts[j]), unsigned(ends[j] - 1)):
                 targets[target], target = ends[rows[slot]] - 1, target + unsigned(1)
             next_target[j] = target
-        if k % ROWS_PER_LOOK == ROWS_PER_LOOK - 1 and is_overdue(ldl.clock):
-            return False
-    return True
+        heed(ldl.clock, 4 * (starts[k + 1] - starts[k] + 1))
 
 
 @kernel
@@ -137,7 +127,7 @@ def _mark_nested(ldl: Ldl) -> None:
 
 
 @allocating
-def _lay_out(ldl: Ldl, parent: Integers, lengths: Integers) -> bool:
+def _lay_out(ldl: Ldl, parent: Integers, lengths: Integers) -> None:
     size, order, place = parent.size, ldl.order, ldl.place
     starts, spare = np.zeros(size + 1, np.int64), np.empty((2, size), np.uint32)
     moved, next_target, products = spare[0], parent, 0
@@ -154,15 +144,12 @@ def _lay_out(ldl: Ldl, parent: Integers, lengths: Integers) -> bool:
         raise FillError
     ldl.starts, ldl.rows, ldl.targets = starts, np.empty(count, np.uint32), np.empty(products, np.uint32)
     ldl.sources, ldl.slots = pairs[0], pairs[1]
-    if not _fill_pattern(ldl, spare[0], next_target, spare[1]):
-        return False
-    flags, vectors = np.zeros((4, size), np.int8), np.zeros((4, size))
-    ldl.on, ldl.present, ldl.nested, ldl.visited = flags[0], flags[1], flags[2], flags[3]
-    ldl.diagonal, ldl.inverse_pivots, ldl.work, ldl.residual = vectors[0], vectors[1], vectors[2], vectors[3]
+    _fill_pattern(ldl, spare[0], next_target, spare[1])
+    allocate(ldl, size, 0)
     ldl.values = np.empty(count)
     _mark_nested(ldl)
     plan_fronts(ldl)
-    return True
+    ldl.size = size
 
 
 @kernel
@@ -181,7 +168,7 @@ def _has_same_pattern(K: Csr, other: Csr) -> bool:
 def analyze(ldl: Ldl, K: Csr, variables_first: bool, budget: float) -> None:
     """Take over K, and lay out its factor unless that of the last K will do.
 
-    `size` stays 0 if a factorization would take more operations than the budget, or if the clock is overdue.
+    `size` stays 0 if a factorization would take more operations than the budget.
     """
     size, is_known = K.starts.size - 1, ldl.size > 0 and _has_same_pattern(K, ldl.K)
     ldl.K = K
@@ -189,5 +176,5 @@ def analyze(ldl: Ldl, K: Csr, variables_first: bool, budget: float) -> None:
         return
     positions, tree = np.empty((3, size), np.uint32), np.empty((2, size), np.int64)
     ldl.size, ldl.order, ldl.place, ldl.path = 0, positions[0], positions[1], positions[2]
-    if _choose_order(ldl, variables_first, budget, tree[0], tree[1]) and _lay_out(ldl, tree[0], tree[1]):
-        ldl.size = size
+    if _choose_order(ldl, variables_first, budget, tree[0], tree[1]):
+        _lay_out(ldl, tree[0], tree[1])

@@ -8,15 +8,12 @@ import numpy as np
 
 from ..linalg.twofold import product, subtract_product
 from ..linalg.vectors import fill
-from ..runtime.clock import heed
-from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Vector, signed, unsigned
+from ..runtime import ONE, Vector, allocating, heed, kernel, signed, unsigned
 from .rows import clear_row, scatter_row, trace_row
-from .storage import ONE, Ldl, invert_pivot
+from .storage import Ldl, invert_pivot
 
 AFFORDABLE = 30.0  # operations for each entry of K, beyond which it is too slow
 ALWAYS_AFFORDABLE = 5e5  # operations
-ROWS_PER_LOOK = 256  # at the clock
 
 
 @kernel
@@ -72,8 +69,7 @@ def factor_extended(ldl: Ldl) -> None:
         ldl.inverse_pivots[k] = ldl.inverse_pivots_low[k] = 0.0
         if ldl.on[ldl.order[k]]:
             _factor_row(ldl, k)
-        if k % ROWS_PER_LOOK == ROWS_PER_LOOK - 1 and ldl.operations > ALWAYS_AFFORDABLE:
-            heed(ldl.clock)
+        heed(ldl.clock, 8 * (ldl.starts[k + 1] - ldl.starts[k] + 1) ** 2)
 
 
 @kernel

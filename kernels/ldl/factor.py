@@ -3,14 +3,12 @@
 import math
 
 from ..linalg.vectors import fill
-from ..runtime.clock import heed
-from ..runtime.compiler import kernel
-from ..runtime.structs import unsigned
+from ..runtime import ONE, heed, kernel, unsigned
+from ..runtime.clock import WORK_PER_READING
 from .extended import factor_extended
 from .fronts import factor_fronts
-from .storage import ONE, Ldl, extend_probe, invert_pivot
+from .storage import SHORT_COLUMN, Ldl, extend_probe, invert_pivot
 
-COLUMNS_PER_LOOK = 1 << 15  # at the clock
 ANY = 1 << 62  # number of negative pivots
 
 
@@ -80,10 +78,11 @@ def factor(ldl: Ldl, most_negatives: int) -> int:
         factor_extended(ldl)
         return ldl.negatives
     _load(ldl)
-    for first in range(0, ldl.short, COLUMNS_PER_LOOK):
-        if first:
-            heed(ldl.clock)
-        target = _eliminate_short(ldl, first, min(first + COLUMNS_PER_LOOK, ldl.short), target)
+    stride = WORK_PER_READING // SHORT_COLUMN
+    for first in range(0, ldl.short, stride):
+        end = min(first + stride, ldl.short)
+        target = _eliminate_short(ldl, first, end, target)
+        heed(ldl.clock, SHORT_COLUMN * (end - first))
         if ldl.negatives > most_negatives:
             return ldl.negatives
     factor_fronts(ldl, most_negatives)

@@ -8,17 +8,15 @@ A *leaf* is a front of one column and no children. It needs no matrix, as its pa
 import numpy as np
 
 from ..linalg.vectors import copy, fill, scale
-from ..runtime.clock import heed
-from ..runtime.compiler import allocating, kernel
+from ..runtime import ONE, Vector, allocating, heed, kernel, signed, unsigned
+from ..runtime.lanes import DOUBLES, load, spread, store
 from ..runtime.lapack import PLAIN, TRANSPOSED, dgemm
-from ..runtime.structs import Vector, signed, unsigned
-from ..runtime.tiles import TILE, subtract_from_square, subtract_from_strip
-from .storage import ONE, Fronts, Ldl, extend_probe, invert_pivot
+from .storage import Fronts, Ldl, extend_probe, invert_pivot
 
+TILE = DOUBLES  # the order of a block that stays in registers
 WIDEST = 128  # columns in a block
 BATCH = 32  # leaves that are subtracted together
 WORTH_BLAS = 20_000  # multiplications
-WORK_PER_LOOK = 1e6  # multiplications between looks at the clock
 
 
 @kernel
@@ -102,13 +100,41 @@ def _gather(ldl: Ldl, width: int) -> None:
 
 
 @kernel
+def _subtract_from_tile(plan: Fronts, i: int, c: int, start: int, stop: int) -> None:
+    """F[i, c] -= Σ F[i, j] pivots[j] F[c, j] over start ≤ j < stop, for the tile that begins at row i and column c."""
+    F, stride, place = plan.matrix, plan.stride, c * plan.stride + i
+    s, t, u, v = load(F, place), load(F, place + stride), load(F, place + 2 * stride), load(F, place + 3 * stride)
+    for j in range(start, stop):
+        scaled, k = load(F, j * stride + i) * spread(plan.pivots[j]), j * stride + c
+        s, t = s - scaled * spread(F[k]), t - scaled * spread(F[k + 1])
+        u, v = u - scaled * spread(F[k + 2]), v - scaled * spread(F[k + 3])
+    store(F, place, s)
+    store(F, place + stride, t)
+    store(F, place + 2 * stride, u)
+    store(F, place + 3 * stride, v)
+
+
+@kernel
+def _subtract_from_column(plan: Fronts, c: int, start: int, stop: int) -> None:
+    """The same for column c alone, from row `start` down."""
+    F, stride = plan.matrix, plan.stride
+    for i in range(start, stride, TILE):
+        total = load(F, c * stride + i)
+        for j in range(start, stop):
+            total -= load(F, j * stride + i) * spread(plan.pivots[j]) * spread(F[j * stride + c])
+        store(F, c * stride + i, total)
+
+
+@kernel
 def _subtract(plan: Fronts, first: int, end: int, start: int, stop: int) -> None:
     """From columns `first` to `end`, which are whole tiles, subtract the part of those from `start` to `stop`."""
     F, stride, count, depth = plan.matrix, plan.stride, end - first, stop - start
+    if depth <= 0:
+        return
     if count * depth * (stride - first) < WORTH_BLAS or count == TILE:
-        for c in range(first, end if depth > 0 else 0, TILE):
+        for c in range(first, end, TILE):
             for i in range(c, stride, TILE):
-                subtract_from_square(F, plan.pivots, stride, i, c, start, stop)
+                _subtract_from_tile(plan, i, c, start, stop)
         return
     for j in range(start, stop):
         source, out, pivot = F[j * stride + first :], plan.scaled[(j - start) * count :], plan.pivots[j]
@@ -127,7 +153,7 @@ def _block_width(stride: int) -> int:
 def _subtract_batch(plan: Fronts, count: int) -> None:
     """The leaves that were put after the last column of the front."""
     stride, block = plan.stride, _block_width(plan.stride)
-    for first in range(0, stride if count else 0, block):
+    for first in range(0, stride, block):
         _subtract(plan, first, min(first + block, stride), stride, stride + count)
 
 
@@ -182,7 +208,8 @@ def _add_children(ldl: Ldl, last: int) -> None:
             for i in range(count):
                 column[plan.child_rows[i]] = plan.scaled[i]
             plan.pivots[stride + batched], batched = 1 / ldl.inverse_pivots[k], (batched + 1) % BATCH
-            _subtract_batch(plan, 0 if batched else BATCH)
+            if batched == 0:
+                _subtract_batch(plan, BATCH)
         plan.top = base
     _subtract_batch(plan, batched)
 
@@ -218,20 +245,20 @@ def _eliminate(ldl: Ldl, width: int) -> None:
     for first in range(0, stride, block):
         end = min(first + block, stride)
         _subtract(plan, first, end, 0, min(first, width))
-        for start in range(first, end if first < width else 0, TILE):
-            _subtract(plan, start, start + TILE, first, min(start, width))
-            for c in range(start, start + TILE if start < width else 0):
-                for i in range(start, stride if c > start else 0, TILE):
-                    subtract_from_strip(plan.matrix, plan.pivots, stride, i, c, start, min(c, width))
-                if c < width:
-                    _finish_column(ldl, c)
-        if block * width * stride > WORK_PER_LOOK:
-            heed(ldl.clock)
+        for start in range(first, end, TILE):
+            if first < width:
+                _subtract(plan, start, start + TILE, first, min(start, width))
+            if start < width:
+                for c in range(start, start + TILE):
+                    _subtract_from_column(plan, c, start, min(c, width))
+                    if c < width:
+                        _finish_column(ldl, c)
+        heed(ldl.clock, block * width * stride)
 
 
 @kernel
 def factor_fronts(ldl: Ldl, most_negatives: int) -> None:
-    plan, work = ldl.fronts, 0
+    plan = ldl.fronts
     plan.depth = plan.top = 0
     for front in range(plan.count):
         first, last, width, height = plan.firsts[front], plan.firsts[front + 1] - 1, 0, 0
@@ -250,7 +277,4 @@ def factor_fronts(ldl: Ldl, most_negatives: int) -> None:
         for c in range(width, height):
             copy(height - c, plan.matrix[c * plan.stride + c :], plan.stack[plan.top :])
             plan.top += height - c
-        work += (width + 8) * _length(ldl, first) ** 2
-        if work > WORK_PER_LOOK:
-            heed(ldl.clock)
-            work = 0
+        heed(ldl.clock, 8 * _length(ldl, first) ** 2)

@@ -9,13 +9,23 @@ import math
 import numpy as np
 
 from ..linalg.matrices import Csr
-from ..runtime.clock import Clock, is_overdue
-from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Counts, Indices, Integers, Struct, signed, unsigned
-
-NONE = -1
-ONE, WORD, SPREAD = unsigned(1), unsigned(2**32 - 1), unsigned(2654435761)  # the last is for hashing
-WORK_PER_LOOK = 1 << 14  # variables updated between looks at the clock
+from ..linalg.vectors import NONE
+from ..runtime import (
+    ONE,
+    Clock,
+    Counts,
+    Indices,
+    Integers,
+    PerVariable,
+    Struct,
+    Zeros,
+    allocate,
+    allocating,
+    heed,
+    kernel,
+    signed,
+    unsigned,
+)
 
 
 class Graph(Struct):
@@ -23,19 +33,21 @@ class Graph(Struct):
 
     lists: Indices
     used: int  # of `lists`
-    start: Indices
-    length: Indices
-    elements: Indices  # how many of a variable's entries are elements
-    weight: Counts  # how many nodes a variable stands for: 0 once it is gone, negated while in the new element
-    degree: Indices  # a bound on a variable's; an element's size
-    outside: Integers  # stamp + an element's size outside the new one; 0 once it is absorbed
+    start: Zeros[PerVariable[Indices]]
+    length: Zeros[PerVariable[Indices]]
+    elements: Zeros[PerVariable[Indices]]  # how many of a variable's entries are elements
+    weight: Zeros[
+        PerVariable[Counts]
+    ]  # how many nodes a variable stands for: 0 once it is gone, negated while in the new element
+    degree: Zeros[PerVariable[Indices]]  # a bound on a variable's; an element's size
+    outside: Zeros[PerVariable[Integers]]  # stamp + an element's size outside the new one; 0 once it is absorbed
     stamp: int
-    first: Counts  # for each degree, a doubly linked list of variables
-    following: Counts
-    previous: Counts
+    first: Zeros[PerVariable[Counts]]  # for each degree, a doubly linked list of variables
+    following: Zeros[PerVariable[Counts]]
+    previous: Zeros[PerVariable[Counts]]
     least: int
-    bucket: Counts  # variables with the same hash, which may be indistinguishable
-    merged: Indices  # a circular list of the nodes that a variable stands for
+    bucket: Zeros[PerVariable[Counts]]  # variables with the same hash, which may be indistinguishable
+    merged: Zeros[PerVariable[Indices]]  # a circular list of the nodes that a variable stands for
 
 
 @kernel
@@ -142,7 +154,7 @@ def _update_variable(graph: Graph, pivot: int, i: int) -> None:
     lists[boundary] = pivot
     graph.elements[i], graph.length[i] = boundary - first + ONE, end - first + ONE
     graph.degree[i] = min(graph.degree[i], degree)
-    digest = (digest * SPREAD & WORD) * unsigned(graph.start.size) >> unsigned(32)
+    digest = unsigned(np.uint32(digest * unsigned(2654435761))) * unsigned(graph.start.size) >> unsigned(32)  # Knuth
     graph.following[i], graph.previous[i], graph.bucket[digest] = graph.bucket[digest], digest, i
 
 
@@ -200,22 +212,14 @@ def minimum_degree(
 ) -> tuple[bool, float]:
     """An order of elimination for a symmetric pattern with no diagonal. Returns whether it is whole, and its work.
 
-    It gives up once it is plain that a factorization would take more operations than the budget, or when overdue.
+    It gives up once it is plain that a factorization would take more operations than the budget.
     Nodes below `leading` go first unless they are among a few dense ones. No two of them may be neighbours.
     Nodes from `trailing` on go last.
     """
     starts, neighbours, size = K.starts, K.columns, order.size
-    graph, sizes, links = Graph(), np.zeros((5, size), np.uint32), np.zeros((5, size), np.int32)
-    graph.start, graph.length, graph.elements, graph.degree = sizes[0], sizes[1], sizes[2], sizes[3]
-    graph.weight, graph.first, graph.following, graph.previous = links[0], links[1], links[2], links[3]
-    graph.merged, graph.bucket, graph.outside, marks = (
-        sizes[4],
-        links[4],
-        np.zeros(size, np.int64),
-        np.zeros(size, np.int64),
-    )
+    graph, marks = allocate(Graph(), size, 0), np.zeros(size, np.int64)
     graph.lists, graph.stamp = np.empty(2 * starts[size] + 2 * size, np.uint32), 2
-    count, last, crowd, operations, work = 0, size, 0, 0.0, 0
+    count, last, crowd, operations = 0, size, 0, 0.0
     most = _most_neighbours(starts)
     leaf_degree = 0 if leading else 1  # a leaf makes no fill, so it goes first, unless other nodes must
     for i in range(leading):
@@ -245,14 +249,12 @@ def minimum_degree(
         if graph.used + last - count >= graph.lists.size:
             _make_room(graph, size)
         _eliminate(graph, pivot, last - count, marks)
-        degree, work = float(graph.degree[pivot]), work + graph.length[pivot] + 1
+        degree = float(graph.degree[pivot])
         operations += degree * degree / 2
         expected = operations + (last - count) * degree * degree / 6  # as all that are left have that degree or more
         if expected > budget:
             return False, expected
-        if work > WORK_PER_LOOK and is_overdue(clock):
-            return False, operations
-        work %= WORK_PER_LOOK + 1
+        heed(clock, 64 * (signed(graph.length[pivot]) + 1))
     return True, operations
 
 

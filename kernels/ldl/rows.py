@@ -1,9 +1,8 @@
 """One row of L at a time, by forward substitution with the columns before it."""
 
 from ..linalg.vectors import axpy
-from ..runtime.compiler import kernel
-from ..runtime.structs import Indices, Vector, signed, unsigned
-from .storage import ONE, Ldl
+from ..runtime import ONE, Indices, Vector, kernel, signed, unsigned
+from .storage import Ldl
 
 
 @kernel

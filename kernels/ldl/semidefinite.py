@@ -6,12 +6,10 @@ import numpy as np
 
 from ..linalg.matrices import Csr
 from ..linalg.vectors import axpy, dot, fill, fill_random
-from ..runtime.clock import Clock
-from ..runtime.compiler import entry
-from ..runtime.structs import Indices, Integers, Vector, signed
+from ..runtime import Clock, Indices, Integers, Vector, entry, signed
 from .analysis import analyze
 from .rows import compute_row, find_slot, trace_row
-from .storage import make_ldl
+from .storage import Ldl
 
 PROBES = 4
 NOISE = 32 * 2.0**-52  # to the squared length of its row of L⁻¹: the rounding in a pivot
@@ -24,7 +22,7 @@ def factor_semidefinite(K: Csr, diagonal: Vector, memory: int) -> tuple[Indices,
     A pivot that is only rounding, or less, becomes 0 together with its column. L⁻¹ is applied to random vectors as
     it grows, which tells how much rounding there is.
     """
-    n, ldl = diagonal.size, make_ldl(diagonal.size, memory, Clock())
+    n, ldl = diagonal.size, Ldl(Clock(), memory, diagonal.size)
     analyze(ldl, K, False, math.inf)
     ldl.diagonal = diagonal
     fill(n, 1, ldl.on)

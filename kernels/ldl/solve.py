@@ -4,13 +4,10 @@ import math
 
 from ..linalg.matrices import row_dot
 from ..linalg.vectors import axpy, fill, largest
-from ..runtime.clock import heed
-from ..runtime.compiler import kernel
-from ..runtime.structs import Vector, signed, unsigned
+from ..runtime import ONE, Vector, heed, kernel, signed, unsigned
 from .extended import solve_extended
-from .storage import ONE, Ldl
+from .storage import Ldl
 
-LONG_SOLVE = 200_000  # entries of L, from which each solve looks at the clock
 MAX_REFINEMENTS = 12
 
 
@@ -96,8 +93,7 @@ def _backward(ldl: Ldl, out: Vector) -> None:
 @kernel
 def solve(ldl: Ldl, v: Vector, out: Vector) -> None:
     """out = (LDL')⁻¹v on the nodes that are on, and 0 on the others. It may be v itself."""
-    if ldl.values.size > LONG_SOLVE:
-        heed(ldl.clock)
+    heed(ldl.clock, 4 * (ldl.values.size + ldl.size))
     if ldl.is_extended:
         solve_extended(ldl, v, out)
         return

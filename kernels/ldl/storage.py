@@ -3,11 +3,9 @@
 import math
 
 from ..linalg.matrices import Csr
-from ..runtime.clock import Clock
-from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Indices, Integers, Signs, Struct, Vector, unsigned
+from ..runtime import Clock, Indices, Integers, PerVariable, Signs, Struct, Vector, Zeros, kernel, unsigned
 
-ONE = unsigned(1)
+SHORT_COLUMN = 24  # entries: a longer column is quicker in a front
 
 
 class Fronts(Struct):
@@ -35,8 +33,8 @@ class Ldl(Struct):
     memory: int  # bytes that the factor may take
     n: int  # the first nodes are variables, and the others rows
     K: Csr  # both triangles, without the diagonal
-    diagonal: Vector
-    on: Signs
+    diagonal: Zeros[PerVariable[Vector]]
+    on: Zeros[PerVariable[Signs]]
     tiny: float  # a variable's smaller pivot becomes minus this, so that it cannot swamp the later ones
     least: float  # if positive, rows that would bring the least eigenvalue of their block below it are switched off
     is_quasidefinite: bool  # whether only rounding can give a pivot the wrong sign, which is then changed
@@ -54,27 +52,20 @@ class Ldl(Struct):
     short: int  # the number of short columns, which come first
     targets: Indices  # the slot that each product of two entries of a short column is subtracted from
     fronts: Fronts
-    nested: Signs  # whether a column and the next three have one pattern below their triangle
+    nested: Zeros[PerVariable[Signs]]  # whether a column and the next three have one pattern below their triangle
     # The numbers.
     values: Vector
-    inverse_pivots: Vector
+    inverse_pivots: Zeros[PerVariable[Vector]]
     negatives: int  # pivots that are not positive
-    present: Signs  # `on`, by position
+    present: Zeros[PerVariable[Signs]]  # `on`, by position
     values_low: Vector  # in twice the precision, the second halves of `values`, `inverse_pivots` and `work`
     inverse_pivots_low: Vector
     work_low: Vector
     # Scratch space.
-    work: Vector  # zero between calls
-    residual: Vector
-    visited: Signs  # zero between calls
+    work: Zeros[PerVariable[Vector]]  # zero between calls
+    residual: Zeros[PerVariable[Vector]]
+    visited: Zeros[PerVariable[Signs]]  # zero between calls
     path: Indices
-
-
-@allocating
-def make_ldl(n: int, memory: int, clock: Clock) -> Ldl:
-    ldl = Ldl()
-    ldl.n, ldl.memory, ldl.clock = n, memory, clock
-    return ldl
 
 
 @kernel

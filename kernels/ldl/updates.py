@@ -3,8 +3,7 @@
 Each returns False if rounding spoiled the factor, which must then be computed again.
 """
 
-from ..runtime.compiler import kernel
-from ..runtime.structs import signed, unsigned
+from ..runtime import kernel, signed, unsigned
 from .rows import clear_row, compute_row, trace_row
 from .storage import Ldl
 

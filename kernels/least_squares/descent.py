@@ -6,13 +6,9 @@ independent whatever the rank of R, and x is as accurate as their condition numb
 
 import math
 
-import numpy as np
-
 from ..linalg.vectors import axpy, copy, dot, fill, norm
 from ..problem.tolerances import EPS, INSIGNIFICANT, ROUNDING
-from ..runtime.clock import Clock, expired
-from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Signs, Struct, Vector
+from ..runtime import Clock, PerConstraint, PerVariable, Signs, Struct, Vector, expired, kernel
 from .tableau import (
     Tableau,
     add_directions,
@@ -35,20 +31,11 @@ class Descent(Struct):
     upper: Vector
     side: Signs  # +1 if it is held at its upper limit, -1 at its lower one, and else 0
     start: Vector  # [I; A]x, as is the next
-    values: Vector
-    _change: Vector
+    values: PerConstraint[Vector]
+    _change: PerConstraint[Vector]
     residual: Vector  # Q'(s - Rx)
-    _gains: Vector  # by position, as is the next
-    _step: Vector
-
-
-@allocating
-def make_descent(tableau: Tableau, lower: Vector, upper: Vector, side: Signs, start: Vector) -> Descent:
-    descent, long, short = Descent(), np.empty((2, start.size)), np.empty((2, tableau.n))
-    descent.tableau, descent.lower, descent.upper, descent.side, descent.start = tableau, lower, upper, side, start
-    descent.values, descent._change, descent._gains, descent._step = long[0], long[1], short[0], short[1]
-    descent.residual = np.empty(tableau.images.shape[1])
-    return descent
+    _gains: PerVariable[Vector]  # by position, as is the next
+    _step: PerVariable[Vector]
 
 
 @kernel

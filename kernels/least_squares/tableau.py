@@ -13,8 +13,7 @@ from ..linalg.householder import reflect_onto
 from ..linalg.matrices import add_rows
 from ..linalg.vectors import axpy, copy, dot, fill, norm
 from ..problem.tolerances import DENSE_DEPENDENT
-from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Integers, Matrix, Struct, Vector
+from ..runtime import Integers, Matrix, PerConstraint, PerVariable, Struct, Vector, Zeros, allocate, allocating, kernel
 
 CANCELLED = 1e-6  # to a rate: a difference that keeps more of it is real, however small
 
@@ -25,27 +24,25 @@ class Tableau(Struct):
     n: int
     images: Matrix  # Q'Rd. One more row has Q'(s - Rx) at the start.
     rates: Matrix  # [I; A]d. With no rows in A the directions stay the axes, and this is empty.
-    owner: Integers
-    sizes: Vector  # the sum of |d| times the lengths of R's columns, to which the rounding in an image is relative
-    distances: Vector  # x is the start plus these multiples of the directions
-    order: Integers  # the directions, with the free ones first
+    owner: PerVariable[Integers]
+    sizes: PerVariable[
+        Vector
+    ]  # the sum of |d| times the lengths of R's columns, to which the rounding in an image is relative
+    distances: Zeros[PerVariable[Vector]]  # x is the start plus these multiples of the directions
+    order: PerVariable[Integers]  # the directions, with the free ones first
     free: int
-    lengths: Vector  # of R's columns
-    steepest: Vector  # per constraint: the most that it changes along a direction of size 1
+    lengths: PerVariable[Vector]  # of R's columns
+    steepest: Zeros[PerConstraint[Vector]]  # per constraint: the most that it changes along a direction of size 1
     _reflector: Vector
-    _cosines: Vector
-    _sines: Vector
+    _cosines: PerVariable[Vector]
+    _sines: PerVariable[Vector]
 
 
 @allocating
 def make_tableau(R: Matrix, s: Vector, A: Matrix, x: Vector) -> Tableau:
-    (m, n), rows, tableau = R.shape, A.shape[0], Tableau()
-    tableau.n, tableau.images, tableau.rates = n, np.empty((n + 1, m)), np.zeros((n, n + rows if rows else 0))
-    vectors, indices = np.zeros((5, n)), np.empty((2, n), np.int64)
-    tableau.sizes, tableau.distances, tableau.lengths = vectors[0], vectors[1], vectors[2]
-    tableau._cosines, tableau._sines, tableau._reflector = vectors[3], vectors[4], np.empty(m)
-    tableau.owner, tableau.order = indices[0], indices[1]
-    tableau.steepest = np.zeros(n + rows)
+    (m, n), rows = R.shape, A.shape[0]
+    tableau = allocate(Tableau(n, np.empty((n + 1, m)), np.zeros((n, n + rows if rows else 0))), n, n + rows)
+    tableau._reflector = np.empty(m)
     for i in range(m):
         tableau.images[n, i] = s[i] - dot(n, R[i], x)
         for j in range(n):

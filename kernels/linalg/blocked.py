@@ -3,8 +3,8 @@
 As in LAPACK, each row of a C-ordered matrix is a column.
 """
 
-from ..runtime.clock import Clock, heed
-from ..runtime.compiler import kernel
+from ..runtime import Clock, Indices, Matrix, Vector, heed, kernel, signed
+from ..runtime.clock import WORK_PER_READING
 from ..runtime.lapack import (
     BY_COLUMNS,
     FORWARD,
@@ -23,20 +23,12 @@ from ..runtime.lapack import (
     dsytrd,
     dsytrf,
 )
-from ..runtime.structs import Indices, Matrix, Vector, signed
 from .vectors import fill
 
 PANEL, WIDE_PANEL = 32, 96  # columns
 TALL = 800  # rows, from which QR takes wide panels
 QR_WORK = 2 * WIDE_PANEL  # for each column
-QUICK = 400  # an order at which a whole factorization takes some milliseconds
-QUICK_PRODUCT = 1 << 26  # multiplications
-
-
-@kernel
-def heed_if_large(clock: Clock, order: int) -> None:
-    if order > QUICK:
-        heed(clock)
+ONE_CALL_ORDER = 400  # up to which a whole factorization takes only milliseconds
 
 
 @kernel
@@ -59,7 +51,7 @@ def factor_qr(clock: Clock, height: int, width: int, M: Matrix, tau: Vector, wor
         count = min(panel, width - first)
         dgeqrf(height - first, count, M[first][first:], M.shape[1], tau[first:], work, work.size)
         _reflect(TRANSPOSED, height, first, count, width, M, tau, work)
-        heed_if_large(clock, height)
+        heed(clock, height * width * panel)
 
 
 @kernel
@@ -75,16 +67,16 @@ def form_q(clock: Clock, height: int, width: int, reflectors: int, M: Matrix, ta
         dorgqr(height - first, count, count, M[first][first:], M.shape[1], tau[first:], work, work.size)
         for j in range(first, first + count):
             fill(first, 0.0, M[j])
-        heed_if_large(clock, height)
+        heed(clock, height * width * panel)
 
 
 @kernel
 def multiply_matrices(clock: Clock, how: int, m: int, n: int, k: int, A: Matrix, B: Matrix, out: Matrix) -> None:
     """`dgemm`: out = AB or A'B, which is m by n."""
-    stride, block = A.shape[1], max(QUICK_PRODUCT // (m * k), 4 * PANEL)
+    stride, block = A.shape[1], max(64 * WORK_PER_READING // (m * k), 4 * PANEL)
     for first in range(0, n, block):
         dgemm(how, PLAIN, m, min(block, n - first), k, 1.0, A, stride, B[first], stride, 0.0, out[first], stride)
-        heed_if_large(clock, max(m, k))
+        heed(clock, m * k * block)
 
 
 @kernel
@@ -93,21 +85,21 @@ def tridiagonalize(
 ) -> None:
     """`dsytrd` on the upper triangle. The entries beside the diagonal are not put back in M."""
     stride = M.shape[1]
-    while n > QUICK:
+    while n > ONE_CALL_ORDER:
         dlatrd(UPPER, n, PANEL, M, stride, beside, tau, work, n)
         dsyr2k(UPPER, PLAIN, n - PANEL, PANEL, -1.0, M[n - PANEL], stride, work, n, 1.0, M, stride)
         n -= PANEL
         for j in range(n, n + PANEL):
             diagonal[j] = M[j, j]
-        heed(clock)
+        heed(clock, n * n * PANEL)
     dsytrd(UPPER, n, M, stride, diagonal, beside, tau, work, work.size)
 
 
 @kernel
 def factor_indefinite(clock: Clock, n: int, M: Matrix, interchanges: Indices, work: Vector) -> None:
     """`dsytrf` on the upper triangle."""
-    while n > QUICK:
+    while n > ONE_CALL_ORDER:
         dlasyf(UPPER, n, PANEL, interchanges[:1], M, M.shape[1], interchanges, work, n)
         n -= signed(interchanges[0])  # the columns that it has done, in a place that is not yet in use
-        heed(clock)
+        heed(clock, n * n * PANEL)
     dsytrf(UPPER, n, M, M.shape[1], interchanges, work, work.size)

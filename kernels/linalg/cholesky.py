@@ -2,8 +2,7 @@
 
 import math
 
-from ..runtime.compiler import kernel
-from ..runtime.structs import Matrix, Vector
+from ..runtime import Matrix, Vector, kernel
 from .matrices import add_four_rows, multiply, multiply_transposed, next_four
 from .vectors import axpy, copy, dot, fill
 

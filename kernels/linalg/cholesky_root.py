@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from ..runtime.compiler import entry, kernel
-from ..runtime.structs import Integers, Struct, Vector
+from ..runtime import ONE, Integers, Struct, Vector, entry, kernel
 from .matrices import Csr, element, multiply, row_axpy, span
 from .vectors import copy, fill
-
-_ONE = np.uint64(1)
 
 
 class Root(Struct):
@@ -21,9 +18,7 @@ class Root(Struct):
 
 @entry
 def make_root(lower: Csr, places: Integers) -> Root:
-    R = Root()
-    R.size, R.lower, R.places, R._work = places.size, lower, places, np.empty(places.size)
-    return R
+    return Root(places.size, lower, places, np.empty(places.size))
 
 
 @kernel
@@ -51,8 +46,8 @@ def solve_root(R: Root, y: Vector, out: Vector) -> None:
     copy(R.size, y, work)
     for i in range(R.size - 1, -1, -1):
         start, stop = span(L, i)
-        solved = work[i] = work[i] / L.values[stop - _ONE]
-        for position in range(start, stop - _ONE):
+        solved = work[i] = work[i] / L.values[stop - ONE]
+        for position in range(start, stop - ONE):
             j, value = element(L, i, position)
             work[j] -= value * solved
     for i in range(R.size):
@@ -67,8 +62,8 @@ def solve_root_transposed(R: Root, v: Vector, out: Vector) -> None:
     for i in range(R.size):
         position, stop = span(L, i)
         total = work[i]
-        while position < stop - _ONE:
+        while position < stop - ONE:
             j, value = element(L, i, position)
             total -= value * out[j]
-            position += _ONE
+            position += ONE
         out[i] = total / L.values[position]

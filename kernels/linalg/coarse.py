@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime.compiler import allocating, kernel
+from ..runtime import Integers, Struct, Vector, allocating, kernel
+from ..runtime.fields import Matrix16, Matrix32, Vector32
 from ..runtime.lanes import SINGLES, load, spread, store, totals
-from ..runtime.structs import Integers, Matrix16, Matrix32, Struct, Vector, Vector32
 from .vectors import fill, largest
 
 LEVELS = 32767

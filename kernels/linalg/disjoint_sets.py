@@ -1,7 +1,6 @@
 """Disjoint sets of indices, as a forest. Each is named by its least member, which is its own parent."""
 
-from ..runtime.compiler import kernel
-from ..runtime.structs import Integers
+from ..runtime import Integers, kernel
 
 
 @kernel

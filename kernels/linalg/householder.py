@@ -2,8 +2,7 @@
 
 import math
 
-from ..runtime.compiler import kernel
-from ..runtime.structs import Matrix, Vector
+from ..runtime import Matrix, Vector, kernel
 from .symmetric import multiply_symmetric, subtract_symmetric
 from .vectors import axpy, combine, dot, norm, scale
 

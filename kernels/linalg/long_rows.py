@@ -5,8 +5,7 @@ Such a row is read without its columns, which vectorizes.
 
 from typing import Any
 
-from ..runtime.compiler import generic, implements, kernel
-from ..runtime.structs import Vector, signed
+from ..runtime import Vector, generic, implements, kernel, signed
 from .matrices import Csr, row_axpy, row_dot, row_dot_and_size
 from .vectors import axpy, dot
 
@@ -27,7 +26,6 @@ def long_dot(M: Any, i: int, x: Vector) -> float:
 
 
 @implements(long_dot, Csr)
-@kernel
 def _sparse_dot(M: Csr, i: int, x: Vector) -> float:
     length, start = _solid_length(M, i), M.starts[i]
     return dot(length, M.values[start:], x[M.columns[start] :]) if length else row_dot(M, i, x)
@@ -39,7 +37,6 @@ def long_dot_and_size(M: Any, i: int, x: Vector) -> tuple[float, float]:
 
 
 @implements(long_dot_and_size, Csr)
-@kernel
 def _sparse_dot_and_size(M: Csr, i: int, x: Vector) -> tuple[float, float]:
     length, total, size = _solid_length(M, i), 0.0, 0.0
     if length == 0:
@@ -56,7 +53,6 @@ def long_axpy(M: Any, i: int, alpha: float, y: Vector) -> None:
 
 
 @implements(long_axpy, Csr)
-@kernel
 def _sparse_axpy(M: Csr, i: int, alpha: float, y: Vector) -> None:
     length, start = _solid_length(M, i), M.starts[i]
     if length:

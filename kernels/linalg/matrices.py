@@ -4,9 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime.compiler import allocating, entry, generic, implements, kernel
+from ..runtime import (
+    ONE,
+    Indices,
+    Integers,
+    Matrix,
+    Signs,
+    Struct,
+    Vector,
+    allocating,
+    entry,
+    generic,
+    implements,
+    kernel,
+)
 from ..runtime.lanes import DOUBLES, load, load_part, spread, store, totals
-from ..runtime.structs import Indices, Integers, Matrix, Signs, Struct, Vector
 from .vectors import LONG, dot, fill
 
 
@@ -20,9 +32,7 @@ class Csr(Struct):
 
 @entry
 def make_csr(starts: Integers, columns: Indices, values: Vector) -> Csr:
-    M = Csr()
-    M.starts, M.columns, M.values = starts, columns, values
-    return M
+    return Csr(starts, columns, values)
 
 
 @generic
@@ -32,7 +42,6 @@ def span(M: Any, i: int) -> Any:
 
 
 @implements(span, Csr)
-@kernel
 def _sparse_span(M: Csr, i: int) -> Any:
     return np.uint64(M.starts[i]), np.uint64(M.starts[i + 1])
 
@@ -44,7 +53,6 @@ def element(M: Any, i: int, position: int) -> Any:
 
 
 @implements(element, Csr)
-@kernel
 def _sparse_element(M: Csr, i: int, position: int) -> Any:
     return np.uint64(M.columns[position]), M.values[position]
 
@@ -55,14 +63,13 @@ def row_dot(M: Any, i: int, x: Vector) -> float:
 
 
 @implements(row_dot, Csr)
-@kernel
 def _sparse_row_dot(M: Csr, i: int, x: Vector) -> float:
     columns, values = M.columns, M.values
     position, stop = span(M, i)
     total = 0.0
     while position < stop:  # rows are short, and vector gathers would only slow them
         total += values[position] * x[columns[position]]
-        position += np.uint64(1)
+        position += ONE
     return total
 
 
@@ -84,7 +91,6 @@ def diagonal_entry(M: Any, i: int) -> float:
 
 
 @implements(diagonal_entry, Csr)
-@kernel
 def _sparse_diagonal_entry(M: Csr, i: int) -> float:
     for position in range(M.starts[i], M.starts[i + 1]):
         if M.columns[position] == i:
@@ -107,7 +113,7 @@ def _dense_like(M: Any) -> Any:
 @implements(empty_like, Csr)
 @allocating
 def _sparse_like(M: Csr) -> Csr:
-    return make_csr(M.starts, M.columns, np.empty(M.values.size))
+    return Csr(M.starts, M.columns, np.empty(M.values.size))
 
 
 @generic
@@ -120,13 +126,12 @@ def scale_symmetric(M: Any, factor: float, units: Vector, out: Any) -> None:
 
 
 @implements(scale_symmetric, Csr)
-@kernel
 def _scale_symmetric_sparse(M: Csr, factor: float, units: Vector, out: Csr) -> None:
     for i in range(units.size):
         (position, stop), row_factor = span(M, i), factor * units[i]
         while position < stop:
             out.values[position] = row_factor * units[M.columns[position]] * M.values[position]
-            position += np.uint64(1)
+            position += ONE
 
 
 @kernel
@@ -182,7 +187,6 @@ def multiply(M: Any, rows: int, columns: int, x: Vector, out: Vector) -> None:
 
 
 @implements(multiply, Csr)
-@kernel
 def _sparse_multiply(M: Csr, rows: int, columns: int, x: Vector, out: Vector) -> None:
     for i in range(rows):
         out[i] = row_dot(M, i, x)
@@ -215,7 +219,6 @@ def multiply_scattered(M: Any, rows: Integers, count: int, skipped: Signs, x: Ve
 
 
 @implements(multiply_scattered, Csr)
-@kernel
 def _sparse_multiply_scattered(M: Csr, rows: Integers, count: int, skipped: Signs, x: Vector, out: Vector) -> None:
     for k in range(count):
         i = rows[k]
@@ -279,7 +282,6 @@ def multiply_hessian(M: Any, n: int, x: Vector, out: Vector) -> None:
 
 
 @implements(multiply_hessian, Csr)
-@kernel
 def _multiply_sparse_hessian(M: Csr, n: int, x: Vector, out: Vector) -> None:
     multiply(M, n, n, x, out)
 
@@ -308,7 +310,6 @@ def multiply_with_sizes(M: Any, n: int, x: Vector, out: Vector, sizes: Vector) -
 
 
 @implements(multiply_with_sizes, Csr)
-@kernel
 def _sparse_multiply_with_sizes(M: Csr, n: int, x: Vector, out: Vector, sizes: Vector) -> None:
     columns, values = M.columns, M.values
     for i in range(n):
@@ -316,7 +317,7 @@ def _sparse_multiply_with_sizes(M: Csr, n: int, x: Vector, out: Vector, sizes: V
         total = size = 0.0
         while position < stop:
             term = values[position] * x[columns[position]]
-            total, size, position = total + term, size + abs(term), position + np.uint64(1)
+            total, size, position = total + term, size + abs(term), position + ONE
         out[i], sizes[i] = total, size
 
 
@@ -343,7 +344,7 @@ def transpose(M: Csr, rows: int, columns: int) -> Csr:
             slot = starts[old_columns[position] + 1]
             new_columns[slot], values[slot] = i, old_values[position]
             starts[old_columns[position] + 1] = slot + 1
-    return make_csr(starts[: columns + 1], new_columns, values)
+    return Csr(starts[: columns + 1], new_columns, values)
 
 
 @kernel

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime.addressing import entries
-from ..runtime.compiler import allocating, generic, implements, kernel
+from ..runtime import ONE, allocating, generic, implements, kernel
 from .matrices import Csr, element, span
 from .vectors import is_finite
 
@@ -14,11 +13,17 @@ TILE = 32  # a square of this side stays in cache while it is compared with its 
 
 @generic
 def is_finite_matrix(M: Any) -> bool:
-    return is_finite(entries(M))
+    """A vector stands for the stored entries of a sparse one."""
+    if M.ndim == 1:
+        return is_finite(M)
+    faults = 0
+    for i in range(M.shape[0]):
+        for j in range(M.shape[1]):
+            faults += not abs(M[i, j]) < np.inf
+    return faults == 0
 
 
 @implements(is_finite_matrix, Csr)
-@kernel
 def _is_finite_sparse(M: Csr) -> bool:
     return is_finite(M.values)
 
@@ -60,14 +65,13 @@ def diagonal_and_size(M: Any, i: int) -> tuple[float, float]:
 
 
 @implements(diagonal_and_size, Csr)
-@kernel
 def _sparse_diagonal_and_size(M: Csr, i: int) -> tuple[float, float]:
     position, stop = span(M, i)
     total = diagonal = 0.0
     while position < stop:
         total += abs(M.values[position])
         diagonal = M.values[position] if M.columns[position] == i else diagonal
-        position += np.uint64(1)
+        position += ONE
     return diagonal, total
 
 

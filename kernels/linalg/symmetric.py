@@ -5,9 +5,8 @@ Rows go four at a time, so each is read up to the end of its 4 × 4 block on the
 
 from typing import Any
 
-from ..runtime.compiler import kernel
+from ..runtime import Matrix, Vector, kernel
 from ..runtime.lanes import DOUBLES, load, load_part, spread, store, totals
-from ..runtime.structs import Matrix, Vector
 
 
 @kernel

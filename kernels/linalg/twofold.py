@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..runtime.compiler import exact, fused_multiply_add, kernel
-from ..runtime.structs import Vector
+from ..runtime import Vector, exact, kernel
+from ..runtime.compiler import fused_multiply_add
 from .matrices import element, span
 
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime.compiler import kernel, unrolled
-from ..runtime.structs import Vector
+from ..runtime import Vector, kernel
+from ..runtime.compiler import unrolled
 
+NONE = -1  # in the place of an index
 LONG = 96  # entries, from which a single sum waits on its own additions
 
 

@@ -4,8 +4,7 @@ import math
 
 from ..linalg.matrices import element, span
 from ..problem.data import net_limit
-from ..runtime.compiler import kernel
-from ..runtime.structs import Struct
+from ..runtime import Struct, kernel
 from .model import Model
 
 FLOOR = 1e4  # to the shortest length, or to a row's least entry: the most that a floor may be

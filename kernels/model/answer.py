@@ -2,15 +2,15 @@
 
 from ..linalg.vectors import fill
 from ..problem.tolerances import ROUNDING
-from ..runtime.compiler import kernel
-from ..runtime.structs import Vector
+from ..runtime import Vector, kernel
 from .model import Model
 
 # A pickled `Result` holds this vector, so its layout is fixed.
-FUN, MU, KKT_ERROR, NIT, HAS_PROOF, HAS_X, HEAD = range(7)
+FUN, MU, KKT_ERROR, NIT, HAS_PROOF, STANDING, HEAD = range(7)
 # In an infeasible answer, HAS_PROOF says that the multipliers are a certificate, and do not just mark constraints.
-# The values of HAS_X where there is a point. A stationary one is global if a test of curvature says so.
-POINT, STATIONARY, GLOBAL = 1.0, 2.0, 3.0
+
+# STANDING says what is known of x. A stationary point is global if a later test of curvature says so.
+NO_POINT, FEASIBLE_POINT, STATIONARY, GLOBAL = range(4)
 
 
 @kernel
@@ -26,7 +26,7 @@ def write_point(model: Model, x: Vector, negligible: float, answer: Vector) -> N
         out[j] = lb[j] if out[j] - lb[j] <= ROUNDING / 2 * abs(out[j]) else out[j]
     for j in range(ub.size):
         out[j] = ub[j] if ub[j] - out[j] <= ROUNDING / 2 * abs(out[j]) else out[j]
-    answer[HAS_X] = POINT
+    answer[STANDING] = FEASIBLE_POINT
 
 
 @kernel

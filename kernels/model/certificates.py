@@ -6,8 +6,7 @@ from ..linalg.matrices import multiply_with_sizes, row_axpy_and_size, row_dot_an
 from ..linalg.vectors import largest, norm, normalize, scale
 from ..problem.data import as_limit, caller_limit, caller_row, map_rows
 from ..problem.tolerances import CANCELLATION_ERROR, INFINITY, ROUNDING
-from ..runtime.compiler import kernel
-from ..runtime.structs import Vector
+from ..runtime import Vector, kernel
 from .answer import HEAD
 from .model import Model
 from .residuals import Check

@@ -11,13 +11,12 @@ comes from the lightest parts of the problem and never from the heaviest (compar
 import math
 
 from ..linalg.matrices import multiply_with_sizes
-from ..linalg.vectors import largest, norm
+from ..linalg.vectors import NONE, largest, norm
 from ..problem.tolerances import BALL_SLACK, CANCELLATION_ERROR, EPS, ITERATED, LOST_IN_ROUNDING, OUTLYING, SHARED
-from ..runtime.compiler import kernel
-from ..runtime.structs import Vector
+from ..runtime import Vector, kernel
 from .allowances import FLOOR, floored_terms, net_size
 from .answer import HEAD, KKT_ERROR
-from .model import NONE, Model
+from .model import Model
 from .residuals import Check, measure_residuals, relative_error, sharpen_residuals
 from .typical import shortest_length, typical_length
 

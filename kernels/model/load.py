@@ -4,14 +4,13 @@ import math
 
 from ..linalg.matrices import diagonal_entry, scale_symmetric
 from ..linalg.survey import gershgorin
-from ..linalg.vectors import largest
+from ..linalg.vectors import NONE, largest
 from ..problem.data import Problem, as_limit, caller_row
 from ..problem.tolerances import EMPTY_ROW, INFINITY, OVERSTEP, RELAXATION
-from ..runtime.compiler import kernel
-from ..runtime.structs import unsigned
+from ..runtime import kernel, unsigned
 from .allowances import net_size
 from .load_norm import load_radii
-from .model import HUGE, NONE, Model, heed_if_huge
+from .model import HUGE, Model, heed_if_huge
 from .rows import store_row, survey_row
 
 

@@ -3,12 +3,11 @@
 import math
 
 from ..linalg.matrices import row_axpy_size, row_dot, span
-from ..linalg.vectors import fill, largest
+from ..linalg.vectors import NONE, fill, largest
 from ..problem.data import as_limit, map_rows, norm_diagonal
 from ..problem.tolerances import RELAXATION, ROUNDING, SPHERE_SLACK
-from ..runtime.compiler import kernel
-from ..runtime.structs import Vector, signed
-from .model import NONE, Model
+from ..runtime import Vector, kernel, signed
+from .model import Model
 from .rows import store_row, survey_row
 
 

@@ -11,15 +11,29 @@ from typing import Any
 
 import numpy as np
 
-from ..linalg.matrices import Csr, empty_like, make_csr, multiply_scattered, row_axpy
+from ..linalg.matrices import Csr, empty_like, multiply_scattered, row_axpy
+from ..linalg.vectors import fill
 from ..problem.data import Problem
-from ..runtime.clock import Clock, heed
-from ..runtime.compiler import allocating, generic, implements, kernel
-from ..runtime.structs import Integers, Signs, Struct, Vector
-from ..scaling.choice import Scaling, make_scaling
+from ..runtime import (
+    Clock,
+    Integers,
+    Part,
+    PerConstraint,
+    PerVariable,
+    Signs,
+    Struct,
+    Vector,
+    allocate,
+    allocating,
+    generic,
+    heed,
+    implements,
+    kernel,
+)
+from ..runtime.clock import WORK_PER_READING
+from ..scaling.choice import Scaling
 from .norm import Norm
 
-NONE = -1
 HUGE = 1 << 16  # constraints, from which even a pass over the data reads the clock
 
 
@@ -27,28 +41,30 @@ class Model(Struct):
     problem: Any
     P: Any
     A: Any  # the live rows; the others are never read
-    norm: Any
-    q: Vector
-    scaling: Scaling
+    norm: Part[Any]
+    q: PerVariable[Vector]
+    scaling: Part[Scaling]
     clock: Clock  # of the solve, for any long loop to read
     tol: float
     n: int
     size: int  # n + the number of rows
     linear: int  # the same without the norm's. As a constraint's number, it stands for the norm.
-    lower: Vector
-    upper: Vector
+    lower: PerConstraint[Vector]
+    upper: PerConstraint[Vector]
     live: Integers  # the first `live_count` entries are rows of A
     no_sides: Signs  # empty
     live_count: int
     linear_live_count: int
-    weight: Vector  # the caller's constraint over ours: a variable's unit, a row's length, or its one entry
+    weight: PerConstraint[
+        Vector
+    ]  # the caller's constraint over ours: a variable's unit, a row's length, or its one entry
     column: Integers  # of a row's one entry, or NONE
-    lower_source: Integers  # the constraint that gave each variable's bound
-    upper_source: Integers
+    lower_source: PerVariable[Integers]  # the constraint that gave each variable's bound
+    upper_source: PerVariable[Integers]
     conflict: int  # a constraint whose limits admit no value, or NONE
     r_min: float
     r_max: float
-    P_diagonal: Vector
+    P_diagonal: PerVariable[Vector]
     P_norm: float  # at least ‖P‖
     P_lowest: float  # at most its least eigenvalue
 
@@ -69,7 +85,7 @@ def _dense_room(A: Any, problem: Problem, rows: int) -> Any:
 def _sparse_room(A: Csr, problem: Problem, rows: int) -> Csr:
     has_norm_rows = rows > problem.b.size + problem.b_eq.size
     count = A.values.size + problem.A_eq.values.size + (problem.L.values.size if has_norm_rows else 0)
-    return make_csr(np.zeros(rows + 1, np.int64), np.empty(count, np.uint32), np.empty(count))
+    return Csr(np.zeros(rows + 1, np.int64), np.empty(count, np.uint32), np.empty(count))
 
 
 @allocating
@@ -77,24 +93,21 @@ def make_model(problem: Problem, norm_rows: int, tol: float) -> Model:
     """A model in the caller's units, with nothing loaded yet. At most `norm_rows` rows of L have several entries."""
     n, rows = problem.q.size, problem.b.size + problem.b_eq.size
     size, A = n + rows + norm_rows, room_for_rows(problem.A, problem, rows + norm_rows)
-    norm = Norm(A)
-    model = Model(problem, empty_like(problem.P), A, norm)
-    model.n, model.size, model.linear, model.tol, model.scaling = n, size, n + rows, tol, make_scaling(n)
-    model.clock = Clock()
-    long, short, indices = np.empty((3, size)), np.empty((4, n)), np.empty((2, size), np.int64)
-    model.lower, model.upper, model.weight = long[0], long[1], long[2]
-    model.q, model.P_diagonal, norm.diagonal, norm.center = short[0], short[1], short[2], short[3]
-    model.lower_source, model.live = indices[0][:n], indices[0][n:]
-    model.upper_source, model.column, norm.first_row = indices[1][:n], indices[1][n:], rows
+    model = allocate(Model(problem, empty_like(problem.P), A, Norm(A, rows)), n, size)
+    model.n, model.size, model.linear, model.tol = n, size, n + rows, tol
+    model.live, model.column = np.empty(size - n, np.int64), np.empty(size - n, np.int64)
+    model.scaling.cost = model.scaling.norm_weight = 1.0
+    fill(n, 1.0, model.scaling.units)
     if norm_rows:
-        norm.weights, norm.targets, norm.row_sums = np.empty(norm_rows), np.empty(norm_rows), np.empty(n)
+        model.norm.weights, model.norm.targets = np.empty(norm_rows), np.empty(norm_rows)
+        model.norm.row_sums = np.empty(n)
     return model
 
 
 @kernel
 def heed_if_huge(model: Model) -> None:
     if model.size > HUGE:
-        heed(model.clock)
+        heed(model.clock, WORK_PER_READING)
 
 
 @kernel

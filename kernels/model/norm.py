@@ -13,16 +13,15 @@ from ..linalg.long_rows import long_axpy, long_dot, long_dot_and_size
 from ..linalg.matrices import row_axpy_size
 from ..linalg.vectors import dot
 from ..problem.tolerances import FEASIBLE
-from ..runtime.compiler import kernel
-from ..runtime.structs import Struct, Vector
+from ..runtime import PerVariable, Struct, Vector, kernel
 
 
 class Norm(Struct):
     A: Any  # the model's. The norm has `count` rows from `first_row` on, each of length 1.
     first_row: int
     count: int
-    diagonal: Vector
-    center: Vector
+    diagonal: PerVariable[Vector]
+    center: PerVariable[Vector]
     weights: Vector
     targets: Vector
     constant: float  # the part of ‖L(x - center) - g‖² that no x changes

@@ -4,7 +4,7 @@ import math
 
 from ..linalg.vectors import copy
 from ..problem.data import informative_radius
-from ..runtime.compiler import kernel
+from ..runtime import kernel
 from ..scaling.choice import WIDEST_CURVATURES, curvature_spread, equilibrate
 from .answer import mu_unit
 from .model import Model
@@ -17,17 +17,17 @@ MAX_RESCALINGS = 10  # in one solve
 
 
 @kernel
-def choose_units(model: Model, mu: float, must_change: bool) -> bool:
+def choose_units(model: Model, mu: float, is_new_data: bool, must_change: bool) -> bool:
     """Equilibrate for the caller's multiplier mu. Returns whether the model must be loaded in new units."""
     scaling = model.scaling
     was_round, cost, norm_weight = scaling.is_round, scaling.cost, scaling.norm_weight
-    equilibrate(scaling, model.problem, mu)
+    equilibrate(scaling, model.problem, mu, is_new_data)
     scaling.is_stale = False
     least = most = scaling.units[0] / model.weight[0]
     for j in range(0 if must_change else model.n):
         least, most = min(least, scaling.units[j] / model.weight[j]), max(most, scaling.units[j] / model.weight[j])
     moved = max(most, 1 / least, scaling.cost / cost, cost / scaling.cost) > DRIFT**2
-    drift = DRIFT if math.isnan(mu) else 2.0
+    drift = DRIFT if is_new_data else 2.0
     if must_change or moved or most > drift * least or (scaling.is_round and not was_round):
         return True
     copy(model.n, model.weight, scaling.units)
@@ -66,14 +66,6 @@ def has_stiff_rows(norm: Norm) -> bool:
 def has_radius_drifted(model: Model) -> bool:
     chosen_for = model.scaling.radius
     return not chosen_for / DRIFT**2 <= informative_radius(model.problem) <= chosen_for * DRIFT**2
-
-
-@kernel
-def turn_to_constraints(model: Model) -> bool:
-    """Ask for units in which the objective has no part. Returns whether that is news."""
-    scaling = model.scaling
-    is_new, scaling.by_constraints, scaling.wanted_mu = not scaling.by_constraints, True, 0.0
-    return is_new
 
 
 @kernel

@@ -3,15 +3,12 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from ..linalg.matrices import multiply, row_axpy, row_axpy_and_size, row_axpy_size, row_dot, row_dot_and_size
 from ..linalg.twofold import add_row, add_row_dot, subtract_product
 from ..linalg.vectors import copy, fill, largest
 from ..problem.data import as_limit, caller_limit, caller_row, has_norm_limit, map_rows
 from ..problem.tolerances import CANCELLATION_ERROR, SHARED
-from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Matrix, Struct, Vector, unsigned
+from ..runtime import PerConstraint, PerVariable, Struct, Vector, kernel, unsigned
 from .allowances import Floors
 from .answer import FUN, HEAD, MU, mu_unit
 from .model import Model
@@ -21,37 +18,28 @@ from .norm import add_normal_terms, normal_at
 class Check(Struct):
     """Vectors of variables are in the model's units. Those of constraints are in the caller's."""
 
-    residual: Vector  # the gradient of the Lagrangian
-    terms: Vector  # |P||x| + |q| + |A'||λ|
-    objective_terms: Vector  # the first two of those
-    norm_terms: Vector  # |μ||L'|(|L||x - center| + |g|)
-    slope: Vector  # |Px + q|
-    x: Vector
-    normal: Vector  # L'(L(x - center) - g)
+    residual: PerVariable[Vector]  # the gradient of the Lagrangian
+    terms: PerVariable[Vector]  # |P||x| + |q| + |A'||λ|
+    objective_terms: PerVariable[Vector]  # the first two of those
+    norm_terms: PerVariable[Vector]  # |μ||L'|(|L||x - center| + |g|)
+    slope: PerVariable[Vector]  # |Px + q|
+    x: PerVariable[Vector]
+    normal: PerVariable[Vector]  # L'(L(x - center) - g)
     norm_force: float  # the largest entry of μ times that
-    excess: Vector  # for each row, a'x - b
-    miss: Vector  # for each constraint: its violation, or its slack if it has a multiplier
-    sizes: Vector  # |a|'|x|, where there is a miss
+    excess: PerConstraint[Vector]  # for each row, a'x - b
+    miss: PerConstraint[Vector]  # for each constraint: its violation, or its slack if it has a multiplier
+    sizes: PerConstraint[Vector]  # |a|'|x|, where there is a miss
     floors: Floors
-    _work: Matrix
+    _work: PerVariable[Vector]
+    _work_sizes: PerVariable[Vector]
     # The verdict.
     infeasibility: float  # the largest miss, relative to its terms
     is_clear: bool  # whether the answer is exact for data that differs from the caller's by a few roundings
     is_out_of_range: bool  # whether some slopes are too light beside others for even twice the precision
     is_lost_in_rounding: bool  # whether rounding in the gradient rivals the slopes
     # The proofs, in the caller's units.
-    ray: Vector
+    ray: PerVariable[Vector]
     lam_norm: Vector  # of a conflict, for each row of L
-
-
-@allocating
-def make_check(n: int, size: int) -> Check:
-    check, short, long = Check(), np.empty((10, n)), np.empty((3, size))
-    check.residual, check.terms, check.norm_terms, check.slope = short[0], short[1], short[2], short[3]
-    check.x, check.normal, check.ray, check.objective_terms = short[4], short[5], short[6], short[7]
-    check.floors, check._work = Floors(), short[8:]
-    check.excess, check.miss, check.sizes = long[0], long[1], long[2]
-    return check
 
 
 @kernel
@@ -124,7 +112,7 @@ def _measure_linear(check: Check, model: Model, answer: Vector) -> None:
 def _measure_map(check: Check, model: Model, x: Vector, mu: float) -> tuple[float, float]:
     """`normal_at` and `add_normal_terms`, from the caller's L, centre and g."""
     problem, n, weight, units = model.problem, model.n, model.scaling.norm_weight, model.weight
-    L, center, g, offset, sizes = problem.L, problem.center, problem.g, check._work[0], check._work[1]
+    L, center, g, offset, sizes = problem.L, problem.center, problem.g, check._work, check._work_sizes
     for j in range(n):
         offset[j], sizes[j] = (x[j] - center[j], abs(x[j]) + abs(center[j])) if center.size else (x[j], abs(x[j]))
         check.normal[j] = 0.0
@@ -194,7 +182,7 @@ def _add_norm_precisely(model: Model, x: Vector, mu: float, high: Vector, low: V
 def sharpen_residuals(check: Check, model: Model, answer: Vector) -> None:
     """After `measure_residuals`: form `residual`, `excess` and `miss` in twice the precision, and all the `sizes`."""
     problem, n, x, lam = model.problem, model.n, answer[HEAD:], answer[HEAD + model.n :]
-    high, low = check.residual, check._work[0]
+    high, low = check.residual, check._work
     copy(n, problem.q, high)
     fill(n, 0.0, low)
     for j in range(n):

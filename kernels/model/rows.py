@@ -5,8 +5,7 @@ from typing import Any
 
 from ..linalg.matrices import Csr, element, span
 from ..linalg.vectors import fill
-from ..runtime.compiler import generic, implements, kernel
-from ..runtime.structs import Vector, signed
+from ..runtime import Vector, generic, implements, kernel, signed
 
 
 @generic
@@ -21,7 +20,6 @@ def store_row(M: Any, row: int, source: Any, i: int, factor: float, units: Vecto
 
 
 @implements(store_row, Csr)
-@kernel
 def _store_sparse_row(M: Csr, row: int, source: Csr, i: int, factor: float, units: Vector) -> None:
     slot = M.starts[row]
     if factor != 0:

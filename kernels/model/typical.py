@@ -4,7 +4,7 @@ import math
 
 from ..linalg.vectors import largest
 from ..problem.tolerances import FAR_LIMIT, ROUNDING
-from ..runtime.compiler import kernel
+from ..runtime import kernel
 from ..scaling.fit import ROUNDED
 from ..scaling.logfit import log2
 from .model import Model, ball_length

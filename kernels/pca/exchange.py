@@ -9,8 +9,7 @@ import math
 import numpy as np
 
 from ..linalg.vectors import axpy, copy, dot, fill, normalize, scale
-from ..runtime.compiler import entry, kernel
-from ..runtime.structs import Matrix, Vector
+from ..runtime import Matrix, Vector, entry, kernel
 
 SETTLED_STEP = 1e-6  # the length of a power step, between unit vectors, at which they stop
 POWER_STEPS = 500  # between exchanges

@@ -6,9 +6,8 @@ unsigned, and `add_moments` has to accept them before any other pass trusts them
 
 import numpy as np
 
-from ..runtime.compiler import entry
+from ..runtime import ONE, Integers, Matrix, Vector, entry
 from ..runtime.prefetch import prefetch_ahead
-from ..runtime.structs import Integers, Matrix, Vector
 
 SORTED, UNSORTED, OUT_OF_RANGE = range(3)
 
@@ -25,7 +24,7 @@ def add_moments(starts: np.ndarray, indices: np.ndarray, values: np.ndarray, mom
             if column >= n:
                 return OUT_OF_RANGE
             descents += int(column < least)
-            least = column + np.uint64(1)
+            least = column + ONE
             pairs[column + column] += value
             pairs[column + least] += value * value
     return UNSORTED if descents else SORTED

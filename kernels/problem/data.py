@@ -6,11 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..linalg.matrices import Csr, element, span
-from ..linalg.survey import is_finite_matrix, is_symmetric
-from ..linalg.vectors import has_nan, is_finite
-from ..runtime.compiler import allocating, control_flow, inlined, kernel
-from ..runtime.structs import Struct, Vector
-from .tolerances import ASYMMETRY, FAR_LIMIT, INFINITY, INVERSE_ASYMMETRY, ROUNDING
+from ..runtime import Struct, Vector, allocating, inlined, kernel
+from .tolerances import FAR_LIMIT, INFINITY
 
 
 class Problem(Struct):
@@ -30,16 +27,6 @@ class Problem(Struct):
     center: Vector
     norm_diagonal: Vector  # of C = L'L
     is_coupled: bool  # whether C has other entries
-
-
-@allocating
-def make_problem(
-    P: Any, q: Vector, A: Any, b: Vector, A_eq: Any, b_eq: Vector, lb: Vector, ub: Vector, r_min: float, r_max: float
-) -> Problem:
-    problem = Problem(P, A, A_eq)
-    problem.q, problem.b, problem.b_eq, problem.lb, problem.ub = q, b, b_eq, lb, ub
-    problem.r_min, problem.r_max, problem.L = r_min, r_max, Csr()
-    return problem
 
 
 @allocating
@@ -110,36 +97,3 @@ def informative_radius(problem: Problem) -> float:
 @kernel
 def norm_diagonal(problem: Problem, j: int) -> float:
     return problem.norm_diagonal[j] if problem.norm_diagonal.size else 1.0
-
-
-@control_flow
-def is_asymmetry_rounding(normwise: float, entrywise: float, is_triangular: bool) -> bool:
-    """Given the largest |Pᵢⱼ - Pⱼᵢ| relative to P's largest entry, and the largest relative to √|PᵢᵢPⱼⱼ|."""
-    if is_triangular:  # probably half of a matrix, however small its entries
-        return normwise <= ROUNDING or entrywise <= ASYMMETRY
-    return normwise <= ASYMMETRY or entrywise <= INVERSE_ASYMMETRY
-
-
-@kernel
-def is_nearly_symmetric(P: Any) -> bool:
-    """Of a finite array, of any real type."""
-    diagonal = gap = entrywise = below = above = 0.0
-    for i in range(P.shape[0]):
-        own = abs(np.float64(P[i, i]))
-        diagonal, root = max(diagonal, own), math.sqrt(own)
-        for j in range(i):
-            lower, upper = np.float64(P[i, j]), np.float64(P[j, i])
-            below, above = max(below, abs(lower)), max(above, abs(upper))
-            if lower != upper:
-                gap = max(gap, abs(lower - upper))
-                entrywise = max(entrywise, abs(lower - upper) / root / math.sqrt(abs(np.float64(P[j, j]))))
-    return gap == 0 or is_asymmetry_rounding(gap / max(diagonal, below, above), entrywise, below == 0 or above == 0)
-
-
-@kernel
-def is_well_formed(problem: Problem) -> bool:
-    """Whether the values can be used as they are. Finding out what is wrong is left to Python."""
-    matrices = is_finite_matrix(problem.P) and is_finite_matrix(problem.A) and is_finite_matrix(problem.A_eq)
-    limits = not (has_nan(problem.b) or has_nan(problem.lb) or has_nan(problem.ub))
-    vectors = is_finite(problem.q) and is_finite(problem.b_eq)
-    return matrices and limits and vectors and is_symmetric(problem.P, problem.q.size)

@@ -8,8 +8,6 @@ INFINITY = 1e20  # absolute: a limit this large is no limit
 FAR_LIMIT = 1e10  # absolute: a limit this large holds, but says nothing about units
 EXTREME = 1e50  # absolute: data beyond it, or below its inverse, is rescaled before it is squared
 EXTREME_ENTRY = 1e150  # absolute: its square is finite
-ASYMMETRY = 1e-10  # to the largest entry of P: what is put down to rounding
-INVERSE_ASYMMETRY = 1e-5  # to √|PᵢᵢPⱼⱼ|: the same, as left by inverting a matrix with a condition number of 1e11
 INDEFINITE = 1e-10  # to √CᵢᵢCⱼⱼ: how far a norm's matrix may be from a semidefinite one
 EMPTY_ROW = 1e-10  # to the largest right-hand side, up to 1: how far 0 ≤ b may fail
 

@@ -1,6 +1,23 @@
-"""What the kernels need from Numba and the system. All use of Numba's internals is in here."""
+"""What the kernels need from Numba and the system: decorators, records and the clock."""
 
-from .compatibility import require_narrow_lapack, require_tested_numba
-
-require_tested_numba()
-require_narrow_lapack()
+# ruff: noqa: F401
+from .clock import Clock, expired, heed, heed_ahead, now, reserve_time, start_clock
+from .compiler import allocating, brief, control_flow, entry, exact, generic, implements, inlined, kernel, sealed
+from .errors import FillError, MalformedError, require
+from .fields import (
+    ONE,
+    Counts,
+    Indices,
+    Integers,
+    Matrix,
+    Part,
+    PerConstraint,
+    PerVariable,
+    Signs,
+    Square,
+    Vector,
+    Zeros,
+    signed,
+    unsigned,
+)
+from .structs import Struct, allocate

@@ -7,8 +7,9 @@ import functools
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, config, types
-from numba.extending import intrinsic
+from numba import config, types
+
+from .internals import cgutils
 
 MEMINFO, PARENT, COUNT, ITEM_SIZE, DATA, SHAPE, STRIDES = range(7)  # the parts of Numba's array
 
@@ -93,14 +94,3 @@ def section(context: Any, builder: Any, kind: Any, array: Any, start: Any, stop:
     start = builder.select(builder.icmp_unsigned("<", start, stop), start, stop)
     data = builder.gep(part(builder, array, DATA), [functools.reduce(builder.mul, widths, start)], inbounds=True)
     return array_at(context, builder, kind, data, [builder.sub(stop, start), *widths], part(builder, array, MEMINFO))
-
-
-@intrinsic
-def entries(typing_context: Any, array: Any) -> Any:
-    """All of a C-ordered array, as a vector that owns nothing."""
-    kind = array.copy(ndim=1)
-
-    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return array_at(context, builder, kind, part(builder, args[0], DATA), [part(builder, args[0], COUNT)])
-
-    return (kind(array), codegen) if array.layout == "C" else None

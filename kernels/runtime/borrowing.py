@@ -14,11 +14,12 @@ from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 from llvmlite import binding, ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import NativeValue, intrinsic, lower_builtin, models, register_model, unbox
 
 from .addressing import array_at
 from .errors import MalformedError
+from .internals import cgutils
 
 
 class _BorrowedType(types.Opaque):
@@ -39,39 +40,35 @@ if TYPE_CHECKING:
 else:
     Borrowed = _BorrowedType("borrowed")
 
-_NDARRAY = "qpnorm_fast_ndarray"
-binding.add_symbol(_NDARRAY, id(np.ndarray))
-
-# The layouts of NumPy's C API, which are the same in versions 1 and 2. Each object's head ends with its type.
-_BYTE, _WORD, _INT, _POINTER = ir.IntType(8), cgutils.intp_t, cgutils.int32_t, cgutils.voidptr_t
-_HEAD = [ir.ArrayType(_BYTE, object.__basicsize__ - 8), _POINTER]
-_DTYPE = ir.LiteralStructType([*_HEAD, _POINTER, _BYTE, _BYTE, _BYTE])
-_ARRAY = ir.LiteralStructType(
-    [*_HEAD, _POINTER, _INT, _WORD.as_pointer(), _POINTER, _POINTER, _DTYPE.as_pointer(), _INT]
-)
-_CLASS, _DATA, _NDIM, _SHAPE, _DESCRIPTION, _FLAGS = 1, 2, 3, 4, 7, 8
-_CHARACTER, _BYTE_ORDER = 4, 5
-_CONTIGUOUS_AND_ALIGNED = _INT(0x101)
-_SWAPPED = _BYTE(ord(">" if sys.byteorder == "little" else "<"))
+binding.add_symbol("qpnorm_fast_ndarray", id(np.ndarray))
 
 
 def _data_if_it_fits(context: Any, builder: Any, given: Any, dtype: Any, shape: list[Any]) -> Any:
-    def field(record: Any, index: int) -> Any:
-        return builder.load(cgutils.gep_inbounds(builder, record, 0, index))
+    """It reads PyArrayObject and PyArray_Descr, whose first fields are the same in NumPy 1 and 2."""
+    byte, word, integer, pointer = ir.IntType(8), cgutils.intp_t, cgutils.int32_t, cgutils.voidptr_t
+    head = {"counts": ir.ArrayType(byte, object.__basicsize__ - 8), "class": pointer}
+    descr = head | {"scalar": pointer, "kind": byte, "character": byte, "byte_order": byte}
+    array = head | {"data": pointer, "ndim": integer, "shape": word.as_pointer(), "strides": pointer}
+    array |= {"base": pointer, "descr": pointer, "flags": integer}
+
+    def read(record: Any, fields: dict[str, Any], name: str) -> Any:
+        typed = builder.bitcast(record, ir.LiteralStructType(list(fields.values())).as_pointer())
+        return builder.load(cgutils.gep_inbounds(builder, typed, 0, list(fields).index(name)))
 
     def require(symbol: str, value: Any, wanted: Any) -> None:
         with cgutils.if_unlikely(builder, builder.not_(builder.icmp_unsigned(symbol, value, wanted))):
             context.call_conv.return_user_exc(builder, MalformedError)
 
-    array, module = builder.bitcast(given, _ARRAY.as_pointer()), builder.module
-    require("==", field(array, _CLASS), module.globals.get(_NDARRAY) or ir.GlobalVariable(module, _BYTE, _NDARRAY))
-    require("==", field(array, _NDIM), _INT(len(shape)))
-    require("==", builder.and_(field(array, _FLAGS), _CONTIGUOUS_AND_ALIGNED), _CONTIGUOUS_AND_ALIGNED)
-    require("==", field(field(array, _DESCRIPTION), _CHARACTER), _BYTE(ord(np.dtype(dtype.name).char)))
-    require("!=", field(field(array, _DESCRIPTION), _BYTE_ORDER), _SWAPPED)
+    module, name, contiguous_and_aligned = builder.module, "qpnorm_fast_ndarray", integer(0x101)
+    require("==", read(given, array, "class"), module.globals.get(name) or ir.GlobalVariable(module, byte, name))
+    require("==", read(given, array, "ndim"), integer(len(shape)))
+    require("==", builder.and_(read(given, array, "flags"), contiguous_and_aligned), contiguous_and_aligned)
+    element, swapped = read(given, array, "descr"), ">" if sys.byteorder == "little" else "<"
+    require("==", read(element, descr, "character"), byte(ord(np.dtype(dtype.name).char)))
+    require("!=", read(element, descr, "byte_order"), byte(ord(swapped)))
     for axis, extent in enumerate(shape):
-        require("==", builder.load(builder.gep(field(array, _SHAPE), [_WORD(axis)])), extent)
-    return builder.bitcast(field(array, _DATA), context.get_data_type(dtype).as_pointer())
+        require("==", builder.load(builder.gep(read(given, array, "shape"), [word(axis)])), extent)
+    return builder.bitcast(read(given, array, "data"), context.get_data_type(dtype).as_pointer())
 
 
 def _borrower(dtype: Any) -> Any:
@@ -85,7 +82,7 @@ def _borrower(dtype: Any) -> Any:
             data = cgutils.alloca_once_value(builder, context.get_data_type(dtype).as_pointer()(None))
             with builder.if_then(is_given):
                 builder.store(_data_if_it_fits(context, builder, args[0], dtype, extents), data)
-            rows = builder.select(is_given, extents[0], _WORD(0))
+            rows = builder.select(is_given, extents[0], cgutils.intp_t(0))
             return array_at(context, builder, kind, builder.load(data), [rows, *extents[1:]])
 
         return kind(given, absent, types.UniTuple(types.intp, len(shape))), codegen

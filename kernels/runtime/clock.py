@@ -6,14 +6,17 @@ import sys
 from typing import Any
 
 from llvmlite import binding, ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import intrinsic
 
-from .compiler import cut_short, kernel
+from .compatibility import is_stock
+from .compiler import kernel
+from .internals import cgutils
 from .structs import Struct
 
-GRACE = 200  # calls
+UNTIMED_CALLS = 200  # of `expired`, at the start of a small solve with no time limit
 OVERTIME, LEAST_OVERTIME = 0.02, 0.005  # a share of the limit, and seconds, in which an operation may yet finish
+WORK_PER_READING = 1 << 20  # operations, which take about a millisecond
 SIGNAL_PERIOD = 0.1  # seconds between looks for Ctrl-C, each of which takes the GIL
 
 
@@ -24,31 +27,26 @@ class Clock(Struct):
     has_cut: bool  # whether one was
     reserve: float  # seconds for a pass over huge data, such as the check of an answer
     unread_calls: int  # how many more times `expired` may answer without reading the time
+    unread_work: int  # operations since `heed` last read it
     next_signal_check: float  # infinite where the GIL must not be taken
 
 
-# Python's own `perf_counter`, in nanoseconds, which every system has. Neither form needs the GIL.
-_COUNTER, _WRITES_RESULT = "qpnorm_fast_counter", sys.version_info >= (3, 13)
-_function = getattr(ctypes.pythonapi, "PyTime_PerfCounterRaw" if _WRITES_RESULT else "_PyTime_GetPerfCounter")
-binding.add_symbol(_COUNTER, ctypes.cast(_function, ctypes.c_void_p).value)
+# Python's own `perf_counter`, in nanoseconds, which needs no GIL. From 3.13 on it writes through a pointer.
+_writes_result = sys.version_info >= (3, 13)
+_counter = getattr(ctypes.pythonapi, "PyTime_PerfCounterRaw" if _writes_result else "_PyTime_GetPerfCounter")
+binding.add_symbol("qpnorm_fast_counter", ctypes.cast(_counter, ctypes.c_void_p).value)
 
 
 @intrinsic
-def _monotonic(typing_context: Any) -> Any:
+def _nanoseconds(typing_context: Any) -> Any:
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        int64, double = ir.IntType(64), ir.DoubleType()
-        if _WRITES_RESULT:
-            place = cgutils.alloca_once(builder, int64)
-            prototype = ir.FunctionType(ir.IntType(32), [place.type])
-            builder.call(cgutils.get_or_insert_function(builder.module, prototype, _COUNTER), [place])
-            ticks = builder.load(place)
-        else:
-            ticks = builder.call(
-                cgutils.get_or_insert_function(builder.module, ir.FunctionType(int64, []), _COUNTER), []
-            )
-        return builder.fmul(builder.sitofp(ticks, double), double(1e-9))
+        int64 = ir.IntType(64)
+        places = [cgutils.alloca_once(builder, int64)] if _writes_result else []
+        prototype = ir.FunctionType(cgutils.int32_t if places else int64, [place.type for place in places])
+        result = builder.call(cgutils.get_or_insert_function(builder.module, prototype, "qpnorm_fast_counter"), places)
+        return builder.load(places[0]) if places else result
 
-    return types.float64(), codegen
+    return types.int64(), codegen
 
 
 @intrinsic
@@ -68,21 +66,33 @@ def _run_signal_handlers(typing_context: Any) -> Any:
     return types.none(), codegen
 
 
+@intrinsic
+def _cut_short(typing_context: Any) -> Any:
+    """Leave all kernels up to the nearest `unless_cut_short`."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        with builder.if_then(cgutils.true_bit):
+            context.call_conv.return_stop_iteration(builder)
+        return context.get_dummy_value()
+
+    return types.none(), codegen
+
+
 @kernel
 def now() -> float:
     """Seconds on a monotonic clock."""
-    return _monotonic()
+    return 1e-9 * _nanoseconds()
 
 
 @kernel
 def start_clock(clock: Clock, time_limit: float, interruptible: bool, is_small: bool) -> None:
     """With no limit, a small problem is likely to be solved before Ctrl-C needs a look at the clock."""
-    clock.unread_calls = GRACE if is_small and time_limit == math.inf else 0
+    clock.unread_calls = UNTIMED_CALLS if is_small and time_limit == math.inf else 0
     start = 0.0 if clock.unread_calls else now()
-    clock.deadline, clock.is_paused = start + time_limit - clock.reserve, False
-    # A solve that has lost an operation finishes each from then on, so that repeated calls get somewhere.
-    clock.cutoff = math.inf if clock.has_cut else start + max(time_limit, 0.0) * (1 + OVERTIME) + LEAST_OVERTIME
-    clock.cutoff -= clock.reserve
+    clock.deadline, clock.is_paused, clock.unread_work = start + time_limit - clock.reserve, False, 0
+    clock.cutoff = start + max(time_limit, 0.0) * (1 + OVERTIME) + LEAST_OVERTIME - clock.reserve
+    if clock.has_cut or is_stock:  # cut at most one operation in a solve, so that repeated calls make progress
+        clock.cutoff = math.inf
     clock.next_signal_check = start + SIGNAL_PERIOD if interruptible else math.inf
 
 
@@ -112,17 +122,14 @@ def expired(clock: Clock) -> bool:
 
 
 @kernel
-def is_overdue(clock: Clock) -> bool:
-    """Whether to give up work that cannot resume. It is asked only after a millisecond or so of such work."""
-    return _read(clock) > clock.cutoff > 0
-
-
-@kernel
-def heed(clock: Clock) -> None:
-    """Cut the present operation short if it is overdue."""
-    if is_overdue(clock):
-        clock.has_cut = True
-        cut_short()
+def heed(clock: Clock, work: int) -> None:
+    """For work that cannot resume: count so many operations, and cut it short if it is overdue."""
+    clock.unread_work += work
+    if clock.unread_work >= WORK_PER_READING:
+        clock.unread_work = 0
+        if _read(clock) > clock.cutoff > 0:
+            clock.has_cut = True
+            _cut_short()
 
 
 @kernel
@@ -130,4 +137,4 @@ def heed_ahead(clock: Clock, passes: int) -> None:
     """`heed`, before work that is of no use unless it is finished, and takes so many passes over huge data."""
     if clock.reserve > 0 and _read(clock) + passes * clock.reserve > clock.cutoff:
         clock.has_cut = True
-        cut_short()
+        _cut_short()

@@ -1,21 +1,27 @@
 """Checks at import, in place of a crash or a wrong answer later."""
 
 import ctypes
+import os
 import re
+import warnings
 
 import numba
 from numba.extending import get_cython_function_address
 
-OLDEST_NUMBA, NEWEST_NUMBA = (0, 59), (0, 68)  # as in pyproject.toml
 
-
-def require_tested_numba() -> None:
-    if not OLDEST_NUMBA <= tuple(map(int, re.findall(r"\d+", numba.__version__)[:2])) <= NEWEST_NUMBA:
-        (major, oldest), (_, newest) = OLDEST_NUMBA, NEWEST_NUMBA
-        raise ImportError(
-            f"qpnorm_fast relies on Numba's internals, and is tested with Numba {major}.{oldest} to {major}.{newest}, "
-            f'but this is Numba {numba.__version__}. Run: pip install "numba>={major}.{oldest},<{major}.{newest + 1}"'
-        )
+def needs_stock_pipeline() -> bool:
+    """Our own replaces private parts of Numba, so it serves only on the versions that it was tested with."""
+    if os.environ.get("QPNORM_FAST_STOCK_NUMBA", "0") != "0":
+        return True
+    if (0, 59) <= tuple(map(int, re.findall(r"\d+", numba.__version__)[:2])) <= (0, 68):
+        return False
+    warnings.warn(
+        f"qpnorm_fast is tested with Numba 0.59 to 0.68, but this is Numba {numba.__version__}. It will use Numba's "
+        'stock pipeline, which is slower both to compile and to run. For full speed: pip install "numba>=0.59,<0.69"',
+        RuntimeWarning,
+        stacklevel=2,
+    )
+    return True
 
 
 def require_narrow_lapack() -> None:
@@ -31,3 +37,7 @@ def lapack_integer_bits(ilaver: int) -> int:
     rooms = [(ctypes.c_int32 * 2)(-1, -1) for _ in range(3)]
     ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)(ilaver)(*rooms)
     return 32 if rooms[0][1] == -1 else 64
+
+
+require_narrow_lapack()
+is_stock = needs_stock_pipeline()

@@ -3,12 +3,12 @@
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 
 from .addressing import MEMINFO, array_at, part
+from .internals import cgutils
 
 ALIGNMENT = 32  # bytes: one vector register
-_COUNTER = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
 
 
 def is_counted(kind: Any) -> bool:
@@ -17,16 +17,23 @@ def is_counted(kind: Any) -> bool:
 
 def count_reference(builder: Any, owner: Any, change: str) -> None:
     """`change` is "incref" or "decref". An array and a record both begin with their MemInfo."""
-    function = cgutils.get_or_insert_function(builder.module, _COUNTER, f"NRT_{change}")
-    builder.call(function, [part(builder, owner, MEMINFO)])
+    prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
+    builder.call(
+        cgutils.get_or_insert_function(builder.module, prototype, f"NRT_{change}"), [part(builder, owner, MEMINFO)]
+    )
 
 
-def new_array(context: Any, builder: Any, kind: Any, shape: list[Any], zeroed: bool) -> Any:
+def size_in_bytes(builder: Any, kind: Any, shape: list[Any]) -> Any:
+    """Of an array. If that overflows, it is a size that the allocator refuses."""
     size, is_absurd = cgutils.intp_t(kind.dtype.bitwidth // 8), cgutils.false_bit
     for extent in shape:
         product = builder.umul_with_overflow(size, extent)
         size, is_absurd = builder.extract_value(product, 0), builder.or_(is_absurd, builder.extract_value(product, 1))
-    size = builder.select(is_absurd, cgutils.intp_t(1 << 62), size)  # which the allocator refuses
+    return builder.select(is_absurd, cgutils.intp_t(1 << 56), size)
+
+
+def new_array(context: Any, builder: Any, kind: Any, shape: list[Any], zeroed: bool) -> Any:
+    size = size_in_bytes(builder, kind, shape)
     meminfo = context.nrt.meminfo_alloc_aligned(builder, size, ALIGNMENT)
     data = context.nrt.meminfo_data(builder, meminfo)
     if zeroed:

@@ -7,11 +7,11 @@ import operator
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from .addressing import address, pack, set_apart
+from .internals import AbstractTemplate, cgutils, infer_global
 
 DOUBLES, SINGLES = 4, 8  # in one register
 

@@ -7,8 +7,10 @@ a C-ordered array is its own transpose there.
 from typing import Any
 
 from llvmlite import binding, ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import get_cython_function_address, intrinsic
+
+from .internals import cgutils
 
 
 def _routine(library: str, name: str, has_info: bool = True) -> Any:
@@ -55,4 +57,5 @@ dgeqrf = _routine("lapack", "dgeqrf")
 dorgqr = _routine("lapack", "dorgqr")
 dsytrf = _routine("lapack", "dsytrf")
 dsytrs = _routine("lapack", "dsytrs")
+dpstrf = _routine("lapack", "dpstrf")
 dsytrd = _routine("lapack", "dsytrd")

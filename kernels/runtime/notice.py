@@ -3,9 +3,10 @@
 import contextlib
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 from time import perf_counter
 
-PATIENCE = 2.0  # seconds
+QUIET_SECONDS = 2.0
 MESSAGE = (
     "qpnorm_fast is compiling code for this machine, which takes up to a minute for each back end. It keeps the "
     "result, so later runs start at once. To do it all ahead: python -m qpnorm_fast --compile"
@@ -13,8 +14,11 @@ MESSAGE = (
 
 
 class Notice:
-    is_due = True
-    _seconds, _depth, _since = 0.0, 0, 0.0
+    def __init__(self) -> None:
+        self.is_due = True
+        self.files_in_use: set[Path] = set()  # of the cache, which this process has read or written
+        self.unsaved: set[str] = set()  # the functions whose code it could not keep
+        self._seconds, self._depth, self._since = 0.0, 0, 0.0
 
     @contextlib.contextmanager
     def timing(self) -> Iterator[None]:
@@ -29,7 +33,7 @@ class Notice:
         now = perf_counter()
         self._seconds += now - self._since if self._depth else 0.0
         self._depth, self._since = self._depth + deeper, now
-        if self.is_due and self._seconds > PATIENCE:
+        if self.is_due and self._seconds > QUIET_SECONDS:
             self.is_due = False
             if _is_watched():
                 print(MESSAGE, file=sys.stderr, flush=True)

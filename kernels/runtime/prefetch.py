@@ -3,11 +3,12 @@
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import intrinsic
 
+from .internals import cgutils
+
 DISTANCE = 768  # entries
-_READ, _KEEP_NEAR, _DATA = 0, 3, 1
 
 
 @intrinsic
@@ -20,7 +21,8 @@ def prefetch_ahead(typing_context: Any, array: Any, position: Any) -> Any:
         flag = ir.IntType(32)
         prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
         hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], prototype)
-        builder.call(hint, [builder.bitcast(address, cgutils.voidptr_t), flag(_READ), flag(_KEEP_NEAR), flag(_DATA)])
+        for_reading, keep_near, is_data = flag(0), flag(3), flag(1)
+        builder.call(hint, [builder.bitcast(address, cgutils.voidptr_t), for_reading, keep_near, is_data])
         return context.get_dummy_value()
 
     return types.none(array, position), codegen

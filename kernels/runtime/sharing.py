@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from numba.core import types
+from numba import types
 from numba.extending import intrinsic
 
 from .addressing import address
 from .clock import now
 from .compiler import kernel
-from .structs import Integers
+from .fields import Integers
 
 IDLE, OFFERED, CLAIMED = range(3)
-PATIENCE = 1e-3  # seconds that a helper waits for the next offer
+HELPER_WAIT = 1e-3  # seconds that a helper waits for the next offer
 
 
 @intrinsic
@@ -43,7 +43,7 @@ def take_back(flag: Integers) -> bool:
 @kernel
 def claim(flag: Integers) -> bool:
     """For the helper. Returns False once no offer has come for a while."""
-    deadline = now() + PATIENCE
+    deadline = now() + HELPER_WAIT
     while not _replace(flag, OFFERED, CLAIMED):
         if now() > deadline:
             return False

@@ -1,67 +1,30 @@
 """Mutable records that compiled code can use without counting references, and that cache.
 
-A subclass of `Struct` lists its fields as annotations. In compiled code, `Name(...)` makes one with
-every field zero, except those annotated `Any`: they take the arguments, in order, and their types.
-A field may be a number, an array, an `Enum` or another record.
+A subclass of `Struct` lists its fields as annotations: numbers, arrays, enums and other records. In compiled code,
+`Name(a, b)` makes one whose first fields are a and b. Those annotated `Any` must be among them, and take the types of
+their values. Every other field starts as 0, as an empty array, or as such a record.
 """
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Iterator
 from enum import Enum
-from typing import TYPE_CHECKING, Any, TypeAlias, cast
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from numba.core import cgutils, types
-from numba.core.registry import cpu_target
-from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
-from numba.extending import (
-    NativeValue,
-    box,
-    intrinsic,
-    lower_builtin,
-    lower_getattr_generic,
-    lower_setattr_generic,
-    models,
-    register_model,
-    unbox,
-)
-from numpy.typing import NDArray
+from numba import extending, types
+from numba.extending import NativeValue, intrinsic, models
 
-from .addressing import pack, part, set_apart
+from .addressing import DATA, MEMINFO, array_at, pack, part, set_apart
+from .compatibility import is_stock
 from .compiler import njit
-from .heap import count_reference, is_counted, new_record
-
-if TYPE_CHECKING:
-    Vector: TypeAlias = NDArray[np.float64]
-    Matrix: TypeAlias = NDArray[np.float64]
-    Vector32: TypeAlias = NDArray[np.float32]
-    Matrix32: TypeAlias = NDArray[np.float32]
-    Matrix16: TypeAlias = NDArray[np.int16]
-    Integers: TypeAlias = NDArray[np.int64]
-    Counts: TypeAlias = NDArray[np.int32]
-    Indices: TypeAlias = NDArray[np.uint32]
-    Signs: TypeAlias = NDArray[np.int8]
-else:
-    Vector, Matrix = types.float64[::1], types.float64[:, ::1]
-    Vector32, Matrix32, Matrix16 = types.float32[::1], types.float32[:, ::1], types.int16[:, ::1]
-    Integers = types.int64[::1]
-    Counts = types.int32[::1]
-    Indices = types.uint32[::1]  # unsigned, so that indexing by them needs no test for negatives
-    Signs = types.int8[::1]
-
-# Casts, which to a type checker give plain integers.
-signed: Callable[[Any], int] = cast(Any, np.int64)
-unsigned: Callable[[Any], int] = cast(Any, np.uint64)
-
-_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
-_MEMINFO_DATA = 3  # the position of the data pointer in Numba's MemInfo
+from .heap import ALIGNMENT, count_reference, is_counted, new_array, new_record, size_in_bytes
+from .internals import AbstractTemplate, AttributeTemplate, cgutils, infer_global
 
 
 class StructType(types.StructRef):
     def __init__(self, python_class: type, open_types: tuple[Any, ...]) -> None:
         supplied = iter(open_types)
-        annotations = inspect.get_annotations(python_class)
+        annotations = _field_types(python_class)
         super().__init__(
             [(_key(name), next(supplied) if kind is Any else _numba_type(kind)) for name, kind in annotations.items()]
         )
@@ -89,12 +52,18 @@ def _key(name: str) -> str:
     return f"field_{name}"
 
 
+def _field_types(cls: type) -> dict[str, Any]:
+    """The annotations, without their notes for `allocate`."""
+    return {name: getattr(kind, "__origin__", kind) for name, kind in inspect.get_annotations(cls).items()}
+
+
 def _numba_type(annotation: Any) -> Any:
     if isinstance(annotation, types.Type):
         return annotation
     if issubclass(annotation, Enum):
         return types.EnumMember(annotation, types.int64)
-    return _SCALARS.get(annotation) or struct_type(annotation, ())
+    scalars = {int: types.int64, float: types.float64, bool: types.boolean}
+    return scalars.get(annotation) or struct_type(annotation, ())
 
 
 class Struct:
@@ -102,7 +71,7 @@ class Struct:
 
     __slots__ = ("_meminfo", "_numba_type_")
 
-    def __init__(self, *open_fields: Any) -> None:
+    def __init__(self, *first_fields: Any) -> None:
         raise TypeError("structs are made in compiled code")
 
     def __init_subclass__(cls) -> None:
@@ -147,10 +116,10 @@ def _writer(cls: type, name: str) -> Any:
     return njit(lambda record, value: write(record, value))
 
 
-register_model(StructType)(models.StructRefModel)
+extending.register_model(StructType)(models.StructRefModel)
 
 
-@box(StructType)
+@extending.box(StructType)
 def _box(kind: Any, record: Any, boxer: Any) -> Any:
     """Even to look up the type runs Python, so Ctrl-C may arrive there. Numba would make a SystemError of it."""
     builder, python = boxer.builder, boxer.pyapi
@@ -166,7 +135,7 @@ def _box(kind: Any, record: Any, boxer: Any) -> Any:
     return builder.load(handle)
 
 
-@unbox(StructType)
+@extending.unbox(StructType)
 def _unbox(kind: Any, handle: Any, unboxer: Any) -> Any:
     """Read the handle's first slot. Numba would look it up by name, which costs more than the rest of a call."""
     builder = unboxer.builder
@@ -176,28 +145,75 @@ def _unbox(kind: Any, handle: Any, unboxer: Any) -> Any:
 
 
 def _define_constructor(cls: type) -> None:
-    open_names = [name for name, kind in inspect.get_annotations(cls).items() if kind is Any]
+    annotations = _field_types(cls).values()
 
     class Template(AbstractTemplate):
         key = cls
 
         def generic(self, args: Any, kws: Any) -> Any:
-            return struct_type(cls, tuple(args))(*args)
-
-    def construct(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = signature.return_type
-        offsets, size = _layout(kind)
-        references = [offsets[key] for key, field in kind.field_dict.items() if is_counted(field)]
-        record = pack(builder, context.get_value_type(kind), [new_record(context, builder, size, references)])
-        for name, value in zip(open_names, args, strict=True):
-            _store(context, builder, kind, record, name, value)
-        return record
+            kind = struct_type(cls, tuple(arg for arg, note in zip(args, annotations, strict=False) if note is Any))
+            return kind(*list(kind.field_dict.values())[: len(args)])
 
     infer_global(cls, types.Function(Template))
-    lower_builtin(cls, types.VarArg(types.Any))(construct)
+    extending.lower_builtin(cls, types.VarArg(types.Any))(
+        lambda context, builder, signature, args: _construct(context, builder, signature.return_type, args)
+    )
 
 
-@infer_getattr
+def _construct(context: Any, builder: Any, kind: Any, values: Any) -> Any:
+    offsets, size = _layout(context, kind)
+    references = [offsets[key] for key, field in kind.field_dict.items() if is_counted(field)]
+    record = pack(builder, context.get_value_type(kind), [new_record(context, builder, size, references)])
+    for place, (name, field) in enumerate(
+        zip(inspect.get_annotations(kind.python_class), kind.field_dict.values(), strict=True)
+    ):
+        if place < len(values):
+            _store(context, builder, kind, record, name, values[place])
+        elif isinstance(field, StructType):
+            builder.store(_construct(context, builder, field, ()), _field_pointer(context, builder, kind, record, name))
+    return record
+
+
+def _sized_fields(
+    context: Any, builder: Any, kind: Any, record: Any
+) -> Iterator[tuple[Any, Any, str, tuple[str, ...]]]:
+    """For each array with a declared shape, here or in a `Part`: its record's type and value, its name, its notes."""
+    for name, annotation in inspect.get_annotations(kind.python_class).items():
+        notes = getattr(annotation, "__metadata__", ())
+        if "part" in notes:
+            inner = builder.load(_field_pointer(context, builder, kind, record, name))
+            yield from _sized_fields(context, builder, kind.field_dict[_key(name)], inner)
+        elif notes:
+            yield kind, record, name, notes
+
+
+@intrinsic
+def allocate(typing_context: Any, record: Any, n: Any, size: Any) -> Any:
+    """Give the record's arrays the shapes that they are declared with, in one block of memory. Returns the record."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lengths, arrays, end = {"n": args[1], "size": args[2]}, [], cgutils.intp_t(0)
+        for kind, owner, name, notes in _sized_fields(context, builder, record, args[0]):
+            shape = [lengths[note] for note in notes if note in lengths]
+            count = size_in_bytes(builder, kind.field_dict[_key(name)], shape)
+            arrays.append((kind, owner, name, shape, end, count if "zeros" in notes else None))
+            end = builder.and_(builder.add(builder.add(end, count), end.type(ALIGNMENT - 1)), end.type(-ALIGNMENT))
+        block = new_array(context, builder, types.int8[::1], [end], False)
+        for kind, owner, name, shape, start, zeroed in arrays:
+            field, data = kind.field_dict[_key(name)], builder.gep(part(builder, block, DATA), [start])
+            if zeroed:
+                cgutils.memset(builder, data, zeroed, 0)
+            data = builder.bitcast(data, context.get_data_type(field.dtype).as_pointer())
+            array = array_at(context, builder, field, data, shape, part(builder, block, MEMINFO))
+            _store(context, builder, kind, owner, name, array)
+        count_reference(builder, block, "decref")
+        count_reference(builder, args[0], "incref")
+        return args[0]
+
+    return record(record, types.intp, types.intp), codegen
+
+
+@extending.infer_getattr
 class _Fields(AttributeTemplate):
     key = StructType
 
@@ -205,29 +221,27 @@ class _Fields(AttributeTemplate):
         return kind.field_dict.get(_key(name))
 
 
-@functools.cache
-def _layout(kind: Any) -> tuple[dict[str, int], int]:
+def _layout(context: Any, kind: Any) -> tuple[dict[str, int], int]:
     """The offsets and the size, as C has them. Every field is one byte, or whole words."""
-    offsets, end = {}, 0
-    for key, field_type in kind.field_dict.items():
-        size = _size_of(cpu_target.target_context.get_value_type(field_type))
-        offsets[key] = end + -end % min(size, 8)
-        end = offsets[key] + size
-    return offsets, end + -end % 8
-
-
-@functools.cache
-def _size_of(llvm_type: Any) -> int:
-    return cpu_target.target_context.get_abi_sizeof(llvm_type)
+    if not hasattr(kind, "layout"):
+        offsets, end = {}, 0
+        for key, field in kind.field_dict.items():
+            size = 1 if field == types.boolean else context.get_abi_sizeof(context.get_value_type(field))
+            offsets[key] = end + -end % min(size, 8)
+            end = offsets[key] + size
+        kind.layout = offsets, end + -end % 8
+    return kind.layout
 
 
 def _field_pointer(context: Any, builder: Any, kind: Any, record: Any, name: str) -> Any:
     """By its offset in bytes. A typed access would spell out the whole record in the IR, each time."""
     known = vars(builder.block).setdefault("known_records", {})
-    if record not in known:
+    if is_stock:
+        known[record] = context.nrt.meminfo_data(builder, part(builder, record, 0))
+    elif record not in known:  # the same with no call: the data pointer is the fourth word of a MemInfo
         words = builder.bitcast(part(builder, record, 0), cgutils.voidptr_t.as_pointer())
-        known[record] = set_apart(builder.load(cgutils.gep_inbounds(builder, words, _MEMINFO_DATA)), "records")
-    field = builder.gep(known[record], [cgutils.intp_t(_layout(kind)[0][_key(name)])], inbounds=True)
+        known[record] = set_apart(builder.load(cgutils.gep_inbounds(builder, words, 3)), "records")
+    field = builder.gep(known[record], [cgutils.intp_t(_layout(context, kind)[0][_key(name)])], inbounds=True)
     return builder.bitcast(field, context.get_value_type(kind.field_dict[_key(name)]).as_pointer())
 
 
@@ -246,7 +260,7 @@ def _store(context: Any, builder: Any, kind: Any, record: Any, name: str, value:
     set_apart(builder.store(value, pointer), _region(kind, name))
 
 
-@lower_getattr_generic(StructType)
+@extending.lower_getattr_generic(StructType)
 def _get_field(context: Any, builder: Any, kind: Any, record: Any, name: str) -> Any:
     value = set_apart(builder.load(_field_pointer(context, builder, kind, record, name)), _region(kind, name))
     if context.enable_nrt and is_counted(kind.field_dict[_key(name)]):
@@ -254,7 +268,7 @@ def _get_field(context: Any, builder: Any, kind: Any, record: Any, name: str) ->
     return value
 
 
-@lower_setattr_generic(StructType)
+@extending.lower_setattr_generic(StructType)
 def _set_field(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
     kind, given_type = signature.args
     _store(

@@ -12,8 +12,7 @@ import numpy as np
 from ..linalg.matrices import diagonal_entry, element, row_dot, row_dot_and_size, span
 from ..linalg.vectors import fill, largest
 from ..problem.data import Problem, caller_row, informative_limit, informative_radius, norm_diagonal
-from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Struct, Vector
+from ..runtime import PerVariable, Struct, Vector, kernel
 from .fit import UnitFit, fit_units, make_room_for_norm
 from .logfit import log2
 
@@ -32,7 +31,7 @@ WIDEST = 480.0  # in bits, so that the product of two units is finite
 class Scaling(Struct):
     """x = units ∘ the model's x. The model's objective and norm are the caller's times `cost` and `norm_weight`."""
 
-    units: Vector
+    units: PerVariable[Vector]
     cost: float
     norm_weight: float
     is_round: bool  # whether the model's C is I
@@ -43,20 +42,10 @@ class Scaling(Struct):
     by_constraints: bool  # whether they alone choose the units, since the solve has failed in others
     wanted_mu: float  # for the next choice
     rescalings: int  # in this solve
-    diagonal: Vector  # of the caller's P
-    exponents: Vector  # of the units that are being tried
-    reach: Vector
+    diagonal: PerVariable[Vector]  # of the caller's P
+    exponents: PerVariable[Vector]  # of the units that are being tried
+    reach: PerVariable[Vector]
     fit: UnitFit
-
-
-@allocating
-def make_scaling(n: int) -> Scaling:
-    it, vectors = Scaling(), np.empty((4, n))
-    it.units, it.diagonal, it.exponents, it.reach = vectors[0], vectors[1], vectors[2], vectors[3]
-    fill(n, 1.0, it.units)
-    it.cost = it.norm_weight = 1.0
-    it.fit = UnitFit()
-    return it
 
 
 @kernel
@@ -182,7 +171,7 @@ def scale_to_radius(it: Scaling, radius: float) -> None:
 
 
 @kernel
-def _try_norm(it: Scaling, problem: Problem, mu: float) -> bool:
+def _try_norm(it: Scaling, problem: Problem, mu: float, estimates_mu: bool) -> bool:
     """The units that make the norm round. Where it binds they are the natural ones, and less is asked of them."""
     if it.radius == 0 or problem.is_coupled:
         return False
@@ -192,7 +181,7 @@ def _try_norm(it: Scaling, problem: Problem, mu: float) -> bool:
     take_norm_units(it, problem)
     reach, it.is_stiff = _least_reach(it, problem), _is_stiff(it, problem, 0.0)
     if reach < SOUND_REACH or it.is_stiff:
-        mu = _expected_multiplier(it, problem) if math.isnan(mu) else mu
+        mu = _expected_multiplier(it, problem) if estimates_mu else mu
         mu, weak = max(mu, 1e-200 if problem.r_min else 0.0), 0
         for column in it.reach:
             weak += NO_REACH < column < LEAST_REACH
@@ -268,15 +257,15 @@ def _choose_cost(it: Scaling, problem: Problem) -> None:
 
 
 @kernel
-def equilibrate(it: Scaling, problem: Problem, mu: float) -> None:
-    """Choose the scales for the size of the caller's multiplier mu, which is NaN before there is one.
+def equilibrate(it: Scaling, problem: Problem, mu: float, estimates_mu: bool) -> None:
+    """Choose the scales for the size of the caller's multiplier mu, or for an estimate of it.
 
     Units are powers of two, unless they make the norm round.
     """
     n, it.radius, it.mu = it.units.size, informative_radius(problem), 0.0
     for j in range(n):
         it.diagonal[j] = diagonal_entry(problem.P, j)
-    it.is_round = not it.by_constraints and _try_norm(it, problem, mu)
+    it.is_round = not it.by_constraints and _try_norm(it, problem, mu, estimates_mu)
     if not it.is_round:
         if (
             mu > 0

@@ -18,9 +18,8 @@ from ..linalg.disjoint_sets import find, join
 from ..linalg.matrices import element, row_top, span
 from ..linalg.vectors import copy, fill
 from ..problem.data import Problem, caller_row, has_norm_limit, informative_limit, informative_radius, norm_diagonal
-from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Integers, Signs, Struct, Vector, signed
-from .logfit import LogFit, add_term, log2, make_log_fit, misfit, refine
+from ..runtime import Integers, PerConstraint, PerVariable, Signs, Struct, Vector, allocate, allocating, kernel, signed
+from .logfit import LogFit, add_term, log2, misfit, refine
 
 SAMPLES = 5  # entries from each row, and for each column
 MAX_ROUNDS = 8
@@ -48,14 +47,14 @@ class UnitFit(Struct):
     slope: int
     cost: int
     ground: int
-    roots: Vector  # of P's diagonal
-    explained: Signs  # whether these bound a row of P, as they do where it is convex
-    floors: Vector  # for each column, the least misfit of an entry that counts
-    tops: Vector  # for each column, its largest entry in the rows, in the caller's units
-    sampled: Integers  # how often each column was
-    parts: Integers  # for each node, the first that the matrices link it to
-    known: Signs
-    seeded: Signs  # whether a part has a known node
+    roots: PerVariable[Vector]  # of P's diagonal
+    explained: PerVariable[Signs]  # whether these bound a row of P, as they do where it is convex
+    floors: PerVariable[Vector]  # for each column, the least misfit of an entry that counts
+    tops: PerVariable[Vector]  # for each column, its largest entry in the rows, in the caller's units
+    sampled: PerVariable[Integers]  # how often each column was
+    parts: PerConstraint[Integers]  # for each node, the first that the matrices link it to
+    known: PerConstraint[Signs]
+    seeded: PerConstraint[Signs]  # whether a part has a known node
     wanting: int  # how many columns want more
 
 
@@ -66,11 +65,11 @@ def reserve_fit(it: UnitFit, problem: Problem) -> None:
         return
     n, rows = problem.q.size, problem.b.size + problem.b_eq.size
     nodes = n + rows + 4
-    it.terms = make_log_fit(nodes, (3 * SAMPLES + 4) * n + (SAMPLES + 1) * rows + 1)
+    most_terms = (3 * SAMPLES + 4) * n + (SAMPLES + 1) * rows + 1
+    it.terms.nodes = np.empty(3 * most_terms, np.uint32)
+    allocate(it.terms, nodes, most_terms)
+    allocate(it, n, nodes)
     it.norm, it.slope, it.cost, it.ground = n + rows, n + rows + 1, n + rows + 2, n + rows + 3
-    vectors, integers, flags = np.empty((3, n)), np.empty((2, nodes), np.int64), np.empty((3, nodes), np.int8)
-    it.roots, it.floors, it.parts, it.sampled = vectors[0], vectors[1], integers[0], integers[1][:n]
-    it.known, it.seeded, it.explained, it.tops = flags[0], flags[1], flags[2], vectors[2]
 
 
 @kernel

@@ -8,8 +8,8 @@ shared by many terms. Only those two may be c.
 import numpy as np
 
 from ..linalg.vectors import axpy, combine, dot, fill, largest
-from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Indices, Struct, Vector, Vector32
+from ..runtime import Indices, PerConstraint, PerVariable, Struct, Vector, kernel
+from ..runtime.fields import Vector32
 
 MAX_STEPS = 100  # of conjugate gradients
 SETTLED = 0.1  # in bits: the largest change that any one node still calls for
@@ -18,23 +18,14 @@ SETTLED = 0.1  # in bits: the largest change that any one node still calls for
 class LogFit(Struct):
     count: int  # of terms
     nodes: Indices  # three for each term
-    logs: Vector32
-    weights: Vector32
-    exponents: Vector
-    stiffness: Vector  # the diagonal of the normal equations
-    residual: Vector
-    step: Vector
-    direction: Vector
-    image: Vector
-
-
-@allocating
-def make_log_fit(nodes: int, most_terms: int) -> LogFit:
-    fit, vectors, terms = LogFit(), np.empty((6, nodes)), np.empty((2, most_terms), np.float32)
-    fit.nodes, fit.logs, fit.weights = np.empty(3 * most_terms, np.uint32), terms[0], terms[1]
-    fit.exponents, fit.stiffness, fit.residual = vectors[0], vectors[1], vectors[2]
-    fit.step, fit.direction, fit.image = vectors[3], vectors[4], vectors[5]
-    return fit
+    logs: PerConstraint[Vector32]
+    weights: PerConstraint[Vector32]
+    exponents: PerVariable[Vector]
+    stiffness: PerVariable[Vector]  # the diagonal of the normal equations
+    residual: PerVariable[Vector]
+    step: PerVariable[Vector]
+    direction: PerVariable[Vector]
+    image: PerVariable[Vector]
 
 
 @kernel

@@ -13,9 +13,7 @@ import numpy as np
 from ..linalg.matrices import multiply, multiply_transposed
 from ..linalg.vectors import axpy, combine, copy, dot, fill_random, normalize
 from ..problem.tolerances import ROUNDING
-from ..runtime.clock import expired
-from ..runtime.compiler import entry, kernel
-from ..runtime.structs import Matrix, Vector
+from ..runtime import Matrix, Vector, entry, expired, kernel
 from .lanczos import Lanczos
 from .operator import apply, confine
 

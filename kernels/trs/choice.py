@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from ..runtime.clock import expired
-from ..runtime.compiler import kernel
-from ..runtime.structs import Vector
-from .lanczos import FOUND, UNDECIDED, Lanczos, solve_by_lanczos
+from ..runtime import Vector, expired, kernel
+from .lanczos import Lanczos, solve_by_lanczos
 from .operator import Minimizer, can_factor_within, krylov_budget, solve_directly
+from .probe import FOUND, UNDECIDED
 
 
 @kernel

@@ -7,12 +7,23 @@ from ..linalg.cholesky import DEFINITE, factor_columns, solve_lower, solve_upper
 from ..linalg.householder import reflect_lower, reflect_onto
 from ..linalg.symmetric import multiply_both, multiply_symmetric
 from ..linalg.vectors import axpy, combine, copy, dot, norm
-from ..runtime.clock import Clock
-from ..runtime.compiler import allocating, implements, kernel
+from ..runtime import (
+    Clock,
+    Indices,
+    Matrix,
+    Part,
+    PerVariable,
+    Square,
+    Struct,
+    Vector,
+    allocate,
+    allocating,
+    implements,
+    kernel,
+)
 from ..runtime.lapack import BLOCK, UPPER, dsytrs
-from ..runtime.structs import Indices, Matrix, Struct, Vector
 from .operator import Minimizer, apply, apply_to_both, factor_shifted, krylov_budget, solve_directly, solve_shifted
-from .tridiagonal import Tridiagonal, make_tridiagonal, solve_tridiagonal
+from .tridiagonal import Tridiagonal, solve_tridiagonal
 
 SMALLEST_KRYLOV_ORDER = 112  # below it, reduction is cheaper than two Lanczos runs
 SMALLEST_LAPACK_ORDER = 256
@@ -24,39 +35,34 @@ class DenseOperator(Struct):
     clock: Clock
     is_factored: bool  # whether it ever was, in any way
     reduced: bool  # whether the fields below match the matrix
-    reflectors: Matrix  # row i holds a reflector in its first i entries
-    weights: Vector
-    tridiagonal: Tridiagonal
+    reflectors: Square  # row i holds a reflector in its first i entries
+    weights: PerVariable[Vector]
+    tridiagonal: Part[Tridiagonal]
     work: Vector
     metric: Matrix  # B, if its owner provides it
     holds_pencil: bool  # whether `reflectors` holds the factors from `factor_pencil` instead
-    interchanges: Indices  # LAPACK's, which are signed
+    interchanges: PerVariable[Indices]  # LAPACK's, which are signed
 
 
 @allocating
 def make_dense_operator(matrix: Matrix, clock: Clock) -> DenseOperator:
     n = matrix.shape[0]
-    H = DenseOperator()
-    H.size, H.matrix, H.clock = n, matrix, clock
-    H.reflectors, H.weights, H.tridiagonal = np.empty((n, n)), np.empty(n), make_tridiagonal(n)
+    H = allocate(DenseOperator(n, matrix, clock), n, 0)
     H.work = np.empty(n * BLOCK if n >= SMALLEST_LAPACK_ORDER else n)
     return H
 
 
 @implements(apply, DenseOperator)
-@kernel
 def _apply(H: DenseOperator, v: Vector, out: Vector) -> None:
     multiply_symmetric(H.matrix, H.size, v, out)
 
 
 @implements(apply_to_both, DenseOperator)
-@kernel
 def _apply_to_both(H: DenseOperator, u: Vector, Hu: Vector, v: Vector, Hv: Vector) -> None:
     multiply_both(H.matrix, H.size, u, Hu, v, Hv)
 
 
 @implements(krylov_budget, DenseOperator)
-@kernel
 def _krylov_budget(H: DenseOperator) -> int:
     return 0 if H.reduced or H.size < SMALLEST_KRYLOV_ORDER else H.size
 
@@ -90,7 +96,6 @@ def _change_basis(H: DenseOperator, v: Vector, out: Vector, to_tridiagonal: bool
 
 
 @implements(solve_directly, DenseOperator)
-@kernel
 def _solve_directly(H: DenseOperator, g: Vector, radius: float, kind: int, hint: float, found: Minimizer) -> bool:
     if not H.reduced:
         _reduce(H)
@@ -121,7 +126,6 @@ def solve_inside(H: DenseOperator, g: Vector, radius: float, found: Minimizer) -
 
 
 @implements(factor_shifted, DenseOperator)
-@kernel
 def _factor_shifted(H: DenseOperator, shift: float) -> int:
     if not H.reduced:
         _reduce(H)
@@ -129,7 +133,6 @@ def _factor_shifted(H: DenseOperator, shift: float) -> int:
 
 
 @implements(solve_shifted, DenseOperator)
-@kernel
 def _solve_shifted(H: DenseOperator, v: Vector, out: Vector) -> None:
     if H.holds_pencil:
         copy(H.size, v, out)

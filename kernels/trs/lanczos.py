@@ -25,9 +25,7 @@ from ..linalg.vectors import (
     three_term_step,
 )
 from ..problem.tolerances import CURVED, EPS, KRYLOV, ROUNDING
-from ..runtime.clock import Clock, expired
-from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Matrix, Struct, Vector
+from ..runtime import Clock, Matrix, PerVariable, Struct, Vector, allocate, allocating, expired, kernel
 from .operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE, Minimizer, add_metric, apply, apply_to_both, confine
 from .probe import (
     ABSENT,
@@ -41,7 +39,7 @@ from .probe import (
     finish_probe_step,
     replay,
 )
-from .tridiagonal import Tridiagonal, make_tridiagonal, solve_tridiagonal
+from .tridiagonal import Tridiagonal, solve_tridiagonal
 
 STORED_ENTRIES = 1 << 22  # of the basis: 32 MB
 NEARLY_INVARIANT = 1e-6  # to ‖H‖: after a smaller off-diagonal entry, convergence is tested at once
@@ -65,22 +63,19 @@ class Lanczos(Struct):
     proof: Proof
     probe: Probe  # empty, unless a pass over H costs far more than its arithmetic
     tridiagonal: Tridiagonal
-    start: Vector
+    start: PerVariable[Vector]
     deflating: bool  # whether the iteration keeps orthogonal to `deflated`
-    deflated: Vector
+    deflated: PerVariable[Vector]
     eigenvalue: float  # of the leftmost Ritz pair
-    eigenvector: Vector
+    eigenvector: PerVariable[Vector]
 
 
 @allocating
-def make_lanczos(n: int, max_steps: int, clock: Clock) -> Lanczos:
-    run = Lanczos()
-    run.n, run.clock, run.floor, run.proof, run.probe = n, clock, -math.inf, Proof(), Probe()
+def allocate_lanczos(run: Lanczos, n: int, max_steps: int, clock: Clock) -> None:
+    allocate(run, n, 0)
+    allocate(run.tridiagonal, max_steps + 1, 0)
+    run.n, run.clock, run.floor = n, clock, -math.inf
     run.basis = np.empty((max(3, min(max_steps + 1, STORED_ENTRIES // n)), n))
-    run.tridiagonal = make_tridiagonal(max_steps + 1)
-    vectors = np.empty((3, n))
-    run.start, run.deflated, run.eigenvector = vectors[0], vectors[1], vectors[2]
-    return run
 
 
 @kernel
@@ -157,7 +152,7 @@ def find_curvature_below(H: Any, run: Lanczos, level: float, accuracy: float) ->
     beta = bound = 0.0
     previous_error = math.inf
     begin_proof(run.proof, n, level, run.noise)
-    below, hint, step, next_test = level == math.inf, math.nan, 0, 0
+    below, hint, step, next_test = level == math.inf, math.inf, 0, 0
     while _may_continue(run, step):
         previous = beta
         alpha, beta = _step(H, run, step, previous, False)
@@ -255,7 +250,7 @@ def _minimize_in_krylov_space(H: Any, run: Lanczos, g: Vector, radius: float, ki
         T.diagonal[0], T.beside[0], T.g[0] = run.eigenvalue, 0.0, orthogonalize(n, run.deflated, run.start)
     length = _restrict(H, run, run.start)
     converged = length <= KRYLOV * size
-    beta, bound, hint, step, next_test = 0.0, 0.0, math.nan, 0, 3
+    beta, bound, hint, step, next_test = 0.0, 0.0, math.inf, 0, 3
     budget, probes = run.budget, False
     while True:
         stopped = not (converged or _may_continue(run, first + step))

@@ -2,24 +2,14 @@
 
 from typing import Any
 
-import numpy as np
-
-from ..runtime.compiler import allocating, generic
-from ..runtime.structs import Struct, Vector
+from ..runtime import PerVariable, Struct, Vector, generic
 
 
 class Minimizer(Struct):
-    x: Vector
+    x: PerVariable[Vector]
     mu: float  # (H + mu I)x + g = 0
     hard_case: bool
-    mirror: Vector  # in the hard case, a second global minimizer
-
-
-@allocating
-def make_minimizer(n: int) -> Minimizer:
-    found, vectors = Minimizer(), np.empty((2, n))
-    found.x, found.mirror = vectors[0], vectors[1]
-    return found
+    mirror: PerVariable[Vector]  # in the hard case, a second global minimizer
 
 
 @generic
@@ -83,7 +73,7 @@ def can_factor_within(operator: Any, products: int) -> bool:
 
 @generic
 def solve_directly(operator: Any, g: Vector, radius: float, kind: int, hint: float, found: Minimizer) -> bool:
-    """Find the minimizer of the given kind by factoring, if it exists. `hint` estimates mu."""
+    """Find the minimizer of the given kind by factoring, if it exists. `hint` estimates mu from above, or is ∞."""
     raise NotImplementedError
 
 

@@ -11,8 +11,7 @@ from typing import Any
 
 from ..linalg.vectors import axpy, combine, dot, fill, fill_random, scale
 from ..problem.tolerances import ROUNDING
-from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Matrix, Struct, Vector
+from ..runtime import PerVariable, Struct, Vector, kernel
 from .operator import Minimizer, add_metric, factor_pencil, solve_shifted
 
 MAX_FACTORIZATIONS = 200
@@ -23,26 +22,17 @@ AT_POLE = 1e3  # to the resolution of σ
 
 class Pencil(Struct):
     n: int
-    g: Vector
-    m: Vector
+    g: PerVariable[Vector]
+    m: PerVariable[Vector]
     excess: float
     proximal: float  # a multiple of I that is added to H
     radius: float  # of the whole ellipsoid, of which this is a section
     curvature: float  # at least ‖H‖, and positive
     weight: float  # at least ‖B‖
-    normal: Vector  # m + Bp
-    y: Vector  # -dp/dσ, or the leftmost eigenvector
-    image: Vector
-    eigenvector: Vector
-
-
-@allocating
-def make_pencil(vectors: Matrix) -> Pencil:
-    """It takes over six vectors."""
-    it = Pencil()
-    it.g, it.m, it.normal = vectors[0], vectors[1], vectors[2]
-    it.y, it.image, it.eigenvector = vectors[3], vectors[4], vectors[5]
-    return it
+    normal: PerVariable[Vector]  # m + Bp
+    y: PerVariable[Vector]  # -dp/dσ, or the leftmost eigenvector
+    image: PerVariable[Vector]
+    eigenvector: PerVariable[Vector]
 
 
 @kernel

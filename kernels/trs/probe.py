@@ -10,8 +10,7 @@ import numpy as np
 
 from ..linalg.vectors import fill_random, normalize, three_term_step
 from ..problem.tolerances import KRYLOV, MISSED_EIGENVALUE
-from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Matrix, Struct, Vector
+from ..runtime import Matrix, Struct, Vector, allocating, kernel
 
 FOUND, ABSENT, UNDECIDED = range(3)
 
@@ -35,9 +34,7 @@ class Probe(Struct):
 
 @allocating
 def make_probe(n: int, max_steps: int) -> Probe:
-    probe, entries = Probe(), np.empty((2, max_steps))
-    probe.ring, probe.diagonal, probe.beside = np.zeros((3, n)), entries[0], entries[1]
-    return probe
+    return Probe(np.zeros((3, n)), np.empty(max_steps), np.empty(max_steps))
 
 
 @kernel

@@ -11,9 +11,8 @@ from ..linalg.cholesky_root import Root, solve_root, solve_root_transposed
 from ..linalg.matrices import Csr, multiply
 from ..linalg.symmetric import multiply_symmetric
 from ..linalg.vectors import copy
+from ..runtime import Integers, Matrix, Struct, Vector, entry, implements, kernel
 from ..runtime.callback import call_back
-from ..runtime.compiler import entry, implements, kernel
-from ..runtime.structs import Integers, Matrix, Struct, Vector
 from .operator import apply, confine
 
 
@@ -33,10 +32,7 @@ class ProjectedOperator(Struct):
 def make_projected_operator(
     subspace: Any, n: int, dense: Matrix, sparse: Csr, callback: int, exchange: Vector, root: Root, products: Integers
 ) -> ProjectedOperator:
-    H = ProjectedOperator(subspace)
-    H.n, H.dense, H.sparse, H.callback, H.exchange = n, dense, sparse, callback, exchange
-    H.root, H.products, H._work = root, products, np.empty(root.size)
-    return H
+    return ProjectedOperator(subspace, n, dense, sparse, callback, exchange, root, products, np.empty(root.size))
 
 
 @kernel
@@ -54,7 +50,6 @@ def _multiply(H: ProjectedOperator, v: Vector, out: Vector) -> None:
 
 
 @implements(apply, ProjectedOperator)
-@kernel
 def _apply(H: ProjectedOperator, v: Vector, out: Vector) -> None:
     if H.root.size:
         solve_root(H.root, v, H._work)
@@ -65,6 +60,5 @@ def _apply(H: ProjectedOperator, v: Vector, out: Vector) -> None:
 
 
 @implements(confine, ProjectedOperator)
-@kernel
 def _confine(H: ProjectedOperator, v: Vector) -> None:
     confine(H.subspace, v)

@@ -7,12 +7,9 @@ the leftmost eigenvalue, inverse iteration supplies that eigenvector, and x is c
 import math
 from typing import Any
 
-import numpy as np
-
 from ..linalg.vectors import axpy, combine, copy, dot, fill, fill_random, norm, normalize, orthogonalize, scale
 from ..problem.tolerances import CURVED, FLAT, HARD_CASE, ROUNDING, SECULAR
-from ..runtime.compiler import allocating, kernel
-from ..runtime.structs import Struct, Vector
+from ..runtime import PerVariable, Struct, Vector, kernel
 from .operator import IN_BALL, LOCAL_NONGLOBAL, Minimizer, factor_shifted, solve_shifted
 
 MAX_FACTORIZATIONS = 200
@@ -22,17 +19,9 @@ APPROACH = 1e-3  # the least share of its distance from the pole that the next s
 
 
 class Secular(Struct):
-    y: Vector  # (H + σI)⁻¹x, which is -dx/dσ
-    w: Vector  # the leftmost eigenvector, as far as it is known
-    z: Vector
-
-
-@allocating
-def make_secular(n: int) -> Secular:
-    work = Secular()
-    vectors = np.empty((3, n))
-    work.y, work.w, work.z = vectors[0], vectors[1], vectors[2]
-    return work
+    y: PerVariable[Vector]  # (H + σI)⁻¹x, which is -dx/dσ
+    w: PerVariable[Vector]  # the leftmost eigenvector, as far as it is known
+    z: PerVariable[Vector]
 
 
 @kernel

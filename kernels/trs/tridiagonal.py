@@ -1,37 +1,24 @@
 """A symmetric tridiagonal operator, to which Householder reduction and Lanczos both lead."""
 
-import numpy as np
-
 from ..problem.tolerances import EPS
-from ..runtime.compiler import allocating, implements, kernel
-from ..runtime.structs import Struct, Vector
+from ..runtime import Part, PerVariable, Struct, Vector, implements, kernel
 from .operator import Minimizer, factor_shifted, solve_shifted
 from .secular import Secular, solve_secular
 
 
 class Tridiagonal(Struct):
     size: int
-    diagonal: Vector
-    beside: Vector  # entry i joins i and i + 1
-    g: Vector  # the subproblem's linear term
-    found: Minimizer
+    diagonal: PerVariable[Vector]
+    beside: PerVariable[Vector]  # entry i joins i and i + 1
+    g: PerVariable[Vector]  # the subproblem's linear term
+    found: Part[Minimizer]
     bound: float
-    inverse_pivots: Vector
-    ratios: Vector
-    secular: Secular
-
-
-@allocating
-def make_tridiagonal(capacity: int) -> Tridiagonal:
-    T, found, work, vectors = Tridiagonal(), Minimizer(), Secular(), np.empty((10, capacity))
-    T.diagonal, T.beside, T.g, T.inverse_pivots, T.ratios = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
-    found.x, found.mirror, work.y, work.w, work.z = vectors[5], vectors[6], vectors[7], vectors[8], vectors[9]
-    T.found, T.secular = found, work
-    return T
+    inverse_pivots: PerVariable[Vector]
+    ratios: PerVariable[Vector]
+    secular: Part[Secular]
 
 
 @implements(factor_shifted, Tridiagonal)
-@kernel
 def _factor(T: Tridiagonal, shift: float) -> int:
     diagonal, beside, inverse_pivots, ratios = T.diagonal, T.beside, T.inverse_pivots, T.ratios
     tiny = EPS**3 * (T.bound + abs(shift)) + 1e-300
@@ -48,7 +35,6 @@ def _factor(T: Tridiagonal, shift: float) -> int:
 
 
 @implements(solve_shifted, Tridiagonal)
-@kernel
 def _solve(T: Tridiagonal, v: Vector, out: Vector) -> None:
     inverse_pivots, ratios = T.inverse_pivots, T.ratios
     carried = 0.0

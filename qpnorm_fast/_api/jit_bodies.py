@@ -9,17 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.machine import ONLY_PREPARE, advance
+from .._engine.machine import advance
 from ..kernels.entry import jit_arguments, jit_norm
-from ..kernels.entry.control import STEPS_PER_UNKNOWN, reserve
+from ..kernels.entry.control import STEPS_PER_UNKNOWN, ask_to_prepare
 from ..kernels.entry.dense import open_dense
-from ..kernels.model.answer import FUN, HAS_X, HEAD, KKT_ERROR, MU, NIT
-from ..kernels.runtime.addresses import by_address
-from ..kernels.runtime.compiler import sealed
+from ..kernels.model.answer import FUN, HEAD, KKT_ERROR, MU, NIT, NO_POINT, STANDING
+from ..kernels.runtime.compiler import by_address, sealed
 
 _open, _advance = by_address(open_dense), by_address(advance)
-_read_data, _apply_changes = by_address(jit_arguments.read_data), by_address(jit_arguments.apply_changes)
-_restart, _reserve = by_address(jit_arguments.restart), by_address(reserve)
+_blank_data, _apply_changes = by_address(jit_arguments.blank_data), by_address(jit_arguments.apply_changes)
+_restart, _ask_to_prepare = by_address(jit_arguments.restart), by_address(ask_to_prepare)
 _check_norm, _take_norm, _root_of = map(by_address, (jit_norm.check_norm, jit_norm.take_norm, jit_norm.root_of))
 
 
@@ -42,13 +41,14 @@ def open_checked(
     tol: float,
     guess: bool,
 ) -> Any:
-    data = _read_data(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, tol)
+    data = _blank_data(q, A, b, A_eq, b_eq, tol)
     answer, norm_rows = np.zeros(HEAD + 2 * q.size + data[3].size + data[5].size), 0
     if norm_map is not None:
         norm_rows = norm_map.shape[0]
     if norm_matrix is not None:
         norm_rows = q.size
-    ws = _open(*data, r_min, r_max, norm_rows, answer[:0], tol, guess, answer)
+    ws = _open(data + (r_min, r_max), norm_rows, answer[:0], tol, guess, answer)
+    _apply_changes(ws, P, q, A, b, A_eq, b_eq, lb, ub, None, None)
     if norm_matrix is not None:
         if norm_map is not None or norm_offset is not None:
             raise ValueError("norm_matrix cannot be combined with norm_map or norm_offset")
@@ -62,8 +62,8 @@ def open_checked(
 
 @sealed
 def prepare(ws: Any) -> None:
-    _reserve(ws)
-    _advance(ws, ONLY_PREPARE, math.inf, False)
+    _ask_to_prepare(ws)
+    _advance(ws, 0, math.inf, False)
 
 
 @sealed
@@ -110,7 +110,7 @@ def run(ws: Any, x0: Any, time_limit: float, max_iter: int) -> int:
 
 @sealed
 def point(ws: Any) -> Any:
-    return ws.answer[HEAD : HEAD + ws.model.n] if ws.answer[HAS_X] else np.full(ws.model.n, np.nan)
+    return ws.answer[HEAD : HEAD + ws.model.n] if ws.answer[STANDING] != NO_POINT else np.full(ws.model.n, np.nan)
 
 
 @sealed

@@ -96,7 +96,7 @@ def solve(
     )
     if warm_start is not None and x0 is None:
         session.start_from(warm_start)
-    result = session.run_once(started + session.loading)
+    result = session.run(started + session.loading)
     return result._labelled(orders) if orders else result
 
 

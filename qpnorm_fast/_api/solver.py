@@ -1,7 +1,6 @@
 """Repeated solves of a problem whose data changes."""
 
 import threading
-from math import nan
 from time import perf_counter
 from typing import Any
 
@@ -24,7 +23,7 @@ from ..kernels.entry.control import (
     replace_sparse_rows,
     start_from_point,
 )
-from ..kernels.model.answer import HAS_X
+from ..kernels.model.answer import NO_POINT, STANDING
 from ..kernels.runtime.errors import MalformedError
 from .solve import bind_arguments
 
@@ -69,7 +68,7 @@ class Solver:
             session = self._session
             data = _own(session.data, Data._fields)  # which an update would overwrite
             arguments = data._asdict() | session.norm.keywords(session.n) | session.options._asdict()
-            if session.answer[HAS_X]:
+            if session.answer[STANDING] != NO_POINT:
                 arguments["warm_start"] = Result(
                     STATUSES[session.code], session.answer.copy(), session.n, session.m, 0.0
                 )
@@ -126,10 +125,12 @@ class Solver:
             if session.sparse and not P is A is A_eq is _SAME:
                 hessian, rows, equalities = self._values("P", P), self._values("A", A), self._values("A_eq", A_eq)
             try:
+                old = session.data
                 if not others:
-                    return session.overwrite(session.ws, _SAME, hessian, q, rows, b, equalities, b_eq, lb, ub, nan, nan)
+                    return session.overwrite(
+                        session.ws, _SAME, hessian, q, rows, b, equalities, b_eq, lb, ub, old.r_min, old.r_max
+                    )
                 if others.keys() <= _RADII:
-                    old = session.data
                     radii = read_radii(others.get("r_min", old.r_min), others.get("r_max", old.r_max))
                     session.overwrite(session.ws, _SAME, hessian, q, rows, b, equalities, b_eq, lb, ub, *radii)
                     session.data = Data(*old[:-2], *radii)
@@ -203,7 +204,7 @@ class Solver:
     def _reopen(self, data: Data, norm: Norm) -> None:
         """A new workspace, which starts where the old one was."""
         old = self._session
-        session = Session(data, norm, old.options, EMPTY if old.answer[HAS_X] else self._x0)
+        session = Session(data, norm, old.options, EMPTY if old.answer[STANDING] != NO_POINT else self._x0)
         session.prepare()
         session.start_from(old.result(old.code, perf_counter()))
         old.recall_matrices()  # the new session shares them

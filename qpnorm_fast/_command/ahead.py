@@ -17,12 +17,14 @@ from scipy.sparse.linalg import aslinearoperator
 from .. import jit
 from .._api.solve import solve
 from .._api.solver import Solver
+from .._engine.helper import load_helper
+from .._engine.session import tiny_workspace
 from .._global.front import solve_global
 from .._pca.api import sparse_pca
 from .._qpsolvers.front import solve_ls
 from .._trs.front import trs
 from ..kernels.entry.control import recover
-from ..kernels.runtime import cache
+from ..kernels.runtime.notice import notice
 
 
 def _chain(n: int, diagonal: float) -> Any:
@@ -42,6 +44,7 @@ def _back_end(backend: str) -> None:
         solve(P, q, A, b, subproblem="arnoldi", guess=False, **options)
     assert solve(P, q, lb=1, r_max=1.0, norm_map=_chain(n, 3.0), backend=backend).conflict is not None
     solve(np.eye(2), np.ones(2))
+    load_helper(tiny_workspace(False))
 
 
 def _least_squares() -> None:
@@ -107,11 +110,10 @@ def compile_ahead(features: list[str]) -> int:
         with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
             FEATURES[name]()
         print(f"{perf_counter() - started:5.1f} s", flush=True)
-        if cache.unsaved:
+        if notice.unsaved:
             print("The compiled code could not be saved. Set NUMBA_CACHE_DIR to a writable folder.", file=sys.stderr)
             return 1
-    files = [path.resolve() for path in cache.files_in_use]
-    print(
-        f"The cache holds {sum(path.stat().st_size for path in files) / 1e6:.0f} MB, under {os.path.commonpath(files)}"
-    )
+    if files := [path.resolve() for path in notice.files_in_use]:  # Numba's own cache does not list them
+        megabytes = sum(path.stat().st_size for path in files) / 1e6
+        print(f"The cache holds {megabytes:.0f} MB, under {os.path.commonpath(files)}")
     return 0

@@ -15,8 +15,8 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._support.memory import require_memory, too_large
-from ..kernels.problem.data import is_asymmetry_rounding
-from ..kernels.problem.tolerances import ASYMMETRY, INFINITY
+from ..kernels.problem.tolerances import INFINITY
+from ..kernels.problem.validation import ASYMMETRY, is_asymmetry_rounding
 
 Array: TypeAlias = NDArray[np.float64]
 Matrix: TypeAlias = Any  # a C-ordered array of doubles, or SciPy's CSR in canonical form

@@ -34,14 +34,13 @@ class Conflict:
         return all(list(part) == list(vars(other)[name]) for name, part in vars(self).items())
 
 
-def read_conflict(answer: Array, n: int, m: int, lam_norm: Array | None, labels: Labels) -> Conflict:
-    """From an infeasible answer, which holds `lam_norm` in the place of x unless the norm has a map."""
+def read_conflict(answer: Array, n: int, m: int, lam_norm: Array, labels: Labels) -> Conflict:
     marks = np.split(answer[HEAD + n :], [n, n + m])
     bounds, rows, equalities = (
         [labels[axis][place] if axis in labels else place for place in np.flatnonzero(part).tolist()]
         for part, axis in zip(marks, (VARIABLES, INEQUALITIES, EQUALITIES), strict=True)
     )
-    parts = [*marks, answer[HEAD : HEAD + n] if lam_norm is None else lam_norm]
+    parts = [*marks, lam_norm]
     exponent = np.frexp(max(abs(part).max(initial=0.0) for part in parts))[1]
     box, inequality, equality, norm = (
         np.ldexp(part, 1 - exponent) if answer[HAS_PROOF] else np.zeros_like(part) for part in parts

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.model.answer import FUN, GLOBAL, HAS_X, HEAD, KKT_ERROR, MU, NIT
+from ..kernels.model.answer import FUN, GLOBAL, HEAD, KKT_ERROR, MU, NIT, NO_POINT, STANDING
 from ..kernels.problem.status import StatusCode
 from .arguments import Array
 from .certificate import certifies
@@ -34,6 +34,7 @@ class Status(StrEnum):
 
 
 STATUSES = {code.value: Status[code.name] for code in StatusCode}
+WITH_CERTIFICATE = frozenset({StatusCode.INFEASIBLE.value, StatusCode.UNBOUNDED.value})
 _MESSAGES = {
     Status.OPTIMAL: "The KKT conditions hold, with no negative curvature along the active constraints.",
     Status.DEGENERATE: "There is no feasible descent, but the constraints admit no multipliers here.",
@@ -62,11 +63,10 @@ class Result:
     when `status` is "optimal". Otherwise they are estimates, or zero.
     """
 
-    # All fields are read from one vector when asked for, which keeps a small solve cheap. `_labels` and `_lam_norm` are
-    # set only where a conflict needs them.
-    __slots__ = ("_answer", "_labels", "_lam_norm", "_m", "_n", "_proof", "solve_time", "status")
+    # All fields are read from one vector when asked for, which keeps a small solve cheap.
+    __slots__ = ("_answer", "_certificate", "_labels", "_m", "_n", "_proof", "solve_time", "status")
 
-    _lam_norm: Array
+    _certificate: Array  # only if unbounded, where it is the ray, or infeasible, where it is the norm's multipliers
 
     def __init__(
         self, status: Status, answer: Array, n: int, m: int, solve_time: float, proof: Bound | Evidence | None = None
@@ -84,13 +84,18 @@ class Result:
         return None, fields | {"_proof": self._bound()}
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
-        for name, value in ({"_proof": None} | state[1]).items():
+        fields = {"_proof": None} | state[1]
+        if "_certificate" not in fields and fields["status"] in (Status.INFEASIBLE, Status.UNBOUNDED):
+            # Earlier releases kept a ray in the place of lam_box, and the norm's multipliers in that of x.
+            start = HEAD + fields["_n"] * (fields["status"] == Status.UNBOUNDED)
+            fields["_certificate"] = fields.pop("_lam_norm", fields["_answer"][start : start + fields["_n"]])
+        for name, value in fields.items():
             setattr(self, name, value)
 
     @property
     def x(self) -> Array | None:
         """A feasible point, or None if none was found."""
-        return self._answer[HEAD : HEAD + self._n] if self._answer[HAS_X] else None
+        return self._answer[HEAD : HEAD + self._n] if self._answer[STANDING] != NO_POINT else None
 
     @property
     def fun(self) -> float:
@@ -133,16 +138,14 @@ class Result:
     @property
     def ray(self) -> Array | None:
         """If the problem is unbounded, a unit direction from `x` that shows it."""
-        return self._answer[HEAD + self._n : HEAD + 2 * self._n] if self.status is Status.UNBOUNDED else None
+        return self._certificate if self.status is Status.UNBOUNDED else None
 
     @property
     def conflict(self) -> Conflict | None:
         """If the problem is infeasible, the proof."""
         if self.status is not Status.INFEASIBLE:
             return None
-        return read_conflict(
-            self._answer, self._n, self._m, getattr(self, "_lam_norm", None), getattr(self, "_labels", {})
-        )
+        return read_conflict(self._answer, self._n, self._m, self._certificate, getattr(self, "_labels", {}))
 
     def _labelled(self, orders: Orders) -> "Result":
         if self.status is Status.INFEASIBLE:
@@ -165,13 +168,16 @@ class Result:
         return self._bound()[1]
 
     def _with_bound(self, lower_bound: float, gap: float, solve_time: float) -> "Result":
-        return Result(self.status, self._answer, self._n, self._m, solve_time, (float(lower_bound), float(gap)))
+        result = Result(self.status, self._answer, self._n, self._m, solve_time, (float(lower_bound), float(gap)))
+        if hasattr(self, "_certificate"):
+            result._certificate = self._certificate
+        return result
 
     def _bound(self, work: float = math.inf) -> Bound:
         proof = self._proof
         if isinstance(proof, tuple):
             return proof
-        if self._answer[HAS_X] == GLOBAL or (proof is not None and certifies(proof, self._n, self.success, work)):
+        if self._answer[STANDING] == GLOBAL or (proof is not None and certifies(proof, self._n, self.success, work)):
             self._proof = self.fun - CERTIFIED_GAP * abs(self.fun), CERTIFIED_GAP
         else:
             self._proof = math.inf if self.status is Status.INFEASIBLE else -math.inf, math.inf

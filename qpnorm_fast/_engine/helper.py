@@ -2,14 +2,14 @@
 
 import contextlib
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from time import perf_counter
 from typing import Any
 
 import numba
 
 from .._support.threads import count_cores
-from ..kernels.entry.dense import has_work_to_share
-from .machine import ONLY_HELP
+from ..kernels.entry.dense import has_work_to_share, help_with_guess
 
 NAP = 0.001  # seconds between looks for work
 
@@ -21,13 +21,20 @@ def can_use_helper(n: int, rows: int) -> bool:
     return min(numba.config.NUMBA_NUM_THREADS, count_cores()) > 1
 
 
+def load_helper(ws: Any) -> float:
+    """Compile its code, or read it from the cache. Returns the time, which no limit counts."""
+    started = perf_counter()
+    help_with_guess(ws)
+    return perf_counter() - started
+
+
 @contextlib.contextmanager
-def helper(advance: Callable[..., int], ws: Any) -> Iterator[None]:
+def helper(ws: Any) -> Iterator[None]:
     is_over = threading.Event()
 
     def work() -> None:
         while not is_over.wait(NAP):
-            advance(ws, ONLY_HELP, 0.0, False)
+            help_with_guess(ws)
 
     thread = threading.Thread(target=work, name="qpnorm_fast helper", daemon=True)
     try:

@@ -6,14 +6,14 @@ paper's Algorithm 2. `advance` is compiled; `advance.py_func` is the same machin
 
 import math
 
-from ..kernels.active_set.finish.conflict import check_conflict
+from ..kernels.active_set.finish.conflict import check_conflict, check_guessed_conflict
 from ..kernels.active_set.finish.optimality import check_guess, check_optimality, check_ray, check_refined
 from ..kernels.active_set.finish.standing import write_standing
 from ..kernels.active_set.phase_one.guess import guess_working_set
 from ..kernels.active_set.phase_one.search import continue_phase_one
 from ..kernels.active_set.refinement.refine import refine
 from ..kernels.active_set.safeguards.anti_cycling import anti_cycling_step
-from ..kernels.active_set.safeguards.recovery import rescale, retry, salvage
+from ..kernels.active_set.safeguards.recovery import rescale, rescale_by_rows, retry, salvage
 from ..kernels.active_set.safeguards.unproven import write_unproven
 from ..kernels.active_set.state.states import Outcome, State
 from ..kernels.active_set.steps.axial import axial_step
@@ -27,19 +27,23 @@ from ..kernels.active_set.steps.minimizers import (
     go_to_other,
 )
 from ..kernels.active_set.steps.projected_gradient import projected_gradient_step
-from ..kernels.active_set.workspace.begin import abandon_operation, begin, prepare
-from ..kernels.active_set.workspace.workspace import Start, Workspace, restart_phase_one
-from ..kernels.backends.guess import help_with_guess
+from ..kernels.active_set.workspace.begin import (
+    abandon_operation,
+    factor_hint,
+    improve_start,
+    load_request,
+    prepare,
+    start_primal_method,
+    try_dual_method,
+)
+from ..kernels.active_set.workspace.workspace import Start, Workspace
+from ..kernels.backends.shortcut import suits_size
 from ..kernels.model.answer import NIT
-from ..kernels.model.rescaling import turn_to_constraints
 from ..kernels.problem.status import StatusCode
-from ..kernels.runtime.clock import expired, start_clock
-from ..kernels.runtime.compiler import control_flow, sealed, unless_cut_short
+from ..kernels.runtime import Clock, control_flow, expired, sealed, start_clock
+from ..kernels.runtime.compiler import unless_cut_short
 
-# Other jobs for `advance`, in the place of `max_iter`. Entries of their own would compile the same kernels again, and
-# a helper's copies might round in another way.
-ONLY_PREPARE, ONLY_HELP = -1, -2
-SMALL = 500  # variables and rows: no operation then takes more than a few milliseconds
+QUICK_SIZE = 500  # variables and rows: no operation then takes more than a few milliseconds
 
 
 @control_flow
@@ -47,6 +51,18 @@ def act(ws: Workspace, state: State) -> Outcome:
     """Run the operation of a state, on the parts of the workspace that it needs."""
     working, it, d, sub, duals = ws.working_set, ws.iterate, ws.direction, ws.subproblem, ws.multipliers
     progress, saved = ws.progress, ws.checkpoints
+    if state == State.LOAD:
+        return load_request(ws)
+    if state == State.DUAL_METHOD:
+        return try_dual_method(ws)
+    if state == State.START:
+        return start_primal_method(ws)
+    if state == State.COORDINATE_DESCENT:
+        return improve_start(ws)
+    if state == State.TAKE_HINT:
+        return factor_hint(ws)
+    if state == State.PREPARE:
+        return prepare(ws)
     if state == State.PHASE_ONE:
         return continue_phase_one(working, it, d, duals, ws.nearest, ws.phase_one, saved)
     if state == State.GUESS:
@@ -82,6 +98,8 @@ def act(ws: Workspace, state: State) -> Outcome:
         return check_refined(ws)
     if state == State.CHECK_CONFLICT:
         return check_conflict(ws)
+    if state == State.CHECK_GUESSED_CONFLICT:
+        return check_guessed_conflict(ws)
     if state == State.CHECK_RAY:
         return check_ray(ws)
 
@@ -91,11 +109,15 @@ def act(ws: Workspace, state: State) -> Outcome:
         return salvage(working, it, duals, progress)
     if state == State.RESCALE:
         return rescale(ws)
+    if state == State.RESCALE_BY_ROWS:
+        return rescale_by_rows(ws)
     return retry(working, it, duals.mu, ws.check.infeasibility, progress)
 
 
 @control_flow
 def follow(ws: Workspace, state: State, outcome: Outcome) -> State:
+    if outcome == Outcome.READY:
+        return _next_in_setup(ws, state)
     if outcome == Outcome.NEW_FACE or outcome == Outcome.FEASIBLE:
         return _first_on_face(ws, state)
     if outcome == Outcome.UNBLOCKED:
@@ -112,11 +134,13 @@ def follow(ws: Workspace, state: State, outcome: Outcome) -> State:
         return State.CHECK_REFINED
     if outcome == Outcome.CONFLICT:
         return State.CHECK_CONFLICT
+    if outcome == Outcome.GUESSED_CONFLICT:
+        return State.CHECK_GUESSED_CONFLICT
     if outcome == Outcome.RAY:
         return State.CHECK_RAY
 
     if outcome == Outcome.NEEDS_PHASE_ONE:
-        return State.PHASE_ONE
+        return State.TAKE_HINT
     if outcome == Outcome.MANY_CHANGES:
         return State.GUESS
     if outcome == Outcome.OUT_OF_TIME:
@@ -126,11 +150,28 @@ def follow(ws: Workspace, state: State, outcome: Outcome) -> State:
         return State.ANTI_CYCLING
     if outcome == Outcome.FAILED and _is_step(state) and state != State.REFINE:
         return State.SALVAGE
+    if outcome == Outcome.FAILED and not ws.model.scaling.by_constraints:
+        return State.RESCALE_BY_ROWS
     if outcome == Outcome.BADLY_SCALED:
         return State.RESCALE
     if outcome == Outcome.REJECTED:
         return State.RETRY
     return State.DONE
+
+
+@control_flow
+def _next_in_setup(ws: Workspace, state: State) -> State:
+    """With `guess=False`, a cold solve takes only feasible steps: no dual method, and no coordinate descent."""
+    may_guess = ws.guessing.is_allowed
+    if state == State.LOAD and suits_size(ws.shortcut) and not ws.iterate.sphere:
+        return State.DUAL_METHOD if may_guess or ws.request.start != Start.COLD else State.START
+    if state == State.LOAD or state == State.DUAL_METHOD:
+        return State.START
+    if state == State.START and may_guess and not (ws.progress.is_warm or ws.request.has_x0):
+        return State.COORDINATE_DESCENT
+    if state == State.TAKE_HINT:
+        return State.PHASE_ONE
+    return State.GUESS if ws.guessing.goes_first else State.TAKE_HINT
 
 
 @control_flow
@@ -168,12 +209,19 @@ def _seeks_feasibility(state: State) -> bool:
 
 
 @control_flow
+def _is_setup(state: State) -> bool:
+    """A run never stops for its deadline just before such a state."""
+    is_first_half = state == State.LOAD or state == State.DUAL_METHOD or state == State.START
+    return is_first_half or state == State.COORDINATE_DESCENT or state == State.TAKE_HINT
+
+
+@control_flow
 def _is_step(state: State) -> bool:
     """Whether the state is one that `max_iter` stops before."""
-    is_check = state == State.CHECK_MULTIPLIERS or state == State.CHECK_OPTIMALITY or state == State.CHECK_GUESS
-    is_claim = state == State.CHECK_REFINED or state == State.CHECK_CONFLICT or state == State.CHECK_RAY
-    is_recovery = state == State.SALVAGE or state == State.RESCALE or state == State.RETRY
-    return not (_seeks_feasibility(state) or is_check or is_claim or is_recovery)
+    is_straight = state == State.BALL or state == State.INTERIOR or state == State.AXIAL or state == State.REFINE
+    is_descent = state == State.PROJECTED_GRADIENT or state == State.DESCENT or state == State.ANTI_CYCLING
+    is_jump = state == State.GLOBAL_MINIMIZER or state == State.SECOND_MINIMIZER or state == State.OTHER_MINIMIZER
+    return is_straight or is_descent or is_jump
 
 
 @control_flow
@@ -186,33 +234,29 @@ def _final_status(outcome: Outcome) -> StatusCode:
         return StatusCode.INFEASIBLE
     if outcome == Outcome.NO_FEASIBLE_POINT:
         return StatusCode.NO_FEASIBLE_POINT
+    if outcome == Outcome.PREPARED:
+        return StatusCode.STOPPED
     return StatusCode.UNBOUNDED if outcome == Outcome.UNBOUNDED else StatusCode.NUMERICAL_ERROR
 
 
 @control_flow
-def _run(ws: Workspace, max_iter: int) -> StatusCode:
-    it, progress, clock, is_first = ws.iterate, ws.progress, ws.clock, True
-    if ws.request.start != Start.RESUME:
-        begin(ws, max_iter)
+def _run(ws: Workspace, clock: Clock) -> StatusCode:
+    it, progress, is_first = ws.iterate, ws.progress, True
     while ws.state != State.DONE:
         state = ws.state
-        if progress.nit >= max_iter and _is_step(state):
+        if progress.nit >= progress.max_iter and _is_step(state):
             return StatusCode.ITERATION_LIMIT
-        # A call's first operation is cut short only if it can resume midway, so that repeated calls get somewhere.
-        clock.is_paused = is_first and not _seeks_feasibility(state)
+        # So that repeated calls make progress, a call's first step ignores the deadline. Phase one and the guess
+        # need not, as they resume where they stopped.
+        clock.is_paused = is_first and not (_is_setup(state) or _seeks_feasibility(state))
         it.moved = False
         outcome = act(ws, state)
-        if outcome == Outcome.NEEDS_PHASE_ONE:
-            ws.state = State.PHASE_ONE
-            restart_phase_one(ws)
         ws.state = follow(ws, state, outcome)
-        if ws.state == State.DONE and outcome == Outcome.FAILED and turn_to_constraints(ws.model):
-            ws.state = State.RESCALE
         progress.nit += it.moved
-        clock.is_paused = is_first = False
+        clock.is_paused, is_first = False, is_first and _is_setup(state)
         if ws.state == State.DONE:
             ws.status = _final_status(outcome)
-        elif outcome == Outcome.OUT_OF_TIME or expired(clock):
+        elif outcome == Outcome.OUT_OF_TIME or (not (is_first or _is_setup(ws.state)) and expired(clock)):
             return StatusCode.TIME_LIMIT
     return ws.status
 
@@ -223,21 +267,17 @@ _run_until_overdue = unless_cut_short(_run, StatusCode.TIME_LIMIT)
 @sealed
 def advance(ws: Workspace, max_iter: int, time_limit: float, interruptible: bool) -> int:
     """Run until the solve ends or meets a limit, after which the next call carries on. Returns the status code."""
-    if max_iter == ONLY_HELP:
-        if ws.state == State.GUESS:
-            help_with_guess(ws.guessing.guesser)
-        return StatusCode.STOPPED.value
-    start_clock(ws.clock, time_limit, interruptible, ws.model.size <= SMALL)
-    if max_iter == ONLY_PREPARE:
-        prepare(ws)
-        return StatusCode.STOPPED.value
-    ws.progress.nit, had_cut = 0, ws.clock.has_cut
-    status = _run_until_overdue(ws, max_iter)
-    has_cut = ws.clock.has_cut and (status == StatusCode.TIME_LIMIT or status == StatusCode.ITERATION_LIMIT)
+    clock, had_cut = ws.model.clock, ws.model.clock.has_cut
+    start_clock(clock, time_limit, interruptible, ws.model.size <= QUICK_SIZE)
+    ws.progress.nit, ws.progress.max_iter = 0, max_iter
+    if ws.request.start != Start.RESUME and ws.state != State.PREPARE:
+        ws.state = State.LOAD
+    status = _run_until_overdue(ws, clock)
+    has_cut = clock.has_cut and (status == StatusCode.TIME_LIMIT or status == StatusCode.ITERATION_LIMIT)
     if has_cut and not had_cut:
         abandon_operation(ws)
     if status != StatusCode.OPTIMAL and status != StatusCode.INFEASIBLE:
         status = write_unproven(ws, status)
     write_standing(ws.model, status, ws.answer_is_newer, ws.answer)
-    ws.answer[NIT], ws.clock.has_cut, ws.clock.cutoff = ws.progress.nit, has_cut, math.inf
+    ws.answer[NIT], clock.has_cut, clock.cutoff = ws.progress.nit, has_cut, math.inf
     return status.value

@@ -8,29 +8,28 @@ from collections.abc import Callable
 from time import perf_counter
 from typing import Any, cast
 
-from numba import boolean, float64, int64
-from numpy import ndarray, zeros
+from numba import int64
+from numpy import empty, ndarray, zeros
 
 from .._data.compiled import LARGEST_ALWAYS_DENSE, as_dense
 from .._data.evidence import set_aside
 from .._data.pattern import COMPRESSED
-from .._data.result import STATUSES, Result
+from .._data.result import STATUSES, WITH_CERTIFICATE, Result
 from ..kernels.active_set.workspace.workspace import Workspace
 from ..kernels.entry.control import STEPS_PER_UNKNOWN
 from ..kernels.entry.dense import open_dense, reopen_dense
-from ..kernels.model.answer import HAS_X, HEAD, STATIONARY
-from ..kernels.problem.tolerances import INFINITY
-from ..kernels.runtime.addresses import address_of, at_address
+from ..kernels.linalg.vectors import copy
+from ..kernels.model.answer import HEAD, STANDING, STATIONARY
+from ..kernels.problem.status import StatusCode
+from ..kernels.runtime import MalformedError, Struct, Vector, sealed
 from ..kernels.runtime.borrowing import Borrowed, borrow, directly
-from ..kernels.runtime.compiler import sealed
-from ..kernels.runtime.errors import MalformedError
-from ..kernels.runtime.structs import Struct
+from ..kernels.runtime.compiler import by_address
 from .machine import advance
 from .options import Options
 from .session import load_backend, tiny_workspace
 
 MOST_ROWS = 1 << 14
-_open_at, _advance_at = at_address(open_dense), at_address(advance)
+_open, _advance = by_address(open_dense), by_address(advance)
 
 
 class _PerThread(threading.local):
@@ -41,22 +40,21 @@ _thread = _PerThread()
 
 
 class Spare(Struct):
-    """A thread's last workspace that only the shortcut has used. To allocate one takes as long as such a solve."""
+    """A thread's last workspace that only the dual method has used. To allocate one takes as long as such a solve."""
 
     workspace: Any
+    certificate: Vector  # where Python finds the last run's, as `certificate` would give it
     is_kept: bool
 
 
 @sealed
-def _make_spare(ws: Workspace) -> Spare:
-    return Spare(ws)
+def _make_spare(ws: Workspace, certificate: Vector) -> Spare:
+    return Spare(ws, certificate)
 
 
 @sealed
 def _open_and_advance(
     spare: Spare,
-    open_address: int,
-    advance_address: int,
     none: Borrowed,
     n: int,
     m: int,
@@ -89,25 +87,25 @@ def _open_and_advance(
         borrow(answer, none, (HEAD + 2 * n + m + m_eq,)),
     )
     was_kept, spare.is_kept = spare.is_kept, False  # a signal handler may solve too
-    if was_kept and reopen_dense(spare.workspace, data, start, tol, guess, out):
-        ws = spare.workspace
+    ws = spare.workspace
+    if was_kept and ws.model.n == n and ws.model.size == n + m + m_eq:
+        reopen_dense(ws, data, start, tol, guess, out)
     else:
-        ws = _open_at(open_address, data + (int64(0), start, tol, guess, out))
-    code = _advance_at(advance_address, (ws, max_iter, time_limit, True))
+        ws = _open(data, int64(0), start, tol, guess, out)
+    code = _advance(ws, max_iter, time_limit, True)
+    if code == StatusCode.UNBOUNDED.value or code == StatusCode.INFEASIBLE.value:
+        copy(n, ws.check.ray if code == StatusCode.UNBOUNDED.value else ws.check.lam_norm, spare.certificate)
     if ws.answer_is_newer:
         spare.workspace, spare.is_kept = ws, True
     return code
 
 
-def _load() -> tuple[Callable[..., int], Spare, int, int]:
+def _load() -> tuple[Callable[..., int], Spare, Vector]:
     """What this thread's calls need."""
     load_backend(False)
-    spare, opening = _make_spare(tiny_workspace(False)), cast(Any, open_dense).nopython_signatures[0]
-    addresses = (
-        address_of(open_dense, opening.args),
-        address_of(advance, (opening.return_type, int64, float64, boolean)),
-    )
-    _thread.loaded = directly(_open_and_advance, cast(Any, spare)._numba_type_), spare, *addresses
+    certificate = empty(LARGEST_ALWAYS_DENSE)
+    spare = _make_spare(tiny_workspace(False), certificate)
+    _thread.loaded = directly(_open_and_advance, cast(Any, spare)._numba_type_), spare, certificate
     return _thread.loaded
 
 
@@ -133,24 +131,26 @@ def solve_in_one_call(
         n, m, m_eq = len(q), 0 if b is None else len(b), 0 if b_eq is None else len(b_eq)
     except TypeError:
         return None
-    has_radii = type(r_min) is type(r_max) is float and 0.0 <= r_min <= r_max and r_min < INFINITY
-    if not (has_radii and 0 < n <= LARGEST_ALWAYS_DENSE and m + m_eq <= MOST_ROWS):
+    if not (type(r_min) is type(r_max) is float and 0 < n <= LARGEST_ALWAYS_DENSE and m + m_eq <= MOST_ROWS):
         return None
-    run, spare, opening, advancing = _thread.loaded or _load()
+    run, spare, certificate = _thread.loaded or _load()
     started, size = perf_counter(), HEAD + 2 * n + m + m_eq
     if type(P) is not ndarray or (m and type(A) is not ndarray) or not (A_eq is None or type(A_eq) is ndarray):
         P, A, A_eq = _as_array(P, n, n), _as_array(A, m, n), _as_array(A_eq, m_eq, n)
     answer, steps = zeros(size), STEPS_PER_UNKNOWN * size if options.max_iter is None else options.max_iter
     try:
         code = run(
-            spare, opening, advancing, None, n, m, m_eq, P, q, A, b, A_eq, b_eq, lb, ub, x0, r_min, r_max,
+            spare, None, n, m, m_eq, P, q, A, b, A_eq, b_eq, lb, ub, x0, r_min, r_max,
             options.tol, options.guess, steps, options.time_limit, answer,
         )  # fmt: skip
     except MalformedError:
         return None
     proof = None
-    if answer.item(HAS_X) == STATIONARY:
+    if answer.item(STANDING) == STATIONARY:
         proof = [P.tobytes(), set_aside(A_eq) if m_eq else None, None, None, None, answer.tobytes()]
         if lb is not None and ub is not None:
             proof[2:4] = lb.tobytes(), ub.tobytes()
-    return Result(STATUSES[code], answer, n, m, perf_counter() - started, proof)
+    result = Result(STATUSES[code], answer, n, m, perf_counter() - started, proof)
+    if code in WITH_CERTIFICATE:
+        result._certificate = certificate[:n].copy()
+    return result

@@ -10,19 +10,19 @@ from .._data.arguments import EMPTY, Array, Data, read_problem
 from .._data.evidence import Evidence, Lent, set_aside
 from .._data.norm import Norm
 from .._data.pattern import Pattern, with_values
-from .._data.result import STATUSES, Result
-from .._support.memory import keep_heap_warm, require_memory
-from ..kernels.entry.control import STEPS_PER_UNKNOWN, norm_conflict, position, reserve, start_from_answer
+from .._data.result import STATUSES, WITH_CERTIFICATE, Result
+from .._support.memory import require_memory
+from ..kernels.entry.control import STEPS_PER_UNKNOWN, ask_to_prepare, certificate, position, start_from_answer
 from ..kernels.entry.densify import densify
 from ..kernels.entry.fingerprint import fingerprint
 from ..kernels.entry.updates import update_in_place
-from ..kernels.model.answer import HAS_X, HEAD, NIT, STATIONARY
+from ..kernels.model.answer import HEAD, NIT, NO_POINT, STANDING, STATIONARY
 from ..kernels.problem.status import StatusCode
 from ..kernels.runtime.borrowing import directly
 from ..kernels.runtime.errors import FillError
 from .backend import dense_bytes, dense_data, is_sparse, open_workspace, out_of_memory
-from .helper import can_use_helper, helper
-from .machine import ONLY_PREPARE, advance
+from .helper import can_use_helper, helper, load_helper
+from .machine import advance
 from .monitor import asks_to_stop, log_end, log_header, log_step
 from .options import Options
 
@@ -45,10 +45,10 @@ def load_backend(sparse: bool) -> float:
     if sparse in _loaded:
         return 0.0
     started = perf_counter()
-    keep_heap_warm()
     directly(densify)
     fingerprint(np.eye(1))
-    advance(tiny_workspace(sparse), 1, math.inf, False)
+    advance(ws := tiny_workspace(sparse), 1, math.inf, False)
+    certificate(ws, INFEASIBLE)
     _loaded.add(sparse)
     return perf_counter() - started
 
@@ -74,6 +74,8 @@ class Session:
         except MemoryError as error:
             raise out_of_memory(error, data, self.norm, sparse) from None
         wants_helper = guess and not (sparse or self.watched) and can_use_helper(self.n, self.m + len(data.b_eq))
+        if wants_helper:
+            self.loading += load_helper(ws)
         calls = directly(advance, ws._numba_type_), self.overwrite and directly(update_in_place, ws._numba_type_)
         # These trust the workspace's type, so Ctrl-C in the compilations above must leave all as it was.
         self.ws, (self.advance, self.overwrite) = ws, calls
@@ -85,8 +87,8 @@ class Session:
         self.overwrite = directly(update_in_place, self.ws._numba_type_)
         if not self.sparse:
             try:
-                reserve(self.ws)
-                self.advance(self.ws, ONLY_PREPARE, math.inf, False)
+                ask_to_prepare(self.ws)
+                self.advance(self.ws, 0, math.inf, False)
             except MemoryError as error:
                 raise out_of_memory(error, self.data, self.norm, False) from None
 
@@ -108,31 +110,17 @@ class Session:
 
     def run(self, started: float) -> Result:
         """Solve, with the time limit counted from `started`."""
-        if self.is_plain:  # all in one frame, which a small solve notices
+        if self.is_plain:  # `_advance` without its branches, which a small solve notices
             time_left = self.options.time_limit
             if time_left < math.inf:
                 time_left -= perf_counter() - started
-            code = self.code = self.advance(self.ws, self.max_iter, time_left, True)
-            if code == INFEASIBLE:
-                return self.result(code, started)
-            proof = self._evidence() if self.answer.item(HAS_X) == STATIONARY else None
-            return Result(STATUSES[code], self.answer.copy(), self.n, self.m, perf_counter() - started, proof)
+            return self.result(self.advance(self.ws, self.max_iter, time_left, True), started)
         if not self.watched:
             return self.result(self._advance(self.max_iter, started), started)
         result = self._run_watched(started)
         if self.options.verbose:
             log_end(result)
         return result
-
-    def run_once(self, started: float) -> Result:
-        """`run`, for a session that then ends. The result takes over the answer."""
-        if self.watched:
-            return self.run(started)
-        code = self._advance(self.max_iter, started)
-        if code == INFEASIBLE:
-            return self.result(code, started)
-        proof = self._evidence() if self.answer.item(HAS_X) == STATIONARY else None
-        return Result(STATUSES[code], self.answer, self.n, self.m, perf_counter() - started, proof)
 
     def _advance(self, max_iter: int, started: float) -> int:
         time_left = self.options.time_limit
@@ -144,7 +132,7 @@ class Session:
 
                 code = advance_with_arnoldi(self.ws, max_iter, time_left)
             elif self.wants_helper and self.code == STOPPED:  # a warm solve seldom guesses
-                with helper(self.advance, self.ws):
+                with helper(self.ws):
                     code = self.advance(self.ws, max_iter, time_left, True)
             else:
                 code = self.advance(self.ws, max_iter, time_left, True)
@@ -156,7 +144,7 @@ class Session:
             raise out_of_memory(error, self.data, self.norm, self.sparse) from None
         if code == NUMERICAL_ERROR and self._can_turn_dense():
             steps = int(self.answer[NIT])
-            x0 = self.answer[HEAD : HEAD + self.data.q.size] if self.answer[HAS_X] else EMPTY
+            x0 = self.answer[HEAD : HEAD + self.data.q.size] if self.answer[STANDING] != NO_POINT else EMPTY
             self._open(self.data, False, x0, False)
             code = self._advance(max_iter - steps, started)
             self.answer[NIT] += steps
@@ -187,10 +175,12 @@ class Session:
 
     def result(self, code: int, started: float) -> Result:
         self.code = code
-        proof = self._evidence() if self.answer.item(HAS_X) == STATIONARY else None
+        proof = self._evidence() if self.answer.item(STANDING) == STATIONARY else None
         result = Result(STATUSES[code], self.answer.copy(), self.n, self.m, perf_counter() - started, proof)
-        if code == INFEASIBLE and self.norm.map is not None:
-            result._lam_norm = self.norm.map.in_callers_terms(norm_conflict(self.ws), self.n)
+        if code in WITH_CERTIFICATE:
+            result._certificate = certificate(self.ws, code)
+            if code == INFEASIBLE and self.norm.map is not None:
+                result._certificate = self.norm.map.in_callers_terms(result._certificate, self.n)
         return result
 
     def _evidence(self) -> Evidence:

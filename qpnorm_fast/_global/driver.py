@@ -105,4 +105,6 @@ class Driver:
             has_bound |= np.isfinite(as_limits(bounds))
         answer[HEAD + n :] = np.r_[has_bound, has_limit, np.ones(problem.data.b_eq.size)]
         answer[MU] = -1.0 if problem.data.r_min else problem.r_max < math.inf
-        return Result(Status.INFEASIBLE, answer, n, m, seconds, (math.inf, math.inf))
+        result = Result(Status.INFEASIBLE, answer, n, m, seconds, (math.inf, math.inf))
+        result._certificate = np.zeros(n)
+        return result

@@ -38,11 +38,11 @@ def _load() -> None:
 
 def _solve_first(session: Session, started: float) -> Result:
     try:
-        return session.run_once(started)
+        return session.run(started)
     except KeyboardInterrupt:
         recover(session.ws)
         session.options = session.options._replace(time_limit=0.0)  # which only checks the point that was reached
-        result = session.run_once(started)
+        result = session.run(started)
         result.status = Status.STOPPED
         return result
 

@@ -49,7 +49,7 @@ class Search:
         session = Session(data, self.problem.norm, self.options, x0)
         if earlier is not None:
             session.start_from(earlier)
-        return session.run_once(self.budget.started)
+        return session.run(self.budget.started)
 
     def _start(self, number: int, best: Result) -> Result | None:
         """In turn: from a random point, and from the answer to a tilted objective, found cold or from the best."""

@@ -8,12 +8,9 @@ import os
 import sys
 from collections.abc import Iterator
 
-import numpy as np
-
 from .container import memory_allowance
 
 ASSUMED_BYTES = 1 << 36  # where the system does not say
-WARM_BYTES = 1 << 24
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -45,14 +42,6 @@ def _physical_memory() -> int:
         if ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
             return status[1]
     return ASSUMED_BYTES
-
-
-def keep_heap_warm() -> None:
-    """glibc hands freed memory back to the system, and each small solve would then fault its pages in again.
-
-    It stops doing so for as much as twice the largest block that the process has freed. This one is never touched.
-    """
-    np.empty(WARM_BYTES, np.uint8)
 
 
 def too_large(what: str, size: int) -> TooLargeError:

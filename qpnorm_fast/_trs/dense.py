@@ -1,7 +1,5 @@
 """The dense method on a reduced problem, in a basis of the equalities' nullspace."""
 
-import math
-
 import numpy as np
 from scipy.linalg import lapack
 
@@ -56,22 +54,22 @@ class DenseMethod:
         self.H /= 2 * self.size
         self.g, self.radius = g / self.unit / self.size, radius / self.unit
         self.basis, self.local, self.may_iterate = basis, local, may_iterate
-        self.points, self.mu_local = np.empty((2, g.size)), math.nan
+        self.points = np.empty((2, g.size))
         self.products = reduction.problem.products
 
     def find_global(self, boundary: bool) -> Point:
-        error, _, mu, hard_case, self.mu_local, products, factored = solve_dense(
+        self.count, _, _, mu, hard_case, self.mu_local, products, factored = solve_dense(
             self.H, self.g, self.radius, boundary, self.local, self.may_iterate, self.points
         )
         self.products += products
-        if math.isnan(error):
+        if self.count == 0:
             raise NotConverged
         self.name = "direct" if factored else "lanczos"
         return Point(self._lift(0), mu * self.size, self._lift(1) if hard_case else None)
 
     def find_local(self) -> Point | None:
         """What `find_global` found on its way."""
-        return None if math.isnan(self.mu_local) else Point(self._lift(1), self.mu_local * self.size)
+        return Point(self._lift(1), self.mu_local * self.size) if self.count == 2 else None
 
     def _lift(self, row: int) -> Array:
         z = np.empty(self.order.size)

@@ -87,13 +87,15 @@ def _solve_plain(
 ) -> TrsResult | None:
     """The commonest problem in one compiled call. Anything amiss is left to the general path."""
     points = np.empty((2, len(q)))
-    error, fun, mu, hard_case, mu_local, products, factored = solve_dense(P, q, r, boundary, local, may_iterate, points)
+    count, error, fun, mu, hard_case, mu_local, products, factored = solve_dense(
+        P, q, r, boundary, local, may_iterate, points
+    )
     if not error <= tol:
         return None
     result = TrsResult(_OPTIMAL, points[0], fun, mu, error)
     result.n_matvec, result.method = products, "direct" if factored else "lanczos"
     if hard_case:
         result.x_other = points[1]
-    elif not math.isnan(mu_local):
+    elif count == 2:
         result.x_local, result.mu_local = points[1], mu_local
     return result

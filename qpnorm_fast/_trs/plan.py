@@ -43,7 +43,7 @@ class Plan:
         self.starts_dense = (method == "direct" and not self.has_sparse_factor) or (
             method == "auto" and (self.small or self.full) and self.fits_dense
         )
-        self.estimates = [math.nan]  # of the multiplier, from iterations that did not converge
+        self.estimates = [math.inf]  # of the multiplier, from iterations that did not converge
         self.reduce = functools.cache(functools.partial(Reduction, problem))
         self.first_reduction = self.reduce(not self.starts_dense)
 

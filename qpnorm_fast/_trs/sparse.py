@@ -18,7 +18,7 @@ class SparseMethod:
     name = "direct"
 
     def __init__(self, reduction: Reduction, memory: int) -> None:
-        self.reduction, self.hint = reduction, math.nan  # at the global minimizer's multiplier
+        self.reduction, self.hint = reduction, math.inf  # at the global minimizer's multiplier
         problem = reduction.problem
         face = open_sparse_face(problem.model_with(problem.P, kernel_matrix(problem.A, True), problem.C), memory)
         hold_equalities(face, np.empty(problem.n))
@@ -36,6 +36,6 @@ class SparseMethod:
     def _find(self, kind: int) -> Point | None:
         g = self.reduction.g
         points = np.empty((2, g.size))
-        hint = math.nan if kind == LOCAL_NONGLOBAL else self.hint
+        hint = math.inf if kind == LOCAL_NONGLOBAL else self.hint
         exists, mu, hard_case = solve_factored(self.H, g, self.reduction.radius, kind, hint, points)
         return Point(points[0], mu, points[1] if hard_case else None) if exists else None

@@ -49,10 +49,11 @@ def test_features_can_be_named():
 
 def test_it_fails_if_nothing_can_be_kept(monkeypatch, capsys):
     from qpnorm_fast._command import ahead
-    from qpnorm_fast.kernels.runtime import cache, compiler
+    from qpnorm_fast.kernels.runtime import compiler
+    from qpnorm_fast.kernels.runtime.internals import cache
 
     monkeypatch.setattr(cache, "can_write", lambda folder: False)
-    monkeypatch.setattr(cache, "unsaved", set())
+    monkeypatch.setattr(notice.notice, "unsaved", set())
     monkeypatch.setitem(ahead.FEATURES, "dense", compiler.entry(lambda: 0))
     assert ahead.compile_ahead(["dense"]) == 1 and "NUMBA_CACHE_DIR" in capsys.readouterr().err
 
@@ -60,9 +61,10 @@ def test_it_fails_if_nothing_can_be_kept(monkeypatch, capsys):
 @pytest.mark.parametrize(("watcher", "times"), [("terminal", 1), ("notebook", 1), ("nobody", 0)])
 def test_a_person_is_told_once_of_a_long_compilation(watcher, times, monkeypatch, capsys):
     from qpnorm_fast.kernels.runtime import compiler
+    from qpnorm_fast.kernels.runtime.internals import calls
 
-    monkeypatch.setattr(compiler, "notice", notice.Notice())
-    monkeypatch.setattr(notice, "PATIENCE", 0.0)
+    monkeypatch.setattr(calls, "notice", notice.Notice())
+    monkeypatch.setattr(notice, "QUIET_SECONDS", 0.0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: watcher == "terminal")
     if watcher == "notebook":
         monkeypatch.setitem(sys.modules, "ipykernel", sys)

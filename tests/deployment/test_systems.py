@@ -2,9 +2,6 @@
 
 import ctypes
 import os
-import subprocess
-import sys
-import tomllib
 from types import SimpleNamespace
 
 import pytest
@@ -51,15 +48,14 @@ def test_only_the_callers_code_is_interpreted_when_the_jit_is_disabled(tmp_path)
 
 
 @pytest.mark.parametrize("version", ["0.58.1", "0.69.0rc1", "1.0"])
-def test_an_untested_numba_is_refused(version):
-    code = f"import numba; numba.__version__ = {version!r}; import qpnorm_fast"
-    error = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True).stderr
-    (bound,) = (
-        need
-        for need in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-        if "numba" in need
-    )
-    assert f'this is Numba {version}. Run: pip install "{bound}"' in error.splitlines()[-1]
+def test_an_untested_numba_gets_a_warning_and_the_stock_pipeline(version, tmp_path):
+    """`.ci/run` solves a whole problem that way, which takes minutes."""
+    copy_kernels(tmp_path)
+    prelude = f"import sys, numba; numba.__version__ = {version!r}; sys.stderr = sys.stdout"
+    loaded = "print([name for name in sys.modules if 'runtime.internals.' in name])"
+    first, second = (" ".join(probe(tmp_path, prelude + PROBE + loaded)) for _ in range(2))
+    assert f"this is Numba {version}. It will use Numba's stock pipeline" in first
+    assert first.endswith("5.0 0 []") and second.endswith("5.0 1 []")
 
 
 def test_a_lapack_with_wide_integers_is_refused(monkeypatch):

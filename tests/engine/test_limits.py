@@ -83,7 +83,7 @@ def test_a_solve_goes_on_after_the_deadline_has_cut_a_factorization_short(backen
     solver, was_cut = Solver(**problem, time_limit=0), False
     for _ in range(20_000):
         result = solver.solve()
-        was_cut |= solver._session.ws.clock.has_cut
+        was_cut |= solver._session.ws.model.clock.has_cut
         if result.status != "time_limit":
             break
     assert was_cut and result.success and result.kkt_error < 1e-9

@@ -56,8 +56,15 @@ def test_both_ways_take_the_same_steps(visited):
     for problem in PROBLEMS:
         assert_same_both_ways(problem)
         assert_same_both_ways(problem, max_iter=1)
-    unvisited = set(State) - set(visited) - {State.CHECK_GUESS}  # only the sparse guess leads there
-    assert unvisited <= {State.OTHER_MINIMIZER, State.SALVAGE, State.RETRY, State.DONE}
+    unvisited = set(State) - set(visited) - {State.CHECK_GUESS, State.CHECK_GUESSED_CONFLICT}  # for the sparse guess
+    assert unvisited <= {
+        State.PREPARE,
+        State.OTHER_MINIMIZER,
+        State.RESCALE_BY_ROWS,
+        State.SALVAGE,
+        State.RETRY,
+        State.DONE,
+    }
 
 
 @pytest.mark.parametrize(
@@ -87,6 +94,9 @@ def test_a_record_takes_no_attribute_but_its_fields():
         progress.slope = math.pi
 
 
-def test_a_failed_step_is_salvaged_and_a_failed_salvage_ends_the_solve():
-    assert machine.follow(None, State.INTERIOR, Outcome.FAILED) == State.SALVAGE
-    assert machine.follow(None, State.SALVAGE, Outcome.FAILED) == State.DONE
+def test_a_failed_step_is_salvaged_then_rescaled_once_and_then_ends_the_solve():
+    ws = Solver([[1.0]], [1.0])._session.ws
+    assert machine.follow(ws, State.INTERIOR, Outcome.FAILED) == State.SALVAGE
+    assert machine.follow(ws, State.SALVAGE, Outcome.FAILED) == State.RESCALE_BY_ROWS
+    ws.model.scaling.by_constraints = True
+    assert machine.follow(ws, State.SALVAGE, Outcome.FAILED) == State.DONE

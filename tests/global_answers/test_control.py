@@ -59,14 +59,14 @@ def test_ctrl_c_may_come_at_any_moment():
 def test_ctrl_c_in_the_first_solve(monkeypatch):
     from qpnorm_fast._engine.session import Session
 
-    run = Session.run_once
+    run = Session.run
 
     def interrupted(session, started):
-        monkeypatch.setattr(Session, "run_once", run)
+        monkeypatch.setattr(Session, "run", run)
         session._advance(2, started)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Session, "run_once", interrupted)
+    monkeypatch.setattr(Session, "run", interrupted)
     result = solve_global(**HARD, x0=np.zeros(60))
     assert result.status == "stopped" and result.fun < 0 and result.lower_bound == -np.inf
 

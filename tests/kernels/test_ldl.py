@@ -11,7 +11,7 @@ from qpnorm_fast._data.compiled import kernel_matrix
 from qpnorm_fast.kernels.ldl.analysis import analyze
 from qpnorm_fast.kernels.ldl.factor import ANY, factor
 from qpnorm_fast.kernels.ldl.solve import solve
-from qpnorm_fast.kernels.ldl.storage import make_ldl
+from qpnorm_fast.kernels.ldl.storage import Ldl
 from qpnorm_fast.kernels.linalg.vectors import copy
 from qpnorm_fast.kernels.runtime.clock import Clock
 from qpnorm_fast.kernels.runtime.compiler import entry
@@ -19,7 +19,7 @@ from qpnorm_fast.kernels.runtime.compiler import entry
 
 @entry
 def factor_and_solve(K, n, diagonal, on, is_extended, budget, v):
-    ldl = make_ldl(n, 1 << 40, Clock())
+    ldl = Ldl(Clock(), 1 << 40, n)
     analyze(ldl, K, False, budget)
     if ldl.size == 0:
         return -1, ldl.operations

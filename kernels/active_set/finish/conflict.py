@@ -6,17 +6,16 @@ import numpy as np
 
 from ...backends.face import decompose, project
 from ...linalg.twofold import add_row_dot
-from ...linalg.vectors import axpy, copy, fill, largest, scale
+from ...linalg.vectors import NONE, axpy, fill, largest, scale
 from ...model.answer import FUN, HAS_PROOF, HEAD, KKT_ERROR, MU, mu_unit, write_multiplier
 from ...model.certificates import proves_conflict
-from ...model.model import NONE, Model
+from ...model.model import Model
 from ...model.norm import add_weighed
 from ...model.residuals import Check
 from ...model.rows import survey_row
 from ...problem.data import caller_limit, map_rows
 from ...problem.tolerances import INSIGNIFICANT
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Vector
+from ...runtime import Vector, allocating, kernel
 from ..phase_one.enter_ball import solve_with_metric
 from ..state.iterate import measure_norm
 from ..state.states import Outcome
@@ -144,30 +143,41 @@ def _write_farkas(ws: Workspace, lam: Vector) -> bool:
 
 
 @kernel
-def check_conflict(ws: Workspace) -> Outcome:
-    """INFEASIBLE, with the answer written, if the proof holds on the caller's data.
-
-    The answer has no x, so `lam_norm` takes that place if it fits. Its μ only says which radius takes part.
-    """
-    model, check, answer, lam = ws.model, ws.check, ws.answer, ws.nearest.projection.lam
+def _begin_certificate(ws: Workspace) -> None:
     ws.iterate.feasible = False
-    reserve_conflict(check, model)
-    rows = check.lam_norm.size
-    fill(rows, 0.0, check.lam_norm)
-    fill(answer.size, 0.0, answer)
-    if ws.guessing.claims_conflict:
-        ws.guessing.claims_conflict = False
-        _write_multipliers(model, ws.guessing.hint.lam, 0.0, check, answer)
-        if not proves_conflict(check, model, answer, check.lam_norm):
-            return Outcome.NEEDS_PHASE_ONE
-        needs_proof = is_proven = True
-    elif model.conflict == NONE:
+    reserve_conflict(ws.check, ws.model)
+    fill(ws.check.lam_norm.size, 0.0, ws.check.lam_norm)
+    fill(ws.answer.size, 0.0, ws.answer)
+
+
+@kernel
+def _end_certificate(ws: Workspace, is_proven: bool) -> None:
+    """With no x, the answer's μ only says which radius takes part."""
+    if largest(ws.check.lam_norm.size, ws.check.lam_norm) > 0:
+        ws.answer[MU] = 1.0
+    ws.answer[FUN], ws.answer[KKT_ERROR], ws.answer[HAS_PROOF] = math.nan, math.inf, is_proven
+
+
+@kernel
+def check_conflict(ws: Workspace) -> Outcome:
+    """INFEASIBLE, with the answer written, if the certificate holds on the caller's data or none is needed."""
+    model, check, answer, lam = ws.model, ws.check, ws.answer, ws.nearest.projection.lam
+    _begin_certificate(ws)
+    if model.conflict == NONE:
         needs_proof, is_proven = True, _write_farkas(ws, lam)
     else:
         needs_proof = _write_crossing(model, lam, check, answer)
         is_proven = needs_proof and proves_conflict(check, model, answer, check.lam_norm)
-    if largest(rows, check.lam_norm) > 0:
-        answer[MU] = 1.0
-        copy(min(rows, model.n), check.lam_norm, answer[HEAD:])
-    answer[FUN], answer[KKT_ERROR], answer[HAS_PROOF] = math.nan, math.inf, is_proven
+    _end_certificate(ws, is_proven)
     return Outcome.INFEASIBLE if is_proven or not needs_proof else Outcome.FAILED
+
+
+@kernel
+def check_guessed_conflict(ws: Workspace) -> Outcome:
+    """The same for the multipliers of a guess. If they prove nothing, phase one decides."""
+    _begin_certificate(ws)
+    _write_multipliers(ws.model, ws.guessing.hint.lam, 0.0, ws.check, ws.answer)
+    if not proves_conflict(ws.check, ws.model, ws.answer, ws.check.lam_norm):
+        return Outcome.NEEDS_PHASE_ONE
+    _end_certificate(ws, True)
+    return Outcome.INFEASIBLE

@@ -6,9 +6,9 @@ from ...model.certificates import confirm_ray
 from ...model.check import check_answer
 from ...model.model import extend, least_eigenvalue
 from ...model.norm import is_axial
-from ...model.rescaling import is_stiff, needs_rescaling, turn_to_constraints
+from ...model.rescaling import is_stiff, needs_rescaling
 from ...problem.tolerances import FEASIBLE_ANSWER, INSIGNIFICANT
-from ...runtime.compiler import kernel
+from ...runtime import kernel
 from ..refinement.refine import begin_refinement, drop_wrong
 from ..safeguards.recovery import may_retry
 from ..state.checkpoints import rise_since
@@ -81,10 +81,8 @@ def _write_and_check(ws: Workspace, is_refined: bool) -> bool:
 @kernel
 def _conclude(ws: Workspace) -> Outcome:
     """Of an answer that has passed."""
-    if ws.check.is_lost_in_rounding:
-        return Outcome.FAILED
-    if ws.check.is_out_of_range and turn_to_constraints(ws.model):  # units from P can stretch the range
-        return Outcome.BADLY_SCALED
+    if ws.check.is_lost_in_rounding or (ws.check.is_out_of_range and not ws.model.scaling.by_constraints):
+        return Outcome.FAILED  # which leads to units that P has no part in
     outcome = _leave_saddle(ws)
     return Outcome.OPTIMAL if outcome == Outcome.FACE_MINIMIZER else outcome
 
@@ -124,8 +122,8 @@ def check_ray(ws: Workspace) -> Outcome:
     model, check = ws.model, ws.check
     write_point(model, ws.iterate.x, 0.0, ws.answer)
     check_answer(check, model, ws.answer, True)
-    if check.infeasibility > max(model.tol, FEASIBLE_ANSWER) and turn_to_constraints(model):
-        return Outcome.BADLY_SCALED
+    if check.infeasibility > max(model.tol, FEASIBLE_ANSWER) and not model.scaling.by_constraints:
+        return Outcome.FAILED
     if confirm_ray(check, model, ws.iterate.x, ws.direction.u):
         return Outcome.UNBOUNDED
     clear_multipliers(ws.multipliers)

@@ -1,10 +1,9 @@
 """What is known, at next to no cost, of whether an answer is global."""
 
-from ...model.answer import GLOBAL, HAS_X, HEAD, MU, STATIONARY, mu_unit
+from ...model.answer import GLOBAL, HEAD, MU, STANDING, STATIONARY, mu_unit
 from ...model.model import Model, least_eigenvalue
 from ...problem.status import StatusCode
-from ...runtime.compiler import kernel
-from ...runtime.structs import Vector
+from ...runtime import Vector, kernel
 
 CLEARLY = 1e-6  # to its terms: a diagonal entry so far below zero fails any certificate
 
@@ -26,6 +25,6 @@ def write_standing(model: Model, status: StatusCode, is_convex: bool, answer: Ve
     if status == StatusCode.OPTIMAL or (status == StatusCode.DEGENERATE and model.problem.r_min == 0):
         mu = answer[MU] / mu_unit(model) if status == StatusCode.OPTIMAL else 0.0
         if is_convex or least_eigenvalue(model, mu) >= 0:
-            answer[HAS_X] = GLOBAL
+            answer[STANDING] = GLOBAL
         elif model.problem.b_eq.size or not _has_negative_diagonal(model, mu, answer[HEAD + model.n :]):
-            answer[HAS_X] = STATIONARY
+            answer[STANDING] = STATIONARY

@@ -8,16 +8,12 @@ A convex problem needs no s, and the same sweeps then guess its working set. The
 
 import math
 
-import numpy as np
-
 from ...backends.guess import Hint
 from ...linalg.matrices import element, multiply, multiply_hessian, row_axpy, span
-from ...linalg.vectors import axpy, copy, fill, fill_random, normalize, three_term_step
-from ...model.model import NONE, Model, extend
+from ...linalg.vectors import NONE, axpy, copy, fill, fill_random, normalize, three_term_step
+from ...model.model import Model, extend
 from ...model.typical import typical_length
-from ...runtime.clock import expired
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Struct, Vector
+from ...runtime import PerConstraint, PerVariable, Struct, Vector, expired, kernel
 
 SWEEPS, SWEEPS_WITH_ROWS = 40, 100
 LAST_SHIFT = 0.05  # to the first
@@ -33,22 +29,14 @@ RUNAWAY = 100.0  # widths from the middle: a point so far out is likely to be on
 
 class Continuation(Struct):
     is_convex: bool  # whether P seems so
-    widths: Vector
-    middle: Vector
-    weights: Vector  # for each row, 1 over its squared length in these widths
-    _u: Vector  # extended, as are the next two
-    _v: Vector
-    _w: Vector
-    _alphas: Vector
-    _betas: Vector
-
-
-@allocating
-def make_continuation(size: int) -> Continuation:
-    it, vectors = Continuation(), np.empty((8, size))
-    it.widths, it.middle, it.weights, it._alphas, it._betas = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
-    it._u, it._v, it._w = vectors[5], vectors[6], vectors[7]
-    return it
+    widths: PerVariable[Vector]
+    middle: PerVariable[Vector]
+    weights: PerConstraint[Vector]  # for each row, 1 over its squared length in these widths
+    _u: PerConstraint[Vector]  # extended, as are the next two
+    _v: PerConstraint[Vector]
+    _w: PerConstraint[Vector]
+    _alphas: PerConstraint[Vector]
+    _betas: PerConstraint[Vector]
 
 
 @kernel

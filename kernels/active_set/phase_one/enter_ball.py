@@ -13,9 +13,7 @@ from ...model.norm import add_normal_terms, add_weighed, energy
 from ...model.rescaling import has_stiff_rows, lightest_row
 from ...problem.data import norm_diagonal
 from ...problem.tolerances import CANCELLATION_ERROR, DENSE_DEPENDENT, PROGRESS, RELAXATION, ROUNDING, SPHERE_SLACK
-from ...runtime.clock import expired
-from ...runtime.compiler import kernel
-from ...runtime.structs import Struct, Vector
+from ...runtime import Struct, Vector, expired, kernel
 from ...trs.operator import factor_pencil, solve_shifted
 from ..projection.nearest import Nearest, origin_at_iterate
 from ..projection.polyhedron import Projection, project_on_polyhedron
@@ -154,15 +152,15 @@ def enter_ball(working: WorkingSet, it: Iterate, d: Direction, near: Nearest, en
             origin_at_iterate(working, it, near)
             forget_dependent(working)
             combine(n, -rate, it.normal, 0.0, it.normal, p.target)
-            p.clock.is_paused = True  # x would be left off its face
+            model.clock.is_paused = True  # x would be left off its face
             outcome = project_on_polyhedron(working, it, p, False)
-            p.clock.is_paused = False
+            model.clock.is_paused = False
             if outcome != Outcome.FEASIBLE:
                 return Outcome.FAILED
             if entering.idle == 2:
                 break
             _follow_projection(working, it, p)
-        if expired(p.clock):
+        if expired(model.clock):
             return Outcome.OUT_OF_TIME
     reach = (model.r_max * (1 + RELAXATION * model.tol)) ** 2 + SPHERE_SLACK * it.squared_terms
     near.scale, it.sphere = 0.0, int(it.squared <= reach)

@@ -2,12 +2,9 @@
 
 from typing import Any
 
-from ...backends.guess import NEVER, Guess, Hint, continue_guess, make_hint, start_guess, start_warm_guess
+from ...backends.guess import NEVER, Guess, Hint, continue_guess, start_guess, start_warm_guess
 from ...linalg.vectors import copy, farthest
-from ...model.model import Model
-from ...runtime.clock import Clock, expired
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Struct
+from ...runtime import Part, Struct, expired, kernel
 from ..state.checkpoints import Checkpoint, save
 from ..state.iterate import Iterate, natural_length
 from ..state.multipliers import Multipliers
@@ -19,19 +16,11 @@ SAME_POINT = 1e-10  # to the length of x: how near a guess is when it has only f
 
 class Guessing(Struct):
     guesser: Any
-    clock: Clock
-    hint: Hint
+    hint: Part[Hint]
     is_allowed: bool
     has_begun: bool
-    claims_conflict: bool  # by the hint's multipliers
+    goes_first: bool  # in this solve: before any working set is factored
     missed_light_terms: bool  # whether its answer was right beside the heaviest terms, yet beyond `tol`
-
-
-@allocating
-def make_guessing(model: Model, guesser: Any, clock: Clock, is_allowed: bool) -> Guessing:
-    guessing = Guessing(guesser)
-    guessing.clock, guessing.hint, guessing.is_allowed = clock, make_hint(model.n, model.size), is_allowed
-    return guessing
 
 
 @kernel
@@ -58,18 +47,17 @@ def guess_working_set(
         else:  # a cold point that was only put on its face may be far from everything, and would spoil the scales
             start_guess(guessing.guesser, it.x if it.feasible or is_warm else hint.x)
         guessing.has_begun = True
-        if expired(guessing.clock):
+        if expired(it.model.clock):
             return Outcome.OUT_OF_TIME
-    guess = continue_guess(guessing.guesser, guessing.clock, hint)
+    guess = continue_guess(guessing.guesser, it.model.clock, hint)
     if guess == Guess.UNFINISHED:
         return Outcome.OUT_OF_TIME
     guessing.has_begun = False
     if guess == Guess.POSTPONED:
         return Outcome.NEEDS_PHASE_ONE
     working.changes_left = NEVER
-    guessing.claims_conflict = guess == Guess.CONFLICT and not it.feasible
-    if guessing.claims_conflict:
-        return Outcome.CONFLICT
+    if guess == Guess.CONFLICT and not it.feasible:
+        return Outcome.GUESSED_CONFLICT
     if guess == Guess.ABANDONED or guess == Guess.CONFLICT:
         return Outcome.NEW_FACE if working.is_factored else Outcome.NEEDS_PHASE_ONE
     if it.feasible:

@@ -2,15 +2,12 @@
 
 import math
 
-import numpy as np
-
-from ...linalg.vectors import axpy, combine, copy, farthest, fill, fill_random, largest, normalize
-from ...model.model import NONE, add_normal
+from ...linalg.vectors import NONE, axpy, combine, copy, farthest, fill, fill_random, largest, normalize
+from ...model.model import add_normal
 from ...model.norm import energy, normal_at
-from ...model.rescaling import needs_rescaling, turn_to_constraints
+from ...model.rescaling import needs_rescaling
 from ...problem.tolerances import ROUNDING
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Struct, Vector
+from ...runtime import PerVariable, Struct, Vector, kernel
 from ..projection.nearest import Nearest, begin_nearest, find_nearest, move_to_nearest, origin_at_zero
 from ..projection.polyhedron import project_on_polyhedron
 from ..state.checkpoints import Checkpoints, restore, rise_since, save_if_best
@@ -32,14 +29,7 @@ class PhaseOne(Struct):
     entering: Entering
     restarts: int  # of the climb towards the inner sphere
     farthest: float  # the greatest ‖x‖ in this climb
-    _work: Vector
-
-
-@allocating
-def make_phase_one(n: int) -> PhaseOne:
-    phase = PhaseOne()
-    phase.entering, phase._work = Entering(), np.empty(n)
-    return phase
+    _work: PerVariable[Vector]
 
 
 @kernel
@@ -175,6 +165,6 @@ def continue_phase_one(
             # Where the norm has no part in the failure, it must not choose the units.
             return Outcome.BADLY_SCALED if near.scale > 0 and needs_rescaling(model, 0.0) else outcome
         if phase.restarts == MAX_RESTARTS:
-            may_be_units = not model.norm.is_round and turn_to_constraints(model)
-            return Outcome.BADLY_SCALED if may_be_units else Outcome.NO_FEASIBLE_POINT
+            may_be_units = not (model.norm.is_round or model.scaling.by_constraints)
+            return Outcome.FAILED if may_be_units else Outcome.NO_FEASIBLE_POINT
         _aim_outwards(working, near, phase)

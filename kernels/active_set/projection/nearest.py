@@ -8,22 +8,18 @@ normal, which is a local search.
 import math
 from typing import Any
 
-import numpy as np
-
 from ...backends.face import project
 from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest, norm
-from ...model.model import Model, ball_length
+from ...model.model import ball_length
 from ...model.norm import energy, normal_at
 from ...problem.tolerances import DENSE_DEPENDENT, FEASIBLE, RELAXATION, ROUNDING, SPHERE_SLACK, TANGENT
-from ...runtime.clock import Clock
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Struct, Vector
+from ...runtime import Part, PerVariable, Struct, Vector, kernel
 from ..state.iterate import Iterate, flush_to_zero, sphere_radius
 from ..state.noise import feasibility_tolerance
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, forget_dependent, remove_drift
-from .polyhedron import make_projection, project_on_polyhedron
+from .polyhedron import project_on_polyhedron
 
 MAX_TRIALS = 100
 LARGEST_SCALE, LEAST_SCALE = 1e4, 1e-5
@@ -34,10 +30,10 @@ MAX_STRIDES = 9  # along the normal, each ten times the last, while the sphere i
 class Nearest(Struct):
     """The projection's target is scale goal - multiplier outward. The search can be resumed."""
 
-    projection: Any
+    projection: Part[Any]
     from_iterate: bool  # whether the origin is x
-    goal: Vector
-    outward: Vector
+    goal: PerVariable[Vector]
+    outward: PerVariable[Vector]
     scale: float
     multiplier: float  # of the sphere. For a round norm it is 1 - scale.
     too_little: float  # a bracket on the scale, or else the multiplier, that reaches the sphere
@@ -47,15 +43,8 @@ class Nearest(Struct):
     began_outside: bool  # whether the first projection was beyond the outer sphere
     trials: int
     strides: int
-    _work: Vector
-    _path: Vector
-
-
-@allocating
-def make_nearest(model: Model, clock: Clock) -> Nearest:
-    near, vectors = Nearest(make_projection(model, clock)), np.empty((4, model.n))
-    near.goal, near.outward, near._work, near._path = vectors[0], vectors[1], vectors[2], vectors[3]
-    return near
+    _work: PerVariable[Vector]
+    _path: PerVariable[Vector]
 
 
 @kernel
@@ -218,7 +207,7 @@ def _search_along_normal(working: WorkingSet, it: Iterate, near: Nearest, may_gi
             near.too_little = near.multiplier
         else:
             near.too_much = near.multiplier
-        root = near.multiplier + excess / (b + math.sqrt(b * b - a * excess)) if moves and not is_tangent else math.nan
+        root = near.multiplier + excess / (b + math.sqrt(b * b - a * excess)) if moves and not is_tangent else math.inf
         multiplier = _next_multiplier(near, root)
         if near.strides > MAX_STRIDES or not abs(multiplier) < _farthest_multiplier(near, squared):
             is_alone = near.too_much == math.inf and near.from_iterate and _only_touches(working, it, near)

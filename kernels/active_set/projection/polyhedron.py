@@ -6,17 +6,13 @@ It starts from any working set, needs no feasible point, and cannot cycle at a d
 import math
 from typing import Any
 
-import numpy as np
-
 from ...backends.face import add, decompose, drop, project, sharpen
 from ...linalg.matrices import element, span
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest
 from ...model.allowances import Floors, floored_terms, net_size
 from ...model.model import Model, add_normal, extend_off_face
 from ...problem.tolerances import CANCELLATION_ERROR, CONFLICT, DENSE_DEPENDENT, RELAXATION, ROUNDING
-from ...runtime.clock import Clock, expired
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Signs, Struct, Vector
+from ...runtime import PerConstraint, PerVariable, Signs, Struct, Vector, Zeros, expired, kernel
 from ..state.iterate import Iterate
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, add_constraint, drop_constraint, most_violated, place_on_face
@@ -30,27 +26,16 @@ class Projection(Struct):
     """It works in coordinates whose origin is x or 0, and can be resumed."""
 
     model: Any
-    clock: Clock
-    origin: Vector
-    lower: Vector
-    upper: Vector
-    target: Vector
-    point: Vector  # extended
+    origin: PerVariable[Vector]
+    lower: PerConstraint[Vector]
+    upper: PerConstraint[Vector]
+    target: PerVariable[Vector]
+    point: Zeros[PerConstraint[Vector]]  # extended
     floors: Floors  # the check's, in refinement. They are 0 elsewhere, where the target's length sets the tolerances.
-    lam: Vector  # target - point, as a combination of the working normals
-    _normal: Vector  # of the constraint that is being enforced
-    _outside: Vector  # its part on the face
-    _rates: Vector  # and the rest, as a combination of the working normals
-
-
-@allocating
-def make_projection(model: Model, clock: Clock) -> Projection:
-    p, long, short = Projection(model), np.empty((5, model.size)), np.empty((4, model.n))
-    p.lower, p.upper, p.point, p.lam, p._rates = long[0], long[1], long[2], long[3], long[4]
-    p.floors = Floors()
-    fill(model.size, 0.0, p.point)  # for the rows that are not live
-    p.origin, p.target, p._normal, p._outside, p.clock = short[0], short[1], short[2], short[3], clock
-    return p
+    lam: PerConstraint[Vector]  # target - point, as a combination of the working normals
+    _normal: PerVariable[Vector]  # of the constraint that is being enforced
+    _outside: PerVariable[Vector]  # its part on the face
+    _rates: PerConstraint[Vector]  # and the rest, as a combination of the working normals
 
 
 @kernel
@@ -97,7 +82,7 @@ def _start_on_face(working: WorkingSet, it: Iterate, p: Projection) -> bool:
                 if c != chosen and side[c] * p.lam[c] < noise and p.lower[c] < p.upper[c]:
                     drop(working.face, c)
         drop_constraint(working, chosen)
-        if expired(p.clock):
+        if expired(model.clock):
             return False
 
 
@@ -240,7 +225,7 @@ def project_on_polyhedron(working: WorkingSet, it: Iterate, p: Projection, may_g
             if restart or restarts == MAX_RESTARTS:
                 return outcome
             restart, restarts = True, restarts + 1
-        elif expired(p.clock):
+        elif expired(model.clock):
             return Outcome.OUT_OF_TIME
         else:
             extend_off_face(model, working.side, p.point)

@@ -6,8 +6,6 @@ is *flat* if its curvature is lost in the rounding of the data, however it compa
 
 import math
 
-import numpy as np
-
 from ...backends.face import factor_kkt, solve_kkt
 from ...linalg.matrices import multiply_with_sizes
 from ...linalg.survey import diagonal_and_size
@@ -16,8 +14,7 @@ from ...model.check import CLEAR
 from ...model.model import Model
 from ...model.norm import energy, normal_at
 from ...problem.tolerances import CURVED, DATA_SLOPE, EPS, ROUNDING
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Struct, Vector
+from ...runtime import PerConstraint, PerVariable, Struct, Vector, kernel
 from ..projection.polyhedron import Projection
 from ..state.iterate import Iterate, sphere_radius
 from ..state.working_set import WorkingSet, fails_licq, find_radial
@@ -29,31 +26,23 @@ MAX_INVERSE_STEPS = 40
 
 
 class Correction(Struct):
-    step: Vector  # in x, then in the multipliers of the working rows
+    step: PerConstraint[Vector]  # in x, then in the multipliers of the working rows
     mu_step: float
-    flat_part: Vector  # of that step
+    flat_part: PerConstraint[Vector]  # of that step
     # What was measured.
-    residual: Vector  # the gradient of the Lagrangian, without the working bounds
-    terms: Vector  # of each variable's equation, and then of each unit row
-    lengths: Vector  # of the variables
+    residual: PerVariable[Vector]  # the gradient of the Lagrangian, without the working bounds
+    terms: PerConstraint[Vector]  # of each variable's equation, and then of each unit row
+    lengths: PerVariable[Vector]  # of the variables
     # The factor.
     is_factored: bool
     mu: float
-    damping: Vector
+    damping: PerVariable[Vector]
     shift: float  # to the Hessian's diagonal: what the damping gained so that the face is convex
     is_definite: bool  # on the whole face, and not only along the sphere
     is_bordered: bool  # by the sphere's normal
-    _wanted_damping: Vector
-    _border: Vector  # the solution for that normal
-    _right_side: Vector
-
-
-@allocating
-def make_correction(n: int, size: int) -> Correction:
-    fix, long, short = Correction(), np.empty((5, size)), np.empty((4, n))
-    fix.step, fix.flat_part, fix.terms, fix._border, fix._right_side = long[0], long[1], long[2], long[3], long[4]
-    fix.residual, fix.lengths, fix.damping, fix._wanted_damping = short[0], short[1], short[2], short[3]
-    return fix
+    _wanted_damping: PerVariable[Vector]
+    _border: PerConstraint[Vector]  # the solution for that normal
+    _right_side: PerConstraint[Vector]
 
 
 @kernel

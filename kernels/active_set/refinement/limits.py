@@ -6,17 +6,14 @@ from ...linalg.matrices import element, span
 from ...linalg.vectors import axpy, fill
 from ...model.model import Model, add_normal
 from ...problem.tolerances import EPS
-from ...runtime.compiler import kernel
-from ...runtime.structs import Vector
+from ...runtime import Vector, kernel
 from ..projection.nearest import Nearest
 from ..projection.polyhedron import Projection, project_on_polyhedron
 from ..state.iterate import Iterate
 from ..state.multipliers import Multipliers
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, add_constraint, forget_dependent
-from .correction import (
-    Correction,
-)
+from .correction import Correction
 from .measurement import MET
 
 PUSH = 100.0  # to the largest violation

@@ -11,8 +11,7 @@ from ...model.residuals import Check, sharpen_residuals
 from ...model.typical import shortest_length, typical_length
 from ...problem.data import caller_limit
 from ...problem.tolerances import CANCELLATION_ERROR, EPS
-from ...runtime.compiler import kernel
-from ...runtime.structs import Vector
+from ...runtime import Vector, kernel
 from ..projection.polyhedron import Projection
 from ..state.iterate import Iterate
 from ..state.multipliers import Multipliers

@@ -10,8 +10,7 @@ from ...model.model import extend, extend_off_face
 from ...model.norm import energy
 from ...model.residuals import Check
 from ...problem.tolerances import CURVED, EPS
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Struct, Vector
+from ...runtime import Part, Struct, Vector, kernel
 from ..projection.nearest import Nearest
 from ..projection.polyhedron import Projection
 from ..state.direction import Direction
@@ -20,15 +19,7 @@ from ..state.multipliers import Multipliers
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, forget_dependent
 from ..steps.line import first_sphere
-from .correction import (
-    Correction,
-    aim_at_sphere,
-    factor,
-    find_correction,
-    find_downward_curve,
-    keep_flat_part,
-    make_correction,
-)
+from .correction import Correction, aim_at_sphere, factor, find_correction, find_downward_curve, keep_flat_part
 from .limits import add_all_blocking, add_blocking, has_wrong_sign, restore_feasibility, worst_violation
 from .measurement import MET, measure
 
@@ -39,7 +30,7 @@ LONGEST_TANGENT = 0.3  # to the radius: a step that the sphere's linearization c
 
 
 class Refinement(Struct):
-    fix: Correction
+    fix: Part[Correction]
     steps: int
     idle: int
     corrections: int  # whole steps on this face
@@ -49,13 +40,6 @@ class Refinement(Struct):
     is_contracting: bool  # whether it was much shorter than the one before
     has_moved: bool  # since the last drop
     is_bold: bool  # whether it had before that drop, so that many constraints may change at once
-
-
-@allocating
-def make_refinement(n: int, size: int) -> Refinement:
-    refinement = Refinement()
-    refinement.fix = make_correction(n, size)
-    return refinement
 
 
 @kernel

@@ -5,7 +5,7 @@ from ...linalg.matrices import row_dot
 from ...linalg.vectors import combine, dot, fill, largest
 from ...model.load_norm import fix_norm
 from ...problem.tolerances import ROUNDING, TANGENT
-from ...runtime.compiler import kernel
+from ...runtime import kernel
 from ..projection.nearest import Nearest, move_to_nearest, origin_at_iterate, project_step
 from ..state.checkpoints import Checkpoints, restore, save
 from ..state.direction import Direction

@@ -5,7 +5,7 @@ from ...linalg.vectors import fill, is_finite
 from ...model.answer import mu_unit
 from ...model.rescaling import choose_units, needs_rescaling
 from ...problem.tolerances import CANCELLATION_ERROR
-from ...runtime.compiler import kernel
+from ...runtime import kernel
 from ..state.iterate import Iterate
 from ..state.multipliers import Multipliers, clear_multipliers, correct_multipliers
 from ..state.progress import Progress, forget_progress
@@ -42,7 +42,7 @@ def rescale(ws: Workspace) -> Outcome:
     model, x, scaling = ws.model, ws.iterate.x, ws.model.scaling
     best, cost = ws.checkpoints.best, scaling.cost
     scaling.rescalings += 1
-    if not choose_units(model, scaling.wanted_mu, not (ws.iterate.feasible and is_finite(x[: model.n]))):
+    if not choose_units(model, scaling.wanted_mu, False, not (ws.iterate.feasible and is_finite(x[: model.n]))):
         return Outcome.NEW_FACE
     for j in range(model.n):
         x[j], best.x[j] = model.weight[j] * x[j] / scaling.units[j], model.weight[j] * best.x[j] / scaling.units[j]
@@ -55,6 +55,13 @@ def rescale(ws: Workspace) -> Outcome:
     clear_multipliers(ws.multipliers)
     factor_with_equalities(ws.working_set.face)
     return Outcome.NEEDS_PHASE_ONE
+
+
+@kernel
+def rescale_by_rows(ws: Workspace) -> Outcome:
+    """`rescale`, in units that the objective has no part in. Those from P can make distinct rows look parallel."""
+    ws.model.scaling.by_constraints, ws.model.scaling.wanted_mu = True, 0.0
+    return rescale(ws)
 
 
 @kernel

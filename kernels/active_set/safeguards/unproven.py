@@ -1,15 +1,15 @@
-"""The answer for any status but OPTIMAL and INFEASIBLE: the best feasible point, with the ray if there is one."""
+"""The answer for any status but OPTIMAL and INFEASIBLE: the best feasible point."""
 
 import math
 
-from ...linalg.vectors import copy, fill
-from ...model.answer import FUN, HEAD, KKT_ERROR, write_point
+from ...linalg.vectors import fill
+from ...model.answer import FUN, KKT_ERROR, write_point
 from ...model.certificates import falls_without_end
 from ...model.check import check_answer
 from ...problem.status import StatusCode
 from ...problem.tolerances import FEASIBLE_ANSWER
-from ...runtime.clock import heed_ahead
-from ...runtime.compiler import kernel, unless_cut_short
+from ...runtime import heed_ahead, kernel
+from ...runtime.compiler import unless_cut_short
 from ..state.checkpoints import Checkpoint
 from ..state.multipliers import estimate_afresh, write_multipliers
 from ..state.noise import objective_noise
@@ -30,17 +30,15 @@ def _is_undecided(status: StatusCode) -> bool:
 
 
 @kernel
-def _checks_as_feasible(ws: Workspace, status: StatusCode) -> bool:
+def _checks_as_feasible(ws: Workspace) -> bool:
     """Complete the answer that holds a point."""
     check_answer(ws.check, ws.model, ws.answer, True)
-    if status == StatusCode.UNBOUNDED:
-        copy(ws.model.n, ws.check.ray, ws.answer[HEAD + ws.model.n :])
     return ws.check.infeasibility <= max(ws.model.tol, FEASIBLE_ANSWER)
 
 
 @kernel
 def _estimate(ws: Workspace, status: StatusCode) -> StatusCode:
-    heed_ahead(ws.clock, 1)
+    heed_ahead(ws.model.clock, 1)
     estimate_afresh(ws.working_set, ws.iterate, ws.multipliers)
     write_multipliers(ws.working_set, ws.iterate, ws.multipliers, 0.0, ws.answer)
     return status
@@ -60,7 +58,7 @@ def write_unproven(ws: Workspace, status: StatusCode) -> StatusCode:
         are_needed = duals.from_hint or is_checking or ws.state == State.REFINE or ws.state == State.RETRY  # to resume
         if ws.working_set.is_factored and not (before.exists or has_ray or are_needed):
             _try_to_estimate(ws, status)
-        is_feasible = _checks_as_feasible(ws, status)
+        is_feasible = _checks_as_feasible(ws)
         rise = answer[FUN] * model.scaling.cost - best.fun if best.exists and _is_undecided(status) else 0.0
         if is_feasible and not rise > model.n * objective_noise(it, it.length):
             return status
@@ -68,7 +66,7 @@ def write_unproven(ws: Workspace, status: StatusCode) -> StatusCode:
             status = StatusCode.NUMERICAL_ERROR
     if best.exists and (_is_undecided(status) or has_ray):
         write_point(model, best.x, 0.0, answer)
-        if _checks_as_feasible(ws, status):
+        if _checks_as_feasible(ws):
             return status
     fill(answer.size, 0.0, answer)
     answer[FUN], answer[KKT_ERROR] = math.nan, math.inf

@@ -2,15 +2,12 @@
 
 import math
 
-import numpy as np
-
 from ...backends.face import rebuild
 from ...linalg.matrices import multiply
 from ...linalg.vectors import combine, copy, largest
 from ...model.typical import typical_length
 from ...problem.tolerances import FEASIBLE_ANSWER, OUTLYING, PROGRESS
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Signs, Struct, Vector
+from ...runtime import Part, PerConstraint, PerVariable, Signs, Struct, Vector, kernel
 from .iterate import Iterate, sphere_radius
 from .noise import dual_tolerance, feasibility_tolerance
 from .working_set import WorkingSet, forget_dependent, remove_drift
@@ -18,35 +15,18 @@ from .working_set import WorkingSet, forget_dependent, remove_drift
 
 class Checkpoint(Struct):
     exists: bool
-    x: Vector
+    x: PerVariable[Vector]
     fun: float
-    side: Signs
+    side: PerConstraint[Signs]
     sphere: int
 
 
 class Checkpoints(Struct):
-    best: Checkpoint  # the lowest point that was seen to be feasible
-    before_trial: Checkpoint  # where x was before a guess or a projection, which may turn out worse
-    last_descent: Checkpoint  # at the last drop before which the objective had fallen
-    _step: Vector
-    _image: Vector
-
-
-@allocating
-def _make_checkpoint(x: Vector, side: Signs) -> Checkpoint:
-    point = Checkpoint()
-    point.x, point.side = x, side
-    return point
-
-
-@allocating
-def make_checkpoints(n: int, size: int) -> Checkpoints:
-    saved, vectors, sides = Checkpoints(), np.empty((5, n)), np.empty((3, size), np.int8)
-    saved.best = _make_checkpoint(vectors[0], sides[0])
-    saved.before_trial = _make_checkpoint(vectors[1], sides[1])
-    saved.last_descent = _make_checkpoint(vectors[2], sides[2])
-    saved._step, saved._image = vectors[3], vectors[4]
-    return saved
+    best: Part[Checkpoint]  # the lowest point that was seen to be feasible
+    before_trial: Part[Checkpoint]  # where x was before a guess or a projection, which may turn out worse
+    last_descent: Part[Checkpoint]  # at the last drop before which the objective had fallen
+    _step: PerVariable[Vector]
+    _image: PerVariable[Vector]
 
 
 @kernel

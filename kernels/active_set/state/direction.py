@@ -1,13 +1,10 @@
 """The direction of a step, and the ratio test along it."""
 
-import numpy as np
-
 from ...backends.face import decompose
 from ...linalg.matrices import row_dot_and_size
 from ...linalg.vectors import largest
 from ...problem.tolerances import EPS
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Struct, Vector
+from ...runtime import PerConstraint, PerVariable, Struct, Vector, Zeros, kernel
 from .iterate import Iterate
 from .noise import feasibility_tolerance
 from .working_set import WorkingSet, add_constraint
@@ -18,18 +15,11 @@ PARALLEL = 1e-14  # to a direction's largest entry: a smaller rate of approach i
 class Direction(Struct):
     """A line x + tu, or an arc x + u sin θ + v (1 - cos θ). After an unbounded step, u is the ray."""
 
-    u: Vector  # extended, as is v
-    v: Vector
-    Pu: Vector
-    Pv: Vector
-    _coefficients: Vector
-
-
-@allocating
-def make_direction(n: int, size: int) -> Direction:
-    d, long, short = Direction(), np.zeros((3, size)), np.empty((2, n))
-    d.u, d.v, d._coefficients, d.Pu, d.Pv = long[0], long[1], long[2], short[0], short[1]
-    return d
+    u: Zeros[PerConstraint[Vector]]  # extended, as is v
+    v: Zeros[PerConstraint[Vector]]
+    Pu: PerVariable[Vector]
+    Pv: PerVariable[Vector]
+    _coefficients: Zeros[PerConstraint[Vector]]
 
 
 @kernel

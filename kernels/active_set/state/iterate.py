@@ -3,47 +3,37 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from ...linalg.matrices import multiply_with_sizes
 from ...linalg.vectors import axpy, dot, fill, largest
-from ...model.model import Model
 from ...model.norm import normal_at
 from ...problem.tolerances import DATA_SLOPE, FORGOTTEN, INSIGNIFICANT, ROUNDING
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Struct, Vector
+from ...runtime import PerConstraint, PerVariable, Struct, Vector, Zeros, kernel
 
 SHORTEST_STEP = 1e-10  # to the length of x: a shorter move is not counted
 
 
 class Iterate(Struct):
     model: Any
-    x: Vector  # extended
-    g: Vector  # Px + q. After `check_multipliers` it may lack a part that does not matter on the face.
+    x: Zeros[PerConstraint[Vector]]  # extended
+    g: Zeros[
+        PerVariable[Vector]
+    ]  # Px + q. After `check_multipliers` it may lack a part that does not matter on the face.
     fun: float
     feasible: bool
     moved: bool  # in this operation
     curvature_known: bool  # to be non-negative on the face
     sphere: int  # +1 on the outer sphere, -1 on the inner one, 0 between
-    normal: Vector  # C(x - center), on a sphere, as are the next three
-    radial: Vector  # Π normal
+    normal: Zeros[PerVariable[Vector]]  # C(x - center), on a sphere, as are the next three
+    radial: Zeros[PerVariable[Vector]]  # Π normal
     squared: float  # ‖x - center‖²
     squared_terms: float
     # The sizes to which tolerances are relative.
     length: float  # of x
     longest: float
-    terms: Vector  # |P||x| + |q|
+    terms: Zeros[PerVariable[Vector]]  # |P||x| + |q|
     gradient_terms: float  # the largest of them
     slope_noise: float  # a smaller slope or multiplier is rounding
     data_noise: float  # and one this small may have come with q
-
-
-@allocating
-def make_iterate(model: Model) -> Iterate:
-    it, vectors = Iterate(model), np.zeros((4, model.n))
-    it.x = np.zeros(model.size)
-    it.g, it.terms, it.normal, it.radial = vectors[0], vectors[1], vectors[2], vectors[3]
-    return it
 
 
 @kernel

@@ -1,35 +1,24 @@
 """The Lagrange multipliers, by least squares on the working set."""
 
-import numpy as np
-
 from ...backends.face import decompose, project
 from ...linalg.matrices import multiply, row_axpy_and_size
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest
 from ...model.answer import MU, mu_unit, write_multiplier
 from ...model.norm import add_normal_terms
 from ...problem.tolerances import EPS
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Struct, Vector
+from ...runtime import PerConstraint, PerVariable, Struct, Vector, Zeros, kernel
 from .iterate import Iterate
 from .working_set import WorkingSet, fails_licq, find_radial
 
 
 class Multipliers(Struct):
-    lam: Vector  # for each constraint
+    lam: Zeros[PerConstraint[Vector]]  # for each constraint
     mu: float  # of the sphere
     from_hint: bool  # whether lam came with a hint, and may rest on active constraints outside the working set
-    slope: Vector  # the gradient of the Lagrangian on face and sphere, as the last correction left it
-    _residual: Vector
-    _terms: Vector
-    _change: Vector
-
-
-@allocating
-def make_multipliers(n: int, size: int) -> Multipliers:
-    duals, long, short = Multipliers(), np.zeros((2, size)), np.empty((3, n))
-    duals.lam, duals._change = long[0], long[1]
-    duals.slope, duals._residual, duals._terms = short[0], short[1], short[2]
-    return duals
+    slope: PerVariable[Vector]  # the gradient of the Lagrangian on face and sphere, as the last correction left it
+    _residual: PerVariable[Vector]
+    _terms: PerVariable[Vector]
+    _change: Zeros[PerConstraint[Vector]]
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from ...linalg.vectors import largest
 from ...problem.tolerances import BALL_SLACK, EPS, OVERSTEP, PROGRESS
-from ...runtime.compiler import kernel
+from ...runtime import kernel
 from .iterate import Iterate, sphere_radius
 
 ROUGH = 1e3  # to the noise in a slope: what steps on a sphere aim for, before Newton's method takes over

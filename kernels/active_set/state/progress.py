@@ -1,7 +1,6 @@
 """The counts that tell whether a solve is getting anywhere."""
 
-from ...runtime.compiler import kernel
-from ...runtime.structs import Struct
+from ...runtime import Struct, kernel
 from .checkpoints import Checkpoints, rise_since, save
 from .iterate import Iterate
 from .working_set import WorkingSet
@@ -10,6 +9,7 @@ from .working_set import WorkingSet
 class Progress(Struct):
     is_warm: bool  # whether the solve began from an earlier answer
     nit: int  # steps in this call
+    max_iter: int
     unblocked: int  # steps in a row that neither met a constraint nor reached a minimizer on the face
     stalls: int  # drops and anti-cycling steps since the objective last fell
     refinements: int  # of x, on this face

@@ -4,6 +4,13 @@ from enum import Enum, auto
 
 
 class State(Enum):
+    # Set-up.
+    PREPARE = auto()
+    LOAD = auto()
+    DUAL_METHOD = auto()
+    START = auto()
+    COORDINATE_DESCENT = auto()
+    TAKE_HINT = auto()
     # Towards a feasible point.
     PHASE_ONE = auto()
     GUESS = auto()
@@ -25,10 +32,12 @@ class State(Enum):
     CHECK_REFINED = auto()
     # The other claims.
     CHECK_CONFLICT = auto()
+    CHECK_GUESSED_CONFLICT = auto()
     CHECK_RAY = auto()
     # Safeguards.
     ANTI_CYCLING = auto()
     RESCALE = auto()
+    RESCALE_BY_ROWS = auto()
     SALVAGE = auto()
     RETRY = auto()
     DONE = auto()
@@ -36,12 +45,14 @@ class State(Enum):
 
 class Outcome(Enum):
     # The method goes on.
+    READY = auto()  # a stage of the set-up is over
     FEASIBLE = auto()  # phase one, or a projection, has found its point
     NEW_FACE = auto()  # the working set or the sphere has changed, or x has jumped: descent starts afresh
     UNBLOCKED = auto()  # the step ended at a minimum along its path, short of one on the face
     FACE_MINIMIZER = auto()  # x is a local minimizer on the face
     KKT_POINT = auto()  # and its multipliers have the right signs
     GUESSED_ANSWER = auto()  # x is a hint that claims to be a minimizer
+    GUESSED_CONFLICT = auto()  # the hint's multipliers claim to prove infeasibility
     IN_DOUBT = auto()  # x may be right only beside the heaviest terms
     REFINED = auto()  # refinement has converged
     CONFLICT = auto()  # the constraints seem to have no common point
@@ -60,6 +71,7 @@ class Outcome(Enum):
     INFEASIBLE = auto()
     NO_FEASIBLE_POINT = auto()
     UNBOUNDED = auto()
+    PREPARED = auto()  # for a solve that is still to come
     # Within an operation only.
     MISSES_SPHERE = auto()  # a projection did not reach the sphere
     NEGATIVE_CURVATURE = auto()  # a direction of it was found

@@ -3,16 +3,13 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from ...backends.face import add, drop, factor_with_equalities, project, range_space_step, rebuild
 from ...linalg.matrices import row_dot_and_size
 from ...linalg.vectors import axpy, copy, dot, fill, largest, scale
 from ...model.model import Model, extend
 from ...model.norm import energy
 from ...problem.tolerances import ROUNDING, TANGENT
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Signs, Struct, Vector
+from ...runtime import PerConstraint, PerVariable, Signs, Struct, Vector, Zeros, kernel
 from .iterate import Iterate, evaluate, flush_to_zero, measure_norm, sphere_radius
 from .noise import feasibility_tolerance
 
@@ -24,22 +21,14 @@ class WorkingSet(Struct):
     face: Any  # the back end's factors
     side: Signs  # the face's own array
     is_factored: bool  # else `side` is only a hint, which the face has yet to take
-    dependent: Signs  # constraints that were found to depend on the working set, and so are passed over
+    dependent: Zeros[
+        PerConstraint[Signs]
+    ]  # constraints that were found to depend on the working set, and so are passed over
     changes_left: int  # before a guess
     _holds_norm: bool
-    _own_side: Signs  # while it does
-    _shortfall: Vector
-    _correction: Vector
-
-
-@allocating
-def make_working_set(model: Model, face: Any) -> WorkingSet:
-    working = WorkingSet(model, face)
-    flags = np.zeros((2, model.size), np.int8)
-    working.side, working.dependent, working._own_side = face.side, flags[0], flags[1]
-    vectors = np.empty(model.size + model.n)
-    working._shortfall, working._correction = vectors[: model.size], vectors[model.size :]
-    return working
+    _own_side: Zeros[PerConstraint[Signs]]  # while it does
+    _shortfall: PerConstraint[Vector]
+    _correction: PerVariable[Vector]
 
 
 @kernel

@@ -12,8 +12,7 @@ from ...linalg.vectors import axpy, combine, dot, largest, norm, normalize, scal
 from ...model.model import Model, extend_off_face
 from ...model.norm import energy, inner
 from ...problem.tolerances import EPS, FEASIBLE
-from ...runtime.compiler import kernel
-from ...runtime.structs import Vector
+from ...runtime import Vector, kernel
 from ..state.direction import Direction
 from ..state.iterate import Iterate, move, natural_length
 from ..state.noise import feasibility_tolerance

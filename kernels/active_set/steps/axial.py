@@ -10,9 +10,7 @@ from ...backends.face import DOWNHILL, descent_direction, prepare_metric, prepar
 from ...linalg.vectors import dot, norm
 from ...model.model import curvature_scale
 from ...model.norm import is_axial
-from ...runtime.clock import expired
-from ...runtime.compiler import kernel
-from ...runtime.structs import Vector
+from ...runtime import Vector, expired, kernel
 from ...trs.operator import factor_pencil
 from ..state.direction import Direction
 from ..state.iterate import Iterate, evaluate

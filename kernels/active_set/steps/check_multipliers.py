@@ -6,8 +6,7 @@ from ...linalg.vectors import combine, largest, norm
 from ...model.model import Model, add_normal
 from ...model.rescaling import needs_rescaling
 from ...problem.tolerances import KRYLOV, ROUNDING
-from ...runtime.compiler import kernel
-from ...runtime.structs import Vector
+from ...runtime import Vector, kernel
 from ...scaling.choice import curvature_spread
 from ..state.checkpoints import Checkpoints, save_if_best
 from ..state.direction import Direction

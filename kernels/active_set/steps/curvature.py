@@ -7,9 +7,10 @@ from ...linalg.vectors import dot, fill, normalize
 from ...model.model import curvature_scale, least_eigenvalue
 from ...model.norm import energy
 from ...problem.tolerances import CURVED, ROUNDING
-from ...runtime.compiler import kernel
-from ...trs.lanczos import FOUND, UNDECIDED, find_curvature_below
+from ...runtime import kernel
+from ...trs.lanczos import find_curvature_below
 from ...trs.operator import ON_SPHERE, factor_pencil, factor_shifted, krylov_budget
+from ...trs.probe import FOUND, UNDECIDED
 from ..state.direction import Direction
 from ..state.iterate import Iterate
 from ..state.states import Outcome

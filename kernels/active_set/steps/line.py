@@ -8,8 +8,7 @@ from ...linalg.vectors import dot, largest, norm, scale
 from ...model.model import Model, extend_off_face
 from ...model.norm import energy, is_axial
 from ...problem.tolerances import EPS, FLAT, ROUNDING
-from ...runtime.compiler import kernel
-from ...runtime.structs import Vector
+from ...runtime import Vector, kernel
 from ..state.direction import Direction, add_blocking_constraint, fall_on_face
 from ..state.iterate import Iterate, measure_norm, move
 from ..state.noise import dual_tolerance

@@ -7,9 +7,7 @@ from ...linalg.vectors import combine, copy, dot, largest, normalize
 from ...model.model import curvature_scale
 from ...model.rescaling import needs_rescaling
 from ...problem.tolerances import CURVED, FLAT, TANGENT
-from ...runtime.clock import expired
-from ...runtime.compiler import kernel
-from ...runtime.structs import Vector
+from ...runtime import Vector, expired, kernel
 from ...trs.operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE
 from ..state.direction import Direction
 from ..state.iterate import Iterate, move
@@ -87,7 +85,7 @@ def ball_step(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, l
         return Outcome.NEW_FACE
     pose_subproblem(working, it, sub, 0.0)
     sub.radius = math.sqrt(model.r_max**2 - squared_norm(model, sub, sub.center))
-    if not (sub.radius > TANGENT * model.r_max and find_minimizer(face, sub, IN_BALL, math.nan)):
+    if not (sub.radius > TANGENT * model.r_max and find_minimizer(face, sub, IN_BALL, math.inf)):
         return Outcome.NEW_FACE
     lift(face, sub, sub.found.x, sub.best)
     is_unfit = squared_norm(model, sub, sub.best) < model.r_min**2 or _is_far_by_rounding(it, d, sub)

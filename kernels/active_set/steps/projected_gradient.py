@@ -1,6 +1,6 @@
 """The projected gradient step on a sphere."""
 
-from ...runtime.compiler import kernel
+from ...runtime import kernel
 from ..state.direction import Direction
 from ..state.iterate import Iterate
 from ..state.noise import rough_tolerance

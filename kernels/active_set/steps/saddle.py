@@ -6,8 +6,7 @@ from ...linalg.vectors import combine, dot, norm, scale
 from ...model.model import Model, add_normal, curvature_scale, least_eigenvalue
 from ...model.norm import add_weighed
 from ...problem.tolerances import CURVED
-from ...runtime.compiler import kernel
-from ...runtime.structs import Signs, Vector
+from ...runtime import Signs, Vector, kernel
 from ..projection.nearest import Nearest, move_to_nearest, origin_at_iterate, project_step
 from ..state.checkpoints import Checkpoint, restore, save
 from ..state.direction import Direction

@@ -3,28 +3,24 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from ...backends.face import from_face, prepare_metric, prepare_operator, to_face
 from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, combine, copy, dot, largest, norm
 from ...model.model import Model, extend_off_face
 from ...model.norm import normal_at
+from ...runtime import Part, PerConstraint, PerVariable, Struct, Vector, Zeros, expired, kernel
 from ...runtime.callback import call_back
-from ...runtime.clock import Clock, expired
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Struct, Vector
 from ...trs.choice import solve_subproblem
-from ...trs.lanczos import FOUND, Lanczos, make_lanczos
-from ...trs.operator import LOCAL_NONGLOBAL, Minimizer, factor_pencil, make_minimizer, prepare_shifted, solve_shifted
-from ...trs.pencil import Pencil, find_global, find_local, make_pencil
+from ...trs.lanczos import Lanczos
+from ...trs.operator import LOCAL_NONGLOBAL, Minimizer, factor_pencil, prepare_shifted, solve_shifted
+from ...trs.pencil import Pencil, find_global, find_local
+from ...trs.probe import FOUND
 from ..state.direction import Direction
 from ..state.iterate import Iterate, sphere_radius
 from ..state.multipliers import Multipliers
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, find_radial, most_violated
 
-MAX_LANCZOS_STEPS = 3000
 STEADY = 1e-8  # to ‖P‖: a shift with which rounding in a flat direction moves x too little to leave the sphere
 SHORT = 1e-3  # to the length of x: the longest correction by Newton's method
 
@@ -32,29 +28,19 @@ SHORT = 1e-3  # to the length of x: the longest correction by Newton's method
 class Subproblem(Struct):
     """It is posed about the centre of the face's section of the sphere if the norm is round, and else about x."""
 
-    center: Vector
-    linear: Vector  # in face coordinates
+    center: PerVariable[Vector]
+    linear: PerVariable[Vector]  # in face coordinates
     radius: float
-    pencil: Pencil  # all of that, if the norm is not round
+    pencil: Part[Pencil]  # all of that, if the norm is not round
     lanczos: Lanczos
     external: int  # the address of a `Callback` that solves it instead, or 0
-    found: Minimizer  # in face coordinates
-    best: Vector  # the global minimizer, extended
-    second: Vector  # the other global or the local-nonglobal minimizer, extended
+    found: Part[Minimizer]  # in face coordinates
+    best: Zeros[PerConstraint[Vector]]  # the global minimizer, extended
+    second: Zeros[PerConstraint[Vector]]  # the other global or the local-nonglobal minimizer, extended
     damping: float
     wants_local: bool  # which of those `trs` has asked for
-    _work: Vector
-    _bend: Vector
-
-
-@allocating
-def make_subproblem(n: int, size: int, clock: Clock) -> Subproblem:
-    sub, long, short = Subproblem(), np.zeros((2, size)), np.empty((10, n))
-    sub.best, sub.second = long[0], long[1]
-    sub.center, sub.linear, sub._work, sub._bend = short[0], short[1], short[2], short[3]
-    sub.lanczos = make_lanczos(n, min(10 * n + 10, MAX_LANCZOS_STEPS), clock)
-    sub.pencil, sub.found = make_pencil(short[4:]), make_minimizer(n)
-    return sub
+    _work: PerVariable[Vector]
+    _bend: PerVariable[Vector]
 
 
 @kernel

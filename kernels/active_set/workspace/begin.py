@@ -4,21 +4,20 @@ import math
 
 from ...backends.guess import NEVER, Hint, changes_before_guess, goes_first, suits_sweeps
 from ...backends.shortcut import found_ill_conditioned, prepare_shortcut, suits_size, take_shortcut
-from ...linalg.vectors import fill
-from ...model.answer import HAS_X, HEAD, MU, mu_unit
-from ...model.model import NONE, Model, heed_if_huge
-from ...problem.status import StatusCode
-from ...runtime.compiler import kernel
-from ...runtime.structs import Vector
+from ...linalg.vectors import NONE, fill
+from ...model.answer import HEAD, MU, NO_POINT, STANDING, mu_unit
+from ...model.model import Model, heed_if_huge
+from ...runtime import Vector, kernel
 from ..phase_one.continuation import sweep_to_start
 from ..phase_one.guess import take_hint
+from ..phase_one.search import begin_phase_one
 from ..state.checkpoints import recall
 from ..state.iterate import Iterate, evaluate
 from ..state.progress import forget_progress
-from ..state.states import State
-from ..state.working_set import WorkingSet, distrust_face, drop_constraint
+from ..state.states import Outcome, State
+from ..state.working_set import WorkingSet, distrust_face, drop_constraint, take_sides
 from .load import load_changes
-from .workspace import NEW_ROWS, Request, Start, Workspace, restart_phase_one
+from .workspace import NEW_ROWS, Request, Start, Workspace
 
 
 @kernel
@@ -60,20 +59,6 @@ def _drop_absent_limits(working: WorkingSet) -> None:
 
 
 @kernel
-def _takes_shortcut(ws: Workspace, start: Start, max_iter: int) -> bool:
-    """Unless a sphere was active. A cold start takes it in the place of a guess."""
-    model, side = ws.model, ws.working_set.side
-    if ws.iterate.sphere or (start == Start.COLD and not ws.guessing.is_allowed):
-        return False
-    side = model.no_sides if start == Start.WARM and ws.answer_is_newer else side
-    steps = take_shortcut(ws.shortcut, side, start != Start.COLD, max_iter, ws.check, ws.answer)
-    if steps != NONE:
-        ws.state, ws.status, ws.request.start = State.DONE, StatusCode.OPTIMAL, Start.RESUME
-        ws.progress.nit, ws.answer_is_newer = steps, True
-    return steps != NONE
-
-
-@kernel
 def _take_answer_as_hint(ws: Workspace) -> None:
     _read_answer(ws.model, ws.answer, ws.guessing.hint)
     take_hint(ws.working_set, ws.iterate, ws.multipliers, ws.guessing.hint)
@@ -83,63 +68,91 @@ def _take_answer_as_hint(ws: Workspace) -> None:
 def _guesses_first(ws: Workspace) -> bool:
     """Not from the caller's own point, which must be kept if it is feasible and time runs out."""
     request, is_warm = ws.request, ws.request.start != Start.COLD
-    is_free = ws.answer[HAS_X] != 0 if is_warm else not request.has_x0
+    is_free = ws.answer[STANDING] != NO_POINT if is_warm else not request.has_x0
     return is_free and ws.guessing.is_allowed and ws.model.conflict == NONE and goes_first(ws.guessing.guesser, is_warm)
 
 
 @kernel
-def begin(ws: Workspace, max_iter: int) -> None:
-    """Do as the caller has asked. The next state is PHASE_ONE or GUESS, or DONE if a shortcut has found the answer."""
+def load_request(ws: Workspace) -> Outcome:
+    """Load any new data, and the working set of the start that the caller has asked for."""
     ws.iterate.feasible = False
     if ws.request.changes:
         load_changes(ws)
         heed_if_huge(ws.model)
-    start = ws.request.start
-    if start == Start.COLD:
+    if ws.request.start == Start.COLD:
         ws.iterate.sphere, ws.working_set.is_factored = 0, False
         fill(ws.model.size, 0, ws.working_set.side)
-    elif start == Start.FROM_ANSWER:
+    elif ws.request.start == Start.FROM_ANSWER:
         _take_answer_as_hint(ws)
-    if _takes_shortcut(ws, start, max_iter):
-        return
+    return Outcome.READY
+
+
+@kernel
+def try_dual_method(ws: Workspace) -> Outcome:
+    """OPTIMAL, with the answer written and checked, or else READY for the primal method."""
+    start, max_iter = ws.request.start, ws.progress.max_iter
+    side = ws.model.no_sides if start == Start.WARM and ws.answer_is_newer else ws.working_set.side
+    steps = take_shortcut(ws.shortcut, side, start != Start.COLD, max_iter, ws.check, ws.answer)
+    if steps == NONE:
+        return Outcome.READY
+    ws.request.start, ws.progress.nit, ws.answer_is_newer, ws.has_started = Start.RESUME, steps, True, True
+    return Outcome.OPTIMAL
+
+
+@kernel
+def start_primal_method(ws: Workspace) -> Outcome:
+    """Choose the first point and working set, and the number of single changes after which to guess."""
     working, it, duals, guessing, saved = ws.working_set, ws.iterate, ws.multipliers, ws.guessing, ws.checkpoints
-    is_guess_first = _guesses_first(ws)
-    if start == Start.WARM and (ws.answer_is_newer or is_guess_first):
+    start, guessing.goes_first = ws.request.start, _guesses_first(ws)
+    if start == Start.WARM and (ws.answer_is_newer or guessing.goes_first):
         start = Start.FROM_ANSWER
         _take_answer_as_hint(ws)
     if start == Start.WARM and saved.before_trial.exists:
         recall(working, it, saved.before_trial)
         working.is_factored = False
-    ws.state, ws.request.start, ws.progress.is_warm = State.PHASE_ONE, Start.RESUME, start != Start.COLD
-    ws.answer_is_newer = guessing.has_begun = guessing.claims_conflict = saved.before_trial.exists = False
-    duals.from_hint, guessing.missed_light_terms = start == Start.FROM_ANSWER, False
-    # A first-order guess crawls on an ill-conditioned P. With an x0 it stays, as many steps leave more rounding.
+    ws.request.start, ws.progress.is_warm, ws.has_started = Start.RESUME, start != Start.COLD, True
+    ws.answer_is_newer = guessing.has_begun = guessing.missed_light_terms = saved.before_trial.exists = False
+    duals.from_hint = start == Start.FROM_ANSWER
+    # A first-order guess converges slowly on an ill-conditioned P. From an x0 it is still made, as many single steps
+    # would leave more rounding error.
     is_patient = ws.progress.is_warm or (found_ill_conditioned(ws.shortcut) and not ws.request.has_x0)
     working.changes_left = changes_before_guess(guessing.guesser, is_patient) if guessing.is_allowed else NEVER
     forget_progress(it, ws.progress, saved)
     if start == Start.COLD:
         _begin_cold(working, it, duals.lam, ws.request, guessing.hint)
-        is_free = guessing.is_allowed and not ws.request.has_x0
-        if is_free and sweep_to_start(ws.model, ws.continuation, suits_sweeps(guessing.guesser), guessing.hint):
-            take_hint(working, it, duals, guessing.hint)
-            working.changes_left = changes_before_guess(guessing.guesser, ws.continuation.is_convex)
     elif working.is_factored:
         _drop_absent_limits(working)
-    if is_guess_first:
-        ws.state = State.GUESS
-    else:
-        heed_if_huge(ws.model)
-        restart_phase_one(ws)
+    return Outcome.READY
 
 
 @kernel
-def prepare(ws: Workspace) -> None:
-    """Do what can be done before the first solve. Only for a shortcut do the units outlast new vectors."""
-    if not suits_size(ws.shortcut):
-        return
-    load_changes(ws)
-    if not (prepare_shortcut(ws.shortcut) and ws.model.r_min == 0):
-        ws.request.changes = NEW_ROWS
+def improve_start(ws: Workspace) -> Outcome:
+    """By coordinate descent, where that suits the problem."""
+    guesser, hint = ws.guessing.guesser, ws.guessing.hint
+    if sweep_to_start(ws.model, ws.continuation, suits_sweeps(guesser), hint):
+        take_hint(ws.working_set, ws.iterate, ws.multipliers, hint)
+        ws.working_set.changes_left = changes_before_guess(guesser, ws.continuation.is_convex)
+    return Outcome.READY
+
+
+@kernel
+def factor_hint(ws: Workspace) -> Outcome:
+    """Factor the hint's working set, and set up the search for a feasible point near the hint."""
+    heed_if_huge(ws.model)
+    if ws.model.conflict == NONE:
+        take_sides(ws.working_set)
+    begin_phase_one(ws.working_set, ws.iterate, ws.nearest, ws.phase_one, ws.progress.is_warm)
+    return Outcome.READY
+
+
+@kernel
+def prepare(ws: Workspace) -> Outcome:
+    """Invert P for the dual method before the first solve. If that method will not serve, the solve loads again."""
+    if suits_size(ws.shortcut):
+        load_changes(ws)
+        if not (prepare_shortcut(ws.shortcut) and ws.model.r_min == 0):
+            ws.request.changes = NEW_ROWS
+    return Outcome.PREPARED
 
 
 @kernel

@@ -1,18 +1,13 @@
 """Loading the caller's data into the model."""
 
-import math
-
 from ...backends.face import forget_hessian, forget_rows
 from ...backends.shortcut import forget_shortcut
-from ...model.answer import HAS_X
+from ...model.answer import NO_POINT, STANDING
 from ...model.load import load_hessian, load_rows, load_vectors
 from ...model.load_norm import load_norm
 from ...model.model import HUGE, heed_if_huge
 from ...model.rescaling import choose_units, has_radius_drifted
-from ...problem.status import StatusCode
-from ...runtime.clock import now, reserve_time
-from ...runtime.compiler import kernel
-from ..state.states import State
+from ...runtime import kernel, now, reserve_time
 from .workspace import NEW_CENTER, NEW_HESSIAN, NEW_ROWS, Start, Workspace
 
 
@@ -48,11 +43,10 @@ def load_changes(ws: Workspace) -> None:
     model, request, changes = ws.model, ws.request, ws.request.changes
     request.changes, model.scaling.rescalings, model.scaling.is_stale = 0, 0, True
     model.scaling.by_constraints = False
-    is_unsolved = ws.status == StatusCode.STOPPED and ws.state == State.DONE  # so any units came from `prepare`
-    may_need_units = is_unsolved or changes & (NEW_HESSIAN | NEW_ROWS) != 0 or has_radius_drifted(model)
-    if may_need_units and choose_units(model, math.nan, changes & NEW_ROWS != 0):
+    may_need_units = not ws.has_started or changes & (NEW_HESSIAN | NEW_ROWS) != 0 or has_radius_drifted(model)
+    if may_need_units and choose_units(model, 0.0, True, changes & NEW_ROWS != 0):
         if request.start == Start.WARM:
-            request.start = Start.FROM_ANSWER if ws.answer[HAS_X] else Start.COLD
+            request.start = Start.FROM_ANSWER if ws.answer[STANDING] != NO_POINT else Start.COLD
         load_all(ws)
         return
     if changes & NEW_HESSIAN:

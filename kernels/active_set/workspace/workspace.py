@@ -3,29 +3,28 @@
 from enum import Enum, auto
 from typing import Any
 
-import numpy as np
-
-from ...model.model import NONE, Model
-from ...model.residuals import Check, make_check
+from ...model.model import Model
+from ...model.residuals import Check
 from ...problem.status import StatusCode
-from ...runtime.clock import Clock
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Struct, Vector
-from ..phase_one.continuation import Continuation, make_continuation
-from ..phase_one.guess import make_guessing
-from ..phase_one.search import PhaseOne, begin_phase_one, make_phase_one
-from ..projection.nearest import make_nearest
-from ..refinement.refine import Refinement, make_refinement
-from ..state.checkpoints import Checkpoints, make_checkpoints
-from ..state.direction import Direction, make_direction
-from ..state.iterate import make_iterate
-from ..state.multipliers import Multipliers, make_multipliers
+from ...runtime import Part, PerVariable, Struct, Vector, allocate, allocating
+from ...trs.lanczos import allocate_lanczos
+from ..phase_one.continuation import Continuation
+from ..phase_one.guess import Guessing
+from ..phase_one.search import PhaseOne
+from ..projection.nearest import Nearest
+from ..projection.polyhedron import Projection
+from ..refinement.refine import Refinement
+from ..state.checkpoints import Checkpoints
+from ..state.direction import Direction
+from ..state.iterate import Iterate
+from ..state.multipliers import Multipliers
 from ..state.progress import Progress
 from ..state.states import State
-from ..state.working_set import make_working_set, take_sides
-from ..steps.subproblem import Subproblem, make_subproblem
+from ..state.working_set import WorkingSet
+from ..steps.subproblem import Subproblem
 
 NEW_VECTORS, NEW_HESSIAN, NEW_ROWS, NEW_CENTER = 1, 2, 4, 8  # the flags in `Request.changes`
+MAX_LANCZOS_STEPS = 3000
 
 
 class Start(Enum):
@@ -42,51 +41,37 @@ class Request(Struct):
 
     start: Start
     changes: int  # what is still to be loaded
-    x0: Vector  # in the caller's units
+    x0: PerVariable[Vector]  # in the caller's units
     has_x0: bool
 
 
 class Workspace(Struct):
     model: Any
-    working_set: Any
-    iterate: Any
-    nearest: Any
-    guessing: Any
+    working_set: Part[Any]
+    iterate: Part[Any]
+    nearest: Part[Any]
+    guessing: Part[Any]
     shortcut: Any
-    direction: Direction
-    multipliers: Multipliers
-    subproblem: Subproblem
-    phase_one: PhaseOne
-    continuation: Continuation
-    refinement: Refinement
+    direction: Part[Direction]
+    multipliers: Part[Multipliers]
+    subproblem: Part[Subproblem]
+    phase_one: Part[PhaseOne]
+    continuation: Part[Continuation]
+    refinement: Part[Refinement]
     progress: Progress
-    checkpoints: Checkpoints
-    check: Check
-    clock: Clock
-    request: Request
+    checkpoints: Part[Checkpoints]
+    check: Part[Check]
+    request: Part[Request]
     state: State
     status: StatusCode  # once the state is DONE
     answer: Vector
-    answer_is_newer: bool  # than the iterate, because the shortcut wrote it
+    answer_is_newer: bool  # than the iterate, because the dual method wrote it
+    has_started: bool  # whether any solve has
 
 
 @allocating
-def make_workspace(model: Model, face: Any, guesser: Any, shortcut: Any, may_guess: bool, answer: Vector) -> Workspace:
-    n, size, clock, request = model.n, model.size, model.clock, Request()
-    request.start, request.changes, request.x0 = Start.COLD, NEW_ROWS, np.empty(n)
-    working, guessing = make_working_set(model, face), make_guessing(model, guesser, clock, may_guess)
-    ws = Workspace(model, working, make_iterate(model), make_nearest(model, clock), guessing, shortcut)
-    ws.direction, ws.multipliers = make_direction(n, size), make_multipliers(n, size)
-    ws.subproblem, ws.phase_one = make_subproblem(n, size, clock), make_phase_one(n)
-    ws.progress, ws.checkpoints, ws.check = Progress(), make_checkpoints(n, size), make_check(n, size)
-    ws.continuation, ws.clock, ws.request, ws.answer = make_continuation(size), clock, request, answer
-    ws.refinement, ws.state, ws.status = make_refinement(n, size), State.DONE, StatusCode.STOPPED
+def make_workspace(model: Model, face: Any, guesser: Any, shortcut: Any) -> Workspace:
+    working, nearest = WorkingSet(model, face, face.side), Nearest(Projection(model))
+    ws = allocate(Workspace(model, working, Iterate(model), nearest, Guessing(guesser), shortcut), model.n, model.size)
+    allocate_lanczos(ws.subproblem.lanczos, model.n, min(10 * model.n + 10, MAX_LANCZOS_STEPS), model.clock)
     return ws
-
-
-@kernel
-def restart_phase_one(ws: Workspace) -> None:
-    """Take the present point, working set and sphere as a hint."""
-    if ws.model.conflict == NONE:
-        take_sides(ws.working_set)
-    begin_phase_one(ws.working_set, ws.iterate, ws.nearest, ws.phase_one, ws.progress.is_warm)

@@ -11,45 +11,56 @@ import numpy as np
 
 from ...linalg.cholesky import DEFINITE, factor_columns, factor_row, invert, remove_row, solve_lower, solve_upper
 from ...linalg.matrices import add_rows, multiply, multiply_rows
-from ...linalg.vectors import axpy, copy, fill, largest, scale
-from ...model.model import NONE, Model
+from ...linalg.vectors import NONE, axpy, copy, fill, largest, scale
+from ...model.model import Model
 from ...problem.tolerances import FLAT, OVERSTEP
-from ...runtime.clock import expired
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Integers, Matrix, Signs, Struct, Vector, signed
+from ...runtime import (
+    Integers,
+    Matrix,
+    PerConstraint,
+    PerVariable,
+    Signs,
+    Square,
+    Struct,
+    Vector,
+    Zeros,
+    allocate,
+    allocating,
+    expired,
+    kernel,
+    signed,
+)
 
 
 class Dual(Struct):
     model: Any
     width: int  # the number of normals
     gram: Matrix  # G. Its leading block is P⁻¹, and the rest of a row is computed when that is first needed.
-    known: Signs
-    lower: Vector
-    upper: Vector
-    side: Signs
-    held: Integers
+    known: Zeros[PerConstraint[Signs]]
+    lower: PerConstraint[Vector]
+    upper: PerConstraint[Vector]
+    side: Zeros[PerConstraint[Signs]]
+    held: PerVariable[Integers]
     count: int
-    factor: Matrix  # Cholesky's, of G on the working set
-    lam: Vector  # for each of `held`, as are the next two
-    excess: Vector  # the factor's inverse times the amounts by which the free minimizer passes their limits
-    trial: Vector
+    factor: Square  # Cholesky's, of G on the working set
+    lam: PerVariable[Vector]  # for each of `held`, as are the next two
+    excess: PerVariable[
+        Vector
+    ]  # the factor's inverse times the amounts by which the free minimizer passes their limits
+    trial: PerVariable[Vector]
     solved: int  # how many entries of `excess` are up to date
-    free_minimizer: Vector
-    point: Vector
-    violations: Vector
-    work: Vector
+    free_minimizer: PerConstraint[Vector]
+    point: PerConstraint[Vector]
+    violations: PerConstraint[Vector]
+    work: PerVariable[Vector]
 
 
 @allocating
 def reserve_dual(it: Dual) -> None:
-    """Allocate, unless that has been done."""
-    n, size = it.model.n, it.model.linear
+    """Allocate, unless that has been done. The working set holds one dependent constraint for a moment."""
     if it.held.size == 0:
-        it.gram, it.factor, it.held = np.empty((size, size)), np.empty((n + 1, n + 1)), np.empty(n + 1, np.int64)
-        flags, long, short = np.zeros((2, size), np.int8), np.empty((5, size)), np.empty((4, n + 1))
-        it.known, it.side = flags[0], flags[1]
-        it.lower, it.upper, it.free_minimizer, it.point, it.violations = long[0], long[1], long[2], long[3], long[4]
-        it.lam, it.excess, it.trial, it.work = short[0], short[1], short[2], short[3]
+        allocate(it, it.model.n + 1, it.model.linear)
+        it.gram = np.empty((it.model.linear, it.model.linear))
 
 
 @kernel

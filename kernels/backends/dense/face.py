@@ -14,36 +14,49 @@ from ...linalg.matrices import multiply, multiply_transposed
 from ...linalg.vectors import fill
 from ...model.model import Model
 from ...problem.tolerances import DENSE_DEPENDENT
-from ...runtime.compiler import allocating, implements, kernel
+from ...runtime import (
+    Integers,
+    Matrix,
+    PerConstraint,
+    PerVariable,
+    Signs,
+    Square,
+    Struct,
+    Vector,
+    Zeros,
+    allocate,
+    allocating,
+    implements,
+    kernel,
+)
 from ...runtime.lapack import WORTHWHILE_ORDER
-from ...runtime.structs import Integers, Matrix, Signs, Struct, Vector
 from ...trs.dense import DenseOperator, make_dense_operator
 from ..face import from_face, to_face
 
 
 class DenseFace(Struct):
     model: Any
-    side: Signs
+    operator: DenseOperator  # ZPZ', when `hessian_updates_left` is positive
+    side: Zeros[PerConstraint[Signs]]
     dimension: int
     dependence: float
-    operator: DenseOperator  # ZPZ', when `hessian_updates_left` is positive
     hessian_updates_left: int  # how many more updates to spend on it before it is next used
     has_metric: bool  # whether the operator's is up to date
-    free: Integers  # the variable of each of Q's first `free_count` columns
+    free: PerVariable[Integers]  # the variable of each of Q's first `free_count` columns
     free_count: int
-    rows: Integers  # the row of A behind each of R's first `row_count` columns
+    rows: PerConstraint[Integers]  # the row of A behind each of R's first `row_count` columns
     row_count: int
     keeps_nullspace: bool
-    Q: Matrix
+    Q: Square
     R: Matrix
-    U: Matrix  # the leading block of order `definite` of ZPZ' is U' diag(pivots) U
-    pivots: Vector
+    U: Square  # the leading block of order `definite` of ZPZ' is U' diag(pivots) U
+    pivots: PerVariable[Vector]
     weak_pivot: float  # a smaller one is exchanged for the largest. It is 0 until ZPZ' proves singular.
     definite: int
-    packed: Vector  # a vector's free entries
-    coordinates: Vector
-    work: Vector
-    spare: Vector
+    packed: PerVariable[Vector]  # a vector's free entries
+    coordinates: PerVariable[Vector]
+    work: PerVariable[Vector]
+    spare: PerVariable[Vector]
     lapack_work: Vector
     kkt: Matrix  # allocated when it is first needed
 
@@ -52,19 +65,19 @@ class ThinFace(Struct):
     """The same factors without Z or a Hessian, in the memory of the rows. Constraints can be added but not dropped."""
 
     model: Any
-    side: Signs
+    side: Zeros[PerConstraint[Signs]]
     dimension: int
     dependence: float
-    free: Integers
+    free: PerVariable[Integers]
     free_count: int
-    rows: Integers
+    rows: PerConstraint[Integers]
     row_count: int
     keeps_nullspace: bool
     Q: Matrix
     R: Matrix
-    packed: Vector
-    coordinates: Vector
-    work: Vector
+    packed: PerVariable[Vector]
+    coordinates: PerVariable[Vector]
+    work: PerVariable[Vector]
 
 
 QrFace: TypeAlias = DenseFace | ThinFace
@@ -72,18 +85,10 @@ QrFace: TypeAlias = DenseFace | ThinFace
 
 @allocating
 def make_dense_face(model: Model) -> DenseFace:
-    n = model.n
-    rank = min(n, model.size - n)
-    face = DenseFace(model)
-    face.side, face.dependence, face.keeps_nullspace = np.zeros(model.size, np.int8), DENSE_DEPENDENT, True
-    squares, indices = np.empty((4, n, n)), np.empty(n + rank + 1, np.int64)
-    face.operator = make_dense_operator(squares[0], model.clock)
-    face.operator.metric, face.operator.interchanges = squares[1], np.empty(n, np.uint32)
-    face.free, face.rows = indices[:n], indices[n:]
-    face.Q, face.R, face.U = squares[2], np.empty((rank, rank)), squares[3]
-    vectors = np.empty((5, n))
-    face.pivots, face.packed, face.coordinates = vectors[0], vectors[1], vectors[2]
-    face.work, face.spare = vectors[3], vectors[4]
+    n, rank = model.n, min(model.n, model.size - model.n)
+    face = allocate(DenseFace(model, make_dense_operator(np.empty((n, n)), model.clock)), n, model.size)
+    face.R, face.operator.metric = np.empty((rank, rank)), np.empty((n, n))
+    face.dependence, face.keeps_nullspace = DENSE_DEPENDENT, True
     if n >= WORTHWHILE_ORDER:
         face.lapack_work = np.empty(n * QR_WORK)
     return face
@@ -105,14 +110,12 @@ def unpack(face: QrFace, packed: Vector, out: Vector) -> None:
 
 
 @implements(to_face, DenseFace)
-@kernel
 def _to_face(face: DenseFace, v: Vector, out: Vector) -> None:
     pack(face, v, face.packed)
     multiply(face.Q, face.dimension, face.free_count, face.packed, out)
 
 
 @implements(from_face, DenseFace)
-@kernel
 def _from_face(face: DenseFace, y: Vector, out: Vector) -> None:
     multiply_transposed(face.Q, face.dimension, face.free_count, y, face.packed)
     unpack(face, face.packed, out)

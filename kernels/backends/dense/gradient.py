@@ -11,9 +11,9 @@ import numpy as np
 
 from ...linalg.coarse import Coarse, add_four_rows, add_symmetric_product, dot_four_rows, make_coarse, padded, store_row
 from ...linalg.vectors import copy, fill
-from ...runtime.compiler import allocating, kernel
+from ...runtime import Integers, Part, PerConstraint, PerVariable, Struct, Vector, Zeros, allocate, allocating, kernel
+from ...runtime.fields import Vector32
 from ...runtime.sharing import claim, hand_in, offer, take_back
-from ...runtime.structs import Integers, Struct, Vector, Vector32
 
 SHARED_ENTRIES = 300_000  # of P and A, from which the work is worth halving
 CACHED_ENTRIES = 1_500_000  # the most of them that stay in cache in single precision
@@ -22,36 +22,29 @@ DEVIATIONS = 3.0  # of a row's change in a random direction
 
 
 class Half(Struct):
-    total: Vector32
-    active: Integers  # the rows to add to it
-    weights: Vector32
+    total: PerVariable[Vector32]
+    active: Zeros[PerConstraint[Integers]]  # the rows to add to it
+    weights: PerConstraint[Vector32]
 
 
 class Gradient(Struct):
     model: Any
     P: Coarse
     A: Coarse  # the live rows
-    z: Vector32
-    low: Vector  # for each constraint, the values between which it has no multiplier
-    high: Vector
+    z: Zeros[PerVariable[Vector32]]
+    low: PerConstraint[Vector]  # for each constraint, the values between which it has no multiplier
+    high: PerConstraint[Vector]
     penalty: float
-    lam: Vector
-    values: Vector32  # of the live rows
-    near: Integers
+    lam: PerConstraint[Vector]
+    values: Zeros[PerConstraint[Vector32]]  # of the live rows
+    near: PerConstraint[Integers]
     near_count: int
-    anchor: Vector  # z, when all the rows were last read
+    anchor: PerVariable[Vector]  # z, when all the rows were last read
     leeway: float  # how far z may go from there, or negative once the limits have changed
     stride: float  # the length of the last step
-    first: Half
-    second: Half
+    first: Part[Half]
+    second: Part[Half]
     flag: Integers
-
-
-@allocating
-def _make_half(n: int, rows: int) -> Half:
-    half, floats = Half(), np.empty(padded(n) + rows + 4, np.float32)
-    half.total, half.weights, half.active = floats[: padded(n)], floats[padded(n) :], np.zeros(rows + 4, np.int64)
-    return half
 
 
 @allocating
@@ -59,10 +52,8 @@ def reserve_gradient(it: Gradient) -> None:
     n, size = it.model.n, it.model.size
     is_narrow = n * size > CACHED_ENTRIES
     it.P, it.A = make_coarse(n, n, is_narrow), make_coarse(size - n, n, is_narrow)
-    it.first, it.second, it.flag = _make_half(n, size - n), _make_half(n, size - n), np.zeros(1, np.int64)
-    floats, long = np.zeros(padded(n) + size - n, np.float32), np.empty((4, size + 1))
-    it.z, it.values, it.near = floats[: padded(n)], floats[padded(n) :], np.empty(size - n + 4, np.int64)
-    it.low, it.high, it.lam, it.anchor = long[0], long[1], long[2], long[3]
+    it.flag = np.zeros(1, np.int64)
+    allocate(it, padded(n), size + 4)  # rows are read four at a time
 
 
 @kernel

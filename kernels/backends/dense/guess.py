@@ -14,19 +14,22 @@ from ...linalg.vectors import axpy, combine, copy, dot, fill, fill_random, norm,
 from ...model.model import Model, ball_length, extend
 from ...model.norm import add_weighed, energy, normal_at
 from ...model.typical import binds_soon
-from ...runtime.clock import Clock, expired
-from ...runtime.compiler import allocating, implements, kernel
-from ...runtime.structs import Matrix, Struct, Vector
-from ..guess import NEVER, Guess, Hint, changes_before_guess, continue_guess, help_with_guess, start_guess, suits_sweeps
-from .gradient import (
-    Gradient,
-    find_gradient,
-    help_with_gradients,
-    reserve_gradient,
-    set_limits,
-    store_hessian,
-    store_rows,
+from ...runtime import (
+    Clock,
+    Matrix,
+    PerConstraint,
+    PerVariable,
+    Struct,
+    Vector,
+    Zeros,
+    allocate,
+    allocating,
+    expired,
+    implements,
+    kernel,
 )
+from ..guess import NEVER, Guess, Hint, changes_before_guess, continue_guess, start_guess, suits_sweeps
+from .gradient import Gradient, find_gradient, reserve_gradient, set_limits, store_hessian, store_rows
 
 SMALLEST_ORDER = 40  # with fewer variables, steps are cheaper than a guess
 SMALLEST_LINEAR_ORDER = 80  # the same for a linear program, on which the guess converges slowly
@@ -46,23 +49,23 @@ RUNAWAY = 1e6  # to the starting length: an iterate this long shows an unbounded
 class Penalty(Struct):
     model: Any
     gradient: Any
-    origin: Vector  # extended
+    origin: Zeros[PerConstraint[Vector]]  # extended
     length: float  # x = origin + length z
     r_min: float  # the radii that are kept, if the origin is the centre
     r_max: float
     curvature: float  # about ‖P‖
-    linear: Vector  # the gradient at the origin
+    linear: PerVariable[Vector]  # the gradient at the origin
     moves_left: int  # of the origin
     gradient_scale: float
     penalty: float
-    lam: Vector
+    lam: Zeros[PerConstraint[Vector]]
     trial_lam: Vector  # what lam would become at the last point evaluated
     mu: float
-    z: Vector
-    g: Vector
-    direction: Vector
-    previous_z: Vector
-    previous_g: Vector
+    z: PerVariable[Vector]
+    g: PerVariable[Vector]
+    direction: PerVariable[Vector]
+    previous_z: PerVariable[Vector]
+    previous_g: PerVariable[Vector]
     moves: Matrix  # rings of the changes in z and in g
     changes: Matrix
     products: Vector
@@ -73,8 +76,8 @@ class Penalty(Struct):
     violation: float  # the last to have halved
     stale_updates: int
     norm_slope: float  # a typical one, if the norm is a penalty, and else 0
-    _point: Vector
-    _normal: Vector
+    _point: PerVariable[Vector]
+    _normal: PerVariable[Vector]
 
 
 @allocating
@@ -82,17 +85,13 @@ def make_penalty(model: Model) -> Penalty:
     guess, n = Penalty(model, Gradient(model)), model.n
     if n >= SMALLEST_ORDER:
         reserve_gradient(guess.gradient)
-        long, short = np.zeros((2, model.size + 1)), np.empty((8 + 2 * MEMORY, n))
-        guess.lam, guess.origin, guess.trial_lam = long[0], long[1], guess.gradient.lam
-        guess.z, guess.g, guess.direction, guess.linear = short[0], short[1], short[2], short[3]
-        guess.previous_z, guess.previous_g, guess._point, guess._normal = short[4], short[5], short[6], short[7]
-        guess.moves, guess.changes = short[8 : 8 + MEMORY], short[8 + MEMORY :]
+        allocate(guess, n, model.size + 1)
+        guess.trial_lam, guess.moves, guess.changes = guess.gradient.lam, np.empty((MEMORY, n)), np.empty((MEMORY, n))
         guess.products, guess.weights = np.empty(MEMORY), np.empty(MEMORY)
     return guess
 
 
 @implements(changes_before_guess, Penalty)
-@kernel
 def _changes_before_guess(guess: Penalty, is_patient: bool) -> int:
     model = guess.model
     if model.n < (SMALLEST_LINEAR_ORDER if model.P_norm == 0 and model.r_max == math.inf else SMALLEST_ORDER):
@@ -101,7 +100,6 @@ def _changes_before_guess(guess: Penalty, is_patient: bool) -> int:
 
 
 @implements(suits_sweeps, Penalty)
-@kernel
 def _suits_sweeps(guess: Penalty) -> bool:
     model = guess.model
     return model.n >= SMALLEST_ORDER and model.live_count <= FEW_ROWS * model.n
@@ -183,7 +181,6 @@ def _begin(guess: Penalty, x: Vector) -> None:
 
 
 @implements(start_guess, Penalty)
-@kernel
 def _start_guess(guess: Penalty, x: Vector) -> None:
     model, z, n, origin = guess.model, guess.z, guess.model.n, guess.origin
     fill_random(n, 0, z)
@@ -300,14 +297,7 @@ def _update_multipliers(guess: Penalty, change: float) -> None:
     _take_multipliers(guess)
 
 
-@implements(help_with_guess, Penalty)
-@kernel
-def _help_with_guess(guess: Penalty) -> None:
-    help_with_gradients(guess.gradient)
-
-
 @implements(continue_guess, Penalty)
-@kernel
 def _continue_guess(guess: Penalty, clock: Clock, hint: Hint) -> Guess:
     model = guess.model
     n = model.n

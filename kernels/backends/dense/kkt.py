@@ -6,12 +6,10 @@ M[k, k + 1:] and its second at M[order - 1 - k, :]. The diagonal holds the inver
 
 import numpy as np
 
-from ...linalg.blocked import heed_if_large
 from ...linalg.twofold import product, reciprocal, subtract_product
 from ...linalg.vectors import fill
 from ...problem.tolerances import EPS
-from ...runtime.compiler import allocating, implements, kernel
-from ...runtime.structs import Vector
+from ...runtime import Vector, allocating, heed, implements, kernel
 from ..face import factor_kkt, raise_damping, reserve_kkt, solve_kkt
 from .face import DenseFace, pack, unpack
 
@@ -49,7 +47,7 @@ def _assemble(face: DenseFace, alpha: float, mu: float, damping: Vector) -> None
     entries, zeros = M[order], M[order + 1]
     fill(width, 0.0, zeros)
     for t in range(norm.count):
-        heed_if_large(model.clock, order)
+        heed(model.clock, order**2)
         pack(face, model.A[norm.first_row + t], entries)
         for k in range(width):
             if entries[k] != 0:
@@ -58,14 +56,13 @@ def _assemble(face: DenseFace, alpha: float, mu: float, damping: Vector) -> None
 
 
 @implements(factor_kkt, DenseFace)
-@kernel
 def _factor_kkt(face: DenseFace, alpha: float, mu: float, damping: Vector) -> int:
     reserve_kkt(face)
     raise_damping(face.model, alpha, mu, EPS**2, damping)
     _assemble(face, alpha, mu, damping)
     M, order, negatives = face.kkt, face.free_count + face.row_count, 0
     for k in range(order):
-        heed_if_large(face.model.clock, order)
+        heed(face.model.clock, order**2)
         row, row_low = M[k][k + 1 :], M[order - 1 - k]
         negatives += not row[0] > 0
         row[0], row_low[0] = reciprocal(row[0], row_low[0])
@@ -80,7 +77,6 @@ def _factor_kkt(face: DenseFace, alpha: float, mu: float, damping: Vector) -> in
 
 
 @implements(solve_kkt, DenseFace)
-@kernel
 def _solve_kkt(face: DenseFace, v: Vector, out: Vector) -> None:
     M, n, width, order = face.kkt, face.model.n, face.free_count, face.free_count + face.row_count
     y, y_low = M[order], M[order + 1]

@@ -6,14 +6,13 @@ remaining rows of Z act as temporary constraints, released one at a time.
 
 import math
 
-from ...linalg.blocked import heed_if_large, multiply_matrices
+from ...linalg.blocked import multiply_matrices
 from ...linalg.householder import reflect_symmetric
 from ...linalg.matrices import multiply, multiply_hessian
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest, norm
 from ...problem.tolerances import FLAT, ROUNDING
-from ...runtime.compiler import implements, kernel
+from ...runtime import Vector, heed, implements, kernel
 from ...runtime.lapack import PLAIN, TRANSPOSED, WORTHWHILE_ORDER
-from ...runtime.structs import Vector
 from ..face import (
     DOWNHILL,
     FLAT_NEWTON,
@@ -63,7 +62,6 @@ def _compute_hessian(face: DenseFace) -> None:
 
 
 @implements(prepare_operator, DenseFace)
-@kernel
 def _prepare_operator(face: DenseFace) -> int:
     if face.hessian_updates_left <= 0:
         _compute_hessian(face)
@@ -76,7 +74,6 @@ def _prepare_operator(face: DenseFace) -> int:
 
 
 @implements(forget_hessian, DenseFace)
-@kernel
 def _forget_hessian(face: DenseFace) -> None:
     face.hessian_updates_left = 0
 
@@ -219,7 +216,6 @@ def _exchange_weak_pivot(face: DenseFace, gradient: Vector, work: Vector) -> Non
 
 
 @implements(descent_direction, DenseFace)
-@kernel
 def _descent_direction(face: DenseFace, g: Vector, level: float, out: Vector) -> int:
     k, H = prepare_operator(face), face.operator.matrix
     gradient, step = face.coordinates, face.work
@@ -228,7 +224,7 @@ def _descent_direction(face: DenseFace, g: Vector, level: float, out: Vector) ->
     while True:
         sign = 1
         while sign > 0 and face.definite < k:
-            heed_if_large(face.model.clock, k)
+            heed(face.model.clock, k**2)
             sign = _release(face, step)
             if sign > 0 and face.definite < k and face.pivots[face.definite - 1] < face.weak_pivot:
                 _exchange_weak_pivot(face, gradient, step)

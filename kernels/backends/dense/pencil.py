@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from ...linalg.blocked import factor_indefinite, heed_if_large
+from ...linalg.blocked import factor_indefinite
 from ...linalg.matrices import multiply
 from ...linalg.vectors import dot, fill
 from ...model.norm import add_weighed
-from ...runtime.compiler import implements, kernel
-from ...runtime.structs import Vector
+from ...runtime import Vector, heed, implements
 from ...trs.dense import DenseOperator
 from ...trs.operator import add_metric, factor_pencil
 from ..face import prepare_metric
@@ -15,11 +14,10 @@ from .face import DenseFace, pack, unpack
 
 
 @implements(prepare_metric, DenseFace)
-@kernel
 def _prepare_metric(face: DenseFace) -> None:
     B = face.operator.metric
     for i in range(0 if face.has_metric else face.dimension):
-        heed_if_large(face.model.clock, face.model.n)
+        heed(face.model.clock, face.model.n**2)
         unpack(face, face.Q[i], face.work)
         fill(face.model.n, 0.0, face.spare)
         add_weighed(face.model.norm, 1.0, face.work, face.spare)
@@ -31,14 +29,12 @@ def _prepare_metric(face: DenseFace) -> None:
 
 
 @implements(add_metric, DenseOperator)
-@kernel
 def _add_metric(H: DenseOperator, sigma: float, v: Vector, out: Vector) -> None:
     for i in range(H.size):
         out[i] += sigma * dot(H.size, H.metric[i], v)
 
 
 @implements(factor_pencil, DenseOperator)
-@kernel
 def _factor_pencil(H: DenseOperator, alpha: float, sigma: float, shift: float) -> int:
     """By Bunch and Kaufman's method, in which each block of order 2 has one negative eigenvalue."""
     n, M = H.size, H.reflectors

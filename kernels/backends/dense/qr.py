@@ -2,13 +2,12 @@
 
 import math
 
-from ...linalg.blocked import factor_qr, form_q, heed_if_large
+from ...linalg.blocked import factor_qr, form_q
 from ...linalg.householder import reflect_onto
 from ...linalg.matrices import multiply, multiply_transposed
 from ...linalg.vectors import axpy, copy, dot, fill, norm, rotate
-from ...runtime.compiler import implements, kernel
+from ...runtime import Matrix, Vector, heed, implements, kernel
 from ...runtime.lapack import WORTHWHILE_ORDER
-from ...runtime.structs import Matrix, Vector
 from ..face import add, decompose, drop, from_face, project, range_space_step, rebuild, to_face
 from .face import DenseFace, QrFace, ThinFace, pack
 from .ldl import grow_hessian, shrink_hessian
@@ -17,7 +16,6 @@ BULK_DEPENDENT = 1e-6  # to a unit row, when many are factored at once; others c
 
 
 @implements(project, DenseFace)
-@kernel
 def _project(face: DenseFace, v: Vector, out: Vector) -> None:
     to_face(face, v, face.coordinates)
     from_face(face, face.coordinates, out)
@@ -25,7 +23,6 @@ def _project(face: DenseFace, v: Vector, out: Vector) -> None:
 
 @implements(decompose, DenseFace)
 @implements(decompose, ThinFace)
-@kernel
 def _decompose(face: QrFace, v: Vector, coefficients: Vector) -> None:
     model, R, count, y = face.model, face.R, face.row_count, face.coordinates
     n, side, last = model.n, face.side, face.Q.shape[0] - 1
@@ -45,7 +42,6 @@ def _decompose(face: QrFace, v: Vector, coefficients: Vector) -> None:
 
 @implements(range_space_step, DenseFace)
 @implements(range_space_step, ThinFace)
-@kernel
 def _range_space_step(face: QrFace, shortfall: Vector, x: Vector) -> None:
     n, R, count, y, step = face.model.n, face.R, face.row_count, face.coordinates, face.packed
     last = face.Q.shape[0] - 1
@@ -164,7 +160,6 @@ def _free_variable(face: DenseFace, j: int) -> None:
 
 
 @implements(add, DenseFace)
-@kernel
 def _add(face: DenseFace, c: int, side: int) -> bool:
     n = face.model.n
     added = _fix_variable(face, c) if c < n else _insert_row(face, c - n, face.dependence)
@@ -173,7 +168,6 @@ def _add(face: DenseFace, c: int, side: int) -> bool:
 
 
 @implements(drop, DenseFace)
-@kernel
 def _drop(face: DenseFace, c: int) -> None:
     n, position = face.model.n, 0
     face.side[c] = 0
@@ -206,7 +200,7 @@ def factor_in_blocks(face: QrFace, count: int, M: Matrix, work: Vector) -> None:
         if abs(face.R[t, t]) <= BULK_DEPENDENT:
             face.side[n + face.rows[t]] = 0
             _delete_row(face, t)
-            heed_if_large(face.model.clock, width)
+            heed(face.model.clock, width**2)
         else:
             t += 1
 
@@ -233,7 +227,6 @@ def list_working_set(face: QrFace) -> tuple[int, int]:
 
 
 @implements(rebuild, DenseFace)
-@kernel
 def _rebuild(face: DenseFace) -> None:
     model, side = face.model, face.side
     (count, unread), face.hessian_updates_left, face.definite = list_working_set(face), 0, 0
@@ -248,4 +241,4 @@ def _rebuild(face: DenseFace) -> None:
     for k in range(unread - 1, -1, -1):
         if side[n + model.live[k]]:
             side[n + model.live[k]] *= _insert_row(face, model.live[k], BULK_DEPENDENT)
-            heed_if_large(model.clock, width)
+            heed(model.clock, width**2)

@@ -8,15 +8,14 @@ from typing import Any
 
 from ...linalg.cholesky import solve_lower, solve_upper
 from ...linalg.matrices import add_rows, multiply, row_dot
-from ...linalg.vectors import axpy, largest
+from ...linalg.vectors import NONE, axpy, largest
 from ...model.answer import write_multiplier, write_point
 from ...model.check import check_answer
-from ...model.model import NONE, Model, add_normal
+from ...model.model import add_normal
 from ...model.norm import normal_at
 from ...model.residuals import Check
 from ...problem.tolerances import EPS
-from ...runtime.compiler import allocating, implements, kernel
-from ...runtime.structs import Signs, Struct, Vector
+from ...runtime import Signs, Struct, Vector, implements, kernel
 from ..shortcut import forget_shortcut, found_ill_conditioned, prepare_shortcut, suits_size, take_shortcut
 from .dual import (
     Dual,
@@ -44,19 +43,12 @@ class ConvexShortcut(Struct):
     condition: float
 
 
-@allocating
-def make_convex_shortcut(model: Model) -> ConvexShortcut:
-    return ConvexShortcut(Dual(model))
-
-
 @implements(forget_shortcut, ConvexShortcut)
-@kernel
 def _forget_shortcut(it: ConvexShortcut) -> None:
     it.is_inverted = False
 
 
 @implements(suits_size, ConvexShortcut)
-@kernel
 def _suits_size(it: ConvexShortcut) -> bool:
     model = it.dual.model
     return model.n <= MOST_VARIABLES and model.linear <= MOST_CONSTRAINTS
@@ -76,13 +68,11 @@ def _is_usable(it: ConvexShortcut) -> bool:
 
 
 @implements(found_ill_conditioned, ConvexShortcut)
-@kernel
 def _found_ill_conditioned(it: ConvexShortcut) -> bool:
     return it.is_inverted and WORST_CONDITION <= it.condition < math.inf
 
 
 @implements(prepare_shortcut, ConvexShortcut)
-@kernel
 def _prepare_shortcut(it: ConvexShortcut) -> bool:
     reserve_dual(it.dual)  # a later P may be convex, if this one is not
     for normal in range(it.dual.width if _is_usable(it) else 0):
@@ -135,7 +125,6 @@ def _is_between_spheres(it: Dual, x: Vector) -> bool:
 
 
 @implements(take_shortcut, ConvexShortcut)
-@kernel
 def _take_shortcut(it: ConvexShortcut, side: Signs, is_warm: bool, max_iter: int, check: Check, answer: Vector) -> int:
     dual, model = it.dual, it.dual.model
     if max_iter <= most_changes(model.n) or model.conflict != NONE or model.norm.is_fixed or not _is_usable(it):

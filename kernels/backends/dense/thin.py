@@ -7,8 +7,7 @@ from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, copy, fill, norm, normalize
 from ...model.model import Model
 from ...problem.tolerances import DENSE_DEPENDENT
-from ...runtime.compiler import allocating, implements, kernel
-from ...runtime.structs import Vector
+from ...runtime import Vector, allocate, allocating, implements, kernel
 from ...trs.operator import confine
 from ..face import add, project, rebuild
 from .face import ThinFace, pack, unpack
@@ -19,12 +18,8 @@ CANCELLATION = 10.0  # a projection that removes this many times what it leaves 
 
 @allocating
 def make_thin_face(model: Model) -> ThinFace:
-    n, face = model.n, ThinFace(model)
-    rank = min(n, model.size - n)
-    face.side, face.dependence = np.zeros(model.size, np.int8), DENSE_DEPENDENT
-    face.free, face.rows = np.empty(n, np.int64), np.empty(rank + 1, np.int64)
-    face.Q, face.R = np.empty((rank, n)), np.empty((rank, rank))
-    face.packed, face.coordinates, face.work = np.empty(n), np.empty(rank), np.empty(rank)
+    face, rank = allocate(ThinFace(model), model.n, model.size), min(model.n, model.size - model.n)
+    face.Q, face.R, face.dependence = np.empty((rank, model.n)), np.empty((rank, rank)), DENSE_DEPENDENT
     return face
 
 
@@ -54,7 +49,6 @@ def _subtract_range(face: ThinFace, v: Vector) -> None:
 
 
 @implements(confine, ThinFace)
-@kernel
 def _confine(face: ThinFace, v: Vector) -> None:
     if face.free_count == face.model.n:
         _subtract_range(face, v)
@@ -65,14 +59,12 @@ def _confine(face: ThinFace, v: Vector) -> None:
 
 
 @implements(project, ThinFace)
-@kernel
 def _project(face: ThinFace, v: Vector, out: Vector) -> None:
     copy(face.model.n, v, out)
     confine(face, out)
 
 
 @implements(add, ThinFace)
-@kernel
 def _add(face: ThinFace, c: int, side: int) -> bool:
     """A row, by Gram and Schmidt's method."""
     t, row, normal = face.row_count, c - face.model.n, face.packed

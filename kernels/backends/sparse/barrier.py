@@ -8,9 +8,8 @@ import numpy as np
 from ...linalg.matrices import row_dot
 from ...linalg.vectors import axpy, combine, dot, largest
 from ...model.norm import energy
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Indices, Signs, Struct, Vector, signed, unsigned
-from .newton import SLIGHT, Newton, evaluate_residuals, factor_convexified, plan_shift, solve_newton
+from ...runtime import Indices, PerConstraint, Signs, Struct, Vector, allocate, allocating, kernel, signed, unsigned
+from .newton import SLIGHT, evaluate_residuals, factor_convexified, plan_shift, solve_newton
 
 RESTRAINT = 0.1  # to the dual residual: the least gap to aim for where the problem is not convex
 LATE, LEAP = 1e-3, 1e4  # a relative gap, below which x grows by that factor only through rounding
@@ -26,35 +25,22 @@ class Barrier(Struct):
     count: int
     bounds_end: int
     rows_end: int
-    constraint: Indices
-    sign: Signs
-    slack: Vector
-    dual: Vector
-    excess: Vector  # the left side. It is stored, as its rounding must be the same wherever it is used.
-    slack_step: Vector
-    dual_step: Vector
-    target: Vector  # the wanted change in slack times dual
+    constraint: PerConstraint[Indices]
+    sign: PerConstraint[Signs]
+    slack: PerConstraint[Vector]
+    dual: PerConstraint[Vector]
+    excess: PerConstraint[Vector]  # the left side. It is stored, as its rounding must be the same wherever it is used.
+    slack_step: PerConstraint[Vector]
+    dual_step: PerConstraint[Vector]
+    target: PerConstraint[Vector]  # the wanted change in slack times dual
     held_back: float  # the largest residual that `softness` left in a row, in the last step
     infeasibility: float  # and the largest that the step was to remove
     share: float  # of that step that x or the multipliers could take, whichever is more
 
 
 @allocating
-def make_barrier(newton: Newton) -> Barrier:
-    return Barrier(newton)
-
-
-@allocating
-def allocate_limits(it: Barrier) -> None:
-    limits = np.empty((2, it.newton.model.size + 1))
-    it.lower, it.upper = limits[0], limits[1]
-
-
-@allocating
 def _make_room(it: Barrier, count: int) -> None:
-    paired, it.constraint, it.sign = np.empty((6, count)), np.empty(count, np.uint32), np.empty(count, np.int8)
-    it.slack, it.dual, it.excess = paired[0], paired[1], paired[2]
-    it.slack_step, it.dual_step, it.target = paired[3], paired[4], paired[5]
+    allocate(it, 0, count)
 
 
 @kernel

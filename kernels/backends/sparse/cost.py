@@ -2,8 +2,7 @@
 
 import math
 
-from ...runtime.clock import heed
-from ...runtime.compiler import allocating, kernel
+from ...runtime import allocating, kernel
 from .iterative import analyze_preconditioner
 from .newton import Newton, has_norm
 from .operator import analyze_hessian
@@ -33,7 +32,6 @@ def choose_solver(it: Newton, may_iterate: bool) -> bool:
     is_cheap = analyze_hessian(H, math.inf if must_factor else STEPS_PER_FACTOR * _step_cost(it))
     if not is_cheap and may_iterate:
         analyze_preconditioner(iterative)
-        heed(model.clock)
         is_cheap = analyze_hessian(H, STEPS_PER_FACTOR * _step_cost(it) + 2 * iterative.ldl.operations)
         iterative.budget = max(int(H.ldl.operations / _step_cost(it)), STEPS_PER_FACTOR)
     _use(it, not is_cheap)

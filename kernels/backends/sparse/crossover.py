@@ -9,8 +9,7 @@ regularized one lies far along a ray in x or in λ, which is followed in the sam
 import math
 
 from ...linalg.vectors import axpy, combine, copy
-from ...runtime.clock import heed
-from ...runtime.compiler import kernel
+from ...runtime import kernel
 from .held import Settling, add_rounding, enter_face, limits, multiplier, solve_equations, wanted_side
 from .newton import evaluate_residuals, has_run_away, solve_newton
 from .settle import conclude
@@ -80,5 +79,4 @@ def cross_over(it: Settling, most_changes: int) -> bool:
         combine(n, share, newton.x, 1 - share, it.start_x, newton.x)
         combine(size - n, share, newton.lam[n:], 1 - share, it.start_lam[n:], newton.lam[n:])
         it.held[c] = side
-        heed(newton.model.clock)
     return False

@@ -2,15 +2,25 @@
 
 from typing import Any
 
-import numpy as np
-
 from ...ldl.extended import can_extend
+from ...ldl.storage import Ldl
 from ...linalg.matrices import row_axpy
 from ...linalg.vectors import axpy, combine, copy, dot, fill, fill_random, largest, norm, normalize, orthogonalize
 from ...model.model import Model, add_normal
 from ...problem.tolerances import CURVED, DENSE_DEPENDENT, FLAT, SPARSE_DEPENDENT
-from ...runtime.compiler import allocating, implements, kernel
-from ...runtime.structs import Signs, Struct, Vector, signed
+from ...runtime import (
+    Part,
+    PerConstraint,
+    PerVariable,
+    Signs,
+    Struct,
+    Vector,
+    allocate,
+    allocating,
+    implements,
+    kernel,
+    signed,
+)
 from ...trs.operator import apply, can_factor_within, confine, factor_shifted, krylov_budget, solve_shifted
 from ..face import (
     DOWNHILL,
@@ -31,8 +41,8 @@ from ..face import (
     sharpen,
     to_face,
 )
-from .operator import BLIND_BUDGET, forget_values, make_sparse_operator, minimize_unshifted, solve_by_factor
-from .projector import make_projector, refactor, set_side, solve_projection, split
+from .operator import BLIND_BUDGET, SparseOperator, forget_values, minimize_unshifted, solve_by_factor
+from .projector import Projector, refactor, set_side, solve_projection, split
 
 PROXIMAL = 1e-8  # to ‖P‖: a shift that rounding in the factorization cannot undo
 STABLE = 5e-7  # the same: a shift at which it is stable even if P is singular
@@ -44,42 +54,40 @@ SECOND_CHANCES = 30  # the most rows that are tried singly after failing in bulk
 
 class SparseFace(Struct):
     model: Any
-    projector: Any
-    operator: Any
+    projector: Part[Any]
+    operator: Part[Any]
     side: Signs
     dimension: int
     dependence: float
-    wanted: Signs
-    work: Vector
-    spare: Vector
+    wanted: PerConstraint[Signs]
+    work: PerVariable[Vector]
+    spare: PerVariable[Vector]
 
 
 @allocating
 def make_sparse_face(model: Model, memory: int) -> SparseFace:
-    projector = make_projector(model, memory)
-    face = SparseFace(model, projector, make_sparse_operator(projector))
+    """Each of its factors may take `memory` bytes."""
+    projector = Projector(model, Ldl(model.clock, memory, model.n))
+    face = SparseFace(model, projector, SparseOperator(projector, Ldl(model.clock, memory, model.n)))
+    allocate(face, model.n, model.size)
     face.side, face.dependence = projector.side, SPARSE_DEPENDENT
-    face.wanted, face.work, face.spare = np.empty(model.size, np.int8), np.empty(model.n), np.empty(model.n)
     return face
 
 
 @implements(project, SparseFace)
 @implements(to_face, SparseFace)
 @implements(from_face, SparseFace)
-@kernel
 def _project(face: SparseFace, v: Vector, out: Vector) -> None:
     split(face.projector, v)
     copy(face.model.n, face.projector.solution, out)
 
 
 @implements(confine, SparseFace)
-@kernel
 def _confine(face: SparseFace, v: Vector) -> None:
     confine(face.operator, v)
 
 
 @implements(decompose, SparseFace)
-@kernel
 def _decompose(face: SparseFace, v: Vector, coefficients: Vector) -> None:
     model, side = face.model, face.side
     split(face.projector, v)
@@ -93,7 +101,6 @@ def _decompose(face: SparseFace, v: Vector, coefficients: Vector) -> None:
 
 
 @implements(range_space_step, SparseFace)
-@kernel
 def _range_space_step(face: SparseFace, shortfall: Vector, x: Vector) -> None:
     model, side, right_side = face.model, face.side, face.projector.right_side
     for c in range(model.size):
@@ -103,7 +110,6 @@ def _range_space_step(face: SparseFace, shortfall: Vector, x: Vector) -> None:
 
 
 @implements(add, SparseFace)
-@kernel
 def _add(face: SparseFace, c: int, side: int) -> bool:
     n = face.model.n
     if c >= n or face.projector.row_count:
@@ -118,14 +124,12 @@ def _add(face: SparseFace, c: int, side: int) -> bool:
 
 
 @implements(drop, SparseFace)
-@kernel
 def _drop(face: SparseFace, c: int) -> None:
     set_side(face.projector, c, 0)
     face.dimension += 1
 
 
 @implements(rebuild, SparseFace)
-@kernel
 def _rebuild(face: SparseFace) -> None:
     projector, side, n = face.projector, face.side, face.model.n
     free = rows = 0
@@ -146,7 +150,6 @@ def _rebuild(face: SparseFace) -> None:
 
 
 @implements(sharpen, SparseFace)
-@kernel
 def _sharpen(face: SparseFace) -> bool:
     ldl = face.projector.ldl
     if not face.projector.is_current:
@@ -158,19 +161,16 @@ def _sharpen(face: SparseFace) -> bool:
 
 
 @implements(prepare_operator, SparseFace)
-@kernel
 def _prepare_operator(face: SparseFace) -> int:
     return face.model.n
 
 
 @implements(forget_hessian, SparseFace)
-@kernel
 def _forget_hessian(face: SparseFace) -> None:
     forget_values(face.operator)
 
 
 @implements(forget_rows, SparseFace)
-@kernel
 def _forget_rows(face: SparseFace) -> None:
     face.projector.is_current, face.projector.ldl.is_extended, face.projector.updates_left = False, False, 0
     forget_values(face.operator)
@@ -222,7 +222,6 @@ def _iterate_to_direction(face: SparseFace, level: float, out: Vector) -> int:
 
 
 @implements(descent_direction, SparseFace)
-@kernel
 def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -> int:
     """Newton's direction for the least shift that makes the Hessian definite.
 

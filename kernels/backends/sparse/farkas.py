@@ -11,7 +11,7 @@ from ...linalg.vectors import axpy, copy, fill, largest
 from ...model.certificates import BALANCED
 from ...model.model import Model
 from ...problem.tolerances import CANCELLATION_ERROR, EPS, INSIGNIFICANT
-from ...runtime.compiler import kernel
+from ...runtime import kernel
 from .barrier import Barrier
 from .newton import Newton, factor_convexified, solve_newton
 

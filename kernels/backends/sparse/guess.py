@@ -8,21 +8,23 @@ import math
 from enum import Enum, auto
 from typing import Any
 
+import numpy as np
+
+from ...ldl.storage import Ldl
 from ...linalg.vectors import copy, fill, largest
 from ...model.model import Model, least_eigenvalue
 from ...problem.tolerances import ROUNDING
-from ...runtime.clock import Clock, heed_ahead
-from ...runtime.compiler import allocating, implements, kernel
-from ...runtime.structs import Struct, Vector
+from ...runtime import Clock, Struct, Vector, allocate, allocating, heed_ahead, implements, kernel
 from ..guess import Guess, Hint, changes_before_guess, continue_guess, goes_first, start_guess, start_warm_guess
-from .barrier import allocate_limits, count_inequalities, gather_multipliers, list_inequalities, make_barrier
+from .barrier import Barrier, count_inequalities, gather_multipliers, list_inequalities
 from .cost import choose_solver
 from .crossover import cross_over
 from .farkas import prove_conflict
-from .held import allocate_held, make_settling, regularize
-from .newton import Newton, allocate_newton, evaluate_residuals, has_norm, make_newton
+from .held import Settling, regularize
+from .iterative import Iterative
+from .newton import Newton, evaluate_residuals, has_norm
 from .operator import SparseOperator, is_convex
-from .path import NEAR_END, can_go_on, follow_path, go_further, make_path, place, read_limits, seems_active, start_path
+from .path import NEAR_END, Path, can_go_on, follow_path, go_further, place, read_limits, seems_active, start_path
 from .settle import FEW, has_outsized_multiplier, is_minimizer, settle
 
 FEWEST_VARIABLES = 40  # with fewer, single changes are quicker
@@ -52,9 +54,17 @@ class Guesser(Struct):
 
 @allocating
 def make_guesser(model: Model, operator: SparseOperator) -> Guesser:
-    newton = make_newton(model, operator)
-    barrier = make_barrier(newton)
-    return Guesser(newton, barrier, make_path(barrier), make_settling(newton))
+    newton = Newton(model, operator, Iterative(model, Ldl(model.clock, operator.ldl.memory, model.n)))
+    barrier = Barrier(newton)
+    return Guesser(newton, barrier, Path(barrier), Settling(newton))
+
+
+@allocating
+def _allocate(it: Guesser) -> None:
+    n, size = it.newton.model.n, it.newton.model.size + 1  # the norm is one more constraint
+    allocate(it.newton, n, size)
+    allocate(it.settling, n, size)
+    it.barrier.lower, it.barrier.upper = np.empty(size), np.empty(size)
 
 
 @kernel
@@ -70,15 +80,12 @@ def _prepare(it: Guesser) -> bool:
     """Read the limits, and choose how to solve. Returns whether a guess is worthwhile."""
     if it.newton.x.size == 0:
         heed_ahead(it.newton.model.clock, PREPARATION)
-        allocate_newton(it.newton)
-        allocate_limits(it.barrier)
-        allocate_held(it.settling)
+        _allocate(it)
     read_limits(it.barrier)
     return choose_solver(it.newton, it.newton.model.r_min == 0 or count_inequalities(it.barrier) > FEW_INEQUALITIES)
 
 
 @implements(changes_before_guess, Guesser)
-@kernel
 def _changes_before_guess(it: Guesser, is_patient: bool) -> int:
     """Where the norm has rows, a step costs as much as several of the guess, and is seldom the last."""
     model = it.newton.model
@@ -88,7 +95,6 @@ def _changes_before_guess(it: Guesser, is_patient: bool) -> int:
 
 
 @implements(goes_first, Guesser)
-@kernel
 def _goes_first(it: Guesser, warm: bool) -> bool:
     """Where that spares the projector its factor."""
     model = it.newton.model
@@ -105,7 +111,6 @@ def _goes_first(it: Guesser, warm: bool) -> bool:
 
 
 @implements(start_guess, Guesser)
-@kernel
 def _start_guess(it: Guesser, x0: Vector) -> None:
     if _prepare(it):
         start_path(it.path, x0)
@@ -129,7 +134,6 @@ def _write_hint(newton: Newton, hint: Hint) -> None:
 
 
 @implements(start_warm_guess, Guesser)
-@kernel
 def _start_warm_guess(it: Guesser, hint: Hint) -> None:
     newton, it.stage = it.newton, Stage.WARM
     if newton.operator.is_guess and it.settling.is_factored:  # the scales stay, so that the factor can
@@ -203,7 +207,7 @@ def _finds_conflict(it: Guesser, hint: Hint, is_diverging: bool) -> bool:
 
 @kernel
 def _finish(it: Guesser, hint: Hint) -> Guess:
-    """Settle, or else cross over if few changes are in sight or the path ends here. UNFINISHED is for it to go on."""
+    """Settle, or else cross over if few changes are in sight or the path ends here."""
     settling, it.attempts = it.settling, it.attempts + 1
     _leave_path(it, hint)
     if settle(settling, ROUNDS, 10 + it.barrier.count // 20):
@@ -217,11 +221,10 @@ def _finish(it: Guesser, hint: Hint) -> Guess:
         if cross_over(settling, MOST_CROSSINGS if is_last else 2 * FEW):
             return _hand_over_kkt_point(it, hint)
         _return_to_path(it, hint)
-    return _hand_over_path(it, hint) if is_last else Guess.UNFINISHED
+    return _hand_over_path(it, hint) if is_last else Guess.UNCLEAR
 
 
 @implements(continue_guess, Guesser)
-@kernel
 def _continue_guess(it: Guesser, clock: Clock, hint: Hint) -> Guess:
     model, path = it.newton.model, it.path
     if it.stage == Stage.WARM:
@@ -243,6 +246,6 @@ def _continue_guess(it: Guesser, clock: Clock, hint: Hint) -> Guess:
         if path.seeks_ball or model.r_max == 0 or model.norm.is_fixed:
             return _hand_over_path(it, hint)
         guess = _finish(it, hint)
-        if guess != Guess.UNFINISHED:
+        if guess != Guess.UNCLEAR:
             return guess
         go_further(path)

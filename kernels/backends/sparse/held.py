@@ -7,8 +7,6 @@ little as it can, so that those of a degenerate point keep their signs.
 import math
 from typing import Any
 
-import numpy as np
-
 from ...ldl.accelerated import Accelerator, solve_accelerated
 from ...ldl.extended import can_extend
 from ...ldl.updates import switch_off, switch_on
@@ -17,8 +15,7 @@ from ...linalg.twofold import add_row_dot
 from ...linalg.vectors import axpy, largest, norm
 from ...model.model import Model
 from ...problem.tolerances import EPS, FORGOTTEN, OVERSTEP, ROUNDING
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Signs, Struct, Vector, signed
+from ...runtime import PerConstraint, Signs, Struct, Vector, Zeros, kernel, signed
 from .newton import Newton, evaluate_residuals, factor_with_shift, solve_newton, weigh_rows
 
 # To the typical curvature, and to its inverse. Their product is above rounding, so that any order is stable.
@@ -35,30 +32,17 @@ UNCERTAIN = 1e3  # to the error that a first solve seems to leave: a smaller fau
 
 class Settling(Struct):
     newton: Any
-    held: Signs  # per constraint, as `side`, and with dependent ones
+    held: Zeros[PerConstraint[Signs]]  # per constraint, as `side`, and with dependent ones
     is_factored: bool  # whether the last round left a factor that can be updated
     accelerator: Accelerator
-    start_x: Vector  # of a step of the crossover, as is the next. `conclude` uses both as scratch space.
-    start_lam: Vector
+    start_x: PerConstraint[Vector]  # of a step of the crossover, as is the next. `conclude` uses both as scratch space.
+    start_lam: PerConstraint[Vector]
     terms: float  # the largest of |P||x| + |q|
     slope: float  # the errors in the variables' equations and in the rows', to their terms
     miss: float
     first_faults: int  # those of the first round
     is_stuck: bool  # whether it failed with no fault to mend
     rows_are_finer: bool  # in twice the precision: whether it is spent on the rows' regularization
-
-
-@allocating
-def make_settling(newton: Newton) -> Settling:
-    it = Settling(newton)
-    it.accelerator = Accelerator()
-    return it
-
-
-@allocating
-def allocate_held(it: Settling) -> None:
-    size = it.newton.model.size + 1
-    it.held, it.start_x, it.start_lam = np.zeros(size, np.int8), np.empty(size), np.empty(size)
 
 
 @kernel

@@ -7,50 +7,35 @@ and a product needs only E, the difference of the two in the variables' block (K
 import math
 from typing import Any
 
-import numpy as np
-
 from ...ldl.analysis import analyze
 from ...ldl.solve import solve
-from ...ldl.storage import Ldl, make_ldl
+from ...ldl.storage import Ldl
 from ...linalg.matrices import multiply, span
 from ...linalg.vectors import axpy, combine, dot, fill
-from ...model.model import Model
-from ...runtime.clock import heed
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Struct, Vector
+from ...runtime import PerConstraint, PerVariable, Struct, Vector, Zeros, allocate, allocating, heed, kernel
 from .pattern import kkt_matrix
 
 SOLVED, CURVES_DOWN, TOO_SLOW = range(3)
-STEPS_PER_LOOK = 8  # at the clock
 
 
 class Iterative(Struct):
     model: Any
     ldl: Ldl  # of M
     budget: int  # steps in one solve
-    added: Vector  # E = P + diag(added) + shift I
+    added: PerVariable[Vector]  # E = P + diag(added) + shift I
     curvature: float  # of the last direction that curved down, over its squared length
-    _residual: Vector
-    _preconditioned: Vector
-    _direction: Vector
-    _by_preconditioner: Vector  # M times the direction
-    _image: Vector
-
-
-@allocating
-def make_iterative(model: Model, memory: int) -> Iterative:
-    it = Iterative(model)
-    it.ldl = make_ldl(model.n, memory, model.clock)
-    return it
+    _residual: Zeros[PerConstraint[Vector]]
+    _preconditioned: Zeros[PerConstraint[Vector]]
+    _direction: Zeros[PerConstraint[Vector]]
+    _by_preconditioner: PerVariable[Vector]  # M times the direction
+    _image: PerVariable[Vector]
 
 
 @allocating
 def analyze_preconditioner(it: Iterative) -> None:
     model = it.model
     analyze(it.ldl, kkt_matrix(model, False, model.size - model.n), False, math.inf)
-    long, short = np.zeros((3, model.size)), np.empty((3, model.n))
-    it._residual, it._preconditioned, it._direction = long[0], long[1], long[2]
-    it.added, it._by_preconditioner, it._image = short[0], short[1], short[2]
+    allocate(it, model.n, model.size)
 
 
 @kernel
@@ -86,7 +71,7 @@ def solve_iteratively(it: Iterative, shift: float, accuracy: float, v: Vector, o
     fill(size, 0.0, d)
     fill(n, 0.0, Md)
     enough, previous = accuracy**2 * (abs(dot(n, v, out)) + abs(dot(size - n, v[n:], out[n:]))), math.inf
-    for step in range(it.budget):
+    for _ in range(it.budget):
         solve(it.ldl, r, z)
         energy = dot(n, r, z)
         if not energy > enough:
@@ -102,6 +87,5 @@ def solve_iteratively(it: Iterative, shift: float, accuracy: float, v: Vector, o
             return CURVES_DOWN
         axpy(size, energy / curvature, d, out)
         axpy(n, -energy / curvature, image, r)
-        if step % STEPS_PER_LOOK == 0:
-            heed(it.ldl.clock)
+        heed(it.ldl.clock, it.model.P.values.size)
     return TOO_SLOW

@@ -12,8 +12,7 @@ from ...ldl.solve import solve
 from ...linalg.vectors import copy, largest
 from ...model.rescaling import has_stiff_rows, is_stiff
 from ...problem.tolerances import EPS
-from ...runtime.compiler import implements, kernel
-from ...runtime.structs import Vector
+from ...runtime import Vector, implements
 from ..face import factor_kkt, raise_damping, solve_kkt
 from .face import SparseFace
 from .operator import analyze_hessian, switch_on_norm, weigh_hessian
@@ -25,7 +24,6 @@ MAX_PASSES = 8
 
 
 @implements(factor_kkt, SparseFace)
-@kernel
 def _factor_kkt(face: SparseFace, alpha: float, mu: float, damping: Vector) -> int:
     H, model = face.operator, face.model
     analyze_hessian(H, math.inf)
@@ -51,7 +49,6 @@ def _factor_kkt(face: SparseFace, alpha: float, mu: float, damping: Vector) -> i
 
 
 @implements(solve_kkt, SparseFace)
-@kernel
 def _solve_kkt(face: SparseFace, v: Vector, out: Vector) -> None:
     """The method of multipliers removes the regularization."""
     H, side, n, size = face.operator, face.side, face.model.n, face.model.size

@@ -8,8 +8,6 @@ that is ignored, and in between for a barrier. The norm is constraint number `mo
 import math
 from typing import Any
 
-import numpy as np
-
 from ...ldl.factor import factor
 from ...ldl.solve import solve
 from ...ldl.storage import Ldl
@@ -17,10 +15,9 @@ from ...linalg.matrices import multiply, row_axpy
 from ...linalg.vectors import axpy, combine, dot, fill, largest
 from ...model.model import Model, extend, least_eigenvalue
 from ...model.norm import normal_at
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Struct, Vector
-from .iterative import CURVES_DOWN, TOO_SLOW, make_iterative, replace_hessian, solve_iteratively
-from .operator import SparseOperator, switch_on_norm, weigh_hessian
+from ...runtime import PerConstraint, PerVariable, Struct, Vector, Zeros, kernel
+from .iterative import CURVES_DOWN, TOO_SLOW, replace_hessian, solve_iteratively
+from .operator import switch_on_norm, weigh_hessian
 
 MAX_SHIFTS = 30
 # Shifts, to the ratio of gradient to length.
@@ -41,15 +38,15 @@ class Newton(Struct):
     gradient: float  # and of the gradient
     horizon: float  # the greatest length that is credible
     # Per constraint.
-    x: Vector  # extended
-    lam: Vector
-    weight: Vector
-    right_side: Vector
-    step: Vector  # in x, then in the rows' multipliers
-    border: Vector  # the solution for the norm's normal
+    x: Zeros[PerConstraint[Vector]]  # extended
+    lam: Zeros[PerConstraint[Vector]]
+    weight: Zeros[PerConstraint[Vector]]
+    right_side: Zeros[PerConstraint[Vector]]
+    step: Zeros[PerConstraint[Vector]]  # in x, then in the rows' multipliers
+    border: Zeros[PerConstraint[Vector]]  # the solution for the norm's normal
     # Per variable.
-    dual_residual: Vector
-    normal: Vector  # of the norm
+    dual_residual: Zeros[PerVariable[Vector]]
+    normal: Zeros[PerVariable[Vector]]  # of the norm
     # The matrix.
     proximal: float  # added to the variables' diagonal, so that the factor is stable
     softness: float  # and taken from the rows'
@@ -58,18 +55,6 @@ class Newton(Struct):
     is_saddle: bool  # whether it is convex only along the sphere
     rows: int  # negative pivots, if it is
     schur: float  # the border's pivot
-
-
-@allocating
-def make_newton(model: Model, operator: SparseOperator) -> Newton:
-    return Newton(model, operator, make_iterative(model, operator.ldl.memory))
-
-
-@allocating
-def allocate_newton(it: Newton) -> None:
-    long, short = np.zeros((6, it.model.size + 1)), np.zeros((2, it.model.n))
-    it.x, it.lam, it.weight, it.right_side, it.step, it.border = long[0], long[1], long[2], long[3], long[4], long[5]
-    it.dual_residual, it.normal = short[0], short[1]
 
 
 @kernel

@@ -8,21 +8,28 @@ diagonal instead, so that eliminating it adds its part of σC.
 import math
 from typing import Any
 
-import numpy as np
-
 from ...ldl.analysis import ANALYSIS, analyze
 from ...ldl.extended import can_extend
 from ...ldl.factor import ANY, factor
 from ...ldl.solve import solve_refined
-from ...ldl.storage import Ldl, make_ldl
+from ...ldl.storage import Ldl
 from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest, norm
 from ...model.model import Model
 from ...model.norm import add_weighed
 from ...problem.tolerances import CURVED, EPS
-from ...runtime.clock import heed, heed_ahead
-from ...runtime.compiler import allocating, implements, kernel
-from ...runtime.structs import Struct, Vector
+from ...runtime import (
+    Part,
+    PerConstraint,
+    PerVariable,
+    Struct,
+    Vector,
+    allocating,
+    heed,
+    heed_ahead,
+    implements,
+    kernel,
+)
 from ...trs.operator import (
     Minimizer,
     add_metric,
@@ -36,9 +43,9 @@ from ...trs.operator import (
     solve_directly,
     solve_shifted,
 )
-from ...trs.secular import Secular, make_secular, solve_secular
+from ...trs.secular import Secular, solve_secular
 from .pattern import kkt_matrix
-from .projector import Projector, split, switch_to_working_set
+from .projector import split, switch_to_working_set
 
 REGULARIZATION = 1e-8  # δ, to 1/‖P + σI‖
 FINE_REGULARIZATION = 1e-22  # the same in twice the precision
@@ -63,21 +70,12 @@ class SparseOperator(Struct):
     shift: float
     weight: float  # of P's entries in `ldl.K`
     regularization: float
-    secular: Secular
-    right_side: Vector
-    solution: Vector
-    residual: Vector
-    direction: Vector
-    image: Vector
-
-
-@allocating
-def make_sparse_operator(projector: Projector) -> SparseOperator:
-    H, n, size = SparseOperator(projector), projector.model.n, projector.model.size
-    H.ldl = make_ldl(n, projector.ldl.memory, projector.model.clock)
-    H.secular, H.right_side, H.solution = make_secular(n), np.empty(size), np.empty(size)
-    H.residual, H.direction, H.image = np.empty(n), np.empty(n), np.empty(n)
-    return H
+    secular: Part[Secular]
+    right_side: PerConstraint[Vector]
+    solution: PerConstraint[Vector]
+    residual: PerVariable[Vector]
+    direction: PerVariable[Vector]
+    image: PerVariable[Vector]
 
 
 @kernel
@@ -100,8 +98,6 @@ def analyze_hessian(H: SparseOperator, budget: float) -> bool:
     if not H.is_current and (H.ldl.size > 0 or H.ldl.operations <= budget):
         heed_ahead(H.ldl.clock, ANALYSIS)
         _analyze(H, budget)
-        if not H.is_current:
-            heed(H.ldl.clock)
     return H.is_current and H.ldl.operations <= budget
 
 
@@ -142,27 +138,23 @@ def is_convex(H: SparseOperator) -> bool:
 
 
 @implements(apply, SparseOperator)
-@kernel
 def _apply(H: SparseOperator, v: Vector, out: Vector) -> None:
     model = H.projector.model
     multiply(model.P, model.n, model.n, v, out)
 
 
 @implements(confine, SparseOperator)
-@kernel
 def _confine(H: SparseOperator, v: Vector) -> None:
     split(H.projector, v)
     copy(H.projector.model.n, H.projector.solution, v)
 
 
 @implements(add_metric, SparseOperator)
-@kernel
 def _add_metric(H: SparseOperator, sigma: float, v: Vector, out: Vector) -> None:
     add_weighed(H.projector.model.norm, sigma, v, out)
 
 
 @implements(factor_pencil, SparseOperator)
-@kernel
 def _factor_pencil(H: SparseOperator, alpha: float, sigma: float, shift: float) -> int:
     analyze_hessian(H, math.inf)
     weigh_hessian(H, alpha)
@@ -182,13 +174,11 @@ def _factor_pencil(H: SparseOperator, alpha: float, sigma: float, shift: float) 
 
 
 @implements(factor_shifted, SparseOperator)
-@kernel
 def _factor_shifted(H: SparseOperator, shift: float) -> int:
     return factor_pencil(H, 1.0, 0.0, shift)
 
 
 @implements(prepare_shifted, SparseOperator)
-@kernel
 def _prepare_shifted(H: SparseOperator, shift: float) -> None:
     if H.ldl.size or can_factor_within(H, BLIND_BUDGET):
         factor_shifted(H, shift)
@@ -212,7 +202,7 @@ def _precondition(H: SparseOperator, r: Vector, accuracy: float) -> None:
         solve_by_factor(H, r, accuracy)
         confine(H, H.solution)
     else:
-        heed(H.ldl.clock)
+        heed(H.ldl.clock, H.projector.model.P.values.size)
         copy(H.projector.model.n, r, H.solution)
 
 
@@ -271,7 +261,6 @@ def minimize_unshifted(H: SparseOperator, r: Vector, level: float, d: Vector, ou
 
 
 @implements(solve_shifted, SparseOperator)
-@kernel
 def _solve_shifted(H: SparseOperator, v: Vector, out: Vector) -> None:
     if H.ldl.size and solve_by_factor(H, v, ACCURACY):
         copy(H.projector.model.n, H.solution, out)
@@ -287,7 +276,6 @@ def _product_cost(H: SparseOperator) -> float:
 
 
 @implements(krylov_budget, SparseOperator)
-@kernel
 def _krylov_budget(H: SparseOperator) -> int:
     if H.ldl.size == 0:
         return max(BLIND_BUDGET, int(H.ldl.operations / _product_cost(H)))
@@ -296,13 +284,11 @@ def _krylov_budget(H: SparseOperator) -> int:
 
 
 @implements(can_factor_within, SparseOperator)
-@kernel
 def _can_factor_within(H: SparseOperator, products: int) -> bool:
     return analyze_hessian(H, products * _product_cost(H))
 
 
 @implements(solve_directly, SparseOperator)
-@kernel
 def _solve_directly(H: SparseOperator, g: Vector, radius: float, kind: int, hint: float, found: Minimizer) -> bool:
     model = H.projector.model
     return solve_secular(H, H.secular, model.n, model.P_norm, g, radius, kind, hint, found)

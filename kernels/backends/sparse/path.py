@@ -8,9 +8,7 @@ from ...linalg.vectors import copy, dot, fill, largest, norm
 from ...model.model import ball_length
 from ...model.norm import normal_at
 from ...problem.tolerances import ROUNDING
-from ...runtime.clock import expired
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Struct, Vector
+from ...runtime import Struct, Vector, expired, kernel
 from ..guess import Guess
 from .barrier import Barrier, dual_error, take_step
 from .cost import reconsider_solver
@@ -27,7 +25,7 @@ ITERATED = 1e-3  # the accuracy of iterative solves
 ACCURACY = 1e-13  # to length times gradient: the mean product of slack and multiplier at the end
 NEAR_END = 1e-6  # the same, from where it may end sooner
 FURTHER, FURTHER_STEPS = 1e-3, 10  # to a gap at which the working set was not clear: the next to try
-UNDECIDED = 0.02  # the share of the inequalities that `settle` decides more quickly than further steps would
+FEW_UNDECIDED = 0.02  # the share of the inequalities that `settle` decides more quickly than further steps would
 DOMINANT = 1e7  # to the objective's slope: the norm's, while it stands for the objective
 GROWTH, DIVERGENT = 10.0, 1e3  # a conflict is sought again once the `divergence` has grown so, or is beyond this
 HOPELESS = 1e3  # the factor by which the norm's multiplier may grow before the norm must have fallen
@@ -53,11 +51,6 @@ class Path(Struct):
     least_excess: float  # of the norm over the radius: the last to have halved. It is -∞ once the ball is in reach.
     multiplier_then: float
     seeks_ball: bool  # whether the norm's multiplier is fixed, and so large that the norm is the objective
-
-
-@allocating
-def make_path(barrier: Barrier) -> Path:
-    return Path(barrier)
 
 
 @kernel
@@ -121,7 +114,7 @@ def _is_decided(path: Path) -> bool:
     it, undecided = path.barrier, 0
     for k in range(it.count):
         undecided += _verdict(it, k) == 0
-    return undecided <= (0.0 if path.seeks_ball else UNDECIDED * it.count)
+    return undecided <= (0.0 if path.seeks_ball else FEW_UNDECIDED * it.count)
 
 
 @kernel

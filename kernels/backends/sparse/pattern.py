@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...linalg.matrices import Csr, make_csr, transpose
+from ...linalg.matrices import Csr, transpose
 from ...model.model import Model
-from ...runtime.compiler import allocating
+from ...runtime import allocating
 
 
 @allocating
@@ -23,4 +23,4 @@ def kkt_matrix(model: Model, with_hessian: bool, rows: int) -> Csr:
                     columns[count], values[count] = M.columns[position] + offset, M.values[position]
                     count += 1
         starts[node + 1] = count
-    return make_csr(starts, columns, values)
+    return Csr(starts, columns, values)

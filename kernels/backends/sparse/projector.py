@@ -7,19 +7,14 @@ columns are the exception: they go last, and the rows then need a small regulari
 import math
 from typing import Any
 
-import numpy as np
-
 from ...ldl.analysis import ANALYSIS, analyze
 from ...ldl.extended import can_extend
 from ...ldl.factor import ANY, factor
 from ...ldl.solve import solve_refined
-from ...ldl.storage import Ldl, make_ldl
+from ...ldl.storage import Ldl
 from ...ldl.updates import switch_off, switch_on
 from ...linalg.vectors import copy, fill
-from ...model.model import Model
-from ...runtime.clock import heed, heed_ahead
-from ...runtime.compiler import allocating, kernel
-from ...runtime.structs import Signs, Struct, Vector
+from ...runtime import PerConstraint, Signs, Struct, Vector, Zeros, allocating, heed_ahead, kernel
 from .pattern import kkt_matrix
 
 REGULARIZATION = 1e-9  # to the unit rows, where there are dense columns
@@ -31,24 +26,16 @@ MAX_UPDATES = 200  # between factorizations
 
 class Projector(Struct):
     model: Any
-    side: Signs
-    row_count: int  # with no working rows there is no need of a factor
     ldl: Ldl
+    side: Zeros[PerConstraint[Signs]]
+    row_count: int  # with no working rows there is no need of a factor
     is_current: bool  # whether its matrix has the model's values
     has_norm_rows: bool  # they join the pattern when they are first live, which is seldom
     has_dense_columns: bool
     regularization: float
     updates_left: int  # 0 if the factor is out of date
-    right_side: Vector
-    solution: Vector
-
-
-@allocating
-def make_projector(model: Model, memory: int) -> Projector:
-    projector = Projector(model)
-    projector.side, projector.ldl = np.zeros(model.size, np.int8), make_ldl(model.n, memory, model.clock)
-    projector.right_side, projector.solution = np.empty(model.size), np.empty(model.size)
-    return projector
+    right_side: PerConstraint[Vector]
+    solution: PerConstraint[Vector]
 
 
 @kernel
@@ -65,8 +52,8 @@ def _analyze(projector: Projector) -> None:
     projector.has_norm_rows = model.live_count > model.linear_live_count
     rows = (model.size if projector.has_norm_rows else model.linear) - model.n
     analyze(ldl, kkt_matrix(model, False, rows), True, math.inf)
-    projector.is_current, projector.has_dense_columns = ldl.size > 0, False
-    for j in range(model.n if ldl.size else 0):
+    projector.is_current, projector.has_dense_columns = True, False
+    for j in range(model.n):
         for position in range(ldl.K.starts[j], ldl.K.starts[j + 1]):
             projector.has_dense_columns |= ldl.place[ldl.K.columns[position]] < ldl.place[j]
 
@@ -94,8 +81,6 @@ def refactor(projector: Projector, drop_dependent: bool) -> None:
     if not projector.is_current or _lacks_rows(projector):
         heed_ahead(ldl.clock, ANALYSIS)
         _analyze(projector)
-        if not projector.is_current:
-            heed(ldl.clock)
     rows = _factor(projector, drop_dependent)
     if (
         rows < projector.row_count and drop_dependent and not ldl.is_extended and can_extend(ldl)

@@ -7,8 +7,7 @@ from ...linalg.vectors import axpy, dot, largest, norm
 from ...model.model import ball_length
 from ...model.typical import binds_soon, typical_length
 from ...problem.tolerances import FAR, OUTLYING
-from ...runtime.compiler import kernel
-from ...runtime.structs import Vector
+from ...runtime import Vector, kernel
 from .barrier import Barrier, distance_inside, dual_error, gather_multipliers, list_inequalities
 from .newton import Newton, evaluate_residuals, has_norm
 

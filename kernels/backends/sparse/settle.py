@@ -10,7 +10,7 @@ from ...linalg.vectors import copy, largest
 from ...model.model import curvature_scale
 from ...model.rescaling import is_stiff
 from ...problem.tolerances import CANCELLATION_ERROR, CURVED, FORGOTTEN, ROUNDING
-from ...runtime.compiler import kernel
+from ...runtime import kernel
 from .held import (
     SLOW,
     SOFTNESS,

@@ -6,8 +6,7 @@ import numpy as np
 
 from ...linalg.cholesky_root import Root, multiply_root, multiply_root_transposed
 from ...model.load import load_hessian
-from ...runtime.compiler import allocating, implements, kernel
-from ...runtime.structs import Struct, Vector
+from ...runtime import Struct, Vector, allocating, implements
 from ...trs.operator import confine, factor_shifted, solve_shifted
 from .face import SparseFace
 
@@ -20,15 +19,12 @@ class WeightedFace(Struct):
 
 @allocating
 def make_weighted_face(face: SparseFace, root: Root) -> WeightedFace:
-    weighted = WeightedFace(face.operator)
-    weighted.root, weighted._force = root, np.empty(root.size)
     load_hessian(face.model)
     factor_shifted(face.operator, 0.0)
-    return weighted
+    return WeightedFace(face.operator, root, np.empty(root.size))
 
 
 @implements(confine, WeightedFace)
-@kernel
 def _confine(weighted: WeightedFace, y: Vector) -> None:
     """The nearest x on the face has Cx + A'λ = R'y."""
     H, force = weighted.operator, weighted._force

@@ -13,8 +13,9 @@ from numba.core import cgutils, ir, types
 from numba.core.analysis import compute_cfg_from_blocks
 from numba.core.lowering import Lower
 
-from .addressing import COUNT, SHAPE, address, as_arguments, is_plain, pack, part, row, section, set_apart
-from .heap import count_reference, is_counted, new_array
+from ..addressing import COUNT, SHAPE, address, as_arguments, is_plain, pack, part, row, section, set_apart
+from ..heap import count_reference, is_counted, new_array
+from .linking import is_failure
 
 _COMPARISONS = {
     operator.lt: "<",
@@ -47,8 +48,25 @@ class _Variables(Lower):
             for inst in self.blocks[self.label].body:
                 self.loc = inst.loc
                 self.lower_inst(inst)
+        if self.context.enable_nrt:
+            self._release_on_failure()
         self.post_lower()
         return entry
+
+    def _release_on_failure(self) -> None:
+        """Numba leaks the references that a function holds when a callee raises. Send every such exit through a block
+        that gives them up. A variable that holds none is null."""
+        builder, exits = self.builder, [block for block in self.function.blocks if is_failure(block.terminator)]
+        if exits:
+            builder.position_at_end(builder.append_basic_block())
+            release, code = builder.block, builder.phi(cgutils.int32_t)
+            for name in list(self.varmap):
+                self.delvar(name)
+            builder.ret(code)
+            for block in exits:
+                code.add_incoming(block.instructions.pop().return_value, block)
+                block.terminator = None
+                llvm.IRBuilder(block).branch(release)
 
     def _find_singly_assigned_variable(self) -> None:
         self._singly_assigned_vars: set[str] = set()
@@ -222,7 +240,7 @@ class KernelLowering(_Variables):
             return self.read(expr.args[0], kind)
         if hasattr(function, "compiled_for") and not (expr.kws or expr.vararg):
             args = [self.read(*pair) for pair in zip(expr.args, signature.args, strict=True)]
-            compiled = cast(Any, function).compiled_for(tuple(signature.args))
+            compiled = cast(Any, function).compiled_for(signature.args)
             return self._result(call_kernel(self.context, self.builder, compiled, args), expr, resty)
         if function is abs and isinstance(kind, types.Float) and signature.args == (kind,):
             value = self.read(expr.args[0], kind)

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-_KERNELS = __name__.rsplit(".", 2)[0]
+_KERNELS = __name__.rsplit(".", 3)[0]
 
 
 @functools.cache
@@ -37,7 +37,7 @@ def source_digest(module_name: str) -> str | None:
 @functools.cache
 def _kernels_digest() -> bytes:
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
+    for path in sorted(Path(__file__).parents[2].rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.digest()
 

@@ -23,12 +23,11 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
+from ..notice import notice
 from .folders import cache_folders, can_write
 from .sources import has_source_files, source_digest
 
 CHECKSUM_BYTES = hashlib.sha256().digest_size
-files_in_use: set[Path] = set()  # which this process has read or written
-unsaved: set[str] = set()  # the functions whose code it could not keep
 
 
 class PackageCache(NullCache):
@@ -44,7 +43,7 @@ class PackageCache(NullCache):
             with contextlib.suppress(OSError):
                 content = path.read_bytes()
                 if content[:CHECKSUM_BYTES] == self._checksum(path, code := memoryview(content)[CHECKSUM_BYTES:]):
-                    files_in_use.add(path)
+                    notice.files_in_use.add(path)
                     return CompileResult._rebuild(target_context, *pickle.loads(code))
         return None
 
@@ -57,9 +56,9 @@ class PackageCache(NullCache):
                 with contextlib.suppress(OSError):
                     code = dumps(compiled._reduce())
                     _write_whole(path, self._checksum(path, code) + code)
-                    files_in_use.add(path)
+                    notice.files_in_use.add(path)
                     return
-        unsaved.add(self._function.__qualname__)
+        notice.unsaved.add(self._function.__qualname__)
 
     @functools.cached_property
     def _digest(self) -> str | None:

@@ -70,7 +70,7 @@ class _RememberingTyper:
             dtype = args[1].dtype if len(args) > 1 else types.float64
             return types.Array(dtype, len(args[0]) if isinstance(args[0], types.BaseTuple) else 1, "C")(*args)
         if not kws and hasattr(key, "compiled_for"):
-            return key.compiled_for(tuple(map(types.unliteral, args))).signature
+            return key.compiled_for(args).signature
         if kws or key not in _TYPED_BY_ARGUMENTS:
             return self.context.resolve_function_type(function, args, kws)
         question = key, *args

@@ -22,8 +22,7 @@ class KernelLibrary(JITCodeLibrary):
     def add_ir_module(self, module: Any) -> None:
         """Numba would parse and copy it three times before it is linked."""
         (kernel,) = (function for function in module.functions if function.blocks and not function.linkage)
-        ends = (block.terminator for block in kernel.blocks)
-        self.may_fail = any(isinstance(end, ir.Ret) and getattr(end.return_value, "constant", 1) != 0 for end in ends)
+        self.may_fail = any(is_failure(block.terminator) for block in kernel.blocks)
         if sum(step.opname not in _FREE for block in kernel.blocks for step in block.instructions) > LONGEST_INLINED:
             kernel.attributes.add("noinline")
         kernel.linkage = "weak_odr"  # as linkable entries may bring their own copies
@@ -70,3 +69,8 @@ def libraries_behind(library: Any) -> list[Any]:
 
     visit(library)
     return list(reversed(finished))
+
+
+def is_failure(end: Any) -> bool:
+    """Whether a block's last instruction returns a status that may not be success."""
+    return isinstance(end, ir.Ret) and getattr(end.return_value, "constant", 1) != 0

@@ -1,0 +1,62 @@
+"""The test of the caller's values, for every way into the solver. Where it fails, Python finds the entry at fault."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..linalg.survey import is_finite_matrix, is_symmetric
+from ..linalg.vectors import has_nan, is_finite
+from ..runtime import Matrix, control_flow, kernel, require
+from .tolerances import INFINITY, ROUNDING
+
+ASYMMETRY = 1e-10  # to the largest entry of P: what is put down to rounding
+INVERSE_ASYMMETRY = 1e-5  # to √|PᵢᵢPⱼⱼ|: the same, as left by inverting a matrix with a condition number of 1e11
+
+
+@kernel
+def check_values(
+    P: Any, q: Any, A: Any, b: Any, A_eq: Any, b_eq: Any, lb: Any, ub: Any, r_min: float, r_max: float
+) -> None:
+    """Raise MalformedError at the first fault. Any array may be empty."""
+    require(is_finite_matrix(P), "P contains NaN or an infinite value")
+    require(is_finite(q), "q contains NaN or an infinite value")
+    require(is_finite_matrix(A), "A contains NaN or an infinite value")
+    require(not has_nan(b), "b contains NaN")
+    require(is_finite_matrix(A_eq), "A_eq contains NaN or an infinite value")
+    require(is_finite(b_eq), "b_eq contains NaN or an infinite value")
+    require(not has_nan(lb), "lb contains NaN")
+    require(not has_nan(ub), "ub contains NaN")
+    require(0 <= r_min <= r_max and r_min < INFINITY, "the radii must satisfy 0 <= r_min <= r_max, with r_min finite")
+
+
+@kernel
+def check_symmetry(P: Matrix) -> bool:
+    """Raise MalformedError unless a dense P is symmetric to within rounding. Returns whether it is exactly so."""
+    is_exact = is_symmetric(P, P.shape[0])
+    require(is_exact or is_nearly_symmetric(P), "P is not symmetric")
+    return is_exact
+
+
+@control_flow
+def is_asymmetry_rounding(normwise: float, entrywise: float, is_triangular: bool) -> bool:
+    """Given the largest |Pᵢⱼ - Pⱼᵢ| relative to P's largest entry, and the largest relative to √|PᵢᵢPⱼⱼ|."""
+    if is_triangular:  # probably half of a matrix, however small its entries
+        return normwise <= ROUNDING or entrywise <= ASYMMETRY
+    return normwise <= ASYMMETRY or entrywise <= INVERSE_ASYMMETRY
+
+
+@kernel
+def is_nearly_symmetric(P: Any) -> bool:
+    """Of a finite array, of any real type."""
+    diagonal = gap = entrywise = below = above = 0.0
+    for i in range(P.shape[0]):
+        own = abs(np.float64(P[i, i]))
+        diagonal, root = max(diagonal, own), math.sqrt(own)
+        for j in range(i):
+            lower, upper = np.float64(P[i, j]), np.float64(P[j, i])
+            below, above = max(below, abs(lower)), max(above, abs(upper))
+            if lower != upper:
+                gap = max(gap, abs(lower - upper))
+                entrywise = max(entrywise, abs(lower - upper) / root / math.sqrt(abs(np.float64(P[j, j]))))
+    return gap == 0 or is_asymmetry_rounding(gap / max(diagonal, below, above), entrywise, below == 0 or above == 0)
