@@ -3,6 +3,7 @@
 import ast
 import re
 import tomllib
+from collections import Counter
 from importlib.util import resolve_name
 
 import pytest
@@ -67,6 +68,14 @@ def test_one_folder_imports_the_private_modules_of_numba():
         for node in ast.walk(tree):
             if isinstance(node, ast.Import | ast.ImportFrom) and not path.startswith("kernels/runtime/internals/"):
                 assert not re.search(r"numba\.(?!extending)", ast.unparse(node)), path
+
+
+def test_each_constant_of_the_kernels_has_one_home():
+    statements = (node for path, tree in SOURCES.items() if path.startswith("kernels") for node in tree.body)
+    targets = (name for node in statements if isinstance(node, ast.Assign) for name in ast.walk(node.targets[0]))
+    names = Counter(name.id for name in targets if isinstance(name, ast.Name) and name.id.isupper())
+    assert [name for name, homes in names.items() if homes > 1] == []
+    assert len(names) < 359
 
 
 def test_scratch_space_is_used_only_by_the_module_that_declares_it():

@@ -21,8 +21,9 @@ NEWTON = 0  # the step to a minimizer on the face, where the Hessian is semidefi
 FLAT_NEWTON = 1  # the step to a stationary point, with the curvature of flat directions untested
 DOWNHILL = 2  # a direction of negative or zero curvature
 
+MAX_INVERSE_STEPS = 40  # of inverse iteration, towards a direction of negative or zero curvature
 DIGITS = 1e3  # to a factor's rounding: the least diagonal entry that is of any use
-CANCELLED = 1e-2  # to a vector: a smaller projection of it has rounding that points off the face
+REPROJECT_BELOW = 1e-2  # to a vector: a smaller projection of it has rounding that points off the face
 
 
 @generic
@@ -141,7 +142,7 @@ def raise_damping(model: Model, alpha: float, mu: float, rounding: float, dampin
 def project_purely(face: Any, v: Vector, out: Vector) -> None:
     """`project`, with an error that is small beside the result and not only beside v. A step needs that."""
     project(face, v, out)
-    if 0 < largest(face.model.n, out) < CANCELLED * largest(face.model.n, v):
+    if 0 < largest(face.model.n, out) < REPROJECT_BELOW * largest(face.model.n, v):
         project(face, out, out)
 
 

@@ -12,19 +12,21 @@ NARROWEST = 1e-11  # to an interval's ends
 
 
 @kernel
-def choose_cut(it: Bounder, box: Matrix, room: float) -> tuple[int, float]:
+def choose_cut(bounder: Bounder, box: Matrix, room: float) -> tuple[int, float]:
     """The coordinate whose square the relaxation gains most from, and a place near its minimizer.
 
     Where the objective varies by far less than the `room` up to the cutoff, only a row can close the box, and the
     coordinate that is widest in the rows is cut. It is NONE if the box is down to rounding.
     """
-    r, z, s = it.relaxation, it.interior.z, it.interior.s
+    r, z, s = bounder.relaxation, bounder.interior.z, bounder.interior.s
     chosen, best, place, weight = NONE, 0.0, 0.0, min(r.unit / room, 1.0) if room < math.inf else 1.0
     for i in range(r.n):
         low, high = box[0, i], box[1, i]
         if high - low > NARROWEST * max(-low, high):
             kept = (high - low) / (2 * r.half[i])  # the box has shrunk since it was posed
-            error = max(-r.objective.curvature[i], -it.curvature[i], 0.0) * min(max(s[i] - z[i] ** 2, 0.0), kept**2)
+            error = max(-r.objective.curvature[i], -bounder.curvature[i], 0.0) * min(
+                max(s[i] - z[i] ** 2, 0.0), kept**2
+            )
             size = weight * (abs(r.objective.curvature[i]) + abs(r.objective.slope[i]))
             size += largest(r.m, r.columns[i]) + abs(r.signs[1] * r.shell.curvature[i])
             score = weight * error + WIDTH_WEIGHT * size * kept**2

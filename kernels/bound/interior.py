@@ -10,7 +10,9 @@ from ..runtime import PerConstraint, PerVariable, Square, Struct, Vector, Zeros,
 from .relaxation import Relaxation
 
 FIRST_PRODUCT, LEAST_FIRST_SLACK = 0.05, 0.2
-SOFTNESS = 1e-9  # of each constraint in Newton's equations, which keeps them solvable where there is no interior
+DUAL_REGULARIZATION = (
+    1e-9  # of each constraint in Newton's equations, which keeps them solvable where there is no interior
+)
 TO_BOUNDARY = 0.99
 
 
@@ -45,27 +47,27 @@ def _linear_parts(r: Relaxation, z: Vector, s: Vector, out: Vector) -> None:
 
 
 @kernel
-def _find_excess(it: Interior) -> None:
-    r, n, excess = it.relaxation, it.relaxation.n, it.excess
-    _linear_parts(r, it.z, it.s, excess)
+def _find_excess(point: Interior) -> None:
+    r, n, excess = point.relaxation, point.relaxation.n, point.excess
+    _linear_parts(r, point.z, point.s, excess)
     for i in range(n):
-        excess[i], excess[n + i] = it.z[i] ** 2 - it.s[i], it.s[i] - 1
+        excess[i], excess[n + i] = point.z[i] ** 2 - point.s[i], point.s[i] - 1
     axpy(2, -1.0, r.shell_limits, excess[2 * n :])
     axpy(r.m, -1.0, r.limits, excess[2 * n + 2 :])
-    axpy(it.count, 1.0, it.slacks, excess)
+    axpy(point.count, 1.0, point.slacks, excess)
 
 
 @kernel
-def start(it: Interior) -> None:
-    r = it.relaxation
-    it.count = 2 * r.n + 2 + r.m
-    fill(r.n, 0.0, it.z)
-    fill(r.n, 0.5, it.s)
-    fill(it.count, 0.0, it.slacks)
-    _find_excess(it)
-    for k in range(it.count):
-        it.slacks[k] = max(-it.excess[k], LEAST_FIRST_SLACK)
-        it.y[k], it.excess[k] = FIRST_PRODUCT / it.slacks[k], it.excess[k] + it.slacks[k]
+def start(point: Interior) -> None:
+    r = point.relaxation
+    point.count = 2 * r.n + 2 + r.m
+    fill(r.n, 0.0, point.z)
+    fill(r.n, 0.5, point.s)
+    fill(point.count, 0.0, point.slacks)
+    _find_excess(point)
+    for k in range(point.count):
+        point.slacks[k] = max(-point.excess[k], LEAST_FIRST_SLACK)
+        point.y[k], point.excess[k] = FIRST_PRODUCT / point.slacks[k], point.excess[k] + point.slacks[k]
 
 
 @kernel
@@ -74,86 +76,86 @@ def shell_multiplier(r: Relaxation, y: Vector) -> float:
 
 
 @kernel
-def _factor_newton(it: Interior) -> bool:
+def _factor_newton(point: Interior) -> bool:
     """With s eliminated, the shell is one more row."""
-    r, n, weights, work = it.relaxation, it.relaxation.n, it._weights, it._work
-    for k in range(it.count):
-        weights[k] = it.y[k] / (it.slacks[k] + SOFTNESS * it.y[k])
+    r, n, weights, work = point.relaxation, point.relaxation.n, point._weights, point._work
+    for k in range(point.count):
+        weights[k] = point.y[k] / (point.slacks[k] + DUAL_REGULARIZATION * point.y[k])
     stiffness, softness = r.signs[0] * weights[2 * n] - r.signs[1] * weights[2 * n + 1], 0.0
     for i in range(n):
         both, half = weights[i] + weights[n + i], r.shell.curvature[i] / 2
-        it._coupling[i], softness = 2 * it.z[i] * weights[i] / both, softness + half**2 / both
-        r.columns[i, r.m] = r.shell.slope[i] + half * it._coupling[i]
+        point._coupling[i], softness = 2 * point.z[i] * weights[i] / both, softness + half**2 / both
+        r.columns[i, r.m] = r.shell.slope[i] + half * point._coupling[i]
     of_rows = weights[2 * n + 2 :]
-    of_rows[r.m] = it._shell_weight = stiffness / (1 + stiffness * softness)
+    of_rows[r.m] = point._shell_weight = stiffness / (1 + stiffness * softness)
     for i in range(n):
-        column, row = r.columns[i], it._factor[i]
+        column, row = r.columns[i], point._factor[i]
         for k in range(r.m + 1):
             work[k] = of_rows[k] * column[k]
         multiply(r.columns, i + 1, r.m + 1, work, row)
-        row[i] = (row[i] + 2 * it.y[i] + 2 * it.z[i] * it._coupling[i] * weights[n + i]) * (1 + 2 * DEFINITE)
-    return factor_columns(it._factor, n, DEFINITE, work)
+        row[i] = (row[i] + 2 * point.y[i] + 2 * point.z[i] * point._coupling[i] * weights[n + i]) * (1 + 2 * DEFINITE)
+    return factor_columns(point._factor, n, DEFINITE, work)
 
 
 @kernel
-def _find_direction(it: Interior) -> None:
-    r, n, weights, dz, ds, dy = it.relaxation, it.relaxation.n, it._weights, it._dz, it._ds, it._dy
-    for k in range(it.count):  # for now, the new multipliers if z and s stayed
-        dy[k] = it.y[k] + weights[k] * (it.excess[k] - it.slacks[k] + it._targets[k] / it.y[k])
+def _find_direction(point: Interior) -> None:
+    r, n, weights, dz, ds, dy = point.relaxation, point.relaxation.n, point._weights, point._dz, point._ds, point._dy
+    for k in range(point.count):  # for now, the new multipliers if z and s stayed
+        dy[k] = point.y[k] + weights[k] * (point.excess[k] - point.slacks[k] + point._targets[k] / point.y[k])
     sigma, pull = shell_multiplier(r, dy), 0.0
     multiply(r.columns, n, r.m, dy[2 * n + 2 :], dz)
     for i in range(n):
         along_s = dy[i] - dy[n + i] - (r.objective.curvature[i] + sigma * r.shell.curvature[i]) / 2
-        along_z = -(dz[i] + r.objective.slope[i] + sigma * r.shell.slope[i] + 2 * it.z[i] * dy[i])
-        dz[i], ds[i] = along_z + it._coupling[i] * along_s, along_s / (weights[i] + weights[n + i])
+        along_z = -(dz[i] + r.objective.slope[i] + sigma * r.shell.slope[i] + 2 * point.z[i] * dy[i])
+        dz[i], ds[i] = along_z + point._coupling[i] * along_s, along_s / (weights[i] + weights[n + i])
         pull += r.shell.curvature[i] / 2 * ds[i]
     for i in range(n):
-        dz[i] -= it._shell_weight * pull * r.columns[i, r.m]
-    solve_lower(it._factor, 0, n, dz)
-    solve_upper(it._factor, n, dz)
+        dz[i] -= point._shell_weight * pull * r.columns[i, r.m]
+    solve_lower(point._factor, 0, n, dz)
+    solve_upper(point._factor, n, dz)
     for i in range(n):
         pull += r.columns[i, r.m] * dz[i]
     for i in range(n):
         give = r.shell.curvature[i] / 2 / (weights[i] + weights[n + i])
-        ds[i] += it._coupling[i] * dz[i] - give * it._shell_weight * pull
-        it._work[i] = 2 * it.z[i] * dz[i] - ds[i]
-    _linear_parts(r, dz, ds, it._work)
-    for k in range(it.count):
-        dy[k] += weights[k] * it._work[k] - it.y[k]
-        it._dslacks[k] = (it._targets[k] - it.slacks[k] * dy[k]) / it.y[k] - it.slacks[k]
+        ds[i] += point._coupling[i] * dz[i] - give * point._shell_weight * pull
+        point._work[i] = 2 * point.z[i] * dz[i] - ds[i]
+    _linear_parts(r, dz, ds, point._work)
+    for k in range(point.count):
+        dy[k] += weights[k] * point._work[k] - point.y[k]
+        point._dslacks[k] = (point._targets[k] - point.slacks[k] * dy[k]) / point.y[k] - point.slacks[k]
 
 
 @kernel
-def _longest_step(it: Interior) -> float:
+def _longest_step(point: Interior) -> float:
     fastest = TO_BOUNDARY
-    for k in range(it.count):
-        fastest = max(fastest, -it._dy[k] / it.y[k], -it._dslacks[k] / it.slacks[k])
+    for k in range(point.count):
+        fastest = max(fastest, -point._dy[k] / point.y[k], -point._dslacks[k] / point.slacks[k])
     return TO_BOUNDARY / fastest
 
 
 @kernel
-def step(it: Interior) -> bool:
+def step(point: Interior) -> bool:
     """Returns whether one could be taken."""
-    n, count = it.relaxation.n, it.count
-    if not _factor_newton(it):
+    n, count = point.relaxation.n, point.count
+    if not _factor_newton(point):
         return False
-    fill(count, 0.0, it._targets)
-    _find_direction(it)
-    length, present, predicted = _longest_step(it), dot(count, it.y, it.slacks), 0.0
+    fill(count, 0.0, point._targets)
+    _find_direction(point)
+    length, present, predicted = _longest_step(point), dot(count, point.y, point.slacks), 0.0
     for k in range(count):
-        predicted += (it.y[k] + length * it._dy[k]) * (it.slacks[k] + length * it._dslacks[k])
+        predicted += (point.y[k] + length * point._dy[k]) * (point.slacks[k] + length * point._dslacks[k])
     target = min(predicted / present, 1.0) ** 3 * present / count
     for k in range(count):
-        it._targets[k] = target - length * it._dy[k] * it._dslacks[k]
+        point._targets[k] = target - length * point._dy[k] * point._dslacks[k]
     for i in range(n):
-        it.excess[i] += length * it._dz[i] ** 2
-    _find_direction(it)
-    length = _longest_step(it)
-    if not abs(dot(count, it._dy, it._dslacks)) < 1e100:
+        point.excess[i] += length * point._dz[i] ** 2
+    _find_direction(point)
+    length = _longest_step(point)
+    if not abs(dot(count, point._dy, point._dslacks)) < 1e100:
         return False
-    axpy(n, length, it._dz, it.z)
-    axpy(n, length, it._ds, it.s)
-    axpy(count, length, it._dy, it.y)
-    axpy(count, length, it._dslacks, it.slacks)
-    _find_excess(it)
+    axpy(n, length, point._dz, point.z)
+    axpy(n, length, point._ds, point.s)
+    axpy(count, length, point._dy, point.y)
+    axpy(count, length, point._dslacks, point.slacks)
+    _find_excess(point)
     return True

@@ -10,9 +10,9 @@ from ..runtime import Clock, Matrix, Part, PerVariable, Struct, Vector, Zeros, a
 from .interior import Interior, shell_multiplier, start, step
 from .relaxation import Region, Relaxation, Separable, ceiling, pose
 
-MAX_STEPS = 30
+MAX_BOUND_STEPS = 30
 NEARLY_FEASIBLE = 1e-3  # to the box: from here on, the primal value says what the dual can reach
-SOLVED = 1e-9  # the duality gap, relative to the objective's range on the box
+CLOSED_GAP = 1e-9  # the duality gap, relative to the objective's range on the box
 SAFETY = 1e-7  # to the box: what a new end is moved outwards by, since a double root keeps half the digits
 
 
@@ -43,8 +43,8 @@ def _least(curvature: float, slope: float) -> float:
 
 
 @kernel
-def _try_multipliers(it: Bounder, y: Vector) -> None:
-    r, n, curvature, slope = it.relaxation, it.relaxation.n, it._curvature, it._slope
+def _try_multipliers(bounder: Bounder, y: Vector) -> None:
+    r, n, curvature, slope = bounder.relaxation, bounder.relaxation.n, bounder._curvature, bounder._slope
     sigma, of_rows = shell_multiplier(r, y), y[2 * n + 2 :]
     value = -dot(r.m, of_rows, r.limits)
     for k in range(2):
@@ -54,34 +54,38 @@ def _try_multipliers(it: Bounder, y: Vector) -> None:
         curvature[i] = r.objective.curvature[i] + sigma * r.shell.curvature[i]
         slope[i] += r.objective.slope[i] + sigma * r.shell.slope[i]
         value += _least(curvature[i], slope[i])
-    if value > it.value:
-        it.value = value
-        copy(n, curvature, it.curvature)
-        copy(n, slope, it.slope)
+    if value > bounder.value:
+        bounder.value = value
+        copy(n, curvature, bounder.curvature)
+        copy(n, slope, bounder.slope)
 
 
 @kernel
-def find_bound(it: Bounder, region: Region, objective: Separable, box: Matrix, cutoff: float, share: float) -> float:
+def find_bound(
+    bounder: Bounder, region: Region, objective: Separable, box: Matrix, cutoff: float, share: float
+) -> float:
     """A lower bound on the box, which is infinite if that holds no feasible point.
 
     It stops at the cutoff, or once it can gain only a `share` of the way there.
     """
-    r, point = it.relaxation, it.interior
+    r, point = bounder.relaxation, bounder.interior
     if not pose(r, region, objective, box):
         return math.inf
     highest = ceiling(r.objective, 1.0)
-    goal, it.value = min((cutoff - r.objective.constant) / r.unit, highest), -math.inf
+    goal, bounder.value = min((cutoff - r.objective.constant) / r.unit, highest), -math.inf
     start(point)
-    for _ in range(MAX_STEPS):
-        _try_multipliers(it, point.y)
-        gap = dot(r.n, r.objective.slope, point.z) + dot(r.n, r.objective.curvature, point.s) / 2 - it.value
+    for _ in range(MAX_BOUND_STEPS):
+        _try_multipliers(bounder, point.y)
+        gap = dot(r.n, r.objective.slope, point.z) + dot(r.n, r.objective.curvature, point.s) / 2 - bounder.value
         is_near = largest(point.count, point.excess) < NEARLY_FEASIBLE
         products = dot(point.count, point.y, point.slacks)
-        if it.value > goal or (is_near and max(abs(gap), products) < max(share * (goal - it.value), SOLVED)):
+        if bounder.value > goal or (
+            is_near and max(abs(gap), products) < max(share * (goal - bounder.value), CLOSED_GAP)
+        ):
             break
-        if expired(it.clock) or not step(point):
+        if expired(bounder.clock) or not step(point):
             break
-    return math.inf if it.value > highest else r.objective.constant + r.unit * it.value
+    return math.inf if bounder.value > highest else r.objective.constant + r.unit * bounder.value
 
 
 @kernel
@@ -96,11 +100,11 @@ def _lower_end(curvature: float, slope: float, level: float) -> float:
 
 
 @kernel
-def shrink(it: Bounder, box: Matrix, room: float) -> None:
+def shrink(bounder: Bounder, box: Matrix, room: float) -> None:
     """Cut off the ends of the box where the Lagrangian is more than `room` above its least value."""
-    r = it.relaxation
+    r = bounder.relaxation
     for i in range(r.n):
-        curvature, slope = it.curvature[i], it.slope[i]
+        curvature, slope = bounder.curvature[i], bounder.slope[i]
         level = _least(curvature, slope) + (room + r.rounding) / r.unit
         if level < math.inf:
             low, high = _lower_end(curvature, slope, level), -_lower_end(curvature, -slope, level)

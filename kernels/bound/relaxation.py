@@ -52,17 +52,17 @@ def _rounding(f: Separable, extent: float) -> float:
 
 
 @kernel
-def _restrict(it: Relaxation, f: Separable, out: Separable) -> float:
+def _restrict(relaxation: Relaxation, f: Separable, out: Separable) -> float:
     """Express f in z, with coefficients of at most 1. Returns the factor that was taken out of them."""
     out.constant = f.constant
-    for i in range(it.n):
-        out.constant += it.middle[i] * (f.slope[i] + f.curvature[i] * it.middle[i] / 2)
-        out.slope[i] = it.half[i] * (f.slope[i] + f.curvature[i] * it.middle[i])
-        out.curvature[i] = it.half[i] ** 2 * f.curvature[i]
-    unit = max(largest(it.n, out.slope), largest(it.n, out.curvature))
+    for i in range(relaxation.n):
+        out.constant += relaxation.middle[i] * (f.slope[i] + f.curvature[i] * relaxation.middle[i] / 2)
+        out.slope[i] = relaxation.half[i] * (f.slope[i] + f.curvature[i] * relaxation.middle[i])
+        out.curvature[i] = relaxation.half[i] ** 2 * f.curvature[i]
+    unit = max(largest(relaxation.n, out.slope), largest(relaxation.n, out.curvature))
     unit = unit if unit > 1e-300 else 1.0
-    scale(it.n, 1 / unit, out.slope)
-    scale(it.n, 1 / unit, out.curvature)
+    scale(relaxation.n, 1 / unit, out.slope)
+    scale(relaxation.n, 1 / unit, out.curvature)
     return unit
 
 
@@ -76,44 +76,49 @@ def ceiling(f: Separable, sign: float) -> float:
 
 
 @kernel
-def _pose_shell(it: Relaxation, region: Region, extent: float) -> bool:
-    unit, rounding = _restrict(it, region.shell, it.shell), _rounding(region.shell, extent)
+def _pose_shell(relaxation: Relaxation, region: Region, extent: float) -> bool:
+    unit, rounding = _restrict(relaxation, region.shell, relaxation.shell), _rounding(region.shell, extent)
     for k in range(2):
         sign = 1.0 - 2 * k
-        limit = (sign * ((region.least if k else region.most) - it.shell.constant) + rounding) / unit
-        if limit < -ceiling(it.shell, -sign):
+        limit = (sign * ((region.least if k else region.most) - relaxation.shell.constant) + rounding) / unit
+        if limit < -ceiling(relaxation.shell, -sign):
             return False
-        it.signs[k], it.shell_limits[k] = (sign, limit) if limit < ceiling(it.shell, sign) else (0.0, 1.0)
+        relaxation.signs[k], relaxation.shell_limits[k] = (
+            (sign, limit) if limit < ceiling(relaxation.shell, sign) else (0.0, 1.0)
+        )
     return True
 
 
 @kernel
-def _pose_rows(it: Relaxation, region: Region, extent: float) -> bool:
-    n, row, half, it.m = it.n, it._row, it.half, 0
+def _pose_rows(relaxation: Relaxation, region: Region, extent: float) -> bool:
+    n, row, half, relaxation.m = relaxation.n, relaxation._row, relaxation.half, 0
     for k in range(region.limits.size):
         source, reach = region.rows[k], 0.0
         for i in range(n):
             row[i] = source[i] * half[i]
             reach += abs(row[i])
-        slack = region.limits[k] - dot(n, source, it.middle) + region.row_error * extent
+        slack = region.limits[k] - dot(n, source, relaxation.middle) + region.row_error * extent
         if slack < -reach:
             return False
         if slack < reach:
             inverse = 1 / math.sqrt(dot(n, row, row))
             for i in range(n):
-                it.columns[i, it.m] = row[i] * inverse
-            it.limits[it.m], it.m = slack * inverse, it.m + 1
+                relaxation.columns[i, relaxation.m] = row[i] * inverse
+            relaxation.limits[relaxation.m], relaxation.m = slack * inverse, relaxation.m + 1
     return True
 
 
 @kernel
-def pose(it: Relaxation, region: Region, objective: Separable, box: Matrix) -> bool:
+def pose(relaxation: Relaxation, region: Region, objective: Separable, box: Matrix) -> bool:
     """`box` has the lower and the upper ends. Returns False if one constraint alone misses it."""
     extent = 0.0
-    for i in range(it.n):
+    for i in range(relaxation.n):
         low, high = box[0, i], box[1, i]
-        it.middle[i], it.half[i] = (low + high) / 2, (high - low) / 2
+        relaxation.middle[i], relaxation.half[i] = (low + high) / 2, (high - low) / 2
         extent += max(-low, high)
-    it.unit, it.rounding = _restrict(it, objective, it.objective), _rounding(objective, extent)
-    it.objective.constant -= it.rounding
-    return _pose_shell(it, region, extent) and _pose_rows(it, region, extent)
+    relaxation.unit, relaxation.rounding = (
+        _restrict(relaxation, objective, relaxation.objective),
+        _rounding(objective, extent),
+    )
+    relaxation.objective.constant -= relaxation.rounding
+    return _pose_shell(relaxation, region, extent) and _pose_rows(relaxation, region, extent)

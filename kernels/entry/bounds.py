@@ -38,12 +38,12 @@ def explore(
     """Bound each box, shrink it to what may lie below the cutoff, and choose where to cut it."""
     clock = Clock()
     start_clock(clock, seconds, False, False)
-    it = make_bounder(region, clock)
+    bounder = make_bounder(region, clock)
     for k in range(len(boxes)):
-        box, out, r = boxes[k], found[k], it.relaxation
-        out[BOUND] = find_bound(it, region, objective, box, cutoff, share)
+        box, out, r = boxes[k], found[k], bounder.relaxation
+        out[BOUND] = find_bound(bounder, region, objective, box, cutoff, share)
         if out[BOUND] < cutoff:
-            shrink(it, box, cutoff - out[BOUND])
-            out[COORDINATE], out[PLACE] = choose_cut(it, box, cutoff - out[BOUND])
+            shrink(bounder, box, cutoff - out[BOUND])
+            out[COORDINATE], out[PLACE] = choose_cut(bounder, box, cutoff - out[BOUND])
             for i in range(r.n):
-                out[POINT + i] = r.middle[i] + r.half[i] * it.interior.z[i]
+                out[POINT + i] = r.middle[i] + r.half[i] * bounder.interior.z[i]

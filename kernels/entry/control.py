@@ -30,7 +30,7 @@ def start_from_point(ws: Workspace, x0: Vector) -> None:
 def start_afresh(ws: Workspace, x0: Vector, may_guess: bool, answer: Vector) -> None:
     """For a problem of which nothing is loaded yet."""
     ws.guessing.is_allowed, ws.answer, ws.answer_is_newer, ws.has_started = may_guess, answer, False, False
-    ws.request.changes = NEW_ROWS
+    ws.request.changes, ws.state, ws.status = NEW_ROWS, State.DONE, StatusCode.STOPPED
     start_from_point(ws, x0)
 
 

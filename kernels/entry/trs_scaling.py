@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..runtime import Vector, entry
-from ..scaling.choice import LEAST_REACH, curvature_spread, least_reach
+from ..scaling.choice import curvature_spread, least_reach
 
+LEAST_REACH = 2.0**-15
 WIDEST_UNREFINED = 2.0**20  # less than in `solve`, as nothing refines these answers
 
 

@@ -12,7 +12,7 @@ from ..runtime import Matrix, Struct, Vector, allocating, kernel
 from .solve import solve
 from .storage import Ldl
 
-MAX_STEPS = 16
+MAX_KRYLOV_STEPS = 16
 NO_GAIN = 0.98  # the share of the residual that three steps leave, if it is out of the matrix's range
 
 
@@ -25,36 +25,36 @@ class Accelerator(Struct):
 
 
 @allocating
-def _allocate(it: Accelerator, size: int) -> None:
-    it.directions, it.images = np.empty((MAX_STEPS, size)), np.empty((MAX_STEPS, size))
+def _allocate(krylov: Accelerator, size: int) -> None:
+    krylov.directions, krylov.images = np.empty((MAX_KRYLOV_STEPS, size)), np.empty((MAX_KRYLOV_STEPS, size))
 
 
 @kernel
-def _multiply(ldl: Ldl, it: Accelerator, v: Vector, out: Vector) -> None:
+def _multiply(ldl: Ldl, krylov: Accelerator, v: Vector, out: Vector) -> None:
     for i in range(ldl.size):
-        own = (ldl.diagonal[i] - it.proximal if i < ldl.n else ldl.diagonal[i] + it.softness) * v[i]
+        own = (ldl.diagonal[i] - krylov.proximal if i < ldl.n else ldl.diagonal[i] + krylov.softness) * v[i]
         out[i] = own + row_dot(ldl.K, i, v) if ldl.on[i] else 0.0
-    scale(ldl.size - ldl.n, it.row_weight, out[ldl.n :])
+    scale(ldl.size - ldl.n, krylov.row_weight, out[ldl.n :])
 
 
 @kernel
-def solve_accelerated(ldl: Ldl, it: Accelerator, reduction: float, residual: Vector, out: Vector) -> None:
+def solve_accelerated(ldl: Ldl, krylov: Accelerator, reduction: float, residual: Vector, out: Vector) -> None:
     """Reduce a right side by this factor, if a few steps can. It is overwritten."""
     n, size = ldl.n, ldl.size
-    if it.images.size == 0:
-        _allocate(it, size)
+    if krylov.images.size == 0:
+        _allocate(krylov, size)
     fill(size, 0.0, out)
-    scale(size - n, it.row_weight, residual[n:])
+    scale(size - n, krylov.row_weight, residual[n:])
     error = earlier = norm(size, residual)
     enough = reduction * error
-    for k in range(MAX_STEPS):
-        direction, image = it.directions[k], it.images[k]
+    for k in range(MAX_KRYLOV_STEPS):
+        direction, image = krylov.directions[k], krylov.images[k]
         for i in range(size):
-            direction[i] = residual[i] if i < n else residual[i] / it.row_weight
+            direction[i] = residual[i] if i < n else residual[i] / krylov.row_weight
         solve(ldl, direction, direction)
-        _multiply(ldl, it, direction, image)
+        _multiply(ldl, krylov, direction, image)
         for j in range(k):
-            axpy(size, -orthogonalize(size, it.images[j], image), it.directions[j], direction)
+            axpy(size, -orthogonalize(size, krylov.images[j], image), krylov.directions[j], direction)
         length = normalize(size, image)
         if not length > 0:
             return

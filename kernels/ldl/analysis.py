@@ -153,14 +153,10 @@ def _lay_out(ldl: Ldl, parent: Integers, lengths: Integers) -> None:
 
 
 @kernel
-def _has_same_pattern(K: Csr, other: Csr) -> bool:
-    if K.starts.size != other.starts.size:
-        return False
+def _are_equal(count: int, a: np.ndarray, b: np.ndarray) -> bool:
     differences = 0
-    for i in range(K.starts.size):
-        differences += K.starts[i] != other.starts[i]
-    for position in range(0 if differences else K.starts[K.starts.size - 1]):
-        differences += K.columns[position] != other.columns[position]
+    for i in range(count):
+        differences += a[i] != b[i]
     return differences == 0
 
 
@@ -170,9 +166,12 @@ def analyze(ldl: Ldl, K: Csr, variables_first: bool, budget: float) -> None:
 
     `size` stays 0 if a factorization would take more operations than the budget.
     """
-    size, is_known = K.starts.size - 1, ldl.size > 0 and _has_same_pattern(K, ldl.K)
-    ldl.K = K
-    if is_known:
+    size, old, ldl.K = K.starts.size - 1, ldl.K, K
+    if (
+        ldl.size == size
+        and _are_equal(size + 1, K.starts, old.starts)
+        and _are_equal(K.starts[size], K.columns, old.columns)
+    ):
         return
     positions, tree = np.empty((3, size), np.uint32), np.empty((2, size), np.int64)
     ldl.size, ldl.order, ldl.place, ldl.path = 0, positions[0], positions[1], positions[2]

@@ -12,6 +12,7 @@ from ..runtime import ONE, Vector, allocating, heed, kernel, signed, unsigned
 from .rows import clear_row, scatter_row, trace_row
 from .storage import Ldl, invert_pivot
 
+FINER = 1e-10  # the factor by which twice the precision lets a regularization shrink
 AFFORDABLE = 30.0  # operations for each entry of K, beyond which it is too slow
 ALWAYS_AFFORDABLE = 5e5  # operations
 

@@ -58,8 +58,9 @@ def _eliminate_short(ldl: Ldl, first: int, end: int, target: int) -> int:
 def _clear_absent(ldl: Ldl) -> None:
     """The fronts pass over columns that are off. And rows that were switched off on the way have entries."""
     rows, values, present = ldl.rows, ldl.values, ldl.present
-    for slot in range(values.size if ldl.least > 0 else 0):
-        values[slot] *= present[rows[slot]]
+    if ldl.least > 0:
+        for slot in range(values.size):
+            values[slot] *= present[rows[slot]]
     for k in range(ldl.short, ldl.size):
         if not present[k]:
             ldl.inverse_pivots[k] = 0.0
@@ -73,7 +74,8 @@ def factor(ldl: Ldl, most_negatives: int) -> int:
     With more than `most_negatives`, it may stop early and leave no factor.
     """
     ldl.negatives, target = 0, 0
-    fill(ldl.size if ldl.least > 0 else 0, 0.0, ldl.residual)
+    if ldl.least > 0:
+        fill(ldl.size, 0.0, ldl.residual)
     if ldl.is_extended:
         factor_extended(ldl)
         return ldl.negatives

@@ -14,7 +14,7 @@ from ..runtime.lapack import PLAIN, TRANSPOSED, dgemm
 from .storage import Fronts, Ldl, extend_probe, invert_pivot
 
 TILE = DOUBLES  # the order of a block that stays in registers
-WIDEST = 128  # columns in a block
+WIDEST_BLOCK = 128  # columns in a block
 BATCH = 32  # leaves that are subtracted together
 WORTH_BLAS = 20_000  # multiplications
 
@@ -68,7 +68,7 @@ def plan_fronts(ldl: Ldl) -> None:
     indices = np.empty(2 * tallest + (size if tallest else 0), np.uint32)
     plan.members, plan.child_rows, plan.local = indices[:tallest], indices[tallest:], indices[2 * tallest :]
     plan.matrix, plan.stack = np.empty(tallest * (tallest + BATCH)), np.empty(most_stacked)
-    plan.pivots, plan.scaled = np.empty(tallest + BATCH), np.empty((tallest + BATCH) * WIDEST)
+    plan.pivots, plan.scaled = np.empty(tallest + BATCH), np.empty((tallest + BATCH) * WIDEST_BLOCK)
 
 
 @kernel
@@ -146,7 +146,7 @@ def _subtract(plan: Fronts, first: int, end: int, start: int, stop: int) -> None
 
 @kernel
 def _block_width(stride: int) -> int:
-    return min(max(stride // 32, 4) * TILE, WIDEST)
+    return min(max(stride // 32, 4) * TILE, WIDEST_BLOCK)
 
 
 @kernel

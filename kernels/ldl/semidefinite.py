@@ -6,13 +6,13 @@ import numpy as np
 
 from ..linalg.matrices import Csr
 from ..linalg.vectors import axpy, dot, fill, fill_random
+from ..problem.tolerances import NOISE
 from ..runtime import Clock, Indices, Integers, Vector, entry, signed
 from .analysis import analyze
 from .rows import compute_row, find_slot, trace_row
 from .storage import Ldl
 
 PROBES = 4
-NOISE = 32 * 2.0**-52  # to the squared length of its row of L⁻¹: the rounding in a pivot
 
 
 @entry

@@ -101,5 +101,5 @@ def invert_pivot(ldl: Ldl, k: int, pivot: float) -> float:
 def extend_probe(ldl: Ldl, k: int) -> None:
     """Pass the probe's entry for a finished column on to its rows."""
     probe, rows, values, entry = ldl.residual, ldl.rows, ldl.values, ldl.residual[k]
-    for slot in range(unsigned(ldl.starts[k]), unsigned(ldl.starts[k + 1] if entry != 0 else 0)):
+    for slot in range(unsigned(ldl.starts[k]), unsigned(ldl.starts[k + 1])):
         probe[rows[slot]] += entry * values[slot]

@@ -7,7 +7,7 @@ from ..runtime import kernel, signed, unsigned
 from .rows import clear_row, compute_row, trace_row
 from .storage import Ldl
 
-CANCELLED = 1e-6  # to a pivot before an update: less than this is left of it only by rounding
+UPDATE_LOSS = 1e-6  # to a pivot before an update: less than this is left of it only by rounding
 
 
 @kernel
@@ -21,7 +21,7 @@ def _update(ldl: Ldl, k: int, weight: float) -> bool:
         if w == 0:
             continue
         ratio = 1 + weight * w * w * inverse_pivots[k]
-        stable &= ratio > CANCELLED
+        stable &= ratio > UPDATE_LOSS
         inverse_pivots[k] /= ratio
         gain = weight * w * inverse_pivots[k]
         weight /= ratio

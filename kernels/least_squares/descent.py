@@ -20,7 +20,7 @@ from .tableau import (
     strength,
 )
 
-STEPS_PER_CONSTRAINT = 40
+CHANGES_PER_CONSTRAINT = 40
 RELUCTANCE = 1e-2  # to the strongest pivot: one that is good enough, if it leaves a variable at its bound
 
 
@@ -48,8 +48,10 @@ def _hold_first_rows(descent: Descent) -> None:
     """Each takes over a direction: if possible, that of a variable that is not held. The equalities go first."""
     tableau, side, lower, upper = descent.tableau, descent.side, descent.lower, descent.upper
     for c in range(side.size - 1, tableau.n - 1, -1):
+        if not side[c]:
+            continue
         pivot, best = -1, 0.0
-        for j in range(tableau.n if side[c] else 0):
+        for j in range(tableau.n):
             owner = tableau.owner[j]
             merit = strength(tableau, j, c) * (RELUCTANCE if side[owner] else 1.0)
             if merit > best and owner < tableau.n and lower[owner] < upper[owner]:
@@ -160,7 +162,7 @@ def descend(descent: Descent, clock: Clock) -> bool:
     tableau, least, stalls = descent.tableau, math.inf, 0
     _hold_first_rows(descent)
     _locate(descent)
-    for _ in range(STEPS_PER_CONSTRAINT * descent.side.size):
+    for _ in range(CHANGES_PER_CONSTRAINT * descent.side.size):
         is_blocked = _step_on_face(descent) >= 0
         _locate(descent)
         if not is_blocked:

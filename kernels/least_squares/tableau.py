@@ -15,7 +15,7 @@ from ..linalg.vectors import axpy, copy, dot, fill, norm
 from ..problem.tolerances import DENSE_DEPENDENT
 from ..runtime import Integers, Matrix, PerConstraint, PerVariable, Struct, Vector, Zeros, allocate, allocating, kernel
 
-CANCELLED = 1e-6  # to a rate: a difference that keeps more of it is real, however small
+KEPT_SHARE = 1e-6  # to a rate: a difference that keeps more of it is real, however small
 
 
 class Tableau(Struct):
@@ -118,7 +118,7 @@ def _eliminate(tableau: Tableau, j: int, pivot: int, c: int) -> None:
     factor, steepest = own[c] / other[c], tableau.steepest
     dependent = DENSE_DEPENDENT * max(tableau.sizes[j], abs(factor) * tableau.sizes[pivot])
     for i in range(own.size):
-        difference, noise = own[i] - factor * other[i], min(dependent * steepest[i], CANCELLED * abs(own[i]))
+        difference, noise = own[i] - factor * other[i], min(dependent * steepest[i], KEPT_SHARE * abs(own[i]))
         own[i] = difference if abs(difference) > noise else 0.0
     for i in range(tableau.n):
         size += abs(own[i]) * tableau.lengths[i]

@@ -345,13 +345,3 @@ def transpose(M: Csr, rows: int, columns: int) -> Csr:
             new_columns[slot], values[slot] = i, old_values[position]
             starts[old_columns[position] + 1] = slot + 1
     return Csr(starts[: columns + 1], new_columns, values)
-
-
-@kernel
-def row_top(M: Any, i: int) -> float:
-    """The size of the row's largest entry."""
-    top = 0.0
-    start, stop = span(M, i)
-    for position in range(start, stop):
-        top = max(top, abs(element(M, i, position)[1]))
-    return top

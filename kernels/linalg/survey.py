@@ -8,7 +8,7 @@ from ..runtime import ONE, allocating, generic, implements, kernel
 from .matrices import Csr, element, span
 from .vectors import is_finite
 
-TILE = 32  # a square of this side stays in cache while it is compared with its transpose
+CACHED_SIDE = 32  # a square of this side stays in cache while it is compared with its transpose
 
 
 @generic
@@ -31,10 +31,10 @@ def _is_finite_sparse(M: Csr) -> bool:
 @generic
 def is_symmetric(M: Any, n: int) -> bool:
     differences = 0
-    for top in range(0, n, TILE):
-        for left in range(0, top + 1, TILE):
-            for i in range(top, min(top + TILE, n)):
-                for j in range(left, min(left + TILE, i)):
+    for top in range(0, n, CACHED_SIDE):
+        for left in range(0, top + 1, CACHED_SIDE):
+            for i in range(top, min(top + CACHED_SIDE, n)):
+                for j in range(left, min(left + CACHED_SIDE, i)):
                     differences += M[i, j] != M[j, i]
     return differences == 0
 

@@ -12,27 +12,27 @@ import math
 
 from ..linalg.matrices import multiply_with_sizes
 from ..linalg.vectors import NONE, largest, norm
-from ..problem.tolerances import BALL_SLACK, CANCELLATION_ERROR, EPS, ITERATED, LOST_IN_ROUNDING, OUTLYING, SHARED
+from ..problem.tolerances import BALL_SLACK, CANCELLATION_ERROR, EPS, OUTLYING, ROUNDING, SHARED
 from ..runtime import Vector, kernel
 from .allowances import FLOOR, floored_terms, net_size
 from .answer import HEAD, KKT_ERROR
 from .model import Model
-from .residuals import Check, measure_residuals, relative_error, sharpen_residuals
+from .residuals import Check, measure_residuals, relative_error
 from .typical import shortest_length, typical_length
 
-CLEAR = 4 * EPS  # to an equation's terms
-CANCELLED = 1e-4  # to its terms: what is left of Px + q where they cancel
+GRADIENT_CANCELLED = 1e-4  # to its terms: what is left of Px + q where they cancel
+LOST_IN_ROUNDING = 1e-4  # to the largest slope: with more rounding than this in the gradient, nothing can be decided
+LANCZOS_SHARE = 0.03  # the same of the norm's force, and in `trs` of q too, for what Lanczos iteration leaves
 FORCE_FLOOR = 1e6  # to the lightest slope
 VANISHING = 1e-22  # to the heaviest, or the longest: the least floor
 LANCZOS_RESIDUE = 1e-11  # to the norm's force: what the subproblems on a round sphere leave
-SUMMATION_ERROR = 1e3  # to a clear residual: the most that a long sum loses in working precision
 
 
 @kernel
 def _credited_terms(check: Check, j: int) -> float:
     """Those of variable j's equation. Px + q may hide a light curvature in a heavy one, so its terms count least."""
     pull = check.terms[j] - check.objective_terms[j]
-    return check.objective_terms[j] + CANCELLATION_ERROR / CLEAR * (pull + check.slope[j])
+    return check.objective_terms[j] + CANCELLATION_ERROR / ROUNDING * (pull + check.slope[j])
 
 
 @kernel
@@ -43,7 +43,7 @@ def force_floor(check: Check, model: Model, j: int) -> float:
     """
     own = check.objective_terms[j]
     force = max(check.floors.force, EPS * abs(model.P_diagonal[j]) * check.floors.length_of_zeros)
-    return force if check.slope[j] >= CANCELLED * own else min(force, CANCELLATION_ERROR / CLEAR * own)
+    return force if check.slope[j] >= GRADIENT_CANCELLED * own else min(force, CANCELLATION_ERROR / ROUNDING * own)
 
 
 @kernel
@@ -55,7 +55,7 @@ def find_floors(check: Check, model: Model) -> None:
     for j in range(n):
         slope = max(abs(model.P_diagonal[j]) * max(abs(check.x[j]), length), abs(model.q[j]))
         lightest, heaviest = min(lightest, slope if slope else math.inf), max(heaviest, _credited_terms(check, j))
-    has_far_origin = largest(n, check.slope) < CANCELLED * largest(n, model.q)  # then x's length is no guide
+    has_far_origin = largest(n, check.slope) < GRADIENT_CANCELLED * largest(n, model.q)  # then x's length is no guide
     floors.length = max(0.0 if has_far_origin else length, VANISHING * longest)
     floors.force = min(max(FORCE_FLOOR * lightest, VANISHING * heaviest), heaviest)
     check.is_out_of_range = FORCE_FLOOR * lightest < VANISHING * heaviest
@@ -76,7 +76,7 @@ def _judge_constraints(check: Check, model: Model, is_refined: bool) -> tuple[fl
         check.infeasibility = max(check.infeasibility, miss / (terms + reach))
         backward = max(backward, miss / (CANCELLATION_ERROR * terms + LANCZOS_RESIDUE * reach))
         net = net_size(model, c) if miss > CANCELLATION_ERROR * terms else 0.0
-        error = max(error, relative_error(miss, max(terms + reach, net), net + ITERATED * reach))
+        error = max(error, relative_error(miss, max(terms + reach, net), net + LANCZOS_SHARE * reach))
     return error, backward
 
 
@@ -92,8 +92,8 @@ def _judge_gradient(check: Check, model: Model) -> tuple[float, float]:
         terms = max(check.terms[j], floor) + check.norm_force
         # L may hide light rows among heavy ones, so the rounding of all its terms does not excuse a residual.
         credited = max(_credited_terms(check, j), floor) + min(check.norm_terms[j], OUTLYING * terms)
-        backward = max(backward, residual / (CLEAR * credited + residue) if residual < math.inf else math.inf)
-        net = SHARED * (check.slope[j] + abs(model.q[j]) + floor) + ITERATED * check.norm_force
+        backward = max(backward, residual / (ROUNDING * credited + residue) if residual < math.inf else math.inf)
+        net = SHARED * (check.slope[j] + abs(model.q[j]) + floor) + LANCZOS_SHARE * check.norm_force
         error = max(error, relative_error(residual, terms + check.norm_terms[j], net))
     return error, backward
 
@@ -134,9 +134,6 @@ def check_answer(check: Check, model: Model, answer: Vector, is_refined: bool) -
     if backward > 1:
         find_floors(check, model)
         error, backward = _judge(check, model, is_refined)
-    if 1 < backward <= SUMMATION_ERROR:
-        sharpen_residuals(check, model, answer)
-        error, backward = _judge(check, model, is_refined)
     answer[KKT_ERROR], check.infeasibility = max(error, off_sphere), max(check.infeasibility, off_sphere)
     check.is_clear = backward <= 1 and answer[KKT_ERROR] <= model.tol
     check.is_lost_in_rounding = _is_lost_in_rounding(check, model)
@@ -154,7 +151,7 @@ def check_normwise(check: Check, model: Model, curvature: float, answer: Vector)
         if not check.miss[c] <= 0:
             terms = max(check.sizes[c], length * abs(model.weight[c]))
             primal = max(primal, relative_error(check.miss[c], terms, check.sizes[c] + shared * terms))
-    terms, force = curvature * largest(n, check.x), ITERATED * max(largest(n, model.q), check.norm_force)
+    terms, force = curvature * largest(n, check.x), LANCZOS_SHARE * max(largest(n, model.q), check.norm_force)
     for j in range(n):
         terms = max(terms, check.terms[j] + check.norm_terms[j])
     for j in range(n):

@@ -6,12 +6,14 @@ from ..linalg.matrices import diagonal_entry, scale_symmetric
 from ..linalg.survey import gershgorin
 from ..linalg.vectors import NONE, largest
 from ..problem.data import Problem, as_limit, caller_row
-from ..problem.tolerances import EMPTY_ROW, INFINITY, OVERSTEP, RELAXATION
+from ..problem.tolerances import INFINITY, NOISE, RELAXATION
 from ..runtime import kernel, unsigned
 from .allowances import net_size
 from .load_norm import load_radii
 from .model import HUGE, Model, heed_if_huge
 from .rows import store_row, survey_row
+
+EMPTY_ROW = 1e-10  # to the largest right-hand side, up to 1: how far 0 ≤ b may fail
 
 
 @kernel
@@ -101,7 +103,7 @@ def _reconcile_bounds(model: Model, j: int) -> None:
     own_low, own_high = model.lower_source[j] == j, model.upper_source[j] == j
     c = model.lower_source[j] if own_high else model.upper_source[j]  # which gives way
     net = net_size(model, c) if c < model.linear else abs(low)
-    if c == j or low - high > max(RELAXATION * model.tol * net, OVERSTEP * abs(low)):
+    if c == j or low - high > max(RELAXATION * model.tol * net, NOISE * abs(low)):
         model.conflict = j
         return
     value, problem = low if own_low else high, model.problem

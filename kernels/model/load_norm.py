@@ -5,7 +5,7 @@ import math
 from ..linalg.matrices import row_axpy_size, row_dot, span
 from ..linalg.vectors import NONE, fill, largest
 from ..problem.data import as_limit, map_rows, norm_diagonal
-from ..problem.tolerances import RELAXATION, ROUNDING, SPHERE_SLACK
+from ..problem.tolerances import CANCELLATION_ERROR, RELAXATION, ROUNDING
 from ..runtime import Vector, kernel, signed
 from .model import Model
 from .rows import store_row, survey_row
@@ -104,7 +104,7 @@ def load_radii(model: Model) -> None:
     for c in range(model.linear, model.size):
         model.lower[c], model.upper[c] = -math.inf, math.inf
     if constant or norm.bound == 0:
-        allowed, noise = 2 * RELAXATION * model.tol * constant, SPHERE_SLACK * constant
+        allowed, noise = 2 * RELAXATION * model.tol * constant, CANCELLATION_ERROR * constant
         low, high = low * low - constant, high * high - constant
         if high < -allowed or (norm.bound == 0 and low > allowed):
             model.conflict = model.linear

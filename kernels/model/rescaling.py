@@ -5,11 +5,10 @@ import math
 from ..linalg.vectors import copy
 from ..problem.data import informative_radius
 from ..runtime import kernel
-from ..scaling.choice import WIDEST_CURVATURES, curvature_spread, equilibrate
+from ..scaling.choice import WIDEST_CURVATURES, equilibrate
 from .answer import mu_unit
 from .model import Model
 from .norm import Norm
-from .typical import typical_length, typical_slope
 
 DRIFT = 2.0**8  # the spread by which new units may differ from the old, before they replace them
 IMBALANCE = 2.0**16  # the factor by which mu C may come to outweigh the rest of the Hessian
@@ -23,12 +22,14 @@ def choose_units(model: Model, mu: float, is_new_data: bool, must_change: bool) 
     was_round, cost, norm_weight = scaling.is_round, scaling.cost, scaling.norm_weight
     equilibrate(scaling, model.problem, mu, is_new_data)
     scaling.is_stale = False
+    if must_change:
+        return True
     least = most = scaling.units[0] / model.weight[0]
-    for j in range(0 if must_change else model.n):
+    for j in range(model.n):
         least, most = min(least, scaling.units[j] / model.weight[j]), max(most, scaling.units[j] / model.weight[j])
     moved = max(most, 1 / least, scaling.cost / cost, cost / scaling.cost) > DRIFT**2
     drift = DRIFT if is_new_data else 2.0
-    if must_change or moved or most > drift * least or (scaling.is_round and not was_round):
+    if moved or most > drift * least or (scaling.is_round and not was_round):
         return True
     copy(model.n, model.weight, scaling.units)
     scaling.is_round, scaling.cost, scaling.norm_weight = was_round, cost, norm_weight
@@ -73,16 +74,6 @@ def needs_rescaling(model: Model, mu: float) -> bool:
     """Whether the multiplier mu calls for other units than those in use. It is noted as `scaling.wanted_mu`."""
     scaling, norm = model.scaling, model.norm
     scaling.wanted_mu = abs(mu) * mu_unit(model)
-    if scaling.rescalings >= MAX_RESCALINGS or not scaling.wanted_mu < math.inf:
+    if scaling.rescalings >= MAX_RESCALINGS or not 16 * scaling.mu < scaling.wanted_mu < math.inf:
         return False
-    if scaling.wanted_mu < scaling.mu / DRIFT**2:
-        return True
-    if norm.is_round:  # a smaller mu than was expected may no longer hold the Hessian's diagonal together
-        is_smaller = scaling.is_stiff and scaling.wanted_mu < scaling.mu / 2
-        return is_smaller and curvature_spread(model.P_diagonal, model.q, norm.diagonal, abs(mu)) > WIDEST_CURVATURES
-    if scaling.wanted_mu <= 16 * scaling.mu:
-        return False
-    if abs(mu) * norm.bound <= IMBALANCE * max(model.P_norm, abs(mu) * norm.lightest):
-        return False
-    length = typical_length(model)
-    return abs(mu) * norm.bound * length > IMBALANCE * typical_slope(model, length)
+    return abs(mu) * norm.bound > IMBALANCE * max(model.P_norm, abs(mu) * norm.lightest)

@@ -13,7 +13,8 @@ def store_row(M: Any, row: int, source: Any, i: int, factor: float, units: Vecto
     """Store factor times row i of the source, in these units. Rows come in order, and a zero factor skips one."""
     start, stop = span(source, i)
     if factor != 0:
-        fill(M.shape[1] if signed(stop - start) < M.shape[1] else 0, 0.0, M[row])
+        if signed(stop - start) < M.shape[1]:
+            fill(M.shape[1], 0.0, M[row])
         for position in range(start, stop):
             j, value = element(source, i, position)
             M[row, j] = factor * units[j] * value

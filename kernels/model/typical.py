@@ -34,14 +34,6 @@ def _survey_limits(model: Model, floor: float) -> tuple[float, float, float, int
 
 
 @kernel
-def _typical_q(model: Model) -> float:
-    total, count = 0.0, 0
-    for entry in model.q:
-        total, count = total + (log2(entry) if entry else 0.0), count + (entry != 0)
-    return 2.0 ** (total / count) if count else 0.0
-
-
-@kernel
 def _free_length(model: Model) -> float:
     """The geometric mean of slope over curvature, for the variables that have both, or 0."""
     total, count = 0.0, 0
@@ -57,10 +49,10 @@ def typical_length(model: Model) -> float:
     least, top, total, count = _survey_limits(model, -math.inf)
     if least <= top - ROUNDED:
         least, top, total, count = _survey_limits(model, top - ROUNDED)
+    if count:
+        return 2.0 ** (total / count)
     free = _free_length(model)
-    if count == 0 or total / count < log2(free) - ROUNDED:
-        return free if free else 1.0
-    return 2.0 ** (total / count)
+    return free if free else 1.0
 
 
 @kernel
@@ -81,11 +73,6 @@ def shortest_length(model: Model) -> float:
         return math.inf
     free = _free_length(model)
     return min(least, free if free else math.inf)
-
-
-@kernel
-def typical_slope(model: Model, length: float) -> float:
-    return max(_typical_q(model), model.P_norm * length)
 
 
 @kernel

@@ -19,13 +19,11 @@ from .logfit import log2
 # A column's *reach* is the most that one of its entries is, relative to the largest in that row.
 SOUND_REACH = 2.0**-8
 AMPLE_REACH = 2.0**-5  # in units that nothing else speaks for
-LEAST_REACH = 2.0**-15  # where the norm is expected to bind
 STRETCHED = 2.0**12  # the spread of units from P beyond which it may hold weights
-FAINT = 2.0**-16  # to the sum of a row's entries
-CHANCE = 0.01  # the share of columns that may have less even then, as some of a long random row do
+TINY_ENTRY = 2.0**-16  # to the sum of a row's entries
 NO_REACH = 2.0**-100  # a column with less is only rounding
 WIDEST_CURVATURES = 2.0**24  # the spread of the Hessian's diagonal that is sound
-WIDEST = 480.0  # in bits, so that the product of two units is finite
+MAX_EXPONENT = 480.0  # in bits, so that the product of two units is finite
 
 
 class Scaling(Struct):
@@ -35,7 +33,6 @@ class Scaling(Struct):
     cost: float
     norm_weight: float
     is_round: bool  # whether the model's C is I
-    is_stiff: bool  # whether only mu keeps the Hessian's diagonal together, if it is
     mu: float  # the caller's multiplier that these scales rely on, or 0
     radius: float  # the `informative_radius` that they were chosen for
     is_stale: bool  # whether the vectors have changed since
@@ -55,9 +52,9 @@ def _power_of_two(exponent: float, widest: float) -> float:
 
 
 @kernel
-def _round_to_units(it: Scaling) -> None:
+def _round_to_units(scaling: Scaling) -> None:
     """Round the exponents, after a common shift that keeps nearly equal ones together."""
-    exponents, middle = it.exponents, it.exponents[0]
+    exponents, middle = scaling.exponents, scaling.exponents[0]
     for _ in range(2):
         total = 0.0
         for exponent in exponents:
@@ -65,7 +62,7 @@ def _round_to_units(it: Scaling) -> None:
         middle += total / exponents.size
     shift = middle - np.floor(middle + 0.4871)
     for j in range(exponents.size):
-        it.units[j] = _power_of_two(exponents[j] - shift, WIDEST)
+        scaling.units[j] = _power_of_two(exponents[j] - shift, MAX_EXPONENT)
 
 
 @kernel
@@ -75,8 +72,10 @@ def _raise_reach(M: Any, i: int, units: Vector, reach: Vector) -> None:
     for position in range(start, stop):
         j, value = element(M, i, position)
         bits = max(bits, np.float64(abs(value) * units[j]).view(np.int64))
+    if bits == 0:
+        return
     inverse = 1 / np.int64(bits).view(np.float64)
-    for position in range(start, stop if bits else start):
+    for position in range(start, stop):
         j, value = element(M, i, position)
         reach[j] = max(reach[j], abs(value) * units[j] * inverse)
 
@@ -99,8 +98,8 @@ def least_reach(A: Any, m: int, A_eq: Any, m_eq: int, units: Vector, reach: Vect
 
 
 @kernel
-def _least_reach(it: Scaling, problem: Problem) -> float:
-    return least_reach(problem.A, problem.b.size, problem.A_eq, problem.b_eq.size, it.units, it.reach)
+def _least_reach(scaling: Scaling, problem: Problem) -> float:
+    return least_reach(problem.A, problem.b.size, problem.A_eq, problem.b_eq.size, scaling.units, scaling.reach)
 
 
 @kernel
@@ -111,16 +110,16 @@ def _is_lopsided(M: Any, i: int, units: Vector) -> bool:
     for position in range(start, stop):
         j, value = element(M, i, position)
         count += value != 0
-        faint += 0 < abs(value) * units[j] < FAINT * total
+        faint += 0 < abs(value) * units[j] < TINY_ENTRY * total
     return 3 * faint >= count > 0
 
 
 @kernel
-def _suits_constraints(it: Scaling, problem: Problem) -> bool:
+def _suits_constraints(scaling: Scaling, problem: Problem) -> bool:
     """Whether the rows and the box are sound in these units, which did not come from them."""
-    lb, ub, units = problem.lb, problem.ub, it.units
+    lb, ub, units = problem.lb, problem.ub, scaling.units
     for j in range(min(lb.size, ub.size)):
-        if 0 < max(abs(lb[j]), abs(ub[j])) < FAINT**2 * units[j]:
+        if 0 < max(abs(lb[j]), abs(ub[j])) < TINY_ENTRY**2 * units[j]:
             return False
     for row in range(problem.b.size + problem.b_eq.size):
         M, i = caller_row(problem, row)
@@ -140,88 +139,81 @@ def curvature_spread(diagonal: Vector, q: Vector, units: Vector, mu: float) -> f
 
 
 @kernel
-def _is_stiff(it: Scaling, problem: Problem, mu: float) -> bool:
-    return curvature_spread(it.diagonal, problem.q, it.units, mu) > WIDEST_CURVATURES
+def _is_stiff(scaling: Scaling, problem: Problem, mu: float) -> bool:
+    return curvature_spread(scaling.diagonal, problem.q, scaling.units, mu) > WIDEST_CURVATURES
 
 
 @kernel
-def _expected_multiplier(it: Scaling, problem: Problem) -> float:
+def _expected_multiplier(scaling: Scaling, problem: Problem) -> float:
     """The outer sphere's, if one variable moved and nothing else held it. The units must be the norm's."""
     mu = 0.0
-    for j in range(it.units.size if it.radius == problem.r_max else 0):
+    if scaling.radius != problem.r_max:
+        return mu
+    for j in range(scaling.units.size):
         slope = problem.q[j] + (row_dot(problem.P, j, problem.center) if problem.center.size else 0.0)
-        mu = max(mu, (abs(slope) / it.radius - it.diagonal[j] * it.units[j]) * it.units[j])
+        mu = max(mu, (abs(slope) / scaling.radius - scaling.diagonal[j] * scaling.units[j]) * scaling.units[j])
     return mu
 
 
 @kernel
-def take_norm_units(it: Scaling, problem: Problem) -> None:
+def take_norm_units(scaling: Scaling, problem: Problem) -> None:
     """The units in which C has a unit diagonal."""
-    fill(it.units.size, 1.0, it.units)
+    fill(scaling.units.size, 1.0, scaling.units)
     for j in range(problem.norm_diagonal.size):
-        it.units[j] = 1 / math.sqrt(problem.norm_diagonal[j])
+        scaling.units[j] = 1 / math.sqrt(problem.norm_diagonal[j])
 
 
 @kernel
-def scale_to_radius(it: Scaling, radius: float) -> None:
+def scale_to_radius(scaling: Scaling, radius: float) -> None:
     """Change the norm's units all alike, so that this radius is about 1."""
-    it.norm_weight = _power_of_two(-log2(radius), WIDEST)
-    for j in range(it.units.size):
-        it.units[j] /= it.norm_weight
+    scaling.norm_weight = _power_of_two(-log2(radius), MAX_EXPONENT)
+    for j in range(scaling.units.size):
+        scaling.units[j] /= scaling.norm_weight
 
 
 @kernel
-def _try_norm(it: Scaling, problem: Problem, mu: float, estimates_mu: bool) -> bool:
+def _try_norm(scaling: Scaling, problem: Problem, mu: float, estimates_mu: bool) -> bool:
     """The units that make the norm round. Where it binds they are the natural ones, and less is asked of them."""
-    if it.radius == 0 or problem.is_coupled:
+    if scaling.radius == 0 or problem.is_coupled:
         return False
     for entry in problem.norm_diagonal:
         if entry == 0:
             return False
-    take_norm_units(it, problem)
-    reach, it.is_stiff = _least_reach(it, problem), _is_stiff(it, problem, 0.0)
-    if reach < SOUND_REACH or it.is_stiff:
-        mu = _expected_multiplier(it, problem) if estimates_mu else mu
-        mu, weak = max(mu, 1e-200 if problem.r_min else 0.0), 0
-        for column in it.reach:
-            weak += NO_REACH < column < LEAST_REACH
-        if mu == 0 or weak > CHANCE * it.units.size or _is_stiff(it, problem, mu):
+    take_norm_units(scaling, problem)
+    if _least_reach(scaling, problem) < SOUND_REACH or _is_stiff(scaling, problem, 0.0):
+        mu = _expected_multiplier(scaling, problem) if estimates_mu else mu
+        mu = max(mu, 1e-200 if problem.r_min else 0.0)
+        if mu == 0 or _is_stiff(scaling, problem, mu):
             return False
-        it.mu = mu
-    scale_to_radius(it, it.radius)
+        scaling.mu = mu
+    scale_to_radius(scaling, scaling.radius)
     return True
 
 
 @kernel
-def _try_diagonal(it: Scaling, problem: Problem) -> bool:
+def _try_diagonal(scaling: Scaling, problem: Problem) -> bool:
     """The units in which a positive diagonal of P, and the largest entry of q, are 1."""
-    n, length = it.units.size, -math.inf
+    n, length = scaling.units.size, -math.inf
     for j in range(n):
-        if not it.diagonal[j] > 0:
+        if not scaling.diagonal[j] > 0:
             return False
-        it.exponents[j] = (log2(it.diagonal[0]) - log2(it.diagonal[j])) / 2
-        length = max(length, log2(problem.q[j]) + it.exponents[j] - log2(it.diagonal[0]) if problem.q[j] else length)
-    for j in range(n if length > -math.inf else 0):
-        it.exponents[j] += length
-    _round_to_units(it)
+        scaling.exponents[j] = (log2(scaling.diagonal[0]) - log2(scaling.diagonal[j])) / 2
+        length = max(
+            length, log2(problem.q[j]) + scaling.exponents[j] - log2(scaling.diagonal[0]) if problem.q[j] else length
+        )
+    if length > -math.inf:
+        for j in range(n):
+            scaling.exponents[j] += length
+    _round_to_units(scaling)
     least = math.inf
-    for unit in it.units:
+    for unit in scaling.units:
         least = min(least, unit)
-    is_sound = _least_reach(it, problem) >= SOUND_REACH and _is_dominant(it, problem)
-    return is_sound and (largest(n, it.units) <= STRETCHED * least or _suits_constraints(it, problem))
+    is_sound = _least_reach(scaling, problem) >= SOUND_REACH
+    return is_sound and (largest(n, scaling.units) <= STRETCHED * least or _suits_constraints(scaling, problem))
 
 
 @kernel
-def _is_dominant(it: Scaling, problem: Problem) -> bool:
-    """Whether no row of P far outweighs its diagonal entry. None does where P is convex."""
-    for j in range(it.units.size):
-        if row_dot_and_size(problem.P, j, it.units)[1] > 8 * it.units.size * it.diagonal[j] * it.units[j]:
-            return False
-    return True
-
-
-@kernel
-def _try_box(it: Scaling, problem: Problem) -> bool:
+def _try_box(scaling: Scaling, problem: Problem) -> bool:
     lb, ub = problem.lb, problem.ub
     if lb.size == 0 or ub.size == 0:
         return False
@@ -229,56 +221,57 @@ def _try_box(it: Scaling, problem: Problem) -> bool:
         bound = informative_limit(max(abs(lb[j]), abs(ub[j])))
         if bound == 0:
             return False
-        it.exponents[j] = log2(bound)
-    _round_to_units(it)
-    return not _is_stiff(it, problem, 0.0) and _least_reach(it, problem) >= SOUND_REACH
+        scaling.exponents[j] = log2(bound)
+    _round_to_units(scaling)
+    return not _is_stiff(scaling, problem, 0.0) and _least_reach(scaling, problem) >= SOUND_REACH
 
 
 @kernel
-def _try_given(it: Scaling, problem: Problem) -> bool:
+def _try_given(scaling: Scaling, problem: Problem) -> bool:
     """The caller's own units, if nothing speaks against them."""
-    n, least, most = it.units.size, math.inf, 0.0
+    n, least, most = scaling.units.size, math.inf, 0.0
     for j in range(min(problem.lb.size, problem.ub.size)):
         bound = informative_limit(max(abs(problem.lb[j]), abs(problem.ub[j])))
         least, most = min(least, bound if bound else math.inf), max(most, bound)
-    fill(n, 1.0, it.units)
-    is_even = max(most / least, curvature_spread(it.diagonal, problem.q, it.units, 0.0)) <= STRETCHED
-    return is_even and not problem.is_coupled and _least_reach(it, problem) >= AMPLE_REACH
+    fill(n, 1.0, scaling.units)
+    is_even = max(most / least, curvature_spread(scaling.diagonal, problem.q, scaling.units, 0.0)) <= STRETCHED
+    return is_even and not problem.is_coupled and _least_reach(scaling, problem) >= AMPLE_REACH
 
 
 @kernel
-def _choose_cost(it: Scaling, problem: Problem) -> None:
-    units, heaviest = it.units, 0.0
+def _choose_cost(scaling: Scaling, problem: Problem) -> None:
+    units, heaviest = scaling.units, 0.0
     for j in range(units.size):
-        heaviest = max(heaviest, abs(problem.q[j]) * units[j], abs(it.diagonal[j]) * units[j] * units[j])
-    for j in range(0 if heaviest else units.size):  # P may have no diagonal
-        heaviest = max(heaviest, units[j] * row_dot_and_size(problem.P, j, units)[1])
-    it.cost = _power_of_two(-log2(heaviest), 2 * WIDEST) if heaviest else 1.0
+        heaviest = max(heaviest, abs(problem.q[j]) * units[j], abs(scaling.diagonal[j]) * units[j] * units[j])
+    if heaviest == 0:  # P may have no diagonal
+        for j in range(units.size):
+            heaviest = max(heaviest, units[j] * row_dot_and_size(problem.P, j, units)[1])
+    scaling.cost = _power_of_two(-log2(heaviest), 2 * MAX_EXPONENT) if heaviest else 1.0
 
 
 @kernel
-def equilibrate(it: Scaling, problem: Problem, mu: float, estimates_mu: bool) -> None:
+def equilibrate(scaling: Scaling, problem: Problem, mu: float, estimates_mu: bool) -> None:
     """Choose the scales for the size of the caller's multiplier mu, or for an estimate of it.
 
     Units are powers of two, unless they make the norm round.
     """
-    n, it.radius, it.mu = it.units.size, informative_radius(problem), 0.0
+    n, scaling.radius, scaling.mu = scaling.units.size, informative_radius(problem), 0.0
     for j in range(n):
-        it.diagonal[j] = diagonal_entry(problem.P, j)
-    it.is_round = not it.by_constraints and _try_norm(it, problem, mu, estimates_mu)
-    if not it.is_round:
+        scaling.diagonal[j] = diagonal_entry(problem.P, j)
+    scaling.is_round = not scaling.by_constraints and _try_norm(scaling, problem, mu, estimates_mu)
+    if not scaling.is_round:
         if (
             mu > 0
-            or it.by_constraints
-            or not (_try_diagonal(it, problem) or _try_box(it, problem) or _try_given(it, problem))
+            or scaling.by_constraints
+            or not (_try_diagonal(scaling, problem) or _try_box(scaling, problem) or _try_given(scaling, problem))
         ):
-            fit_units(it.fit, problem, it.diagonal, not it.by_constraints, it.exponents)
+            fit_units(scaling.fit, problem, scaling.diagonal, not scaling.by_constraints, scaling.exponents)
             if mu > 0:
-                make_room_for_norm(it.fit, problem, mu, it.exponents)
-                it.mu = mu
-            _round_to_units(it)
+                make_room_for_norm(scaling.fit, problem, mu, scaling.exponents)
+                scaling.mu = mu
+            _round_to_units(scaling)
         heaviest = 0.0
         for j in range(n):
-            heaviest = max(heaviest, it.units[j] ** 2 * norm_diagonal(problem, j))
-        it.norm_weight = _power_of_two(-log2(heaviest) / 2, WIDEST) if heaviest else 1.0
-    _choose_cost(it, problem)
+            heaviest = max(heaviest, scaling.units[j] ** 2 * norm_diagonal(problem, j))
+        scaling.norm_weight = _power_of_two(-log2(heaviest) / 2, MAX_EXPONENT) if heaviest else 1.0
+    _choose_cost(scaling, problem)

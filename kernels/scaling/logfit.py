@@ -11,8 +11,8 @@ from ..linalg.vectors import axpy, combine, dot, fill, largest
 from ..runtime import Indices, PerConstraint, PerVariable, Struct, Vector, kernel
 from ..runtime.fields import Vector32
 
-MAX_STEPS = 100  # of conjugate gradients
-SETTLED = 0.1  # in bits: the largest change that any one node still calls for
+MAX_CG_STEPS = 100  # of conjugate gradients
+CG_TOLERANCE = 0.1  # in bits: the largest change that any one node still calls for
 
 
 class LogFit(Struct):
@@ -63,10 +63,10 @@ def refine(fit: LogFit) -> float:
             residual[node] -= force
             stiffness[node] += weights[k]
     stiffness[size - 1], previous = np.inf, np.inf  # the ground stays
-    for _ in range(MAX_STEPS):
+    for _ in range(MAX_CG_STEPS):
         for node in range(size):
             image[node] = residual[node] / stiffness[node]
-        if largest(size, image) <= SETTLED:
+        if largest(size, image) <= CG_TOLERANCE:
             break
         energy = dot(size, residual, image)
         combine(size, 1.0, image, energy / previous, direction, direction)

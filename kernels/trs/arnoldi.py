@@ -17,7 +17,7 @@ from ..runtime import Matrix, Vector, entry, expired, kernel
 from .lanczos import Lanczos
 from .operator import apply, confine
 
-POWER_STEPS = 8
+NORM_POWER_STEPS = 8
 
 
 @kernel
@@ -35,7 +35,7 @@ def start_arnoldi(H: Any, V: Matrix) -> float:
     normalize(2 * n, V[0])
     v, image, size = V[1][:n], V[1][n:], 0.0
     copy(n, V[0], v)
-    for _ in range(POWER_STEPS):
+    for _ in range(NORM_POWER_STEPS):
         apply(H, v, image)
         confine(H, image)
         size = normalize(n, image)

@@ -44,7 +44,7 @@ from .tridiagonal import Tridiagonal, solve_tridiagonal
 STORED_ENTRIES = 1 << 22  # of the basis: 32 MB
 NEARLY_INVARIANT = 1e-6  # to ‖H‖: after a smaller off-diagonal entry, convergence is tested at once
 RESCALINGS = 4
-GRACE = 0.1  # the share of the budget after which an impatient run may give up
+TRIAL_SHARE = 0.1  # the share of the budget after which an impatient run may give up
 
 
 class Lanczos(Struct):
@@ -268,7 +268,7 @@ def _minimize_in_krylov_space(H: Any, run: Lanczos, g: Vector, radius: float, ki
             if converged or stopped:
                 outcome = _lift(H, run, step, radius, kind, found)
                 return outcome if converged else UNDECIDED
-            if run.is_impatient and step >= GRACE * budget and _looks_slow(length, error, allowed, step, budget):
+            if run.is_impatient and step >= TRIAL_SHARE * budget and _looks_slow(length, error, allowed, step, budget):
                 run.budget = -1
                 return UNDECIDED
             probes = not run.deflating and _needs_probe(run, -hint)

@@ -13,10 +13,9 @@ from ..linalg.vectors import axpy, combine, dot, fill, fill_random, scale
 from ..problem.tolerances import ROUNDING
 from ..runtime import PerVariable, Struct, Vector, kernel
 from .operator import Minimizer, add_metric, factor_pencil, solve_shifted
+from .secular import APPROACH, MAX_FACTORIZATIONS
 
-MAX_FACTORIZATIONS = 200
-SETTLED = 1e-7  # to the distance from the poles: a last change of σ, whose square is the error that is left
-APPROACH = 1e-3  # the least share of its distance from the pole that the next σ keeps
+LAST_CHANGE = 1e-7  # to the distance from the poles: a last change of σ, whose square is the error that is left
 AT_POLE = 1e3  # to the resolution of σ
 
 
@@ -36,23 +35,23 @@ class Pencil(Struct):
 
 
 @kernel
-def _weigh(H: Any, it: Pencil, v: Vector) -> float:
+def _weigh(H: Any, pencil: Pencil, v: Vector) -> float:
     """Set image = Bv, and return v'Bv."""
-    fill(it.n, 0.0, it.image)
-    add_metric(H, 1.0, v, it.image)
-    return dot(it.n, v, it.image)
+    fill(pencil.n, 0.0, pencil.image)
+    add_metric(H, 1.0, v, pencil.image)
+    return dot(pencil.n, v, pencil.image)
 
 
 @kernel
-def _evaluate(H: Any, it: Pencil, sigma: float, p: Vector) -> tuple[float, float, float]:
+def _evaluate(H: Any, pencil: Pencil, sigma: float, p: Vector) -> tuple[float, float, float]:
     """Set p(σ) and y. At p - δy the constraint's value is φ - 2aδ + bδ²; returns φ, a and b."""
-    n = it.n
-    combine(n, -1.0, it.g, -sigma, it.m, it.image)
-    solve_shifted(H, it.image, p)
-    value = it.excess + 2 * dot(n, it.m, p) + _weigh(H, it, p)
-    combine(n, 1.0, it.m, 1.0, it.image, it.normal)
-    solve_shifted(H, it.normal, it.y)
-    return value, dot(n, it.normal, it.y), _weigh(H, it, it.y)
+    n = pencil.n
+    combine(n, -1.0, pencil.g, -sigma, pencil.m, pencil.image)
+    solve_shifted(H, pencil.image, p)
+    value = pencil.excess + 2 * dot(n, pencil.m, p) + _weigh(H, pencil, p)
+    combine(n, 1.0, pencil.m, 1.0, pencil.image, pencil.normal)
+    solve_shifted(H, pencil.normal, pencil.y)
+    return value, dot(n, pencil.normal, pencil.y), _weigh(H, pencil, pencil.y)
 
 
 @kernel
@@ -62,37 +61,37 @@ def _nearer_root(value: float, a: float, b: float) -> float:
 
 
 @kernel
-def _resolution(it: Pencil, sigma: float, v: Vector, vBv: float) -> float:
+def _resolution(pencil: Pencil, sigma: float, v: Vector, vBv: float) -> float:
     """A smaller change of σ is lost in the rounding of H + σB along v."""
-    return ROUNDING * (abs(sigma) + it.curvature * dot(it.n, v, v) / vBv)
+    return ROUNDING * (abs(sigma) + pencil.curvature * dot(pencil.n, v, v) / vBv)
 
 
 @kernel
-def _newton(it: Pencil, sigma: float, value: float, a: float) -> float:
+def _newton(pencil: Pencil, sigma: float, value: float, a: float) -> float:
     """The next σ by Newton's method on the reciprocal of the norm, which never overshoots (Moré and Sorensen)."""
-    squared = it.radius**2 + value
-    return sigma + squared / a * value / (it.radius * (math.sqrt(squared) + it.radius))
+    squared = pencil.radius**2 + value
+    return sigma + squared / a * value / (pencil.radius * (math.sqrt(squared) + pencil.radius))
 
 
 @kernel
-def _inverse_iteration(H: Any, it: Pencil) -> tuple[float, float]:
+def _inverse_iteration(H: Any, pencil: Pencil) -> tuple[float, float]:
     """Improve the eigenvector, of length 1 in B. Returns a bound on the distance to the pole, and its last change."""
-    v, gap, previous = it.eigenvector, 0.0, 0.0
-    _weigh(H, it, v)
+    v, gap, previous = pencil.eigenvector, 0.0, 0.0
+    _weigh(H, pencil, v)
     for _ in range(3):
-        solve_shifted(H, it.image, v)
-        along = dot(it.n, v, it.image)
-        squared = _weigh(H, it, v)
+        solve_shifted(H, pencil.image, v)
+        along = dot(pencil.n, v, pencil.image)
+        squared = _weigh(H, pencil, v)
         previous, gap = gap, along / squared
-        scale(it.n, 1 / math.sqrt(squared), v)
-        scale(it.n, 1 / math.sqrt(squared), it.image)
+        scale(pencil.n, 1 / math.sqrt(squared), v)
+        scale(pencil.n, 1 / math.sqrt(squared), pencil.image)
     return gap, abs(previous - gap)
 
 
 @kernel
-def _finish(it: Pencil, v: Vector, root: float, other_root: float, found: Minimizer) -> None:
-    combine(it.n, 1.0, found.x, -other_root, v, found.mirror)
-    axpy(it.n, -root, v, found.x)
+def _finish(pencil: Pencil, v: Vector, root: float, other_root: float, found: Minimizer) -> None:
+    combine(pencil.n, 1.0, found.x, -other_root, v, found.mirror)
+    axpy(pencil.n, -root, v, found.x)
 
 
 @kernel
@@ -103,35 +102,35 @@ def _between(low: float, high: float) -> float:
 
 
 @kernel
-def find_global(H: Any, it: Pencil, hint: float, found: Minimizer) -> bool:
+def find_global(H: Any, pencil: Pencil, hint: float, found: Minimizer) -> bool:
     """The global minimizer, where H + σB is positive semidefinite. `hint` estimates σ.
 
     If it fails, `found.mu` is the greatest σ that was seen to be too small.
     """
     sigma = hint if abs(hint) < math.inf else 0.0
-    low, high, stride = -math.inf, math.inf, max(abs(sigma), 1e-3 * it.curvature / it.weight)
+    low, high, stride = -math.inf, math.inf, max(abs(sigma), 1e-3 * pencil.curvature / pencil.weight)
     low_is_definite, resolution = False, 0.0
-    fill_random(it.n, 0, it.eigenvector)
+    fill_random(pencil.n, 0, pencil.eigenvector)
     for _ in range(MAX_FACTORIZATIONS):
-        if factor_pencil(H, 1.0, sigma, it.proximal) > 0:
+        if factor_pencil(H, 1.0, sigma, pencil.proximal) > 0:
             low, low_is_definite, stride = sigma, False, 8 * stride
             high = high if high > low else math.inf
             closed = high - low <= AT_POLE * resolution
             sigma = sigma + stride if high == math.inf else high if closed else _between(low, high)
             continue
-        value, a, b = _evaluate(H, it, sigma, found.x)
+        value, a, b = _evaluate(H, pencil, sigma, found.x)
         # One pole at this distance would give φ the same first two derivatives.
-        distance, delta, resolution = a / b, _nearer_root(value, a, b), _resolution(it, sigma, it.y, b)
+        distance, delta, resolution = a / b, _nearer_root(value, a, b), _resolution(pencil, sigma, pencil.y, b)
         is_safe = value >= 0 or (low_is_definite and sigma + delta >= low)  # with no pole in between
         is_noise = low_is_definite and abs(delta) > 2 * (high - low)  # as the root lies between them
-        if is_noise or abs(delta) <= max((SETTLED if is_safe else SETTLED**2) * distance, resolution):
+        if is_noise or abs(delta) <= max((LAST_CHANGE if is_safe else LAST_CHANGE**2) * distance, resolution):
             found.mu, found.hard_case = sigma + delta, distance <= AT_POLE * resolution
-            _finish(it, it.y, delta, 2 * distance - delta, found)
+            _finish(pencil, pencil.y, delta, 2 * distance - delta, found)
             return True
         proposal = sigma + distance * (1 / math.sqrt(1 - value / (a * distance)) - 1)
         if value > 0:
             low, low_is_definite = sigma, True
-            least = max(_newton(it, sigma, value, a), sigma + resolution)
+            least = max(_newton(pencil, sigma, value, a), sigma + resolution)
             sigma = proposal if least < proposal < high else least if least < high else (low + high) / 2
             continue
         high = sigma
@@ -139,15 +138,15 @@ def find_global(H: Any, it: Pencil, hint: float, found: Minimizer) -> bool:
             sigma = proposal
             continue
         if low_is_definite:
-            sigma = max(_between(low, high), _newton(it, sigma, value, a))
+            sigma = max(_between(low, high), _newton(pencil, sigma, value, a))
             continue
-        gap, doubt = _inverse_iteration(H, it)
-        resolution = _resolution(it, sigma, it.eigenvector, 1.0)
+        gap, doubt = _inverse_iteration(H, pencil)
+        resolution = _resolution(pencil, sigma, pencil.eigenvector, 1.0)
         if gap <= 16 * resolution or high - low <= AT_POLE * resolution:  # the hard case
-            a = dot(it.n, it.normal, it.eigenvector)
+            a = dot(pencil.n, pencil.normal, pencil.eigenvector)
             root = _nearer_root(value, a, 1.0)
             found.mu, found.hard_case = sigma - min(abs(gap), high - low), True
-            _finish(it, it.eigenvector, root, 2 * a - root, found)
+            _finish(pencil, pencil.eigenvector, root, 2 * a - root, found)
             return True
         nearest = sigma - gap + max(APPROACH * gap, min(10 * doubt, gap / 2), 4 * resolution)
         sigma = proposal if nearest < proposal < high else nearest
@@ -157,35 +156,39 @@ def find_global(H: Any, it: Pencil, hint: float, found: Minimizer) -> bool:
 
 
 @kernel
-def find_local(H: Any, it: Pencil, hint: float, found: Minimizer) -> bool:
+def find_local(H: Any, pencil: Pencil, hint: float, found: Minimizer) -> bool:
     """The local-nonglobal minimizer, if there is one: the larger root of φ between its two rightmost poles."""
-    n, sigma, low = it.n, hint, -math.inf
-    fill_random(n, 0, it.eigenvector)
+    n, sigma, low = pencil.n, hint, -math.inf
+    fill_random(n, 0, pencil.eigenvector)
     pole = high = math.inf
     for _ in range(MAX_FACTORIZATIONS):  # the pole, from the right
-        if factor_pencil(H, 1.0, sigma, it.proximal) > 0:
+        if factor_pencil(H, 1.0, sigma, pencil.proximal) > 0:
             low = sigma
-            sigma = _between(low, high) if high < math.inf else sigma + abs(sigma) + it.curvature / it.weight
+            sigma = _between(low, high) if high < math.inf else sigma + abs(sigma) + pencil.curvature / pencil.weight
             continue
-        gap, doubt = _inverse_iteration(H, it)
-        high, resolution = sigma, _resolution(it, sigma, it.eigenvector, 1.0)
+        gap, doubt = _inverse_iteration(H, pencil)
+        high, resolution = sigma, _resolution(pencil, sigma, pencil.eigenvector, 1.0)
         if gap <= AT_POLE * resolution or (doubt <= resolution and gap <= 1e8 * resolution):
             pole = sigma - gap
             break
         sigma += max(APPROACH * gap, min(10 * doubt, gap / 2)) - gap
         sigma = sigma if sigma > low else _between(low, high)
     # Here the pole's term alone is as long as the radius, so Newton's method moves left, and never too far.
-    sigma = pole - abs(dot(n, it.eigenvector, it.g) + pole * dot(n, it.eigenvector, it.m)) / it.radius
-    for _ in range(MAX_FACTORIZATIONS if sigma < pole else 0):
-        if factor_pencil(H, 1.0, sigma, it.proximal) != 1:
+    sigma = (
+        pole - abs(dot(n, pencil.eigenvector, pencil.g) + pole * dot(n, pencil.eigenvector, pencil.m)) / pencil.radius
+    )
+    if not sigma < pole:
+        return False
+    for _ in range(MAX_FACTORIZATIONS):
+        if factor_pencil(H, 1.0, sigma, pencil.proximal) != 1:
             return False
-        value, a, b = _evaluate(H, it, sigma, found.x)
+        value, a, b = _evaluate(H, pencil, sigma, found.x)
         if not a < 0:
             return False
         delta = _nearer_root(value, a, b)
-        if abs(delta) <= max(SETTLED * -a / b, _resolution(it, sigma, it.y, b)):
+        if abs(delta) <= max(LAST_CHANGE * -a / b, _resolution(pencil, sigma, pencil.y, b)):
             found.mu, found.hard_case = sigma + delta, False
-            axpy(n, -delta, it.y, found.x)
+            axpy(n, -delta, pencil.y, found.x)
             return True
-        sigma = _newton(it, sigma, value, a)
+        sigma = _newton(pencil, sigma, value, a)
     return False

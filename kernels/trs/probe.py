@@ -9,9 +9,10 @@ import math
 import numpy as np
 
 from ..linalg.vectors import fill_random, normalize, three_term_step
-from ..problem.tolerances import KRYLOV, MISSED_EIGENVALUE
+from ..problem.tolerances import KRYLOV
 from ..runtime import Matrix, Struct, Vector, allocating, kernel
 
+MISSED_EIGENVALUE = 1e-7  # a probability: that a random Lanczos start hides negative curvature
 FOUND, ABSENT, UNDECIDED = range(3)
 
 

@@ -8,11 +8,12 @@ import math
 from typing import Any
 
 from ..linalg.vectors import axpy, combine, copy, dot, fill, fill_random, norm, normalize, orthogonalize, scale
-from ..problem.tolerances import CURVED, FLAT, HARD_CASE, ROUNDING, SECULAR
+from ..problem.tolerances import CURVED, FLAT, ROUNDING
 from ..runtime import PerVariable, Struct, Vector, kernel
 from .operator import IN_BALL, LOCAL_NONGLOBAL, Minimizer, factor_shifted, solve_shifted
 
 MAX_FACTORIZATIONS = 200
+HARD_CASE = 1e-12  # the same for g's leftmost component, below which both minimizers are global
 CLOSE = 1e-6  # to ‖H‖ + |σ|: a distance from the pole
 OVERLAP = 4.0  # how far into the hard case a local minimizer is still found, so that no problem falls between
 APPROACH = 1e-3  # the least share of its distance from the pole that the next shift keeps
@@ -139,7 +140,7 @@ def _global(
         if ball and length <= radius and (sigma == 0 or (low == 0 and sigma <= FLAT * bound)):
             found.mu = 0.0
             return True
-        allowed = SECULAR * (slope + abs(sigma)) * radius
+        allowed = ROUNDING * (slope + abs(sigma)) * radius
         # A root to the right is safely definite. To the left, a pole could lie in between.
         reach = math.inf if length >= radius else min(CURVED * abs(sigma) + resolution, sigma - lowest)
         if _extrapolate(n, work.y, radius, sigma, allowed, reach, found):
@@ -199,7 +200,7 @@ def _local(H: Any, work: Secular, n: int, bound: float, g: Vector, radius: float
         length, xy = _evaluate(H, work, n, g, x)
         if not xy < 0:
             return False
-        allowed = SECULAR * (slope + abs(sigma)) * radius
+        allowed = ROUNDING * (slope + abs(sigma)) * radius
         if _extrapolate(n, work.y, radius, sigma, allowed, CURVED * (abs(sigma) + bound), found):
             return True
         sigma += length * length / xy * (length - radius) / radius

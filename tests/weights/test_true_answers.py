@@ -206,3 +206,10 @@ def test_the_planted_collection():
         problem, answer = family(0)
         for options in planted.ROUTES.values():
             assert judge.why(problem, answer, solve(**problem, **options))[0] == "right", (name, options)
+
+
+@pytest.mark.parametrize("seed", [5, 28, 164, 249])
+def test_a_cylinder_too_stiff_for_the_sparse_factor_is_refined_and_not_crawled_along(seed):
+    problem, answer = yardstick("planted").FAMILIES["norm_rows_1e6"](seed)
+    result = solve(**problem, backend="sparse", max_iter=400)
+    assert yardstick("truth").why(problem, answer, result)[0] == "right"

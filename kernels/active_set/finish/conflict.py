@@ -21,7 +21,7 @@ from ..state.iterate import measure_norm
 from ..state.states import Outcome
 from ..workspace.workspace import Workspace
 
-DOMINANT = 1e6  # to the other multipliers: those of the part of the norm that no x changes
+CONSTANT_PART_WEIGHT = 1e6  # to the other multipliers: those of the part of the norm that no x changes
 
 
 @allocating
@@ -51,7 +51,7 @@ def _write_fixed_norm(model: Model, lam: Vector, check: Check) -> None:
     fill(y.size, 0.0, y)
     if norm.constant:
         _add_norm_vector(model, norm.center, True, check)
-    factor = DOMINANT * largest(model.size, lam) / math.sqrt(norm.constant) if norm.constant else 0.0
+    factor = CONSTANT_PART_WEIGHT * largest(model.size, lam) / math.sqrt(norm.constant) if norm.constant else 0.0
     negligible = INSIGNIFICANT * largest(y.size, y)
     for i in range(y.size):
         count, j, size = survey_row(problem.L, i, model.weight) if map_rows(problem) else (1, i, model.weight[i])

@@ -5,7 +5,6 @@ from ...model.answer import KKT_ERROR, write_point
 from ...model.certificates import confirm_ray
 from ...model.check import check_answer
 from ...model.model import extend, least_eigenvalue
-from ...model.norm import is_axial
 from ...model.rescaling import is_stiff, needs_rescaling
 from ...problem.tolerances import FEASIBLE_ANSWER, INSIGNIFICANT
 from ...runtime import kernel
@@ -40,12 +39,10 @@ def _test_curvature(ws: Workspace) -> Outcome:
     outcome = find_negative_curvature(working.face, it, d, sub, it.sphere != 0 and not is_tangent, duals.mu)
     if outcome != Outcome.NEGATIVE_CURVATURE:
         return outcome
-    if it.sphere and is_axial(it.model.norm, d.u):
-        return Outcome.NEW_FACE if may_retry(ws.progress) else Outcome.FAILED
     if is_tangent:  # mu is not unique here, and a larger one may do
         mu, duals.mu = duals.mu, sub.found.mu
         correct_multipliers(working, it, duals)
-        if worst_multiplier(working, it, duals, ws.progress.stalls)[0] < 0:
+        if worst_multiplier(working, it, duals)[0] < 0:
             return Outcome.FACE_MINIMIZER
         duals.mu = mu
         correct_multipliers(working, it, duals)
@@ -106,9 +103,7 @@ def check_optimality(ws: Workspace) -> Outcome:
 
 @kernel
 def check_refined(ws: Workspace) -> Outcome:
-    """At a refined minimizer on the face. Unless that is clear, refinement goes on while any sign is wrong."""
-    if _write_and_check(ws, False):
-        return _conclude(ws)
+    """At a refined minimizer on the face. Refinement goes on while any multiplier has the wrong sign."""
     if drop_wrong(ws.working_set, ws.multipliers.lam, ws.refinement):
         return Outcome.IN_DOUBT
     if _write_and_check(ws, True):
@@ -145,7 +140,7 @@ def check_guess(ws: Workspace) -> Outcome:
         measure_norm(it)
     passes = _write_and_check(ws, False) and not (ws.check.is_lost_in_rounding or ws.check.is_out_of_range)
     ws.guessing.missed_light_terms = ws.answer[KKT_ERROR] > model.tol
-    if not passes or (saved.before_trial.exists and rise_since(it, saved, saved.before_trial) > 0):
+    if not passes or (saved.before_trial.exists and rise_since(it, saved.before_trial) > 0):
         return Outcome.NEEDS_PHASE_ONE
     it.feasible, saved.before_trial.exists = True, False
     return Outcome.OPTIMAL

@@ -12,7 +12,9 @@ CLEARLY = 1e-6  # to its terms: a diagonal entry so far below zero fails any cer
 def _has_negative_diagonal(model: Model, mu: float, lam_box: Vector) -> bool:
     """In the matrix of the certificate, to which bounds lend curvature."""
     lb, ub, cost = model.problem.lb, model.problem.ub, model.scaling.cost
-    for j in range(model.n if mu <= 0 or model.norm.count == 0 else 0):
+    if mu > 0 and model.norm.count:  # the diagonal of C is not at hand
+        return False
+    for j in range(model.n):
         lent = 2 * abs(lam_box[j]) / (ub[j] - lb[j]) * model.weight[j] ** 2 * cost if lb.size and ub.size else 0.0
         if model.P_diagonal[j] + (mu + CLEARLY * abs(mu)) * model.norm.diagonal[j] + (1 + CLEARLY) * lent < 0:
             return True

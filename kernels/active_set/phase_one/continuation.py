@@ -21,10 +21,10 @@ OVER_RELAXATION = 1.7
 PENALTY = 8.0  # to the first shift: the greatest curvature that the rows add
 CONVEX_PENALTY = 3.0  # the same, to the mean of P's diagonal
 TRIAL_SWEEPS = 10  # of a convex problem, after which half of the variables must be at their bounds
-LANCZOS_STEPS, POWER_STEPS = 10, 5
+LANCZOS_STEPS, ROW_POWER_STEPS = 10, 5
 NONCONVEX = 1e-3  # to ‖P‖: less negative curvature seldom makes a second minimizer
-WIDEST = 16.0  # to the typical length: a wider box is no guide to the size of x
-RUNAWAY = 100.0  # widths from the middle: a point so far out is likely to be on a ray
+WIDEST_BOX = 16.0  # to the typical length: a wider box is no guide to the size of x
+FARTHEST_WIDTHS = 100.0  # widths from the middle: a point so far out is likely to be on a ray
 
 
 class Continuation(Struct):
@@ -55,47 +55,47 @@ def _is_shaped_by_inequalities(model: Model) -> bool:
 
 
 @kernel
-def _choose_box(model: Model, it: Continuation) -> None:
+def _choose_box(model: Model, sweeps: Continuation) -> None:
     typical = typical_length(model)
     for j in range(model.n):
         low, high = model.lower[j], model.upper[j]
-        width = it.widths[j] = min(high - low, WIDEST * typical) if high - low < math.inf else typical
-        it.middle[j] = min(max(0.0, low + width / 2), high - width / 2)
+        width = sweeps.widths[j] = min(high - low, WIDEST_BOX * typical) if high - low < math.inf else typical
+        sweeps.middle[j] = min(max(0.0, low + width / 2), high - width / 2)
 
 
 @kernel
-def _is_below_spectrum(it: Continuation, order: int, value: float) -> bool:
-    pivot = it._alphas[0] - value
+def _is_below_spectrum(sweeps: Continuation, order: int, value: float) -> bool:
+    pivot = sweeps._alphas[0] - value
     for k in range(1, order):
         if pivot > 0:
-            pivot = it._alphas[k] - value - it._betas[k - 1] ** 2 / pivot
+            pivot = sweeps._alphas[k] - value - sweeps._betas[k - 1] ** 2 / pivot
     return pivot > 0
 
 
 @kernel
-def _convexifying_shift(model: Model, it: Continuation) -> float:
+def _convexifying_shift(model: Model, sweeps: Continuation) -> float:
     """About minus the least eigenvalue of P in these widths, by Lanczos. It is 0 if P seems convex."""
-    n, previous, v, w, beta, size, order = model.n, it._u, it._v, it._w, 0.0, 0.0, 0
+    n, previous, v, w, beta, size, order = model.n, sweeps._u, sweeps._v, sweeps._w, 0.0, 0.0, 0
     fill(n, 0.0, previous)
     fill_random(n, 0, v)
     normalize(n, v)
     while order < min(n, LANCZOS_STEPS) and (order == 0 or beta > NONCONVEX * size):
         for j in range(n):
-            it.weights[j] = it.widths[j] * v[j]
-        multiply(model.P, n, n, it.weights, w)
+            sweeps.weights[j] = sweeps.widths[j] * v[j]
+        multiply(model.P, n, n, sweeps.weights, w)
         for j in range(n):
-            w[j] *= it.widths[j]
+            w[j] *= sweeps.widths[j]
         alpha = three_term_step(n, beta, previous, v, w)
         beta = normalize(n, w)
-        it._alphas[order], it._betas[order], size, order = alpha, beta, max(size, abs(alpha), beta), order + 1
+        sweeps._alphas[order], sweeps._betas[order], size, order = alpha, beta, max(size, abs(alpha), beta), order + 1
         copy(n, v, previous)
         copy(n, w, v)
     low, high = NONCONVEX * size, 3 * size
-    if not 0 < low < high < math.inf or _is_below_spectrum(it, order, -low):
+    if not 0 < low < high < math.inf or _is_below_spectrum(sweeps, order, -low):
         return 0.0
     while high > 1.02 * low:
         middle = low * math.sqrt(high / low)
-        low, high = (low, middle) if _is_below_spectrum(it, order, -middle) else (middle, high)
+        low, high = (low, middle) if _is_below_spectrum(sweeps, order, -middle) else (middle, high)
     return high
 
 
@@ -108,46 +108,48 @@ def _add_rows(model: Model, multipliers: Vector, out: Vector) -> None:
 
 
 @kernel
-def _weigh_rows(model: Model, it: Continuation) -> float:
+def _weigh_rows(model: Model, sweeps: Continuation) -> float:
     """Set `weights`. Returns the greatest curvature of the weighted squares, by power iteration."""
-    n, v, greatest = model.n, it._v, 1.0
+    n, v, greatest = model.n, sweeps._v, 1.0
     for k in range(model.linear_live_count):
         row, squared = model.live[k], 0.0
         start, stop = span(model.A, row)
         for position in range(start, stop):
             j, entry = element(model.A, row, position)
-            squared += (entry * it.widths[j]) ** 2
-        it.weights[n + row] = 1 / squared if squared else 0.0
+            squared += (entry * sweeps.widths[j]) ** 2
+        sweeps.weights[n + row] = 1 / squared if squared else 0.0
     fill_random(n, 1, v)
-    for _ in range(POWER_STEPS if model.linear_live_count else 0):
+    for _ in range(ROW_POWER_STEPS):
         for j in range(n):
-            v[j] *= it.widths[j]
+            v[j] *= sweeps.widths[j]
         extend(model, v)
         for k in range(model.linear_live_count):
-            v[n + model.live[k]] *= it.weights[n + model.live[k]]
+            v[n + model.live[k]] *= sweeps.weights[n + model.live[k]]
         _add_rows(model, v, v)
         for j in range(n):
-            v[j] *= it.widths[j]
+            v[j] *= sweeps.widths[j]
         greatest = normalize(n, v)
     return max(greatest, 1.0)
 
 
 @kernel
-def _update_multipliers(model: Model, it: Continuation, penalty: float, x: Vector, lam: Vector) -> None:
+def _update_multipliers(model: Model, sweeps: Continuation, penalty: float, x: Vector, lam: Vector) -> None:
     extend(model, x)
     for k in range(model.linear_live_count):
         c = model.n + model.live[k]
-        stiffness = penalty * it.weights[c]
+        stiffness = penalty * sweeps.weights[c]
         if stiffness:
             shifted = lam[c] + stiffness * x[c]
             lam[c] = shifted - min(max(shifted, stiffness * model.lower[c]), stiffness * model.upper[c])
 
 
 @kernel
-def _sweep(model: Model, it: Continuation, shift: float, damping: float, pull: Vector, x: Vector, g: Vector) -> bool:
+def _sweep(
+    model: Model, sweeps: Continuation, shift: float, damping: float, pull: Vector, x: Vector, g: Vector
+) -> bool:
     """Keeps g = Px + q. Returns whether x is still near."""
     for j in range(model.n):
-        low, high, width, offset = model.lower[j], model.upper[j], it.widths[j], x[j] - it.middle[j]
+        low, high, width, offset = model.lower[j], model.upper[j], sweeps.widths[j], x[j] - sweeps.middle[j]
         slope, curvature = (
             (g[j] + pull[j]) * width**2 + shift * offset,
             model.P_diagonal[j] * width**2 + shift + damping,
@@ -156,7 +158,7 @@ def _sweep(model: Model, it: Continuation, shift: float, damping: float, pull: V
             value = min(max(x[j] - OVER_RELAXATION * slope / curvature, low), high)
         else:
             value = low if slope > curvature * offset else high
-        if not abs(value - it.middle[j]) <= RUNAWAY * width:
+        if not abs(value - sweeps.middle[j]) <= FARTHEST_WIDTHS * width:
             return False
         if value != x[j]:
             row_axpy(model.P, j, value - x[j], g)
@@ -173,41 +175,41 @@ def _count_free(model: Model, x: Vector) -> int:
 
 
 @kernel
-def _mean_curvature(model: Model, it: Continuation) -> float:
+def _mean_curvature(model: Model, sweeps: Continuation) -> float:
     """Of the variables, in these widths. It is 0 if any has none, since sweeps would send that from bound to bound."""
     total = 0.0
     for j in range(model.n):
         if not model.P_diagonal[j] > 0:
             return 0.0
-        total += model.P_diagonal[j] * it.widths[j] ** 2
+        total += model.P_diagonal[j] * sweeps.widths[j] ** 2
     return total / model.n
 
 
 @kernel
-def sweep_to_start(model: Model, it: Continuation, even_if_convex: bool, hint: Hint) -> bool:
+def sweep_to_start(model: Model, sweeps: Continuation, even_if_convex: bool, hint: Hint) -> bool:
     """Returns whether it has written a point, and its multipliers, into the hint."""
     if (model.P_lowest >= 0 and not even_if_convex) or model.conflict != NONE or not _is_shaped_by_inequalities(model):
         return False
-    _choose_box(model, it)
-    first_shift = 0.0 if model.P_lowest >= 0 else _convexifying_shift(model, it)
-    it.is_convex = first_shift == 0
-    curvature = CONVEX_PENALTY * _mean_curvature(model, it) if it.is_convex else PENALTY * first_shift
-    if not 0 < curvature < math.inf or (it.is_convex and not even_if_convex):
+    _choose_box(model, sweeps)
+    first_shift = 0.0 if model.P_lowest >= 0 else _convexifying_shift(model, sweeps)
+    sweeps.is_convex = first_shift == 0
+    curvature = CONVEX_PENALTY * _mean_curvature(model, sweeps) if sweeps.is_convex else PENALTY * first_shift
+    if not 0 < curvature < math.inf or (sweeps.is_convex and not even_if_convex):
         return False
-    n, has_rows, x, g, pull = model.n, model.linear_live_count > 0, it._u, it._v, it._w
-    damping, sweeps = curvature if has_rows else 0.0, SWEEPS_WITH_ROWS if has_rows else SWEEPS
-    penalty = damping / _weigh_rows(model, it)
+    n, has_rows, x, g, pull = model.n, model.linear_live_count > 0, sweeps._u, sweeps._v, sweeps._w
+    damping, count = curvature if has_rows else 0.0, SWEEPS_WITH_ROWS if has_rows else SWEEPS
+    penalty = damping / _weigh_rows(model, sweeps) if has_rows else 0.0
     for j in range(n):
-        x[j] = min(max(0.0, model.lower[j]), model.upper[j]) if it.is_convex else it.middle[j]
+        x[j] = min(max(0.0, model.lower[j]), model.upper[j]) if sweeps.is_convex else sweeps.middle[j]
     multiply_hessian(model.P, n, x, g)
     axpy(n, 1.0, model.q, g)
     fill(model.size, 0.0, hint.lam)
-    for sweep in range(sweeps):
-        _update_multipliers(model, it, penalty, x, hint.lam)
+    for sweep in range(count):
+        _update_multipliers(model, sweeps, penalty, x, hint.lam)
         _add_rows(model, hint.lam, pull)
-        if not _sweep(model, it, first_shift * LAST_SHIFT ** (sweep / (sweeps - 1)), damping, pull, x, g):
+        if not _sweep(model, sweeps, first_shift * LAST_SHIFT ** (sweep / (count - 1)), damping, pull, x, g):
             return False
-        if it.is_convex and sweep >= TRIAL_SWEEPS and 2 * _count_free(model, x) > n:
+        if sweeps.is_convex and sweep >= TRIAL_SWEEPS and 2 * _count_free(model, x) > n:
             return False
         if sweep % 4 == 3 and expired(model.clock):
             break

@@ -11,8 +11,7 @@ from ...linalg.vectors import axpy, combine, copy, dot, fill, norm, scale
 from ...model.model import extend_off_face
 from ...model.norm import add_normal_terms, add_weighed, energy
 from ...model.rescaling import has_stiff_rows, lightest_row
-from ...problem.data import norm_diagonal
-from ...problem.tolerances import CANCELLATION_ERROR, DENSE_DEPENDENT, PROGRESS, RELAXATION, ROUNDING, SPHERE_SLACK
+from ...problem.tolerances import CANCELLATION_ERROR, NOISE, RELAXATION
 from ...runtime import Struct, Vector, expired, kernel
 from ...trs.operator import factor_pencil, solve_shifted
 from ..projection.nearest import Nearest, origin_at_iterate
@@ -20,10 +19,10 @@ from ..projection.polyhedron import Projection, project_on_polyhedron
 from ..state.direction import Direction, add_blocking_constraint
 from ..state.iterate import Iterate, measure_norm
 from ..state.states import Outcome
-from ..state.working_set import WorkingSet, drop_constraint, forget_dependent, remove_drift
+from ..state.working_set import WorkingSet, forget_dependent, remove_drift
 
-LIGHTEST = 4e-12  # to ‖C‖: a shift that keeps the norm's Hessian definite in either back end
-FAINT = 1e-6  # to the lightest row: the same, where L's rows are stiff
+METRIC_SHIFT = 4e-12  # to ‖C‖: a shift that keeps the norm's Hessian definite in either back end
+STIFF_SHIFT = 1e-6  # to the lightest row: the same, where L's rows are stiff
 
 
 class Entering(Struct):
@@ -36,7 +35,7 @@ def _steps_along(it: Iterate, u: Vector) -> tuple[float, float]:
     """The multiples of u that reach the sphere, or infinity, and the least norm."""
     model = it.model
     excess, a, b = it.squared - model.r_max**2, energy(model.norm, u), -dot(model.n, it.normal, u)
-    if not (b > 0 and b * b > ROUNDING**2 * a * it.squared_terms):
+    if not b > 0:
         return math.inf, 0.0
     return excess / (b + math.sqrt(b * b - a * excess)) if b * b >= a * excess else math.inf, b / a
 
@@ -57,7 +56,7 @@ def solve_with_metric(face: Any, v: Vector, u: Vector, work: Vector) -> None:
     """Find u on the face with ΠCu = Πv. Both u and `work` have room for an extended vector."""
     model = face.model
     if has_stiff_rows(model.norm):
-        fill(model.n, FAINT * lightest_row(model.norm), work)
+        fill(model.n, STIFF_SHIFT * lightest_row(model.norm), work)
         factor_kkt(face, 0.0, 1.0, work)
         fill(model.size, 0.0, work)
         copy(model.n, v, work)
@@ -66,7 +65,7 @@ def solve_with_metric(face: Any, v: Vector, u: Vector, work: Vector) -> None:
         return
     prepare_operator(face)
     prepare_metric(face)
-    factor_pencil(face.operator, 0.0, 1.0, LIGHTEST * model.norm.bound)
+    factor_pencil(face.operator, 0.0, 1.0, METRIC_SHIFT * model.norm.bound)
     to_face(face, v, u)
     solve_shifted(face.operator, u, work)
     from_face(face, work, u)
@@ -99,36 +98,11 @@ def _step_inwards(working: WorkingSet, it: Iterate, d: Direction) -> bool:
 
 
 @kernel
-def _follow_projection(working: WorkingSet, it: Iterate, p: Projection) -> None:
+def _follow_projection(it: Iterate, p: Projection) -> None:
     """Take the projected step, but not past the sphere."""
-    step, side = min(_steps_along(it, p.point)[0], 1.0), working.side
+    step = min(_steps_along(it, p.point)[0], 1.0)
     axpy(it.model.n, step, p.point, it.x)
     it.sphere = int(step < 1)
-    for c in range(it.model.size if it.sphere else 0):
-        if side[c] and (p.upper[c] if side[c] > 0 else p.lower[c]) != 0:  # it was not reached
-            drop_constraint(working, c)
-
-
-@kernel
-def _least_squared_norm(working: WorkingSet, it: Iterate, p: Projection, rate: float, terms: Vector) -> float:
-    """A lower bound on ‖x‖² over the polyhedron, by the multipliers of a gradient step's projection.
-
-    As with any rows, a combination of L's that is nearly nothing counts as nothing.
-    """
-    model, C, side, bound = it.model, it.model.norm, working.side, it.squared
-    fill(model.n, 0.0, terms)
-    add_normal_terms(C, CANCELLATION_ERROR, it.x, terms)
-    for j in range(model.n):
-        slope, curvature = abs(p.point[j] / rate), C.diagonal[j]
-        if not C.is_definite:
-            column = (model.scaling.norm_weight * model.weight[j]) ** 2 * norm_diagonal(model.problem, j)
-            slope = max(slope - terms[j], 0.0)
-            curvature = max(curvature, DENSE_DEPENDENT**2 * max(column, C.lightest))
-        bound -= slope**2 / curvature
-    for c in range(model.size):
-        if side[c]:
-            bound -= 2 * abs(p.lam[c] / rate * (p.upper[c] if side[c] > 0 else p.lower[c]))
-    return bound
 
 
 @kernel
@@ -139,7 +113,7 @@ def enter_ball(working: WorkingSet, it: Iterate, d: Direction, near: Nearest, en
     for _ in range(20 * model.size + 100):
         remove_drift(working, it)
         measure_norm(it)
-        if it.sphere or it.squared <= model.r_max**2 + SPHERE_SLACK * it.squared_terms:
+        if it.sphere or it.squared <= model.r_max**2 + CANCELLATION_ERROR * it.squared_terms:
             it.sphere = 1
             return Outcome.FEASIBLE
         if working.changes_left < 0:
@@ -147,7 +121,7 @@ def enter_ball(working: WorkingSet, it: Iterate, d: Direction, near: Nearest, en
         if not _step_inwards(working, it, d) and not it.sphere:
             remove_drift(working, it)
             measure_norm(it)
-            entering.idle = 0 if it.squared < entering.least - PROGRESS * it.squared_terms else entering.idle + 1
+            entering.idle = 0 if it.squared < entering.least - NOISE * it.squared_terms else entering.idle + 1
             entering.least = min(entering.least, it.squared)
             origin_at_iterate(working, it, near)
             forget_dependent(working)
@@ -159,12 +133,11 @@ def enter_ball(working: WorkingSet, it: Iterate, d: Direction, near: Nearest, en
                 return Outcome.FAILED
             if entering.idle == 2:
                 break
-            _follow_projection(working, it, p)
+            _follow_projection(it, p)
         if expired(model.clock):
             return Outcome.OUT_OF_TIME
-    reach = (model.r_max * (1 + RELAXATION * model.tol)) ** 2 + SPHERE_SLACK * it.squared_terms
+    reach = (model.r_max * (1 + RELAXATION * model.tol)) ** 2 + CANCELLATION_ERROR * it.squared_terms
     near.scale, it.sphere = 0.0, int(it.squared <= reach)
     if it.sphere:
         return Outcome.FEASIBLE
-    is_proven = entering.idle == 2 and _least_squared_norm(working, it, p, rate, d.v) > reach
-    return Outcome.CONFLICT if is_proven else Outcome.FAILED
+    return Outcome.CONFLICT if entering.idle == 2 else Outcome.FAILED

@@ -6,12 +6,10 @@ from ...backends.guess import NEVER, Guess, Hint, continue_guess, start_guess, s
 from ...linalg.vectors import copy, farthest
 from ...runtime import Part, Struct, expired, kernel
 from ..state.checkpoints import Checkpoint, save
-from ..state.iterate import Iterate, natural_length
+from ..state.iterate import SHORTEST_STEP, Iterate, natural_length
 from ..state.multipliers import Multipliers
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet
-
-SAME_POINT = 1e-10  # to the length of x: how near a guess is when it has only found x again
 
 
 class Guessing(Struct):
@@ -62,7 +60,7 @@ def guess_working_set(
         return Outcome.NEW_FACE if working.is_factored else Outcome.NEEDS_PHASE_ONE
     if it.feasible:
         save(working, it, before_trial)
-        if farthest(n, hint.x, it.x) <= SAME_POINT * natural_length(it):  # only its multipliers are news
+        if farthest(n, hint.x, it.x) <= SHORTEST_STEP * natural_length(it):  # only its multipliers are news
             copy(n, it.x, hint.x)
     take_hint(working, it, duals, hint)
     return Outcome.GUESSED_ANSWER if guess == Guess.SOLVED else Outcome.NEEDS_PHASE_ONE

@@ -18,7 +18,7 @@ from ..state.states import Outcome
 from ..state.working_set import WorkingSet, forget_dependent, most_violated, remove_drift
 from .enter_ball import Entering, enter_ball
 
-MAX_RESTARTS = 60
+MAX_DIRECTIONS = 60
 PUSH = 1e-3  # to the hint's length: how far behind each working constraint the goal lies
 WARM_PUSH = 0.3  # the same after new data, which can move the face a long way
 
@@ -66,10 +66,6 @@ def begin_phase_one(working: WorkingSet, it: Iterate, near: Nearest, phase: Phas
     for c in range(model.size):
         if side[c] and model.lower[c] < model.upper[c]:
             add_normal(model, c, side[c] * push, goal)
-    if it.sphere > 0 and model.norm.count and it.squared > (1 + PUSH) * model.r_max**2:
-        # The face misses the ball. Moving the target would lose its working set, so minimize the norm from it.
-        it.sphere, phase.is_outside = 0, True
-        copy(model.n, goal, near.projection.target)
     if it.sphere:
         begin_nearest(working, near, sphere_radius(it), sphere_radius(it))
     else:
@@ -88,8 +84,6 @@ def _aim_outwards(working: WorkingSet, near: Nearest, phase: PhaseOne) -> None:
     fill(n, 0.0, goal)
     if climbing:
         combine(n, 1.0, point, -1.0, center, goal)
-        if not (model.norm.is_definite and model.norm.is_centered):  # then that need not lead outwards
-            copy(n, phase._work, goal)
     elif phase.restarts == 1:
         axpy(n, -1.0, model.q, goal)
     elif phase.restarts == 2:  # the farthest corner of the bounds
@@ -113,8 +107,6 @@ def _search(working: WorkingSet, it: Iterate, d: Direction, near: Nearest, phase
         if outcome == Outcome.FEASIBLE or outcome == Outcome.DEGENERATE:
             move_to_nearest(working, it, near)
             return Outcome.FEASIBLE
-        if outcome == Outcome.CONFLICT and near.scale == 0 and not it.sphere:  # at the point that is nearest the ball
-            copy(model.n, p.point, it.x)
         if outcome != Outcome.MISSES_SPHERE or it.sphere or not near.began_outside:
             return outcome
         near.multiplier, phase.is_outside = 0.0, True
@@ -154,7 +146,7 @@ def continue_phase_one(
             it.sphere = 0
             begin_nearest(working, near, model.r_min, model.r_max)
             continue
-        if before.exists and (outcome != Outcome.FEASIBLE or rise_since(it, saved, before) > 0):
+        if before.exists and (outcome != Outcome.FEASIBLE or rise_since(it, before) > 0):
             restore(working, it, before)
             duals.from_hint, outcome = False, Outcome.FEASIBLE
         before.exists = False
@@ -164,7 +156,7 @@ def continue_phase_one(
         if outcome != Outcome.MISSES_SPHERE:
             # Where the norm has no part in the failure, it must not choose the units.
             return Outcome.BADLY_SCALED if near.scale > 0 and needs_rescaling(model, 0.0) else outcome
-        if phase.restarts == MAX_RESTARTS:
+        if phase.restarts == MAX_DIRECTIONS:
             may_be_units = not (model.norm.is_round or model.scaling.by_constraints)
             return Outcome.FAILED if may_be_units else Outcome.NO_FEASIBLE_POINT
         _aim_outwards(working, near, phase)

@@ -11,9 +11,8 @@ from typing import Any
 from ...backends.face import project
 from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest, norm
-from ...model.model import ball_length
 from ...model.norm import energy, normal_at
-from ...problem.tolerances import DENSE_DEPENDENT, FEASIBLE, RELAXATION, ROUNDING, SPHERE_SLACK, TANGENT
+from ...problem.tolerances import CANCELLATION_ERROR, DENSE_DEPENDENT, FEASIBLE, RELAXATION, ROUNDING, TANGENT
 from ...runtime import Part, PerVariable, Struct, Vector, kernel
 from ..state.iterate import Iterate, flush_to_zero, sphere_radius
 from ..state.noise import feasibility_tolerance
@@ -23,7 +22,6 @@ from .polyhedron import project_on_polyhedron
 
 MAX_TRIALS = 100
 LARGEST_SCALE, LEAST_SCALE = 1e4, 1e-5
-FARTHEST = 100.0  # to the lengths of the goal and the ball: how far the target moves towards a cylinder
 MAX_STRIDES = 9  # along the normal, each ten times the last, while the sphere is not yet bracketed
 
 
@@ -113,11 +111,11 @@ def _search_by_scaling(working: WorkingSet, it: Iterate, near: Nearest, may_give
         combine(n, 1.0, offset, 1.0, p.point, work)
         squared = dot(n, work, work)
         if near.r_low < near.r_high:
-            if near.r_low**2 * (1 - SPHERE_SLACK) <= squared <= near.r_high**2 * (1 + SPHERE_SLACK):
+            if near.r_low**2 * (1 - CANCELLATION_ERROR) <= squared <= near.r_high**2 * (1 + CANCELLATION_ERROR):
                 return Outcome.FEASIBLE
             near.r_low = near.r_high = near.r_high if squared > near.r_high**2 else near.r_low
         radius = near.r_high
-        excess, noise = squared - radius**2, SPHERE_SLACK * radius**2
+        excess, noise = squared - radius**2, CANCELLATION_ERROR * radius**2
         combine(n, 1.0, offset, 1.0, near.goal, work)
         project(working.face, work, path)
         growth, size = dot(n, path, path), dot(n, work, work)
@@ -156,20 +154,10 @@ def _next_multiplier(near: Nearest, root: float) -> float:
         return root if is_inside else (near.too_little + near.too_much) / 2
     length = largest(model.n, near.goal) if near.from_iterate else 1e-3 * near.r_high / math.sqrt(model.norm.bound)
     stride = max(length / largest(model.n, near.outward), 10 * abs(near.multiplier))
-    if is_inside and (near.strides == 0 or abs(root) <= 100 * stride):
+    if is_inside:
         return root
     near.strides += 1
     return near.multiplier + (stride if near.too_much == math.inf else -stride)
-
-
-@kernel
-def _farthest_multiplier(near: Nearest, squared: float) -> float:
-    """A face can lie almost along a cylinder, and meet it so far out that digits are lost. That is no near point."""
-    model = near.projection.model
-    if model.norm.is_definite or near.from_iterate:
-        return math.inf
-    length = largest(model.n, near.goal) + ball_length(model, max(near.r_high, math.sqrt(squared)))
-    return FARTHEST * length / largest(model.n, near.outward)
 
 
 @kernel
@@ -185,7 +173,7 @@ def _search_along_normal(working: WorkingSet, it: Iterate, near: Nearest, may_gi
         combine(n, 1.0, p.origin, 1.0, p.point, path)
         squared, terms = normal_at(C, path, normal)
         if near.trials == 0:
-            slack = SPHERE_SLACK * terms
+            slack = CANCELLATION_ERROR * terms
             if near.r_low < near.r_high and near.r_low**2 - slack <= squared <= near.r_high**2 + slack:
                 return Outcome.FEASIBLE
             near.began_outside = squared > it.model.r_max**2
@@ -199,9 +187,9 @@ def _search_along_normal(working: WorkingSet, it: Iterate, near: Nearest, may_gi
         excess, a, b = squared - near.r_high**2, energy(C, path), dot(n, normal, path)
         share = dot(n, path, path) / dot(n, near.outward, near.outward)
         moves = share > (0.1 * DENSE_DEPENDENT) ** 2
-        is_tangent = moves and share <= (10 * TANGENT) ** 2 and b * b - a * excess <= a * (TANGENT * near.r_high) ** 2
-        noise = SPHERE_SLACK * terms + min(ROUNDING * largest(n, p.target) * largest(n, normal), FEASIBLE * terms)
-        if abs(excess) <= (noise if moves else 100 * noise) and not is_tangent:
+        is_tangent = moves and b * b - a * excess <= a * (TANGENT * near.r_high) ** 2
+        noise = CANCELLATION_ERROR * terms + min(ROUNDING * largest(n, p.target) * largest(n, normal), FEASIBLE * terms)
+        if abs(excess) <= noise and not is_tangent:
             return Outcome.FEASIBLE
         if excess > 0 or is_tangent:
             near.too_little = near.multiplier
@@ -209,7 +197,7 @@ def _search_along_normal(working: WorkingSet, it: Iterate, near: Nearest, may_gi
             near.too_much = near.multiplier
         root = near.multiplier + excess / (b + math.sqrt(b * b - a * excess)) if moves and not is_tangent else math.inf
         multiplier = _next_multiplier(near, root)
-        if near.strides > MAX_STRIDES or not abs(multiplier) < _farthest_multiplier(near, squared):
+        if near.strides > MAX_STRIDES or not abs(multiplier) < math.inf:
             is_alone = near.too_much == math.inf and near.from_iterate and _only_touches(working, it, near)
             return Outcome.DEGENERATE if is_alone else Outcome.MISSES_SPHERE
         near.multiplier = multiplier

@@ -11,7 +11,7 @@ from ...linalg.matrices import element, span
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest
 from ...model.allowances import Floors, floored_terms, net_size
 from ...model.model import Model, add_normal, extend_off_face
-from ...problem.tolerances import CANCELLATION_ERROR, CONFLICT, DENSE_DEPENDENT, RELAXATION, ROUNDING
+from ...problem.tolerances import CANCELLATION_ERROR, DENSE_DEPENDENT, INSIGNIFICANT, RELAXATION, ROUNDING
 from ...runtime import PerConstraint, PerVariable, Signs, Struct, Vector, Zeros, expired, kernel
 from ..state.iterate import Iterate
 from ..state.states import Outcome
@@ -19,7 +19,6 @@ from ..state.working_set import WorkingSet, add_constraint, drop_constraint, mos
 
 MAX_RESTARTS = 3
 SINGLE_DROPS = 30  # one drop often mends other signs too; after this many, all that are wrong go at once
-NEGLIGIBLE = 1e-13  # to the largest coefficient or multiplier: the rounding in the others
 
 
 class Projection(Struct):
@@ -59,16 +58,16 @@ def _clip(working: WorkingSet, p: Projection) -> None:
 
 
 @kernel
-def _start_on_face(working: WorkingSet, it: Iterate, p: Projection) -> bool:
+def _start_on_face(working: WorkingSet, p: Projection) -> bool:
     """Project on the face, and drop constraints until all multipliers have the right sign or time is up."""
     model, side, rounds = p.model, working.side, 0
     while True:
         copy(model.n, p.target, p.point)
         for _ in range(2):
-            place_on_face(working, it, p.point, p.lower, p.upper)
+            place_on_face(working, p.point, p.lower, p.upper)
         combine(model.n, 1.0, p.target, -1.0, p.point, p._normal)
         decompose(working.face, p._normal, p.lam)
-        noise = -NEGLIGIBLE * largest(model.size, p.lam) - ROUNDING * largest(model.n, p.target)
+        noise = -INSIGNIFICANT * largest(model.size, p.lam) - ROUNDING * largest(model.n, p.target)
         worst, chosen = noise, -1
         for c in range(model.size):
             if side[c] * p.lam[c] < worst and p.lower[c] < p.upper[c]:
@@ -90,7 +89,7 @@ def _start_on_face(working: WorkingSet, it: Iterate, p: Projection) -> bool:
 def _dual_ratio_test(side: Signs, p: Projection) -> tuple[int, float]:
     """The working inequality whose multiplier `lam - step rates` reaches zero first, and the step."""
     rates = p._rates
-    chosen, step, negligible = -1, math.inf, NEGLIGIBLE * largest(p.model.size, rates)
+    chosen, step, negligible = -1, math.inf, INSIGNIFICANT * largest(p.model.size, rates)
     for c in range(p.model.size):
         rate = side[c] * rates[c]
         if rate > 100 * negligible and p.lower[c] < p.upper[c]:
@@ -137,20 +136,21 @@ def _relax_limits(model: Model, p: Projection, violated: int, side: int, violati
     for by_tol in (False, True):
         total = 0.0
         for c in range(model.n, model.size):
-            total += abs(weights[c]) * _leeway(model, p, c, by_tol) if abs(weights[c]) > 100 * NEGLIGIBLE else 0.0
+            total += abs(weights[c]) * _leeway(model, p, c, by_tol) if abs(weights[c]) > 100 * INSIGNIFICANT else 0.0
         if violation <= total:
             break
-    is_within = violation <= total
-    for c in range(model.n, model.size if is_within else 0):
-        if abs(weights[c]) > 100 * NEGLIGIBLE:
+    if violation > total:
+        weights[violated] = 0.0
+        return False
+    for c in range(model.n, model.size):
+        if abs(weights[c]) > 100 * INSIGNIFICANT:
             change = -math.copysign(violation / total * _leeway(model, p, c, by_tol), weights[c])
             if change > 0 or model.lower[c] == model.upper[c]:
                 equality = model.lower[c] == model.upper[c]
                 model.upper[c], p.upper[c] = model.upper[c] + change, p.upper[c] + change
                 if equality:
                     model.lower[c], p.lower[c] = model.upper[c], p.upper[c]
-    weights[violated] = 0.0
-    return is_within
+    return True
 
 
 @kernel
@@ -181,7 +181,7 @@ def _enforce(working: WorkingSet, p: Projection, c: int, length: float) -> Outco
         rate = dot(model.n, outside, outside)
         leaving, step = _dual_ratio_test(working.side, p)
         if rate <= working.face.dependence**2:
-            if violation <= _certificate_size(p) * length * (CONFLICT if leaving < 0 else ROUNDING):
+            if violation <= _certificate_size(p) * length * (CANCELLATION_ERROR if leaving < 0 else ROUNDING):
                 working.dependent[c] = True
                 return Outcome.FEASIBLE
             if leaving < 0:
@@ -208,7 +208,7 @@ def project_on_polyhedron(working: WorkingSet, it: Iterate, p: Projection, may_g
     # Neither an answer nor a proof may rest on the rounding that updates accumulate.
     restart, restarts = True, 0
     for _ in range(20 * model.size + 100):
-        if restart and not _start_on_face(working, it, p):
+        if restart and not _start_on_face(working, p):
             return Outcome.OUT_OF_TIME
         # Rounding in the target stays in the point, however short that is.
         length = max(largest(model.n, p.point), 1e-2 * largest(model.n, p.target))

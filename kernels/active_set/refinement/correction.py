@@ -6,23 +6,19 @@ is *flat* if its curvature is lost in the rounding of the data, however it compa
 
 import math
 
-from ...backends.face import factor_kkt, solve_kkt
+from ...backends.face import MAX_INVERSE_STEPS, factor_kkt, solve_kkt
 from ...linalg.matrices import multiply_with_sizes
-from ...linalg.survey import diagonal_and_size
 from ...linalg.vectors import axpy, combine, copy, dot, fill, fill_random, largest, scale
-from ...model.check import CLEAR
 from ...model.model import Model
 from ...model.norm import energy, normal_at
-from ...problem.tolerances import CURVED, DATA_SLOPE, EPS, ROUNDING
+from ...problem.tolerances import CANCELLATION_ERROR, CURVED, EPS, ROUNDING
 from ...runtime import PerConstraint, PerVariable, Struct, Vector, kernel
 from ..projection.polyhedron import Projection
 from ..state.iterate import Iterate, sphere_radius
 from ..state.working_set import WorkingSet, fails_licq, find_radial
 
-DAMPING = 2 * EPS  # to an equation's terms over its variable's length
 NEAR_SPHERE = 1e-2  # to the radius
 STALE = 4.0  # the factor by which the damping may change before the matrix is factored again
-MAX_INVERSE_STEPS = 40
 
 
 class Correction(Struct):
@@ -46,17 +42,10 @@ class Correction(Struct):
 
 
 @kernel
-def _diagonal_size(model: Model, mu: float, j: int) -> float:
-    """Of the Hessian. Where P has no diagonal entry, the rest of its row stands for one."""
-    own = abs(model.P_diagonal[j]) if model.P_diagonal[j] else diagonal_and_size(model.P, j)[1]
-    return own + abs(mu) * (model.norm.bound if model.norm.count else model.norm.diagonal[j])
-
-
-@kernel
 def _factor_is_current(fix: Correction, mu: float) -> bool:
     is_current = fix.is_factored and abs(mu - fix.mu) <= CURVED * abs(mu)
     for j in range(fix.lengths.size):
-        wanted = DAMPING * fix.terms[j] / fix.lengths[j]
+        wanted = 2 * EPS * fix.terms[j] / fix.lengths[j]
         is_current = is_current and fix._wanted_damping[j] / STALE <= wanted <= STALE * fix._wanted_damping[j]
     return is_current
 
@@ -87,8 +76,11 @@ def factor(working: WorkingSet, it: Iterate, mu: float, fix: Correction) -> bool
     fix.is_bordered = it.sphere != 0 and not fails_licq(working, it)
     while fix.shift < 1 / EPS:
         for j in range(model.n):
-            fix._wanted_damping[j] = DAMPING * fix.terms[j] / fix.lengths[j]
-            fix.damping[j] = fix._wanted_damping[j] + (fix.shift * _diagonal_size(model, mu, j) if fix.shift else 0.0)
+            fix._wanted_damping[j] = 2 * EPS * fix.terms[j] / fix.lengths[j]
+            diagonal = abs(model.P_diagonal[j]) + abs(mu) * (
+                model.norm.bound if model.norm.count else model.norm.diagonal[j]
+            )
+            fix.damping[j] = fix._wanted_damping[j] + fix.shift * diagonal
         fix.is_factored = _is_convex(working, it, fix)
         if fix.is_factored:
             break
@@ -132,7 +124,7 @@ def find_correction(working: WorkingSet, it: Iterate, p: Projection, fix: Correc
     fix.mu_step = _solve(working, it, fix, shortfall / 2 if abs(shortfall) > EPS * it.squared_terms else 0.0, fix.step)
     mu_step = _iterate_inversely(working, it, fix, fix.step, flat)
     for j in range(n):
-        if fix.damping[j] * abs(flat[j]) > CLEAR * fix.terms[j] + DATA_SLOPE * abs(model.q[j]):
+        if fix.damping[j] * abs(flat[j]) > ROUNDING * fix.terms[j] + CANCELLATION_ERROR * abs(model.q[j]):
             return True
     axpy(model.size, -1.0, flat, fix.step)
     fix.mu_step -= mu_step

@@ -16,7 +16,7 @@ from ..state.working_set import WorkingSet, add_constraint, forget_dependent
 from .correction import Correction
 from .measurement import MET
 
-PUSH = 100.0  # to the largest violation
+RESTORING_PUSH = 100.0  # to the largest violation
 
 
 @kernel
@@ -38,7 +38,7 @@ def restore_feasibility(
     fill(model.n, 0.0, p.target)
     for c in range(model.size):  # a target behind the working set keeps it, unless feasibility needs a change
         if working.side[c] and model.lower[c] < model.upper[c]:
-            add_normal(model, c, working.side[c] * PUSH * violation, p.target)
+            add_normal(model, c, working.side[c] * RESTORING_PUSH * violation, p.target)
     forget_dependent(working)
     outcome = project_on_polyhedron(working, it, p, False)
     if outcome == Outcome.FEASIBLE:

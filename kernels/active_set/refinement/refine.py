@@ -5,11 +5,10 @@ import math
 from ...backends.face import drop
 from ...linalg.vectors import copy, largest, scale
 from ...model.certificates import confirm_ray
-from ...model.check import CLEAR
 from ...model.model import extend, extend_off_face
 from ...model.norm import energy
 from ...model.residuals import Check
-from ...problem.tolerances import CURVED, EPS
+from ...problem.tolerances import CURVED, EPS, ROUNDING
 from ...runtime import Part, Struct, Vector, kernel
 from ..projection.nearest import Nearest
 from ..projection.polyhedron import Projection
@@ -69,7 +68,7 @@ def _face_error(working: WorkingSet, fix: Correction, p: Projection) -> float:
 @kernel
 def _has_converged(refinement: Refinement, error: float) -> bool:
     """Newton's correction is negligible, or neither it nor the residual shrinks any more."""
-    if refinement.last_step <= SHORTEST_STEP and error <= CLEAR:
+    if refinement.last_step <= SHORTEST_STEP and error <= ROUNDING:
         return True
     is_gaining = refinement.is_contracting or error < refinement.last_error / 2
     return refinement.corrections >= (MAX_CORRECTIONS if is_gaining else 2)

@@ -18,19 +18,17 @@ from ..state.working_set import WorkingSet, fails_licq, forget_dependent, remove
 
 STRIDE = 1e-2  # to the length of x: the first trial step
 MAX_BACKTRACKS = 20
-MAX_STALLS = 40  # before the point is left for the check to judge
+MAX_IDLE_PROJECTIONS = 40  # before the point is left for the check to judge
 
 
 @kernel
 def _take_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers, near: Nearest, rate: float) -> None:
     """Keep x, with the working set and the multipliers of a projection that did not move it."""
-    p, sphere = near.projection, it.sphere
+    p = near.projection
     combine(it.model.size, 1 / (rate * near.scale), p.lam, 0.0, p.lam, duals.lam)
     duals.mu = near.multiplier / (rate * near.scale)
     fill(it.model.n, 0.0, p.point)
     move_to_nearest(working, it, near)
-    if sphere and not it.sphere:  # touching a sphere that it does not need
-        duals.mu = 0.0
 
 
 @kernel
@@ -74,7 +72,7 @@ def anti_cycling_step(
     clear_multipliers(duals)
     count_stall(working, it, progress, saved)
     it.curvature_known = False
-    if largest(n, it.g) <= dual_tolerance(it) or progress.stalls > MAX_STALLS:
+    if largest(n, it.g) <= dual_tolerance(it) or progress.stalls > MAX_IDLE_PROJECTIONS:
         return Outcome.KKT_POINT
     if _is_at_least_norm(working, it):
         return _keep_touching(working, it, progress)
@@ -102,6 +100,4 @@ def anti_cycling_step(
             return Outcome.NEW_FACE
         rate = 0.5 / curvature
     restore(working, it, saved.before_trial)
-    if outcome == Outcome.DEGENERATE and not it.model.norm.is_definite:
-        return _keep_touching(working, it, progress)
     return outcome if outcome == Outcome.DEGENERATE or outcome == Outcome.OUT_OF_TIME else Outcome.FAILED

@@ -3,13 +3,12 @@
 import math
 
 from ...backends.face import rebuild
-from ...linalg.matrices import multiply
-from ...linalg.vectors import combine, copy, largest
+from ...linalg.vectors import copy, largest
 from ...model.typical import typical_length
-from ...problem.tolerances import FEASIBLE_ANSWER, OUTLYING, PROGRESS
+from ...problem.tolerances import FEASIBLE_ANSWER, NOISE, OUTLYING
 from ...runtime import Part, PerConstraint, PerVariable, Signs, Struct, Vector, kernel
 from .iterate import Iterate, sphere_radius
-from .noise import dual_tolerance, feasibility_tolerance
+from .noise import feasibility_tolerance
 from .working_set import WorkingSet, forget_dependent, remove_drift
 
 
@@ -25,8 +24,6 @@ class Checkpoints(Struct):
     best: Part[Checkpoint]  # the lowest point that was seen to be feasible
     before_trial: Part[Checkpoint]  # where x was before a guess or a projection, which may turn out worse
     last_descent: Part[Checkpoint]  # at the last drop before which the objective had fallen
-    _step: PerVariable[Vector]
-    _image: PerVariable[Vector]
 
 
 @kernel
@@ -55,21 +52,9 @@ def restore(working: WorkingSet, it: Iterate, point: Checkpoint) -> None:
 
 
 @kernel
-def rise_since(it: Iterate, saved: Checkpoints, point: Checkpoint) -> int:
-    """The sign of the objective's change since one of the saved points, or 0 if that is rounding.
-
-    The two values cannot tell where the origin is far away, or where only small variables have moved.
-    """
-    n, x, g, step, image = it.model.n, it.x, it.g, saved._step, saved._image
-    rise, noise = it.fun - point.fun, PROGRESS * n * it.gradient_terms * it.length
-    if abs(rise) <= noise:
-        combine(n, 1.0, x, -1.0, point.x, step)
-        multiply(it.model.P, n, n, step, image)
-        rise = noise = 0.0
-        for j in range(n):
-            rise += (g[j] - image[j] / 2) * step[j]
-            noise += PROGRESS * (it.terms[j] * abs(step[j]) + abs(g[j]) * it.length) if step[j] else 0.0
-        noise += dual_tolerance(it) * largest(n, step)
+def rise_since(it: Iterate, point: Checkpoint) -> int:
+    """The sign of the objective's change since a saved point, or 0 if that is rounding error."""
+    rise, noise = it.fun - point.fun, NOISE * it.model.n * it.gradient_terms * it.length
     return 1 if rise > noise else -1 if rise < -noise else 0
 
 

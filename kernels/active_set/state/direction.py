@@ -1,15 +1,11 @@
 """The direction of a step, and the ratio test along it."""
 
-from ...backends.face import decompose
-from ...linalg.matrices import row_dot_and_size
 from ...linalg.vectors import largest
-from ...problem.tolerances import EPS
+from ...problem.tolerances import NOISE
 from ...runtime import PerConstraint, PerVariable, Struct, Vector, Zeros, kernel
 from .iterate import Iterate
 from .noise import feasibility_tolerance
 from .working_set import WorkingSet, add_constraint
-
-PARALLEL = 1e-14  # to a direction's largest entry: a smaller rate of approach is rounding
 
 
 class Direction(Struct):
@@ -19,7 +15,6 @@ class Direction(Struct):
     v: Zeros[PerConstraint[Vector]]
     Pu: PerVariable[Vector]
     Pv: PerVariable[Vector]
-    _coefficients: Zeros[PerConstraint[Vector]]
 
 
 @kernel
@@ -29,7 +24,7 @@ def _ratio_test(working: WorkingSet, it: Iterate, u: Vector, longest_step: float
     Each may be overstepped by its tolerance, so that among near ties the steepest wins (Harris).
     """
     model, x, side, dependent = it.model, it.x, working.side, working.dependent
-    lower, upper, negligible = model.lower, model.upper, PARALLEL * largest(model.n, u)
+    lower, upper, negligible = model.lower, model.upper, NOISE * largest(model.n, u)
     chosen, step, relaxed = -1, longest_step, longest_step
     for c in range(model.size):
         rate = abs(u[c])
@@ -48,15 +43,3 @@ def add_blocking_constraint(working: WorkingSet, it: Iterate, u: Vector, longest
         c, step = _ratio_test(working, it, u, longest_step)
         if c < 0 or add_constraint(working, c, 1 if u[c] > 0 else -1):
             return c, step
-
-
-@kernel
-def fall_on_face(working: WorkingSet, it: Iterate, d: Direction, fall: float) -> tuple[float, float]:
-    """The rate of fall along u, less the part that comes from its straying off the face, and that part's rounding."""
-    model, coefficients, rounding = it.model, d._coefficients, 0.0
-    decompose(working.face, it.g, coefficients)
-    for c in range(model.n, model.size):
-        if working.side[c]:
-            stray, terms = row_dot_and_size(model.A, c - model.n, d.u)
-            fall, rounding = fall + coefficients[c] * stray, rounding + EPS * abs(coefficients[c]) * terms
-    return fall, rounding

@@ -6,7 +6,7 @@ from typing import Any
 from ...linalg.matrices import multiply_with_sizes
 from ...linalg.vectors import axpy, dot, fill, largest
 from ...model.norm import normal_at
-from ...problem.tolerances import DATA_SLOPE, FORGOTTEN, INSIGNIFICANT, ROUNDING
+from ...problem.tolerances import CANCELLATION_ERROR, INSIGNIFICANT, ROUNDING
 from ...runtime import PerConstraint, PerVariable, Struct, Vector, Zeros, kernel
 
 SHORTEST_STEP = 1e-10  # to the length of x: a shorter move is not counted
@@ -59,7 +59,6 @@ def measure_norm(it: Iterate) -> None:
 def _measure_length(it: Iterate) -> None:
     it.length = max(largest(it.model.n, it.x), it.model.norm.offset if it.sphere else 0.0)
     it.longest = max(it.longest, it.length)
-    it.length = max(it.length, FORGOTTEN * it.longest)
 
 
 @kernel
@@ -71,21 +70,17 @@ def evaluate(it: Iterate) -> None:
     for j in range(n):
         fun += (g[j] / 2 + q[j]) * x[j]
         g[j], terms[j] = g[j] + q[j], terms[j] + abs(q[j])
-    it.fun, it.gradient_terms = fun, max(largest(n, terms), model.P_norm * largest(n, x) / 16)
-    it.data_noise = DATA_SLOPE * largest(n, q)
-    it.slope_noise = ROUNDING * it.gradient_terms + min(it.data_noise, DATA_SLOPE * largest(n, g))
+    it.fun, it.gradient_terms = fun, largest(n, terms)
+    it.data_noise = CANCELLATION_ERROR * largest(n, q)
+    it.slope_noise = ROUNDING * it.gradient_terms + it.data_noise
     _measure_length(it)
 
 
 @kernel
-def flush_to_zero(it: Iterate, former_length: float) -> bool:
+def flush_to_zero(it: Iterate, former_length: float) -> None:
     """Set x to 0 if only rounding is left of it. That would shrink from solve to solve, until it underflowed."""
-    if it.model.r_min > 0 or it.sphere:
-        former_length = min(former_length, it.model.norm.offset)
-    is_rounding = 0 < largest(it.model.n, it.x) <= INSIGNIFICANT * former_length
-    if is_rounding:
+    if 0 < largest(it.model.n, it.x) <= INSIGNIFICANT * former_length:
         fill(it.model.size, 0.0, it.x)
-    return is_rounding
 
 
 @kernel

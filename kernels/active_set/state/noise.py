@@ -1,7 +1,7 @@
 """The tolerances that follow from the size of the iterate."""
 
 from ...linalg.vectors import largest
-from ...problem.tolerances import BALL_SLACK, EPS, OVERSTEP, PROGRESS
+from ...problem.tolerances import BALL_SLACK, EPS, NOISE
 from ...runtime import kernel
 from .iterate import Iterate, sphere_radius
 
@@ -12,7 +12,7 @@ ROUGH = 1e3  # to the noise in a slope: what steps on a sphere aim for, before N
 def feasibility_tolerance(it: Iterate, c: int, length: float, limit: float) -> float:
     """How far a point of the given length may overstep a limit of constraint c."""
     model = it.model
-    share = min(OVERSTEP, max(model.tol / 1e4, EPS))
+    share = min(NOISE, max(model.tol / 1e4, EPS))
     allowed = max(share * length, share * abs(limit), 1e-300)
     if not (it.sphere and model.norm.is_round):
         return allowed
@@ -34,4 +34,4 @@ def rough_tolerance(it: Iterate) -> float:
 @kernel
 def objective_noise(it: Iterate, step: float) -> float:
     """The rounding in the objective's change over a step of this length, and in the place that it starts from."""
-    return PROGRESS * (it.gradient_terms * step + largest(it.model.n, it.g) * it.length)
+    return NOISE * (it.gradient_terms * step + largest(it.model.n, it.g) * it.length)

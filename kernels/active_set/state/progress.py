@@ -21,7 +21,7 @@ class Progress(Struct):
 def count_stall(working: WorkingSet, it: Iterate, progress: Progress, saved: Checkpoints) -> None:
     """Note whether the objective has fallen since the last time that this was asked."""
     progress.stalls += 1
-    if not saved.last_descent.exists or rise_since(it, saved, saved.last_descent) < 0:
+    if not saved.last_descent.exists or rise_since(it, saved.last_descent) < 0:
         save(working, it, saved.last_descent)
         progress.stalls = 0
 

@@ -5,15 +5,13 @@ from typing import Any
 
 from ...backends.face import add, drop, factor_with_equalities, project, range_space_step, rebuild
 from ...linalg.matrices import row_dot_and_size
-from ...linalg.vectors import axpy, copy, dot, fill, largest, scale
+from ...linalg.vectors import axpy, copy, dot, fill
 from ...model.model import Model, extend
 from ...model.norm import energy
 from ...problem.tolerances import ROUNDING, TANGENT
-from ...runtime import PerConstraint, PerVariable, Signs, Struct, Vector, Zeros, kernel
-from .iterate import Iterate, evaluate, flush_to_zero, measure_norm, sphere_radius
+from ...runtime import PerConstraint, Signs, Struct, Vector, Zeros, kernel
+from .iterate import Iterate, evaluate, measure_norm, sphere_radius
 from .noise import feasibility_tolerance
-
-LONG_CORRECTION = 1e-11  # to the length of the point
 
 
 class WorkingSet(Struct):
@@ -28,7 +26,6 @@ class WorkingSet(Struct):
     _holds_norm: bool
     _own_side: Zeros[PerConstraint[Signs]]  # while it does
     _shortfall: PerConstraint[Vector]
-    _correction: PerVariable[Vector]
 
 
 @kernel
@@ -115,21 +112,9 @@ def most_violated(working: WorkingSet, it: Iterate, point: Vector, lower: Vector
 
 
 @kernel
-def _is_harmful(working: WorkingSet, it: Iterate, length: float) -> bool:
-    """Whether the correction is long, on nearly dependent rows, for shortfalls that the check would pass."""
-    model, shortfall = working.model, working._shortfall
-    if largest(model.n, working._correction) <= LONG_CORRECTION * length:
-        return False
-    for c in range(model.n, model.size):
-        if working.side[c] and abs(shortfall[c]) > feasibility_tolerance(it, c, length, 0.0):
-            return False
-    return True
-
-
-@kernel
-def place_on_face(working: WorkingSet, it: Iterate, point: Vector, lower: Vector, upper: Vector) -> None:
+def place_on_face(working: WorkingSet, point: Vector, lower: Vector, upper: Vector) -> None:
     """Move a point the least that puts each working constraint at its limit."""
-    model, side, shortfall, correction = working.model, working.side, working._shortfall, working._correction
+    model, side, shortfall = working.model, working.side, working._shortfall
     n, rows = model.n, 0
     for j in range(n):
         if side[j]:
@@ -142,12 +127,8 @@ def place_on_face(working: WorkingSet, it: Iterate, point: Vector, lower: Vector
             # Correcting mere rounding would only spread it to entries that are small and exact.
             shortfall[c] = gap if abs(gap) > ROUNDING * terms else 0.0
             rows += shortfall[c] != 0
-    if rows == 0:
-        return
-    fill(n, 0.0, correction)
-    range_space_step(working.face, shortfall, correction)
-    if not _is_harmful(working, it, largest(n, point)):
-        axpy(n, 1.0, correction, point)
+    if rows:
+        range_space_step(working.face, shortfall, point)
 
 
 @kernel
@@ -166,20 +147,14 @@ def fails_licq(working: WorkingSet, it: Iterate) -> bool:
     if it.sphere == 0 or squared > TANGENT**2 * whole:
         return False
     # The normal of a flat ellipsoid can be nearly across a face that cuts a wide section from it.
-    weighed, free = energy(it.model.norm, radial), 0.0
-    for j in range(n):
-        free += 0.0 if working.side[j] else it.normal[j] ** 2
-    return squared * squared <= (TANGENT * sphere_radius(it)) ** 2 * weighed or squared <= 1e-26 * free
+    return squared * squared <= (TANGENT * sphere_radius(it)) ** 2 * energy(it.model.norm, radial)
 
 
 @kernel
 def remove_drift(working: WorkingSet, it: Iterate) -> None:
     """Put x back on its face and sphere, and compute afresh all that is updated along with it."""
     model, x = it.model, it.x
-    former_length = largest(model.n, x)
-    place_on_face(working, it, x, model.lower, model.upper)
-    if flush_to_zero(it, former_length):
-        place_on_face(working, it, x, model.lower, model.upper)
+    place_on_face(working, x, model.lower, model.upper)
     if it.sphere:
         find_radial(working, it)
         excess, slope = it.squared - sphere_radius(it) ** 2, dot(model.n, it.radial, it.radial)
@@ -187,10 +162,6 @@ def remove_drift(working: WorkingSet, it: Iterate) -> None:
         if abs(excess) > ROUNDING * it.squared_terms and discriminant > 0 and not fails_licq(working, it):
             step = -excess / (slope + math.sqrt(discriminant))
             axpy(model.n, step, it.radial, x)
-            if model.norm.is_round:
-                scale(model.n, 1 + step, it.radial)
-                measure_norm(it)
-            else:
-                find_radial(working, it)
+            find_radial(working, it)
     extend(model, x)
     evaluate(it)

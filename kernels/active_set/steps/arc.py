@@ -8,13 +8,13 @@ import math
 
 from ...backends.face import project
 from ...linalg.matrices import multiply
-from ...linalg.vectors import axpy, combine, dot, largest, norm, normalize, scale
+from ...linalg.vectors import axpy, combine, dot, largest, normalize, scale
 from ...model.model import Model, extend_off_face
 from ...model.norm import energy, inner
 from ...problem.tolerances import EPS, FEASIBLE
 from ...runtime import Vector, kernel
 from ..state.direction import Direction
-from ..state.iterate import Iterate, move, natural_length
+from ..state.iterate import Iterate, move
 from ..state.noise import feasibility_tolerance
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, add_constraint
@@ -96,7 +96,7 @@ def _follow_arc(working: WorkingSet, it: Iterate, d: Direction) -> Outcome:
     multiply(P, n, n, u, Pu)
     multiply(P, n, n, v, Pv)
     angle = first_minimum(dot(n, it.g, u), dot(n, it.g, v), dot(n, u, Pu), dot(n, u, Pv), dot(n, v, Pv))
-    if not model.norm.is_definite and largest(n, u) > LONGEST * it.length:  # it may be a line that has no end
+    if not model.norm.is_definite:  # it may be a line that has no end
         angle = min(angle, LONGEST * it.length / largest(n, u))
     if not angle > EPS * min(1.0, it.length / largest(n, u)):
         return Outcome.UNBLOCKED
@@ -170,7 +170,6 @@ def follow_circle_through(working: WorkingSet, it: Iterate, d: Direction, point:
     combine(it.model.n, 1.0, point, -1.0, it.x, d.v)
     _remove_tangent(it.model, d)
     project(working.face, d.v, d.v)
-    leads_inwards = it.model.norm.is_definite or energy(it.model.norm, d.v) > 1e-16 * it.squared
-    if leads_inwards and norm(it.model.n, d.v) > 1e-8 * natural_length(it):
+    if energy(it.model.norm, d.v) > EPS * it.squared:  # else the point lies along the tangent, or along an axis
         return _follow_plane(working, it, d)
     return follow_great_circle(working, it, d)

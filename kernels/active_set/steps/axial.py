@@ -10,10 +10,11 @@ from ...backends.face import DOWNHILL, descent_direction, prepare_metric, prepar
 from ...linalg.vectors import dot, norm
 from ...model.model import curvature_scale
 from ...model.norm import is_axial
+from ...problem.tolerances import NOISE
 from ...runtime import Vector, expired, kernel
 from ...trs.operator import factor_pencil
 from ..state.direction import Direction
-from ..state.iterate import Iterate, evaluate
+from ..state.iterate import Iterate
 from ..state.noise import dual_tolerance
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, fails_licq, find_radial, hold_norm, release_norm
@@ -22,7 +23,6 @@ from .line import MAX_UNBLOCKED, follow_line
 from .subproblem import Subproblem
 
 AMPLE = 10.0  # to the least-squares multiplier: one that should make the Hessian of the Lagrangian definite
-LEAST_SHIFT = 1e-14  # to the size of that Hessian
 
 
 @kernel
@@ -40,14 +40,11 @@ def _descend(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, la
 
     NEGATIVE_CURVATURE means that u leads down, but is not quite axial.
     """
-    result, is_fresh = Outcome.UNBLOCKED, False
+    result = Outcome.UNBLOCKED
     for _ in range(MAX_UNBLOCKED):
         if working.face.dimension == 0:
             break
         kind = descent_direction(working.face, it.g, dual_tolerance(it), d.u)
-        if kind == DOWNHILL and not is_fresh:  # g may hold the rounding of a large multiplier, which is no slope
-            evaluate(it)
-            kind, is_fresh = descent_direction(working.face, it.g, dual_tolerance(it), d.u), True
         if not is_axial(it.model.norm, d.u):  # L has rows that only nearly depend on the others
             return Outcome.NEGATIVE_CURVATURE if kind == DOWNHILL else result
         outcome = follow_line(working, it, d, lam, kind != DOWNHILL)
@@ -65,7 +62,7 @@ def _descend(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, la
 @kernel
 def _least_proximal(face: Any, mu: float, size: float) -> float:
     """About the least shift that rounding in the factors does not undo. More would slow the steps."""
-    shift = LEAST_SHIFT * size
+    shift = NOISE * size
     prepare_operator(face)
     prepare_metric(face)
     while shift < face.dependence * size / 100 and factor_pencil(face.operator, 1.0, mu, shift) > 0:
@@ -99,4 +96,5 @@ def axial_step(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, 
         outcome = follow_great_circle(working, it, d) if is_circle else Outcome.UNBLOCKED
     if outcome == Outcome.UNBLOCKED and has_axis and face.dimension > 0:
         sub.pencil.proximal = _least_proximal(face, mu, size)
-    return outcome
+    # A proximal term that limits each step to a small share of x would crawl. Refinement then takes over.
+    return Outcome.FAILED if sub.pencil.proximal * it.length > 100 * it.gradient_terms > 0 else outcome

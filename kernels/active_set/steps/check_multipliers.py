@@ -5,9 +5,9 @@ import math
 from ...linalg.vectors import combine, largest, norm
 from ...model.model import Model, add_normal
 from ...model.rescaling import needs_rescaling
-from ...problem.tolerances import KRYLOV, ROUNDING
+from ...problem.tolerances import KRYLOV
 from ...runtime import Vector, kernel
-from ...scaling.choice import curvature_spread
+from ...scaling.choice import STRETCHED, curvature_spread
 from ..state.checkpoints import Checkpoints, save_if_best
 from ..state.direction import Direction
 from ..state.iterate import Iterate
@@ -18,11 +18,9 @@ from ..state.states import Outcome
 from ..state.working_set import WorkingSet, drop_constraint, fails_licq, remove_drift
 from .subproblem import Subproblem, refine_on_sphere
 
-MAX_REFINEMENTS = 6
+MAX_NEWTON_STEPS = 6
 MAX_STALLS = 3  # drops that gain nothing, before an anti-cycling step
 DECISIVE = 1e3  # to the slope on the face: a wrong multiplier that no refinement would mend
-DEGENERATE_NOISE = 4.0  # to the noise in a multiplier: what is let pass at a degenerate point
-UNEVEN = 2.0**12  # the spread of the Hessian's diagonal beyond which small variables get a refinement of their own
 CHEAP_TO_FACTOR = 2000  # variables
 
 
@@ -45,12 +43,10 @@ def _slope_noise(it: Iterate, mu: float) -> float:
 
 
 @kernel
-def worst_multiplier(working: WorkingSet, it: Iterate, duals: Multipliers, stalls: int) -> tuple[int, float]:
+def worst_multiplier(working: WorkingSet, it: Iterate, duals: Multipliers) -> tuple[int, float]:
     """The constraint whose multiplier is most wrong (`model.size` for the sphere, -1 for none), and by how much."""
     model, side, lam, mu = it.model, working.side, duals.lam, duals.mu
-    margin = DEGENERATE_NOISE if stalls or duals.from_hint else 1.0
-    noise = max(_slope_noise(it, mu), margin * max(it.slope_noise, ROUNDING * largest(model.size, lam)))
-    worst, chosen = -noise, -1
+    worst, chosen = -_slope_noise(it, mu), -1
     for c in range(model.size):
         if side[c] * lam[c] < worst and model.lower[c] < model.upper[c]:
             worst, chosen = side[c] * lam[c], c
@@ -60,13 +56,13 @@ def worst_multiplier(working: WorkingSet, it: Iterate, duals: Multipliers, stall
 
 
 @kernel
-def _compute_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers, stalls: int) -> tuple[float, int, float]:
+def _compute_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers) -> tuple[float, int, float]:
     """The slope on the face, and `worst_multiplier`. Where the rounding of one solve could decide, they are refined."""
     slope = correct_multipliers(working, it, duals)
-    c, wrong = worst_multiplier(working, it, duals, stalls)
+    c, wrong = worst_multiplier(working, it, duals)
     if wrong <= 1e5 * it.slope_noise and (c >= 0 or slope > it.slope_noise):
         slope = correct_multipliers(working, it, duals)
-        c, wrong = worst_multiplier(working, it, duals, stalls)
+        c, wrong = worst_multiplier(working, it, duals)
     return slope, c, wrong
 
 
@@ -76,7 +72,7 @@ def _unevenness(model: Model, mu: float) -> float:
     if not model.norm.is_round or model.n > CHEAP_TO_FACTOR:
         return 1.0
     spread = curvature_spread(model.P_diagonal, model.q, model.norm.diagonal, abs(mu))
-    return math.sqrt(spread) if spread > UNEVEN else 1.0
+    return math.sqrt(spread) if spread > STRETCHED else 1.0
 
 
 @kernel
@@ -84,7 +80,7 @@ def _needs_refinement(it: Iterate, progress: Progress, mu: float, slope: float, 
     enough = _slope_noise(it, mu)
     if c < 0 and progress.refinements == 0 and 0 < slope <= enough:
         enough /= _unevenness(it.model, mu)
-    if slope <= enough or progress.refinements == MAX_REFINEMENTS:
+    if slope <= enough or progress.refinements == MAX_NEWTON_STEPS:
         return False
     if c >= 0 and wrong > DECISIVE * slope and not (it.sphere and slope > 10 * rough_tolerance(it)):
         return False
@@ -121,11 +117,11 @@ def check_multipliers(
         _keep_active_multipliers(working, it, duals.lam)
     else:
         clear_multipliers(duals)
-    slope, c, wrong = _compute_multipliers(working, it, duals, progress.stalls)
+    slope, c, wrong = _compute_multipliers(working, it, duals)
     # On dependent rows a hint's multipliers can be so large that their rounding hides everything.
     if duals.from_hint and (c >= 0 or largest(model.size, duals.lam) > 1e5 * it.gradient_terms):
         clear_multipliers(duals)
-        slope, c, wrong = _compute_multipliers(working, it, duals, progress.stalls)
+        slope, c, wrong = _compute_multipliers(working, it, duals)
     if c >= 0 and progress.stalls > 0 and needs_rescaling(model, duals.mu):
         return Outcome.BADLY_SCALED
     if _needs_refinement(it, progress, duals.mu, slope, c, wrong):
@@ -145,6 +141,4 @@ def check_multipliers(
         it.sphere = 0
     else:
         drop_constraint(working, c)
-    if wrong < 1e5 * it.slope_noise:
-        _reduce_gradient(working, it, duals)
     return Outcome.NEW_FACE

@@ -53,7 +53,7 @@ def find_negative_curvature(face: Any, it: Iterate, d: Direction, sub: Subproble
         if not solve_round(face, sub, ON_SPHERE, shift):
             return why_unsolved(sub)
         eigenvalue, eigenvector = -sub.found.mu, sub.found.x
-    if eigenvalue + shift >= -least or model.P_norm == 0 and mu >= 0:
+    if eigenvalue + shift >= -least:
         return Outcome.FACE_MINIMIZER
     from_face(face, eigenvector, d.u)
     sub.found.mu = mu - (eigenvalue + shift) * dot(model.n, d.u, d.u) / energy(model.norm, d.u)

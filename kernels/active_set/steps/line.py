@@ -9,7 +9,7 @@ from ...model.model import Model, extend_off_face
 from ...model.norm import energy, is_axial
 from ...problem.tolerances import EPS, FLAT, ROUNDING
 from ...runtime import Vector, kernel
-from ..state.direction import Direction, add_blocking_constraint, fall_on_face
+from ..state.direction import Direction, add_blocking_constraint
 from ..state.iterate import Iterate, measure_norm, move
 from ..state.noise import dual_tolerance
 from ..state.progress import Progress
@@ -17,9 +17,7 @@ from ..state.states import Outcome
 from ..state.working_set import WorkingSet
 
 MAX_UNBLOCKED = 300
-UNMISTAKABLE = 1e4  # to the dual tolerance: a slope that is no mere error of the projection
 IMPURE = 1e-6  # to the length of Pu: less curvature than this comes from the error in u
-SLIGHT = 1e-6  # to the gradient: a smaller slope may come from the error in a direction
 NEARBY = 100.0  # to the length of x
 
 
@@ -58,14 +56,12 @@ def _is_flat(model: Model, d: Direction, curvature: float) -> bool:
 
 
 @kernel
-def _flat_reach(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, fall: float) -> float:
+def _flat_reach(it: Iterate, d: Direction, lam: Vector, fall: float) -> float:
     """How far to look for a constraint along a flat unit u, on which the objective falls at this rate.
 
     A slope that may be rounding proves no ray, and must not carry x off to a limit that stands for none.
     """
     u, rounding = d.u, 0.0
-    if dual_tolerance(it) / 2 < fall < SLIGHT * largest(it.model.n, it.g):
-        fall, rounding = fall_on_face(working, it, d, fall)
     for j in range(it.model.n):
         rounding += EPS * abs(u[j]) * it.terms[j]
     if fall <= max(dual_tolerance(it) / 2, rounding):
@@ -94,7 +90,7 @@ def follow_line(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, is_
     if not is_flat:
         step = min(-slope / curvature, size if is_newton else math.inf)
     else:
-        step = math.inf if curvature < -FLAT * model.P_norm else _flat_reach(working, it, d, lam, -slope)
+        step = math.inf if curvature < -FLAT * model.P_norm else _flat_reach(it, d, lam, -slope)
     sphere, to_sphere = first_sphere(it, u)
     c, blocked_step = add_blocking_constraint(working, it, u, min(step, to_sphere)) if step > 0 else (-1, 0.0)
     if blocked_step == math.inf:
@@ -109,9 +105,11 @@ def follow_line(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, is_
 
 
 @kernel
-def steepest_descent(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, least_slope: float) -> Outcome:
+def steepest_descent(working: WorkingSet, it: Iterate, d: Direction, lam: Vector) -> Outcome:
     project_purely(working.face, it.g, d.u)
-    return follow_line(working, it, d, lam, False) if largest(it.model.n, d.u) > least_slope else Outcome.UNBLOCKED
+    return (
+        follow_line(working, it, d, lam, False) if largest(it.model.n, d.u) > dual_tolerance(it) else Outcome.UNBLOCKED
+    )
 
 
 @kernel
@@ -123,8 +121,6 @@ def interior_step(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, p
     kind = descent_direction(working.face, it.g, dual_tolerance(it), d.u)
     it.curvature_known = kind == NEWTON
     outcome = follow_line(working, it, d, lam, kind != DOWNHILL)
-    if outcome == Outcome.UNBLOCKED and not it.moved and progress.refinements > 1:  # the factors miss the slope
-        outcome = steepest_descent(working, it, d, lam, UNMISTAKABLE * dual_tolerance(it))
     if outcome == Outcome.UNBLOCKED and kind == DOWNHILL and it.moved:
         progress.unblocked += 1
         return outcome if progress.unblocked < MAX_UNBLOCKED else Outcome.FAILED

@@ -4,25 +4,23 @@ import math
 
 from ...linalg.matrices import multiply
 from ...linalg.vectors import combine, copy, dot, largest, normalize
-from ...model.model import curvature_scale
 from ...model.rescaling import needs_rescaling
-from ...problem.tolerances import CURVED, FLAT, TANGENT
+from ...problem.tolerances import FLAT, TANGENT
 from ...runtime import Vector, expired, kernel
 from ...trs.operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE
 from ..state.direction import Direction
 from ..state.iterate import Iterate, move
-from ..state.noise import dual_tolerance, objective_noise, rough_tolerance
+from ..state.noise import objective_noise, rough_tolerance
 from ..state.progress import Progress
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, fails_licq, find_radial, most_violated, take_sides
 from .arc import follow_circle_through, follow_great_circle, make_tangent
 from .curvature import find_negative_curvature
 from .line import steepest_descent
-from .subproblem import SHORT, Subproblem, find_minimizer, lift, pose_subproblem, squared_norm, why_unsolved
+from .subproblem import Subproblem, find_minimizer, lift, pose_subproblem, squared_norm, why_unsolved
 
-MAX_UNBLOCKED = 50
+MAX_DESCENT_STEPS = 50
 EASING, STIFFENING = 0.2, 4.0  # of the damping, after a step that is feasible and one that is not
-RUNAWAY = 1e4  # to the length of x, and to its multiplier
 NEARLY_FLAT = 1e-6  # to ‖P‖: the curvature of a step whose flat part is a thousand times the rest
 
 
@@ -80,7 +78,7 @@ def _is_far_by_rounding(it: Iterate, d: Direction, sub: Subproblem) -> bool:
 def ball_step(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, lam: Vector) -> Outcome:
     """If steepest descent meets no linear constraint, try the minimizer over the whole ball."""
     model, face, dimension = it.model, working.face, working.face.dimension
-    steepest_descent(working, it, d, lam, dual_tolerance(it))
+    steepest_descent(working, it, d, lam)
     if face.dimension < max(dimension, 1):
         return Outcome.NEW_FACE
     pose_subproblem(working, it, sub, 0.0)
@@ -96,32 +94,6 @@ def ball_step(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, l
 
 
 @kernel
-def _is_runaway(it: Iterate, sub: Subproblem, mu: float) -> bool:
-    """Whether only the proximal term bounds the subproblem, as when a flat axial direction slopes elsewhere on it."""
-    is_far = largest(sub.pencil.n, sub.found.x) > RUNAWAY * it.length
-    return is_far and sub.found.mu * it.model.norm.bound > RUNAWAY * curvature_scale(it.model, mu)
-
-
-@kernel
-def _step_aside(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, mu: float) -> Outcome:
-    """Go some way towards a minimizer that is infinitely far. There, an axial step will find the slope."""
-    pencil, proximal, solved = sub.pencil, sub.pencil.proximal, False
-    for share in (1e-1, 1e-3, 1e-5):
-        pencil.proximal = share * curvature_scale(it.model, mu)
-        solved = find_minimizer(working.face, sub, ON_SPHERE, mu)
-        if solved and largest(pencil.n, sub.found.x) > SHORT * it.length:
-            break
-    pencil.proximal = proximal
-    if not solved:
-        return why_unsolved(sub)
-    lift(working.face, sub, sub.found.x, sub.best)
-    if not _jump(working, it, d, sub.best, False):
-        return _head_for(working, it, d, sub.best)
-    it.curvature_known = False
-    return Outcome.NEW_FACE if it.moved else Outcome.FACE_MINIMIZER
-
-
-@kernel
 def approach_global(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, progress: Progress) -> Outcome:
     """Go to the global minimizer on face and sphere, or along the great circle towards it."""
     model, found = it.model, sub.found
@@ -130,18 +102,12 @@ def approach_global(working: WorkingSet, it: Iterate, d: Direction, sub: Subprob
         return Outcome.STALLED
     mu = _least_squares_mu(it)
     solved = find_minimizer(working.face, sub, ON_SPHERE, mu)
-    is_proximal = not model.norm.is_round and sub.pencil.proximal > 0
-    if is_proximal and (not solved or _is_runaway(it, sub, mu)):
-        return _step_aside(working, it, d, sub, mu)
     if not model.norm.is_round and needs_rescaling(model, found.mu if solved else max(found.mu, _size_of_mu(it))):
         return Outcome.BADLY_SCALED
     if not solved:
         return why_unsolved(sub)
     lift(working.face, sub, found.x, sub.best)
     progress.unblocked, it.curvature_known = 0, True
-    if mu >= found.mu - CURVED * curvature_scale(model, mu) / model.norm.bound and found.hard_case:
-        if make_tangent(working, it, it.g, d.u) <= rough_tolerance(it):
-            return Outcome.FACE_MINIMIZER  # x is one of many global minimizers
     if _jump(working, it, d, sub.best, True) or working.face.dimension == 1:
         return Outcome.FACE_MINIMIZER
     return _head_for(working, it, d, sub.best)
@@ -187,14 +153,14 @@ def _damped_step(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem
 def descend_on_sphere(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, progress: Progress) -> Outcome:
     """Neither minimizer was reached: descend by the gradient, by damped steps, and from saddles by curvature."""
     progress.unblocked += 1
-    if progress.unblocked > MAX_UNBLOCKED:
+    if progress.unblocked > MAX_DESCENT_STEPS:
         return Outcome.STALLED
     find_radial(working, it)
-    slope, is_first = make_tangent(working, it, it.g, d.u), progress.unblocked == 1
-    if is_first:
+    slope = make_tangent(working, it, it.g, d.u)
+    if progress.unblocked == 1:
         sub.damping = max(slope, rough_tolerance(it)) / largest(it.model.n, it.radial)
     if slope > rough_tolerance(it):
-        return follow_circle_through(working, it, d, sub.best) if is_first else _damped_step(working, it, d, sub)
+        return _damped_step(working, it, d, sub)
     outcome = find_negative_curvature(working.face, it, d, sub, True, _least_squares_mu(it))
     if outcome != Outcome.NEGATIVE_CURVATURE:
         return outcome

@@ -78,7 +78,8 @@ def leave_saddle(
     find_radial(working, it)
     outcome = find_negative_curvature(working.face, it, d, sub, on_sphere and not fails_licq(working, it), mu)
     if outcome == Outcome.NEGATIVE_CURVATURE:
-        for start in range(-2, model.size if n <= SMALL else 0):  # from u, from -u, and from each inward normal
+        normals = model.size if n <= SMALL else 0
+        for start in range(-2, normals):  # from u, from -u, and from each inward normal
             if start >= 0 and not _is_weak(model, active, lam, start, level):
                 continue
             combine(n, 1.0 if start == -2 else -1.0 if start == -1 else 0.0, d.u, 0.0, d.u, near.goal)

@@ -21,8 +21,7 @@ from ..state.multipliers import Multipliers
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, find_radial, most_violated
 
-STEADY = 1e-8  # to ‖P‖: a shift with which rounding in a flat direction moves x too little to leave the sphere
-SHORT = 1e-3  # to the length of x: the longest correction by Newton's method
+LONGEST_CORRECTION = 1e-3  # to the length of x: the longest correction by Newton's method
 
 
 class Subproblem(Struct):
@@ -118,14 +117,13 @@ def refine_on_sphere(working: WorkingSet, it: Iterate, d: Direction, sub: Subpro
         prepare_shifted(H, duals.mu)
     else:
         prepare_metric(face)
-        is_singular = sub.found.hard_case or sub.pencil.proximal > 0
-        factor_pencil(H, 1.0, duals.mu, max(sub.pencil.proximal, STEADY * model.P_norm) if is_singular else 0.0)
+        factor_pencil(H, 1.0, duals.mu, 0.0)
     to_face(face, duals.slope, reduced)
     solve_shifted(H, reduced, step)
     to_face(face, it.normal, reduced)
     solve_shifted(H, reduced, bend)
     combine(size, -1.0, step, dot(size, reduced, step) / dot(size, reduced, bend), bend, reduced)
-    if not largest(size, reduced) <= SHORT * it.length:
+    if not largest(size, reduced) <= LONGEST_CORRECTION * it.length:
         return False
     from_face(face, reduced, step)
     axpy(model.n, 1.0, it.x, step)

@@ -13,7 +13,7 @@ from ...linalg.cholesky import DEFINITE, factor_columns, factor_row, invert, rem
 from ...linalg.matrices import add_rows, multiply, multiply_rows
 from ...linalg.vectors import NONE, axpy, copy, fill, largest, scale
 from ...model.model import Model
-from ...problem.tolerances import FLAT, OVERSTEP
+from ...problem.tolerances import FLAT, NOISE
 from ...runtime import (
     Integers,
     Matrix,
@@ -56,27 +56,27 @@ class Dual(Struct):
 
 
 @allocating
-def reserve_dual(it: Dual) -> None:
+def reserve_dual(dual: Dual) -> None:
     """Allocate, unless that has been done. The working set holds one dependent constraint for a moment."""
-    if it.held.size == 0:
-        allocate(it, it.model.n + 1, it.model.linear)
-        it.gram = np.empty((it.model.linear, it.model.linear))
+    if dual.held.size == 0:
+        allocate(dual, dual.model.n + 1, dual.model.linear)
+        dual.gram = np.empty((dual.model.linear, dual.model.linear))
 
 
 @kernel
-def invert_hessian(it: Dual) -> float:
+def invert_hessian(dual: Dual) -> float:
     """Returns about P's condition number at a unit diagonal, or infinity unless P is definite. Nothing is held."""
-    model, n = it.model, it.model.n
-    it.width, it.count = n + model.linear_live_count, 0
-    fill(it.width, 0, it.known)
+    model, n = dual.model, dual.model.n
+    dual.width, dual.count = n + model.linear_live_count, 0
+    fill(dual.width, 0, dual.known)
     for i in range(n):
-        copy(i + 1, model.P[i], it.factor[i])
-    if not factor_columns(it.factor, n, FLAT, it.work):
+        copy(i + 1, model.P[i], dual.factor[i])
+    if not factor_columns(dual.factor, n, FLAT, dual.work):
         return math.inf
-    invert(it.factor, n, it.gram, it.work)
+    invert(dual.factor, n, dual.gram, dual.work)
     for j in range(n):
-        it.work[j] = it.gram[j, j] * model.P_diagonal[j]
-    return largest(n, it.work)
+        dual.work[j] = dual.gram[j, j] * model.P_diagonal[j]
+    return largest(n, dual.work)
 
 
 @kernel
@@ -85,145 +85,145 @@ def constraint_of(model: Model, normal: int) -> int:
 
 
 @kernel
-def _extend(it: Dual, v: Vector) -> None:
-    model = it.model
-    multiply_rows(model.A, model.live, it.width - model.n, v, v[model.n :])
+def _extend(dual: Dual, v: Vector) -> None:
+    model = dual.model
+    multiply_rows(model.A, model.live, dual.width - model.n, v, v[model.n :])
 
 
 @kernel
-def find_gram_row(it: Dual, normal: int) -> None:
-    model, row = it.model, it.gram[normal]
-    if not it.known[normal]:
+def find_gram_row(dual: Dual, normal: int) -> None:
+    model, row = dual.model, dual.gram[normal]
+    if not dual.known[normal]:
         if normal >= model.n:
-            multiply(it.gram, model.n, model.n, model.A[model.live[normal - model.n]], row)
-        _extend(it, row)
-        it.known[normal] = 1
+            multiply(dual.gram, model.n, model.n, model.A[model.live[normal - model.n]], row)
+        _extend(dual, row)
+        dual.known[normal] = 1
 
 
 @kernel
-def pose(it: Dual) -> None:
+def pose(dual: Dual) -> None:
     """Read the model's vectors."""
-    model, n = it.model, it.model.n
-    for normal in range(it.width):
+    model, n = dual.model, dual.model.n
+    for normal in range(dual.width):
         c = constraint_of(model, normal)
-        it.lower[normal], it.upper[normal] = model.lower[c], model.upper[c]
-    multiply(it.gram, n, n, model.q, it.free_minimizer)
-    scale(n, -1.0, it.free_minimizer)
-    _extend(it, it.free_minimizer)
-    it.solved = 0
+        dual.lower[normal], dual.upper[normal] = model.lower[c], model.upper[c]
+    multiply(dual.gram, n, n, model.q, dual.free_minimizer)
+    scale(n, -1.0, dual.free_minimizer)
+    _extend(dual, dual.free_minimizer)
+    dual.solved = 0
 
 
 @kernel
-def held_limit(it: Dual, normal: int) -> float:
-    return it.upper[normal] if it.side[normal] > 0 else it.lower[normal]
+def held_limit(dual: Dual, normal: int) -> float:
+    return dual.upper[normal] if dual.side[normal] > 0 else dual.lower[normal]
 
 
 @kernel
-def _hold(it: Dual, normal: int, side: int) -> bool:
+def _hold(dual: Dual, normal: int, side: int) -> bool:
     """Returns whether it is independent of the others. It joins them either way."""
-    find_gram_row(it, normal)
-    last, row = it.count, it.gram[normal]
-    it.held[last], it.lam[last], it.side[normal], it.count = normal, 0.0, side, last + 1
+    find_gram_row(dual, normal)
+    last, row = dual.count, dual.gram[normal]
+    dual.held[last], dual.lam[last], dual.side[normal], dual.count = normal, 0.0, side, last + 1
     for k in range(last + 1):
-        it.factor[last, k] = row[it.held[k]]
-    return factor_row(it.factor, last) and last < it.model.n
+        dual.factor[last, k] = row[dual.held[k]]
+    return factor_row(dual.factor, last) and last < dual.model.n
 
 
 @kernel
-def _release(it: Dual, position: int) -> None:
-    it.side[it.held[position]] = 0
-    it.count, it.solved = it.count - 1, min(it.solved, position)
-    for k in range(position, it.count):
-        it.held[k], it.lam[k] = it.held[k + 1], it.lam[k + 1]
-    remove_row(it.factor, position, it.count, it.work)
+def _release(dual: Dual, position: int) -> None:
+    dual.side[dual.held[position]] = 0
+    dual.count, dual.solved = dual.count - 1, min(dual.solved, position)
+    for k in range(position, dual.count):
+        dual.held[k], dual.lam[k] = dual.held[k + 1], dual.lam[k + 1]
+    remove_row(dual.factor, position, dual.count, dual.work)
 
 
 @kernel
-def adopt(it: Dual, side: Signs) -> None:
+def adopt(dual: Dual, side: Signs) -> None:
     """Hold as many of these constraints of the model as are independent."""
-    it.count = 0
-    for normal in range(it.width):
-        it.side[normal], wanted = 0, side[constraint_of(it.model, normal)]
-        if wanted and not _hold(it, normal, signed(wanted)):
-            _release(it, it.count - 1)
+    dual.count = 0
+    for normal in range(dual.width):
+        dual.side[normal], wanted = 0, side[constraint_of(dual.model, normal)]
+        if wanted and not _hold(dual, normal, signed(wanted)):
+            _release(dual, dual.count - 1)
 
 
 @kernel
-def _step_multipliers(it: Dual, longest: float, last: int) -> int:
+def _step_multipliers(dual: Dual, longest: float, last: int) -> int:
     """lam += trial, as far as signs allow among the first `last`. Returns the one to vanish, or NONE."""
     step, leaving = longest, NONE
     for k in range(last):
-        normal = it.held[k]
-        rate, room = -it.side[normal] * it.trial[k], it.side[normal] * it.lam[k]
-        if rate > 0 and room < step * rate and it.lower[normal] < it.upper[normal]:
+        normal = dual.held[k]
+        rate, room = -dual.side[normal] * dual.trial[k], dual.side[normal] * dual.lam[k]
+        if rate > 0 and room < step * rate and dual.lower[normal] < dual.upper[normal]:
             step, leaving = max(room, 0.0) / rate, k
-    axpy(it.count, step, it.trial, it.lam)
+    axpy(dual.count, step, dual.trial, dual.lam)
     return leaving
 
 
 @kernel
-def _exchange(it: Dual) -> bool:
+def _exchange(dual: Dual) -> bool:
     """The newest constraint depends on the others: shift multipliers to it until one goes."""
-    last = it.count - 1
-    side = it.side[it.held[last]]
+    last = dual.count - 1
+    side = dual.side[dual.held[last]]
     for k in range(last):
-        it.trial[k] = -side * it.factor[last, k]
-    solve_upper(it.factor, last, it.trial)
-    it.trial[last] = side
-    leaving = _step_multipliers(it, math.inf, last)
+        dual.trial[k] = -side * dual.factor[last, k]
+    solve_upper(dual.factor, last, dual.trial)
+    dual.trial[last] = side
+    leaving = _step_multipliers(dual, math.inf, last)
     if leaving == NONE:
         return False
-    _release(it, leaving)
-    normal = it.held[last - 1]
-    return DEFINITE * it.gram[normal, normal] * it.factor[last - 1, last - 1] ** 2 < 1
+    _release(dual, leaving)
+    normal = dual.held[last - 1]
+    return DEFINITE * dual.gram[normal, normal] * dual.factor[last - 1, last - 1] ** 2 < 1
 
 
 @kernel
-def _aim(it: Dual) -> None:
+def _aim(dual: Dual) -> None:
     """Set `trial` to the change of the multipliers that makes every working constraint hold."""
-    for k in range(it.solved, it.count):
-        it.excess[k] = it.free_minimizer[it.held[k]] - held_limit(it, it.held[k])
-    solve_lower(it.factor, it.solved, it.count, it.excess)
-    it.solved = it.count
-    copy(it.count, it.excess, it.trial)
-    solve_upper(it.factor, it.count, it.trial)
-    axpy(it.count, -1.0, it.lam, it.trial)
+    for k in range(dual.solved, dual.count):
+        dual.excess[k] = dual.free_minimizer[dual.held[k]] - held_limit(dual, dual.held[k])
+    solve_lower(dual.factor, dual.solved, dual.count, dual.excess)
+    dual.solved = dual.count
+    copy(dual.count, dual.excess, dual.trial)
+    solve_upper(dual.factor, dual.count, dual.trial)
+    axpy(dual.count, -1.0, dual.lam, dual.trial)
 
 
 @kernel
-def _most_violated(it: Dual) -> int:
-    point = it.point
-    copy(it.width, it.free_minimizer, point)
-    add_rows(it.gram, it.held, it.count, it.width, -1.0, it.lam, point)
-    for normal in range(it.width):  # apart from the search, this vectorizes
-        violation = max(point[normal] - it.upper[normal], it.lower[normal] - point[normal])
-        it.violations[normal] = 0.0 if it.side[normal] else max(violation, 0.0)
-    worst, chosen = largest(it.width, it.violations), 0
-    if not worst > OVERSTEP * largest(it.model.n, point):
+def _most_violated(dual: Dual) -> int:
+    point = dual.point
+    copy(dual.width, dual.free_minimizer, point)
+    add_rows(dual.gram, dual.held, dual.count, dual.width, -1.0, dual.lam, point)
+    for normal in range(dual.width):  # apart from the search, this vectorizes
+        violation = max(point[normal] - dual.upper[normal], dual.lower[normal] - point[normal])
+        dual.violations[normal] = 0.0 if dual.side[normal] else max(violation, 0.0)
+    worst, chosen = largest(dual.width, dual.violations), 0
+    if not worst > NOISE * largest(dual.model.n, point):
         return NONE
-    while it.violations[chosen] != worst:
+    while dual.violations[chosen] != worst:
         chosen += 1
     return chosen
 
 
 @kernel
-def may_hide_conflict(it: Dual) -> bool:
+def may_hide_conflict(dual: Dual) -> bool:
     """Whether the point is so far beyond the limits that it meets, that its rounding could cover a gap between them.
 
     The working set is independent, so that takes one more constraint at its limit.
     """
-    point, tol, size, is_crowded = it.point, it.model.tol, 0.0, False
-    noise = OVERSTEP * largest(it.model.n, point)
-    for k in range(it.count):
-        size = max(size, abs(held_limit(it, it.held[k])))
+    point, tol, size, is_crowded = dual.point, dual.model.tol, 0.0, False
+    noise = NOISE * largest(dual.model.n, point)
+    for k in range(dual.count):
+        size = max(size, abs(held_limit(dual, dual.held[k])))
     if tol * size >= noise:
         return False
-    if it.count:
-        _extend(it, point)
-    for normal in range(it.width):
-        above, below = point[normal] - it.upper[normal], it.lower[normal] - point[normal]
-        if max(above, below) >= -noise and not it.side[normal]:
-            size, is_crowded = max(size, abs(it.upper[normal] if above > below else it.lower[normal])), True
+    if dual.count:
+        _extend(dual, point)
+    for normal in range(dual.width):
+        above, below = point[normal] - dual.upper[normal], dual.lower[normal] - point[normal]
+        if max(above, below) >= -noise and not dual.side[normal]:
+            size, is_crowded = max(size, abs(dual.upper[normal] if above > below else dual.lower[normal])), True
     return is_crowded and 0 < tol * size < noise
 
 
@@ -233,22 +233,22 @@ def most_changes(n: int) -> int:
 
 
 @kernel
-def minimize(it: Dual, heeds_clock: bool) -> int:
+def minimize(dual: Dual, heeds_clock: bool) -> int:
     """Find `point` and `lam`. Returns how many changes of the working set it took, or NONE."""
-    for k in range(it.count - 1, -1, -1):
-        if math.isinf(held_limit(it, it.held[k])):
-            _release(it, k)
-    for changes in range(most_changes(it.model.n)):
-        if heeds_clock and expired(it.model.clock):
+    for k in range(dual.count - 1, -1, -1):
+        if math.isinf(held_limit(dual, dual.held[k])):
+            _release(dual, k)
+    for changes in range(most_changes(dual.model.n)):
+        if heeds_clock and expired(dual.model.clock):
             break
-        _aim(it)
-        leaving = _step_multipliers(it, 1.0, it.count)
+        _aim(dual)
+        leaving = _step_multipliers(dual, 1.0, dual.count)
         if leaving != NONE:
-            _release(it, leaving)
+            _release(dual, leaving)
             continue
-        chosen = _most_violated(it)
+        chosen = _most_violated(dual)
         if chosen == NONE:
             return changes
-        if not _hold(it, chosen, 1 if it.point[chosen] > it.upper[chosen] else -1) and not _exchange(it):
+        if not _hold(dual, chosen, 1 if dual.point[chosen] > dual.upper[chosen] else -1) and not _exchange(dual):
             break
     return NONE

@@ -51,7 +51,6 @@ class DenseFace(Struct):
     R: Matrix
     U: Square  # the leading block of order `definite` of ZPZ' is U' diag(pivots) U
     pivots: PerVariable[Vector]
-    weak_pivot: float  # a smaller one is exchanged for the largest. It is 0 until ZPZ' proves singular.
     definite: int
     packed: PerVariable[Vector]  # a vector's free entries
     coordinates: PerVariable[Vector]

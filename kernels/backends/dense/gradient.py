@@ -48,56 +48,63 @@ class Gradient(Struct):
 
 
 @allocating
-def reserve_gradient(it: Gradient) -> None:
-    n, size = it.model.n, it.model.size
+def reserve_gradient(gradient: Gradient) -> None:
+    n, size = gradient.model.n, gradient.model.size
     is_narrow = n * size > CACHED_ENTRIES
-    it.P, it.A = make_coarse(n, n, is_narrow), make_coarse(size - n, n, is_narrow)
-    it.flag = np.zeros(1, np.int64)
-    allocate(it, padded(n), size + 4)  # rows are read four at a time
+    gradient.P, gradient.A = make_coarse(n, n, is_narrow), make_coarse(size - n, n, is_narrow)
+    gradient.flag = np.zeros(1, np.int64)
+    allocate(gradient, padded(n), size + 4)  # rows are read four at a time
 
 
 @kernel
-def store_rows(it: Gradient) -> None:
-    model = it.model
+def store_rows(gradient: Gradient) -> None:
+    model = gradient.model
     for k in range(model.live_count):
-        store_row(it.A, k, 1.0, model.A[model.live[k]])
+        store_row(gradient.A, k, 1.0, model.A[model.live[k]])
 
 
 @kernel
-def store_hessian(it: Gradient, factor: float) -> None:
+def store_hessian(gradient: Gradient, factor: float) -> None:
     """The rows that pad it keep a unit of 0."""
-    model, row = it.model, it.anchor
+    model, row = gradient.model, gradient.anchor
     for i in range(model.n):
         copy(i, model.P[i], row)
         row[i] = model.P[i, i] / 2
-        store_row(it.P, i, factor, row[: i + 1])
-    it.stride = 0.0
+        store_row(gradient.P, i, factor, row[: i + 1])
+    gradient.stride = 0.0
 
 
 @kernel
-def set_limits(it: Gradient, origin: Vector, length: float, lam: Vector, penalty: float) -> None:
+def set_limits(gradient: Gradient, origin: Vector, length: float, lam: Vector, penalty: float) -> None:
     """For x = origin + length z, and the multipliers from which the penalty starts."""
-    model, inverse, compliance = it.model, 1 / length, 1 / penalty
+    model, inverse, compliance = gradient.model, 1 / length, 1 / penalty
     for c in range(model.size):
-        it.low[c] = inverse * (model.lower[c] - origin[c]) - compliance * lam[c]
-        it.high[c] = inverse * (model.upper[c] - origin[c]) - compliance * lam[c]
-    it.penalty, it.leeway = penalty, -1.0
+        gradient.low[c] = inverse * (model.lower[c] - origin[c]) - compliance * lam[c]
+        gradient.high[c] = inverse * (model.upper[c] - origin[c]) - compliance * lam[c]
+    gradient.penalty, gradient.leeway = penalty, -1.0
 
 
 @kernel
-def _sum_rows(it: Gradient, P: Any, A: Any, half: Half, start: int, stop: int, first: int, last: int) -> None:
+def _sum_rows(gradient: Gradient, P: Any, A: Any, half: Half, start: int, stop: int, first: int, last: int) -> None:
     """For P's rows from `start` to `stop`, and the near rows from `first` to `last`."""
-    n, live, near, units, active, weights = it.model.n, it.model.live, it.near, it.A.units, half.active, half.weights
+    n, live, near, units, active, weights = (
+        gradient.model.n,
+        gradient.model.live,
+        gradient.near,
+        gradient.A.units,
+        half.active,
+        half.weights,
+    )
     fill(half.total.size, 0.0, half.total)
-    add_symmetric_product(P, it.P.units, start, stop, it.z, half.total)
+    add_symmetric_product(P, gradient.P.units, start, stop, gradient.z, half.total)
     count = added = 0
     for position in range(first, last, 4):
-        products = dot_four_rows(A, near[position:], it.z)
+        products = dot_four_rows(A, near[position:], gradient.z)
         for offset in range(min(4, last - position)):
             k = near[position + offset]
             c, value = n + live[k], units[k] * products[offset]
-            lam = it.penalty * (value - min(max(value, it.low[c]), it.high[c]))
-            it.values[k], it.lam[c], active[count], weights[count] = value, lam, k, lam * units[k]
+            lam = gradient.penalty * (value - min(max(value, gradient.low[c]), gradient.high[c]))
+            gradient.values[k], gradient.lam[c], active[count], weights[count] = value, lam, k, lam * units[k]
             count += lam != 0
         if count - added >= 4:  # while these rows are still in cache
             add_four_rows(A, active[added:], weights[added:], half.total)
@@ -109,68 +116,72 @@ def _sum_rows(it: Gradient, P: Any, A: Any, half: Half, start: int, stop: int, f
 
 
 @kernel
-def _sum_half(it: Gradient, half: Half, start: int, stop: int, first: int, last: int) -> None:
-    if it.P.wide.size:
-        _sum_rows(it, it.P.wide, it.A.wide, half, start, stop, first, last)
+def _sum_half(gradient: Gradient, half: Half, start: int, stop: int, first: int, last: int) -> None:
+    if gradient.P.wide.size:
+        _sum_rows(gradient, gradient.P.wide, gradient.A.wide, half, start, stop, first, last)
     else:
-        _sum_rows(it, it.P.narrow, it.A.narrow, half, start, stop, first, last)
+        _sum_rows(gradient, gradient.P.narrow, gradient.A.narrow, half, start, stop, first, last)
 
 
 @kernel
-def _middles(it: Gradient) -> tuple[int, int]:
+def _middles(gradient: Gradient) -> tuple[int, int]:
     """Of P's triangle, and of the near rows."""
-    return int(it.model.n * math.sqrt(0.5)) & -4, it.near_count // 2 & -4
+    return int(gradient.model.n * math.sqrt(0.5)) & -4, gradient.near_count // 2 & -4
 
 
 @kernel
-def _sum_second_half(it: Gradient) -> None:
-    start, first = _middles(it)
-    _sum_half(it, it.second, start, it.model.n, first, it.near_count)
+def _sum_second_half(gradient: Gradient) -> None:
+    start, first = _middles(gradient)
+    _sum_half(gradient, gradient.second, start, gradient.model.n, first, gradient.near_count)
 
 
 @kernel
-def help_with_gradients(it: Gradient) -> None:
+def help_with_gradients(gradient: Gradient) -> None:
     """For a second thread, for as long as work keeps coming."""
-    while claim(it.flag):
-        _sum_second_half(it)
-        hand_in(it.flag)
+    while claim(gradient.flag):
+        _sum_second_half(gradient)
+        hand_in(gradient.flag)
 
 
 @kernel
-def _choose_near_rows(it: Gradient, margin: float) -> None:
-    n, live, count = it.model.n, it.model.live, 0
-    for k in range(it.model.live_count):
-        c, it.near[count] = n + live[k], k
-        count += not min(it.high[c] - it.values[k], it.values[k] - it.low[c]) > margin
-    it.near_count = count
-    fill(4, 0, it.near[count:])
+def _choose_near_rows(gradient: Gradient, margin: float) -> None:
+    n, live, count = gradient.model.n, gradient.model.live, 0
+    for k in range(gradient.model.live_count):
+        c, gradient.near[count] = n + live[k], k
+        count += not min(gradient.high[c] - gradient.values[k], gradient.values[k] - gradient.low[c]) > margin
+    gradient.near_count = count
+    fill(4, 0, gradient.near[count:])
 
 
 @kernel
-def find_gradient(it: Gradient, z: Vector, out: Vector) -> None:
+def find_gradient(gradient: Gradient, z: Vector, out: Vector) -> None:
     """out = Pz + [I; A]'lam, with `lam` set for z."""
-    n, step, distance = it.model.n, 0.0, 0.0
+    n, step, distance = gradient.model.n, 0.0, 0.0
     for j in range(n):
-        step, distance, it.z[j] = step + (z[j] - it.z[j]) ** 2, distance + (z[j] - it.anchor[j]) ** 2, z[j]
-    it.stride = math.sqrt(step) if it.leeway >= 0 else it.stride  # new limits come with no step
-    reads_all = not math.sqrt(distance) <= it.leeway
+        step, distance, gradient.z[j] = (
+            step + (z[j] - gradient.z[j]) ** 2,
+            distance + (z[j] - gradient.anchor[j]) ** 2,
+            z[j],
+        )
+    gradient.stride = math.sqrt(step) if gradient.leeway >= 0 else gradient.stride  # new limits come with no step
+    reads_all = not math.sqrt(distance) <= gradient.leeway
     if reads_all:
-        _choose_near_rows(it, math.inf)
-    total = it.first.total
-    if n * it.model.size < SHARED_ENTRIES:
-        _sum_half(it, it.first, 0, n, 0, it.near_count)
+        _choose_near_rows(gradient, math.inf)
+    total = gradient.first.total
+    if n * gradient.model.size < SHARED_ENTRIES:
+        _sum_half(gradient, gradient.first, 0, n, 0, gradient.near_count)
     else:
-        stop, last = _middles(it)
-        offer(it.flag)
-        _sum_half(it, it.first, 0, stop, 0, last)
-        if take_back(it.flag):
-            _sum_second_half(it)
+        stop, last = _middles(gradient)
+        offer(gradient.flag)
+        _sum_half(gradient, gradient.first, 0, stop, 0, last)
+        if take_back(gradient.flag):
+            _sum_second_half(gradient)
         for j in range(n):
-            total[j] += it.second.total[j]
+            total[j] += gradient.second.total[j]
     for j in range(n):
-        it.lam[j] = it.penalty * (z[j] - min(max(z[j], it.low[j]), it.high[j]))
-        out[j] = total[j] + it.lam[j]
+        gradient.lam[j] = gradient.penalty * (z[j] - min(max(z[j], gradient.low[j]), gradient.high[j]))
+        out[j] = total[j] + gradient.lam[j]
     if reads_all:
-        it.leeway = STEPS_AHEAD * it.stride
-        copy(n, z, it.anchor)
-        _choose_near_rows(it, it.leeway * min(1.0, DEVIATIONS / math.sqrt(n)))
+        gradient.leeway = STEPS_AHEAD * gradient.stride
+        copy(n, z, gradient.anchor)
+        _choose_near_rows(gradient, gradient.leeway * min(1.0, DEVIATIONS / math.sqrt(n)))

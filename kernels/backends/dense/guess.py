@@ -37,12 +37,10 @@ FEW_ROWS = 0.05  # to the variables
 MEMORY = 4  # pairs that L-BFGS keeps
 FIRST_PENALTY = 20.0  # to ‖P‖; on random dense problems 10 is often too little, and 50 is slower
 LAST_PENALTY = 1000.0
-ACCURACY = 1e-3  # to the multipliers: the KKT residual at which the guess is taken
+GUESS_ACCURACY = 1e-3  # to the multipliers: the KKT residual at which the guess is taken
 INNER_ACCURACY = 0.3  # to their next change: the gradient at which the multipliers are updated
 STALE_UPDATES = 12  # without halving the violation, before the penalty doubles
-MAX_STEPS = 1000  # then a bad guess has cost about what a solve without one does
-FAR_ORIGIN = 3e-3  # to the length of z: detail this fine is lost in the coarse matrices
-MAX_MOVES = 4
+MAX_GRADIENTS = 1000  # then a bad guess has cost about what a solve without one does
 RUNAWAY = 1e6  # to the starting length: an iterate this long shows an unbounded subproblem
 
 
@@ -55,7 +53,6 @@ class Penalty(Struct):
     r_max: float
     curvature: float  # about ‖P‖
     linear: PerVariable[Vector]  # the gradient at the origin
-    moves_left: int  # of the origin
     gradient_scale: float
     penalty: float
     lam: Zeros[PerConstraint[Vector]]
@@ -156,14 +153,6 @@ def _retract(guess: Penalty, mu: float) -> None:
 
 
 @kernel
-def _take_origin(guess: Penalty) -> None:
-    model = guess.model
-    extend(model, guess.origin)
-    multiply(model.P, model.n, model.n, guess.origin, guess.linear)
-    axpy(model.n, 1.0, model.q, guess.linear)
-
-
-@kernel
 def _begin(guess: Penalty, x: Vector) -> None:
     """Scale for the length that has been chosen, and start from x."""
     model, z, n = guess.model, guess.z, guess.model.n
@@ -199,7 +188,9 @@ def _start_guess(guess: Penalty, x: Vector) -> None:
     guess.r_min, guess.r_max = model.r_min, model.r_max if keeps_norm else math.inf
     for j in range(n):
         origin[j] = model.norm.center[j] if keeps_norm else min(max(0.0, model.lower[j]), model.upper[j])
-    _take_origin(guess)
+    extend(model, origin)
+    multiply(model.P, n, n, origin, guess.linear)
+    axpy(n, 1.0, model.q, guess.linear)
     if not keeps_ball:
         combine(n, 1.0, x, -1.0, origin, z)
         guess.length = max(norm(n, z), ball_length(model, model.r_min))
@@ -207,29 +198,8 @@ def _start_guess(guess: Penalty, x: Vector) -> None:
         slope = norm(n, guess.linear)
         guess.length = slope / guess.curvature if guess.curvature > 0 and slope > 0 else 1.0
     store_rows(guess.gradient)
-    guess.steps, guess.moves_left = 0, 0 if keeps_norm else MAX_MOVES
+    guess.steps = 0
     _begin(guess, x)
-
-
-@kernel
-def _move_origin(guess: Penalty) -> bool:
-    """Start again from here, if the way from the origin was so long that it drowns the constraints."""
-    model, n, origin, distance = guess.model, guess.model.n, guess.origin, guess.length * norm(guess.model.n, guess.z)
-    if not _multiplier_change(guess) / guess.penalty + norm(n, guess.g) < FAR_ORIGIN * norm(n, guess.z):
-        return False
-    axpy(n, guess.length, guess.z, origin)
-    _take_origin(guess)
-    squared = dot(n, guess.linear, guess.linear) / guess.curvature**2
-    for c in range(model.size):
-        squared += max(origin[c] - model.upper[c], model.lower[c] - origin[c], 0.0) ** 2
-    if not squared < (10 * FAR_ORIGIN * distance) ** 2:
-        axpy(n, -guess.length, guess.z, origin)
-        _take_origin(guess)
-        guess.moves_left = 0
-        return False
-    guess.length, guess.moves_left, guess.steps = max(math.sqrt(squared), 1e-6 * distance), guess.moves_left - 1, 0
-    _begin(guess, origin)
-    return True
 
 
 @kernel
@@ -301,14 +271,14 @@ def _update_multipliers(guess: Penalty, change: float) -> None:
 def _continue_guess(guess: Penalty, clock: Clock, hint: Hint) -> Guess:
     model = guess.model
     n = model.n
-    while guess.steps < min(MAX_STEPS + n, 10 * n) and guess.penalty <= LAST_PENALTY:
+    while guess.steps < min(MAX_GRADIENTS + n, 10 * n) and guess.penalty <= LAST_PENALTY:
         slope, change, length = norm(n, guess.g), _multiplier_change(guess), norm(n, guess.z)
         if not (slope < math.inf and length < RUNAWAY):
             return Guess.ABANDONED
         multipliers = norm(model.size, guess.trial_lam) + abs(guess.mu)
-        if guess.moves_left and max(slope, multipliers) < 10 * FAR_ORIGIN * length and _move_origin(guess):
-            continue
-        if max(slope, change) <= ACCURACY * multipliers + 1e-6 * length:  # the last is what single precision resolves
+        if (
+            max(slope, change) <= GUESS_ACCURACY * multipliers + 1e-6 * length
+        ):  # the last is what single precision resolves
             break
         if slope <= INNER_ACCURACY * change:
             _update_multipliers(guess, change)

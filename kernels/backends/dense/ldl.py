@@ -9,8 +9,8 @@ import math
 from ...linalg.blocked import multiply_matrices
 from ...linalg.householder import reflect_symmetric
 from ...linalg.matrices import multiply, multiply_hessian
-from ...linalg.vectors import axpy, combine, copy, dot, fill, largest, norm
-from ...problem.tolerances import FLAT, ROUNDING
+from ...linalg.vectors import axpy, combine, copy, dot, fill, norm
+from ...problem.tolerances import FLAT
 from ...runtime import Vector, heed, implements, kernel
 from ...runtime.lapack import PLAIN, TRANSPOSED, WORTHWHILE_ORDER
 from ..face import (
@@ -25,8 +25,8 @@ from ..face import (
 )
 from .face import DenseFace, pack, unpack
 
-CANCELLED = 1e-8  # to a pivot before its downdate: what is left of it is then recomputed from H
-WEAK = 1e-4  # to ‖P‖: a smaller pivot may be rounding, or a poor choice
+DOWNDATE_LOSS = 1e-8  # to a pivot before its downdate: what is left of it is then recomputed from H
+SMALL_PIVOT = 1e-4  # to ‖P‖: a smaller pivot may be rounding, or a poor choice
 
 
 @kernel
@@ -66,7 +66,6 @@ def _prepare_operator(face: DenseFace) -> int:
     if face.hessian_updates_left <= 0:
         _compute_hessian(face)
         face.definite, face.operator.reduced, face.has_metric = 0, False, False
-        face.weak_pivot = 0.0
     # Past about this many updates, computing H afresh would have been cheaper.
     face.hessian_updates_left = 4 + face.dimension // 2
     face.operator.size = face.dimension
@@ -117,7 +116,7 @@ def _update_factors(face: DenseFace, gain: Vector, loss: Vector) -> None:
         a, b = gain[j], loss[j]
         raised = pivots[j] + up * a * a
         lowered = raised + down * b * b
-        if lowered <= max(CANCELLED * raised, FLAT * face.model.P_norm):
+        if lowered <= max(DOWNDATE_LOSS * raised, FLAT * face.model.P_norm):
             face.definite = j
             return
         alpha, beta = up * a / raised, down * b / lowered
@@ -162,7 +161,7 @@ def _release(face: DenseFace, direction: Vector) -> int:
     for j in range(order):
         face.U[j, order] = direction[j]
     noise = 0.0
-    if pivot <= WEAK * size:
+    if pivot <= SMALL_PIVOT * size:
         _backward(face, direction)
         fill(face.dimension - order, 0.0, direction[order:])
         direction[order] = -1.0
@@ -185,36 +184,6 @@ def _swap(face: DenseFace, a: int, b: int) -> None:
     face.operator.reduced = face.has_metric = False
 
 
-@kernel
-def _cut_at_weak_pivot(face: DenseFace) -> bool:
-    """H has proved singular, so pivots are chosen from now on. Returns whether any must be chosen again."""
-    face.weak_pivot = WEAK * face.model.P_norm
-    for j in range(face.definite):
-        if face.pivots[j] < face.weak_pivot:
-            face.definite = j
-            return True
-    return False
-
-
-@kernel
-def _exchange_weak_pivot(face: DenseFace, gradient: Vector, work: Vector) -> None:
-    """Take back the last pivot, and put the row with the largest next.
-
-    Where H is singular, a basis of weak pivots would multiply the rounding in the slopes of the other rows.
-    """
-    H, order = face.operator.matrix, face.definite - 1
-    face.definite, best, chosen = order, face.pivots[order], order
-    for i in range(order + 1, face.dimension):
-        if H[i, i] > best:
-            copy(order, H[i], work)
-            pivot = H[i, i] - _forward(face, work)
-            if pivot > best:
-                best, chosen = pivot, i
-    face.weak_pivot = min(face.weak_pivot, best / 100)  # so that there are few such searches
-    _swap(face, order, chosen)
-    gradient[order], gradient[chosen] = gradient[chosen], gradient[order]
-
-
 @implements(descent_direction, DenseFace)
 def _descent_direction(face: DenseFace, g: Vector, level: float, out: Vector) -> int:
     k, H = prepare_operator(face), face.operator.matrix
@@ -226,11 +195,6 @@ def _descent_direction(face: DenseFace, g: Vector, level: float, out: Vector) ->
         while sign > 0 and face.definite < k:
             heed(face.model.clock, k**2)
             sign = _release(face, step)
-            if sign > 0 and face.definite < k and face.pivots[face.definite - 1] < face.weak_pivot:
-                _exchange_weak_pivot(face, gradient, step)
-                sign = _release(face, step)
-            if sign == 0 and face.weak_pivot == 0 and _cut_at_weak_pivot(face):
-                sign = 1
             if sign == 0 and sloping and abs(dot(k, gradient, step)) <= level * norm(k, step):
                 sloping, level = False, math.inf
             if sign < 0 or (sign == 0 and sloping):
@@ -242,7 +206,6 @@ def _descent_direction(face: DenseFace, g: Vector, level: float, out: Vector) ->
         axpy(order, -1.0, gradient, step)
         _forward(face, step)
         _backward(face, step)
-        level = max(level, ROUNDING * face.model.P_norm * largest(order, step))  # what is known of slopes there
         # Of the temporary constraints, the one with the steepest slope after this step goes next.
         steepest, chosen = level / math.sqrt(max(k - order, 1)), -1
         for i in range(order, k):

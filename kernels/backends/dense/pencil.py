@@ -16,7 +16,9 @@ from .face import DenseFace, pack, unpack
 @implements(prepare_metric, DenseFace)
 def _prepare_metric(face: DenseFace) -> None:
     B = face.operator.metric
-    for i in range(0 if face.has_metric else face.dimension):
+    if face.has_metric:
+        return
+    for i in range(face.dimension):
         heed(face.model.clock, face.model.n**2)
         unpack(face, face.Q[i], face.work)
         fill(face.model.n, 0.0, face.spare)

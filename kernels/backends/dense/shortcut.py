@@ -44,90 +44,93 @@ class ConvexShortcut(Struct):
 
 
 @implements(forget_shortcut, ConvexShortcut)
-def _forget_shortcut(it: ConvexShortcut) -> None:
-    it.is_inverted = False
+def _forget_shortcut(shortcut: ConvexShortcut) -> None:
+    shortcut.is_inverted = False
 
 
 @implements(suits_size, ConvexShortcut)
-def _suits_size(it: ConvexShortcut) -> bool:
-    model = it.dual.model
+def _suits_size(shortcut: ConvexShortcut) -> bool:
+    model = shortcut.dual.model
     return model.n <= MOST_VARIABLES and model.linear <= MOST_CONSTRAINTS
 
 
 @kernel
-def _is_usable(it: ConvexShortcut) -> bool:
-    model = it.dual.model
-    if not it.is_inverted:
-        may_be_convex = suits_size(it)
-        for j in range(model.n if may_be_convex else 0):
-            may_be_convex &= model.P_diagonal[j] > 0
-        if may_be_convex:
-            reserve_dual(it.dual)
-        it.is_inverted, it.condition = True, invert_hessian(it.dual) if may_be_convex else math.inf
-    return it.condition < WORST_CONDITION
+def _is_usable(shortcut: ConvexShortcut) -> bool:
+    model = shortcut.dual.model
+    if not shortcut.is_inverted:
+        shortcut.is_inverted, shortcut.condition = True, math.inf
+        for entry in model.P_diagonal:
+            if not entry > 0:
+                return False
+        reserve_dual(shortcut.dual)
+        shortcut.condition = invert_hessian(shortcut.dual)
+    return shortcut.condition < WORST_CONDITION
 
 
 @implements(found_ill_conditioned, ConvexShortcut)
-def _found_ill_conditioned(it: ConvexShortcut) -> bool:
-    return it.is_inverted and WORST_CONDITION <= it.condition < math.inf
+def _found_ill_conditioned(shortcut: ConvexShortcut) -> bool:
+    return shortcut.is_inverted and WORST_CONDITION <= shortcut.condition < math.inf
 
 
 @implements(prepare_shortcut, ConvexShortcut)
-def _prepare_shortcut(it: ConvexShortcut) -> bool:
-    reserve_dual(it.dual)  # a later P may be convex, if this one is not
-    for normal in range(it.dual.width if _is_usable(it) else 0):
-        find_gram_row(it.dual, normal)
-    return _is_usable(it)
+def _prepare_shortcut(shortcut: ConvexShortcut) -> bool:
+    reserve_dual(shortcut.dual)  # a later P may be convex, if this one is not
+    if _is_usable(shortcut):
+        for normal in range(shortcut.dual.width):
+            find_gram_row(shortcut.dual, normal)
+    return _is_usable(shortcut)
 
 
 @kernel
-def _find_residual(it: Dual, residual: Vector) -> None:
-    model = it.model
-    multiply(model.P, model.n, model.n, it.point, residual)
+def _find_residual(dual: Dual, residual: Vector) -> None:
+    model = dual.model
+    multiply(model.P, model.n, model.n, dual.point, residual)
     axpy(model.n, 1.0, model.q, residual)
-    for k in range(it.count):
-        add_normal(model, constraint_of(model, it.held[k]), it.lam[k], residual)
+    for k in range(dual.count):
+        add_normal(model, constraint_of(model, dual.held[k]), dual.lam[k], residual)
 
 
 @kernel
-def _refine(it: Dual, residual: Vector) -> None:
+def _refine(dual: Dual, residual: Vector) -> None:
     """One step of iterative refinement, which wins back what the explicit inverse loses."""
-    model, n, point = it.model, it.model.n, it.point
-    multiply(it.gram, n, n, residual, it.work)
-    axpy(n, -1.0, it.work, point)
-    for k in range(it.count):
-        normal = it.held[k]
+    model, n, point = dual.model, dual.model.n, dual.point
+    multiply(dual.gram, n, n, residual, dual.work)
+    axpy(n, -1.0, dual.work, point)
+    for k in range(dual.count):
+        normal = dual.held[k]
         value = point[normal] if normal < n else row_dot(model.A, model.live[normal - n], point)
-        it.trial[k] = value - held_limit(it, normal)
-    solve_lower(it.factor, 0, it.count, it.trial)
-    solve_upper(it.factor, it.count, it.trial)
-    axpy(it.count, 1.0, it.trial, it.lam)
-    add_rows(it.gram, it.held, it.count, n, -1.0, it.trial, point)
+        dual.trial[k] = value - held_limit(dual, normal)
+    solve_lower(dual.factor, 0, dual.count, dual.trial)
+    solve_upper(dual.factor, dual.count, dual.trial)
+    axpy(dual.count, 1.0, dual.trial, dual.lam)
+    add_rows(dual.gram, dual.held, dual.count, n, -1.0, dual.trial, point)
 
 
 @kernel
-def _write_answer(it: Dual, answer: Vector) -> None:
-    model, point = it.model, it.point
-    for k in range(it.count):
-        point[it.held[k]] = held_limit(it, it.held[k])
+def _write_answer(dual: Dual, answer: Vector) -> None:
+    model, point = dual.model, dual.point
+    for k in range(dual.count):
+        point[dual.held[k]] = held_limit(dual, dual.held[k])
     write_point(model, point, EPS * largest(model.n, point), answer)
-    for k in range(it.count):
-        normal = it.held[k]
-        if it.side[normal] * it.lam[k] > 0 or it.lower[normal] == it.upper[normal]:
-            write_multiplier(model, constraint_of(model, normal), it.lam[k], answer)
+    for k in range(dual.count):
+        normal = dual.held[k]
+        if dual.side[normal] * dual.lam[k] > 0 or dual.lower[normal] == dual.upper[normal]:
+            write_multiplier(model, constraint_of(model, normal), dual.lam[k], answer)
 
 
 @kernel
-def _is_between_spheres(it: Dual, x: Vector) -> bool:
-    model = it.model
+def _is_between_spheres(dual: Dual, x: Vector) -> bool:
+    model = dual.model
     has_norm = model.r_min > 0 or model.r_max < math.inf
-    return not has_norm or model.r_min**2 <= normal_at(model.norm, x, it.work)[0] <= model.r_max**2
+    return not has_norm or model.r_min**2 <= normal_at(model.norm, x, dual.work)[0] <= model.r_max**2
 
 
 @implements(take_shortcut, ConvexShortcut)
-def _take_shortcut(it: ConvexShortcut, side: Signs, is_warm: bool, max_iter: int, check: Check, answer: Vector) -> int:
-    dual, model = it.dual, it.dual.model
-    if max_iter <= most_changes(model.n) or model.conflict != NONE or model.norm.is_fixed or not _is_usable(it):
+def _take_shortcut(
+    shortcut: ConvexShortcut, side: Signs, is_warm: bool, max_iter: int, check: Check, answer: Vector
+) -> int:
+    dual, model = shortcut.dual, shortcut.dual.model
+    if max_iter <= most_changes(model.n) or model.conflict != NONE or model.norm.is_fixed or not _is_usable(shortcut):
         return NONE
     pose(dual)
     if not (is_warm or _is_between_spheres(dual, dual.free_minimizer)):  # then a sphere is likely to bind

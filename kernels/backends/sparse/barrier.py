@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from ...linalg.matrices import row_dot
-from ...linalg.vectors import axpy, combine, dot, largest
+from ...linalg.vectors import axpy, combine, dot
 from ...model.norm import energy
 from ...runtime import Indices, PerConstraint, Signs, Struct, Vector, allocate, allocating, kernel, signed, unsigned
-from .newton import SLIGHT, evaluate_residuals, factor_convexified, plan_shift, solve_newton
+from .newton import SLIGHT, evaluate_residuals, factor_convexified, solve_newton
 
 RESTRAINT = 0.1  # to the dual residual: the least gap to aim for where the problem is not convex
-LATE, LEAP = 1e-3, 1e4  # a relative gap, below which x grows by that factor only through rounding
 SOUND = 1e-3  # to the length and the right side: the most error in a row of the Newton system
 
 
@@ -39,93 +38,112 @@ class Barrier(Struct):
 
 
 @allocating
-def _make_room(it: Barrier, count: int) -> None:
-    allocate(it, 0, count)
+def _make_room(barrier: Barrier, count: int) -> None:
+    allocate(barrier, 0, count)
 
 
 @kernel
-def distance_inside(it: Barrier, k: int) -> float:
+def distance_inside(barrier: Barrier, k: int) -> float:
     """What the slack of inequality k should be."""
-    c, x = it.constraint[k], it.newton.x
-    return it.upper[c] - x[c] if it.sign[k] > 0 else x[c] - it.lower[c]
+    c, x = barrier.constraint[k], barrier.newton.x
+    return barrier.upper[c] - x[c] if barrier.sign[k] > 0 else x[c] - barrier.lower[c]
 
 
 @kernel
-def count_inequalities(it: Barrier) -> int:
-    lower, upper, count = it.lower, it.upper, 0
+def count_inequalities(barrier: Barrier) -> int:
+    lower, upper, count = barrier.lower, barrier.upper, 0
     for c in range(lower.size):
         count += (lower[c] < upper[c]) * ((lower[c] > -math.inf) + (upper[c] < math.inf))
     return count
 
 
 @kernel
-def list_inequalities(it: Barrier) -> None:
+def list_inequalities(barrier: Barrier) -> None:
     """And give the equalities their weights."""
-    model, lower, upper, weight, k = it.newton.model, it.lower, it.upper, it.newton.weight, 0
-    it.count = count_inequalities(it)
-    if it.count > it.constraint.size:
-        _make_room(it, it.count)
+    model, lower, upper, weight, k = barrier.newton.model, barrier.lower, barrier.upper, barrier.newton.weight, 0
+    barrier.count = count_inequalities(barrier)
+    if barrier.count > barrier.constraint.size:
+        _make_room(barrier, barrier.count)
     for c in range(model.size + 1):
-        it.bounds_end, it.rows_end = k if c <= model.n else it.bounds_end, k
+        barrier.bounds_end, barrier.rows_end = k if c <= model.n else barrier.bounds_end, k
         weight[c] = math.inf if lower[c] == upper[c] else 0.0
         for sign, limit in ((1, upper[c]), (-1, lower[c])):
             if lower[c] < upper[c] and abs(limit) < math.inf:
-                it.constraint[k], it.sign[k], k = c, sign, k + 1
+                barrier.constraint[k], barrier.sign[k], k = c, sign, k + 1
 
 
 @kernel
-def gather_multipliers(it: Barrier) -> None:
+def gather_multipliers(barrier: Barrier) -> None:
     """A constraint's two limits are neighbours in the list."""
-    lam, constraint, sign, dual, total, previous = it.newton.lam, it.constraint, it.sign, it.dual, 0.0, -1
-    for k in range(it.count):
+    lam, constraint, sign, dual, total, previous = (
+        barrier.newton.lam,
+        barrier.constraint,
+        barrier.sign,
+        barrier.dual,
+        0.0,
+        -1,
+    )
+    for k in range(barrier.count):
         total = sign[k] * dual[k] + (total if constraint[k] == previous else 0.0)
         lam[constraint[k]], previous = total, signed(constraint[k])
 
 
 @kernel
-def _weigh(it: Barrier) -> None:
+def _weigh(barrier: Barrier) -> None:
     """All that the two solves of a step share."""
-    weight, constraint, slack, dual, excess = it.newton.weight, it.constraint, it.slack, it.dual, it.excess
+    weight, constraint, slack, dual, excess = (
+        barrier.newton.weight,
+        barrier.constraint,
+        barrier.slack,
+        barrier.dual,
+        barrier.excess,
+    )
     total, previous = 0.0, -1
-    for k in range(it.count):
+    for k in range(barrier.count):
         c = constraint[k]
         total = dual[k] / slack[k] + (total if c == previous else 0.0)
-        weight[c], excess[k], previous = total, slack[k] - distance_inside(it, k), signed(c)
+        weight[c], excess[k], previous = total, slack[k] - distance_inside(barrier, k), signed(c)
 
 
 @kernel
-def _pose(it: Barrier, bend: float) -> None:
+def _pose(barrier: Barrier, bend: float) -> None:
     """The right side for `target`. `bend` is the norm's expected change of second order."""
-    newton, lower, upper, excess, target = it.newton, it.lower, it.upper, it.excess, it.target
+    newton, lower, upper, excess, target = barrier.newton, barrier.lower, barrier.upper, barrier.excess, barrier.target
     n, last, x, v = newton.model.n, newton.model.size, newton.x, newton.right_side
-    constraint, sign, slack, dual = it.constraint, it.sign, it.slack, it.dual
+    constraint, sign, slack, dual = barrier.constraint, barrier.sign, barrier.slack, barrier.dual
     combine(n, -1.0, newton.dual_residual, 0.0, x, v)
     for c in range(unsigned(n), unsigned(last + 1)):
         v[c] = upper[c] - x[c] if lower[c] == upper[c] else 0.0
-    for k in range(it.bounds_end):
+    for k in range(barrier.bounds_end):
         v[constraint[k]] -= sign[k] * (dual[k] * excess[k] + target[k]) / slack[k]
-    for k in range(unsigned(it.bounds_end), unsigned(it.rows_end)):
+    for k in range(unsigned(barrier.bounds_end), unsigned(barrier.rows_end)):
         v[constraint[k]] = -sign[k] * (excess[k] + target[k] / dual[k])
     v[last] -= bend if lower[last] == upper[last] else 0.0
-    for k in range(it.rows_end, it.count):
+    for k in range(barrier.rows_end, barrier.count):
         excess[k] += sign[k] * bend
         v[last] -= sign[k] * (dual[k] * excess[k] + target[k]) / slack[k] / newton.weight[last]
 
 
 @kernel
-def _solve(it: Barrier, bend: float) -> None:
+def _solve(barrier: Barrier, bend: float) -> None:
     """The Newton step towards `target`."""
-    newton, excess, target, slack_step, dual_step = it.newton, it.excess, it.target, it.slack_step, it.dual_step
-    constraint, sign, slack, dual, step = it.constraint, it.sign, it.slack, it.dual, newton.step
-    _pose(it, bend)
+    newton, excess, target, slack_step, dual_step = (
+        barrier.newton,
+        barrier.excess,
+        barrier.target,
+        barrier.slack_step,
+        barrier.dual_step,
+    )
+    constraint, sign, slack, dual, step = barrier.constraint, barrier.sign, barrier.slack, barrier.dual, newton.step
+    _pose(barrier, bend)
     solve_newton(newton)
-    for k in range(it.bounds_end):
+    for k in range(barrier.bounds_end):
         slack_step[k] = -excess[k] - sign[k] * step[constraint[k]]
         dual_step[k] = (target[k] - dual[k] * slack_step[k]) / slack[k]
-    for k in range(unsigned(it.bounds_end), unsigned(it.rows_end)):
+    for k in range(unsigned(barrier.bounds_end), unsigned(barrier.rows_end)):
         dual_step[k] = sign[k] * step[constraint[k]]
         slack_step[k] = (target[k] - slack[k] * dual_step[k]) / dual[k]
-    for k in range(it.rows_end, it.count):
+    for k in range(barrier.rows_end, barrier.count):
         if dual[k] * newton.length > slack[k] * newton.gradient:  # which is the accurate one
             dual_step[k] = sign[k] * step[constraint[k]]
             slack_step[k] = (target[k] - slack[k] * dual_step[k]) / dual[k]
@@ -135,9 +153,9 @@ def _solve(it: Barrier, bend: float) -> None:
 
 
 @kernel
-def _is_sound(it: Barrier) -> bool:
+def _is_sound(barrier: Barrier) -> bool:
     """Whether the step solves the rows' equations. With little regularization, a factor can be all rounding."""
-    newton, model, lower, upper = it.newton, it.newton.model, it.lower, it.upper
+    newton, model, lower, upper = barrier.newton, barrier.newton.model, barrier.lower, barrier.upper
     x, v, step, diagonal, faults = newton.x, newton.right_side, newton.step, newton.ldl.diagonal, 0
     weight, most, worst = newton.weight, 0.0, 0.0
     for k in range(model.live_count):
@@ -147,7 +165,7 @@ def _is_sound(it: Barrier) -> bool:
             error = abs(row_dot(model.A, row, step) + diagonal[c] * step[c] - v[c])
             faults += not error <= SOUND * (newton.length + abs(v[c]))
             most, worst = max(most, abs(step[c])), max(worst, x[c] - upper[c], lower[c] - x[c])
-    it.held_back, it.infeasibility = newton.softness * most, worst
+    barrier.held_back, barrier.infeasibility = newton.softness * most, worst
     return faults == 0
 
 
@@ -161,61 +179,70 @@ def _room(count: int, values: Vector, steps: Vector) -> float:
 
 
 @kernel
-def _step_lengths(it: Barrier, share: float) -> tuple[float, float]:
+def _step_lengths(barrier: Barrier, share: float) -> tuple[float, float]:
     """For x and for the multipliers: this share of the way to the boundary, or the whole step."""
-    primal, dual = _room(it.count, it.slack, it.slack_step), _room(it.count, it.dual, it.dual_step)
+    primal, dual = (
+        _room(barrier.count, barrier.slack, barrier.slack_step),
+        _room(barrier.count, barrier.dual, barrier.dual_step),
+    )
     return min(1.0, share * primal), min(1.0, share * dual)
 
 
 @kernel
-def dual_error(it: Barrier) -> float:
+def dual_error(barrier: Barrier) -> float:
     """The root mean square of the Lagrangian's gradient, over the variables that can move."""
-    n, total, residual, lower, upper = it.newton.model.n, 0.0, it.newton.dual_residual, it.lower, it.upper
+    n, total, residual, lower, upper = (
+        barrier.newton.model.n,
+        0.0,
+        barrier.newton.dual_residual,
+        barrier.lower,
+        barrier.upper,
+    )
     for j in range(n):
         total += residual[j] ** 2 if lower[j] < upper[j] else 0.0
     return math.sqrt(total / n)
 
 
 @kernel
-def take_step(it: Barrier, gap: float) -> bool:
+def take_step(barrier: Barrier, gap: float) -> bool:
     """Returns False, with the point as it was, if rounding spoiled the step."""
-    newton, count, slack, dual, target = it.newton, it.count, it.slack, it.dual, it.target
-    model, slack_step, dual_step = newton.model, it.slack_step, it.dual_step
+    newton, count, slack, dual, target = barrier.newton, barrier.count, barrier.slack, barrier.dual, barrier.target
+    model, slack_step, dual_step = newton.model, barrier.slack_step, barrier.dual_step
     n, last = model.n, model.size
-    _weigh(it)
+    _weigh(barrier)
     if not factor_convexified(newton):
         return False
     for k in range(count):
         target[k] = -slack[k] * dual[k]
-    _solve(it, 0.0)
-    (primal, dual_length), predicted = _step_lengths(it, 1.0), 0.0
+    _solve(barrier, 0.0)
+    (primal, dual_length), predicted = _step_lengths(barrier, 1.0), 0.0
     for k in range(count):
         predicted += (slack[k] + primal * slack_step[k]) * (dual[k] + dual_length * dual_step[k])
     centre = gap * min(predicted / (count * gap), 1.0) ** 3
     # A shifted step is held back, and a barrier that fell ahead of it would pin x to the nearest limits.
     if newton.shift > SLIGHT * newton.gradient / newton.length:
-        centre = max(centre, min(gap, RESTRAINT * dual_error(it) * newton.length))
+        centre = max(centre, min(gap, RESTRAINT * dual_error(barrier) * newton.length))
     # A short predictor's terms of second order would only mislead.
     trust = 1.0 if min(primal, dual_length) > 0.1 else primal * dual_length
     for k in range(count):
         target[k] += centre - trust * slack_step[k] * dual_step[k]
     is_curved = newton.weight[last] > 0
-    _solve(it, trust * primal * primal * energy(model.norm, newton.step) / (2 * newton.radius) if is_curved else 0.0)
-    if not _is_sound(it):
+    _solve(
+        barrier, trust * primal * primal * energy(model.norm, newton.step) / (2 * newton.radius) if is_curved else 0.0
+    )
+    if not _is_sound(barrier):
         return False
     relative = gap / (newton.length * newton.gradient)
-    primal, dual_length = _step_lengths(it, min(max(0.99, 1 - relative), 0.9999))
-    if relative < LATE and primal * largest(n, newton.step) > LEAP * max(largest(n, newton.x), newton.length):
-        return False
-    if it.upper[last] < math.inf:
+    primal, dual_length = _step_lengths(barrier, min(max(0.99, 1 - relative), 0.9999))
+    if barrier.upper[last] < math.inf:
         reach = max(model.r_max, math.sqrt(2 * newton.radius * newton.x[last]))  # the way back may be longer
         primal = min(primal, reach / math.sqrt(energy(model.norm, newton.step)))
-    plan_shift(newton, primal)
-    it.share = max(primal, dual_length)
+    newton.next_shift = newton.shift / 10 if newton.shift > 1e-7 * newton.gradient / newton.length else 0.0
+    barrier.share = max(primal, dual_length)
     axpy(n, primal, newton.step, newton.x)
     axpy(count, primal, slack_step, slack)
     axpy(count, dual_length, dual_step, dual)
     axpy(last + 1 - n, dual_length, newton.step[n:], newton.lam[n:])
-    gather_multipliers(it)
+    gather_multipliers(barrier)
     evaluate_residuals(newton)
     return True

@@ -11,35 +11,35 @@ STEPS_PER_FACTOR = 100  # of conjugate gradients: a factor that costs more is no
 
 
 @kernel
-def _step_cost(it: Newton) -> float:
+def _step_cost(newton: Newton) -> float:
     """Of conjugate gradients, in operations of a factorization, which run twice as fast."""
-    model = it.model
-    return 2.0 * (model.P.values.size + model.A.values.size + 4 * model.size + 2 * it.iterative.ldl.values.size)
+    model = newton.model
+    return 2.0 * (model.P.values.size + model.A.values.size + 4 * model.size + 2 * newton.iterative.ldl.values.size)
 
 
 @allocating
-def _use(it: Newton, is_iterative: bool) -> None:
-    it.is_iterative, it.is_too_slow = is_iterative, False
-    it.ldl = it.iterative.ldl if is_iterative else it.operator.ldl
+def _use(newton: Newton, is_iterative: bool) -> None:
+    newton.is_iterative, newton.is_too_slow = is_iterative, False
+    newton.ldl = newton.iterative.ldl if is_iterative else newton.operator.ldl
 
 
 @kernel
-def choose_solver(it: Newton, may_iterate: bool) -> bool:
+def choose_solver(newton: Newton, may_iterate: bool) -> bool:
     """Returns False if the factor is too costly, and iterations are not allowed."""
-    model, H, iterative = it.model, it.operator, it.iterative
+    model, H, iterative = newton.model, newton.operator, newton.iterative
     # A diagonal P is its own preconditioner. And subproblems need the factor anyway, unless the norm is round.
     must_factor = model.P.values.size <= model.n or (has_norm(model) and not model.norm.is_round)
-    is_cheap = analyze_hessian(H, math.inf if must_factor else STEPS_PER_FACTOR * _step_cost(it))
+    is_cheap = analyze_hessian(H, math.inf if must_factor else STEPS_PER_FACTOR * _step_cost(newton))
     if not is_cheap and may_iterate:
         analyze_preconditioner(iterative)
-        is_cheap = analyze_hessian(H, STEPS_PER_FACTOR * _step_cost(it) + 2 * iterative.ldl.operations)
-        iterative.budget = max(int(H.ldl.operations / _step_cost(it)), STEPS_PER_FACTOR)
-    _use(it, not is_cheap)
+        is_cheap = analyze_hessian(H, STEPS_PER_FACTOR * _step_cost(newton) + 2 * iterative.ldl.operations)
+        iterative.budget = max(int(H.ldl.operations / _step_cost(newton)), STEPS_PER_FACTOR)
+    _use(newton, not is_cheap)
     return is_cheap or may_iterate
 
 
 @kernel
-def reconsider_solver(it: Newton) -> None:
+def reconsider_solver(newton: Newton) -> None:
     """Iterations have used up their budget. Factor, unless that is known to cost enough for a larger one."""
-    it.iterative.budget *= 4
-    _use(it, not analyze_hessian(it.operator, it.iterative.budget * _step_cost(it)))
+    newton.iterative.budget *= 4
+    _use(newton, not analyze_hessian(newton.operator, newton.iterative.budget * _step_cost(newton)))

@@ -10,35 +10,35 @@ import math
 
 from ...linalg.vectors import axpy, combine, copy
 from ...runtime import kernel
-from .held import Settling, add_rounding, enter_face, limits, multiplier, solve_equations, wanted_side
+from .held import Settling, enter_face, limits, multiplier, rounding_errors, solve_equations, wanted_side
 from .newton import evaluate_residuals, has_run_away, solve_newton
 from .settle import conclude
 
 
 @kernel
-def _mark_start(it: Settling) -> None:
-    newton = it.newton
-    copy(it.held.size, newton.x, it.start_x)
-    for c in range(it.held.size):
-        it.start_lam[c] = multiplier(newton, c)
+def _mark_start(settling: Settling) -> None:
+    newton = settling.newton
+    copy(settling.held.size, newton.x, settling.start_x)
+    for c in range(settling.held.size):
+        settling.start_lam[c] = multiplier(newton, c)
 
 
 @kernel
-def _first_fault(it: Settling, overstep: float, noise: float, is_ray: bool) -> tuple[int, int, float]:
+def _first_fault(settling: Settling, is_ray: bool) -> tuple[int, int, float]:
     """On the way from the start: the constraint or -1, its new side, and the share of the way. A ray has no end."""
-    newton, held, chosen, chosen_side, least = it.newton, it.held, -1, 0, math.inf
-    overstep, noise = add_rounding(it, overstep, noise)
+    newton, held, chosen, chosen_side, least = settling.newton, settling.held, -1, 0, math.inf
+    overstep, noise = rounding_errors(settling)
     for c in range(held.size):
         low, high = limits(newton, c)
         if held[c]:
-            side, room = 0, held[c] * it.start_lam[c]
+            side, room = 0, held[c] * settling.start_lam[c]
             rate, rounding = room - held[c] * multiplier(newton, c), noise
         else:
-            side = 1 if newton.x[c] > it.start_x[c] else -1
-            side = wanted_side(it, c, overstep, noise) if not is_ray else side
-            room = high - it.start_x[c] if side > 0 else it.start_x[c] - low
-            rate, rounding = side * (newton.x[c] - it.start_x[c]), overstep
-        if low < high and (rate > rounding if is_ray else wanted_side(it, c, overstep, noise) != held[c]):
+            side = 1 if newton.x[c] > settling.start_x[c] else -1
+            side = wanted_side(settling, c, overstep, noise) if not is_ray else side
+            room = high - settling.start_x[c] if side > 0 else settling.start_x[c] - low
+            rate, rounding = side * (newton.x[c] - settling.start_x[c]), overstep
+        if low < high and (rate > rounding if is_ray else wanted_side(settling, c, overstep, noise) != held[c]):
             share = (room + rounding) / rate if room + rounding > 0 else 0.0
             if share < least:
                 chosen, chosen_side, least = c, side, share
@@ -46,12 +46,12 @@ def _first_fault(it: Settling, overstep: float, noise: float, is_ray: bool) -> t
 
 
 @kernel
-def _step_along_ray(it: Settling) -> None:
+def _step_along_ray(settling: Settling) -> None:
     """A slope that no multiplier balances gives a ray in x. Rows that cannot all hold give one in λ."""
-    newton, n, size = it.newton, it.newton.model.n, it.held.size
-    _mark_start(it)
+    newton, n, size = settling.newton, settling.newton.model.n, settling.held.size
+    _mark_start(settling)
     solve_newton(newton)
-    if it.slope > it.miss:
+    if settling.slope > settling.miss:
         axpy(n, 1.0, newton.step, newton.x)
     else:
         axpy(size - n, 1.0, newton.step[n:], newton.lam[n:])
@@ -59,24 +59,24 @@ def _step_along_ray(it: Settling) -> None:
 
 
 @kernel
-def cross_over(it: Settling, most_changes: int) -> bool:
+def cross_over(settling: Settling, most_changes: int) -> bool:
     """Whether it reached a KKT point, to within rounding."""
-    newton, n, size = it.newton, it.newton.model.n, it.held.size
+    newton, n, size = settling.newton, settling.newton.model.n, settling.held.size
     for _ in range(most_changes):
-        if not (enter_face(it) and it.is_factored):
+        if not (enter_face(settling) and settling.is_factored):
             return False
-        _mark_start(it)
-        is_solved, overstep, noise = solve_equations(it, True)
-        c, side, share = _first_fault(it, overstep, noise, False)
+        _mark_start(settling)
+        is_solved = solve_equations(settling)
+        c, side, share = _first_fault(settling, False)
         if c < 0 and is_solved:
-            conclude(it)
+            conclude(settling)
             return not has_run_away(newton)
         if c < 0:
-            _step_along_ray(it)
-            c, side, share = _first_fault(it, 0.0, 0.0, True)
+            _step_along_ray(settling)
+            c, side, share = _first_fault(settling, True)
         if c < 0:
             return False
-        combine(n, share, newton.x, 1 - share, it.start_x, newton.x)
-        combine(size - n, share, newton.lam[n:], 1 - share, it.start_lam[n:], newton.lam[n:])
-        it.held[c] = side
+        combine(n, share, newton.x, 1 - share, settling.start_x, newton.x)
+        combine(size - n, share, newton.lam[n:], 1 - share, settling.start_lam[n:], newton.lam[n:])
+        settling.held[c] = side
     return False

@@ -7,7 +7,7 @@ from ...ldl.storage import Ldl
 from ...linalg.matrices import row_axpy
 from ...linalg.vectors import axpy, combine, copy, dot, fill, fill_random, largest, norm, normalize, orthogonalize
 from ...model.model import Model, add_normal
-from ...problem.tolerances import CURVED, DENSE_DEPENDENT, FLAT, SPARSE_DEPENDENT
+from ...problem.tolerances import CURVED, DENSE_DEPENDENT, FLAT
 from ...runtime import (
     Part,
     PerConstraint,
@@ -25,6 +25,7 @@ from ...trs.operator import apply, can_factor_within, confine, factor_shifted, k
 from ..face import (
     DOWNHILL,
     FLAT_NEWTON,
+    MAX_INVERSE_STEPS,
     NEWTON,
     add,
     decompose,
@@ -44,9 +45,9 @@ from ..face import (
 from .operator import BLIND_BUDGET, SparseOperator, forget_values, minimize_unshifted, solve_by_factor
 from .projector import Projector, refactor, set_side, solve_projection, split
 
-PROXIMAL = 1e-8  # to ‖P‖: a shift that rounding in the factorization cannot undo
-STABLE = 5e-7  # the same: a shift at which it is stable even if P is singular
-MAX_INVERSE_STEPS = 30
+SPARSE_DEPENDENT = 1e-7  # the same by the normal equations, which square it
+SAFE_SHIFT = 1e-8  # to ‖P‖: a shift that rounding in the factorization cannot undo
+STABLE_SHIFT = 5e-7  # the same: a shift at which it is stable even if P is singular
 PURE = 1e-11  # the angle by which a last correction turns a flat direction
 UNFINISHED = -1
 SECOND_CHANCES = 30  # the most rows that are tried singly after failing in bulk
@@ -244,7 +245,7 @@ def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -
     shift = CURVED * size
     while factor_shifted(H, shift) and shift < size:
         shift *= 100 if shift < 1e-5 * size else 4
-    if shift > 1.5 * PROXIMAL * size:
+    if shift > 1.5 * SAFE_SHIFT * size:
         fill_random(n, 0, out)  # a little noise finds curvature that the gradient lacks
         combine(n, 1e3 / (largest(n, slope) + 1e3 * level + 1e-300), slope, 1.0, out, out)
         if _inverse_iteration(face, -1e-3 * shift, out) < -CURVED * size:  # else regularization misled the inertia
@@ -253,7 +254,7 @@ def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -
     if largest(n, slope) <= 1e-3 * level:
         fill(n, 0.0, out)
         return settles
-    while shift < STABLE * size and not solve_by_factor(H, slope, 1e-12):
+    while shift < STABLE_SHIFT * size and not solve_by_factor(H, slope, 1e-12):
         shift *= 100
         factor_shifted(H, shift)
     solve_shifted(H, slope, out)

@@ -26,23 +26,23 @@ def _limit(model: Model, c: int, multiplier: float) -> float:
 
 
 @kernel
-def is_regularized(it: Barrier) -> bool:
+def is_regularized(barrier: Barrier) -> bool:
     """Whether the violation is what the regularization allows. Then λ grows only linearly, and its step is the ray."""
-    return 3 * it.held_back > it.infeasibility
+    return 3 * barrier.held_back > barrier.infeasibility
 
 
 @kernel
-def divergence(it: Barrier) -> float:
+def divergence(barrier: Barrier) -> float:
     """By the rows' multipliers, a feasible point is at least so many times as far out as x."""
-    newton, model, n = it.newton, it.newton.model, it.newton.model.n
-    y, needed, shortfall, reach = newton.step if is_regularized(it) else newton.lam, newton.right_side, 0.0, 0.0
+    newton, model, n = barrier.newton, barrier.newton.model, barrier.newton.model.n
+    y, needed, shortfall, reach = newton.step if is_regularized(barrier) else newton.lam, newton.right_side, 0.0, 0.0
     fill(n, 0.0, needed)
     for c in range(n, model.size):
         if y[c] != 0 and abs(_limit(model, c, y[c])) < math.inf:
             shortfall -= y[c] * _limit(model, c, y[c])
             row_axpy(model.A, c - n, -y[c], needed)
     for j in range(n):
-        bound, length = it.upper[j] if needed[j] > 0 else it.lower[j], max(abs(newton.x[j]), newton.length)
+        bound, length = barrier.upper[j] if needed[j] > 0 else barrier.lower[j], max(abs(newton.x[j]), newton.length)
         shortfall -= needed[j] * bound if abs(bound) < math.inf else 0.0
         reach += abs(needed[j]) * (length if math.isinf(bound) else EPS * length)
     return shortfall / reach
@@ -104,13 +104,13 @@ def _imbalance(newton: Newton) -> float:
 
 
 @kernel
-def prove_conflict(it: Barrier, is_diverging: bool) -> bool:
+def prove_conflict(barrier: Barrier) -> bool:
     """Turn `lam` into a proof, and return whether it has. A constraint takes part while its weight is infinite."""
-    newton, last, previous, setbacks = it.newton, it.newton.model.size, math.inf, 0
-    if is_diverging and is_regularized(it):
+    newton, last, previous, setbacks = barrier.newton, barrier.newton.model.size, math.inf, 0
+    if is_regularized(barrier):
         copy(last, newton.step, newton.lam)
     for c in range(last):
-        newton.weight[c] = math.inf if min(-it.lower[c], it.upper[c]) < math.inf else 0.0
+        newton.weight[c] = math.inf if min(-barrier.lower[c], barrier.upper[c]) < math.inf else 0.0
     newton.weight[last] = newton.lam[last] = newton.next_shift = 0.0
     for _ in range(MAX_PROJECTIONS):
         if not factor_convexified(newton):

@@ -13,7 +13,6 @@ import numpy as np
 from ...ldl.storage import Ldl
 from ...linalg.vectors import copy, fill, largest
 from ...model.model import Model, least_eigenvalue
-from ...problem.tolerances import ROUNDING
 from ...runtime import Clock, Struct, Vector, allocate, allocating, heed_ahead, implements, kernel
 from ..guess import Guess, Hint, changes_before_guess, continue_guess, goes_first, start_guess, start_warm_guess
 from .barrier import Barrier, count_inequalities, gather_multipliers, list_inequalities
@@ -25,7 +24,7 @@ from .iterative import Iterative
 from .newton import Newton, evaluate_residuals, has_norm
 from .operator import SparseOperator, is_convex
 from .path import NEAR_END, Path, can_go_on, follow_path, go_further, place, read_limits, seems_active, start_path
-from .settle import FEW, has_outsized_multiplier, is_minimizer, settle
+from .settle import FEW_FAULTS, has_outsized_multiplier, is_minimizer, settle
 
 FEWEST_VARIABLES = 40  # with fewer, single changes are quicker
 PREPARATION = 8  # passes over the data, before the first step
@@ -60,11 +59,11 @@ def make_guesser(model: Model, operator: SparseOperator) -> Guesser:
 
 
 @allocating
-def _allocate(it: Guesser) -> None:
-    n, size = it.newton.model.n, it.newton.model.size + 1  # the norm is one more constraint
-    allocate(it.newton, n, size)
-    allocate(it.settling, n, size)
-    it.barrier.lower, it.barrier.upper = np.empty(size), np.empty(size)
+def _allocate(guesser: Guesser) -> None:
+    n, size = guesser.newton.model.n, guesser.newton.model.size + 1  # the norm is one more constraint
+    allocate(guesser.newton, n, size)
+    allocate(guesser.settling, n, size)
+    guesser.barrier.lower, guesser.barrier.upper = np.empty(size), np.empty(size)
 
 
 @kernel
@@ -76,47 +75,49 @@ def _has_inequality(model: Model) -> bool:
 
 
 @kernel
-def _prepare(it: Guesser) -> bool:
+def _prepare(guesser: Guesser) -> bool:
     """Read the limits, and choose how to solve. Returns whether a guess is worthwhile."""
-    if it.newton.x.size == 0:
-        heed_ahead(it.newton.model.clock, PREPARATION)
-        _allocate(it)
-    read_limits(it.barrier)
-    return choose_solver(it.newton, it.newton.model.r_min == 0 or count_inequalities(it.barrier) > FEW_INEQUALITIES)
+    if guesser.newton.x.size == 0:
+        heed_ahead(guesser.newton.model.clock, PREPARATION)
+        _allocate(guesser)
+    read_limits(guesser.barrier)
+    return choose_solver(
+        guesser.newton, guesser.newton.model.r_min == 0 or count_inequalities(guesser.barrier) > FEW_INEQUALITIES
+    )
 
 
 @implements(changes_before_guess, Guesser)
-def _changes_before_guess(it: Guesser, is_patient: bool) -> int:
+def _changes_before_guess(guesser: Guesser, is_patient: bool) -> int:
     """Where the norm has rows, a step costs as much as several of the guess, and is seldom the last."""
-    model = it.newton.model
+    model = guesser.newton.model
     if model.n < FEWEST_VARIABLES or is_patient:
         return 40 if model.n < FEWEST_VARIABLES else 12
     return -1 if model.norm.count and _has_inequality(model) else 0
 
 
 @implements(goes_first, Guesser)
-def _goes_first(it: Guesser, warm: bool) -> bool:
+def _goes_first(guesser: Guesser, warm: bool) -> bool:
     """Where that spares the projector its factor."""
-    model = it.newton.model
+    model = guesser.newton.model
     if model.n < FEWEST_VARIABLES or model.r_max == 0 or model.norm.is_fixed:
         return False
     if has_norm(model) and not _has_inequality(model):
         return False
-    if warm and model.r_min == 0:
-        return model.P_lowest >= 0 or (_prepare(it) and not it.newton.is_iterative)
-    for c in range(model.n, 0 if warm else model.linear):
+    if warm:
+        return model.r_min == 0 and (model.P_lowest >= 0 or (_prepare(guesser) and not guesser.newton.is_iterative))
+    for c in range(model.n, model.linear):
         if model.lower[c] == model.upper[c]:
             return True
     return False
 
 
 @implements(start_guess, Guesser)
-def _start_guess(it: Guesser, x0: Vector) -> None:
-    if _prepare(it):
-        start_path(it.path, x0)
-        it.stage, it.attempts = Stage.PATH, 0
+def _start_guess(guesser: Guesser, x0: Vector) -> None:
+    if _prepare(guesser):
+        start_path(guesser.path, x0)
+        guesser.stage, guesser.attempts = Stage.PATH, 0
     else:
-        it.stage = Stage.NOT_WORTHWHILE
+        guesser.stage = Stage.NOT_WORTHWHILE
 
 
 @kernel
@@ -134,118 +135,118 @@ def _write_hint(newton: Newton, hint: Hint) -> None:
 
 
 @implements(start_warm_guess, Guesser)
-def _start_warm_guess(it: Guesser, hint: Hint) -> None:
-    newton, it.stage = it.newton, Stage.WARM
-    if newton.operator.is_guess and it.settling.is_factored:  # the scales stay, so that the factor can
-        read_limits(it.barrier)
+def _start_warm_guess(guesser: Guesser, hint: Hint) -> None:
+    newton, guesser.stage = guesser.newton, Stage.WARM
+    if newton.operator.is_guess and guesser.settling.is_factored:  # the scales stay, so that the factor can
+        read_limits(guesser.barrier)
     else:
-        _prepare(it)
-        place(it.barrier, hint.x)
+        _prepare(guesser)
+        place(guesser.barrier, hint.x)
         newton.ldl.is_extended = False
     _read_hint(newton, hint)
     for c in range(newton.lam.size):
-        it.settling.held[c] = 1 if newton.lam[c] > 0 else -1 if newton.lam[c] < 0 else 0
+        guesser.settling.held[c] = 1 if newton.lam[c] > 0 else -1 if newton.lam[c] < 0 else 0
 
 
 @kernel
-def _return_to_path(it: Guesser, hint: Hint) -> None:
-    _read_hint(it.newton, hint)
-    list_inequalities(it.barrier)
-    evaluate_residuals(it.newton)
-    it.stage = Stage.PATH
+def _return_to_path(guesser: Guesser, hint: Hint) -> None:
+    _read_hint(guesser.newton, hint)
+    list_inequalities(guesser.barrier)
+    evaluate_residuals(guesser.newton)
+    guesser.stage = Stage.PATH
 
 
 @kernel
-def _leave_path(it: Guesser, hint: Hint) -> None:
+def _leave_path(guesser: Guesser, hint: Hint) -> None:
     """Keep its point in the hint, and hold the constraints that seem active."""
-    barrier, held = it.barrier, it.settling.held
-    _write_hint(it.newton, hint)
+    barrier, held = guesser.barrier, guesser.settling.held
+    _write_hint(guesser.newton, hint)
     fill(held.size, 0, held)
     for k in range(barrier.count):
         if seems_active(barrier, k):
             held[barrier.constraint[k]] = 1 if barrier.sign[k] > 0 else -1
-    it.stage, it.settling.is_factored, it.newton.ldl.is_extended = Stage.OFF_PATH, False, False
+    guesser.stage, guesser.settling.is_factored, guesser.newton.ldl.is_extended = Stage.OFF_PATH, False, False
 
 
 @kernel
-def _hand_over_kkt_point(it: Guesser, hint: Hint) -> Guess:
+def _hand_over_kkt_point(guesser: Guesser, hint: Hint) -> Guess:
     """As the answer, if it is known to be a minimizer."""
-    newton, model = it.newton, it.newton.model
+    newton, model = guesser.newton, guesser.newton.model
     mu = newton.lam[model.size] / newton.radius
     is_solved = least_eigenvalue(model, mu) >= 0
     if not (is_solved or newton.is_iterative):
-        is_solved = (mu >= 0 and is_convex(newton.operator)) or is_minimizer(it.settling)
+        is_solved = (mu >= 0 and is_convex(newton.operator)) or is_minimizer(guesser.settling)
     _write_hint(newton, hint)
-    return Guess.SOLVED if is_solved and not has_outsized_multiplier(it.settling) else Guess.READY
+    return Guess.SOLVED if is_solved and not has_outsized_multiplier(guesser.settling) else Guess.READY
 
 
 @kernel
-def _hand_over_path(it: Guesser, hint: Hint) -> Guess:
+def _hand_over_path(guesser: Guesser, hint: Hint) -> Guess:
     """Its point, with the multipliers of the constraints that seem active."""
-    barrier, model = it.barrier, it.newton.model
-    is_on_ray = model.r_max == math.inf and largest(model.n, it.newton.x) > FAR_OUT * it.newton.horizon
+    barrier, model = guesser.barrier, guesser.newton.model
+    is_on_ray = model.r_max == math.inf and largest(model.n, guesser.newton.x) > FAR_OUT * guesser.newton.horizon
     if barrier.count == 0 or is_on_ray:
         return Guess.ABANDONED
     for k in range(barrier.count):
         barrier.dual[k] = barrier.dual[k] if seems_active(barrier, k) else 0.0
     gather_multipliers(barrier)
-    _write_hint(it.newton, hint)
+    _write_hint(guesser.newton, hint)
     return Guess.READY if largest(model.n, hint.x) + largest(model.size, hint.lam) < math.inf else Guess.ABANDONED
 
 
 @kernel
-def _finds_conflict(it: Guesser, hint: Hint, is_diverging: bool) -> bool:
-    _leave_path(it, hint)
-    regularize(it.settling)
-    is_proven = prove_conflict(it.barrier, is_diverging)
+def _finds_conflict(guesser: Guesser, hint: Hint) -> bool:
+    _leave_path(guesser, hint)
+    regularize(guesser.settling)
+    is_proven = prove_conflict(guesser.barrier)
     if is_proven:
-        _write_hint(it.newton, hint)
+        _write_hint(guesser.newton, hint)
     else:
-        _return_to_path(it, hint)
+        _return_to_path(guesser, hint)
     return is_proven
 
 
 @kernel
-def _finish(it: Guesser, hint: Hint) -> Guess:
+def _finish(guesser: Guesser, hint: Hint) -> Guess:
     """Settle, or else cross over if few changes are in sight or the path ends here."""
-    settling, it.attempts = it.settling, it.attempts + 1
-    _leave_path(it, hint)
-    if settle(settling, ROUNDS, 10 + it.barrier.count // 20):
-        return _hand_over_kkt_point(it, hint)
-    _return_to_path(it, hint)
-    if settling.miss > max(settling.slope, ROUNDING) and _finds_conflict(it, hint, False):
-        return Guess.CONFLICT
-    is_last = it.attempts == MAX_ATTEMPTS or (settling.is_stuck and it.attempts > 1) or not can_go_on(it.path)
-    if it.path.gap <= NEAR_END and settling.first_faults <= (MOST_CROSSINGS if is_last else FEW):
-        _leave_path(it, hint)
-        if cross_over(settling, MOST_CROSSINGS if is_last else 2 * FEW):
-            return _hand_over_kkt_point(it, hint)
-        _return_to_path(it, hint)
-    return _hand_over_path(it, hint) if is_last else Guess.UNCLEAR
+    settling, guesser.attempts = guesser.settling, guesser.attempts + 1
+    _leave_path(guesser, hint)
+    if settle(settling, ROUNDS, 10 + guesser.barrier.count // 20):
+        return _hand_over_kkt_point(guesser, hint)
+    _return_to_path(guesser, hint)
+    is_last = (
+        guesser.attempts == MAX_ATTEMPTS or (settling.is_stuck and guesser.attempts > 1) or not can_go_on(guesser.path)
+    )
+    if guesser.path.gap <= NEAR_END and settling.first_faults <= (MOST_CROSSINGS if is_last else FEW_FAULTS):
+        _leave_path(guesser, hint)
+        if cross_over(settling, MOST_CROSSINGS if is_last else 2 * FEW_FAULTS):
+            return _hand_over_kkt_point(guesser, hint)
+        _return_to_path(guesser, hint)
+    return _hand_over_path(guesser, hint) if is_last else Guess.UNCLEAR
 
 
 @implements(continue_guess, Guesser)
-def _continue_guess(it: Guesser, clock: Clock, hint: Hint) -> Guess:
-    model, path = it.newton.model, it.path
-    if it.stage == Stage.WARM:
-        if settle(it.settling, WARM_ROUNDS, model.size):
-            return _hand_over_kkt_point(it, hint)
-        if not (model.P_lowest >= 0 or is_convex(it.newton.operator)):  # the path may end at another minimizer
+def _continue_guess(guesser: Guesser, clock: Clock, hint: Hint) -> Guess:
+    model, path = guesser.newton.model, guesser.path
+    if guesser.stage == Stage.WARM:
+        if settle(guesser.settling, WARM_ROUNDS, model.size):
+            return _hand_over_kkt_point(guesser, hint)
+        if not (model.P_lowest >= 0 or is_convex(guesser.newton.operator)):  # the path may end at another minimizer
             return Guess.POSTPONED
-        start_guess(it, hint.x)
-    if it.stage == Stage.NOT_WORTHWHILE:
+        start_guess(guesser, hint.x)
+    if guesser.stage == Stage.NOT_WORTHWHILE:
         return Guess.ABANDONED
-    if it.stage == Stage.OFF_PATH:  # the clock cut that short
-        _return_to_path(it, hint)
+    if guesser.stage == Stage.OFF_PATH:  # the clock cut that short
+        _return_to_path(guesser, hint)
     while True:
         guess = follow_path(path)
-        if guess == Guess.CONFLICT and not _finds_conflict(it, hint, True):
+        if guess == Guess.CONFLICT and not _finds_conflict(guesser, hint):
             continue
         if guess != Guess.READY:
             return guess
-        if path.seeks_ball or model.r_max == 0 or model.norm.is_fixed:
-            return _hand_over_path(it, hint)
-        guess = _finish(it, hint)
+        if model.r_max == 0 or model.norm.is_fixed:
+            return _hand_over_path(guesser, hint)
+        guess = _finish(guesser, hint)
         if guess != Guess.UNCLEAR:
             return guess
         go_further(path)

@@ -15,7 +15,7 @@ from ...linalg.vectors import axpy, combine, dot, fill
 from ...runtime import PerConstraint, PerVariable, Struct, Vector, Zeros, allocate, allocating, heed, kernel
 from .pattern import kkt_matrix
 
-SOLVED, CURVES_DOWN, TOO_SLOW = range(3)
+CONVERGED, CURVES_DOWN, TOO_SLOW = range(3)
 
 
 class Iterative(Struct):
@@ -32,16 +32,16 @@ class Iterative(Struct):
 
 
 @allocating
-def analyze_preconditioner(it: Iterative) -> None:
-    model = it.model
-    analyze(it.ldl, kkt_matrix(model, False, model.size - model.n), False, math.inf)
-    allocate(it, model.n, model.size)
+def analyze_preconditioner(cg: Iterative) -> None:
+    model = cg.model
+    analyze(cg.ldl, kkt_matrix(model, False, model.size - model.n), False, math.inf)
+    allocate(cg, model.n, model.size)
 
 
 @kernel
-def replace_hessian(it: Iterative, weight: Vector, shift: float) -> None:
+def replace_hessian(cg: Iterative, weight: Vector, shift: float) -> None:
     """The diagonal is that of Newton's matrix. Raise it where it does not stand for the rest of its row."""
-    model, P, diagonal = it.model, it.model.P, it.ldl.diagonal
+    model, P, diagonal = cg.model, cg.model.P, cg.ldl.diagonal
     for j in range(model.n):
         beside = -abs(model.P_diagonal[j])
         start, stop = span(P, j)
@@ -49,43 +49,43 @@ def replace_hessian(it: Iterative, weight: Vector, shift: float) -> None:
             beside += abs(P.values[position])
         own = diagonal[j] - (weight[j] if weight[j] < math.inf else 0.0)
         raised = max(beside / 2 - own, -2 * own, 0.0)
-        diagonal[j], it.added[j] = diagonal[j] + raised, -model.P_diagonal[j] - raised - shift
+        diagonal[j], cg.added[j] = diagonal[j] + raised, -model.P_diagonal[j] - raised - shift
 
 
 @kernel
-def _multiply_difference(it: Iterative, shift: float, v: Vector, out: Vector) -> None:
-    n, added, on = it.model.n, it.added, it.ldl.on
-    multiply(it.model.P, n, n, v, out)
+def _multiply_difference(cg: Iterative, shift: float, v: Vector, out: Vector) -> None:
+    n, added, on = cg.model.n, cg.added, cg.ldl.on
+    multiply(cg.model.P, n, n, v, out)
     for j in range(n):
         out[j] = (out[j] + (added[j] + shift) * v[j]) * on[j]
 
 
 @kernel
-def solve_iteratively(it: Iterative, shift: float, accuracy: float, v: Vector, out: Vector) -> int:
+def solve_iteratively(cg: Iterative, shift: float, accuracy: float, v: Vector, out: Vector) -> int:
     """The accuracy is relative, in the energy of M."""
-    n, size, r, z = it.model.n, it.model.size, it._residual, it._preconditioned
-    d, Md, image = it._direction, it._by_preconditioner, it._image
-    solve(it.ldl, v, out)
-    _multiply_difference(it, shift, out, image)
+    n, size, r, z = cg.model.n, cg.model.size, cg._residual, cg._preconditioned
+    d, Md, image = cg._direction, cg._by_preconditioner, cg._image
+    solve(cg.ldl, v, out)
+    _multiply_difference(cg, shift, out, image)
     combine(n, -1.0, image, 0.0, image, r)
     fill(size, 0.0, d)
     fill(n, 0.0, Md)
     enough, previous = accuracy**2 * (abs(dot(n, v, out)) + abs(dot(size - n, v[n:], out[n:]))), math.inf
-    for _ in range(it.budget):
-        solve(it.ldl, r, z)
+    for _ in range(cg.budget):
+        solve(cg.ldl, r, z)
         energy = dot(n, r, z)
         if not energy > enough:
             axpy(size - n, 1.0, z[n:], out[n:])  # the rest of the residual is for the multipliers to take up
-            return SOLVED
+            return CONVERGED
         combine(size, 1.0, z, energy / previous, d, d)
         combine(n, 1.0, r, energy / previous, Md, Md)
-        _multiply_difference(it, shift, d, image)
+        _multiply_difference(cg, shift, d, image)
         axpy(n, 1.0, Md, image)
         curvature, previous = dot(n, d, image), energy
         if not curvature > 0:
-            it.curvature = curvature / dot(n, d, d)
+            cg.curvature = curvature / dot(n, d, d)
             return CURVES_DOWN
         axpy(size, energy / curvature, d, out)
         axpy(n, -energy / curvature, image, r)
-        heed(it.ldl.clock, it.model.P.values.size)
+        heed(cg.ldl.clock, cg.model.P.values.size)
     return TOO_SLOW

@@ -22,7 +22,6 @@ from .operator import switch_on_norm, weigh_hessian
 MAX_SHIFTS = 30
 # Shifts, to the ratio of gradient to length.
 SLIGHT = 1e-5  # one that rounding alone can call for
-BRAKE = 1e-2  # the least after a step that negative curvature has sent far beyond the limits
 
 
 class Newton(Struct):
@@ -52,8 +51,7 @@ class Newton(Struct):
     softness: float  # and taken from the rows'
     shift: float  # added to the variables' diagonal, so that the problem is convex
     next_shift: float  # the least to try
-    is_saddle: bool  # whether it is convex only along the sphere
-    rows: int  # negative pivots, if it is
+    rows: int  # negative pivots, if the problem is convex
     schur: float  # the border's pivot
 
 
@@ -63,20 +61,20 @@ def has_norm(model: Model) -> bool:
 
 
 @kernel
-def has_run_away(it: Newton) -> bool:
+def has_run_away(newton: Newton) -> bool:
     """To where q or the norm is lost in rounding. The problem is then likely to be unbounded."""
-    return not largest(it.model.n, it.x) <= it.horizon
+    return not largest(newton.model.n, newton.x) <= newton.horizon
 
 
 @kernel
-def evaluate_residuals(it: Newton) -> None:
+def evaluate_residuals(newton: Newton) -> None:
     """The constraints' values and the gradient of the Lagrangian."""
-    model, x, lam, residual, normal = it.model, it.x, it.lam, it.dual_residual, it.normal
+    model, x, lam, residual, normal = newton.model, newton.x, newton.lam, newton.dual_residual, newton.normal
     n, q, last, A, live = model.n, model.q, model.size, model.A, model.live
     extend(model, x)
-    x[last] = normal_at(model.norm, x, normal)[0] / (2 * it.radius)
+    x[last] = normal_at(model.norm, x, normal)[0] / (2 * newton.radius)
     multiply(model.P, n, n, x, residual)
-    mu = lam[last] / it.radius
+    mu = lam[last] / newton.radius
     for j in range(n):
         residual[j] += q[j] + lam[j] + mu * normal[j]
     for k in range(model.live_count):
@@ -85,94 +83,86 @@ def evaluate_residuals(it: Newton) -> None:
 
 
 @kernel
-def weigh_rows(it: Newton) -> None:
+def weigh_rows(newton: Newton) -> None:
     """All of the matrix but the variables' diagonal."""
-    model, ldl, n, softness = it.model, it.ldl, it.model.n, it.softness
-    weight, on, diagonal, rows = it.weight[n:], ldl.on[n:], ldl.diagonal[n:], 0
+    model, ldl, n, softness = newton.model, newton.ldl, newton.model.n, newton.softness
+    weight, on, diagonal, rows = newton.weight[n:], ldl.on[n:], ldl.diagonal[n:], 0
     for i in range(model.size - n):
         on[i], diagonal[i] = weight[i] > 0, -softness - (1 / weight[i] if weight[i] > 0 else 0.0)
         rows += weight[i] > 0
-    it.operator.is_guess = False
-    if not it.is_iterative:
-        weigh_hessian(it.operator, 1.0)
-    it.rows = rows + switch_on_norm(model, ldl, it.lam[model.size] / it.radius, 0.0)
+    newton.operator.is_guess = False
+    if not newton.is_iterative:
+        weigh_hessian(newton.operator, 1.0)
+    newton.rows = rows + switch_on_norm(model, ldl, newton.lam[model.size] / newton.radius, 0.0)
 
 
 @kernel
-def _solve(it: Newton, v: Vector, out: Vector) -> None:
+def _solve(newton: Newton, v: Vector, out: Vector) -> None:
     """Iterations learn only now that the shift is too small, and raise it."""
-    if not it.is_iterative:
-        solve(it.ldl, v, out)
+    if not newton.is_iterative:
+        solve(newton.ldl, v, out)
         return
     for _ in range(MAX_SHIFTS):
-        outcome = solve_iteratively(it.iterative, it.shift, it.accuracy, v, out)
-        it.is_too_slow |= outcome == TOO_SLOW
+        outcome = solve_iteratively(newton.iterative, newton.shift, newton.accuracy, v, out)
+        newton.is_too_slow |= outcome == TOO_SLOW
         if outcome != CURVES_DOWN:
             return
-        it.shift = max(2 * (it.shift - it.iterative.curvature), 1e-6 * it.gradient / it.length)
+        newton.shift = max(2 * (newton.shift - newton.iterative.curvature), 1e-6 * newton.gradient / newton.length)
 
 
 @kernel
-def factor_with_shift(it: Newton, shift: float) -> int:
+def factor_with_shift(newton: Newton, shift: float) -> int:
     """After `weigh_rows`. Returns the number of directions that curve down, where 2 stands for any more or fewer.
 
     One that leaves the sphere counts only as 1, and does no harm.
     """
-    model, ldl, weight, n = it.model, it.ldl, it.weight, it.model.n
+    model, ldl, weight, n = newton.model, newton.ldl, newton.weight, newton.model.n
     on, diagonal, P_diagonal, C_diagonal = ldl.on, ldl.diagonal, model.P_diagonal, model.norm.diagonal
-    mu, added, is_bordered = it.lam[model.size] / it.radius, shift + it.proximal, weight[model.size] > 0
+    mu, added, is_bordered = newton.lam[model.size] / newton.radius, shift + newton.proximal, weight[model.size] > 0
     for j in range(n):
         on[j] = weight[j] < math.inf
         diagonal[j] = P_diagonal[j] + mu * C_diagonal[j] + added + (weight[j] if weight[j] < math.inf else 0.0)
-    if it.is_iterative:
-        replace_hessian(it.iterative, weight, shift)
-    ldl.tiny, it.shift = 0.0, shift
+    if newton.is_iterative:
+        replace_hessian(newton.iterative, weight, shift)
+    ldl.tiny, newton.shift = 0.0, shift
     ldl.is_quasidefinite = model.P_lowest >= 0 and mu >= 0
-    extra = factor(ldl, it.rows + is_bordered) - it.rows
+    extra = factor(ldl, newton.rows + is_bordered) - newton.rows
     ldl.is_quasidefinite = False
-    it.is_saddle = extra > 0
     if not 0 <= extra <= is_bordered:
         return 2
     if is_bordered:
-        combine(n, 1 / it.radius, it.normal, 0.0, it.normal, it.step)
-        fill(model.size - n, 0.0, it.step[n:])
-        _solve(it, it.step, it.border)
-        it.schur = dot(n, it.normal, it.border) / it.radius + 1 / weight[model.size] + it.softness
-    return extra if extra == 0 or it.schur < 0 else 2
+        combine(n, 1 / newton.radius, newton.normal, 0.0, newton.normal, newton.step)
+        fill(model.size - n, 0.0, newton.step[n:])
+        _solve(newton, newton.step, newton.border)
+        newton.schur = dot(n, newton.normal, newton.border) / newton.radius + 1 / weight[model.size] + newton.softness
+    return extra if extra == 0 or newton.schur < 0 else 2
 
 
 @kernel
-def factor_convexified(it: Newton) -> bool:
+def factor_convexified(newton: Newton) -> bool:
     """Factor the matrix, shifted until it is convex along the equalities. False means that rounding spoiled it."""
-    unit, mu = it.gradient / it.length, it.lam[it.model.size] / it.radius
-    weigh_rows(it)
-    last_shift, shift = it.shift, it.next_shift
+    unit, mu = newton.gradient / newton.length, newton.lam[newton.model.size] / newton.radius
+    weigh_rows(newton)
+    last_shift, shift = newton.shift, newton.next_shift
     while shift < 1e12 * unit:
-        if factor_with_shift(it, shift) < 2:
+        if factor_with_shift(newton, shift) < 2:
             return True
-        if (it.operator.is_known_convex and mu >= 0) or least_eigenvalue(it.model, mu) + shift + it.proximal > 0:
+        if (newton.operator.is_known_convex and mu >= 0) or least_eigenvalue(
+            newton.model, mu
+        ) + shift + newton.proximal > 0:
             return False
         shift = 4 * shift if last_shift > 0 and shift > 0 else max(30 * shift, 1e-6 * unit)
     return False
 
 
 @kernel
-def plan_shift(it: Newton, share: float) -> None:
-    """After this share of a step could be taken. A shift that is barely enough gives steps that are far too long."""
-    unit = it.gradient / it.length
-    if share < 0.1 and (it.shift > SLIGHT * unit or it.is_saddle):
-        it.next_shift = max(2 * it.shift, BRAKE * unit)
-    else:
-        it.next_shift = it.shift / 10 if it.shift > 1e-7 * unit else 0.0
-
-
-@kernel
-def solve_newton(it: Newton) -> None:
+def solve_newton(newton: Newton) -> None:
     """From `right_side`, which is minus the residuals, to `step`."""
-    model, step, last = it.model, it.step, it.model.size
-    _solve(it, it.right_side, step)
+    model, step, last = newton.model, newton.step, newton.model.size
+    _solve(newton, newton.right_side, step)
     step[last] = 0.0
-    if it.weight[last] > 0:
-        step[last] = (dot(model.n, it.normal, step) / it.radius - it.right_side[last]) / it.schur
-        axpy(last, -step[last], it.border, step)
-    fill(0 if model.norm.is_fixed else model.norm.count, 0.0, step[model.linear :])
+    if newton.weight[last] > 0:
+        step[last] = (dot(model.n, newton.normal, step) / newton.radius - newton.right_side[last]) / newton.schur
+        axpy(last, -step[last], newton.border, step)
+    if not model.norm.is_fixed:
+        fill(model.norm.count, 0.0, step[model.linear :])

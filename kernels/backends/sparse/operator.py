@@ -17,7 +17,7 @@ from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest, norm
 from ...model.model import Model
 from ...model.norm import add_weighed
-from ...problem.tolerances import CURVED, EPS
+from ...problem.tolerances import CURVED, EPS, NOISE
 from ...runtime import (
     Part,
     PerConstraint,
@@ -50,7 +50,6 @@ from .projector import split, switch_to_working_set
 REGULARIZATION = 1e-8  # δ, to 1/‖P + σI‖
 FINE_REGULARIZATION = 1e-22  # the same in twice the precision
 TINY_PIVOT = 1e-12  # to ‖P + σI‖. With rows, a matrix can be far from singular and still have a zero pivot.
-ACCURACY = 1e-14
 CORRECTION = 1e-5  # the accuracy with no factor, which serves only to correct a point
 NO_MULTIPLIER = 1e-200  # absolute: its inverse must stay finite
 BLIND_BUDGET = 500  # products to try before learning what a factorization costs
@@ -105,7 +104,9 @@ def analyze_hessian(H: SparseOperator, budget: float) -> bool:
 def weigh_hessian(H: SparseOperator, alpha: float) -> None:
     """Put the off-diagonal entries of alpha P in the matrix."""
     P, K = H.projector.model.P, H.ldl.K
-    for i in range(H.projector.model.n if alpha != H.weight else 0):
+    if alpha == H.weight:
+        return
+    for i in range(H.projector.model.n):
         slot = K.starts[i]
         for position in range(P.starts[i], P.starts[i + 1]):
             if P.columns[position] != i:
@@ -214,7 +215,7 @@ def _conjugate_gradients(H: SparseOperator, v: Vector, out: Vector) -> None:
     confine(H, r)
     fill(n, 0.0, out)
     fill(n, 0.0, d)
-    previous, enough = math.inf, (ACCURACY if H.ldl.size else CORRECTION) * largest(n, r)
+    previous, enough = math.inf, (NOISE if H.ldl.size else CORRECTION) * largest(n, r)
     for _ in range(MAX_CONJUGATE_STEPS if H.ldl.size else krylov_budget(H)):
         _precondition(H, r, math.inf)
         energy = dot(n, r, z)
@@ -262,7 +263,7 @@ def minimize_unshifted(H: SparseOperator, r: Vector, level: float, d: Vector, ou
 
 @implements(solve_shifted, SparseOperator)
 def _solve_shifted(H: SparseOperator, v: Vector, out: Vector) -> None:
-    if H.ldl.size and solve_by_factor(H, v, ACCURACY):
+    if H.ldl.size and solve_by_factor(H, v, NOISE):
         copy(H.projector.model.n, H.solution, out)
     else:
         _conjugate_gradients(H, v, out)

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ...ldl.extended import can_extend
+from ...ldl.extended import FINER, can_extend
 from ...linalg.vectors import copy, dot, fill, largest, norm
 from ...model.model import ball_length
 from ...model.norm import normal_at
@@ -14,22 +14,22 @@ from .barrier import Barrier, dual_error, take_step
 from .cost import reconsider_solver
 from .farkas import divergence, is_regularized
 from .newton import evaluate_residuals, has_run_away
-from .scales import CAUTION, center, choose_scales, distance, shrink_gradient, shrink_scales, widen_gap
+from .scales import center, choose_scales, shrink_scales, widen_gap
 
-MAX_STEPS = 100
+MAX_BARRIER_STEPS = 100
 LEAST_REGULARIZATION, MOST_REGULARIZATION = 1e-10, 1e-3  # to the ratio of gradient to length, or to its inverse
-FINE = 1e-10  # what twice the precision multiplies the rows' regularization by
-PATIENCE = 2  # steps in a row that the regularization may hold back, or that may be short
-SHORT, MAX_JAMS = 0.25, 5  # to Newton's step, and how often the gap may be widened
-ITERATED = 1e-3  # the accuracy of iterative solves
-ACCURACY = 1e-13  # to length times gradient: the mean product of slack and multiplier at the end
+MAX_POOR_STEPS = 2  # steps in a row that the regularization may hold back, or that may be short
+SHORT_STEP, MAX_JAMS = 0.25, 5  # to Newton's step, and how often the gap may be widened
+STEP_ACCURACY = 1e-3  # the accuracy of iterative solves
+FINAL_GAP = 1e-13  # to length times gradient: the mean product of slack and multiplier at the end
 NEAR_END = 1e-6  # the same, from where it may end sooner
 FURTHER, FURTHER_STEPS = 1e-3, 10  # to a gap at which the working set was not clear: the next to try
 FEW_UNDECIDED = 0.02  # the share of the inequalities that `settle` decides more quickly than further steps would
-DOMINANT = 1e7  # to the objective's slope: the norm's, while it stands for the objective
-GROWTH, DIVERGENT = 10.0, 1e3  # a conflict is sought again once the `divergence` has grown so, or is beyond this
-HOPELESS = 1e3  # the factor by which the norm's multiplier may grow before the norm must have fallen
-CLEAR = 1e3  # the ratio of scaled multiplier and slack that settles whether a constraint is active
+DIVERGENCE_GROWTH, DIVERGENT = (
+    10.0,
+    1e3,
+)  # a conflict is sought again once the `divergence` has grown so, or is beyond this
+DECIDED_RATIO = 1e3  # the ratio of scaled multiplier and slack that settles whether a constraint is active
 
 
 class Path(Struct):
@@ -47,26 +47,22 @@ class Path(Struct):
     # The watch for rows that conflict.
     infeasibility: float  # one step earlier than the barrier's
     wanted_divergence: float
-    # The watch for a ball that is out of reach.
-    least_excess: float  # of the norm over the radius: the last to have halved. It is -∞ once the ball is in reach.
-    multiplier_then: float
-    seeks_ball: bool  # whether the norm's multiplier is fixed, and so large that the norm is the objective
 
 
 @kernel
-def read_limits(it: Barrier) -> None:
-    newton, model, last = it.newton, it.newton.model, it.newton.model.size
+def read_limits(barrier: Barrier) -> None:
+    newton, model, last = barrier.newton, barrier.newton.model, barrier.newton.model.size
     newton.radius = model.r_max if 0 < model.r_max < math.inf else model.r_min if model.r_min > 0 else 1.0
-    copy(last, model.lower, it.lower)
-    copy(last, model.upper, it.upper)
-    it.lower[last] = model.r_min**2 / (2 * newton.radius) if model.r_min > 0 else -math.inf
-    it.upper[last] = model.r_max**2 / (2 * newton.radius)
+    copy(last, model.lower, barrier.lower)
+    copy(last, model.upper, barrier.upper)
+    barrier.lower[last] = model.r_min**2 / (2 * newton.radius) if model.r_min > 0 else -math.inf
+    barrier.upper[last] = model.r_max**2 / (2 * newton.radius)
 
 
 @kernel
-def place(it: Barrier, x0: Vector) -> None:
+def place(barrier: Barrier, x0: Vector) -> None:
     """Start within the bounds, and choose the scales there."""
-    newton, model, lower, upper = it.newton, it.newton.model, it.lower, it.upper
+    newton, model, lower, upper = barrier.newton, barrier.newton.model, barrier.lower, barrier.upper
     n, x = model.n, newton.x
     for j in range(n):
         x[j] = min(max(x0[j], lower[j]), upper[j])
@@ -76,37 +72,34 @@ def place(it: Barrier, x0: Vector) -> None:
             x[j] = min(max(x[j] - math.copysign(stride, model.q[j]), lower[j]), upper[j])
     fill(model.size + 1, 0.0, newton.lam)
     evaluate_residuals(newton)
-    choose_scales(it)
-
-
-@kernel
-def _restart(path: Path) -> None:
-    path.steps, path.last_step, path.held_back, path.short_steps, path.jams = 0, MAX_STEPS, 0, 0, 0
-    path.regularization, path.stiffness, path.is_extended = LEAST_REGULARIZATION, 1.0, False
-    path.barrier.infeasibility, path.wanted_divergence = 0.0, 1.0
-    center(path.barrier)
+    choose_scales(barrier)
 
 
 @kernel
 def start_path(path: Path, x0: Vector) -> None:
     """After `read_limits`."""
     place(path.barrier, x0)
-    path.seeks_ball, path.wanted_gap, path.least_excess = False, math.inf, math.inf
-    _restart(path)
+    path.wanted_gap = math.inf
+    path.steps, path.last_step, path.held_back, path.short_steps, path.jams = 0, MAX_BARRIER_STEPS, 0, 0, 0
+    path.regularization, path.stiffness, path.is_extended = LEAST_REGULARIZATION, 1.0, False
+    path.barrier.infeasibility, path.wanted_divergence = 0.0, 1.0
+    center(path.barrier)
 
 
 @kernel
-def _verdict(it: Barrier, k: int) -> int:
+def _verdict(barrier: Barrier, k: int) -> int:
     """+1 if inequality k is clearly active, -1 if it is clearly not, and else 0."""
-    dual, slack = it.dual[k] * it.newton.length, it.slack[k] * it.newton.gradient
-    return 1 if dual > CLEAR * slack else -1 if slack > CLEAR * dual else 0
+    dual, slack = barrier.dual[k] * barrier.newton.length, barrier.slack[k] * barrier.newton.gradient
+    return 1 if dual > DECIDED_RATIO * slack else -1 if slack > DECIDED_RATIO * dual else 0
 
 
 @kernel
-def seems_active(it: Barrier, k: int) -> bool:
+def seems_active(barrier: Barrier, k: int) -> bool:
     """In doubt, it is if its slack is falling faster than its multiplier (Tapia)."""
-    verdict = _verdict(it, k)
-    return verdict > 0 or (verdict == 0 and it.slack_step[k] * it.dual[k] < it.dual_step[k] * it.slack[k])
+    verdict = _verdict(barrier, k)
+    return verdict > 0 or (
+        verdict == 0 and barrier.slack_step[k] * barrier.dual[k] < barrier.dual_step[k] * barrier.slack[k]
+    )
 
 
 @kernel
@@ -114,39 +107,14 @@ def _is_decided(path: Path) -> bool:
     it, undecided = path.barrier, 0
     for k in range(it.count):
         undecided += _verdict(it, k) == 0
-    return undecided <= (0.0 if path.seeks_ball else FEW_UNDECIDED * it.count)
+    return undecided <= FEW_UNDECIDED * it.count
 
 
 @kernel
-def _seems_out_of_reach(path: Path) -> bool:
-    """Whether the multiplier of a ball that is not round has grown and grown, and brought x no nearer to it."""
-    newton, model = path.barrier.newton, path.barrier.newton.model
-    excess, multiplier = distance(newton) - model.r_max, newton.lam[model.size]
-    if model.norm.is_round or path.seeks_ball or path.least_excess == -math.inf:
-        return False
-    if not excess > max(path.least_excess / 2, 1e-6 * model.r_max):
-        path.least_excess, path.multiplier_then = excess if excess > 1e-6 * model.r_max else math.inf, multiplier
-    return multiplier > HOPELESS * path.multiplier_then > 0
-
-
-@kernel
-def _seek_ball(path: Path) -> None:
-    """Minimize the norm instead, since the proof that the problem is infeasible needs that working set."""
-    it, newton = path.barrier, path.barrier.newton
-    n, last = newton.model.n, newton.model.size
-    slope = CAUTION * norm(n, newton.normal) / (newton.radius * math.sqrt(n))
-    newton.lam[last] = max(newton.lam[last], DOMINANT * newton.gradient / slope)
-    newton.gradient, it.lower[last], it.upper[last] = newton.lam[last] * slope, -math.inf, math.inf
-    fill(last, 0.0, newton.lam)
-    path.seeks_ball = True
-    _restart(path)
-
-
-@kernel
-def _is_held_back(it: Barrier, gap: float) -> bool:
+def _is_held_back(barrier: Barrier, gap: float) -> bool:
     """Whether the rows' residuals lag behind the gap because of the regularization, as on nearly dependent rows."""
-    newton, lag = it.newton, it.infeasibility
-    is_lagging = 3 * it.held_back > lag > gap / newton.gradient / 10 > 1e-10 * newton.length
+    newton, lag = barrier.newton, barrier.infeasibility
+    is_lagging = 3 * barrier.held_back > lag > gap / newton.gradient / 10 > 1e-10 * newton.length
     return is_lagging and lag > 1e-13 * largest(newton.model.n, newton.x)
 
 
@@ -154,10 +122,12 @@ def _is_held_back(it: Barrier, gap: float) -> bool:
 def _is_jammed(path: Path) -> bool:
     """Whether several steps in a row were short, on a problem that seems convex, and left removable residuals."""
     it, newton = path.barrier, path.barrier.newton
-    is_short = it.share < SHORT and newton.shift == 0 and newton.weight[newton.model.size] == 0
+    is_short = it.share < SHORT_STEP and newton.shift == 0 and newton.weight[newton.model.size] == 0
     is_short = is_short and max(it.infeasibility / newton.length, dual_error(it) / newton.gradient) > NEAR_END
     path.short_steps = path.short_steps + 1 if is_short else 0
-    return path.short_steps > PATIENCE and path.jams < MAX_JAMS and not (path.stiffness > 1 and is_regularized(it))
+    return (
+        path.short_steps > MAX_POOR_STEPS and path.jams < MAX_JAMS and not (path.stiffness > 1 and is_regularized(it))
+    )
 
 
 @kernel
@@ -166,7 +136,7 @@ def _let_multipliers_move(path: Path) -> None:
     newton = path.barrier.newton
     if path.stiffness * newton.gradient < largest(newton.lam.size, newton.lam):
         path.stiffness, path.held_back = 10 * path.stiffness, 0
-    path.is_extended |= path.held_back >= PATIENCE and not newton.is_iterative and can_extend(newton.ldl)
+    path.is_extended |= path.held_back >= MAX_POOR_STEPS and not newton.is_iterative and can_extend(newton.ldl)
 
 
 @kernel
@@ -174,10 +144,10 @@ def _step(path: Path, gap: float) -> None:
     """With a change of course if rounding spoils it, the limits jam it, or the regularization holds it back."""
     it, newton, n = path.barrier, path.barrier.newton, path.barrier.newton.model.n
     force, path.infeasibility = path.stiffness * newton.gradient, it.infeasibility
-    newton.accuracy, newton.ldl.is_extended = ITERATED, path.is_extended
+    newton.accuracy, newton.ldl.is_extended = STEP_ACCURACY, path.is_extended
     # The slacks set `length`, and x may have much farther to go than they do.
     newton.proximal = path.regularization * force / max(newton.length, norm(n, newton.x) / math.sqrt(n))
-    newton.softness = path.regularization * newton.length / force * (FINE if path.is_extended else 1.0)
+    newton.softness = path.regularization * newton.length / force * (FINER if path.is_extended else 1.0)
     if not take_step(it, gap):
         path.regularization *= 100
     elif _is_jammed(path):
@@ -202,7 +172,7 @@ def _seems_infeasible(path: Path) -> bool:
     reached = divergence(it)
     if not reached > path.wanted_divergence:
         return False
-    path.wanted_divergence = min(GROWTH * reached, DIVERGENT)
+    path.wanted_divergence = min(DIVERGENCE_GROWTH * reached, DIVERGENT)
     path.infeasibility = math.inf  # so that the next look comes after a step
     return True
 
@@ -229,20 +199,12 @@ def follow_path(path: Path) -> Guess:
             return Guess.ABANDONED
         if _seems_infeasible(path):
             return Guess.CONFLICT
-        if _seems_out_of_reach(path):
-            _seek_ball(path)
-            continue
-        if relative <= NEAR_END and not path.seeks_ball and (shrink_scales(it) or shrink_gradient(newton)):
+        if relative <= NEAR_END and shrink_scales(it):
             continue
         is_resolved = gap <= ROUNDING * largest(model.n, newton.x) * newton.gradient  # first, at a far origin
-        is_clear = relative <= ACCURACY or is_resolved or (relative <= NEAR_END and _is_decided(path))
+        is_clear = relative <= FINAL_GAP or is_resolved or (relative <= NEAR_END and _is_decided(path))
         if is_clear and relative <= path.wanted_gap:
-            if not (path.seeks_ball and distance(newton) < model.r_max):
-                return Guess.READY
-            read_limits(it)  # the ball was only far
-            start_path(path, newton.x)
-            path.least_excess = -math.inf
-            continue
+            return Guess.READY
         _step(path, gap)
         if expired(model.clock):
             return Guess.UNFINISHED

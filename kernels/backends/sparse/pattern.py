@@ -4,7 +4,17 @@ import numpy as np
 
 from ...linalg.matrices import Csr, transpose
 from ...model.model import Model
-from ...runtime import allocating
+from ...runtime import allocating, kernel
+
+
+@kernel
+def _append(K: Csr, node: int, M: Csr, i: int, offset: int) -> None:
+    """Add row i of M, with its columns moved by `offset`, to the last row of K."""
+    end = K.starts[node + 1]
+    for position in range(M.starts[i], M.starts[i + 1]):
+        if M.columns[position] + offset != node:
+            K.columns[end], K.values[end], end = M.columns[position] + offset, M.values[position], end + 1
+    K.starts[node + 1] = end
 
 
 @allocating
@@ -14,13 +24,13 @@ def kkt_matrix(model: Model, with_hessian: bool, rows: int) -> Csr:
     columns_of_A = transpose(A, rows, n)
     capacity = 2 * columns_of_A.values.size + (P.values.size if with_hessian else 0)
     starts, columns, values = np.zeros(model.size + 1, np.int64), np.empty(capacity, np.uint32), np.empty(capacity)
-    count = 0
+    K = Csr(starts, columns, values)
     for node in range(model.size):
-        for part in range(0 if with_hessian and node < n else 1, 2 if node < n + rows else 1):
-            M, i, offset = (P, node, 0) if part == 0 else (columns_of_A, node, n) if node < n else (A, node - n, 0)
-            for position in range(M.starts[i], M.starts[i + 1]):
-                if M.columns[position] + offset != node:
-                    columns[count], values[count] = M.columns[position] + offset, M.values[position]
-                    count += 1
-        starts[node + 1] = count
-    return Csr(starts, columns, values)
+        starts[node + 1] = starts[node]
+        if node < n and with_hessian:
+            _append(K, node, P, node, 0)
+        if node < n:
+            _append(K, node, columns_of_A, node, n)
+        elif node < n + rows:
+            _append(K, node, A, node - n, 0)
+    return K

@@ -8,19 +8,18 @@ import math
 from typing import Any
 
 from ...ldl.analysis import ANALYSIS, analyze
-from ...ldl.extended import can_extend
+from ...ldl.extended import FINER, can_extend
 from ...ldl.factor import ANY, factor
 from ...ldl.solve import solve_refined
 from ...ldl.storage import Ldl
 from ...ldl.updates import switch_off, switch_on
 from ...linalg.vectors import copy, fill
+from ...problem.tolerances import NOISE
 from ...runtime import PerConstraint, Signs, Struct, Vector, Zeros, allocating, heed_ahead, kernel
 from .pattern import kkt_matrix
 
-REGULARIZATION = 1e-9  # to the unit rows, where there are dense columns
+ROW_REGULARIZATION = 1e-9  # to the unit rows, where there are dense columns
 LEAST_EIGENVALUE = 1e-10  # of AA', for rows that are factored all at once; others can join singly
-FINE = 1e-10  # what twice the precision multiplies those two by
-ACCURACY = 1e-14
 MAX_UPDATES = 200  # between factorizations
 
 
@@ -66,8 +65,8 @@ def _lacks_rows(projector: Projector) -> bool:
 @kernel
 def _factor(projector: Projector, drop_dependent: bool) -> int:
     """Returns the number of rows that are left."""
-    ldl, n, fine = projector.ldl, projector.model.n, FINE if projector.ldl.is_extended else 1.0
-    projector.regularization = fine * REGULARIZATION if projector.has_dense_columns else 0.0
+    ldl, n, fine = projector.ldl, projector.model.n, FINER if projector.ldl.is_extended else 1.0
+    projector.regularization = fine * ROW_REGULARIZATION if projector.has_dense_columns else 0.0
     fill(n, 1.0, ldl.diagonal)
     fill(ldl.size - n, -projector.regularization, ldl.diagonal[n:])
     switch_to_working_set(ldl, n, projector.side)
@@ -121,7 +120,7 @@ def solve_projection(projector: Projector) -> None:
         return
     if projector.updates_left == 0:
         refactor(projector, False)
-    solve_refined(ldl, projector.regularization, ACCURACY, v, out)
+    solve_refined(ldl, projector.regularization, NOISE, v, out)
 
 
 @kernel
