@@ -1,10 +1,10 @@
-"""What a back end provides. A *face* is a working set of constraints together with its factors.
+"""The operations that a back end must provide on a *face*: a working set of constraints together with its factors.
 
 Every face has these fields:
-    side       per constraint: +1 held at its upper limit, -1 at its lower, 0 not in the set
-    dimension  of the nullspace of the working set, whose normals are always independent
-    dependence how small a unit normal's part outside their span must be to count as none
-    operator   the Hessian on that nullspace, for `kernels.trs`, in *face coordinates*
+    side       per constraint: +1 if active at its upper limit, -1 at its lower limit, 0 if not in the working set
+    dimension  the dimension of the working set's nullspace. The working normals are always linearly independent.
+    dependence the rank tolerance: a unit normal with a smaller component outside their span is dependent on them
+    operator   the reduced Hessian, for `kernels.trs`, in *face coordinates* (the back end's basis of the nullspace)
 
 Π is the orthogonal projector on the nullspace.
 """
@@ -16,19 +16,19 @@ from ..linalg.vectors import largest
 from ..model.model import Model
 from ..runtime import Vector, generic, kernel
 
-# What `descent_direction` finds.
-NEWTON = 0  # the step to a minimizer on the face, where the Hessian is semidefinite
-FLAT_NEWTON = 1  # the step to a stationary point, with the curvature of flat directions untested
+# The kinds of direction that `descent_direction` returns.
+NEWTON = 0  # the step to a minimizer on the face; the reduced Hessian is positive semidefinite
+FLAT_NEWTON = 1  # the step to a stationary point; the reduced Hessian has not been shown to be semidefinite
 DOWNHILL = 2  # a direction of negative or zero curvature
 
-MAX_INVERSE_STEPS = 40  # of inverse iteration, towards a direction of negative or zero curvature
-DIGITS = 1e3  # to a factor's rounding: the least diagonal entry that is of any use
-REPROJECT_BELOW = 1e-2  # to a vector: a smaller projection of it has rounding that points off the face
+MAX_INVERSE_STEPS = 40  # limit on the steps of inverse iteration for a direction of negative or zero curvature
+DIGITS = 1e3  # relative to a factorization's rounding error: the smallest diagonal entry that it resolves usefully
+REPROJECT_BELOW = 1e-2  # relative to max|v|: a smaller Πv is projected again, to remove rounding error off the face
 
 
 @generic
 def add(face: Any, c: int, side: int) -> bool:
-    """Add constraint c, unless it depends on the working set."""
+    """Add constraint c to the working set, unless it is linearly dependent on it. Returns whether c was added."""
     raise NotImplementedError
 
 
@@ -39,13 +39,13 @@ def drop(face: Any, c: int) -> None:
 
 @generic
 def rebuild(face: Any) -> None:
-    """Factor from `face.side`, which loses the constraints that depend on others."""
+    """Factor the working set in `face.side` from scratch, and remove linearly dependent constraints from it."""
     raise NotImplementedError
 
 
 @generic
 def sharpen(face: Any) -> bool:
-    """Lower `dependence` by working in more precision. Returns whether that could be done."""
+    """Lower the rank tolerance `dependence` by switching to higher precision. Returns whether that was possible."""
     return False
 
 
@@ -63,13 +63,13 @@ def decompose(face: Any, v: Vector, coefficients: Vector) -> None:
 
 @generic
 def range_space_step(face: Any, shortfall: Vector, x: Vector) -> None:
-    """Move the free variables the least that raises each working row c by shortfall[c]."""
+    """Add to x the minimum-norm change of the free variables that raises each working row c by shortfall[c]."""
     raise NotImplementedError
 
 
 @generic
 def descent_direction(face: Any, g: Vector, level: float, out: Vector) -> int:
-    """A direction on the face for the gradient g, where a slope below `level` is none."""
+    """Set `out` to a search direction, up to sign, and return its kind. `level` is the tolerance on the gradient Πg."""
     raise NotImplementedError
 
 
@@ -81,28 +81,29 @@ def prepare_operator(face: Any) -> int:
 
 @generic
 def prepare_metric(face: Any) -> None:
-    """Bring the norm's matrix on the face up to date too, after `prepare_operator`."""
+    """Bring the norm's matrix C, reduced to the face, up to date. Call `prepare_operator` first."""
 
 
 @generic
 def forget_rows(face: Any) -> None:
-    """The rows have new values. The face must be rebuilt before it is used."""
+    """Discard what was computed from A, whose values have changed. The face must be rebuilt before it is used."""
 
 
 @generic
 def forget_hessian(face: Any) -> None:
-    """P has new values."""
+    """Discard what was computed from P, whose values have changed."""
     raise NotImplementedError
 
 
 @generic
 def to_face(face: Any, v: Vector, out: Vector) -> None:
-    """The face coordinates of Πv."""
+    """Set `out` to the face coordinates of Πv."""
     raise NotImplementedError
 
 
 @generic
 def from_face(face: Any, y: Vector, out: Vector) -> None:
+    """Set `out` to the vector whose face coordinates are y."""
     raise NotImplementedError
 
 
@@ -110,15 +111,15 @@ def from_face(face: Any, y: Vector, out: Vector) -> None:
 def factor_kkt(face: Any, alpha: float, mu: float, damping: Vector) -> int:
     """Factor [αP + μC + diag(damping), A'; A, 0] on the free variables and the working rows.
 
-    It resolves curvatures that differ by more than the working precision, as `operator` cannot. The damping is raised
-    where even this factor could not resolve it. Returns the number of directions on the face that curve down.
+    Unlike `operator`, this resolves curvatures whose ratio exceeds 1/ε. `damping` is raised in place where it would be
+    lost in this factorization's rounding error. Returns the number of negative eigenvalues of the reduced Hessian.
     """
     raise NotImplementedError
 
 
 @generic
 def solve_kkt(face: Any, v: Vector, out: Vector) -> None:
-    """Solve with that matrix. Both vectors have an entry for each variable and row, and `out` is 0 at the others."""
+    """Solve with the matrix of `factor_kkt`. Vectors are indexed by constraint; `out` is 0 outside that matrix."""
     raise NotImplementedError
 
 
@@ -129,7 +130,11 @@ def reserve_kkt(face: Any) -> None:
 
 @kernel
 def raise_damping(model: Model, alpha: float, mu: float, rounding: float, damping: Vector) -> None:
-    """To what a factor with this rounding resolves well. It does with fewer digits if that would drown a curvature."""
+    """Raise `damping` to at least min|Pⱼⱼ| / DIGITS (over nonzero Pⱼⱼ), clipped to [DIGITS e, DIGITS² e].
+
+    e = `rounding` times the matrix's norm is the factorization's rounding error. The damping must be well above e,
+    and if possible well below the smallest curvature.
+    """
     size, lightest = max(alpha * model.P_norm + abs(mu) * model.norm.bound, largest(model.n, damping)), math.inf
     for entry in model.P_diagonal:
         lightest = min(lightest, abs(entry) if entry else math.inf)
@@ -140,7 +145,7 @@ def raise_damping(model: Model, alpha: float, mu: float, rounding: float, dampin
 
 @kernel
 def project_purely(face: Any, v: Vector, out: Vector) -> None:
-    """`project`, with an error that is small beside the result and not only beside v. A step needs that."""
+    """Set out = Πv with an error that is small relative to Πv and not only to v, as a search direction requires."""
     project(face, v, out)
     if 0 < largest(face.model.n, out) < REPROJECT_BELOW * largest(face.model.n, v):
         project(face, out, out)
@@ -148,7 +153,7 @@ def project_purely(face: Any, v: Vector, out: Vector) -> None:
 
 @kernel
 def factor_with_equalities(face: Any) -> None:
-    """Complete `face.side` with the equalities, clear it of absent limits, and factor it."""
+    """Add all equalities to `face.side`, remove the constraints whose active limit is infinite, and factor."""
     model, side = face.model, face.side
     for c in range(model.size):
         if model.lower[c] == model.upper[c]:

@@ -1,24 +1,26 @@
-"""What a back end's guess of the working set provides. It is a hint, and may be wrong in any way."""
+"""The interface of a back end's *guesser*: a cheaper method whose estimate of x and the working set may be wrong."""
 
 from enum import Enum, auto
 from typing import Any
 
 from ..runtime import Clock, PerConstraint, PerVariable, Struct, Vector, Zeros, generic
 
-NEVER = 1 << 62  # a number of changes that does not run out
+NEVER = 1 << 62  # a count of working-set changes that is never reached
 
 
 class Guess(Enum):
-    READY = auto()  # the hint is filled in
-    SOLVED = auto()  # and is a minimizer, if it passes the check
-    CONFLICT = auto()  # the hint's multipliers prove infeasibility, if they pass the check
-    POSTPONED = auto()  # an earlier answer did not lead to this one, and single changes should be tried first
-    UNCLEAR = auto()  # within a guess: it must go further before it can say
-    ABANDONED = auto()
+    READY = auto()  # the `Hint` holds an estimate
+    SOLVED = auto()  # the `Hint` holds a minimizer, subject to the KKT check
+    CONFLICT = auto()  # the `Hint`'s multipliers are a certificate of infeasibility, subject to its check
+    POSTPONED = auto()  # the warm start failed, and active-set steps should be tried before guessing again
+    UNCLEAR = auto()  # internal to a guesser: more iterations are needed to identify the working set
+    ABANDONED = auto()  # there is no estimate
     UNFINISHED = auto()  # time ran out
 
 
 class Hint(Struct):
+    """An estimate of x and its multipliers, whose signs give the working set."""
+
     x: Zeros[PerVariable[Vector]]
     lam: Zeros[PerConstraint[Vector]]  # per constraint: positive at an upper limit, negative at a lower one, else zero
     mu: float
@@ -26,9 +28,9 @@ class Hint(Struct):
 
 @generic
 def changes_before_guess(guesser: Any, is_patient: bool) -> int:
-    """How many changes of the working set to make one by one before guessing.
+    """Return how many single changes of the working set to make before guessing. With -1 the guess comes at once.
 
-    Patience is for a start that is likely to be near the answer, or a problem on which the guess would be slow.
+    `is_patient` asks for more: the start is likely to be near the solution, or the guess would converge slowly.
     """
     raise NotImplementedError
 
@@ -52,10 +54,10 @@ def start_guess(guesser: Any, x: Vector) -> None:
 
 @generic
 def start_warm_guess(guesser: Any, hint: Hint) -> None:
-    """From an earlier answer. Only a guess that goes first in a warm solve is started so."""
+    """Start from an earlier solution in `hint`. Called only in a warm solve, and only if `goes_first` is true."""
 
 
 @generic
 def continue_guess(guesser: Any, clock: Clock, hint: Hint) -> Guess:
-    """It is called again for as long as it is UNFINISHED."""
+    """Run the guesser until it has a result or time runs out. After UNFINISHED, another call resumes the work."""
     raise NotImplementedError

@@ -1,4 +1,4 @@
-"""A back end may know a quicker way to the answer of some problems."""
+"""The interface of a *shortcut*: an optional faster method for some problems, such as the dense dual method."""
 
 from typing import Any
 
@@ -9,31 +9,31 @@ from ..runtime import Signs, Vector, generic
 
 @generic
 def take_shortcut(shortcut: Any, side: Signs, is_warm: bool, max_iter: int, check: Check, answer: Vector) -> int:
-    """Write a checked global minimizer and return the steps it took, or return NONE.
+    """Write a verified global minimizer to `answer` and return the number of steps, or return NONE on failure.
 
-    It starts from the working set `side`. If that is empty, it goes on from its own last answer, on the same matrices.
+    Starts from the working set `side` or, if that array is empty, from its own last solution on the same matrices.
     """
     return NONE
 
 
 @generic
 def suits_size(shortcut: Any) -> bool:
-    """Whether some data of the problem's shape could take it."""
+    """Whether the problem's dimensions are within the method's limits."""
     return False
 
 
 @generic
 def found_ill_conditioned(shortcut: Any) -> bool:
-    """Whether P has proved definite, but too ill-conditioned for it."""
+    """Whether P was found to be positive definite, but too ill-conditioned for the method."""
     return False
 
 
 @generic
 def prepare_shortcut(shortcut: Any) -> bool:
-    """Do now all the work that later solves on these matrices could need. Returns whether the shortcut is open."""
+    """Precompute all that later solves with these matrices could need. Returns whether the method applies."""
     return False
 
 
 @generic
 def forget_shortcut(shortcut: Any) -> None:
-    """A matrix of the problem has changed."""
+    """Discard what was computed from the problem's matrices, one of which has changed."""

@@ -11,13 +11,13 @@ from ...model.norm import energy
 from ...runtime import Indices, PerConstraint, Signs, Struct, Vector, allocate, allocating, kernel, signed, unsigned
 from .newton import SLIGHT, evaluate_residuals, factor_convexified, solve_newton
 
-RESTRAINT = 0.1  # to the dual residual: the least gap to aim for where the problem is not convex
-SOUND = 1e-3  # to the length and the right side: the most error in a row of the Newton system
+RESTRAINT = 0.1  # relative to `dual_error` × `length`: the lowest target for the gap while the Hessian is shifted
+SOUND = 1e-3  # relative to `length` + |right side|: the largest acceptable residual in a row of the Newton system
 
 
 class Barrier(Struct):
     newton: Any
-    # Per constraint.
+    # The limits of each constraint. Very distant ones are replaced by ±∞.
     lower: Vector
     upper: Vector
     # Per inequality: sign (value - limit) + slack = 0. Bounds come first, then rows, then the norm.
@@ -28,13 +28,13 @@ class Barrier(Struct):
     sign: PerConstraint[Signs]
     slack: PerConstraint[Vector]
     dual: PerConstraint[Vector]
-    excess: PerConstraint[Vector]  # the left side. It is stored, as its rounding must be the same wherever it is used.
+    excess: PerConstraint[Vector]  # the left side above, stored so that every use sees the same rounding error
     slack_step: PerConstraint[Vector]
     dual_step: PerConstraint[Vector]
     target: PerConstraint[Vector]  # the wanted change in slack times dual
-    held_back: float  # the largest residual that `softness` left in a row, in the last step
-    infeasibility: float  # and the largest that the step was to remove
-    share: float  # of that step that x or the multipliers could take, whichever is more
+    held_back: float  # the largest residual that the dual regularization left in a row, in the last step
+    infeasibility: float  # the largest violation of a row before the last step
+    share: float  # the larger of the last step's primal and dual step lengths
 
 
 @allocating
@@ -44,7 +44,7 @@ def _make_room(barrier: Barrier, count: int) -> None:
 
 @kernel
 def distance_inside(barrier: Barrier, k: int) -> float:
-    """What the slack of inequality k should be."""
+    """Return the distance from x to the limit of inequality k, negative if it is violated."""
     c, x = barrier.constraint[k], barrier.newton.x
     return barrier.upper[c] - x[c] if barrier.sign[k] > 0 else x[c] - barrier.lower[c]
 
@@ -59,7 +59,7 @@ def count_inequalities(barrier: Barrier) -> int:
 
 @kernel
 def list_inequalities(barrier: Barrier) -> None:
-    """And give the equalities their weights."""
+    """List the finite limits of the inequalities, and set the weights: ∞ for equalities, and 0 for the rest."""
     model, lower, upper, weight, k = barrier.newton.model, barrier.lower, barrier.upper, barrier.newton.weight, 0
     barrier.count = count_inequalities(barrier)
     if barrier.count > barrier.constraint.size:
@@ -74,7 +74,7 @@ def list_inequalities(barrier: Barrier) -> None:
 
 @kernel
 def gather_multipliers(barrier: Barrier) -> None:
-    """A constraint's two limits are neighbours in the list."""
+    """Set each inequality's `lam` to the sum of sign × dual over its limits, which are adjacent in the list."""
     lam, constraint, sign, dual, total, previous = (
         barrier.newton.lam,
         barrier.constraint,
@@ -90,7 +90,7 @@ def gather_multipliers(barrier: Barrier) -> None:
 
 @kernel
 def _weigh(barrier: Barrier) -> None:
-    """All that the two solves of a step share."""
+    """Compute what predictor and corrector share: the weights Σ dual/slack, and the primal residuals `excess`."""
     weight, constraint, slack, dual, excess = (
         barrier.newton.weight,
         barrier.constraint,
@@ -107,7 +107,7 @@ def _weigh(barrier: Barrier) -> None:
 
 @kernel
 def _pose(barrier: Barrier, bend: float) -> None:
-    """The right side for `target`. `bend` is the norm's expected change of second order."""
+    """Set the Newton right side for `target`. `bend` is the predicted second-order change in the norm constraint."""
     newton, lower, upper, excess, target = barrier.newton, barrier.lower, barrier.upper, barrier.excess, barrier.target
     n, last, x, v = newton.model.n, newton.model.size, newton.x, newton.right_side
     constraint, sign, slack, dual = barrier.constraint, barrier.sign, barrier.slack, barrier.dual
@@ -126,7 +126,7 @@ def _pose(barrier: Barrier, bend: float) -> None:
 
 @kernel
 def _solve(barrier: Barrier, bend: float) -> None:
-    """The Newton step towards `target`."""
+    """Compute the Newton step towards `target`, and recover the steps in the slacks and duals from it."""
     newton, excess, target, slack_step, dual_step = (
         barrier.newton,
         barrier.excess,
@@ -144,7 +144,7 @@ def _solve(barrier: Barrier, bend: float) -> None:
         dual_step[k] = sign[k] * step[constraint[k]]
         slack_step[k] = (target[k] - slack[k] * dual_step[k]) / dual[k]
     for k in range(barrier.rows_end, barrier.count):
-        if dual[k] * newton.length > slack[k] * newton.gradient:  # which is the accurate one
+        if dual[k] * newton.length > slack[k] * newton.gradient:  # nearly active: dividing by the dual is more accurate
             dual_step[k] = sign[k] * step[constraint[k]]
             slack_step[k] = (target[k] - slack[k] * dual_step[k]) / dual[k]
         else:
@@ -154,7 +154,7 @@ def _solve(barrier: Barrier, bend: float) -> None:
 
 @kernel
 def _is_sound(barrier: Barrier) -> bool:
-    """Whether the step solves the rows' equations. With little regularization, a factor can be all rounding."""
+    """Whether the step solves the rows' equations, as a weakly regularized factor may not. Also sets `held_back`."""
     newton, model, lower, upper = barrier.newton, barrier.newton.model, barrier.lower, barrier.upper
     x, v, step, diagonal, faults = newton.x, newton.right_side, newton.step, newton.ldl.diagonal, 0
     weight, most, worst = newton.weight, 0.0, 0.0
@@ -171,8 +171,8 @@ def _is_sound(barrier: Barrier) -> bool:
 
 @kernel
 def _room(count: int, values: Vector, steps: Vector) -> float:
-    """The longest step that keeps positive values positive."""
-    bits: Any = 1  # of the fastest rate of fall. Positive numbers order as their bits do, and that form vectorizes.
+    """Return the largest t for which values + t steps ≥ 0."""
+    bits: Any = 1  # max of -step/value. Positive floats order as their bit patterns do, and an integer max vectorizes.
     for k in range(count):
         bits = max(bits, np.float64(-steps[k] / values[k]).view(np.int64))
     return 1 / np.int64(bits).view(np.float64)
@@ -180,7 +180,7 @@ def _room(count: int, values: Vector, steps: Vector) -> float:
 
 @kernel
 def _step_lengths(barrier: Barrier, share: float) -> tuple[float, float]:
-    """For x and for the multipliers: this share of the way to the boundary, or the whole step."""
+    """Return the primal and dual step lengths: the fraction `share` of the way to the boundary, and at most 1."""
     primal, dual = (
         _room(barrier.count, barrier.slack, barrier.slack_step),
         _room(barrier.count, barrier.dual, barrier.dual_step),
@@ -205,7 +205,7 @@ def dual_error(barrier: Barrier) -> float:
 
 @kernel
 def take_step(barrier: Barrier, gap: float) -> bool:
-    """Returns False, with the point as it was, if rounding spoiled the step."""
+    """Take a step, given the mean slack × dual `gap`. Returns False, without moving, if rounding error spoiled it."""
     newton, count, slack, dual, target = barrier.newton, barrier.count, barrier.slack, barrier.dual, barrier.target
     model, slack_step, dual_step = newton.model, barrier.slack_step, barrier.dual_step
     n, last = model.n, model.size
@@ -218,11 +218,11 @@ def take_step(barrier: Barrier, gap: float) -> bool:
     (primal, dual_length), predicted = _step_lengths(barrier, 1.0), 0.0
     for k in range(count):
         predicted += (slack[k] + primal * slack_step[k]) * (dual[k] + dual_length * dual_step[k])
-    centre = gap * min(predicted / (count * gap), 1.0) ** 3
-    # A shifted step is held back, and a barrier that fell ahead of it would pin x to the nearest limits.
+    centre = gap * min(predicted / (count * gap), 1.0) ** 3  # Mehrotra's centering target
+    # A Hessian shift shortens the steps. If the gap fell faster than the dual residual, x would stick at nearby limits.
     if newton.shift > SLIGHT * newton.gradient / newton.length:
         centre = max(centre, min(gap, RESTRAINT * dual_error(barrier) * newton.length))
-    # A short predictor's terms of second order would only mislead.
+    # Mehrotra's second-order correction is unreliable after a short predictor step, so it is scaled down.
     trust = 1.0 if min(primal, dual_length) > 0.1 else primal * dual_length
     for k in range(count):
         target[k] += centre - trust * slack_step[k] * dual_step[k]
@@ -235,7 +235,7 @@ def take_step(barrier: Barrier, gap: float) -> bool:
     relative = gap / (newton.length * newton.gradient)
     primal, dual_length = _step_lengths(barrier, min(max(0.99, 1 - relative), 0.9999))
     if barrier.upper[last] < math.inf:
-        reach = max(model.r_max, math.sqrt(2 * newton.radius * newton.x[last]))  # the way back may be longer
+        reach = max(model.r_max, math.sqrt(2 * newton.radius * newton.x[last]))  # x may be outside the ball
         primal = min(primal, reach / math.sqrt(energy(model.norm, newton.step)))
     newton.next_shift = newton.shift / 10 if newton.shift > 1e-7 * newton.gradient / newton.length else 0.0
     barrier.share = max(primal, dual_length)

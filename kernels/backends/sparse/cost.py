@@ -1,4 +1,4 @@
-"""The choice between factoring Newton's matrix and iterating, by the work that the symbolic analysis counts."""
+"""The choice between factoring the Newton system and conjugate gradients (CG), by symbolic operation counts."""
 
 import math
 
@@ -7,12 +7,12 @@ from .iterative import analyze_preconditioner
 from .newton import Newton, has_norm
 from .operator import analyze_hessian
 
-STEPS_PER_FACTOR = 100  # of conjugate gradients: a factor that costs more is not made
+STEPS_PER_FACTOR = 100  # in CG steps: the highest cost at which a factorization is preferred
 
 
 @kernel
 def _step_cost(newton: Newton) -> float:
-    """Of conjugate gradients, in operations of a factorization, which run twice as fast."""
+    """Return the cost of one CG step, in factorization operations, which run twice as fast as those of CG."""
     model = newton.model
     return 2.0 * (model.P.values.size + model.A.values.size + 4 * model.size + 2 * newton.iterative.ldl.values.size)
 
@@ -25,9 +25,9 @@ def _use(newton: Newton, is_iterative: bool) -> None:
 
 @kernel
 def choose_solver(newton: Newton, may_iterate: bool) -> bool:
-    """Returns False if the factor is too costly, and iterations are not allowed."""
+    """Choose factorization or CG. Returns False if the factorization is too costly and `may_iterate` is false."""
     model, H, iterative = newton.model, newton.operator, newton.iterative
-    # A diagonal P is its own preconditioner. And subproblems need the factor anyway, unless the norm is round.
+    # For a diagonal P the preconditioner is the matrix itself. If C ≠ I, the subproblems need the factor anyway.
     must_factor = model.P.values.size <= model.n or (has_norm(model) and not model.norm.is_round)
     is_cheap = analyze_hessian(H, math.inf if must_factor else STEPS_PER_FACTOR * _step_cost(newton))
     if not is_cheap and may_iterate:
@@ -40,6 +40,6 @@ def choose_solver(newton: Newton, may_iterate: bool) -> bool:
 
 @kernel
 def reconsider_solver(newton: Newton) -> None:
-    """Iterations have used up their budget. Factor, unless that is known to cost enough for a larger one."""
+    """Quadruple CG's exhausted budget of steps, and switch to factorization if that costs no more than the budget."""
     newton.iterative.budget *= 4
     _use(newton, not analyze_hessian(newton.operator, newton.iterative.budget * _step_cost(newton)))

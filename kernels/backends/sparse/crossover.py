@@ -1,9 +1,9 @@
-"""From the end of the central path to the answer, one constraint at a time, where `settle` goes in circles.
+"""Crossover from the end of the central path to a KKT point, one constraint at a time, for when `settle` cycles.
 
-Each step goes towards the solution of the held constraints' equations, until a free constraint reaches its limit or
-a multiplier reaches 0, and changes that one. So x stays feasible and λ keeps its signs, as in Megiddo's crossover.
-The equations are those of `settle`, so the constraints need not be independent. Where they have no solution, their
-regularized one lies far along a ray in x or in λ, which is followed in the same way.
+Each step moves towards the solution of the active constraints' KKT equations, until an inactive constraint reaches its
+limit and is added, or a multiplier reaches 0 and is dropped. So x stays feasible and λ keeps its signs (Megiddo).
+The equations are regularized as in `settle`, so the constraints need not be independent. If they have no solution, the
+regularized solution lies far along a ray in x or in λ, and the same ratio test is applied to that ray.
 """
 
 import math
@@ -25,7 +25,7 @@ def _mark_start(settling: Settling) -> None:
 
 @kernel
 def _first_fault(settling: Settling, is_ray: bool) -> tuple[int, int, float]:
-    """On the way from the start: the constraint or -1, its new side, and the share of the way. A ray has no end."""
+    """Ratio test: return the blocking constraint or -1, its new side, and the step length (≤ 1 unless `is_ray`)."""
     newton, held, chosen, chosen_side, least = settling.newton, settling.held, -1, 0, math.inf
     overstep, noise = rounding_errors(settling)
     for c in range(held.size):
@@ -47,7 +47,7 @@ def _first_fault(settling: Settling, is_ray: bool) -> tuple[int, int, float]:
 
 @kernel
 def _step_along_ray(settling: Settling) -> None:
-    """A slope that no multiplier balances gives a ray in x. Rows that cannot all hold give one in λ."""
+    """Step along a ray: in x if the dual residual dominates (unbounded face), else in λ (inconsistent rows)."""
     newton, n, size = settling.newton, settling.newton.model.n, settling.held.size
     _mark_start(settling)
     solve_newton(newton)
@@ -60,7 +60,7 @@ def _step_along_ray(settling: Settling) -> None:
 
 @kernel
 def cross_over(settling: Settling, most_changes: int) -> bool:
-    """Whether it reached a KKT point, to within rounding."""
+    """Change up to `most_changes` constraints, one at a time. Returns whether a KKT point was reached."""
     newton, n, size = settling.newton, settling.newton.model.n, settling.held.size
     for _ in range(most_changes):
         if not (enter_face(settling) and settling.is_factored):

@@ -45,12 +45,12 @@ from ..face import (
 from .operator import BLIND_BUDGET, SparseOperator, forget_values, minimize_unshifted, solve_by_factor
 from .projector import Projector, refactor, set_side, solve_projection, split
 
-SPARSE_DEPENDENT = 1e-7  # the same by the normal equations, which square it
-SAFE_SHIFT = 1e-8  # to ‖P‖: a shift that rounding in the factorization cannot undo
-STABLE_SHIFT = 5e-7  # the same: a shift at which it is stable even if P is singular
-PURE = 1e-11  # the angle by which a last correction turns a flat direction
-UNFINISHED = -1
-SECOND_CHANCES = 30  # the most rows that are tried singly after failing in bulk
+SPARSE_DEPENDENT = 1e-7  # relative to a unit normal: the rank tolerance, large as the normal equations square it
+SAFE_SHIFT = 1e-8  # relative to ‖P‖: a shift larger than the factorization's rounding error
+STABLE_SHIFT = 5e-7  # relative to ‖P‖: a shift at which the factorization is stable even if P is singular
+PURE = 1e-11  # relative to a unit vector: the correction at which `_purify` has converged
+UNFINISHED = -1  # from `_iterate_to_direction`: conjugate gradients ran out of steps
+SECOND_CHANCES = 30  # if `rebuild` rejects at most this many rows as dependent, each is tried again singly
 
 
 class SparseFace(Struct):
@@ -60,14 +60,14 @@ class SparseFace(Struct):
     side: Signs
     dimension: int
     dependence: float
-    wanted: PerConstraint[Signs]
+    wanted: PerConstraint[Signs]  # the working set that `rebuild` was given, before it removed dependent rows
     work: PerVariable[Vector]
     spare: PerVariable[Vector]
 
 
 @allocating
 def make_sparse_face(model: Model, memory: int) -> SparseFace:
-    """Each of its factors may take `memory` bytes."""
+    """Allocate a sparse face. Each of its factors may take `memory` bytes."""
     projector = Projector(model, Ldl(model.clock, memory, model.n))
     face = SparseFace(model, projector, SparseOperator(projector, Ldl(model.clock, memory, model.n)))
     allocate(face, model.n, model.size)
@@ -143,7 +143,7 @@ def _rebuild(face: SparseFace) -> None:
         refactor(projector, True)
     face.dependence = DENSE_DEPENDENT if projector.ldl.is_extended else SPARSE_DEPENDENT
     face.dimension = max(free - projector.row_count, 0)
-    # Dense columns come last, too late to save a row that is independent only through them.
+    # Dense columns are eliminated last, so a row that is independent only through them was wrongly rejected.
     if projector.regularization > 0 and rows - projector.row_count <= SECOND_CHANCES:
         for c in range(n, face.model.size):
             if face.wanted[c] and not side[c]:
@@ -179,7 +179,7 @@ def _forget_rows(face: SparseFace) -> None:
 
 @kernel
 def _inverse_iteration(face: SparseFace, enough: float, v: Vector) -> float:
-    """Turn v towards the least curvature, until that is below `enough`. Returns v's curvature."""
+    """Apply inverse iteration to v until its Rayleigh quotient is below `enough`. Returns that quotient."""
     n, image, curvature = face.model.n, face.spare, 0.0
     for _ in range(MAX_INVERSE_STEPS):
         solve_shifted(face.operator, v, image)
@@ -194,7 +194,7 @@ def _inverse_iteration(face: SparseFace, enough: float, v: Vector) -> float:
 
 @kernel
 def _purify(face: SparseFace, v: Vector) -> None:
-    """Inverse iteration towards a flat direction. As a correction, its errors shrink with what is left to remove."""
+    """Refine v towards zero curvature by inverse iteration, in correction form: errors shrink with the residual."""
     n, image, correction = face.model.n, face.spare, face.work
     for _ in range(MAX_INVERSE_STEPS):
         normalize(n, v)
@@ -210,7 +210,7 @@ def _purify(face: SparseFace, v: Vector) -> None:
 
 @kernel
 def _iterate_to_direction(face: SparseFace, level: float, out: Vector) -> int:
-    """`descent_direction` from products alone, for the projected gradient in `work`."""
+    """Compute `descent_direction` by conjugate gradients, with no factor, for the projected gradient in `work`."""
     H, n, slope = face.operator, face.model.n, face.work
     if largest(n, slope) <= level:
         fill(n, 0.0, out)
@@ -224,16 +224,16 @@ def _iterate_to_direction(face: SparseFace, level: float, out: Vector) -> int:
 
 @implements(descent_direction, SparseFace)
 def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -> int:
-    """Newton's direction for the least shift that makes the Hessian definite.
+    """Compute Newton's direction, with about the smallest shift that makes the reduced Hessian positive definite.
 
-    A second solve multiplies each component by shift / (shift + its eigenvalue). What survives it is
-    flat or curves down, and is followed alone, as it may lead on without end. If the slope lies instead
-    where the curvature is positive, though less than the shift, conjugate gradients take over.
+    A second solve, times the shift, scales each eigencomponent by shift / (shift + eigenvalue). A component that
+    survives has zero or negative curvature, and is returned alone, as it may be an unbounded ray. If its curvature
+    turns out positive, though below the shift, conjugate gradients solve the unshifted system instead.
     """
     H, n, size, slope = face.operator, face.model.n, face.model.P_norm, face.work
     project_purely(face, g, slope)
     if size == 0:
-        slopes = largest(n, slope) > level  # else it is rounding, which may point off the face
+        slopes = largest(n, slope) > level  # a smaller Πg is rounding error, which may point off the face
         combine(n, 1.0 if slopes else 0.0, slope, 0.0, slope, out)
         return DOWNHILL if slopes else NEWTON
     while H.ldl.size == 0 and not can_factor_within(H, BLIND_BUDGET):
@@ -241,14 +241,14 @@ def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -
         if kind != UNFINISHED:
             return kind
         project_purely(face, g, slope)
-        can_factor_within(H, 4 * krylov_budget(H))  # which lays it out, or raises the budget
+        can_factor_within(H, 4 * krylov_budget(H))  # does the symbolic analysis, or else raises the Krylov budget
     shift = CURVED * size
     while factor_shifted(H, shift) and shift < size:
         shift *= 100 if shift < 1e-5 * size else 4
     if shift > 1.5 * SAFE_SHIFT * size:
-        fill_random(n, 0, out)  # a little noise finds curvature that the gradient lacks
+        fill_random(n, 0, out)  # a random part finds negative curvature that is orthogonal to the gradient
         combine(n, 1e3 / (largest(n, slope) + 1e3 * level + 1e-300), slope, 1.0, out, out)
-        if _inverse_iteration(face, -1e-3 * shift, out) < -CURVED * size:  # else regularization misled the inertia
+        if _inverse_iteration(face, -1e-3 * shift, out) < -CURVED * size:  # else regularization falsified the inertia
             return DOWNHILL
     settles = NEWTON if shift <= 1.5 * CURVED * size else FLAT_NEWTON
     if largest(n, slope) <= 1e-3 * level:

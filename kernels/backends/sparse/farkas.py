@@ -1,7 +1,7 @@
-"""A proof of infeasibility from the barrier's multipliers, which diverge along one (Todd, 2004).
+"""A Farkas certificate of infeasibility from the barrier's multipliers, which diverge along one (Todd, 2004).
 
-A proof is a λ with the right signs, such that [I; A]'λ = 0 and the sum of λ times the limits is negative. The barrier's
-λ leaves the objective's gradient in place of that 0, so it is projected on the nullspace.
+A certificate is a λ with the right signs, such that [I; A]'λ = 0 and the sum of λ times the limits is negative. For
+the barrier's λ, [I; A]'λ is about minus the objective's gradient, so λ is projected on the nullspace of [I; A]'.
 """
 
 import math
@@ -15,25 +15,26 @@ from ...runtime import kernel
 from .barrier import Barrier
 from .newton import Newton, factor_convexified, solve_newton
 
-MAX_PROJECTIONS = 30
-SOLVES = 3  # for each, which remove the regularization
-MAX_SETBACKS, NEARLY_BALANCED = 1, 1e-2  # projections that may fail to lessen an imbalance above this
+MAX_PROJECTIONS = 30  # limit on the rounds of projecting λ and dropping constraints
+SOLVES = 3  # refinement steps in each projection, which remove the effect of the regularization
+MAX_SETBACKS, NEARLY_BALANCED = 1, 1e-2  # how often `_imbalance` may grow to a value above NEARLY_BALANCED
 
 
 @kernel
 def _limit(model: Model, c: int, multiplier: float) -> float:
+    """Return the limit of constraint c that a multiplier of this sign belongs to."""
     return model.upper[c] if multiplier > 0 else model.lower[c] if multiplier < 0 else 0.0
 
 
 @kernel
 def is_regularized(barrier: Barrier) -> bool:
-    """Whether the violation is what the regularization allows. Then λ grows only linearly, and its step is the ray."""
+    """Whether the dual regularization explains the violation. λ then grows only linearly, and its step is the ray."""
     return 3 * barrier.held_back > barrier.infeasibility
 
 
 @kernel
 def divergence(barrier: Barrier) -> float:
-    """By the rows' multipliers, a feasible point is at least so many times as far out as x."""
+    """Return the factor by which, according to the rows' multipliers, any feasible point must be larger than x."""
     newton, model, n = barrier.newton, barrier.newton.model, barrier.newton.model.n
     y, needed, shortfall, reach = newton.step if is_regularized(barrier) else newton.lam, newton.right_side, 0.0, 0.0
     fill(n, 0.0, needed)
@@ -50,7 +51,7 @@ def divergence(barrier: Barrier) -> float:
 
 @kernel
 def _balance(newton: Newton) -> None:
-    """Give the variables the multipliers that cancel the rows'. `dual_residual` gets the terms of each sum."""
+    """Set the bounds' multipliers to -A'λ, and `dual_residual` to the magnitudes |A|'|λ|."""
     model, lam = newton.model, newton.lam
     fill(model.n, 0.0, lam)
     fill(model.n, 0.0, newton.dual_residual)
@@ -61,7 +62,7 @@ def _balance(newton: Newton) -> None:
 
 @kernel
 def _project(newton: Newton) -> None:
-    """Change the rows' multipliers, so that the variables with no weight need none."""
+    """Correct the rows' multipliers so that A'λ = 0 at the variables with weight 0, which have no usable bound."""
     n, size, lam = newton.model.n, newton.model.size, newton.lam
     for _ in range(SOLVES):
         _balance(newton)
@@ -73,7 +74,7 @@ def _project(newton: Newton) -> None:
 
 @kernel
 def _release(newton: Newton) -> int:
-    """Leave out the constraints whose multipliers are rounding, or have no limit on their side. Returns how many."""
+    """Drop the constraints whose multipliers are negligible, or belong to an infinite limit. Returns how many."""
     model, lam, weight, count = newton.model, newton.lam, newton.weight, 0
     negligible = INSIGNIFICANT * largest(model.size - model.n, lam[model.n :])
     for c in range(model.n, model.size):
@@ -88,9 +89,9 @@ def _release(newton: Newton) -> int:
 
 @kernel
 def _imbalance(newton: Newton) -> float:
-    """The terms of λ that have no limit, at a typical x, over the negative sum of the others. A proof has none.
+    """Return Σ|λ| × `length` over the infinite limits, divided by -Σ λ × limit over the rest. A certificate gives 0.
 
-    It is infinite unless that sum is beyond rounding, and beyond the `tol` that rows give way by.
+    The result is ∞ unless Σ λ × limit stays negative after allowing for rounding error and relaxing limits by `tol`.
     """
     model, lam, terms, total, unlimited = newton.model, newton.lam, newton.dual_residual, 0.0, 0.0
     for c in range(model.size):
@@ -105,7 +106,7 @@ def _imbalance(newton: Newton) -> float:
 
 @kernel
 def prove_conflict(barrier: Barrier) -> bool:
-    """Turn `lam` into a proof, and return whether it has. A constraint takes part while its weight is infinite."""
+    """Try to turn `lam` into a certificate, and return whether it is one. Constraints with weight ∞ take part."""
     newton, last, previous, setbacks = barrier.newton, barrier.newton.model.size, math.inf, 0
     if is_regularized(barrier):
         copy(last, newton.step, newton.lam)

@@ -1,7 +1,7 @@
-"""A guess of the working set by an interior-point method, which `settle` then tries to make the answer.
+"""The sparse guesser: an interior-point method, finished by a primal-dual active-set iteration (`settle`).
 
-Its cost hardly depends on how many constraints change, nor on degeneracy. A warm solve tries to settle first.
-If all fails, the active-set method goes on without it.
+Its cost hardly depends on how many constraints change, or on degeneracy. A warm solve tries `settle` first.
+If both fail, the primal active-set method continues without a guess.
 """
 
 import math
@@ -26,19 +26,19 @@ from .operator import SparseOperator, is_convex
 from .path import NEAR_END, Path, can_go_on, follow_path, go_further, place, read_limits, seems_active, start_path
 from .settle import FEW_FAULTS, has_outsized_multiplier, is_minimizer, settle
 
-FEWEST_VARIABLES = 40  # with fewer, single changes are quicker
-PREPARATION = 8  # passes over the data, before the first step
-FEW_INEQUALITIES = 200  # on a sphere: so few that single changes, by Lanczos, beat an iterative barrier
-FAR_OUT = 1e-3  # to the horizon: a point that would not settle there is likely to be on a ray
-WARM_ROUNDS, ROUNDS = 16, 3  # of `settle`
-MAX_ATTEMPTS = 4  # to finish, each from further along the path
-MOST_CROSSINGS = 200  # changes in the last crossover
+FEWEST_VARIABLES = 40  # with fewer variables, changing one constraint at a time is faster
+PREPARATION = 8  # the cost of the setup in passes over the data, for the deadline check
+FEW_INEQUALITIES = 200  # with r_min > 0 and no more than this, active-set steps by Lanczos beat a barrier with CG
+FAR_OUT = 1e-3  # relative to `horizon`: if `settle` fails at a larger max|x|, x is likely to be on an unbounded ray
+WARM_ROUNDS, ROUNDS = 16, 3  # limits on the iterations of `settle`: from a warm start, and from the central path
+MAX_ATTEMPTS = 4  # limit on the calls of `_finish`, each from further along the central path
+MOST_CROSSINGS = 200  # limit on the working-set changes in the last attempt's crossover
 
 
 class Stage(Enum):
-    WARM = auto()
-    PATH = auto()
-    OFF_PATH = auto()  # with its point kept in the hint
+    WARM = auto()  # about to run `settle` from an earlier solution
+    PATH = auto()  # following the central path
+    OFF_PATH = auto()  # working on an active set, with the interior-point iterate saved in the `Hint`
     NOT_WORTHWHILE = auto()
 
 
@@ -48,7 +48,7 @@ class Guesser(Struct):
     path: Any
     settling: Any
     stage: Stage
-    attempts: int  # to settle
+    attempts: int  # calls of `_finish` so far
 
 
 @allocating
@@ -76,7 +76,7 @@ def _has_inequality(model: Model) -> bool:
 
 @kernel
 def _prepare(guesser: Guesser) -> bool:
-    """Read the limits, and choose how to solve. Returns whether a guess is worthwhile."""
+    """Read the limits, and choose between factorization and CG. Returns whether a guess is worthwhile."""
     if guesser.newton.x.size == 0:
         heed_ahead(guesser.newton.model.clock, PREPARATION)
         _allocate(guesser)
@@ -88,7 +88,7 @@ def _prepare(guesser: Guesser) -> bool:
 
 @implements(changes_before_guess, Guesser)
 def _changes_before_guess(guesser: Guesser, is_patient: bool) -> int:
-    """Where the norm has rows, a step costs as much as several of the guess, and is seldom the last."""
+    """Guess at once if the norm has rows: an active-set step then costs several barrier steps, and rarely suffices."""
     model = guesser.newton.model
     if model.n < FEWEST_VARIABLES or is_patient:
         return 40 if model.n < FEWEST_VARIABLES else 12
@@ -97,7 +97,7 @@ def _changes_before_guess(guesser: Guesser, is_patient: bool) -> int:
 
 @implements(goes_first, Guesser)
 def _goes_first(guesser: Guesser, warm: bool) -> bool:
-    """Where that spares the projector its factor."""
+    """Guess first where that is likely to save the factorization of the projector."""
     model = guesser.newton.model
     if model.n < FEWEST_VARIABLES or model.r_max == 0 or model.norm.is_fixed:
         return False
@@ -137,7 +137,7 @@ def _write_hint(newton: Newton, hint: Hint) -> None:
 @implements(start_warm_guess, Guesser)
 def _start_warm_guess(guesser: Guesser, hint: Hint) -> None:
     newton, guesser.stage = guesser.newton, Stage.WARM
-    if newton.operator.is_guess and guesser.settling.is_factored:  # the scales stay, so that the factor can
+    if newton.operator.is_guess and guesser.settling.is_factored:  # keep the scales, to reuse the factor
         read_limits(guesser.barrier)
     else:
         _prepare(guesser)
@@ -150,6 +150,7 @@ def _start_warm_guess(guesser: Guesser, hint: Hint) -> None:
 
 @kernel
 def _return_to_path(guesser: Guesser, hint: Hint) -> None:
+    """Restore the interior-point iterate that `_leave_path` saved in `hint`."""
     _read_hint(guesser.newton, hint)
     list_inequalities(guesser.barrier)
     evaluate_residuals(guesser.newton)
@@ -158,7 +159,7 @@ def _return_to_path(guesser: Guesser, hint: Hint) -> None:
 
 @kernel
 def _leave_path(guesser: Guesser, hint: Hint) -> None:
-    """Keep its point in the hint, and hold the constraints that seem active."""
+    """Save the interior-point iterate in `hint`, and put the constraints that seem active in `held`."""
     barrier, held = guesser.barrier, guesser.settling.held
     _write_hint(guesser.newton, hint)
     fill(held.size, 0, held)
@@ -170,7 +171,7 @@ def _leave_path(guesser: Guesser, hint: Hint) -> None:
 
 @kernel
 def _hand_over_kkt_point(guesser: Guesser, hint: Hint) -> Guess:
-    """As the answer, if it is known to be a minimizer."""
+    """Write the KKT point to `hint`. Returns SOLVED if it is a known minimizer with moderate λ, and else READY."""
     newton, model = guesser.newton, guesser.newton.model
     mu = newton.lam[model.size] / newton.radius
     is_solved = least_eigenvalue(model, mu) >= 0
@@ -182,7 +183,7 @@ def _hand_over_kkt_point(guesser: Guesser, hint: Hint) -> Guess:
 
 @kernel
 def _hand_over_path(guesser: Guesser, hint: Hint) -> Guess:
-    """Its point, with the multipliers of the constraints that seem active."""
+    """Write the interior-point iterate to `hint`, with zero multipliers for the constraints that seem inactive."""
     barrier, model = guesser.barrier, guesser.newton.model
     is_on_ray = model.r_max == math.inf and largest(model.n, guesser.newton.x) > FAR_OUT * guesser.newton.horizon
     if barrier.count == 0 or is_on_ray:
@@ -196,6 +197,7 @@ def _hand_over_path(guesser: Guesser, hint: Hint) -> Guess:
 
 @kernel
 def _finds_conflict(guesser: Guesser, hint: Hint) -> bool:
+    """Try to write a certificate of infeasibility to `hint`. On failure, restore the interior-point iterate."""
     _leave_path(guesser, hint)
     regularize(guesser.settling)
     is_proven = prove_conflict(guesser.barrier)
@@ -208,7 +210,7 @@ def _finds_conflict(guesser: Guesser, hint: Hint) -> bool:
 
 @kernel
 def _finish(guesser: Guesser, hint: Hint) -> Guess:
-    """Settle, or else cross over if few changes are in sight or the path ends here."""
+    """Run `settle`. If that fails, cross over, provided that few constraints are wrong (more on the last attempt)."""
     settling, guesser.attempts = guesser.settling, guesser.attempts + 1
     _leave_path(guesser, hint)
     if settle(settling, ROUNDS, 10 + guesser.barrier.count // 20):
@@ -236,7 +238,7 @@ def _continue_guess(guesser: Guesser, clock: Clock, hint: Hint) -> Guess:
         start_guess(guesser, hint.x)
     if guesser.stage == Stage.NOT_WORTHWHILE:
         return Guess.ABANDONED
-    if guesser.stage == Stage.OFF_PATH:  # the clock cut that short
+    if guesser.stage == Stage.OFF_PATH:  # the deadline interrupted the last call
         _return_to_path(guesser, hint)
     while True:
         guess = follow_path(path)

@@ -1,7 +1,7 @@
-"""The KKT equations of the constraints that are held, solved by the proximal method of multipliers.
+"""The KKT equations of the active (`held`) constraints, solved by the proximal method of multipliers.
 
-That is iterative refinement on a regularized factor. It needs no independent rows, and moves x and the multipliers as
-little as it can, so that those of a degenerate point keep their signs.
+The method is iterative refinement with a regularized factor. It allows dependent rows, and changes x and λ as little
+as possible, so that the multipliers of a degenerate point keep their signs.
 """
 
 import math
@@ -17,33 +17,36 @@ from ...problem.tolerances import EPS, NOISE, ROUNDING
 from ...runtime import PerConstraint, Signs, Struct, Vector, Zeros, kernel, signed
 from .newton import Newton, evaluate_residuals, factor_with_shift, solve_newton, weigh_rows
 
-# To the typical curvature, and to its inverse. Their product is above rounding, so that any order is stable.
+# Primal and dual regularization, relative to the typical curvature and to its inverse. Stability needs a product > ε.
 PROXIMAL, SOFTNESS = 1e-7, 1e-8
-EXTENDED_SHRINKAGE = 1e-12  # what twice the precision multiplies their product by
-SOLVE_ACCURACY = 1e-6  # the accuracy of each iterative solve
-SLOW = 0.2  # the share of the error that a refinement may leave
-SOLVED = 4 * ROUNDING  # to the terms of the equations
-FORGOTTEN = 1e-4  # to the longest iterate: a shorter x is treated as if it had this length
-NEARLY_SOLVED = 1e-6
+EXTENDED_SHRINKAGE = 1e-12  # the factor on the product of the two regularizations in twice the precision
+SOLVE_ACCURACY = 1e-6  # the relative tolerance of each CG solve
+SLOW = 0.2  # relative to the previous residual: a refinement step that leaves more is slow
+SOLVED = 4 * ROUNDING  # relative to the magnitude of the equations: the residual at which they count as solved
+FORGOTTEN = 1e-4  # relative to `newton.length`: the floor on max|x| where that is the scale of a tolerance
+NEARLY_SOLVED = 1e-6  # relative residual up to which a failed solve is repeated in twice the precision
 
 
 class Settling(Struct):
+    """The state of the primal-dual active-set iteration (`settle`) and of the crossover."""
+
     newton: Any
-    held: Zeros[PerConstraint[Signs]]  # per constraint, as `side`, and with dependent ones
-    is_factored: bool  # whether the last round left a factor that can be updated
+    held: Zeros[PerConstraint[Signs]]  # the active set, signed as a face's `side`. It may be linearly dependent.
+    is_factored: bool  # whether the last iteration left a factor that can be updated
     accelerator: Accelerator
-    start_x: PerConstraint[Vector]  # of a step of the crossover, as is the next
-    start_lam: PerConstraint[Vector]
-    terms: float  # the largest of |P||x| + |q|
-    slope: float  # the errors in the variables' equations and in the rows', to their terms
-    miss: float
-    first_faults: int  # those of the first round
-    is_stuck: bool  # whether it failed with no fault to mend
-    rows_are_finer: bool  # in twice the precision: whether it is spent on the rows' regularization
+    start_x: PerConstraint[Vector]  # `newton.x` at the start of a crossover step
+    start_lam: PerConstraint[Vector]  # the multipliers at the start of that step
+    terms: float  # the magnitude of the gradient: the largest entry of |P||x| + |q|
+    slope: float  # the dual residual on the free variables, relative to `dual_terms`
+    miss: float  # the primal residual of the active constraints, relative to the magnitude of x
+    first_faults: int  # the number of wrong constraints (see `count_faults`) in the first iteration of `settle`
+    is_stuck: bool  # whether `settle` failed to solve the equations although no constraint was wrong
+    rows_are_finer: bool  # whether all of EXTENDED_SHRINKAGE goes to the dual regularization
 
 
 @kernel
 def limits(newton: Newton, c: int) -> tuple[float, float]:
+    """Return the lower and upper limits of constraint c. Number `model.size` is the norm."""
     model = newton.model
     if c < model.size:
         return model.lower[c], model.upper[c]
@@ -52,7 +55,7 @@ def limits(newton: Newton, c: int) -> tuple[float, float]:
 
 @kernel
 def multiplier(newton: Newton, c: int) -> float:
-    """Of a constraint that is held."""
+    """Return the multiplier of active constraint c. That of a bound is read from the dual residual."""
     return -newton.dual_residual[c] if c < newton.model.n else newton.lam[c]
 
 
@@ -63,7 +66,7 @@ def _length(newton: Newton) -> float:
 
 @kernel
 def dual_terms(settling: Settling) -> float:
-    """Those of the Lagrangian's gradient."""
+    """Return the magnitude of the summands in the Lagrangian's gradient, which sets the scale of its rounding error."""
     newton, model = settling.newton, settling.newton.model
     mu, length = abs(newton.lam[model.size]) / newton.radius, max(largest(model.n, newton.x), model.norm.offset)
     return max(
@@ -73,7 +76,7 @@ def dual_terms(settling: Settling) -> float:
 
 @kernel
 def _typical_curvature(newton: Newton) -> float:
-    """The ratio of gradient to length, for x as a whole."""
+    """Return a scale for the Hessian: about 3(‖q‖/‖x‖ + ‖P‖_F/√n + |μ| trace(C)/n)."""
     model, root = newton.model, math.sqrt(newton.model.n)
     mu, length = newton.lam[model.size] / newton.radius, max(norm(model.n, newton.x), root * newton.length)
     unit = norm(model.n, model.q) / length + norm(model.P.values.size, model.P.values) / root
@@ -83,7 +86,7 @@ def _typical_curvature(newton: Newton) -> float:
 
 @kernel
 def _hold(settling: Settling) -> None:
-    """Put the variables at their bounds, and leave multipliers only to the rows that are held."""
+    """Impose `held`: put variables on their active bounds, set the weights, and zero the inactive multipliers."""
     newton, held, n = settling.newton, settling.held, settling.newton.model.n
     x, lam, weight = newton.x, newton.lam, newton.weight
     for c in range(held.size):
@@ -98,7 +101,7 @@ def _hold(settling: Settling) -> None:
 
 @kernel
 def _update_factor(settling: Settling) -> bool:
-    """Bring the last round's factor up to date, if that is quicker than a new one."""
+    """Update the last factor to the set `held`, if that is cheaper than refactoring. Returns whether it succeeded."""
     model, ldl, held, changes = settling.newton.model, settling.newton.ldl, settling.held, 0
     if not (settling.is_factored and settling.newton.operator.is_guess) or held[model.size]:
         return False
@@ -115,6 +118,7 @@ def _update_factor(settling: Settling) -> bool:
 
 @kernel
 def regularize(settling: Settling) -> None:
+    """Set the primal and dual regularization, and the CG tolerance, for solving on an active set."""
     newton, unit, fine = (
         settling.newton,
         _typical_curvature(settling.newton),
@@ -137,14 +141,14 @@ def _factor(settling: Settling) -> bool:
 
 @kernel
 def enter_face(settling: Settling) -> bool:
-    """That of `held`. Returns whether the objective is convex on it."""
+    """Impose `held`, and update or recompute the factor. Returns whether the problem is convex on that face."""
     _hold(settling)
     return _update_factor(settling) or _factor(settling)
 
 
 @kernel
 def _pose(settling: Settling) -> float:
-    """Set the right side, and return its size beside the terms of the equations."""
+    """Set the Newton right side, `slope` and `miss`. Returns the larger of these two relative residuals."""
     newton, held, model = settling.newton, settling.held, settling.newton.model
     n, last, x, v, residual = model.n, model.size, newton.x, newton.right_side, newton.dual_residual
     settling.terms = 1e-300
@@ -167,7 +171,7 @@ def _pose(settling: Settling) -> float:
 
 @kernel
 def wanted_side(settling: Settling, c: int, overstep: float, noise: float) -> int:
-    """That of a limit that is violated, or 0 for a multiplier of the wrong sign. Otherwise it is as `held` has it."""
+    """Return the new side of c: that of a violated limit, 0 if its multiplier has the wrong sign, else held[c]."""
     newton, side = settling.newton, signed(settling.held[c])
     (low, high), value = limits(newton, c), newton.x[c]
     if side:
@@ -178,13 +182,13 @@ def wanted_side(settling: Settling, c: int, overstep: float, noise: float) -> in
 
 @kernel
 def rounding_errors(settling: Settling) -> tuple[float, float]:
-    """In x and in λ."""
+    """Return the tolerances for rounding error in x and in λ."""
     return NOISE * _length(settling.newton), SOLVED * dual_terms(settling)
 
 
 @kernel
 def count_faults(settling: Settling, most_mended: int) -> int:
-    """Constraints that are violated, or have multipliers of the wrong sign. The first few are held or released."""
+    """Count violated constraints and multipliers of the wrong sign. Add or drop the first `most_mended` of them."""
     held, count = settling.held, 0
     overstep, noise = rounding_errors(settling)
     for c in range(held.size):
@@ -196,7 +200,7 @@ def count_faults(settling: Settling, most_mended: int) -> int:
 
 @kernel
 def _correct(settling: Settling, reduction: float) -> float:
-    """One step of refinement, or as many as it takes to meet a `reduction` below 1. Returns the error."""
+    """Take a refinement step, or Krylov steps to cut the residual by `reduction` if that is < 1. Returns the error."""
     newton, n, last, accelerator = (
         settling.newton,
         settling.newton.model.n,
@@ -216,14 +220,14 @@ def _correct(settling: Settling, reduction: float) -> float:
 
 @kernel
 def _refine(settling: Settling) -> bool:
-    """Iterative refinement, with a Krylov method once that is slow. Returns whether it solved the equations."""
+    """Refine iteratively, and switch to a Krylov method if that is slow. Returns whether the equations are solved."""
     newton, last, error, is_slow = settling.newton, settling.newton.model.size, _pose(settling), False
     for refinement in range(MAX_REFINEMENTS):
-        if not (EPS if refinement > 1 else 0.0) < error < math.inf:  # a second step is for the small variables
+        if not (EPS if refinement > 1 else 0.0) < error < math.inf:  # always two steps, for the small entries of x
             break
         previous, error = error, _correct(settling, EPS / error if is_slow else 1.0)
         if error < SLOW * previous or refinement == 0:
-            if settling.held[last] and error > max(SOLVED, 1e-3 * previous) and not _factor(settling):  # μ has moved
+            if settling.held[last] and error > max(SOLVED, 1e-3 * previous) and not _factor(settling):  # μ changed
                 break
         elif error <= SOLVED or settling.held[last] or newton.is_iterative or (is_slow and not error < previous / 2):
             break
@@ -234,7 +238,7 @@ def _refine(settling: Settling) -> bool:
 
 @kernel
 def solve_equations(settling: Settling) -> bool:
-    """`_refine`, and if that comes close but fails, once more on a factor in twice the precision."""
+    """Solve the KKT equations, in twice the precision if `_refine` narrowly fails. Returns whether that succeeded."""
     newton = settling.newton
     is_solved = _refine(settling)
     if is_solved or max(settling.slope, settling.miss) > NEARLY_SOLVED or newton.is_iterative or newton.ldl.is_extended:

@@ -1,7 +1,7 @@
-"""Newton's equations without a factor of P, by conjugate gradients.
+"""The Newton system solved by conjugate gradients with a constraint preconditioner (Keller, Gould and Wathen).
 
-The preconditioner M is the same matrix with P replaced by a diagonal. So every iterate satisfies the rows' equations,
-and a product needs only E, the difference of the two in the variables' block (Keller, Gould and Wathen).
+The preconditioner M is the KKT matrix with P replaced by a diagonal. So every iterate satisfies the rows' equations,
+and a product needs only E, the KKT matrix minus M, which is zero outside the variables' block.
 """
 
 import math
@@ -20,10 +20,10 @@ CONVERGED, CURVES_DOWN, TOO_SLOW = range(3)
 
 class Iterative(Struct):
     model: Any
-    ldl: Ldl  # of M
-    budget: int  # steps in one solve
+    ldl: Ldl  # the factor of M
+    budget: int  # limit on the steps of one solve
     added: PerVariable[Vector]  # E = P + diag(added) + shift I
-    curvature: float  # of the last direction that curved down, over its squared length
+    curvature: float  # the Rayleigh quotient of the last direction of nonpositive curvature
     _residual: Zeros[PerConstraint[Vector]]
     _preconditioned: Zeros[PerConstraint[Vector]]
     _direction: Zeros[PerConstraint[Vector]]
@@ -40,7 +40,7 @@ def analyze_preconditioner(cg: Iterative) -> None:
 
 @kernel
 def replace_hessian(cg: Iterative, weight: Vector, shift: float) -> None:
-    """The diagonal is that of Newton's matrix. Raise it where it does not stand for the rest of its row."""
+    """Turn the KKT diagonal into M's: raise each Hessian entry h to at least |h| and half its off-diagonal row sum."""
     model, P, diagonal = cg.model, cg.model.P, cg.ldl.diagonal
     for j in range(model.n):
         beside = -abs(model.P_diagonal[j])
@@ -54,6 +54,7 @@ def replace_hessian(cg: Iterative, weight: Vector, shift: float) -> None:
 
 @kernel
 def _multiply_difference(cg: Iterative, shift: float, v: Vector, out: Vector) -> None:
+    """Set out = Ev on the free variables, and 0 on the others."""
     n, added, on = cg.model.n, cg.added, cg.ldl.on
     multiply(cg.model.P, n, n, v, out)
     for j in range(n):
@@ -62,7 +63,7 @@ def _multiply_difference(cg: Iterative, shift: float, v: Vector, out: Vector) ->
 
 @kernel
 def solve_iteratively(cg: Iterative, shift: float, accuracy: float, v: Vector, out: Vector) -> int:
-    """The accuracy is relative, in the energy of M."""
+    """Solve into `out`, to the relative `accuracy` in the M⁻¹-norm. Returns CONVERGED, CURVES_DOWN or TOO_SLOW."""
     n, size, r, z = cg.model.n, cg.model.size, cg._residual, cg._preconditioned
     d, Md, image = cg._direction, cg._by_preconditioner, cg._image
     solve(cg.ldl, v, out)
@@ -75,7 +76,7 @@ def solve_iteratively(cg: Iterative, shift: float, accuracy: float, v: Vector, o
         solve(cg.ldl, r, z)
         energy = dot(n, r, z)
         if not energy > enough:
-            axpy(size - n, 1.0, z[n:], out[n:])  # the rest of the residual is for the multipliers to take up
+            axpy(size - n, 1.0, z[n:], out[n:])  # the multipliers absorb the remaining residual
             return CONVERGED
         combine(size, 1.0, z, energy / previous, d, d)
         combine(n, 1.0, r, energy / previous, Md, Md)

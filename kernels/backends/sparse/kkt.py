@@ -1,7 +1,8 @@
-"""The face's KKT matrix, in the operator's factor.
+"""`factor_kkt` and `solve_kkt` for the sparse face, in the storage of the operator's factor.
 
-Each row has -δ on the diagonal, so that any order is stable. To eliminate it adds a rounding of 1/δ to its variables,
-which must be little beside the lightest. And δ must be little beside the inverse of the heaviest, or the row is soft.
+Each row gets -δ on the diagonal, so that any elimination order is stable. Eliminating a row adds a rounding error ε/δ
+to its variables, which must be small relative to their smallest diagonal entry. But δ must be small relative to the
+inverse of the largest diagonal entry, or the row is only loosely enforced.
 """
 
 import math
@@ -18,9 +19,9 @@ from .face import SparseFace
 from .operator import analyze_hessian, switch_on_norm, weigh_hessian
 from .projector import switch_to_working_set
 
-WORTH_EXTENDING = 3e7  # operations, up to which twice the precision is used whether or not P is stiff
-STABLE = 1e6  # to the factor's rounding: the product of a row's δ and its lightest variable's diagonal entry
-MAX_PASSES = 8
+WORTH_EXTENDING = 3e7  # operation count up to which twice the precision is used even for a well-scaled Hessian
+STABLE = 1e6  # relative to the factor's ε: the cap on a row's δ times the smallest diagonal entry of its variables
+MAX_PASSES = 8  # limit on the iterations of the method of multipliers
 
 
 @implements(factor_kkt, SparseFace)
@@ -50,7 +51,7 @@ def _factor_kkt(face: SparseFace, alpha: float, mu: float, damping: Vector) -> i
 
 @implements(solve_kkt, SparseFace)
 def _solve_kkt(face: SparseFace, v: Vector, out: Vector) -> None:
-    """The method of multipliers removes the regularization."""
+    """Solve with the regularized factor, and remove the effect of δ by the method of multipliers."""
     H, side, n, size = face.operator, face.side, face.model.n, face.model.size
     right_side = H.right_side
     copy(size, v, right_side)

@@ -1,8 +1,8 @@
 """Newton's method on the KKT conditions, with a weight on each constraint.
 
-A weight says how the multiplier changes with the constraint's value. It is infinite for one that must hold, 0 for one
-that is ignored, and in between for a barrier. The norm is constraint number `model.size`, with the value
-‖x - center‖²/2R. Its normal borders the matrix.
+A weight is the derivative of the multiplier by the constraint's value: ∞ for an active constraint, 0 for an ignored
+one, and dual/slack under a barrier. The norm is constraint number `model.size`, with the value ‖x - center‖²/2R. Its
+gradient is a dense border of the KKT matrix, and is eliminated by a Schur complement.
 """
 
 import math
@@ -19,9 +19,8 @@ from ...runtime import PerConstraint, PerVariable, Struct, Vector, Zeros, kernel
 from .iterative import CURVES_DOWN, TOO_SLOW, replace_hessian, solve_iteratively
 from .operator import switch_on_norm, weigh_hessian
 
-MAX_SHIFTS = 30
-# Shifts, to the ratio of gradient to length.
-SLIGHT = 1e-5  # one that rounding alone can call for
+MAX_SHIFTS = 30  # limit on the increases of the Hessian shift in one iterative solve
+SLIGHT = 1e-5  # relative to `gradient` / `length`: a Hessian shift that rounding error alone can make necessary
 
 
 class Newton(Struct):
@@ -30,29 +29,29 @@ class Newton(Struct):
     iterative: Any
     is_iterative: bool
     is_too_slow: bool  # whether an iterative solve has used up its budget
-    accuracy: float  # of iterative solves
+    accuracy: float  # the relative tolerance of iterative solves
     ldl: Ldl  # the operator's, or the preconditioner's
-    radius: float  # R
-    length: float  # of a typical entry of x
-    gradient: float  # and of the gradient
-    horizon: float  # the greatest length that is credible
+    radius: float  # R: r_max if that is positive and finite, or else r_min if positive, or else 1
+    length: float  # the typical magnitude of an entry of x
+    gradient: float  # the typical magnitude of an entry of the gradient
+    horizon: float  # the bound on max|x| beyond which the iterates count as diverging
     # Per constraint.
-    x: Zeros[PerConstraint[Vector]]  # extended
+    x: Zeros[PerConstraint[Vector]]  # x, then Ax, then the value of the norm constraint
     lam: Zeros[PerConstraint[Vector]]
     weight: Zeros[PerConstraint[Vector]]
     right_side: Zeros[PerConstraint[Vector]]
-    step: Zeros[PerConstraint[Vector]]  # in x, then in the rows' multipliers
-    border: Zeros[PerConstraint[Vector]]  # the solution for the norm's normal
+    step: Zeros[PerConstraint[Vector]]  # the step in x, then in the multipliers of the rows and the norm
+    border: Zeros[PerConstraint[Vector]]  # the solution of the KKT system for the right side `normal` / R
     # Per variable.
     dual_residual: Zeros[PerVariable[Vector]]
-    normal: Zeros[PerVariable[Vector]]  # of the norm
+    normal: Zeros[PerVariable[Vector]]  # the gradient of ½‖x - center‖²
     # The matrix.
-    proximal: float  # added to the variables' diagonal, so that the factor is stable
-    softness: float  # and taken from the rows'
-    shift: float  # added to the variables' diagonal, so that the problem is convex
-    next_shift: float  # the least to try
-    rows: int  # negative pivots, if the problem is convex
-    schur: float  # the border's pivot
+    proximal: float  # the primal regularization, added to the variables' diagonal to keep the factorization stable
+    softness: float  # the dual regularization, subtracted from the rows' diagonal for the same reason
+    shift: float  # the inertia correction, added to the variables' diagonal to make the problem convex
+    next_shift: float  # the first shift to try in the next factorization
+    rows: int  # the number of negative pivots if the inertia is correct
+    schur: float  # minus the Schur complement of the border
 
 
 @kernel
@@ -62,13 +61,13 @@ def has_norm(model: Model) -> bool:
 
 @kernel
 def has_run_away(newton: Newton) -> bool:
-    """To where q or the norm is lost in rounding. The problem is then likely to be unbounded."""
+    """Whether x is so large that q or the norm is lost in rounding error, which suggests an unbounded problem."""
     return not largest(newton.model.n, newton.x) <= newton.horizon
 
 
 @kernel
 def evaluate_residuals(newton: Newton) -> None:
-    """The constraints' values and the gradient of the Lagrangian."""
+    """Compute the constraints' values and the gradient of the Lagrangian at x."""
     model, x, lam, residual, normal = newton.model, newton.x, newton.lam, newton.dual_residual, newton.normal
     n, q, last, A, live = model.n, model.q, model.size, model.A, model.live
     extend(model, x)
@@ -84,7 +83,7 @@ def evaluate_residuals(newton: Newton) -> None:
 
 @kernel
 def weigh_rows(newton: Newton) -> None:
-    """All of the matrix but the variables' diagonal."""
+    """Set all of the KKT matrix except the variables' diagonal. A row's diagonal entry is -1/weight - softness."""
     model, ldl, n, softness = newton.model, newton.ldl, newton.model.n, newton.softness
     weight, on, diagonal, rows = newton.weight[n:], ldl.on[n:], ldl.diagonal[n:], 0
     for i in range(model.size - n):
@@ -98,7 +97,7 @@ def weigh_rows(newton: Newton) -> None:
 
 @kernel
 def _solve(newton: Newton, v: Vector, out: Vector) -> None:
-    """Iterations learn only now that the shift is too small, and raise it."""
+    """Solve the KKT system without its border. If CG meets negative curvature, raise the shift and start again."""
     if not newton.is_iterative:
         solve(newton.ldl, v, out)
         return
@@ -112,9 +111,9 @@ def _solve(newton: Newton, v: Vector, out: Vector) -> None:
 
 @kernel
 def factor_with_shift(newton: Newton, shift: float) -> int:
-    """After `weigh_rows`. Returns the number of directions that curve down, where 2 stands for any more or fewer.
+    """Set the variables' diagonal, factor, and return a code for the inertia. Call `weigh_rows` first.
 
-    One that leaves the sphere counts only as 1, and does no harm.
+    0: correct. 1: one extra negative eigenvalue, which is harmless as the norm's border removes it. 2: wrong.
     """
     model, ldl, weight, n = newton.model, newton.ldl, newton.weight, newton.model.n
     on, diagonal, P_diagonal, C_diagonal = ldl.on, ldl.diagonal, model.P_diagonal, model.norm.diagonal
@@ -140,7 +139,7 @@ def factor_with_shift(newton: Newton, shift: float) -> int:
 
 @kernel
 def factor_convexified(newton: Newton) -> bool:
-    """Factor the matrix, shifted until it is convex along the equalities. False means that rounding spoiled it."""
+    """Factor with increasing shifts until the inertia is correct. Returns False if rounding error prevents that."""
     unit, mu = newton.gradient / newton.length, newton.lam[newton.model.size] / newton.radius
     weigh_rows(newton)
     last_shift, shift = newton.shift, newton.next_shift
@@ -157,7 +156,7 @@ def factor_convexified(newton: Newton) -> bool:
 
 @kernel
 def solve_newton(newton: Newton) -> None:
-    """From `right_side`, which is minus the residuals, to `step`."""
+    """Solve the bordered KKT system for `step`. `right_side` holds the negated residuals."""
     model, step, last = newton.model, newton.step, newton.model.size
     _solve(newton, newton.right_side, step)
     step[last] = 0.0

@@ -47,27 +47,27 @@ from ...trs.secular import Secular, solve_secular
 from .pattern import kkt_matrix
 from .projector import split, switch_to_working_set
 
-REGULARIZATION = 1e-8  # δ, to 1/‖P + σI‖
-FINE_REGULARIZATION = 1e-22  # the same in twice the precision
-TINY_PIVOT = 1e-12  # to ‖P + σI‖. With rows, a matrix can be far from singular and still have a zero pivot.
-CORRECTION = 1e-5  # the accuracy with no factor, which serves only to correct a point
-NO_MULTIPLIER = 1e-200  # absolute: its inverse must stay finite
-BLIND_BUDGET = 500  # products to try before learning what a factorization costs
-FACTORIZATIONS = 4  # in a typical direct solve
-MAX_CONJUGATE_STEPS = 25
+REGULARIZATION = 1e-8  # the dual regularization δ, relative to 1/‖P + σI‖
+FINE_REGULARIZATION = 1e-22  # δ in twice the precision, relative to 1/‖P + σI‖
+TINY_PIVOT = 1e-12  # relative to ‖P + σI‖: the smallest pivot. A nonsingular KKT matrix can have a zero pivot.
+CORRECTION = 1e-5  # the relative tolerance of CG without a factor, whose result only corrects a point
+NO_MULTIPLIER = 1e-200  # absolute: a smaller |σ| counts as 0, so that 1/σ stays finite
+BLIND_BUDGET = 500  # Krylov products to try before a symbolic analysis finds the cost of a factorization
+FACTORIZATIONS = 4  # the number of factorizations in a typical direct solve of the subproblem
+MAX_CONJUGATE_STEPS = 25  # limit on the CG steps when a factor is the preconditioner
 
 
 class SparseOperator(Struct):
     projector: Any
-    ldl: Ldl  # shared with the guess
-    is_current: bool  # whether its matrix has the model's values
-    is_guess: bool  # whether it holds a factor that the guess can update
-    is_tested: bool  # for convexity
+    ldl: Ldl  # shared with the guesser
+    is_current: bool  # whether `ldl.K` has the model's current values
+    is_guess: bool  # whether `ldl` holds a factor from `settle`, which the guesser can update
+    is_tested: bool  # whether `is_convex` has factored the current P
     is_known_convex: bool
     alpha: float  # the matrix that was factored is alpha P + sigma C + shift I
     sigma: float
     shift: float
-    weight: float  # of P's entries in `ldl.K`
+    weight: float  # the multiple of P that is stored in `ldl.K`
     regularization: float
     secular: Part[Secular]
     right_side: PerConstraint[Vector]
@@ -79,7 +79,7 @@ class SparseOperator(Struct):
 
 @kernel
 def forget_values(H: SparseOperator) -> None:
-    """P or A is new. The analysis is kept, for the pattern may not be."""
+    """Mark the values of P and A as out of date. The symbolic analysis is kept, as the pattern may be unchanged."""
     H.is_current = H.is_guess = H.is_tested = H.is_known_convex = False
     H.ldl.operations = H.ldl.operations if H.ldl.size else 0.0
 
@@ -93,7 +93,7 @@ def _analyze(H: SparseOperator, budget: float) -> None:
 
 @kernel
 def analyze_hessian(H: SparseOperator, budget: float) -> bool:
-    """Lay out the factor if it takes at most so many operations, and return whether it does."""
+    """Do the symbolic analysis if needed. Returns whether a factorization takes at most `budget` operations."""
     if not H.is_current and (H.ldl.size > 0 or H.ldl.operations <= budget):
         heed_ahead(H.ldl.clock, ANALYSIS)
         _analyze(H, budget)
@@ -116,7 +116,7 @@ def weigh_hessian(H: SparseOperator, alpha: float) -> None:
 
 @kernel
 def switch_on_norm(model: Model, ldl: Ldl, sigma: float, regularization: float) -> int:
-    """Add the rows' part of sigma C to the matrix. Returns the number of negative pivots that this brings."""
+    """Add the norm's rows, which supply their part of σC, to the matrix. Returns how many negative pivots they add."""
     count = model.norm.count if abs(sigma) > NO_MULTIPLIER else 0
     for k in range(count):
         stiffness = math.copysign(max(abs(sigma) * model.norm.weights[k], NO_MULTIPLIER), sigma)
@@ -126,13 +126,13 @@ def switch_on_norm(model: Model, ldl: Ldl, sigma: float, regularization: float) 
 
 @kernel
 def is_convex(H: SparseOperator) -> bool:
-    """Whether P is semidefinite, as far as curvature counts. The factor must be laid out."""
+    """Whether P is positive semidefinite, to within the tolerance CURVED. The symbolic analysis must be done."""
     model, ldl = H.projector.model, H.ldl
     if not H.is_tested and model.P_lowest < 0:
         weigh_hessian(H, 1.0)
         H.is_guess, ldl.is_extended, ldl.tiny = False, False, 0.0
         for c in range(model.size):
-            entry = model.P_diagonal[c] if c < model.n else 0.0  # each is raised in proportion, or a light one is lost
+            entry = model.P_diagonal[c] if c < model.n else 0.0  # a relative shift, so that small entries still count
             ldl.on[c], ldl.diagonal[c] = c < model.n, entry + CURVED * (abs(entry) if entry else EPS**2 * model.P_norm)
         H.is_known_convex, H.is_tested = factor(ldl, 0) == 0, True
     return H.is_known_convex or model.P_lowest >= 0
@@ -198,7 +198,7 @@ def solve_by_factor(H: SparseOperator, v: Vector, accuracy: float) -> bool:
 
 @kernel
 def _precondition(H: SparseOperator, r: Vector, accuracy: float) -> None:
-    """Into `solution`, by the factor if one is laid out."""
+    """Set `solution` to the projected solve with the factor, or to r if there is no factor."""
     if H.ldl.size:
         solve_by_factor(H, r, accuracy)
         confine(H, H.solution)
@@ -209,7 +209,7 @@ def _precondition(H: SparseOperator, r: Vector, accuracy: float) -> None:
 
 @kernel
 def _conjugate_gradients(H: SparseOperator, v: Vector, out: Vector) -> None:
-    """For where refinement stalls, or there is no factor. Any factor only preconditions, and projections are exact."""
+    """Solve the shifted system by projected CG, for when refinement stalls or there is no factor to precondition."""
     n, r, d, z = H.projector.model.n, H.residual, H.direction, H.solution
     copy(n, v, r)
     confine(H, r)
@@ -236,9 +236,9 @@ def _conjugate_gradients(H: SparseOperator, v: Vector, out: Vector) -> None:
 
 @kernel
 def minimize_unshifted(H: SparseOperator, r: Vector, level: float, d: Vector, out: Vector) -> bool:
-    """Newton's direction for P itself and the projected gradient r, by conjugate gradients.
+    """Compute Newton's direction for the unshifted P and the projected gradient r, by projected CG.
 
-    Returns whether they converged. If they meet a flat direction, `out` is that instead.
+    Returns whether CG converged. If it meets a descent direction without positive curvature, `out` is that direction.
     """
     n, z, previous = H.projector.model.n, H.solution, math.inf
     fill(n, 0.0, out)
@@ -271,7 +271,7 @@ def _solve_shifted(H: SparseOperator, v: Vector, out: Vector) -> None:
 
 @kernel
 def _product_cost(H: SparseOperator) -> float:
-    """In operations of a factorization, which run twice as fast, and count for all those of a direct solve."""
+    """Return the cost of a projected product in factorization operations (twice as fast), over FACTORIZATIONS."""
     model, projection = H.projector.model, H.projector.ldl.values.size if H.projector.row_count else 0
     return 2 * (model.P.values.size + 6 * projection + 4 * model.size) / FACTORIZATIONS
 

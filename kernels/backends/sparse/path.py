@@ -1,4 +1,4 @@
-"""Following the barrier's central path, until it is clear which constraints are active."""
+"""The interior-point iteration: it follows the central path until the active constraints can be identified."""
 
 import math
 from typing import Any
@@ -16,20 +16,19 @@ from .farkas import divergence, is_regularized
 from .newton import evaluate_residuals, has_run_away
 from .scales import center, choose_scales, shrink_scales, widen_gap
 
-MAX_BARRIER_STEPS = 100
-LEAST_REGULARIZATION, MOST_REGULARIZATION = 1e-10, 1e-3  # to the ratio of gradient to length, or to its inverse
-MAX_POOR_STEPS = 2  # steps in a row that the regularization may hold back, or that may be short
-SHORT_STEP, MAX_JAMS = 0.25, 5  # to Newton's step, and how often the gap may be widened
-STEP_ACCURACY = 1e-3  # the accuracy of iterative solves
-FINAL_GAP = 1e-13  # to length times gradient: the mean product of slack and multiplier at the end
-NEAR_END = 1e-6  # the same, from where it may end sooner
-FURTHER, FURTHER_STEPS = 1e-3, 10  # to a gap at which the working set was not clear: the next to try
-FEW_UNDECIDED = 0.02  # the share of the inequalities that `settle` decides more quickly than further steps would
-DIVERGENCE_GROWTH, DIVERGENT = (
-    10.0,
-    1e3,
-)  # a conflict is sought again once the `divergence` has grown so, or is beyond this
-DECIDED_RATIO = 1e3  # the ratio of scaled multiplier and slack that settles whether a constraint is active
+MAX_BARRIER_STEPS = 100  # limit on the interior-point iterations
+# The range of the regularization, relative to `gradient` / `length` (primal) or to its inverse (dual).
+LEAST_REGULARIZATION, MOST_REGULARIZATION = 1e-10, 1e-3
+MAX_POOR_STEPS = 2  # consecutive steps that may be short, or limited by the dual regularization, before a remedy
+SHORT_STEP, MAX_JAMS = 0.25, 5  # relative to the Newton step: a short step; and the limit on calls of `widen_gap`
+STEP_ACCURACY = 1e-3  # the relative tolerance of each CG solve
+FINAL_GAP = 1e-13  # relative to `length` × `gradient`: the gap (mean of slack × dual) at which the iteration stops
+NEAR_END = 1e-6  # relative to `length` × `gradient`: the gap below which it may stop early, if the active set is clear
+FURTHER, FURTHER_STEPS = 1e-3, 10  # after a failed finish: the factor by which to cut the gap, and the steps allowed
+FEW_UNDECIDED = 0.02  # the fraction of undecided inequalities that `settle` resolves faster than further steps would
+# After an attempt to prove infeasibility, the next needs this many times the `divergence`, or more than DIVERGENT.
+DIVERGENCE_GROWTH, DIVERGENT = 10.0, 1e3
+DECIDED_RATIO = 1e3  # the ratio of scaled dual to scaled slack, or its inverse, that decides activity
 
 
 class Path(Struct):
@@ -37,20 +36,21 @@ class Path(Struct):
     steps: int
     last_step: int
     regularization: float
-    stiffness: float  # the factor by which it has been moved from the rows to the variables
-    is_extended: bool  # whether it has turned to twice the precision
-    held_back: int  # steps in a row, as is the next
-    short_steps: int
-    jams: int
-    gap: float  # to length times gradient
-    wanted_gap: float  # it goes on at least to this
-    # The watch for rows that conflict.
-    infeasibility: float  # one step earlier than the barrier's
-    wanted_divergence: float
+    stiffness: float  # multiplies the primal regularization, and divides the dual one
+    is_extended: bool  # whether the factorization has switched to twice the precision
+    held_back: int  # consecutive steps limited by the dual regularization
+    short_steps: int  # consecutive short steps
+    jams: int  # calls of `widen_gap` so far
+    gap: float  # the mean of slack × dual, relative to `length` × `gradient`
+    wanted_gap: float  # the iteration continues at least until `gap` is this small
+    # For detecting infeasibility.
+    infeasibility: float  # `barrier.infeasibility` one step earlier
+    wanted_divergence: float  # the `divergence` above which a proof is attempted
 
 
 @kernel
 def read_limits(barrier: Barrier) -> None:
+    """Choose R, and copy the model's limits to the barrier, followed by those of the norm constraint."""
     newton, model, last = barrier.newton, barrier.newton.model, barrier.newton.model.size
     newton.radius = model.r_max if 0 < model.r_max < math.inf else model.r_min if model.r_min > 0 else 1.0
     copy(last, model.lower, barrier.lower)
@@ -61,7 +61,7 @@ def read_limits(barrier: Barrier) -> None:
 
 @kernel
 def place(barrier: Barrier, x0: Vector) -> None:
-    """Start within the bounds, and choose the scales there."""
+    """Set x to x0 clipped to the bounds, zero the multipliers, and choose the scales at that point."""
     newton, model, lower, upper = barrier.newton, barrier.newton.model, barrier.lower, barrier.upper
     n, x = model.n, newton.x
     for j in range(n):
@@ -77,7 +77,7 @@ def place(barrier: Barrier, x0: Vector) -> None:
 
 @kernel
 def start_path(path: Path, x0: Vector) -> None:
-    """After `read_limits`."""
+    """Initialize the interior-point iteration from x0. Call `read_limits` first."""
     place(path.barrier, x0)
     path.wanted_gap = math.inf
     path.steps, path.last_step, path.held_back, path.short_steps, path.jams = 0, MAX_BARRIER_STEPS, 0, 0, 0
@@ -88,14 +88,14 @@ def start_path(path: Path, x0: Vector) -> None:
 
 @kernel
 def _verdict(barrier: Barrier, k: int) -> int:
-    """+1 if inequality k is clearly active, -1 if it is clearly not, and else 0."""
+    """Return +1 if inequality k is clearly active, -1 if it is clearly inactive, and 0 if it is undecided."""
     dual, slack = barrier.dual[k] * barrier.newton.length, barrier.slack[k] * barrier.newton.gradient
     return 1 if dual > DECIDED_RATIO * slack else -1 if slack > DECIDED_RATIO * dual else 0
 
 
 @kernel
 def seems_active(barrier: Barrier, k: int) -> bool:
-    """In doubt, it is if its slack is falling faster than its multiplier (Tapia)."""
+    """Whether inequality k is clearly active, or undecided with its slack falling faster than its dual (Tapia)."""
     verdict = _verdict(barrier, k)
     return verdict > 0 or (
         verdict == 0 and barrier.slack_step[k] * barrier.dual[k] < barrier.dual_step[k] * barrier.slack[k]
@@ -112,7 +112,7 @@ def _is_decided(path: Path) -> bool:
 
 @kernel
 def _is_held_back(barrier: Barrier, gap: float) -> bool:
-    """Whether the rows' residuals lag behind the gap because of the regularization, as on nearly dependent rows."""
+    """Whether the dual regularization makes the primal residual lag behind the gap, as on nearly dependent rows."""
     newton, lag = barrier.newton, barrier.infeasibility
     is_lagging = 3 * barrier.held_back > lag > gap / newton.gradient / 10 > 1e-10 * newton.length
     return is_lagging and lag > 1e-13 * largest(newton.model.n, newton.x)
@@ -120,7 +120,7 @@ def _is_held_back(barrier: Barrier, gap: float) -> bool:
 
 @kernel
 def _is_jammed(path: Path) -> bool:
-    """Whether several steps in a row were short, on a problem that seems convex, and left removable residuals."""
+    """Count short unshifted steps that leave large residuals. Returns whether `widen_gap` should be called."""
     it, newton = path.barrier, path.barrier.newton
     is_short = it.share < SHORT_STEP and newton.shift == 0 and newton.weight[newton.model.size] == 0
     is_short = is_short and max(it.infeasibility / newton.length, dual_error(it) / newton.gradient) > NEAR_END
@@ -132,7 +132,7 @@ def _is_jammed(path: Path) -> bool:
 
 @kernel
 def _let_multipliers_move(path: Path) -> None:
-    """Where the rows' regularization holds them back, move it to the variables. Last, work in twice the precision."""
+    """Trade dual for primal regularization while λ is large. If steps stay limited, switch to twice the precision."""
     newton = path.barrier.newton
     if path.stiffness * newton.gradient < largest(newton.lam.size, newton.lam):
         path.stiffness, path.held_back = 10 * path.stiffness, 0
@@ -141,11 +141,11 @@ def _let_multipliers_move(path: Path) -> None:
 
 @kernel
 def _step(path: Path, gap: float) -> None:
-    """With a change of course if rounding spoils it, the limits jam it, or the regularization holds it back."""
+    """Take one step, and adapt if rounding error spoils it, steps stay short, or the dual regularization limits it."""
     it, newton, n = path.barrier, path.barrier.newton, path.barrier.newton.model.n
     force, path.infeasibility = path.stiffness * newton.gradient, it.infeasibility
     newton.accuracy, newton.ldl.is_extended = STEP_ACCURACY, path.is_extended
-    # The slacks set `length`, and x may have much farther to go than they do.
+    # `length` reflects the slacks, but x may have to move much farther, so the RMS of x is used if it is larger.
     newton.proximal = path.regularization * force / max(newton.length, norm(n, newton.x) / math.sqrt(n))
     newton.softness = path.regularization * newton.length / force * (FINER if path.is_extended else 1.0)
     if not take_step(it, gap):
@@ -165,7 +165,7 @@ def _step(path: Path, gap: float) -> None:
 
 @kernel
 def _seems_infeasible(path: Path) -> bool:
-    """Whether the last step left most of the violation, and the multipliers now diverge."""
+    """Whether the last step left over half of the violation, and the multipliers diverge."""
     it, newton = path.barrier, path.barrier.newton
     if not it.infeasibility > max(path.infeasibility / 2, newton.model.tol * newton.length):
         return False
@@ -173,7 +173,7 @@ def _seems_infeasible(path: Path) -> bool:
     if not reached > path.wanted_divergence:
         return False
     path.wanted_divergence = min(DIVERGENCE_GROWTH * reached, DIVERGENT)
-    path.infeasibility = math.inf  # so that the next look comes after a step
+    path.infeasibility = math.inf  # so that the test cannot pass again before another step
     return True
 
 
@@ -184,13 +184,13 @@ def can_go_on(path: Path) -> bool:
 
 @kernel
 def go_further(path: Path) -> None:
-    """The working set was not yet clear. So near the end, the gap falls in a few steps or not at all."""
+    """Ask for a smaller gap, within a few steps: this near the end, the gap falls quickly or not at all."""
     path.wanted_gap, path.last_step = FURTHER * path.gap, min(path.steps + FURTHER_STEPS, path.last_step)
 
 
 @kernel
 def follow_path(path: Path) -> Guess:
-    """READY once the working set seems clear, or will get no clearer. CONFLICT here is only a suspicion."""
+    """Iterate. Returns READY once the active set seems clear or no steps remain, and CONFLICT on mere suspicion."""
     it, newton, model = path.barrier, path.barrier.newton, path.barrier.newton.model
     while can_go_on(path):
         gap = dot(it.count, it.slack, it.dual) / it.count
@@ -201,7 +201,7 @@ def follow_path(path: Path) -> Guess:
             return Guess.CONFLICT
         if relative <= NEAR_END and shrink_scales(it):
             continue
-        is_resolved = gap <= ROUNDING * largest(model.n, newton.x) * newton.gradient  # first, at a far origin
+        is_resolved = gap <= ROUNDING * largest(model.n, newton.x) * newton.gradient  # x cannot resolve a smaller gap
         is_clear = relative <= FINAL_GAP or is_resolved or (relative <= NEAR_END and _is_decided(path))
         if is_clear and relative <= path.wanted_gap:
             return Guess.READY

@@ -9,7 +9,7 @@ from ...runtime import allocating, kernel
 
 @kernel
 def _append(K: Csr, node: int, M: Csr, i: int, offset: int) -> None:
-    """Add row i of M, with its columns moved by `offset`, to the last row of K."""
+    """Append row i of M, with `offset` added to its columns, to K's last row, `node`. The diagonal is skipped."""
     end = K.starts[node + 1]
     for position in range(M.starts[i], M.starts[i + 1]):
         if M.columns[position] + offset != node:
@@ -19,7 +19,7 @@ def _append(K: Csr, node: int, M: Csr, i: int, offset: int) -> None:
 
 @allocating
 def kkt_matrix(model: Model, with_hessian: bool, rows: int) -> Csr:
-    """Only the first `rows` rows of A have their entries."""
+    """Build the matrix from the first `rows` rows of A, and from P if `with_hessian`. Later rows are left empty."""
     n, P, A = model.n, model.P, model.A
     columns_of_A = transpose(A, rows, n)
     capacity = 2 * columns_of_A.values.size + (P.values.size if with_hessian else 0)

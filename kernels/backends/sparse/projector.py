@@ -18,18 +18,18 @@ from ...problem.tolerances import NOISE
 from ...runtime import PerConstraint, Signs, Struct, Vector, Zeros, allocating, heed_ahead, kernel
 from .pattern import kkt_matrix
 
-ROW_REGULARIZATION = 1e-9  # to the unit rows, where there are dense columns
-LEAST_EIGENVALUE = 1e-10  # of AA', for rows that are factored all at once; others can join singly
-MAX_UPDATES = 200  # between factorizations
+ROW_REGULARIZATION = 1e-9  # relative to the rows' unit length: their regularization if there are dense columns
+LEAST_EIGENVALUE = 1e-10  # the least eigenvalue of AA' that `rebuild` accepts; rejected rows can be added singly
+MAX_UPDATES = 200  # limit on the updates between factorizations
 
 
 class Projector(Struct):
     model: Any
     ldl: Ldl
     side: Zeros[PerConstraint[Signs]]
-    row_count: int  # with no working rows there is no need of a factor
-    is_current: bool  # whether its matrix has the model's values
-    has_norm_rows: bool  # they join the pattern when they are first live, which is seldom
+    row_count: int  # the number of working rows. With none, no factor is needed.
+    is_current: bool  # whether `ldl.K` has the model's current values
+    has_norm_rows: bool  # whether the pattern has the norm's rows, which are added once they become constraints
     has_dense_columns: bool
     regularization: float
     updates_left: int  # 0 if the factor is out of date
@@ -39,7 +39,7 @@ class Projector(Struct):
 
 @kernel
 def switch_to_working_set(ldl: Ldl, n: int, side: Signs) -> None:
-    """A held bound takes its variable out of the matrix, and a held row joins it."""
+    """Select the nodes of the KKT matrix: the free variables and the working rows."""
     on = ldl.on
     for c in range(ldl.size):
         on[c] = (side[c] == 0) == (c < n)
@@ -64,7 +64,7 @@ def _lacks_rows(projector: Projector) -> bool:
 
 @kernel
 def _factor(projector: Projector, drop_dependent: bool) -> int:
-    """Returns the number of rows that are left."""
+    """Factor, leaving out dependent rows if `drop_dependent`. Returns the number of rows that remain."""
     ldl, n, fine = projector.ldl, projector.model.n, FINER if projector.ldl.is_extended else 1.0
     projector.regularization = fine * ROW_REGULARIZATION if projector.has_dense_columns else 0.0
     fill(n, 1.0, ldl.diagonal)
@@ -81,10 +81,8 @@ def refactor(projector: Projector, drop_dependent: bool) -> None:
         heed_ahead(ldl.clock, ANALYSIS)
         _analyze(projector)
     rows = _factor(projector, drop_dependent)
-    if (
-        rows < projector.row_count and drop_dependent and not ldl.is_extended and can_extend(ldl)
-    ):  # they may be only nearly dependent
-        ldl.is_extended = True
+    if rows < projector.row_count and drop_dependent and not ldl.is_extended and can_extend(ldl):
+        ldl.is_extended = True  # the rejected rows may be only nearly dependent, so retry in twice the precision
         if _factor(projector, True) <= rows:
             ldl.is_extended = False
             _factor(projector, True)
@@ -97,7 +95,7 @@ def refactor(projector: Projector, drop_dependent: bool) -> None:
 
 @kernel
 def set_side(projector: Projector, c: int, side: int) -> None:
-    """Hold or release constraint c."""
+    """Add constraint c to the working set, or drop it if `side` is 0. Update the factor, or mark it out of date."""
     is_row = c >= projector.model.n
     projector.side[c] = side
     projector.row_count += (1 if side else -1) if is_row else 0
@@ -125,7 +123,7 @@ def solve_projection(projector: Projector) -> None:
 
 @kernel
 def split(projector: Projector, v: Vector) -> None:
-    """Leave Πv in `solution`, followed by the rows' coefficients in v - Πv."""
+    """Set `solution` to Πv, followed by the coefficients of the working rows in v - Πv."""
     n = projector.model.n
     copy(n, v, projector.right_side)
     fill(projector.model.size - n, 0.0, projector.right_side[n:])

@@ -1,4 +1,4 @@
-"""The typical length and gradient by which the barrier starts, and judges its progress."""
+"""The typical magnitudes of x (`length`) and of the gradient, which set the barrier's start and its tolerances."""
 
 import math
 
@@ -11,16 +11,17 @@ from ...runtime import Vector, kernel
 from .barrier import Barrier, distance_inside, dual_error, gather_multipliers, list_inequalities
 from .newton import Newton, evaluate_residuals, has_norm
 
-FAR = 1e7  # to the size of x: a limit this far away is left out of guesses
-CAUTION = 3.0  # the first multipliers are this much too large, which lengthens the early steps
-CREDIBLE, GROWTH = 1e8, 1e4  # the length of x, to those in the data, and to that of a far start
-OVERSIZED = 10.0  # the factor by which the length must be too great to be replaced
-FAR_ORIGIN = 300.0  # the same, where x is still as long
-WIDENING = 10.0  # of the slacks and of the multipliers, when the path is jammed
+FAR = 1e7  # relative to the magnitude of x: a more distant limit is ignored by the interior-point method
+CAUTION = 3.0  # the factor by which `gradient`, and so the first duals, are overestimated, which lengthens early steps
+CREDIBLE, GROWTH = 1e8, 1e4  # `horizon`, relative to the magnitude of x that the data suggests, and to the start's
+OVERSIZED = 10.0  # relative to a new estimate: `length` is replaced only if it is this much larger
+FAR_ORIGIN = 300.0  # relative to `_spacing`: a larger `length` is replaced even if it matches the magnitude of x
+WIDENING = 10.0  # `widen_gap` adds this multiple of the residuals to slacks and duals, and its square scales the gap
 
 
 @kernel
 def _typical_gradient(newton: Newton, linear: Vector) -> float:
+    """Return CAUTION times an estimate of the RMS of Px + `linear`, for x with entries of magnitude `length`."""
     n, entries = newton.model.n, newton.model.P.values
     slope = (norm(n, linear) + norm(entries.size, entries) * newton.length) / math.sqrt(n)
     return CAUTION * slope if slope > 0 else 1.0
@@ -28,7 +29,7 @@ def _typical_gradient(newton: Newton, linear: Vector) -> float:
 
 @kernel
 def _spacing(barrier: Barrier) -> float:
-    """A typical distance from x to a limit, or the largest violation if that is more."""
+    """Return a typical distance from x to a limit, or the largest violation if that is greater."""
     x, total, count, violation = barrier.newton.x, 0.0, 0, 0.0
     for c in range(barrier.newton.model.size):
         violation = max(violation, x[c] - barrier.upper[c], barrier.lower[c] - x[c])
@@ -40,13 +41,13 @@ def _spacing(barrier: Barrier) -> float:
 
 @kernel
 def distance(newton: Newton) -> float:
-    """The norm of x."""
+    """Return ‖x - center‖, in the problem's norm."""
     return math.sqrt(2 * newton.radius * newton.x[newton.model.size])
 
 
 @kernel
 def choose_scales(barrier: Barrier) -> None:
-    """A limit that stands for none would set them, so it is left out."""
+    """Set `length`, `gradient` and `horizon`. Very distant limits would distort them, and are made infinite."""
     newton = barrier.newton
     model, x, last = newton.model, newton.x, newton.model.size
     usual = typical_length(model)
@@ -61,7 +62,7 @@ def choose_scales(barrier: Barrier) -> None:
         barrier.lower[c] = (
             -math.inf if x[c] - barrier.lower[c] > far and barrier.lower[c] < barrier.upper[c] else barrier.lower[c]
         )
-    reach = model.r_max if model.norm.is_round else max(model.r_max, distance(newton))  # x may have that far to go
+    reach = model.r_max if model.norm.is_round else max(model.r_max, distance(newton))  # x may be outside the ball
     inner, outer = ball_length(model, model.r_min) / math.sqrt(model.n), ball_length(model, reach) / math.sqrt(model.n)
     newton.length = outer
     if not (model.norm.is_round and binds_soon(model)):
@@ -76,7 +77,7 @@ def choose_scales(barrier: Barrier) -> None:
 
 @kernel
 def _shrink_to_spacing(barrier: Barrier, typical: float) -> bool:
-    """Where the origin is far away, the limits lie far closer to x than 0 does, and Px cancels q."""
+    """Rescale to `_spacing` if the limits are far closer to x than the origin is. Px then largely cancels q."""
     newton = barrier.newton
     model, gradient, spacing = newton.model, newton.right_side, max(_spacing(barrier), 1e-9 * typical)
     if newton.length < FAR_ORIGIN * spacing:
@@ -90,12 +91,12 @@ def _shrink_to_spacing(barrier: Barrier, typical: float) -> bool:
 
 @kernel
 def shrink_scales(barrier: Barrier) -> bool:
-    """Near the end, replace scales that came from a far start or a loose limit. They would stop it early."""
+    """Reduce scales inflated by a far start or a loose limit, which would stop too early. Returns whether it did."""
     newton, model, logs, count = barrier.newton, barrier.newton.model, 0.0, 0
     typical = norm(model.n, newton.x) / math.sqrt(model.n)
     if typical > newton.length / OVERSIZED:
         return _shrink_to_spacing(barrier, typical)
-    for c in range(model.size):  # the limits give a floor, as x may tend to 0
+    for c in range(model.size):  # the limits' geometric mean is a floor, as x may tend to 0
         for limit in (model.lower[c], model.upper[c]):
             if 0 < abs(limit) < math.inf:
                 logs, count = logs + math.log(abs(limit)), count + 1
@@ -109,7 +110,7 @@ def shrink_scales(barrier: Barrier) -> bool:
 
 @kernel
 def widen_gap(barrier: Barrier) -> None:
-    """Go back up the central path. Where the gap has fallen far ahead of the residuals, every step is blocked."""
+    """Increase the slacks and duals. Once the gap is far smaller than the residuals, the boundary blocks every step."""
     slack, dual, error = barrier.slack, barrier.dual, dual_error(barrier)
     gap = WIDENING**2 * dot(barrier.count, slack, dual) / barrier.count
     for k in range(barrier.count):
@@ -122,7 +123,7 @@ def widen_gap(barrier: Barrier) -> None:
 
 @kernel
 def center(barrier: Barrier) -> None:
-    """List the inequalities, with slacks and multipliers of the typical sizes."""
+    """List the inequalities, and start their slacks and duals with the product `length` × `gradient`."""
     newton, model, root = barrier.newton, barrier.newton.model, math.sqrt(barrier.newton.model.n)
     list_inequalities(barrier)
     for k in range(barrier.count):

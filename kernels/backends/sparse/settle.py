@@ -1,6 +1,7 @@
-"""From a nearly right working set to the answer, by changing all that is wrong with it at once.
+"""`settle`: a primal-dual active-set iteration, from a nearly correct working set to a KKT point.
 
-Each round solves the equations of the constraints that are held. Rounds need not converge, so they are limited.
+Each iteration (*round*) solves the active constraints' KKT equations, and then adds or drops all *faults*: violated
+constraints and multipliers of the wrong sign. It need not converge, so the number of iterations is limited.
 """
 
 import math
@@ -13,15 +14,15 @@ from ...runtime import kernel
 from .held import SOFTNESS, Settling, count_faults, dual_terms, enter_face, limits, multiplier, solve_equations
 from .newton import factor_with_shift, has_run_away, weigh_rows
 
-FEW_FAULTS = 8  # faults: where so many keep coming back, only the first is mended, which breaks cycles (Murty)
-MAX_IDLE_ROUNDS = 2  # rounds that may fail to lessen more faults than that
-OUTSIZED = 1e5  # to the gradient's terms: a multiplier whose rounding could hide a slope
-WEAK_MULTIPLIER = 1e4 * ROUNDING  # to the same: a multiplier that may be 0
+FEW_FAULTS = 8  # if at most this many faults persist, only the first is changed, to break cycles (Murty's rule)
+MAX_IDLE_ROUNDS = 2  # consecutive iterations that may fail to reduce a count of faults above FEW_FAULTS
+OUTSIZED = 1e5  # relative to |P||x| + |q|: a multiplier whose rounding error could hide a nonzero reduced gradient
+WEAK_MULTIPLIER = 1e4 * ROUNDING  # relative to `dual_terms`: a smaller multiplier may be 0
 
 
 @kernel
 def conclude(settling: Settling) -> None:
-    """Add the bounds' multipliers, and clear those of the wrong sign."""
+    """Store the bounds' multipliers in `lam`, and set multipliers of the wrong sign to 0."""
     newton, held, lam = settling.newton, settling.held, settling.newton.lam
     for c in range(held.size):
         low, high = limits(newton, c)
@@ -30,7 +31,7 @@ def conclude(settling: Settling) -> None:
 
 @kernel
 def settle(settling: Settling, rounds: int, most_changes: int) -> bool:
-    """Whether it reached a KKT point, to within rounding. It gives up on a round with more than `most_changes`."""
+    """Iterate, and return whether a KKT point was reached. Gives up if there are more than `most_changes` faults."""
     newton, fewest, idle = settling.newton, most_changes + 1, 0
     settling.is_stuck, settling.first_faults = False, most_changes
     for round_number in range(rounds):
@@ -53,16 +54,17 @@ def settle(settling: Settling, rounds: int, most_changes: int) -> bool:
 
 @kernel
 def has_outsized_multiplier(settling: Settling) -> bool:
-    """On dependent rows it may be needlessly so, which only a working set of independent ones can tell."""
+    """Whether a multiplier is huge. Dependent rows may be the cause, which only an independent working set can show."""
     n, last = settling.newton.model.n, settling.newton.model.size
     return largest(last + 1 - n, settling.newton.lam[n:]) > OUTSIZED * settling.terms
 
 
 @kernel
 def is_minimizer(settling: Settling) -> bool:
-    """Of a KKT point: whether the Lagrangian is convex on the face of the constraints that have real multipliers.
+    """Whether the Lagrangian at a KKT point is convex on the face of the equalities and strongly active constraints.
 
-    A margin beside the Hessian's norm could excuse a light variable that curves down, so a stiff one must exceed it.
+    The usual tolerance, CURVED times the Hessian's norm, could hide negative curvature in a variable with a small
+    diagonal entry. So if the diagonal spans a wide range, the curvature must instead be positive by that margin.
     """
     newton, model = settling.newton, settling.newton.model
     mu = newton.lam[model.size] / newton.radius

@@ -12,7 +12,7 @@ from .face import SparseFace
 
 
 class WeightedFace(Struct):
-    operator: Any  # of a face whose model has C in the place of P
+    operator: Any  # the operator of a face whose model has C in place of P
     root: Root
     _force: Vector
 
@@ -26,7 +26,7 @@ def make_weighted_face(face: SparseFace, root: Root) -> WeightedFace:
 
 @implements(confine, WeightedFace)
 def _confine(weighted: WeightedFace, y: Vector) -> None:
-    """The nearest x on the face has Cx + A'λ = R'y."""
+    """Replace y by the nearest Rx with x in the face's nullspace. That x solves Cx + A'λ = R'y, Ax = 0."""
     H, force = weighted.operator, weighted._force
     units = H.projector.model.weight
     multiply_root_transposed(weighted.root, y, force)
