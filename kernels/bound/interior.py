@@ -1,4 +1,4 @@
-"""Mehrotra's interior-point method on a relaxation. It only proposes multipliers, so no bound rests on its success.
+"""Mehrotra's interior-point method on a relaxation. It only proposes multipliers: bounds are valid even if it fails.
 
 The inequalities are numbered: n for z² ≤ s, n for s ≤ 1, two for the shell, and then the rows.
 """
@@ -9,11 +9,9 @@ from ..linalg.vectors import axpy, dot, fill
 from ..runtime import PerConstraint, PerVariable, Square, Struct, Vector, Zeros, kernel
 from .relaxation import Relaxation
 
-FIRST_PRODUCT, LEAST_FIRST_SLACK = 0.05, 0.2
-DUAL_REGULARIZATION = (
-    1e-9  # of each constraint in Newton's equations, which keeps them solvable where there is no interior
-)
-TO_BOUNDARY = 0.99
+FIRST_PRODUCT, LEAST_FIRST_SLACK = 0.05, 0.2  # at the start: each multiplier times its slack, and the least slack
+DUAL_REGULARIZATION = 1e-9  # added to slack / multiplier, so that Newton's equations are solvable with no interior
+TO_BOUNDARY = 0.99  # the fraction of the step to the boundary that is taken
 
 
 class Interior(Struct):
@@ -23,7 +21,7 @@ class Interior(Struct):
     s: Zeros[PerVariable[Vector]]
     y: Zeros[PerConstraint[Vector]]  # the multipliers
     slacks: Zeros[PerConstraint[Vector]]
-    excess: Zeros[PerConstraint[Vector]]  # of each constraint, with its slack
+    excess: Zeros[PerConstraint[Vector]]  # the primal residuals: value + slack - limit
     _dz: Zeros[PerVariable[Vector]]
     _ds: Zeros[PerVariable[Vector]]
     _dy: Zeros[PerConstraint[Vector]]
@@ -31,14 +29,14 @@ class Interior(Struct):
     _weights: Zeros[PerConstraint[Vector]]
     _targets: Zeros[PerConstraint[Vector]]  # for the products of multipliers and slacks
     _work: Zeros[PerConstraint[Vector]]
-    _coupling: Zeros[PerVariable[Vector]]  # ds over dz, where nothing else moves
+    _coupling: Zeros[PerVariable[Vector]]  # ∂sᵢ/∂zᵢ in the elimination of s from Newton's equations
     _factor: Square
     _shell_weight: float
 
 
 @kernel
 def _linear_parts(r: Relaxation, z: Vector, s: Vector, out: Vector) -> None:
-    """Of all the constraints but the first n."""
+    """Set `out` to the left sides of the linear inequalities, which are all but the first n."""
     n, shell = r.n, dot(r.n, r.shell.slope, z) + dot(r.n, r.shell.curvature, s) / 2
     for i in range(n):
         out[n + i] = s[i]
@@ -77,7 +75,7 @@ def shell_multiplier(r: Relaxation, y: Vector) -> float:
 
 @kernel
 def _factor_newton(point: Interior) -> bool:
-    """With s eliminated, the shell is one more row."""
+    """Form and factor the normal equations in z, with s eliminated and the shell as one more row. False on failure."""
     r, n, weights, work = point.relaxation, point.relaxation.n, point._weights, point._work
     for k in range(point.count):
         weights[k] = point.y[k] / (point.slacks[k] + DUAL_REGULARIZATION * point.y[k])
@@ -100,7 +98,7 @@ def _factor_newton(point: Interior) -> bool:
 @kernel
 def _find_direction(point: Interior) -> None:
     r, n, weights, dz, ds, dy = point.relaxation, point.relaxation.n, point._weights, point._dz, point._ds, point._dy
-    for k in range(point.count):  # for now, the new multipliers if z and s stayed
+    for k in range(point.count):  # dy first holds the new multipliers for dz = ds = 0
         dy[k] = point.y[k] + weights[k] * (point.excess[k] - point.slacks[k] + point._targets[k] / point.y[k])
     sigma, pull = shell_multiplier(r, dy), 0.0
     multiply(r.columns, n, r.m, dy[2 * n + 2 :], dz)
@@ -135,7 +133,7 @@ def _longest_step(point: Interior) -> float:
 
 @kernel
 def step(point: Interior) -> bool:
-    """Returns whether one could be taken."""
+    """Take one predictor-corrector step. Return False if the factorization fails or the step is not finite."""
     n, count = point.relaxation.n, point.count
     if not _factor_newton(point):
         return False

@@ -1,4 +1,4 @@
-"""The bound itself: for any multipliers, the Lagrangian is separable, and so has its least value in closed form."""
+"""The Lagrangian lower bound. For any multipliers the Lagrangian is separable, so its minimum has a closed form."""
 
 import math
 
@@ -10,17 +10,17 @@ from ..runtime import Clock, Matrix, Part, PerVariable, Struct, Vector, Zeros, a
 from .interior import Interior, shell_multiplier, start, step
 from .relaxation import Region, Relaxation, Separable, ceiling, pose
 
-MAX_BOUND_STEPS = 30
-NEARLY_FEASIBLE = 1e-3  # to the box: from here on, the primal value says what the dual can reach
-CLOSED_GAP = 1e-9  # the duality gap, relative to the objective's range on the box
-SAFETY = 1e-7  # to the box: what a new end is moved outwards by, since a double root keeps half the digits
+MAX_BOUND_STEPS = 30  # interior-point iterations per box
+NEARLY_FEASIBLE = 1e-3  # on the box [-1, 1]ⁿ: below this primal residual, the duality gap is trusted
+CLOSED_GAP = 1e-9  # relative to the objective's largest coefficient on the box: a duality gap that counts as 0
+SAFETY = 1e-7  # relative to its half-width: the margin on a shrunk interval, as a double root has half the digits
 
 
 class Bounder(Struct):
     relaxation: Part[Relaxation]
     interior: Part[Interior]
     clock: Clock
-    # The best Lagrangian so far, in the relaxation's units.
+    # The best Lagrangian so far, scaled as the relaxation is: its minimum, and its coefficients.
     value: float
     curvature: Zeros[PerVariable[Vector]]
     slope: Zeros[PerVariable[Vector]]
@@ -38,7 +38,7 @@ def make_bounder(region: Region, clock: Clock) -> Bounder:
 
 @kernel
 def _least(curvature: float, slope: float) -> float:
-    """Of slope z + ½ curvature z² on [-1, 1]."""
+    """Return the minimum of slope z + ½ curvature z² on [-1, 1]."""
     return -slope * slope / (2 * curvature) if curvature > abs(slope) else curvature / 2 - abs(slope)
 
 
@@ -64,9 +64,9 @@ def _try_multipliers(bounder: Bounder, y: Vector) -> None:
 def find_bound(
     bounder: Bounder, region: Region, objective: Separable, box: Matrix, cutoff: float, share: float
 ) -> float:
-    """A lower bound on the box, which is infinite if that holds no feasible point.
+    """Return a lower bound on the objective over the box, or ∞ if the box is shown to have no feasible point.
 
-    It stops at the cutoff, or once it can gain only a `share` of the way there.
+    The iteration stops once the bound passes `cutoff`, or the duality gap is below `share` of the distance to it.
     """
     r, point = bounder.relaxation, bounder.interior
     if not pose(r, region, objective, box):
@@ -90,7 +90,7 @@ def find_bound(
 
 @kernel
 def _lower_end(curvature: float, slope: float, level: float) -> float:
-    """The least z in [-1, 1] at which slope z + ½ curvature z² is at most a level that it reaches there."""
+    """Return the least z in [-1, 1] with slope z + ½ curvature z² ≤ level, less SAFETY. Such a z must exist."""
     excess, fall = curvature / 2 - slope - level, curvature - slope
     if excess <= 0:
         return -1.0

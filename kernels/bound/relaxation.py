@@ -1,7 +1,7 @@
 """The convex relaxation of a separable problem on a box.
 
 The box is mapped to [-1, 1]ⁿ, and each square z² becomes a variable s of its own, with z² ≤ s ≤ 1. Every limit is
-widened, and the objective lowered, by all the rounding that the data can hold and that evaluating the dual can add.
+widened, and the objective lowered, by a bound on the rounding error in the data and in evaluating the dual.
 """
 
 import math
@@ -16,15 +16,15 @@ class Separable(Struct):
     curvature: Zeros[PerVariable[Vector]]
     slope: Zeros[PerVariable[Vector]]
     constant: float
-    error: Vector  # the coefficients of a polynomial in ‖t‖₁ that bounds its rounding, from the constant on
+    error: Vector  # its rounding error is at most error[0] + error[1] ‖t‖₁ + error[2] ‖t‖₁²
 
 
 class Region(Struct):
-    """rows t ≤ limits, and least ≤ shell(t) ≤ most."""
+    """The feasible set: rows t ≤ limits, and least ≤ shell(t) ≤ most. The *shell* is the norm constraint, squared."""
 
     rows: Matrix
     limits: Vector
-    row_error: float  # to ‖t‖₁
+    row_error: float  # relative to ‖t‖₁: a bound on the rounding error in a row
     shell: Separable
     least: float
     most: float
@@ -34,9 +34,9 @@ class Relaxation(Struct):
     n: int
     middle: Zeros[PerVariable[Vector]]  # t = middle + half z
     half: Zeros[PerVariable[Vector]]
-    objective: Part[Separable]  # in z, and without its constant, `unit` times smaller than the true one
+    objective: Part[Separable]  # in terms of z. Its slope and curvature, but not its constant, are divided by `unit`.
     unit: float
-    rounding: float  # what was taken off the constant
+    rounding: float  # the bound on rounding error that was subtracted from the objective's constant
     shell: Part[Separable]
     signs: Vector  # of the shell in its two inequalities, or 0 for one that cannot bind
     shell_limits: Vector
@@ -53,7 +53,7 @@ def _rounding(f: Separable, extent: float) -> float:
 
 @kernel
 def _restrict(relaxation: Relaxation, f: Separable, out: Separable) -> float:
-    """Express f in z, with coefficients of at most 1. Returns the factor that was taken out of them."""
+    """Write f as a function of z to `out`, with slope and curvature scaled to at most 1. Return their divisor."""
     out.constant = f.constant
     for i in range(relaxation.n):
         out.constant += relaxation.middle[i] * (f.slope[i] + f.curvature[i] * relaxation.middle[i] / 2)
@@ -68,7 +68,7 @@ def _restrict(relaxation: Relaxation, f: Separable, out: Separable) -> float:
 
 @kernel
 def ceiling(f: Separable, sign: float) -> float:
-    """At least the most that sign times f is on [-1, 1]ⁿ, without its constant."""
+    """Return an upper bound on sign times (f - its constant) over [-1, 1]ⁿ."""
     total = 0.0
     for i in range(f.slope.size):
         total += abs(f.slope[i]) + max(sign * f.curvature[i], 0.0) / 2
@@ -110,7 +110,7 @@ def _pose_rows(relaxation: Relaxation, region: Region, extent: float) -> bool:
 
 @kernel
 def pose(relaxation: Relaxation, region: Region, objective: Separable, box: Matrix) -> bool:
-    """`box` has the lower and the upper ends. Returns False if one constraint alone misses it."""
+    """Set up the relaxation on box[0] ≤ t ≤ box[1]. Return False if a single constraint excludes the whole box."""
     extent = 0.0
     for i in range(relaxation.n):
         low, high = box[0, i], box[1, i]

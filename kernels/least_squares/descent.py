@@ -1,7 +1,7 @@
 """Lawson and Hanson's active-set method for ‖Rx - s‖, extended to lower ≤ [I; A]x ≤ upper.
 
-A direction joins the face only if it lowers the residual by more than rounding could. So the face's images stay
-independent whatever the rank of R, and x is as accurate as their condition number allows.
+A direction d is freed only if it lowers the residual by more than rounding error could. So the free directions' images
+Rd stay independent whatever the rank of R, and x is as accurate as their condition number allows.
 """
 
 import math
@@ -20,8 +20,8 @@ from .tableau import (
     strength,
 )
 
-CHANGES_PER_CONSTRAINT = 40
-RELUCTANCE = 1e-2  # to the strongest pivot: one that is good enough, if it leaves a variable at its bound
+CHANGES_PER_CONSTRAINT = 40  # the iteration limit, divided by the number of constraints
+RELUCTANCE = 1e-2  # the factor on a pivot's merit if taking it would release a variable from its bound
 
 
 class Descent(Struct):
@@ -30,11 +30,11 @@ class Descent(Struct):
     lower: Vector
     upper: Vector
     side: Signs  # +1 if it is held at its upper limit, -1 at its lower one, and else 0
-    start: Vector  # [I; A]x, as is the next
-    values: PerConstraint[Vector]
+    start: Vector  # [I; A]x at the starting point
+    values: PerConstraint[Vector]  # [I; A]x at the current point
     _change: PerConstraint[Vector]
     residual: Vector  # Q'(s - Rx)
-    _gains: PerVariable[Vector]  # by position, as is the next
+    _gains: PerVariable[Vector]  # indexed by position in `tableau.order`, as is `_step`
     _step: PerVariable[Vector]
 
 
@@ -45,7 +45,7 @@ def _limit(descent: Descent, c: int) -> float:
 
 @kernel
 def _hold_first_rows(descent: Descent) -> None:
-    """Each takes over a direction: if possible, that of a variable that is not held. The equalities go first."""
+    """Give each row of the first working set a direction, preferably an unheld variable's. Equalities go first."""
     tableau, side, lower, upper = descent.tableau, descent.side, descent.lower, descent.upper
     for c in range(side.size - 1, tableau.n - 1, -1):
         if not side[c]:
@@ -65,7 +65,7 @@ def _hold_first_rows(descent: Descent) -> None:
 
 @kernel
 def _locate(descent: Descent) -> None:
-    """Put the held constraints at their limits. Then form x and the residual afresh, so that no error adds up."""
+    """Put the held constraints at their limits. Then recompute x and the residual, so errors do not accumulate."""
     tableau, distances, n = descent.tableau, descent.tableau.distances, descent.tableau.n
     copy(descent.residual.size, tableau.images[n], descent.residual)
     for k in range(n):
@@ -83,7 +83,7 @@ def _locate(descent: Descent) -> None:
 
 @kernel
 def _step_on_face(descent: Descent) -> int:
-    """Go to its minimizer, or to the first constraint in the way. Returns that constraint, now held, or -1."""
+    """Step to the face's minimizer and return -1, or to the first blocking constraint, and hold and return that."""
     tableau, step, change, values = descent.tableau, descent._step, descent._change, descent.values
     solve_triangle(tableau, descent.residual, step)
     fill(change.size, 0.0, change)
@@ -111,7 +111,7 @@ def _is_real_change(descent: Descent, c: int) -> bool:
 
 @kernel
 def _find_gains(descent: Descent) -> None:
-    """For each direction off the face, the residual's slope along it, if its owner may move downhill."""
+    """Set `_gains` to the relative slope of ½‖Rx - s‖² along each non-free direction, or 0 if descent is infeasible."""
     tableau, first = descent.tableau, descent.tableau.free
     residual = descent.residual[first:]
     for k in range(first, tableau.n):
@@ -123,7 +123,7 @@ def _find_gains(descent: Descent) -> None:
 
 @kernel
 def _is_real_gain(descent: Descent, position: int) -> bool:
-    """Whether the slope is more than the rounding in the residual, and in the part of the image that is new."""
+    """Whether the slope exceeds the rounding error from the residual and from the image's part off the free span."""
     tableau, first, j = descent.tableau, descent.tableau.free, descent.tableau.order[position]
     image, residual, slope = tableau.images[j], descent.residual[first:], descent._gains[position] * tableau.sizes[j]
     length, terms = norm(residual.size, residual), tableau.sizes[j]
@@ -138,7 +138,7 @@ def _is_real_gain(descent: Descent, position: int) -> bool:
 
 @kernel
 def _release(descent: Descent, is_stalled: bool) -> bool:
-    """Free the steepest direction, or in a stall that of the first owner (Bland). Returns whether there was any."""
+    """Free the steepest direction, or after stalls the lowest owner's (Bland's rule). Return False if none descends."""
     tableau, gains, order = descent.tableau, descent._gains, descent.tableau.order
     _find_gains(descent)
     while True:
@@ -158,7 +158,7 @@ def _release(descent: Descent, is_stalled: bool) -> bool:
 
 @kernel
 def descend(descent: Descent, clock: Clock) -> bool:
-    """From a feasible start, with the constraints of `side` held. Returns whether it has reached a minimizer."""
+    """Minimize from a feasible start with the working set `side`. Return whether a minimizer was reached."""
     tableau, least, stalls = descent.tableau, math.inf, 0
     _hold_first_rows(descent)
     _locate(descent)

@@ -1,8 +1,8 @@
-"""A basis of directions, with the rate at which each changes the constraints and the fit, and the QR factor of some.
+"""A basis of directions d, with their *rates* [I; A]d, their *images* Rd, and a QR factorization of the free images.
 
 Constraint c < n bounds variable c, and the others are the rows of A. The first `free` directions span the face: they
-change no constraint that is held, and their images under R are upper triangular. Each later one moves its *owner*,
-which is a held constraint or a variable that has not yet moved, and no other owner.
+change no held (working) constraint, and Q' times their images is upper triangular. Each later direction changes its
+*owner*, which is a held constraint or a variable that has not yet moved, and no other owner.
 """
 
 import math
@@ -15,7 +15,7 @@ from ..linalg.vectors import axpy, copy, dot, fill, norm
 from ..problem.tolerances import DENSE_DEPENDENT
 from ..runtime import Integers, Matrix, PerConstraint, PerVariable, Struct, Vector, Zeros, allocate, allocating, kernel
 
-KEPT_SHARE = 1e-6  # to a rate: a difference that keeps more of it is real, however small
+KEPT_SHARE = 1e-6  # relative to a rate before elimination: a larger result is never set to 0 as rounding error
 
 
 class Tableau(Struct):
@@ -25,14 +25,12 @@ class Tableau(Struct):
     images: Matrix  # Q'Rd. One more row has Q'(s - Rx) at the start.
     rates: Matrix  # [I; A]d. With no rows in A the directions stay the axes, and this is empty.
     owner: PerVariable[Integers]
-    sizes: PerVariable[
-        Vector
-    ]  # the sum of |d| times the lengths of R's columns, to which the rounding in an image is relative
+    sizes: PerVariable[Vector]  # Σ |dᵢ| ‖column i of R‖, which the rounding error in an image is relative to
     distances: Zeros[PerVariable[Vector]]  # x is the start plus these multiples of the directions
     order: PerVariable[Integers]  # the directions, with the free ones first
     free: int
     lengths: PerVariable[Vector]  # of R's columns
-    steepest: Zeros[PerConstraint[Vector]]  # per constraint: the most that it changes along a direction of size 1
+    steepest: Zeros[PerConstraint[Vector]]  # per constraint: its largest rate along a direction with `sizes` 1
     _reflector: Vector
     _cosines: PerVariable[Vector]
     _sines: PerVariable[Vector]
@@ -77,7 +75,7 @@ def add_directions(tableau: Tableau, count: int, weights: Vector, out: Vector) -
 
 @kernel
 def solve_triangle(tableau: Tableau, v: Vector, out: Vector) -> None:
-    """The combination of the free directions whose image is nearest to v."""
+    """Set `out` to the coefficients of the free images that best fit v, which is already multiplied by Q'."""
     copy(tableau.free, v, out)
     for k in range(tableau.free - 1, -1, -1):
         image = tableau.images[tableau.order[k]]
@@ -87,13 +85,13 @@ def solve_triangle(tableau: Tableau, v: Vector, out: Vector) -> None:
 
 @kernel
 def _direction_at(tableau: Tableau, position: int) -> int:
-    """Past the last comes the residual's row, which is transformed with them."""
+    """Return the row of `images` for a position in `order`. Position n gives the residual's row."""
     return tableau.order[position] if position < tableau.n else tableau.n
 
 
 @kernel
 def free_direction(tableau: Tableau, position: int) -> None:
-    """Let the direction at this position join the face. Its image must be independent of theirs."""
+    """Free the direction at this position, by a Householder update. Its image must be independent of the free ones."""
     order, first, v = tableau.order, tableau.free, tableau._reflector
     order[first], order[position] = order[position], order[first]
     tail = tableau.images[order[first]][first:]
@@ -108,9 +106,9 @@ def free_direction(tableau: Tableau, position: int) -> None:
 
 @kernel
 def _eliminate(tableau: Tableau, j: int, pivot: int, c: int) -> None:
-    """Subtract from direction j the multiple of another that leaves constraint c as it is.
+    """Subtract from direction j the multiple of direction `pivot` that zeroes j's rate for constraint c.
 
-    A rate that cancels to rounding becomes 0, or a dependent constraint could later take it for a pivot.
+    Rates that cancel to rounding level are set to 0, or a dependent constraint could later pivot on them.
     """
     if rate(tableau, j, c) == 0:
         return
@@ -129,7 +127,7 @@ def _eliminate(tableau: Tableau, j: int, pivot: int, c: int) -> None:
 
 @kernel
 def give_owner(tableau: Tableau, pivot: int, c: int) -> None:
-    """Make a direction that is not free the only one that changes constraint c. No free one may do so."""
+    """Make the non-free direction `pivot` the only one that changes constraint c. No free direction may change c."""
     tableau.owner[pivot] = c
     for j in tableau.order[tableau.free :]:
         if j != pivot:
@@ -138,13 +136,13 @@ def give_owner(tableau: Tableau, pivot: int, c: int) -> None:
 
 @kernel
 def strength(tableau: Tableau, j: int, c: int) -> float:
-    """Of direction j, as a pivot for constraint c."""
+    """Return the size of direction j as a pivot for constraint c: |rate| relative to `sizes`."""
     return abs(rate(tableau, j, c)) / tableau.sizes[j]
 
 
 @kernel
 def _rotate(tableau: Tableau, first: int, end: int, image: Vector) -> None:
-    """Apply the stored rotations of neighbouring rows."""
+    """Apply the stored Givens rotations `first` to `end` - 1, each to two adjacent entries of an image."""
     for k in range(first, end):
         cosine, sine = tableau._cosines[k], tableau._sines[k]
         image[k], image[k + 1] = cosine * image[k] + sine * image[k + 1], cosine * image[k + 1] - sine * image[k]
@@ -152,7 +150,7 @@ def _rotate(tableau: Tableau, first: int, end: int, image: Vector) -> None:
 
 @kernel
 def hold_constraint(tableau: Tableau, c: int) -> None:
-    """Gather all the free directions' change of constraint c in the last of them, which then leaves the face."""
+    """Add constraint c to the working set: eliminate it from all free directions but the last, which c then owns."""
     order, images, first, last = tableau.order, tableau.images, 0, tableau.free - 1
     while rate(tableau, order[first], c) == 0:
         first += 1
@@ -160,7 +158,7 @@ def hold_constraint(tableau: Tableau, c: int) -> None:
         if strength(tableau, order[k], c) > strength(tableau, order[k + 1], c):
             order[k], order[k + 1] = order[k + 1], order[k]
         _eliminate(tableau, order[k], order[k + 1], c)
-    for k in range(first, last):  # each of these has gained an entry below the diagonal
+    for k in range(first, last):  # the images are now upper Hessenberg: restore the triangle
         image = images[order[k]]
         _rotate(tableau, first, k, image)
         length = math.hypot(image[k], image[k + 1])

@@ -1,4 +1,4 @@
-"""What an equation may miss by, beyond the rounding of its own terms. The check and the iterations share these."""
+"""Tolerances beyond an equation's own rounding error, shared by the KKT check and the iterations."""
 
 import math
 
@@ -7,21 +7,21 @@ from ..problem.data import net_limit
 from ..runtime import Struct, kernel
 from .model import Model
 
-FLOOR = 1e4  # to the shortest length, or to a row's least entry: the most that a floor may be
-ALL_ROUNDING = 1e-5  # to a row's floor: smaller terms may be nothing but the rounding of variables that should be 0
+FLOOR = 1e4  # relative to `shortest_length`, or to a row's smallest entry times `Floors.length`: the highest floor
+ALL_ROUNDING = 1e-5  # relative to a row's floor: a smaller |a|'|x| may be only rounding error in variables that are 0
 
 
 class Floors(Struct):
-    """The least that terms count as, in the model's units. An equation whose terms should all be 0 has no others."""
+    """Lower limits on the scaled magnitude of an equation, so that one whose terms should all be 0 has a tolerance."""
 
-    force: float  # in a variable's equation
-    length: float  # in a row
-    length_of_zeros: float  # in a row that has only rounding, once refinement has done what it can
+    force: float  # for a stationarity equation
+    length: float  # for |a|'|x| of a row
+    length_of_zeros: float  # no less than `length`: for a row whose |a|'|x| is only rounding error after refinement
 
 
 @kernel
 def net_size(model: Model, c: int) -> float:
-    """Of constraint c's limit, in the model's units. A row may give way by `tol` of that."""
+    """Return the scaled `net_limit` of row constraint c, which may be violated by `tol` times that. Bounds give 0."""
     if model.n <= c < model.linear:
         return net_limit(model.problem, c - model.n) / abs(model.weight[c])
     return abs(model.upper[c]) if model.linear <= c < model.size else 0.0
@@ -29,7 +29,7 @@ def net_size(model: Model, c: int) -> float:
 
 @kernel
 def floored_terms(model: Model, c: int, terms: float, floors: Floors, is_refined: bool) -> float:
-    """What the terms of live row c count as. Its largest entries cannot raise the floor far above its least."""
+    """Return `terms` = |a|'|x| of row constraint c, raised to its floor. A row with tiny entries has a lower floor."""
     of_zeros = floors.length_of_zeros if is_refined else 0.0
     if terms >= floors.length and terms >= ALL_ROUNDING * of_zeros:
         return terms

@@ -1,15 +1,15 @@
-"""An answer is one vector in the caller's terms: a few scalars, then x, lam_box, lam_ineq and lam_eq."""
+"""An answer is one unscaled vector: HEAD scalars, then x, lam_box, lam_ineq and lam_eq."""
 
 from ..linalg.vectors import fill
 from ..problem.tolerances import ROUNDING
 from ..runtime import Vector, kernel
 from .model import Model
 
-# A pickled `Result` holds this vector, so its layout is fixed.
+# The positions of the scalars. A pickled `Result` holds this vector, so its layout is fixed.
 FUN, MU, KKT_ERROR, NIT, HAS_PROOF, STANDING, HEAD = range(7)
 # In an infeasible answer, HAS_PROOF says that the multipliers are a certificate, and do not just mark constraints.
 
-# STANDING says what is known of x. A stationary point is global if a later test of curvature says so.
+# The values at STANDING: what is known of x. A later test of curvature may show a STATIONARY point to be global.
 NO_POINT, FEASIBLE_POINT, STATIONARY, GLOBAL = range(4)
 
 
@@ -21,7 +21,7 @@ def write_point(model: Model, x: Vector, negligible: float, answer: Vector) -> N
     out = answer[HEAD:]
     for j in range(model.n):
         out[j] = units[j] * min(max(x[j] if abs(x[j]) > negligible else 0.0, lower[j]), upper[j])
-    # A unit that makes the norm round is no power of two, and may have moved a bound by rounding.
+    # Scale factors that make the norm Euclidean need not be powers of two, so unscaling may round x off its bound.
     for j in range(lb.size):
         out[j] = lb[j] if out[j] - lb[j] <= ROUNDING / 2 * abs(out[j]) else out[j]
     for j in range(ub.size):
@@ -31,7 +31,7 @@ def write_point(model: Model, x: Vector, negligible: float, answer: Vector) -> N
 
 @kernel
 def write_multiplier(model: Model, c: int, multiplier: float, answer: Vector) -> bool:
-    """Give the multiplier of the model's constraint c to the caller's constraint behind it, unless that is the norm."""
+    """Unscale the multiplier of constraint c, and write it for the caller's constraint. False if that is the norm."""
     if c < model.n:
         c = model.upper_source[c] if multiplier > 0 else model.lower_source[c]
     if c >= model.linear:
@@ -43,5 +43,5 @@ def write_multiplier(model: Model, c: int, multiplier: float, answer: Vector) ->
 
 @kernel
 def mu_unit(model: Model) -> float:
-    """The caller's mu over the model's."""
+    """Return the factor that converts the model's mu to the caller's."""
     return model.scaling.norm_weight / model.scaling.cost * model.scaling.norm_weight

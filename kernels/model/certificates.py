@@ -1,4 +1,4 @@
-"""The proofs of "infeasible" and "unbounded", checked on the caller's own data, each equation on its own terms."""
+"""The componentwise check of Farkas certificates and of rays of unboundedness, on the caller's own data."""
 
 import math
 
@@ -11,12 +11,12 @@ from .answer import HEAD
 from .model import Model
 from .residuals import Check
 
-BALANCED = 1e-11  # to its terms: what may be left of a sum that a certificate needs to be 0
+BALANCED = 1e-11  # relative to its sum of absolute values: the residual allowed in a sum that should be 0
 
 
 @kernel
 def _add_norm(check: Check, model: Model, y: Vector) -> tuple[float, float]:
-    """Add L'y to the residual. Returns y'(g + L center) + r_max‖y‖, and its terms."""
+    """Add L'y to `check.residual`. Return y'(g + L center) + r_max‖y‖, and its sum of absolute values."""
     problem = model.problem
     center, g, total = problem.center, problem.g, problem.r_max * norm(y.size, y)
     terms = total
@@ -34,7 +34,7 @@ def _add_norm(check: Check, model: Model, y: Vector) -> tuple[float, float]:
 
 @kernel
 def proves_conflict(check: Check, model: Model, answer: Vector, lam_norm: Vector) -> bool:
-    """Whether the multipliers add the constraints up to 0 ≤ a negative number. `residual` gets the left side."""
+    """Whether the multipliers combine the constraints into r'x ≤ a negative number, with r = `residual` ≈ 0."""
     problem, n, lam = model.problem, model.n, answer[HEAD + model.n :]
     residual, terms, gap, gap_terms = check.residual, check.terms, 0.0, 0.0
     for j in range(n):
@@ -82,7 +82,7 @@ def _keeps_constraints(model: Model, ray: Vector) -> bool:
 
 @kernel
 def falls_without_end(check: Check, model: Model, x: Vector) -> bool:
-    """Whether the objective does, along `check.ray` from the model's x."""
+    """Whether the objective is unbounded below along `check.ray`, from the scaled point x."""
     ray = check.ray
     n, q, image, sizes = model.n, model.problem.q, check.residual, check.terms
     multiply_with_sizes(model.problem.P, n, ray, image, sizes)
@@ -98,9 +98,9 @@ def falls_without_end(check: Check, model: Model, x: Vector) -> bool:
 
 @kernel
 def confirm_ray(check: Check, model: Model, x: Vector, u: Vector) -> bool:
-    """Whether the model's direction u is a ray from x, once some of its least entries are put down to rounding.
+    """Whether the scaled direction u is a ray of unboundedness from x, for some threshold of zeroing its tiny entries.
 
-    If so, `check.ray` is that ray, in the caller's units and of length 1.
+    If so, `check.ray` is that ray, unscaled and of length 1.
     """
     n, ray, top = model.n, check.ray, largest(model.n, u)
     for negligible in (ROUNDING, 1e-13, 1e-11, 0.0):

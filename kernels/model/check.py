@@ -1,11 +1,16 @@
-"""The verdict on an answer, from the caller's own data.
+"""The KKT check of an answer, on the caller's own data.
 
-Each equation is judged on its own terms, so a heavy one cannot hide the error of a light one. If every residual is
-within a few roundings of its terms, the answer is exact for data that differs from the caller's by as little
-(Oettli and Prager), and is *clear*. Any other answer must be refined before `kkt_error` may pass it.
+Each residual is compared with the magnitude (sum of absolute values) of its own equation, so that large weights cannot
+hide an error among small ones (Oettli and Prager). With N = `norm_terms` and ε = EPS, the componentwise test is
 
-An equation whose terms should all be 0 holds nothing but rounding. So terms count as no less than a floor, which
-comes from the lightest parts of the problem and never from the heaviest (compare Arioli, Demmel and Duff).
+    |gradient of the Lagrangian|ⱼ ≤ 4ε (max((|P||x| + |q| + 16 |A'||λ| + 16 |Px + q|)ⱼ, floor) + Nⱼ)
+    violation of a'x ≤ b, or its slack if λ ≠ 0 ≤ 64ε max(|a|'|x|, floor)
+
+On an active Euclidean sphere, LANCZOS_RESIDUE widens both. The KKT error is the largest `relative_error` of these
+residuals and the norm's. An answer is accepted if that is at most `tol`, and it passes the test or has been refined.
+
+If an equation's terms should all be 0, its magnitude is only rounding error. The floors cover that case. They come
+from the smallest scales in the problem, and are 0 until the test has failed once (compare Arioli, Demmel and Duff).
 """
 
 import math
@@ -20,26 +25,26 @@ from .model import Model
 from .residuals import Check, measure_residuals, relative_error
 from .typical import shortest_length, typical_length
 
-GRADIENT_CANCELLED = 1e-4  # to its terms: what is left of Px + q where they cancel
-LOST_IN_ROUNDING = 1e-4  # to the largest slope: with more rounding than this in the gradient, nothing can be decided
-LANCZOS_SHARE = 0.03  # the same of the norm's force, and in `trs` of q too, for what Lanczos iteration leaves
-FORCE_FLOOR = 1e6  # to the lightest slope
-VANISHING = 1e-22  # to the heaviest, or the longest: the least floor
-LANCZOS_RESIDUE = 1e-11  # to the norm's force: what the subproblems on a round sphere leave
+GRADIENT_CANCELLED = 1e-4  # relative to the size of its terms: below this, Px + q counts as having cancelled
+LOST_IN_ROUNDING = 1e-4  # relative to the largest entry of q or Px + q: the most rounding error in a usable gradient
+LANCZOS_SHARE = 0.03  # relative to `tol` times ‖x‖∞ or `norm_force` (in `trs`, or ‖q‖∞): allowed for Lanczos's error
+FORCE_FLOOR = 1e6  # relative to the smallest nonzero max(|Pⱼⱼxⱼ|, |qⱼ|): the floor of the stationarity equations
+VANISHING = 1e-22  # relative to the largest magnitude of a stationarity equation, or to ‖x‖∞: the lowest floor
+LANCZOS_RESIDUE = 1e-11  # relative to `norm_force` or ‖x‖∞: the error left by subproblems on a Euclidean sphere
 
 
 @kernel
 def _credited_terms(check: Check, j: int) -> float:
-    """Those of variable j's equation. Px + q may hide a light curvature in a heavy one, so its terms count least."""
+    """Return (|P||x| + |q| + 16 |A'||λ| + 16 |Px + q|)ⱼ. No 16 on |P||x|, which may hide a small curvature."""
     pull = check.terms[j] - check.objective_terms[j]
     return check.objective_terms[j] + CANCELLATION_ERROR / ROUNDING * (pull + check.slope[j])
 
 
 @kernel
 def force_floor(check: Check, model: Model, j: int) -> float:
-    """The least that variable j's terms count as. Where Px cancels q, they are no zeros, and get little more.
+    """Return the floor of stationarity equation j. Where (Px)ⱼ cancels qⱼ, it is at most 16 (|P||x| + |q|)ⱼ.
 
-    Refinement resolves x to EPS² of its length, so no force is asked for that would move it by less.
+    Refinement resolves x only to EPS² of its length, so the floor admits any residual that would move xⱼ by less.
     """
     own = check.objective_terms[j]
     force = max(check.floors.force, EPS * abs(model.P_diagonal[j]) * check.floors.length_of_zeros)
@@ -48,6 +53,7 @@ def force_floor(check: Check, model: Model, j: int) -> float:
 
 @kernel
 def find_floors(check: Check, model: Model) -> None:
+    """Set `check.floors` and `check.is_out_of_range`, from x and the typical sizes in the data."""
     n, floors, lightest, heaviest = model.n, check.floors, math.inf, check.norm_force
     longest = max(largest(n, check.x), model.norm.offset if check.norm_force else 0.0)
     typical = floors.length_of_zeros = min(longest, typical_length(model))
@@ -55,7 +61,7 @@ def find_floors(check: Check, model: Model) -> None:
     for j in range(n):
         slope = max(abs(model.P_diagonal[j]) * max(abs(check.x[j]), length), abs(model.q[j]))
         lightest, heaviest = min(lightest, slope if slope else math.inf), max(heaviest, _credited_terms(check, j))
-    has_far_origin = largest(n, check.slope) < GRADIENT_CANCELLED * largest(n, model.q)  # then x's length is no guide
+    has_far_origin = largest(n, check.slope) < GRADIENT_CANCELLED * largest(n, model.q)  # then no floor from `length`
     floors.length = max(0.0 if has_far_origin else length, VANISHING * longest)
     floors.force = min(max(FORCE_FLOOR * lightest, VANISHING * heaviest), heaviest)
     check.is_out_of_range = FORCE_FLOOR * lightest < VANISHING * heaviest
@@ -63,7 +69,7 @@ def find_floors(check: Check, model: Model) -> None:
 
 @kernel
 def _judge_constraints(check: Check, model: Model, is_refined: bool) -> tuple[float, float]:
-    """The KKT error, and the backward error: the largest residual over what a clear one may be."""
+    """Return the KKT error of the bounds and rows, and their largest ratio of residual to componentwise tolerance."""
     error = backward = check.infeasibility = 0.0
     floors, is_iterated = check.floors, check.norm_force > 0 and model.norm.is_round
     reach = min(largest(model.n, check.x), model.r_max) if is_iterated else 0.0
@@ -82,7 +88,7 @@ def _judge_constraints(check: Check, model: Model, is_refined: bool) -> tuple[fl
 
 @kernel
 def _judge_gradient(check: Check, model: Model) -> tuple[float, float]:
-    """The same two errors."""
+    """Return the KKT error of stationarity, and its largest ratio of residual to componentwise tolerance."""
     error = backward = 0.0
     residue = LANCZOS_RESIDUE * check.norm_force if model.norm.is_round else 0.0
     for j in range(model.n):
@@ -90,7 +96,7 @@ def _judge_gradient(check: Check, model: Model) -> tuple[float, float]:
         if residual == 0:
             continue
         terms = max(check.terms[j], floor) + check.norm_force
-        # L may hide light rows among heavy ones, so the rounding of all its terms does not excuse a residual.
+        # The norm's magnitude is capped: rounding error from large rows of L could hide the residual of small ones.
         credited = max(_credited_terms(check, j), floor) + min(check.norm_terms[j], OUTLYING * terms)
         backward = max(backward, residual / (ROUNDING * credited + residue) if residual < math.inf else math.inf)
         net = SHARED * (check.slope[j] + abs(model.q[j]) + floor) + LANCZOS_SHARE * check.norm_force
@@ -100,13 +106,17 @@ def _judge_gradient(check: Check, model: Model) -> tuple[float, float]:
 
 @kernel
 def _judge(check: Check, model: Model, is_refined: bool) -> tuple[float, float]:
+    """Return the KKT error without the norm's, and a ratio that is at most 1 if the componentwise test passes."""
     primal, dual = _judge_constraints(check, model, is_refined), _judge_gradient(check, model)
     return max(primal[0], dual[0]), max(primal[1], dual[1])
 
 
 @kernel
 def _is_lost_in_rounding(check: Check, model: Model) -> bool:
-    """Far beyond the data, q alone can tell a ray from a minimum, however steep the other slopes are."""
+    """Whether the gradient's rounding error is too large beside q, and also beside Px + q and the norm's term.
+
+    Where x is huge and the problem may be unbounded, only q counts, since q alone tells a ray from a minimum.
+    """
     n, slope = model.n, largest(model.n, model.q)
     least = EPS * largest(n, check.terms) / LOST_IN_ROUNDING
     if slope == 0 or least <= slope:
@@ -119,14 +129,14 @@ def _is_lost_in_rounding(check: Check, model: Model) -> bool:
 
 @kernel
 def measure_answer(check: Check, model: Model, answer: Vector) -> float:
-    """Set its objective, and the residuals in working precision. Returns the norm's error."""
+    """Set the answer's objective, and the residuals in working precision. Return the norm's relative error."""
     multiply_with_sizes(model.problem.P, model.n, answer[HEAD:], check.residual, check.terms)
     return measure_residuals(check, model, answer)
 
 
 @kernel
 def check_answer(check: Check, model: Model, answer: Vector, is_refined: bool) -> None:
-    """Set the objective and the KKT error of an answer, and the verdict. Each stage runs only in doubt."""
+    """Set the answer's objective and KKT error, and the verdict in `check`."""
     off_sphere, floors = measure_answer(check, model, answer), check.floors
     floors.force = floors.length = floors.length_of_zeros = 0.0
     check.is_out_of_range = False
@@ -141,9 +151,9 @@ def check_answer(check: Check, model: Model, answer: Vector, is_refined: bool) -
 
 @kernel
 def check_normwise(check: Check, model: Model, curvature: float, answer: Vector) -> None:
-    """The KKT error for the methods of `trs`, which are accurate only beside the whole problem.
+    """Set the KKT error by a normwise test, for the methods of `trs`, which are only normwise accurate.
 
-    P may have no entries to read. So the caller sets `residual` and `terms` to Px and |P||x|, and gives its norm.
+    P may be an operator, so the caller sets `residual` to Px and `terms` to |P||x|, and passes ‖P‖ as `curvature`.
     """
     n, primal, dual = model.n, measure_residuals(check, model, answer), 0.0
     length, shared = norm(n, check.x), SHARED * (BALL_SLACK if check.norm_force and model.norm.is_round else 1.0)

@@ -13,7 +13,7 @@ from .load_norm import load_radii
 from .model import HUGE, Model, heed_if_huge
 from .rows import store_row, survey_row
 
-EMPTY_ROW = 1e-10  # to the largest right-hand side, up to 1: how far 0 ≤ b may fail
+EMPTY_ROW = 1e-10  # relative to min(1, the largest right-hand side): the violation allowed in a zero row, 0 ≤ b
 
 
 @kernel
@@ -53,7 +53,7 @@ def load_q(model: Model) -> None:
 
 @kernel
 def load_vectors(model: Model) -> None:
-    """Read q, the right-hand sides, the bounds and the radii."""
+    """Scale and load q, the right-hand sides, the bounds and the radii. Record any evident `conflict`."""
     problem, n = model.problem, model.n
     lower, upper, lb, ub, b = model.lower, model.upper, problem.lb, problem.ub, problem.b
     lower_source, upper_source, weights, columns = model.lower_source, model.upper_source, model.weight, model.column
@@ -89,7 +89,7 @@ def load_vectors(model: Model) -> None:
 
 @kernel
 def is_negligible_limit(problem: Problem, limit: float) -> bool:
-    """Whether the limit of a zero row, which has no scale of its own, is nothing beside the others."""
+    """Whether the right-hand side of a zero row, which has no scale of its own, is negligible beside the others."""
     others = largest(problem.b_eq.size, problem.b_eq)
     for value in problem.b:
         others = max(others, abs(value) if abs(value) < INFINITY else 0.0)
@@ -98,10 +98,10 @@ def is_negligible_limit(problem: Problem, limit: float) -> bool:
 
 @kernel
 def _reconcile_bounds(model: Model, j: int) -> None:
-    """Bounds may cross by what the check allows a row. The caller's own lb and ub hold exactly."""
+    """Fix xⱼ if its bounds cross by no more than a row's tolerance, else record a conflict. lb and ub never move."""
     low, high = model.lower[j], model.upper[j]
     own_low, own_high = model.lower_source[j] == j, model.upper_source[j] == j
-    c = model.lower_source[j] if own_high else model.upper_source[j]  # which gives way
+    c = model.lower_source[j] if own_high else model.upper_source[j]  # the constraint to relax
     net = net_size(model, c) if c < model.linear else abs(low)
     if c == j or low - high > max(RELAXATION * model.tol * net, NOISE * abs(low)):
         model.conflict = j

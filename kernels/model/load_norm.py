@@ -1,4 +1,4 @@
-"""Loading ‖L(x - center) - g‖ and its radii into the model, and turning them into equalities."""
+"""Loading ‖L(x - center) - g‖ and its radii into the model, and replacing the norm constraint by equalities."""
 
 import math
 
@@ -13,7 +13,7 @@ from .rows import store_row, survey_row
 
 @kernel
 def _load_map(model: Model) -> None:
-    """Sort the rows of L by their number of entries. `norm.center` gets what g adds to the caller's centre."""
+    """Split L into diagonal weights and rows with several nonzeros. `norm.center` gets the shift that g causes."""
     problem, norm, units, weight = model.problem, model.norm, model.scaling.units, model.scaling.norm_weight
     L, g, diagonal, shift = problem.L, problem.g, norm.diagonal, norm.center
     for i in range(map_rows(problem)):
@@ -37,7 +37,7 @@ def _load_map(model: Model) -> None:
 
 @kernel
 def _measure_rows(model: Model) -> None:
-    """Add the rows' share to the norm's bound, by Gershgorin's theorem or by its trace, and to its offset."""
+    """Update `norm.bound` (by Gershgorin's theorem or the trace) and `norm.offset` for the norm's rows."""
     norm, n, trace, targets = model.norm, model.n, 0.0, 0.0
     fill(n, 0.0, norm.row_sums)
     for k in range(norm.count):
@@ -51,7 +51,7 @@ def _measure_rows(model: Model) -> None:
 
 @kernel
 def load_norm(model: Model) -> None:
-    """After `load_rows`."""
+    """Scale the caller's norm into `model.norm`. Call after `load_rows`."""
     problem, norm, n, units, weight = model.problem, model.norm, model.n, model.scaling.units, model.scaling.norm_weight
     norm.is_round, norm.is_centered, norm.count, norm.constant = model.scaling.is_round, True, 0, 0.0
     fill(n, 0.0, norm.diagonal)
@@ -82,7 +82,7 @@ def load_norm(model: Model) -> None:
 
 @kernel
 def fix_norm(model: Model, x: Vector, row_values: Vector) -> None:
-    """Replace the radii by equalities, which keep each of the norm's variables and rows at these values."""
+    """Replace the norm constraint by equalities that fix its variables at x and its rows at `row_values`."""
     norm, lower, upper = model.norm, model.lower, model.upper
     for j in range(model.n):
         if norm.diagonal[j] and x[j] > lower[j]:
@@ -97,7 +97,7 @@ def fix_norm(model: Model, x: Vector, row_values: Vector) -> None:
 
 @kernel
 def load_radii(model: Model) -> None:
-    """After the bounds."""
+    """Scale the radii, and take `norm.constant` off their squares. Call after the bounds are loaded."""
     problem, norm, weight = model.problem, model.norm, model.scaling.norm_weight
     low, high, constant = weight * problem.r_min, weight * as_limit(problem.r_max), norm.constant
     model.live_count, norm.is_fixed = model.linear_live_count, False

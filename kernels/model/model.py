@@ -1,9 +1,8 @@
-"""The problem in the one form that the solver works on: equilibrated, with lower ≤ [I; A]x ≤ upper.
+"""The model: the equilibrated problem that the solver works on, with constraints lower ≤ [I; A]x ≤ upper.
 
-Constraint c < n bounds variable c. Constraint n + i is row i of the caller's A, and then of A_eq,
-at unit length. A row with one entry tightens a bound instead, and is not *live*. The norm's rows come
-last. They have no limits, and are live only while the norm is held fixed. An *extended* vector is
-[I; A]v, so it begins with v itself.
+Constraint c < n bounds variable c. Constraint n + i is row i of the caller's A, and then of A_eq, scaled to length 1.
+A row is *live* if it has two or more nonzeros; a row with one only tightens a bound. The norm's rows come last, and
+are live only while equalities replace the norm. To *extend* a vector v is to append Av, which gives [I; A]v.
 """
 
 import math
@@ -34,7 +33,7 @@ from ..runtime.clock import WORK_PER_READING
 from ..scaling.choice import Scaling
 from .norm import Norm
 
-HUGE = 1 << 16  # constraints, from which even a pass over the data reads the clock
+HUGE = 1 << 16  # the number of constraints above which even one pass over the data checks the deadline
 
 
 class Model(Struct):
@@ -44,29 +43,28 @@ class Model(Struct):
     norm: Part[Any]
     q: PerVariable[Vector]
     scaling: Part[Scaling]
-    clock: Clock  # of the solve, for any long loop to read
+    clock: Clock  # the solve's deadline, for any long loop to check
     tol: float
     n: int
     size: int  # n + the number of rows
-    linear: int  # the same without the norm's. As a constraint's number, it stands for the norm.
+    linear: int  # `size` without the norm's rows. As a constraint index, it denotes the norm constraint.
     lower: PerConstraint[Vector]
     upper: PerConstraint[Vector]
-    live: Integers  # the first `live_count` entries are rows of A
-    no_sides: Signs  # empty
+    live: Integers  # the first `live_count` entries are the indices of the live rows
+    no_sides: Signs  # empty: stands for an empty working set
     live_count: int
-    linear_live_count: int
-    weight: PerConstraint[
-        Vector
-    ]  # the caller's constraint over ours: a variable's unit, a row's length, or its one entry
-    column: Integers  # of a row's one entry, or NONE
+    linear_live_count: int  # `live_count` without the norm's rows
+    # The caller's constraint divided by the model's: a column scale factor, or a row's length or single nonzero.
+    weight: PerConstraint[Vector]
+    column: Integers  # for each row: the column of its single nonzero, or NONE
     lower_source: PerVariable[Integers]  # the constraint that gave each variable's bound
     upper_source: PerVariable[Integers]
     conflict: int  # a constraint whose limits admit no value, or NONE
     r_min: float
     r_max: float
     P_diagonal: PerVariable[Vector]
-    P_norm: float  # at least ‖P‖
-    P_lowest: float  # at most its least eigenvalue
+    P_norm: float  # an upper bound on ‖P‖
+    P_lowest: float  # a lower bound on the eigenvalues of P
 
 
 @generic
@@ -90,7 +88,7 @@ def _sparse_room(A: Csr, problem: Problem, rows: int) -> Csr:
 
 @allocating
 def make_model(problem: Problem, norm_rows: int, tol: float) -> Model:
-    """A model in the caller's units, with nothing loaded yet. At most `norm_rows` rows of L have several entries."""
+    """Allocate an unscaled model with nothing loaded. At most `norm_rows` rows of L may have several nonzeros."""
     n, rows = problem.q.size, problem.b.size + problem.b_eq.size
     size, A = n + rows + norm_rows, room_for_rows(problem.A, problem, rows + norm_rows)
     model = allocate(Model(problem, empty_like(problem.P), A, Norm(A, rows)), n, size)
@@ -112,31 +110,31 @@ def heed_if_huge(model: Model) -> None:
 
 @kernel
 def least_eigenvalue(model: Model, mu: float) -> float:
-    """A lower bound on those of P + mu C."""
+    """Return a lower bound on the eigenvalues of P + mu C."""
     return model.P_lowest + (mu if model.norm.is_round else min(mu, 0.0) * model.norm.bound)
 
 
 @kernel
 def curvature_scale(model: Model, mu: float) -> float:
-    """At least ‖P + mu C‖."""
+    """Return an upper bound on ‖P + mu C‖."""
     return model.P_norm + abs(mu) * model.norm.bound
 
 
 @kernel
 def ball_length(model: Model, radius: float) -> float:
-    """The Euclidean length of a typical point at this distance from the centre."""
+    """Return the Euclidean length of a typical vector whose length in the problem's norm is `radius`."""
     return radius * math.sqrt(model.n / model.norm.trace)
 
 
 @kernel
 def extend(model: Model, v: Vector) -> None:
-    """Fill in the rows of an extended vector from its first n entries."""
+    """Set v[n:] = A v[:n] in the live rows."""
     extend_off_face(model, model.no_sides, v)
 
 
 @kernel
 def extend_off_face(model: Model, side: Signs, v: Vector) -> None:
-    """`extend`, with zeros for the working rows. That is exact for a direction on the face."""
+    """Set v[n:] = A v[:n] as `extend` does, but 0 in the working rows, which is exact for a direction on the face."""
     multiply_scattered(model.A, model.live, model.live_count, side[model.n :], v, v[model.n :])
 
 

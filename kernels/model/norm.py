@@ -2,9 +2,9 @@
 
     ‖x‖² = Σ diagonal[j] (x[j] - center[j])² + Σ weights[k] (row k times x - targets[k])²
 
-A row of L with one entry goes into the first sum, and a constant comes off the radii. The Hessian of ½‖x‖² is C = L'L,
-which is never formed. The norm is *round* where C = I, and then projections and subproblems have quicker methods.
-Where C is singular a sphere is a cylinder, and the directions that the norm ignores are *axial*.
+A row of L with one entry goes into the first sum, and any constant is taken off the squared radii. The Hessian of
+½‖x‖² is C = L'L, which is never formed. *Round* means C = I, for which projections and subproblems have faster methods.
+If C is singular, a sphere is a cylinder, and *axial* means in the nullspace of C.
 """
 
 from typing import Any
@@ -17,7 +17,7 @@ from ..runtime import PerVariable, Struct, Vector, kernel
 
 
 class Norm(Struct):
-    A: Any  # the model's. The norm has `count` rows from `first_row` on, each of length 1.
+    A: Any  # the model's A. The norm has `count` of its rows from `first_row` on, each of length 1.
     first_row: int
     count: int
     diagonal: PerVariable[Vector]
@@ -26,14 +26,14 @@ class Norm(Struct):
     targets: Vector
     constant: float  # the part of ‖L(x - center) - g‖² that no x changes
     is_round: bool
-    is_definite: bool  # by its diagonal alone
-    is_centered: bool  # whether it is 0 at `center`
+    is_definite: bool  # whether all of `diagonal` is positive, which suffices for C to be definite
+    is_centered: bool  # whether the sum of squares is 0 at `center`
     is_fixed: bool  # whether equalities have replaced it, because no feasible point is inside the ball
-    row_sums: Vector  # at least those of the rows' part of |C|
-    bound: float  # at least ‖C‖
+    row_sums: Vector  # upper bounds on the absolute row sums of the second sum's part of C
+    bound: float  # an upper bound on ‖C‖
     trace: float
-    lightest: float  # the least positive entry on C's diagonal
-    offset: float  # about the length of an x that makes it least
+    lightest: float  # the smallest positive entry on C's diagonal, or 1 if that is less
+    offset: float  # an estimate of ‖x‖∞ where the norm is least
 
 
 @kernel
@@ -75,7 +75,7 @@ def energy(norm: Norm, u: Vector) -> float:
 
 @kernel
 def is_axial(norm: Norm, u: Vector) -> bool:
-    """Whether u keeps every square in the norm, as closely as a ray must keep a constraint."""
+    """Whether u is in the nullspace of C, to a relative FEASIBLE in each of the norm's variables and rows."""
     n = norm.diagonal.size
     allowed = FEASIBLE**2 * dot(n, u, u)
     for j in range(n):
@@ -89,7 +89,7 @@ def is_axial(norm: Norm, u: Vector) -> bool:
 
 @kernel
 def normal_at(norm: Norm, x: Vector, normal: Vector) -> tuple[float, float]:
-    """Set `normal` to the gradient of ½‖x‖². Returns ‖x‖², and the terms to which its rounding is relative."""
+    """Set `normal` to the gradient of ½‖x‖². Return ‖x‖², and the magnitude that its rounding error is relative to."""
     diagonal, center = norm.diagonal, norm.center
     squared = terms = 0.0
     for j in range(diagonal.size):
@@ -109,7 +109,7 @@ def normal_at(norm: Norm, x: Vector, normal: Vector) -> tuple[float, float]:
 
 @kernel
 def add_normal_terms(norm: Norm, weight: float, x: Vector, terms: Vector) -> None:
-    """terms += weight times those of the normal."""
+    """Add `weight` times the normal's magnitude (its formula in absolute values) to `terms`."""
     diagonal, center = norm.diagonal, norm.center
     for j in range(diagonal.size):
         terms[j] += weight * diagonal[j] * (abs(x[j]) + abs(center[j]))

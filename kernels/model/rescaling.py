@@ -1,4 +1,4 @@
-"""When the model's units no longer fit, and whether new ones differ enough to replace them."""
+"""When to equilibrate again. Rescaling discards all factors, so it is done only if the scale factors change much."""
 
 import math
 
@@ -10,14 +10,14 @@ from .answer import mu_unit
 from .model import Model
 from .norm import Norm
 
-DRIFT = 2.0**8  # the spread by which new units may differ from the old, before they replace them
-IMBALANCE = 2.0**16  # the factor by which mu C may come to outweigh the rest of the Hessian
-MAX_RESCALINGS = 10  # in one solve
+DRIFT = 2.0**8  # the max/min of new over old column scale factors that new data may cause without rescaling
+IMBALANCE = 2.0**16  # relative to ‖P‖ and to the least diagonal entry of |mu| C: a larger |mu|‖C‖ calls for rescaling
+MAX_RESCALINGS = 10  # per solve
 
 
 @kernel
 def choose_units(model: Model, mu: float, is_new_data: bool, must_change: bool) -> bool:
-    """Equilibrate for the caller's multiplier mu. Returns whether the model must be loaded in new units."""
+    """Equilibrate for the unscaled multiplier mu. Return True to have the model reloaded, or keep the old scaling."""
     scaling = model.scaling
     was_round, cost, norm_weight = scaling.is_round, scaling.cost, scaling.norm_weight
     equilibrate(scaling, model.problem, mu, is_new_data)
@@ -38,7 +38,7 @@ def choose_units(model: Model, mu: float, is_new_data: bool, must_change: bool) 
 
 @kernel
 def is_stiff(model: Model, mu: float) -> bool:
-    """Whether the Hessian's diagonal spans so much that a test beside its norm would miss the light entries."""
+    """Whether the Hessian's diagonal spans so wide a range that a normwise test would miss its small entries."""
     mu = abs(mu) if model.norm.is_round else 0.0
     least, most = math.inf, 0.0
     for entry in model.P_diagonal:
@@ -48,7 +48,7 @@ def is_stiff(model: Model, mu: float) -> bool:
 
 @kernel
 def lightest_row(norm: Norm) -> float:
-    """The least weight of the norm's rows and variables."""
+    """Return the smallest nonzero weight in the norm's sum of squares."""
     least = math.inf
     for weight in norm.weights[: norm.count]:
         least = min(least, weight)
@@ -59,19 +59,20 @@ def lightest_row(norm: Norm) -> float:
 
 @kernel
 def has_stiff_rows(norm: Norm) -> bool:
-    """Whether C = L'L, formed in working precision, would lose the light rows of L."""
+    """Whether forming C = L'L in working precision would lose the rows of L that have small weights."""
     return norm.count > 0 and norm.bound > WIDEST_CURVATURES * lightest_row(norm)
 
 
 @kernel
 def has_radius_drifted(model: Model) -> bool:
+    """Whether the radius differs by more than a factor DRIFT² from the one that the scaling was chosen for."""
     chosen_for = model.scaling.radius
     return not chosen_for / DRIFT**2 <= informative_radius(model.problem) <= chosen_for * DRIFT**2
 
 
 @kernel
 def needs_rescaling(model: Model, mu: float) -> bool:
-    """Whether the multiplier mu calls for other units than those in use. It is noted as `scaling.wanted_mu`."""
+    """Whether mu is far above what the scaling assumed, and unbalances P + mu C. Sets `scaling.wanted_mu`."""
     scaling, norm = model.scaling, model.norm
     scaling.wanted_mu = abs(mu) * mu_unit(model)
     if scaling.rescalings >= MAX_RESCALINGS or not 16 * scaling.mu < scaling.wanted_mu < math.inf:

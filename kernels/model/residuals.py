@@ -1,4 +1,4 @@
-"""The residual of each KKT condition, and the terms that make it up, from the caller's own data."""
+"""Each KKT condition's residual and magnitude (`terms`: its sum of absolute values), from the caller's data."""
 
 import math
 from typing import Any
@@ -16,35 +16,38 @@ from .norm import add_normal_terms, normal_at
 
 
 class Check(Struct):
-    """Vectors of variables are in the model's units. Those of constraints are in the caller's."""
+    """The residuals and the verdict. Per-variable vectors are scaled as the model is; per-constraint ones are not."""
 
     residual: PerVariable[Vector]  # the gradient of the Lagrangian
     terms: PerVariable[Vector]  # |P||x| + |q| + |A'||λ|
-    objective_terms: PerVariable[Vector]  # the first two of those
+    objective_terms: PerVariable[Vector]  # |P||x| + |q|
     norm_terms: PerVariable[Vector]  # |μ||L'|(|L||x - center| + |g|)
     slope: PerVariable[Vector]  # |Px + q|
     x: PerVariable[Vector]
     normal: PerVariable[Vector]  # L'(L(x - center) - g)
-    norm_force: float  # the largest entry of μ times that
-    excess: PerConstraint[Vector]  # for each row, a'x - b
-    miss: PerConstraint[Vector]  # for each constraint: its violation, or its slack if it has a multiplier
-    sizes: PerConstraint[Vector]  # |a|'|x|, where there is a miss
+    norm_force: float  # ‖μ normal‖∞: the size of the norm's term in the gradient of the Lagrangian
+    excess: PerConstraint[Vector]  # for each row, a'x - b. Only `sharpen_residuals` sets it.
+    miss: PerConstraint[Vector]  # for each constraint: its violation, or its distance from the limit if λ ≠ 0
+    sizes: PerConstraint[Vector]  # |a|'|x|, where `miss` is positive
     floors: Floors
     _work: PerVariable[Vector]
     _work_sizes: PerVariable[Vector]
     # The verdict.
-    infeasibility: float  # the largest miss, relative to its terms
-    is_clear: bool  # whether the answer is exact for data that differs from the caller's by a few roundings
-    is_out_of_range: bool  # whether some slopes are too light beside others for even twice the precision
-    is_lost_in_rounding: bool  # whether rounding in the gradient rivals the slopes
-    # The proofs, in the caller's units.
+    infeasibility: float  # the largest `miss` relative to its magnitude, or the norm's error if that is larger
+    is_clear: bool  # whether the answer passes the componentwise test and `tol`, and so needs no refinement
+    is_out_of_range: bool  # whether the gradient's terms span too many orders of magnitude for twice the precision
+    is_lost_in_rounding: bool  # whether the gradient's rounding error is too large for any verdict
+    # The certificates of unboundedness and infeasibility, unscaled.
     ray: PerVariable[Vector]
-    lam_norm: Vector  # of a conflict, for each row of L
+    lam_norm: Vector  # the Farkas multiplier of each row of L
 
 
 @kernel
 def relative_error(residual: float, terms: float, net: float) -> float:
-    """A residual beside its terms, or its part beyond their rounding beside what is left of them, if that is more."""
+    """Return the larger of residual / terms, and the residual's excess over rounding error relative to `net`.
+
+    `terms` is the sum of absolute values in the equation, and `net` is the equation's size after cancellation.
+    """
     if residual == 0:
         return 0.0
     error = max(residual / terms, (residual - CANCELLATION_ERROR * terms) / (net + 1e-7 * terms))
@@ -53,20 +56,20 @@ def relative_error(residual: float, terms: float, net: float) -> float:
 
 @kernel
 def _limit_error(value: float, low: float, high: float, multiplier: float) -> float:
-    """The violation of the limits, or the distance from the one that has a multiplier."""
+    """Return the violation of low ≤ value ≤ high, or the distance from the limit that has a multiplier."""
     distance = high - value if multiplier > 0 else value - low if multiplier < 0 else 0.0
     return max(value - high, low - value, distance)
 
 
 @kernel
 def _row_miss(excess: float, must_hold: bool, weight: float) -> float:
-    """A zero row, which has no weight, was judged when it was loaded."""
+    """Return a row's `miss`, given a'x - b. A zero row (weight 0) gives 0, since it was tested when loaded."""
     return 0.0 if weight == 0 else abs(excess) if must_hold else max(excess, 0.0)
 
 
 @kernel
 def _measure_rows(check: Check, model: Model, M: Any, b: Vector, first: int, are_equal: bool, answer: Vector) -> None:
-    """Mx ≤ b, or Mx = b. These are the model's rows from `first` on."""
+    """Set `miss` and `sizes` for Mx ≤ b or Mx = b (the model's rows from `first` on), and add M'λ to `residual`."""
     n, units, x = model.n, model.weight, answer[HEAD:]
     columns, weights, lam = model.column[first:], model.weight[n + first :], answer[HEAD + 2 * n + first :]
     miss, sizes = check.miss[n + first :], check.sizes[n + first :]
@@ -88,7 +91,7 @@ def _measure_rows(check: Check, model: Model, M: Any, b: Vector, first: int, are
 
 @kernel
 def _measure_linear(check: Check, model: Model, answer: Vector) -> None:
-    """The objective, and the residual and terms of every equation but the norm's."""
+    """Set the objective, and all residuals and magnitudes apart from the norm's contribution."""
     problem, n, units = model.problem, model.n, model.weight
     q, lb, ub, x, lam = problem.q, problem.lb, problem.ub, answer[HEAD:], answer[HEAD + n :]
     residual, terms, slope, miss, sizes, fun = check.residual, check.terms, check.slope, check.miss, check.sizes, 0.0
@@ -110,7 +113,7 @@ def _measure_linear(check: Check, model: Model, answer: Vector) -> None:
 
 @kernel
 def _measure_map(check: Check, model: Model, x: Vector, mu: float) -> tuple[float, float]:
-    """`normal_at` and `add_normal_terms`, from the caller's L, centre and g."""
+    """Set `normal` and `norm_terms` from the caller's L, centre and g. Return the squared norm and its magnitude."""
     problem, n, weight, units = model.problem, model.n, model.scaling.norm_weight, model.weight
     L, center, g, offset, sizes = problem.L, problem.center, problem.g, check._work, check._work_sizes
     for j in range(n):
@@ -131,11 +134,11 @@ def _measure_map(check: Check, model: Model, x: Vector, mu: float) -> tuple[floa
 
 @kernel
 def _measure_norm(check: Check, model: Model, x: Vector, mu: float) -> float:
-    """Add the norm's part to the residual, and return its own error."""
+    """Add μ times the normal to `residual`, and return the relative error of the norm constraint."""
     problem, weight = model.problem, model.scaling.norm_weight
     if map_rows(problem):
         squared, terms = _measure_map(check, model, x, mu)
-    else:  # its scaling rounds nothing
+    else:  # with L = I the model's norm will do, since it is scaled by powers of two
         squared, terms = normal_at(model.norm, check.x, check.normal)
         if mu != 0:
             add_normal_terms(model.norm, abs(mu), check.x, check.norm_terms)
@@ -146,7 +149,7 @@ def _measure_norm(check: Check, model: Model, x: Vector, mu: float) -> float:
     distance = math.sqrt(squared)
     miss = _limit_error(distance, weight * problem.r_min, weight * as_limit(problem.r_max), mu)
     terms = max(terms / distance, distance) if distance else 0.0
-    if model.norm.is_fixed:  # it stands for equalities, and is judged as rows are
+    if model.norm.is_fixed:  # equalities have replaced the norm, so the error is relative to the size of x too
         terms = max(terms, SHARED * math.sqrt(model.norm.bound) * largest(model.n, check.x))
         return miss / terms if miss else 0.0
     return relative_error(miss, terms, distance)
@@ -154,7 +157,7 @@ def _measure_norm(check: Check, model: Model, x: Vector, mu: float) -> float:
 
 @kernel
 def measure_residuals(check: Check, model: Model, answer: Vector) -> float:
-    """Complete `residual` and `terms`, which hold Px and |P||x| in the caller's units. Returns the norm's error."""
+    """Fill `check`, whose `residual` and `terms` must hold the unscaled Px and |P||x|. Return the norm's error."""
     _measure_linear(check, model, answer)
     check.norm_force = 0.0
     if not has_norm_limit(model.problem):
@@ -180,7 +183,7 @@ def _add_norm_precisely(model: Model, x: Vector, mu: float, high: Vector, low: V
 
 @kernel
 def sharpen_residuals(check: Check, model: Model, answer: Vector) -> None:
-    """After `measure_residuals`: form `residual`, `excess` and `miss` in twice the precision, and all the `sizes`."""
+    """Recompute `residual`, `excess` and `miss` in twice the precision, and all `sizes`, after `measure_residuals`."""
     problem, n, x, lam = model.problem, model.n, answer[HEAD:], answer[HEAD + model.n :]
     high, low = check.residual, check._work
     copy(n, problem.q, high)

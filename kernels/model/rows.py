@@ -1,4 +1,4 @@
-"""Reading a caller's row, and storing it in the model's units."""
+"""Reading a row of the caller's data, and storing it scaled."""
 
 import math
 from typing import Any
@@ -10,7 +10,7 @@ from ..runtime import Vector, generic, implements, kernel, signed
 
 @generic
 def store_row(M: Any, row: int, source: Any, i: int, factor: float, units: Vector) -> None:
-    """Store factor times row i of the source, in these units. Rows come in order, and a zero factor skips one."""
+    """Set M[row] = factor * source[i] * units. Rows must be stored in order, and a zero factor skips the row."""
     start, stop = span(source, i)
     if factor != 0:
         if signed(stop - start) < M.shape[1]:
@@ -33,7 +33,7 @@ def _store_sparse_row(M: Csr, row: int, source: Csr, i: int, factor: float, unit
 
 @kernel
 def survey_row(M: Any, i: int, units: Vector) -> tuple[int, int, float]:
-    """A row's count of nonzeros. With one, its column and value follow, and with more, its length is last."""
+    """Return (1, column, value) if the scaled row has one nonzero. Otherwise return (count, junk, 2-norm)."""
     count = columns = 0
     total = squares = 0.0
     start, stop = span(M, i)
@@ -50,7 +50,7 @@ def survey_row(M: Any, i: int, units: Vector) -> tuple[int, int, float]:
 
 @kernel
 def _extreme_length(M: Any, i: int, units: Vector) -> float:
-    """The length of a row whose squares overflow or underflow."""
+    """Return the 2-norm of a scaled row whose squares would overflow or underflow."""
     length = 0.0
     start, stop = span(M, i)
     for position in range(start, stop):

@@ -1,4 +1,4 @@
-"""The sizes that the model's data suggests for x and the gradient. Unlike an iterate's, no outlier sets them."""
+"""Estimates of the size of the scaled x from the data alone. Unlike ‖x‖, they cannot be inflated by a far iterate."""
 
 import math
 
@@ -9,12 +9,12 @@ from ..scaling.fit import ROUNDED
 from ..scaling.logfit import log2
 from .model import Model, ball_length
 
-LOOSE = 1e3  # to the lengths in the data: a larger ball is likely to stand for no limit
+LOOSE = 1e3  # relative to the lengths in the data: a larger radius probably stands for "no limit"
 
 
 @kernel
 def _larger_limit(model: Model, c: int) -> float:
-    """The size of constraint c's, or 0 if neither says anything."""
+    """Return the larger absolute value of constraint c's two limits, counting any beyond FAR_LIMIT as 0."""
     size = 0.0
     for limit in (abs(model.lower[c]), abs(model.upper[c])):
         size = max(size, limit if limit * abs(model.weight[c]) < FAR_LIMIT else 0.0)
@@ -23,7 +23,7 @@ def _larger_limit(model: Model, c: int) -> float:
 
 @kernel
 def _survey_limits(model: Model, floor: float) -> tuple[float, float, float, int]:
-    """The least, the greatest, the sum and the number of the sizes above a floor."""
+    """Return the minimum, maximum, sum and count of log₂ `_larger_limit`, over the values that exceed `floor`."""
     least, top, total, count = math.inf, -math.inf, 0.0, 0
     for c in range(model.linear):
         limit = _larger_limit(model, c)
@@ -35,7 +35,7 @@ def _survey_limits(model: Model, floor: float) -> tuple[float, float, float, int
 
 @kernel
 def _free_length(model: Model) -> float:
-    """The geometric mean of slope over curvature, for the variables that have both, or 0."""
+    """Return the geometric mean of |qⱼ / Pⱼⱼ| over the variables for which both are nonzero, or 0 if there are none."""
     total, count = 0.0, 0
     for j in range(model.n):
         if model.q[j] and model.P_diagonal[j]:
@@ -45,7 +45,7 @@ def _free_length(model: Model) -> float:
 
 @kernel
 def typical_length(model: Model) -> float:
-    """The geometric mean of the limits that are more than rounding, or else the ratio of slope to curvature."""
+    """Return the geometric mean of the limits within ROUNDED bits of the largest, or else `_free_length`, or 1."""
     least, top, total, count = _survey_limits(model, -math.inf)
     if least <= top - ROUNDED:
         least, top, total, count = _survey_limits(model, top - ROUNDED)
@@ -57,10 +57,10 @@ def typical_length(model: Model) -> float:
 
 @kernel
 def shortest_length(model: Model) -> float:
-    """Of the limits, and of slope over curvature.
+    """Return the smallest nonzero limit, or `_free_length` if that is positive and smaller.
 
-    It is infinite if a limit is only rounding beside the largest, both as the caller gave them and in our units.
-    Rows then conflict by as much, and no short length can be trusted.
+    Return ∞ if the smallest limit is at rounding level beside the largest, both before and after scaling. The rows
+    may then be inconsistent by that much, so no short length can be trusted.
     """
     least, least_given, most, most_given = math.inf, math.inf, 0.0, 0.0
     for c in range(model.linear):
@@ -77,7 +77,7 @@ def shortest_length(model: Model) -> float:
 
 @kernel
 def binds_soon(model: Model) -> bool:
-    """Whether the outer sphere is near enough to say how long x will be."""
+    """Whether r_max is small enough, beside r_min, ‖q‖/‖P‖ or `typical_length`, to be an estimate of the size of x."""
     if model.r_max == math.inf or model.r_max <= LOOSE * model.r_min:
         return model.r_max < math.inf
     if model.problem.r_max >= FAR_LIMIT:

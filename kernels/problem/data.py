@@ -26,7 +26,7 @@ class Problem(Struct):
     g: Vector
     center: Vector
     norm_diagonal: Vector  # of C = L'L
-    is_coupled: bool  # whether C has other entries
+    is_coupled: bool  # whether a row of L has several nonzeros, so that C need not be diagonal
 
 
 @allocating
@@ -43,13 +43,13 @@ def set_norm_map(problem: Problem, L: Csr) -> None:
 
 @kernel
 def map_rows(problem: Problem) -> int:
-    """The number of rows of L, which is 0 for the plain norm."""
+    """Return the number of rows of L, or 0 if L is the default, I."""
     return max(problem.L.starts.size - 1, 0)
 
 
 @inlined
 def caller_row(problem: Problem, row: int) -> tuple[Any, int]:
-    """The matrix that holds a row, counting through A and then A_eq, and the row's place in it."""
+    """Return the matrix that holds a row, counting through A and then A_eq, and the row's index in that matrix."""
     return (problem.A, row) if row < problem.b.size else (problem.A_eq, row - problem.b.size)
 
 
@@ -65,9 +65,9 @@ def caller_limit(problem: Problem, row: int) -> float:
 
 @kernel
 def net_limit(problem: Problem, row: int) -> float:
-    """The size of a row's limit, measured from the point of the box that is nearest to 0.
+    """Return min(|b|, |b - a'z|) for the row a'x ≤ b, where z is the point within the bounds that is nearest to 0.
 
-    That is what is left of the row's terms once they have cancelled, and `tol` is relative to it.
+    This estimates the size of the row after cancellation. Its feasibility tolerance is `tol` times this value.
     """
     (M, i), lb, ub, limit = caller_row(problem, row), problem.lb, problem.ub, caller_limit(problem, row)
     net = limit
@@ -85,7 +85,7 @@ def has_norm_limit(problem: Problem) -> bool:
 
 @kernel
 def informative_limit(limit: float) -> float:
-    """A limit's size, or 0 if it is so far that it says nothing about the size of x."""
+    """Return |limit|, or 0 if the limit is so large that it gives no estimate of the size of x."""
     return abs(limit) if abs(limit) < FAR_LIMIT else 0.0
 
 

@@ -1,10 +1,10 @@
-"""How a call ends."""
+"""The status with which a solve ends."""
 
 from enum import Enum
 
 
 class StatusCode(Enum):
-    """`qpnorm_fast.Status` as compiled code knows it. The values are public, through `qpnorm_fast.jit`."""
+    """`qpnorm_fast.Status` for compiled code. The values are public, through `qpnorm_fast.jit`."""
 
     OPTIMAL = 0
     DEGENERATE = 1

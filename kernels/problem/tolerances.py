@@ -1,32 +1,32 @@
-"""The solver's tolerances. Each is relative to the quantity that its comment names, in equilibrated units."""
+"""Shared tolerances, for the scaled problem. The *magnitude* of a sum is the sum of its terms' absolute values."""
 
-EPS = 2.0**-52
-ROUNDING = 4 * EPS  # to the terms of a sum: what no refinement removes
-NOISE = 32 * EPS  # to the size of a computed vector, or of its terms: the error that a solve or an update leaves
+EPS = 2.0**-52  # machine epsilon: twice the unit roundoff
+ROUNDING = 4 * EPS  # relative to the magnitude of a sum: the rounding error that no refinement removes
+NOISE = 32 * EPS  # relative to the size or magnitude of a computed vector: the error left by a solve or an update
 
 # Input.
-INFINITY = 1e20  # absolute: a limit this large is no limit
-FAR_LIMIT = 1e10  # absolute: a limit this large holds, but says nothing about units
-EXTREME = 1e50  # absolute: data beyond it, or below its inverse, is rescaled before it is squared
-EXTREME_ENTRY = 1e150  # absolute: its square is finite
-INDEFINITE = 1e-10  # to √CᵢᵢCⱼⱼ: how far a norm's matrix may be from a semidefinite one
+INFINITY = 1e20  # absolute: a limit this large is treated as infinite
+FAR_LIMIT = 1e10  # absolute: a limit this large is enforced, but does not affect the scaling
+EXTREME = 1e50  # absolute: data above this, or below its inverse, is rescaled before it is squared
+EXTREME_ENTRY = 1e150  # absolute: the largest entry that is safe to square
+INDEFINITE = 1e-10  # relative to √(CᵢᵢCⱼⱼ): how far an entry of `norm_matrix` may be from a semidefinite matrix's
 
-# The check.
-CANCELLATION_ERROR = 64 * EPS  # to the terms of a sum: what they earn if they cancel
-SHARED = 1e-4  # to `tol`: the share of its net slope that an equation earns
-INSIGNIFICANT = 1e-13  # to the length of what it was computed from: a smaller number may be all rounding
-OUTLYING = 1e6  # to the typical size in the data: the most that this length may be
-FEASIBLE_ANSWER = 1e-9  # as in the check: how far an unproven answer may miss, if `tol` is less
-RELAXATION = 0.9  # to `tol`: how far limits that conflict are moved, relative to their `net_limit`
+# The KKT check.
+CANCELLATION_ERROR = 64 * EPS  # relative to the magnitude of a sum: the residual allowed where its terms cancel
+SHARED = 1e-4  # relative to `tol` times |Px + q|ⱼ + |qⱼ|, or to `tol` times ‖x‖: allowed on top of rounding error
+INSIGNIFICANT = 1e-13  # relative to the vector that a number was computed from: less may be only rounding error
+OUTLYING = 1e6  # relative to a typical size, such as `typical_length`: anything larger is an outlier
+FEASIBLE_ANSWER = 1e-9  # limits `Check.infeasibility` of a point returned as only feasible, unless `tol` is larger
+RELAXATION = 0.9  # relative to `tol` times the `net_limit`: how far inconsistent limits may be relaxed
 
 # The iterations.
-BALL_SLACK = 30.0  # to that, on a round sphere, whose subproblems are solved to KRYLOV
-FEASIBLE = 1e-12  # to a radius, or to a ray's length: a smaller miss proves nothing
+BALL_SLACK = 30.0  # the factor on feasibility tolerances on a Euclidean sphere, where solves only reach KRYLOV
+FEASIBLE = 1e-12  # relative to a radius, or to a ray's length: a smaller violation is ignored
 
-DENSE_DEPENDENT = 1e-11  # to a unit row: its least part outside the working set's span, by QR
-TANGENT = 1e-7  # to the radius: a face that cuts a smaller circle from the sphere only touches it
+DENSE_DEPENDENT = 1e-11  # relative to a row's length: QR takes a row this near the working set's span as dependent
+TANGENT = 1e-7  # relative to the radius: a face that cuts a smaller circle from the sphere is tangent to it
 
-FLAT = 1e-14  # to ‖P‖: a smaller pivot of the reduced Hessian is zero
-CURVED = 1e-10  # to ‖P‖ + |μ|‖C‖: curvature must be below minus this to count as negative
+FLAT = 1e-14  # relative to ‖P‖: a smaller pivot of the reduced Hessian counts as zero
+CURVED = 1e-10  # relative to ‖P‖ + |μ|‖C‖: curvature must be below minus this to count as negative
 
-KRYLOV = 1e-13  # the same for an iterative one
+KRYLOV = 1e-13  # relative to the size of the gradient, or of the operator: the residual of a converged Krylov method

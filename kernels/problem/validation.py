@@ -1,4 +1,4 @@
-"""The test of the caller's values, for every way into the solver. Where it fails, Python finds the entry at fault."""
+"""Validation of the caller's values, shared by all entry points. On failure, Python code finds the faulty entry."""
 
 import math
 from typing import Any
@@ -10,8 +10,8 @@ from ..linalg.vectors import has_nan, is_finite
 from ..runtime import Matrix, control_flow, kernel, require
 from .tolerances import INFINITY, ROUNDING
 
-ASYMMETRY = 1e-10  # to the largest entry of P: what is put down to rounding
-INVERSE_ASYMMETRY = 1e-5  # to √|PᵢᵢPⱼⱼ|: the same, as left by inverting a matrix with a condition number of 1e11
+ASYMMETRY = 1e-10  # relative to the largest entry of P: the |Pᵢⱼ - Pⱼᵢ| that is accepted as rounding error
+INVERSE_ASYMMETRY = 1e-5  # relative to √|PᵢᵢPⱼⱼ|: also accepted, as left by inverting a matrix of condition 1e11
 
 
 @kernel
@@ -40,15 +40,15 @@ def check_symmetry(P: Matrix) -> bool:
 
 @control_flow
 def is_asymmetry_rounding(normwise: float, entrywise: float, is_triangular: bool) -> bool:
-    """Given the largest |Pᵢⱼ - Pⱼᵢ| relative to P's largest entry, and the largest relative to √|PᵢᵢPⱼⱼ|."""
-    if is_triangular:  # probably half of a matrix, however small its entries
+    """Whether to accept P, given max |Pᵢⱼ - Pⱼᵢ| relative to P's largest entry, and relative to √|PᵢᵢPⱼⱼ|."""
+    if is_triangular:  # be stricter: the caller probably passed one triangle of a symmetric matrix
         return normwise <= ROUNDING or entrywise <= ASYMMETRY
     return normwise <= ASYMMETRY or entrywise <= INVERSE_ASYMMETRY
 
 
 @kernel
 def is_nearly_symmetric(P: Any) -> bool:
-    """Of a finite array, of any real type."""
+    """Whether a finite dense P, of any real type, is symmetric to within rounding error."""
     diagonal = gap = entrywise = below = above = 0.0
     for i in range(P.shape[0]):
         own = abs(np.float64(P[i, i]))

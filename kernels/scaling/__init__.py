@@ -1,1 +1,1 @@
-"""Equilibration. A problem that is rescaled by powers of two is given the very same scaled form."""
+"""Equilibration: the scale factors of the variables, the objective and the norm. Start at `choice.py`."""

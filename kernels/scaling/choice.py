@@ -1,7 +1,7 @@
-"""The choice of a unit for each variable, and of a weight for the objective.
+"""The choice of the column scale factors (`units`), and of the factors on the objective and on the norm.
 
-The norm, P's diagonal and the box each suggest units. The first that leaves the constraints sound is taken, which
-is quick. Otherwise the units are fitted to all the data.
+Four cheap candidates are tried in turn: from the norm, from P's diagonal, from the bounds, and no scaling. The first is
+taken that leaves no column of A tiny and the Hessian's diagonal not too wide. Failing that, `fit.py` fits all the data.
 """
 
 import math
@@ -16,44 +16,44 @@ from ..runtime import PerVariable, Struct, Vector, kernel
 from .fit import UnitFit, fit_units, make_room_for_norm
 from .logfit import log2
 
-# A column's *reach* is the most that one of its entries is, relative to the largest in that row.
-SOUND_REACH = 2.0**-8
-AMPLE_REACH = 2.0**-5  # in units that nothing else speaks for
-STRETCHED = 2.0**12  # the spread of units from P beyond which it may hold weights
-TINY_ENTRY = 2.0**-16  # to the sum of a row's entries
-NO_REACH = 2.0**-100  # a column with less is only rounding
-WIDEST_CURVATURES = 2.0**24  # the spread of the Hessian's diagonal that is sound
-MAX_EXPONENT = 480.0  # in bits, so that the product of two units is finite
+# The *reach* of column j of the scaled constraint matrix is maxᵢ |Aᵢⱼ| / ‖row i‖∞. A *spread* is a ratio max / min.
+SOUND_REACH = 2.0**-8  # the least reach of any column in an acceptable scaling
+AMPLE_REACH = 2.0**-5  # the least reach for leaving the variables unscaled
+STRETCHED = 2.0**12  # the spread of scale factors from P, or of unscaled bounds or Pⱼⱼ, above which they are suspect
+TINY_ENTRY = 2.0**-16  # relative to a scaled row's 1-norm: a smaller entry is tiny. Its square is so for scaled bounds.
+NO_REACH = 2.0**-100  # a column with less reach is taken for rounding error, and ignored
+WIDEST_CURVATURES = 2.0**24  # the largest acceptable spread of the Hessian's diagonal. A wider one is *stiff*.
+MAX_EXPONENT = 480.0  # limits |log₂| of a scale factor, so that the product of two is finite
 
 
 class Scaling(Struct):
-    """x = units ∘ the model's x. The model's objective and norm are the caller's times `cost` and `norm_weight`."""
+    """The caller's x is units ∘ the model's x. `cost` multiplies the caller's objective, and `norm_weight` the norm."""
 
     units: PerVariable[Vector]
     cost: float
     norm_weight: float
     is_round: bool  # whether the model's C is I
-    mu: float  # the caller's multiplier that these scales rely on, or 0
-    radius: float  # the `informative_radius` that they were chosen for
-    is_stale: bool  # whether the vectors have changed since
-    by_constraints: bool  # whether they alone choose the units, since the solve has failed in others
-    wanted_mu: float  # for the next choice
+    mu: float  # the unscaled multiplier that this scaling assumes, or 0
+    radius: float  # the `informative_radius` that it was chosen for
+    is_stale: bool  # whether the data may have changed since it was chosen
+    by_constraints: bool  # whether to scale by the constraints alone, because the solve has failed in another scaling
+    wanted_mu: float  # the unscaled multiplier to assume at the next rescaling
     rescalings: int  # in this solve
     diagonal: PerVariable[Vector]  # of the caller's P
-    exponents: PerVariable[Vector]  # of the units that are being tried
+    exponents: PerVariable[Vector]  # log₂ of the candidate scale factors
     reach: PerVariable[Vector]
     fit: UnitFit
 
 
 @kernel
 def _power_of_two(exponent: float, widest: float) -> float:
-    """About 2 to a power. No tie falls on the threshold, so rounding cannot move the result."""
+    """Return 2^round(exponent), within 2^±widest. The offset 0.4871 in place of 0.5 avoids ties in the rounding."""
     return np.int64(math.floor(min(max(exponent, -widest), widest) + 1023.4871) << 52).view(np.float64)
 
 
 @kernel
 def _round_to_units(scaling: Scaling) -> None:
-    """Round the exponents, after a common shift that keeps nearly equal ones together."""
+    """Set `units` to 2^round(exponents), after a common shift so that nearly equal exponents round alike."""
     exponents, middle = scaling.exponents, scaling.exponents[0]
     for _ in range(2):
         total = 0.0
@@ -67,7 +67,7 @@ def _round_to_units(scaling: Scaling) -> None:
 
 @kernel
 def _raise_reach(M: Any, i: int, units: Vector, reach: Vector) -> None:
-    bits: Any = 0  # of the largest entry. Magnitudes order as their bits do, and that form vectorizes.
+    bits: Any = 0  # of the largest entry. Nonnegative floats order as integers do, and the integer max vectorizes.
     start, stop = span(M, i)
     for position in range(start, stop):
         j, value = element(M, i, position)
@@ -82,12 +82,12 @@ def _raise_reach(M: Any, i: int, units: Vector, reach: Vector) -> None:
 
 @kernel
 def least_reach(A: Any, m: int, A_eq: Any, m_eq: int, units: Vector, reach: Vector) -> float:
-    """Over the columns of both matrices, which have m and m_eq rows."""
+    """Return the least reach of a column of [A; A_eq], or a lower bound if three rows already show SOUND_REACH."""
     n, least = units.size, 1.0
     fill(n, 0.0, reach)
     for row in range(m + m_eq):
         _raise_reach(A if row < m else A_eq, row if row < m else row - m, units, reach)
-        if row == 2 or row == m + m_eq - 1:  # a few dense rows settle it
+        if row == 2 or row == m + m_eq - 1:  # for a dense matrix, three rows often suffice
             least, is_complete = 1.0, True
             for j in range(n):
                 least = min(least, reach[j] if reach[j] > NO_REACH else 1.0)
@@ -104,7 +104,7 @@ def _least_reach(scaling: Scaling, problem: Problem) -> float:
 
 @kernel
 def _is_lopsided(M: Any, i: int, units: Vector) -> bool:
-    """Whether a third of the row's entries, or more, are faint beside the others."""
+    """Whether at least a third of the scaled row's nonzeros are below TINY_ENTRY times its 1-norm."""
     total, count, faint = row_dot_and_size(M, i, units)[1], 0, 0
     start, stop = span(M, i)
     for position in range(start, stop):
@@ -116,7 +116,7 @@ def _is_lopsided(M: Any, i: int, units: Vector) -> bool:
 
 @kernel
 def _suits_constraints(scaling: Scaling, problem: Problem) -> bool:
-    """Whether the rows and the box are sound in these units, which did not come from them."""
+    """Whether the candidate scale factors leave no variable's bounds tiny and no row lopsided."""
     lb, ub, units = problem.lb, problem.ub, scaling.units
     for j in range(min(lb.size, ub.size)):
         if 0 < max(abs(lb[j]), abs(ub[j])) < TINY_ENTRY**2 * units[j]:
@@ -130,7 +130,7 @@ def _suits_constraints(scaling: Scaling, problem: Problem) -> bool:
 
 @kernel
 def curvature_spread(diagonal: Vector, q: Vector, units: Vector, mu: float) -> float:
-    """Of the nonzeros on the diagonal of |P| + mu I, in these units, for the variables that the objective has."""
+    """Return the spread of the nonzero |Pⱼⱼ| unitsⱼ² + mu, over the variables with a nonzero Pⱼⱼ or qⱼ."""
     least, most = math.inf, 0.0
     for j in range(units.size):
         curvature = abs(diagonal[j]) * units[j] * units[j] + (mu if diagonal[j] or q[j] else 0.0)
@@ -145,7 +145,7 @@ def _is_stiff(scaling: Scaling, problem: Problem, mu: float) -> bool:
 
 @kernel
 def _expected_multiplier(scaling: Scaling, problem: Problem) -> float:
-    """The outer sphere's, if one variable moved and nothing else held it. The units must be the norm's."""
+    """Estimate mu at r_max: its largest value if a single variable moved freely. Call after `take_norm_units`."""
     mu = 0.0
     if scaling.radius != problem.r_max:
         return mu
@@ -157,7 +157,7 @@ def _expected_multiplier(scaling: Scaling, problem: Problem) -> float:
 
 @kernel
 def take_norm_units(scaling: Scaling, problem: Problem) -> None:
-    """The units in which C has a unit diagonal."""
+    """Set the scale factors that give C a unit diagonal."""
     fill(scaling.units.size, 1.0, scaling.units)
     for j in range(problem.norm_diagonal.size):
         scaling.units[j] = 1 / math.sqrt(problem.norm_diagonal[j])
@@ -165,7 +165,7 @@ def take_norm_units(scaling: Scaling, problem: Problem) -> None:
 
 @kernel
 def scale_to_radius(scaling: Scaling, radius: float) -> None:
-    """Change the norm's units all alike, so that this radius is about 1."""
+    """Multiply all scale factors by one power of two, and set `norm_weight`, so that the scaled radius is about 1."""
     scaling.norm_weight = _power_of_two(-log2(radius), MAX_EXPONENT)
     for j in range(scaling.units.size):
         scaling.units[j] /= scaling.norm_weight
@@ -173,7 +173,7 @@ def scale_to_radius(scaling: Scaling, radius: float) -> None:
 
 @kernel
 def _try_norm(scaling: Scaling, problem: Problem, mu: float, estimates_mu: bool) -> bool:
-    """The units that make the norm round. Where it binds they are the natural ones, and less is asked of them."""
+    """Try the scaling with C = I. If the sphere is likely active, only the spread of |Pⱼⱼ| + mu is tested."""
     if scaling.radius == 0 or problem.is_coupled:
         return False
     for entry in problem.norm_diagonal:
@@ -182,7 +182,7 @@ def _try_norm(scaling: Scaling, problem: Problem, mu: float, estimates_mu: bool)
     take_norm_units(scaling, problem)
     if _least_reach(scaling, problem) < SOUND_REACH or _is_stiff(scaling, problem, 0.0):
         mu = _expected_multiplier(scaling, problem) if estimates_mu else mu
-        mu = max(mu, 1e-200 if problem.r_min else 0.0)
+        mu = max(mu, 1e-200 if problem.r_min else 0.0)  # with r_min > 0, always assume an active sphere
         if mu == 0 or _is_stiff(scaling, problem, mu):
             return False
         scaling.mu = mu
@@ -192,7 +192,7 @@ def _try_norm(scaling: Scaling, problem: Problem, mu: float, estimates_mu: bool)
 
 @kernel
 def _try_diagonal(scaling: Scaling, problem: Problem) -> bool:
-    """The units in which a positive diagonal of P, and the largest entry of q, are 1."""
+    """Try the scaling that makes all Pⱼⱼ equal to each other and to ‖q‖∞. It needs a positive diagonal."""
     n, length = scaling.units.size, -math.inf
     for j in range(n):
         if not scaling.diagonal[j] > 0:
@@ -214,6 +214,7 @@ def _try_diagonal(scaling: Scaling, problem: Problem) -> bool:
 
 @kernel
 def _try_box(scaling: Scaling, problem: Problem) -> bool:
+    """Try scaling each variable by max(|lbⱼ|, |ubⱼ|)."""
     lb, ub = problem.lb, problem.ub
     if lb.size == 0 or ub.size == 0:
         return False
@@ -228,7 +229,7 @@ def _try_box(scaling: Scaling, problem: Problem) -> bool:
 
 @kernel
 def _try_given(scaling: Scaling, problem: Problem) -> bool:
-    """The caller's own units, if nothing speaks against them."""
+    """Try leaving the variables unscaled, which needs bounds of similar sizes and a fairly even diagonal of P."""
     n, least, most = scaling.units.size, math.inf, 0.0
     for j in range(min(problem.lb.size, problem.ub.size)):
         bound = informative_limit(max(abs(problem.lb[j]), abs(problem.ub[j])))
@@ -251,9 +252,9 @@ def _choose_cost(scaling: Scaling, problem: Problem) -> None:
 
 @kernel
 def equilibrate(scaling: Scaling, problem: Problem, mu: float, estimates_mu: bool) -> None:
-    """Choose the scales for the size of the caller's multiplier mu, or for an estimate of it.
+    """Choose the scaling, assuming the unscaled multiplier `mu` ≥ 0, or an estimate of it if `estimates_mu`.
 
-    Units are powers of two, unless they make the norm round.
+    The column scale factors are powers of two, and so cause no rounding error, unless they are chosen to make C = I.
     """
     n, scaling.radius, scaling.mu = scaling.units.size, informative_radius(problem), 0.0
     for j in range(n):

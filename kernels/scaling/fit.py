@@ -1,12 +1,16 @@
-"""Units that are fitted to all the data, by a `LogFit`.
+"""Column scale factors 2^eⱼ from a least-squares fit to the logarithms of all the data (Curtis and Reid).
 
-An entry of P far below the rest is a light weight, and hardly counts: units that evened it out would make
-well-separated rows look parallel. Without any of P, the units may drift along a chain of rows. So the constraints
-choose alone only once a solve has failed in other units.
+The unknowns (`LogFit` nodes) are eⱼ for each variable, rᵢ for each row of A and A_eq, c for the objective, and s, which
+lets q differ in size from Px. With logarithms to base 2, the fit minimizes a weighted sum of the squares of
 
-Unlike Ruiz's method, it ends at the same scaled problem whatever units it was given. A few entries from each row
-and column stand for all, so that a dense matrix costs little. The nodes are the variables, the rows, the norm, one
-that lets q be larger or smaller than Px, one for the objective's weight, and the ground.
+    log|Aᵢⱼ| + rᵢ + eⱼ           log|bᵢ| + rᵢ             eⱼ - log max(|lbⱼ|, |ubⱼ|)
+    log|Pᵢⱼ| + eᵢ + eⱼ + c       log|qⱼ| + eⱼ + c + s     eⱼ + log(√Cⱼⱼ / radius), if C is diagonal
+
+over the nonzero data. Unlike Ruiz's method, this gives the same scaled problem however the input was scaled. Only a
+few entries of each row and column are sampled, so a dense matrix costs little. Outliers are reweighted iteratively.
+
+Tiny entries of P are weighted down most: scaling them up to 1 would make well-separated rows look parallel. But without
+P the factors may drift along a chain of rows, so all of P is weighted down only after a solve has failed.
 """
 
 import math
@@ -21,39 +25,39 @@ from ..problem.data import Problem, caller_row, informative_limit, informative_r
 from ..runtime import Integers, PerConstraint, PerVariable, Signs, Struct, Vector, allocate, allocating, kernel, signed
 from .logfit import LogFit, add_term, log2, misfit, refine
 
-SAMPLES = 5  # entries from each row, and for each column
-MAX_ROUNDS = 8
-MAX_SWEEPS = 12  # of the first estimate, from each part's one seed, and then again from all
-DOMINANT = 2.1  # to √|PᵢᵢPⱼⱼ|: a larger entry is not explained by the diagonal
+SAMPLES = 5  # the number of entries to sample from each row and from each column
+MAX_ROUNDS = 8  # the most passes of reweighted least squares
+MAX_SWEEPS = 12  # passes over the terms in each of the two phases of `_spread`
+DOMINANT = 2.1  # relative to √|PᵢᵢPⱼⱼ|: only larger off-diagonal entries of P enter the fit
 
-# Weights, to that of an entry of a matrix.
-VECTOR_WEIGHT = 0.25  # vectors hold loose limits and far origins, so they count for less
-SLIGHT_WEIGHT = 2.0**-7  # for a term that should decide only where nothing else does
-# In bits.
-OUTLIER = 14.0  # a misfit that calls for another round, in which such terms count for less
-LIGHT = 10.0  # an entry of P this far below 1 is taken for a light weight
-ROUNDED = 40.0  # a limit this far below the largest is put down to rounding
-SETTLED_BITS = 1.5  # a round that changes less is the last
-HEAVIEST = 8.0  # the most by which mu C may outweigh the rest of the Hessian
+# Least-squares weights, relative to that of a matrix entry.
+VECTOR_WEIGHT = 0.25  # for q, b and the bounds, which loose limits or a distant origin can distort
+SLIGHT_WEIGHT = 2.0**-7  # for a term that should matter only where no other determines the exponent
+# In bits, that is, as log₂ of a ratio.
+OUTLIER = 14.0  # a matrix term with a larger residual is weighted down. For a vector's term, the threshold is half.
+LIGHT = 10.0  # a scaled entry of P this far below 1 is taken to be small by intent, and not badly scaled
+ROUNDED = 40.0  # a limit this far below the largest is taken for rounding error
+SETTLED_BITS = 1.5  # reweighting stops once no exponent changes by this much
+HEAVIEST = 8.0  # the most by which the diagonal of mu C may exceed the rest of the scaled objective
 
 
 class UnitFit(Struct):
     terms: LogFit
-    slope: int
-    cost: int
+    slope: int  # the node of s
+    cost: int  # the node of c
     ground: int
-    roots: PerVariable[Vector]  # of P's diagonal
-    explained: PerVariable[Signs]  # whether these bound a row of P, as they do where it is convex
-    sampled: PerVariable[Integers]  # how often each column was
-    parts: PerConstraint[Integers]  # for each node, the first that the matrices link it to
-    known: PerConstraint[Signs]
-    seeded: PerConstraint[Signs]  # whether a part has a known node
-    wanting: int  # how many columns want more
+    roots: PerVariable[Vector]  # √|Pⱼⱼ|
+    explained: PerVariable[Signs]  # whether |Pᵢⱼ| ≤ DOMINANT √|PᵢᵢPⱼⱼ| throughout row i, as for semidefinite P
+    sampled: PerVariable[Integers]  # the number of entries sampled from each column
+    parts: PerConstraint[Integers]  # each node's connected component in the graph of A and P, as its first node
+    known: PerConstraint[Signs]  # whether `_spread` has set the node's exponent
+    seeded: PerConstraint[Signs]  # whether a component has a known node
+    wanting: int  # the number of columns with fewer than SAMPLES samples
 
 
 @allocating
 def reserve_fit(fit: UnitFit, problem: Problem) -> None:
-    """Allocate, unless that has been done. Most problems need no fit."""
+    """Allocate the arrays on first use, since most problems need no fit."""
     if fit.roots.size:
         return
     n, rows = problem.q.size, problem.b.size + problem.b_eq.size
@@ -73,11 +77,11 @@ def _begin_sampling(fit: UnitFit) -> None:
 
 @kernel
 def _sample_row(fit: UnitFit, M: Any, i: int, node: int, is_hessian: bool) -> None:
-    """Add terms for some entries of row i. Of P, only for those that its diagonal does not explain."""
+    """Add terms for a sample of the entries of row i. For P, only entries above DOMINANT √|PᵢᵢPⱼⱼ| qualify."""
     sampled, last = fit.sampled, fit.cost if is_hessian else fit.ground
     start, stop = span(M, i)
     length, taken = signed(stop - start), 0
-    offset = (length * (node * 40503 & 0xFFFF)) >> 16  # each row begins elsewhere, by the golden ratio
+    offset = (length * (node * 40503 & 0xFFFF)) >> 16  # Fibonacci hashing, so that rows start at different columns
     for _ in range(length):
         offset = offset + 1 if offset + 1 < length else 0
         j, value = element(M, i, start + np.uint64(offset))
@@ -111,7 +115,7 @@ def _add_matrices(fit: UnitFit, problem: Problem, diagonal: Vector) -> None:
         M, i = caller_row(problem, node - n)
         _sample_row(fit, M, i, node, False)
     for j in range(n):
-        if diagonal[j] != 0:  # many rows must not outvote the curvature
+        if diagonal[j] != 0:  # the weight grows with the column's samples, so that the rows do not swamp Pⱼⱼ
             weight = max(1.0, fit.sampled[j] / 2) if fit.explained[j] else VECTOR_WEIGHT
             add_term(fit.terms, j, j, fit.cost, log2(diagonal[j]), weight)
     _begin_sampling(fit)
@@ -141,7 +145,7 @@ def _add_vectors(fit: UnitFit, problem: Problem) -> None:
 
 @kernel
 def _propagate(fit: UnitFit, seeds_each_part_once: bool) -> bool:
-    """Satisfy each term that has one unknown node. Returns whether there was any."""
+    """In one pass, solve each term that has a single unknown node for that node. Return whether any was solved."""
     terms, known, found = fit.terms, fit.known, False
     for k in range(terms.count):
         a, b, c = terms.nodes[3 * k], terms.nodes[3 * k + 1], terms.nodes[3 * k + 2]
@@ -156,14 +160,14 @@ def _propagate(fit: UnitFit, seeds_each_part_once: bool) -> bool:
 
 @kernel
 def _spread(fit: UnitFit, problem: Problem, diagonal: Vector) -> None:
-    """Set the exponents by going from term to term, and return the weighted sum of the misfits' sizes.
+    """Set starting exponents by propagation from term to term, so that each node zeroes the residual of one term.
 
-    It starts from one vector's entry in each part, or else from each variable's own bound, slope or curvature.
+    For the first MAX_SWEEPS passes, a vector's entry may set only the first node of a component. After that, any node.
     """
     terms, known, first = fit.terms, fit.known, 0
     for node in range(fit.ground + 1):
         known[node] = fit.seeded[node] = node == fit.slope or node == fit.ground
-    for j in range(diagonal.size):  # the ratio of slope to curvature is a length, though no single term says so
+    for j in range(diagonal.size):  # start from the first |qⱼ / Pⱼⱼ|, a size of xⱼ that no single term gives
         if diagonal[j] != 0 and problem.q[j] != 0:
             terms.exponents[j], known[j], fit.seeded[fit.parts[j]] = log2(problem.q[j]) - log2(diagonal[j]), 1, 1
             break
@@ -172,13 +176,13 @@ def _spread(fit: UnitFit, problem: Problem, diagonal: Vector) -> None:
             first += 1
         if first == 3 * terms.count:
             break
-        if not _propagate(fit, sweep < MAX_SWEEPS):  # nothing decides this part's scale
+        if not _propagate(fit, sweep < MAX_SWEEPS):  # no term determines another node, so fix one at 0
             known[terms.nodes[first]] = fit.seeded[fit.parts[terms.nodes[first]]] = 1
 
 
 @kernel
 def _discount_outliers(fit: UnitFit, in_matrices: bool) -> bool:
-    """An outlier pulls no harder for being further out, and a light weight less. Returns whether any counts."""
+    """Apply Huber weights, and steeper ones to tiny entries of P. Return whether a significant weight was halved."""
     terms, found = fit.terms, False
     for k in range(terms.count):
         is_vector = terms.nodes[3 * k + 1] >= fit.slope
@@ -193,7 +197,7 @@ def _discount_outliers(fit: UnitFit, in_matrices: bool) -> bool:
 
 @kernel
 def _limit_size(fit: UnitFit, k: int) -> float:
-    """log₂ of term k's scaled bound or right-hand side. Any other kind of term gives -∞."""
+    """Return log₂ of term k's scaled bound or right-hand side, or -∞ for any other kind of term."""
     terms = fit.terms
     if terms.nodes[3 * k + 1] != fit.ground or terms.weights[k] <= SLIGHT_WEIGHT:
         return -math.inf
@@ -202,7 +206,7 @@ def _limit_size(fit: UnitFit, k: int) -> float:
 
 @kernel
 def _find_parts(fit: UnitFit) -> None:
-    """Join the nodes that the matrices link. The rest of the terms decide only the common scale of each part."""
+    """Find the connected components of the graph of A and P. The vectors determine each component's overall scale."""
     nodes, parts = fit.terms.nodes, fit.parts
     for node in range(fit.ground):
         parts[node] = node
@@ -217,7 +221,7 @@ def _find_parts(fit: UnitFit) -> None:
 
 @kernel
 def _center_limits(fit: UnitFit) -> None:
-    """In each part, weigh down the limits that are only rounding, which may be most, and bring the rest near to 1."""
+    """In each component, weight down the limits at rounding level, and scale the rest to about 1 if far from it."""
     terms, parts = fit.terms, fit.parts
     tops, totals, counts = terms.step, terms.direction, terms.image
     for node in range(fit.ground):
@@ -239,7 +243,7 @@ def _center_limits(fit: UnitFit) -> None:
 
 @kernel
 def _center_slopes(fit: UnitFit) -> None:
-    """Bring q near to 1 again, so that a change of the limits' scale does not make outliers of all its entries."""
+    """Set s so that the scaled q has geometric mean 1, lest `_center_limits` make outliers of all its entries."""
     terms, total, count = fit.terms, 0.0, 0
     for k in range(terms.count):
         if terms.nodes[3 * k + 1] == fit.slope:
@@ -249,7 +253,10 @@ def _center_slopes(fit: UnitFit) -> None:
 
 @kernel
 def fit_units(fit: UnitFit, problem: Problem, diagonal: Vector, heeds_objective: bool, exponents: Vector) -> None:
-    """Find log₂ of each variable's unit, given P's diagonal."""
+    """Set `exponents` to the fitted eⱼ. `diagonal` is P's. Without `heeds_objective`, P and q are weighted down.
+
+    Matrix entries are reweighted from the second pass on, which runs only if the first finds an outlier in a vector.
+    """
     reserve_fit(fit, problem)
     terms, n = fit.terms, diagonal.size
     fill(fit.ground + 1, 0.0, terms.exponents)
@@ -278,7 +285,7 @@ def fit_units(fit: UnitFit, problem: Problem, diagonal: Vector, heeds_objective:
 
 @kernel
 def make_room_for_norm(fit: UnitFit, problem: Problem, mu: float, exponents: Vector) -> None:
-    """Shorten the fitted units of variables on which mu C would drown the curvature of the others."""
+    """Reduce the fitted exponents of the variables for which mu Cⱼⱼ would swamp the curvature of the others."""
     fitted, lightest = fit.terms.exponents, math.inf
     for j in range(exponents.size):
         if norm_diagonal(problem, j):

@@ -1,8 +1,8 @@
-"""Least squares on logarithms: the scales that bring a list of magnitudes nearest to 1 (Curtis and Reid).
+"""Weighted least squares on logarithms, for scale factors that bring given values near to 1 (Curtis and Reid).
 
-Each *term* asks that exponent[a] + exponent[b] + exponent[c] + log₂|value| = 0, for three nodes. The last node
-is the *ground*, whose exponent is 0, and which fills the places that a term does not need. The one before it is
-shared by many terms. Only those two may be c.
+It minimizes Σ weight (exponents[a] + exponents[b] + exponents[c] + log₂|value|)². Each summand is a *term*, and each
+unknown a *node*. The last node, the *ground*, is fixed at 0 and pads the terms that have under three unknowns. The one
+before it is shared by many terms. c must be one of those two, and a and b must not be the shared node.
 """
 
 import numpy as np
@@ -11,8 +11,8 @@ from ..linalg.vectors import axpy, combine, dot, fill, largest
 from ..runtime import Indices, PerConstraint, PerVariable, Struct, Vector, kernel
 from ..runtime.fields import Vector32
 
-MAX_CG_STEPS = 100  # of conjugate gradients
-CG_TOLERANCE = 0.1  # in bits: the largest change that any one node still calls for
+MAX_CG_STEPS = 100  # conjugate gradient iterations per call of `refine`
+CG_TOLERANCE = 0.1  # in bits: CG stops once no exponent's Jacobi correction is larger
 
 
 class LogFit(Struct):
@@ -30,7 +30,7 @@ class LogFit(Struct):
 
 @kernel
 def log2(value: float) -> float:
-    """log₂|value| to within 0.1, from its bits. Doubling the value adds exactly 1, as it may not in `math.log2`."""
+    """Return log₂|value| to within 0.1, from its bits. Doubling adds exactly 1, which `math.log2` does not ensure."""
     return (np.float64(abs(value)).view(np.int64) >> 46) / 64 - 1023
 
 
@@ -44,25 +44,25 @@ def add_term(fit: LogFit, a: int, b: int, c: int, log: float, weight: float) -> 
 
 @kernel
 def misfit(fit: LogFit, k: int) -> float:
-    """log₂ of term k's magnitude, once it is scaled."""
+    """Return the residual of term k: log₂ of its scaled absolute value."""
     nodes, exponents = fit.nodes[3 * k :], fit.exponents
     return exponents[nodes[0]] + exponents[nodes[1]] + exponents[nodes[2]] + fit.logs[k]
 
 
 @kernel
 def refine(fit: LogFit) -> float:
-    """Minimize the weighted squares of the misfits, by conjugate gradients. Returns the largest change."""
+    """Minimize over `exponents` by conjugate gradients with a Jacobi preconditioner. Return the largest change."""
     size, nodes, weights, stiffness = fit.exponents.size, fit.nodes, fit.weights, fit.stiffness
     residual, step, direction, image = fit.residual, fit.step, fit.direction, fit.image
     for vector in (residual, step, direction):
         fill(size, 0.0, vector)
-    fill(size, 1e-9, stiffness)
+    fill(size, 1e-9, stiffness)  # nonzero even for a node that is in no term
     for k in range(fit.count):
         force = weights[k] * misfit(fit, k)
         for node in nodes[3 * k : 3 * k + 3]:
             residual[node] -= force
             stiffness[node] += weights[k]
-    stiffness[size - 1], previous = np.inf, np.inf  # the ground stays
+    stiffness[size - 1], previous = np.inf, np.inf  # this fixes the ground at 0
     for _ in range(MAX_CG_STEPS):
         for node in range(size):
             image[node] = residual[node] / stiffness[node]
@@ -71,7 +71,7 @@ def refine(fit: LogFit) -> float:
         energy = dot(size, residual, image)
         combine(size, 1.0, image, energy / previous, direction, direction)
         fill(size, 0.0, image)
-        shared = 0.0  # kept out of memory, where every term would wait for the last
+        shared = 0.0  # summed in a register: in memory, each update would wait for the previous store
         for k in range(fit.count):
             a, b, c = nodes[3 * k], nodes[3 * k + 1], nodes[3 * k + 2]
             force = weights[k] * (direction[a] + direction[b] + direction[c])
