@@ -1,1 +1,1 @@
-"""The end of a solve: all that "optimal" rests on."""
+"""The end of a solve: the checks behind the statuses "optimal", "infeasible" and "unbounded"."""

@@ -1,4 +1,4 @@
-"""From where phase one stopped to Farkas's certificate, in the caller's terms."""
+"""Building a Farkas certificate of infeasibility, in the caller's units, from the point where phase one stopped."""
 
 import math
 
@@ -21,12 +21,12 @@ from ..state.iterate import measure_norm
 from ..state.states import Outcome
 from ..workspace.workspace import Workspace
 
-CONSTANT_PART_WEIGHT = 1e6  # to the other multipliers: those of the part of the norm that no x changes
+CONSTANT_PART_WEIGHT = 1e6  # relative to the largest multiplier: the size of those for the norm's constant part
 
 
 @allocating
 def reserve_conflict(check: Check, model: Model) -> None:
-    """Allocate, unless that has been done. Most problems are feasible."""
+    """Allocate `check.lam_norm` on first use, since most problems are feasible and never need it."""
     rows = map_rows(model.problem) if map_rows(model.problem) else model.n
     if check.lam_norm.size != rows:
         check.lam_norm = np.empty(rows)
@@ -34,7 +34,7 @@ def reserve_conflict(check: Check, model: Model) -> None:
 
 @kernel
 def _add_norm_vector(model: Model, v: Vector, is_point: bool, check: Check) -> None:
-    """Add L(v - center) - g to `lam_norm` if the model's v is a point, and else Lv, as the model's μ = 1 would."""
+    """Add L(v - center) - g to `lam_norm` if v is a point, and else Lv, scaled for mu = 1 in the model's units."""
     problem, y, factor, given = model.problem, check.lam_norm, mu_unit(model), check.x
     has_center = is_point and problem.center.size > 0
     for j in range(model.n):
@@ -46,7 +46,7 @@ def _add_norm_vector(model: Model, v: Vector, is_point: bool, check: Check) -> N
 
 @kernel
 def _write_fixed_norm(model: Model, lam: Vector, check: Check) -> None:
-    """Where equalities stand for the norm, their multipliers are its own. To those comes the norm's constant part."""
+    """Set `lam_norm` from the multipliers of the equalities that replace the norm, and from its constant part."""
     problem, norm, y, cost, long = model.problem, model.norm, check.lam_norm, model.scaling.cost, model.linear
     fill(y.size, 0.0, y)
     if norm.constant:
@@ -65,7 +65,7 @@ def _write_fixed_norm(model: Model, lam: Vector, check: Check) -> None:
 
 @kernel
 def _write_crossing(model: Model, lam: Vector, check: Check, answer: Vector) -> bool:
-    """For the one constraint whose limits admit no value. Returns whether that needs multipliers to show it."""
+    """Write multipliers for `model.conflict`, whose limits admit no value. Returns whether a proof is needed."""
     c, problem = model.conflict, model.problem
     fill(model.size, 0.0, lam)
     if c == model.linear:
@@ -90,7 +90,7 @@ def _write_crossing(model: Model, lam: Vector, check: Check, answer: Vector) -> 
 
 @kernel
 def _write_multipliers(model: Model, lam: Vector, share: float, check: Check, answer: Vector) -> None:
-    """Those below a share of the largest are put down to rounding, as are those that have no limit on their side."""
+    """Write the certificate, zeroing multipliers below `share` of the largest and those of infinite limits."""
     y, per_y = check.lam_norm, math.sqrt(model.norm.bound) * model.scaling.cost / model.scaling.norm_weight
     negligible = share * max(largest(model.size, lam), 0.0 if model.norm.is_fixed else per_y * largest(y.size, y))
     fill(answer.size, 0.0, answer)
@@ -109,7 +109,7 @@ def _write_multipliers(model: Model, lam: Vector, share: float, check: Check, an
 
 @kernel
 def _cancel_residual(ws: Workspace, has_ball: bool, lam: Vector) -> None:
-    """One step of iterative refinement. The norm's multipliers take the part that lies on the face."""
+    """Refine the certificate by one step. The norm's multipliers cancel the residual's null-space part."""
     model, check, face, u, change = ws.model, ws.check, ws.working_set.face, ws.direction.u, ws.direction.v
     for j in range(model.n):
         check.residual[j] *= model.scaling.cost * model.weight[j]
@@ -127,7 +127,7 @@ def _cancel_residual(ws: Workspace, has_ball: bool, lam: Vector) -> None:
 
 @kernel
 def _write_farkas(ws: Workspace, lam: Vector) -> bool:
-    """The projection has left its multipliers, or x is the point of the polyhedron that has the least norm."""
+    """Write and check a certificate, from the projection's multipliers or from x, the polyhedron's least-norm point."""
     model, check, it, has_ball = ws.model, ws.check, ws.iterate, ws.nearest.scale == 0
     if has_ball:
         measure_norm(it)
@@ -152,7 +152,7 @@ def _begin_certificate(ws: Workspace) -> None:
 
 @kernel
 def _end_certificate(ws: Workspace, is_proven: bool) -> None:
-    """With no x, the answer's μ only says which radius takes part."""
+    """Fill in the answer's scalars. There is no x, so mu only marks which radius is part of the conflict."""
     if largest(ws.check.lam_norm.size, ws.check.lam_norm) > 0:
         ws.answer[MU] = 1.0
     ws.answer[FUN], ws.answer[KKT_ERROR], ws.answer[HAS_PROOF] = math.nan, math.inf, is_proven
@@ -160,7 +160,7 @@ def _end_certificate(ws: Workspace, is_proven: bool) -> None:
 
 @kernel
 def check_conflict(ws: Workspace) -> Outcome:
-    """INFEASIBLE, with the answer written, if the certificate holds on the caller's data or none is needed."""
+    """Write the answer, and return INFEASIBLE if the certificate holds on the caller's data or none is needed."""
     model, check, answer, lam = ws.model, ws.check, ws.answer, ws.nearest.projection.lam
     _begin_certificate(ws)
     if model.conflict == NONE:
@@ -174,7 +174,7 @@ def check_conflict(ws: Workspace) -> Outcome:
 
 @kernel
 def check_guessed_conflict(ws: Workspace) -> Outcome:
-    """The same for the multipliers of a guess. If they prove nothing, phase one decides."""
+    """Return INFEASIBLE if the multipliers of the back end's guess are a certificate. Otherwise phase one decides."""
     _begin_certificate(ws)
     _write_multipliers(ws.model, ws.guessing.hint.lam, 0.0, ws.check, ws.answer)
     if not proves_conflict(ws.check, ws.model, ws.answer, ws.check.lam_norm):

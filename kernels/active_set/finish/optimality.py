@@ -1,4 +1,8 @@
-"""The test for optimality: curvature on the face, the KKT check on the caller's data, and the search for a saddle."""
+"""The test for optimality: curvature on the face, the KKT check on the caller's data, and the search for a saddle.
+
+The KKT check is componentwise. `check.is_clear` means that every residual is at the level of its own equation's
+rounding error, so that the answer is backward stable. Any other answer is refined, and then need only meet `tol`.
+"""
 
 from ...linalg.vectors import largest
 from ...model.answer import KKT_ERROR, write_point
@@ -33,13 +37,13 @@ def _leave_saddle(ws: Workspace) -> Outcome:
 
 @kernel
 def _test_curvature(ws: Workspace) -> Outcome:
-    """FACE_MINIMIZER if there is no negative curvature on the face. Otherwise follow it."""
+    """Return FACE_MINIMIZER if there is no negative curvature on the face. Otherwise step along such a direction."""
     working, it, d, sub, duals = ws.working_set, ws.iterate, ws.direction, ws.subproblem, ws.multipliers
     is_tangent = fails_licq(working, it)
     outcome = find_negative_curvature(working.face, it, d, sub, it.sphere != 0 and not is_tangent, duals.mu)
     if outcome != Outcome.NEGATIVE_CURVATURE:
         return outcome
-    if is_tangent:  # mu is not unique here, and a larger one may do
+    if is_tangent:  # LICQ fails, so mu is not unique: try the larger one that removes this negative curvature
         mu, duals.mu = duals.mu, sub.found.mu
         correct_multipliers(working, it, duals)
         if worst_multiplier(working, it, duals)[0] < 0:
@@ -58,9 +62,10 @@ def _test_curvature(ws: Workspace) -> Outcome:
 
 @kernel
 def _write_and_check(ws: Workspace, is_refined: bool) -> bool:
-    """Whether the answer is clear, or after refinement whether it is within `tol`.
+    """Write the answer, and return whether it is backward stable or, if `is_refined`, at least within `tol`.
 
-    An entry that rounding alone keeps from 0 may pass only as 0. If all of x is such, so is the part of λ due to Px.
+    An entry that should be 0 may pass only as an exact 0, so a second try zeroes the entries of x and the multipliers
+    that are at rounding level. If all of x is, that level includes the multipliers' part that is due to Px.
     """
     model, it, answer = ws.model, ws.iterate, ws.answer
     noise, slope_noise = INSIGNIFICANT * it.longest, it.slope_noise
@@ -77,16 +82,20 @@ def _write_and_check(ws: Workspace, is_refined: bool) -> bool:
 
 @kernel
 def _conclude(ws: Workspace) -> Outcome:
-    """Of an answer that has passed."""
+    """Return OPTIMAL for an answer that passed the check, unless that check is unreliable or x is a saddle."""
     if ws.check.is_lost_in_rounding or (ws.check.is_out_of_range and not ws.model.scaling.by_constraints):
-        return Outcome.FAILED  # which leads to units that P has no part in
+        return Outcome.FAILED  # the problem is then equilibrated by its constraints alone, if it has not been yet
     outcome = _leave_saddle(ws)
     return Outcome.OPTIMAL if outcome == Outcome.FACE_MINIMIZER else outcome
 
 
 @kernel
 def check_optimality(ws: Workspace) -> Outcome:
-    """OPTIMAL, with the answer written, if x is clearly a KKT point of the caller's problem and no saddle."""
+    """Write the answer and return OPTIMAL if x passes the curvature test and the KKT check, and is no saddle.
+
+    Negative curvature is followed. If the check fails, or the Hessian's diagonal spans too many orders of magnitude for
+    a normwise curvature test (`is_stiff`), the problem is rescaled or refinement begins.
+    """
     model, working, it, duals = ws.model, ws.working_set, ws.iterate, ws.multipliers
     correct_multipliers(working, it, duals)
     if not it.curvature_known:
@@ -103,7 +112,7 @@ def check_optimality(ws: Workspace) -> Outcome:
 
 @kernel
 def check_refined(ws: Workspace) -> Outcome:
-    """At a refined minimizer on the face. Refinement goes on while any multiplier has the wrong sign."""
+    """Check a refined minimizer on the face. If any multiplier has the wrong sign, drop and refine again instead."""
     if drop_wrong(ws.working_set, ws.multipliers.lam, ws.refinement):
         return Outcome.IN_DOUBT
     if _write_and_check(ws, True):
@@ -113,7 +122,7 @@ def check_refined(ws: Workspace) -> Outcome:
 
 @kernel
 def check_ray(ws: Workspace) -> Outcome:
-    """A false ray follows a direction whose curvature or constraints are too light for the steps to see."""
+    """Return UNBOUNDED if u is a ray on the caller's data. Else refine: the steps missed a small curvature or pivot."""
     model, check = ws.model, ws.check
     write_point(model, ws.iterate.x, 0.0, ws.answer)
     check_answer(check, model, ws.answer, True)
@@ -128,10 +137,10 @@ def check_ray(ws: Workspace) -> Outcome:
 
 @kernel
 def check_guess(ws: Workspace) -> Outcome:
-    """OPTIMAL, with the answer written, if a guess that claims to be a minimizer passes the same check.
+    """Write the answer and return OPTIMAL if the minimizer reported by the back end's guess passes the KKT check.
 
-    The back end has tested its curvature. In any doubt, it is only a hint. The steps resolve no more than the guess
-    does, so what that has missed is left for refinement.
+    The back end has tested its curvature. A point that fails becomes the start of phase one. The ordinary steps are no
+    more accurate than the guess, so an error beyond `tol` also forces refinement at the end.
     """
     model, it, saved = ws.model, ws.iterate, ws.checkpoints
     extend(model, it.x)

@@ -1,18 +1,18 @@
-"""What is known, at next to no cost, of whether an answer is global."""
+"""Cheap tests of whether an answer is a global minimizer. The verdict is stored as its STANDING."""
 
 from ...model.answer import GLOBAL, HEAD, MU, STANDING, STATIONARY, mu_unit
 from ...model.model import Model, least_eigenvalue
 from ...problem.status import StatusCode
 from ...runtime import Vector, kernel
 
-CLEARLY = 1e-6  # to its terms: a diagonal entry so far below zero fails any certificate
+CLEARLY = 1e-6  # relative to the terms added to P's diagonal: the margin by which an entry must be negative
 
 
 @kernel
 def _has_negative_diagonal(model: Model, mu: float, lam_box: Vector) -> bool:
-    """In the matrix of the certificate, to which bounds lend curvature."""
+    """Whether P + mu C + diag(2|lam_box| / (ub - lb)), the global certificate's matrix, has a diagonal entry < 0."""
     lb, ub, cost = model.problem.lb, model.problem.ub, model.scaling.cost
-    if mu > 0 and model.norm.count:  # the diagonal of C is not at hand
+    if mu > 0 and model.norm.count:  # the diagonal of C is not stored
         return False
     for j in range(model.n):
         lent = 2 * abs(lam_box[j]) / (ub[j] - lb[j]) * model.weight[j] ** 2 * cost if lb.size and ub.size else 0.0
@@ -23,7 +23,7 @@ def _has_negative_diagonal(model: Model, mu: float, lam_box: Vector) -> bool:
 
 @kernel
 def write_standing(model: Model, status: StatusCode, is_convex: bool, answer: Vector) -> None:
-    """Where no feasible direction descends, a convex problem needs no multipliers."""
+    """Mark the answer GLOBAL if the Lagrangian is convex, or STATIONARY if a later test may still prove it global."""
     if status == StatusCode.OPTIMAL or (status == StatusCode.DEGENERATE and model.problem.r_min == 0):
         mu = answer[MU] / mu_unit(model) if status == StatusCode.OPTIMAL else 0.0
         if is_convex or least_eigenvalue(model, mu) >= 0:

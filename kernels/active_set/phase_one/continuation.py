@@ -1,9 +1,9 @@
-"""A start by coordinate descent. A nonconvex problem is made convex, and its minimizer followed as that is undone.
+"""A starting point by continuation: the problem is convexified, and its minimizer tracked as that is undone.
 
-The objective gets ½s‖(x - middle) / widths‖², and s falls geometrically from the least that makes it convex. Each value
-takes one sweep of coordinate descent. The rows enter by an augmented Lagrangian, which is linearized once a sweep.
+The objective gains ½s‖(x - middle) / widths‖², and the shift s falls geometrically from about the least that makes it
+convex. Each s gets one sweep of coordinate descent. The rows enter by an augmented Lagrangian, linearized once a sweep.
 
-A convex problem needs no s, and the same sweeps then guess its working set. They read P only for variables that move.
+For a convex problem s = 0, and the sweeps estimate the working set. They read P only for variables that move.
 """
 
 import math
@@ -15,23 +15,23 @@ from ...model.model import Model, extend
 from ...model.typical import typical_length
 from ...runtime import PerConstraint, PerVariable, Struct, Vector, expired, kernel
 
-SWEEPS, SWEEPS_WITH_ROWS = 40, 100
-LAST_SHIFT = 0.05  # to the first
-OVER_RELAXATION = 1.7
-PENALTY = 8.0  # to the first shift: the greatest curvature that the rows add
-CONVEX_PENALTY = 3.0  # the same, to the mean of P's diagonal
-TRIAL_SWEEPS = 10  # of a convex problem, after which half of the variables must be at their bounds
-LANCZOS_STEPS, ROW_POWER_STEPS = 10, 5
-NONCONVEX = 1e-3  # to ‖P‖: less negative curvature seldom makes a second minimizer
-WIDEST_BOX = 16.0  # to the typical length: a wider box is no guide to the size of x
-FARTHEST_WIDTHS = 100.0  # widths from the middle: a point so far out is likely to be on a ray
+SWEEPS, SWEEPS_WITH_ROWS = 40, 100  # the number of sweeps, without and with general linear constraints
+LAST_SHIFT = 0.05  # relative to the first shift
+OVER_RELAXATION = 1.7  # relative to the exact coordinate step, as in SOR
+PENALTY = 8.0  # relative to the first shift: the greatest curvature that the rows' penalty adds
+CONVEX_PENALTY = 3.0  # replaces PENALTY for a convex problem, relative to the mean of P's scaled diagonal
+TRIAL_SWEEPS = 10  # sweeps after which a convex problem is abandoned unless half its variables are at bounds
+LANCZOS_STEPS, ROW_POWER_STEPS = 10, 5  # iterations that estimate P's least eigenvalue, and the rows' norm
+NONCONVEX = 1e-3  # relative to ‖P‖: less negative curvature seldom makes a second minimizer
+WIDEST_BOX = 16.0  # relative to `typical_length`: a wider box is no guide to the size of x
+FARTHEST_WIDTHS = 100.0  # relative to a variable's width: farther from the middle, x is probably on a ray
 
 
 class Continuation(Struct):
-    is_convex: bool  # whether P seems so
+    is_convex: bool  # whether no significant negative curvature was found in P
     widths: PerVariable[Vector]
     middle: PerVariable[Vector]
-    weights: PerConstraint[Vector]  # for each row, 1 over its squared length in these widths
+    weights: PerConstraint[Vector]  # for each row, 1 / ‖row * widths‖²
     _u: PerConstraint[Vector]  # extended, as are the next two
     _v: PerConstraint[Vector]
     _w: PerConstraint[Vector]
@@ -41,7 +41,7 @@ class Continuation(Struct):
 
 @kernel
 def _is_shaped_by_inequalities(model: Model) -> bool:
-    """And not by the norm: in a ball, the start matters little."""
+    """Whether there are inequalities or bounds and no sphere can be reached. In a ball, the start matters little."""
     norm, lower, upper, corner = model.norm, model.lower, model.upper, 0.0
     if model.r_max < math.inf:
         for j in range(model.n):
@@ -65,6 +65,7 @@ def _choose_box(model: Model, sweeps: Continuation) -> None:
 
 @kernel
 def _is_below_spectrum(sweeps: Continuation, order: int, value: float) -> bool:
+    """Whether `value` is below all eigenvalues of the Lanczos tridiagonal matrix, by the signs of its pivots."""
     pivot = sweeps._alphas[0] - value
     for k in range(1, order):
         if pivot > 0:
@@ -74,7 +75,7 @@ def _is_below_spectrum(sweeps: Continuation, order: int, value: float) -> bool:
 
 @kernel
 def _convexifying_shift(model: Model, sweeps: Continuation) -> float:
-    """About minus the least eigenvalue of P in these widths, by Lanczos. It is 0 if P seems convex."""
+    """Estimate minus the least eigenvalue of P, scaled by `widths`, by Lanczos. Returns 0 if P seems convex."""
     n, previous, v, w, beta, size, order = model.n, sweeps._u, sweeps._v, sweeps._w, 0.0, 0.0, 0
     fill(n, 0.0, previous)
     fill_random(n, 0, v)
@@ -109,7 +110,7 @@ def _add_rows(model: Model, multipliers: Vector, out: Vector) -> None:
 
 @kernel
 def _weigh_rows(model: Model, sweeps: Continuation) -> float:
-    """Set `weights`. Returns the greatest curvature of the weighted squares, by power iteration."""
+    """Set `weights`, and return the largest eigenvalue of the rows' penalty Hessian, by power iteration."""
     n, v, greatest = model.n, sweeps._v, 1.0
     for k in range(model.linear_live_count):
         row, squared = model.live[k], 0.0
@@ -147,7 +148,7 @@ def _update_multipliers(model: Model, sweeps: Continuation, penalty: float, x: V
 def _sweep(
     model: Model, sweeps: Continuation, shift: float, damping: float, pull: Vector, x: Vector, g: Vector
 ) -> bool:
-    """Keeps g = Px + q. Returns whether x is still near."""
+    """Do one sweep, keeping g = Px + q. `pull` is A'lam. Returns False if x goes beyond FARTHEST_WIDTHS."""
     for j in range(model.n):
         low, high, width, offset = model.lower[j], model.upper[j], sweeps.widths[j], x[j] - sweeps.middle[j]
         slope, curvature = (
@@ -176,7 +177,7 @@ def _count_free(model: Model, x: Vector) -> int:
 
 @kernel
 def _mean_curvature(model: Model, sweeps: Continuation) -> float:
-    """Of the variables, in these widths. It is 0 if any has none, since sweeps would send that from bound to bound."""
+    """Return the mean of P's scaled diagonal, or 0 if an entry is ≤ 0: that variable would jump between bounds."""
     total = 0.0
     for j in range(model.n):
         if not model.P_diagonal[j] > 0:
@@ -187,7 +188,7 @@ def _mean_curvature(model: Model, sweeps: Continuation) -> float:
 
 @kernel
 def sweep_to_start(model: Model, sweeps: Continuation, even_if_convex: bool, hint: Hint) -> bool:
-    """Returns whether it has written a point, and its multipliers, into the hint."""
+    """Run the sweeps if they suit the problem. Returns whether a point and its multipliers were written to `hint`."""
     if (model.P_lowest >= 0 and not even_if_convex) or model.conflict != NONE or not _is_shaped_by_inequalities(model):
         return False
     _choose_box(model, sweeps)

@@ -1,6 +1,6 @@
-"""From far outside a ball that is not round, minimize the norm over the polyhedron until x is inside.
+"""Minimizing a non-Euclidean norm over the polyhedron, until x is inside the ball.
 
-If the two do not meet, that yields the proof.
+If the polyhedron and the ball are disjoint, the minimizer yields the certificate of infeasibility.
 """
 
 import math
@@ -21,18 +21,18 @@ from ..state.iterate import Iterate, measure_norm
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, forget_dependent, remove_drift
 
-METRIC_SHIFT = 4e-12  # to ‖C‖: a shift that keeps the norm's Hessian definite in either back end
-STIFF_SHIFT = 1e-6  # to the lightest row: the same, where L's rows are stiff
+METRIC_SHIFT = 4e-12  # relative to ‖C‖: a diagonal shift that keeps C numerically definite in either back end
+STIFF_SHIFT = 1e-6  # relative to the least weight of L's rows: the shift used when those weights vary widely
 
 
 class Entering(Struct):
-    least: float  # ‖x‖² so far
-    idle: int  # minimizers on a face, in a row, at which it was no less
+    least: float  # the least ‖x‖² so far
+    idle: int  # consecutive minimizers on a face that did not lower `least`
 
 
 @kernel
 def _steps_along(it: Iterate, u: Vector) -> tuple[float, float]:
-    """The multiples of u that reach the sphere, or infinity, and the least norm."""
+    """Return the step along u that reaches the outer sphere (or infinity), and the step that minimizes the norm."""
     model = it.model
     excess, a, b = it.squared - model.r_max**2, energy(model.norm, u), -dot(model.n, it.normal, u)
     if not b > 0:
@@ -42,7 +42,7 @@ def _steps_along(it: Iterate, u: Vector) -> tuple[float, float]:
 
 @kernel
 def _is_rounding(it: Iterate, u: Vector, terms: Vector) -> bool:
-    """Whether a cylinder's slope along u is. Then it says nothing about how far to go."""
+    """Whether C may be singular and the norm's slope along u is rounding error, so that it gives no step length."""
     n = it.model.n
     if it.model.norm.is_definite:
         return False
@@ -53,7 +53,7 @@ def _is_rounding(it: Iterate, u: Vector, terms: Vector) -> bool:
 
 @kernel
 def solve_with_metric(face: Any, v: Vector, u: Vector, work: Vector) -> None:
-    """Find u on the face with ΠCu = Πv. Both u and `work` have room for an extended vector."""
+    """Solve ΠCu = Πv for u in the face's null space. Both u and `work` must have room for an extended vector."""
     model = face.model
     if has_stiff_rows(model.norm):
         fill(model.n, STIFF_SHIFT * lightest_row(model.norm), work)
@@ -69,7 +69,7 @@ def solve_with_metric(face: Any, v: Vector, u: Vector, work: Vector) -> None:
     to_face(face, v, u)
     solve_shifted(face.operator, u, work)
     from_face(face, work, u)
-    if not model.norm.is_definite:  # the shift has turned rounding into a long axial step, which this removes
+    if not model.norm.is_definite:  # the shift magnifies errors in C's null space: solve again to remove them
         fill(model.n, 0.0, work)
         add_weighed(model.norm, 1.0, u, work)
         to_face(face, work, u)
@@ -79,7 +79,7 @@ def solve_with_metric(face: Any, v: Vector, u: Vector, work: Vector) -> None:
 
 @kernel
 def _step_inwards(working: WorkingSet, it: Iterate, d: Direction) -> bool:
-    """Newton's step for the norm on the face, as far as the sphere. Returns whether a constraint blocked it."""
+    """Take Newton's step for the norm on the face, up to the sphere. Returns whether a constraint blocked it."""
     model, face, u = it.model, working.face, d.u
     if face.dimension == 0:
         return False
@@ -107,7 +107,7 @@ def _follow_projection(it: Iterate, p: Projection) -> None:
 
 @kernel
 def enter_ball(working: WorkingSet, it: Iterate, d: Direction, near: Nearest, entering: Entering) -> Outcome:
-    """Carry x, which is in the polyhedron, inwards to the outer sphere. It can be resumed."""
+    """Move x, which is in the polyhedron, inwards to the outer sphere. It can be resumed after the deadline."""
     model, p = it.model, near.projection
     n, rate = model.n, 1 / model.norm.bound
     for _ in range(20 * model.size + 100):
@@ -126,7 +126,7 @@ def enter_ball(working: WorkingSet, it: Iterate, d: Direction, near: Nearest, en
             origin_at_iterate(working, it, near)
             forget_dependent(working)
             combine(n, -rate, it.normal, 0.0, it.normal, p.target)
-            model.clock.is_paused = True  # x would be left off its face
+            model.clock.is_paused = True  # stopping here would leave x off its face
             outcome = project_on_polyhedron(working, it, p, False)
             model.clock.is_paused = False
             if outcome != Outcome.FEASIBLE:

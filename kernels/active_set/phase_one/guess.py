@@ -1,4 +1,4 @@
-"""Taking a hint, and asking the back end for one."""
+"""Asking the back end for a *guess*: an estimate of x and the working set, computed by another method."""
 
 from typing import Any
 
@@ -17,13 +17,13 @@ class Guessing(Struct):
     hint: Part[Hint]
     is_allowed: bool
     has_begun: bool
-    goes_first: bool  # in this solve: before any working set is factored
-    missed_light_terms: bool  # whether its answer was right beside the heaviest terms, yet beyond `tol`
+    goes_first: bool  # whether this solve guesses before it factors any working set
+    missed_light_terms: bool  # whether the guess's minimizer missed `tol` componentwise, which forces refinement
 
 
 @kernel
 def take_hint(working: WorkingSet, it: Iterate, duals: Multipliers, hint: Hint) -> None:
-    """Take over its point and its working set, and keep its multipliers for the first `check_multipliers`."""
+    """Adopt the hint's x, its multipliers, and the working set and sphere that their signs imply."""
     model, side = it.model, working.side
     copy(model.n, hint.x, it.x)
     copy(model.size, hint.lam, duals.lam)
@@ -37,12 +37,12 @@ def take_hint(working: WorkingSet, it: Iterate, duals: Multipliers, hint: Hint) 
 def guess_working_set(
     working: WorkingSet, it: Iterate, duals: Multipliers, guessing: Guessing, before_trial: Checkpoint, is_warm: bool
 ) -> Outcome:
-    """Guess once in a solve. If there is no guess, everything stays as it was."""
+    """Run or resume the back end's guess, and adopt its result. If it gives up, x and the working set are unchanged."""
     n, hint = it.model.n, guessing.hint
     if not guessing.has_begun:
         if is_warm and not working.is_factored and working.changes_left >= 0:
             start_warm_guess(guessing.guesser, hint)
-        else:  # a cold point that was only put on its face may be far from everything, and would spoil the scales
+        else:  # a cold, infeasible x may be far off after placement on its face, and would spoil the scaling
             start_guess(guessing.guesser, it.x if it.feasible or is_warm else hint.x)
         guessing.has_begun = True
         if expired(it.model.clock):
@@ -60,7 +60,7 @@ def guess_working_set(
         return Outcome.NEW_FACE if working.is_factored else Outcome.NEEDS_PHASE_ONE
     if it.feasible:
         save(working, it, before_trial)
-        if farthest(n, hint.x, it.x) <= SHORTEST_STEP * natural_length(it):  # only its multipliers are news
+        if farthest(n, hint.x, it.x) <= SHORTEST_STEP * natural_length(it):  # keep x; take only the multipliers
             copy(n, it.x, hint.x)
     take_hint(working, it, duals, hint)
     return Outcome.GUESSED_ANSWER if guess == Guess.SOLVED else Outcome.NEEDS_PHASE_ONE

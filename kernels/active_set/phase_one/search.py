@@ -1,4 +1,4 @@
-"""The search for a feasible point near a hint: none, the caller's, the last answer, or a guess."""
+"""The search for a feasible point near a hint: the norm's centre, the caller's x0, the last answer, or a guess."""
 
 import math
 
@@ -18,23 +18,23 @@ from ..state.states import Outcome
 from ..state.working_set import WorkingSet, forget_dependent, most_violated, remove_drift
 from .enter_ball import Entering, enter_ball
 
-MAX_DIRECTIONS = 60
-PUSH = 1e-3  # to the hint's length: how far behind each working constraint the goal lies
-WARM_PUSH = 0.3  # the same after new data, which can move the face a long way
+MAX_DIRECTIONS = 60  # restarts of the search for a point with ‖x‖ ≥ r_min
+PUSH = 1e-3  # relative to the hint's length: how far the projection's target is moved outside each working constraint
+WARM_PUSH = 0.3  # replaces PUSH in a warm solve, where new data can move the face a long way
 
 
 class PhaseOne(Struct):
-    is_outside: bool  # whether the search has missed the ball, and is going back to the polyhedron
-    is_entering: bool  # whether x is in the polyhedron, and on its way into the ball
+    is_outside: bool  # whether the search missed the ball, and is projecting on the polyhedron alone
+    is_entering: bool  # whether x is in the polyhedron, and `enter_ball` is to be resumed
     entering: Entering
-    restarts: int  # of the climb towards the inner sphere
-    farthest: float  # the greatest ‖x‖ in this climb
+    restarts: int  # new directions tried in the search outwards for the inner sphere
+    farthest: float  # the greatest ‖x‖ since the last restart
     _work: PerVariable[Vector]
 
 
 @kernel
 def _is_feasible(working: WorkingSet, it: Iterate) -> bool:
-    """Whether x, once on its face and sphere, is feasible as it stands."""
+    """Put x on its face and sphere, and return whether it is then feasible."""
     model = it.model
     remove_drift(working, it)
     forget_dependent(working)
@@ -47,7 +47,7 @@ def _is_feasible(working: WorkingSet, it: Iterate) -> bool:
 
 @kernel
 def begin_phase_one(working: WorkingSet, it: Iterate, near: Nearest, phase: PhaseOne, is_warm: bool) -> None:
-    """Take x, the working set and the sphere as the hint."""
+    """Set up the search from the current x, working set and sphere, unless x is already feasible."""
     model, side, goal = it.model, working.side, near.goal
     if not 0 < sphere_radius(it) < math.inf:
         it.sphere = 0
@@ -58,10 +58,10 @@ def begin_phase_one(working: WorkingSet, it: Iterate, near: Nearest, phase: Phas
     it.feasible = _is_feasible(working, it)
     if it.feasible:
         return
-    it.longest = longest  # a wild hint must not loosen the tolerances
+    it.longest = longest  # a huge infeasible x must not loosen the tolerances
     origin_at_zero(near)
     copy(model.n, it.x, goal)
-    # Positive multipliers keep the working set, unless feasibility needs a change.
+    # A target outside the working constraints gives them positive multipliers, so the projection tends to keep them.
     push = (WARM_PUSH if is_warm else PUSH) * min(largest(model.n, goal), farthest(model.n, goal, model.norm.center))
     for c in range(model.size):
         if side[c] and model.lower[c] < model.upper[c]:
@@ -74,7 +74,7 @@ def begin_phase_one(working: WorkingSet, it: Iterate, near: Nearest, phase: Phas
 
 @kernel
 def _aim_outwards(working: WorkingSet, near: Nearest, phase: PhaseOne) -> None:
-    """The last projection fell short of r_min: climb on from it, or try a new direction."""
+    """Choose a target after a projection fell short of r_min: farther out if the norm grew, else a new direction."""
     model, goal, point = working.model, near.goal, near.projection.point
     n, center = model.n, model.norm.center
     reached = math.sqrt(normal_at(model.norm, point, phase._work)[0])
@@ -91,7 +91,7 @@ def _aim_outwards(working: WorkingSet, near: Nearest, phase: PhaseOne) -> None:
             reach = model.r_min / math.sqrt(max(model.norm.diagonal[j], model.norm.lightest))
             goal[j] = min(model.upper[j] - center[j], reach) + max(model.lower[j] - center[j], -reach)
     normalize(n, goal)
-    # The jitter leaves saddles of the norm. Alone, it gives random directions in opposite pairs.
+    # A random perturbation escapes saddles of the norm. If `goal` is 0, it gives random directions in opposite pairs.
     fill_random(n, phase.restarts // 2, phase._work)
     axpy(n, (1e-3 if phase.restarts % 2 else -1e-3) / math.sqrt(n), phase._work, goal)
     reach = model.r_min + math.sqrt(normal_at(model.norm, center, phase._work)[0])
@@ -134,7 +134,7 @@ def continue_phase_one(
     phase: PhaseOne,
     saved: Checkpoints,
 ) -> Outcome:
-    """Carry on the search. If x was feasible before a guess, it returns there unless the new point is no worse."""
+    """Run or resume the search. If x was feasible before a guess, return to it unless the new point is no worse."""
     model, before = it.model, saved.before_trial
     if model.conflict != NONE:
         return Outcome.CONFLICT
@@ -142,7 +142,7 @@ def continue_phase_one(
         outcome = Outcome.FEASIBLE if it.feasible else _search(working, it, d, near, phase)
         if outcome == Outcome.OUT_OF_TIME or outcome == Outcome.MANY_CHANGES:
             return outcome
-        if outcome != Outcome.FEASIBLE and it.sphere:  # that sphere was only a preference
+        if outcome != Outcome.FEASIBLE and it.sphere:  # the hint's sphere is optional: allow any feasible norm
             it.sphere = 0
             begin_nearest(working, near, model.r_min, model.r_max)
             continue
@@ -154,7 +154,7 @@ def continue_phase_one(
             save_if_best(working, it, saved.best)
             return outcome
         if outcome != Outcome.MISSES_SPHERE:
-            # Where the norm has no part in the failure, it must not choose the units.
+            # Pass mu = 0, so that the norm does not determine the scaling.
             return Outcome.BADLY_SCALED if near.scale > 0 and needs_rescaling(model, 0.0) else outcome
         if phase.restarts == MAX_DIRECTIONS:
             may_be_units = not (model.norm.is_round or model.scaling.by_constraints)

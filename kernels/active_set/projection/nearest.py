@@ -1,8 +1,8 @@
-"""The nearest point in the whole feasible set: the target moves until its projection on the polyhedron is on a sphere.
+"""Projection on the whole feasible set: the target is moved until its projection on the polyhedron is on a sphere.
 
-Where the norm is round, the target is scaled about the centre. Its projection grows in norm with the scale, is linear
-in it on each face, and where it meets a sphere is the nearest point there. Otherwise the target moves along the
-normal, which is a local search.
+If C = I, the target is scaled about the centre. Its projection is piecewise linear in the scale and grows in norm with
+it, and where it meets a sphere it is the nearest point on that sphere. Otherwise the target moves along the sphere's
+normal, which is only a local search.
 """
 
 import math
@@ -20,23 +20,23 @@ from ..state.states import Outcome
 from ..state.working_set import WorkingSet, forget_dependent, remove_drift
 from .polyhedron import project_on_polyhedron
 
-MAX_TRIALS = 100
-LARGEST_SCALE, LEAST_SCALE = 1e4, 1e-5
-MAX_STRIDES = 9  # along the normal, each ten times the last, while the sphere is not yet bracketed
+MAX_TRIALS = 100  # projections on the polyhedron in one search
+LARGEST_SCALE, LEAST_SCALE = 1e4, 1e-5  # factors on the goal: give up above the first, and try 0 below the second
+MAX_STRIDES = 9  # tenfold increases of the move along the normal, while the sphere is not yet bracketed
 
 
 class Nearest(Struct):
-    """The projection's target is scale goal - multiplier outward. The search can be resumed."""
+    """The state of a resumable search. The target that is projected is scale * goal - multiplier * outward."""
 
     projection: Part[Any]
     from_iterate: bool  # whether the origin is x
     goal: PerVariable[Vector]
     outward: PerVariable[Vector]
     scale: float
-    multiplier: float  # of the sphere. For a round norm it is 1 - scale.
-    too_little: float  # a bracket on the scale, or else the multiplier, that reaches the sphere
+    multiplier: float  # of the sphere. If C = I, it is 1 - scale.
+    too_little: float  # with `too_much`, a bracket on the scale (C = I) or the multiplier that reaches the sphere
     too_much: float
-    r_low: float  # the range of norms. They are equal at the end if the point is on a sphere.
+    r_low: float  # with `r_high`, the range of norms allowed. They end equal if the point is on a sphere.
     r_high: float
     began_outside: bool  # whether the first projection was beyond the outer sphere
     trials: int
@@ -56,7 +56,7 @@ def origin_at_zero(near: Nearest) -> None:
 
 @kernel
 def origin_at_iterate(working: WorkingSet, it: Iterate, near: Nearest) -> None:
-    """Every constraint that is nearly active then passes exactly through the origin."""
+    """Put the projection's origin at x, with every nearly active constraint passing exactly through it."""
     model, p, x, side = it.model, near.projection, it.x, working.side
     near.from_iterate = True
     copy(model.n, x, p.origin)
@@ -79,7 +79,7 @@ def begin_nearest(working: WorkingSet, near: Nearest, r_low: float, r_high: floa
 
 @kernel
 def _next_scale(near: Nearest, excess: float, growth: float) -> float:
-    """Where this face would meet the sphere if it is within the bracket, else a step inside that."""
+    """Update the bracket. Returns the scale at which this face meets the sphere, or else a safeguarded trial scale."""
     if excess > 0:
         near.too_much = near.scale
     else:
@@ -123,7 +123,7 @@ def _search_by_scaling(working: WorkingSet, it: Iterate, near: Nearest, may_give
             growth = 0.0
         if growth == 0 or near.scale == 0:
             noise = 2 * FEASIBLE * radius**2
-        if radius:  # a far target rounds more
+        if radius:  # a distant target has more rounding error
             noise *= max(1.0, (near.scale * math.sqrt(size) + far) / radius / 10)
         if near.scale == 0 and excess >= -noise:
             is_apart = excess > max(noise, 2 * RELAXATION * model.tol * radius**2)
@@ -139,7 +139,7 @@ def _search_by_scaling(working: WorkingSet, it: Iterate, near: Nearest, may_give
 
 @kernel
 def _only_touches(working: WorkingSet, it: Iterate, near: Nearest) -> bool:
-    """Whether no step from the origin leads inwards."""
+    """Whether no feasible step from the origin leads into the ball."""
     n, p = it.model.n, near.projection
     combine(n, -largest(n, near.goal) / largest(n, near.outward), near.outward, 0.0, near.outward, p.target)
     outcome = project_on_polyhedron(working, it, p, False)
@@ -148,7 +148,7 @@ def _only_touches(working: WorkingSet, it: Iterate, near: Nearest) -> bool:
 
 @kernel
 def _next_multiplier(near: Nearest, root: float) -> float:
-    """The root on this face if it is within the bracket, else a step inside that, or a stride to find one."""
+    """Return `root` if it is within the bracket, else the midpoint, or a longer move if there is no bracket yet."""
     model, is_inside = near.projection.model, near.too_little < root < near.too_much
     if near.too_much - near.too_little < math.inf:
         return root if is_inside else (near.too_little + near.too_much) / 2
@@ -206,7 +206,7 @@ def _search_along_normal(working: WorkingSet, it: Iterate, near: Nearest, may_gi
 
 @kernel
 def find_nearest(working: WorkingSet, it: Iterate, near: Nearest, may_give_up: bool) -> Outcome:
-    """Carry on the search. DEGENERATE means that the feasible set only touches the sphere, and no multipliers exist."""
+    """Run or resume the search. DEGENERATE means that the polyhedron only touches the sphere: no multipliers exist."""
     if it.model.norm.is_round:
         return _search_by_scaling(working, it, near, may_give_up)
     return _search_along_normal(working, it, near, may_give_up)
@@ -214,7 +214,7 @@ def find_nearest(working: WorkingSet, it: Iterate, near: Nearest, may_give_up: b
 
 @kernel
 def project_step(working: WorkingSet, it: Iterate, near: Nearest, stay_on_sphere: bool, image: Vector) -> Outcome:
-    """With the origin at x, project the step `goal` on the feasible set. `image` gets P times what results."""
+    """With the origin at x, project the step `goal` on the feasible set. `image` gets P times the projected step."""
     model = it.model
     if stay_on_sphere:
         begin_nearest(working, near, sphere_radius(it), sphere_radius(it))

@@ -1,6 +1,6 @@
 """The nearest point in the polyhedron, by the dual active-set method of Goldfarb and Idnani.
 
-It starts from any working set, needs no feasible point, and cannot cycle at a degenerate one.
+It starts from any working set, needs no feasible point, and cannot cycle at a degenerate point.
 """
 
 import math
@@ -17,12 +17,12 @@ from ..state.iterate import Iterate
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, add_constraint, drop_constraint, most_violated, place_on_face
 
-MAX_RESTARTS = 3
-SINGLE_DROPS = 30  # one drop often mends other signs too; after this many, all that are wrong go at once
+MAX_RESTARTS = 3  # recomputations from the working set, to confirm a result that was reached by updates
+SINGLE_DROPS = 30  # one drop often corrects other signs too; after this many, all wrong signs are dropped at once
 
 
 class Projection(Struct):
-    """It works in coordinates whose origin is x or 0, and can be resumed."""
+    """The state of a resumable projection. The limits, `target` and `point` are relative to `origin`, x or 0."""
 
     model: Any
     origin: PerVariable[Vector]
@@ -30,16 +30,16 @@ class Projection(Struct):
     upper: PerConstraint[Vector]
     target: PerVariable[Vector]
     point: Zeros[PerConstraint[Vector]]  # extended
-    floors: Floors  # the check's, in refinement. They are 0 elsewhere, where the target's length sets the tolerances.
+    floors: Floors  # lower bounds on the rows' magnitudes. Refinement sets them, and `origin_at_zero` clears them.
     lam: PerConstraint[Vector]  # target - point, as a combination of the working normals
     _normal: PerVariable[Vector]  # of the constraint that is being enforced
-    _outside: PerVariable[Vector]  # its part on the face
-    _rates: PerConstraint[Vector]  # and the rest, as a combination of the working normals
+    _outside: PerVariable[Vector]  # that normal's component in the null space of the working set
+    _rates: PerConstraint[Vector]  # the rest of that normal, as a combination of the working normals
 
 
 @kernel
 def _holds_no_rows(working: WorkingSet) -> bool:
-    """Then bounds do not interact, and any number of them can change at once."""
+    """Whether the working set has only bounds. These do not interact, so any number of them can change at once."""
     side = working.side
     for c in range(working.model.n, working.model.size):
         if side[c]:
@@ -87,7 +87,7 @@ def _start_on_face(working: WorkingSet, p: Projection) -> bool:
 
 @kernel
 def _dual_ratio_test(side: Signs, p: Projection) -> tuple[int, float]:
-    """The working inequality whose multiplier `lam - step rates` reaches zero first, and the step."""
+    """Return the working inequality whose multiplier in lam - step * rates reaches zero first, and the step."""
     rates = p._rates
     chosen, step, negligible = -1, math.inf, INSIGNIFICANT * largest(p.model.size, rates)
     for c in range(p.model.size):
@@ -101,7 +101,7 @@ def _dual_ratio_test(side: Signs, p: Projection) -> tuple[int, float]:
 
 @kernel
 def _row_terms(p: Projection, c: int) -> float:
-    """Those of row c, at the projected point."""
+    """Return |a|'|x| for row c at the projected point."""
     model, terms = p.model, 0.0
     start, stop = span(model.A, c - model.n)
     for position in range(start, stop):
@@ -112,6 +112,7 @@ def _row_terms(p: Projection, c: int) -> float:
 
 @kernel
 def _certificate_size(p: Projection) -> float:
+    """Return the 1-norm of the Farkas multipliers: 1 for the violated constraint, plus `_rates`."""
     total = 1.0
     for c in range(p.model.size):
         total += abs(p._rates[c])
@@ -120,16 +121,16 @@ def _certificate_size(p: Projection) -> float:
 
 @kernel
 def _leeway(model: Model, p: Projection, c: int, by_tol: bool) -> float:
-    """How far the check lets row c miss its limit: by rounding, and by `tol` too."""
+    """Return the violation of row c that the final check accepts: rounding error, plus most of `tol` if `by_tol`."""
     rounding = CANCELLATION_ERROR / 2 * floored_terms(model, c, _row_terms(p, c), p.floors, by_tol)
     return rounding + (RELAXATION * model.tol * net_size(model, c) if by_tol else 0.0)
 
 
 @kernel
 def _relax_limits(model: Model, p: Projection, violated: int, side: int, violation: float) -> bool:
-    """Settle a conflict that the check would pass, by moving each row's limit by the same share of its leeway.
+    """Remove an inconsistency that the check would accept, by relaxing each row by the same share of its `_leeway`.
 
-    That is what rounding in the data leaves, as when the totals of a transport problem do not quite agree.
+    Rounded data causes these, as when a transport problem's totals do not quite agree. Returns False if it is too big.
     """
     weights, total = p._rates, 0.0
     weights[violated] = -side
@@ -155,9 +156,9 @@ def _relax_limits(model: Model, p: Projection, violated: int, side: int, violati
 
 @kernel
 def _prove_infeasible(working: WorkingSet, p: Projection, c: int, side: int) -> Outcome:
-    """Leave Farkas's certificate in `lam`. It is a proof only if constraint c is dependent to within rounding."""
+    """Put a Farkas certificate in `lam`. It is valid only if c depends on the working set to within rounding error."""
     model, outside = p.model, p._outside
-    project(working.face, outside, outside)  # again, as the first left rounding from all that it removed
+    project(working.face, outside, outside)  # project twice, to remove the first projection's rounding error
     exact = dot(model.n, outside, outside) <= max(DENSE_DEPENDENT, 10 * ROUNDING * _certificate_size(p)) ** 2
     combine(model.size, -1.0, p._rates, 0.0, p._rates, p.lam)
     p.lam[c] = side
@@ -166,9 +167,9 @@ def _prove_infeasible(working: WorkingSet, p: Projection, c: int, side: int) -> 
 
 @kernel
 def _enforce(working: WorkingSet, p: Projection, c: int, length: float) -> Outcome:
-    """Raise the multiplier of a violated constraint until it is FEASIBLE, dropping others on the way.
+    """Raise the multiplier of violated constraint c until c holds (FEASIBLE), dropping others on the way.
 
-    NEW_FACE means that the limits or the working set were changed for it, and the projection must start again.
+    NEW_FACE means that limits were relaxed or the factors' precision raised, and the projection must start again.
     """
     model, normal, outside = p.model, p._normal, p._outside
     side = 1 if p.point[c] > p.upper[c] else -1
@@ -203,14 +204,14 @@ def _enforce(working: WorkingSet, p: Projection, c: int, length: float) -> Outco
 
 @kernel
 def project_on_polyhedron(working: WorkingSet, it: Iterate, p: Projection, may_give_up: bool) -> Outcome:
-    """Find `point` and `lam` for `target`. If there is no point, `lam` is the proof."""
+    """Compute `point` and `lam` for `target`. If the polyhedron is empty, `lam` is a Farkas certificate."""
     model = p.model
-    # Neither an answer nor a proof may rest on the rounding that updates accumulate.
+    # Updates accumulate rounding error, so a result is confirmed by recomputing it from the working set.
     restart, restarts = True, 0
     for _ in range(20 * model.size + 100):
         if restart and not _start_on_face(working, p):
             return Outcome.OUT_OF_TIME
-        # Rounding in the target stays in the point, however short that is.
+        # The point inherits rounding error from the target, even if it is much shorter.
         length = max(largest(model.n, p.point), 1e-2 * largest(model.n, p.target))
         c, outcome = most_violated(working, it, p.point, p.lower, p.upper, length), Outcome.FEASIBLE
         if c >= 0 and may_give_up and working.changes_left < 0:

@@ -1,5 +1,5 @@
-"""Iterative refinement of an answer that the check cannot confirm.
+"""Iterative refinement of an answer that fails the componentwise check.
 
-The steps of the method are accurate beside the heaviest terms, and so can miss all that a light weight decides.
-Here each residual comes from the caller's data in twice the precision, and each tolerance from its own equation.
+The ordinary steps are accurate only normwise, so they can miss the effect of small weights or curvatures. Here
+residuals come from the caller's data in twice the precision, and each equation has its own tolerance.
 """

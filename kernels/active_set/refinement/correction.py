@@ -1,7 +1,7 @@
-"""Newton's correction on the face, from residuals and a factor in twice the precision.
+"""Newton's correction on the face, from residuals and a factorization in twice the precision.
 
-The Hessian is damped by a diagonal D: a rounding of each equation's terms, over its variable's length. So a direction
-is *flat* if its curvature is lost in the rounding of the data, however it compares with the heaviest.
+The Hessian is damped by a diagonal D = 2 EPS terms / lengths, the size of each equation's rounding error. A direction
+is *flat* if its curvature is below D, and so within the data's rounding error, however it compares with ‖P‖.
 """
 
 import math
@@ -17,27 +17,27 @@ from ..projection.polyhedron import Projection
 from ..state.iterate import Iterate, sphere_radius
 from ..state.working_set import WorkingSet, fails_licq, find_radial
 
-NEAR_SPHERE = 1e-2  # to the radius
+NEAR_SPHERE = 1e-2  # relative to the radius: a point this close to the sphere ends the iteration on μ
 STALE = 4.0  # the factor by which the damping may change before the matrix is factored again
 
 
 class Correction(Struct):
-    step: PerConstraint[Vector]  # in x, then in the multipliers of the working rows
+    step: PerConstraint[Vector]  # the correction to x, then to the multipliers of the working rows
     mu_step: float
-    flat_part: PerConstraint[Vector]  # of that step
-    # What was measured.
+    flat_part: PerConstraint[Vector]  # the component of `step` along flat directions
+    # Set by `measure`.
     residual: PerVariable[Vector]  # the gradient of the Lagrangian, without the working bounds
-    terms: PerConstraint[Vector]  # of each variable's equation, and then of each unit row
-    lengths: PerVariable[Vector]  # of the variables
+    terms: PerConstraint[Vector]  # the sum of absolute values in each stationarity equation, then in each row
+    lengths: PerVariable[Vector]  # |x|, with a positive lower bound
     # The factor.
     is_factored: bool
     mu: float
     damping: PerVariable[Vector]
-    shift: float  # to the Hessian's diagonal: what the damping gained so that the face is convex
-    is_definite: bool  # on the whole face, and not only along the sphere
-    is_bordered: bool  # by the sphere's normal
+    shift: float  # relative to the Hessian's diagonal: extra damping that makes the reduced Hessian definite
+    is_definite: bool  # whether that holds on the whole face, and not only tangent to the sphere
+    is_bordered: bool  # whether the KKT system is bordered by the sphere's normal
     _wanted_damping: PerVariable[Vector]
-    _border: PerConstraint[Vector]  # the solution for that normal
+    _border: PerConstraint[Vector]  # the KKT solution with that normal as the right-hand side
     _right_side: PerConstraint[Vector]
 
 
@@ -52,7 +52,7 @@ def _factor_is_current(fix: Correction, mu: float) -> bool:
 
 @kernel
 def _is_convex(working: WorkingSet, it: Iterate, fix: Correction) -> bool:
-    """Factor the matrix. On a sphere, one direction may curve down if it leaves the sphere."""
+    """Factor the KKT matrix, and return whether the Hessian is definite on the tangent space of face and sphere."""
     model = it.model
     negatives = factor_kkt(working.face, 1.0, fix.mu, fix.damping)
     fix.is_definite = negatives == 0
@@ -66,7 +66,7 @@ def _is_convex(working: WorkingSet, it: Iterate, fix: Correction) -> bool:
 
 @kernel
 def factor(working: WorkingSet, it: Iterate, mu: float, fix: Correction) -> bool:
-    """Unless the last factor will do. Returns False if rounding spoils it at any shift."""
+    """Factor the KKT matrix, unless the last factors will do. Returns False if no shift gives the right inertia."""
     model = it.model
     if it.sphere:
         find_radial(working, it)
@@ -90,7 +90,7 @@ def factor(working: WorkingSet, it: Iterate, mu: float, fix: Correction) -> bool
 
 @kernel
 def _solve(working: WorkingSet, it: Iterate, fix: Correction, growth: float, out: Vector) -> float:
-    """For `_right_side`, and a step along which ½‖x‖² grows by so much. Returns the step in μ."""
+    """Solve for `_right_side`, with normal'step = `growth` if the system is bordered. Returns the step in μ."""
     model = it.model
     solve_kkt(working.face, fix._right_side, out)
     if not fix.is_bordered:
@@ -102,7 +102,7 @@ def _solve(working: WorkingSet, it: Iterate, fix: Correction, growth: float, out
 
 @kernel
 def _iterate_inversely(working: WorkingSet, it: Iterate, fix: Correction, v: Vector, out: Vector) -> float:
-    """`_solve` for Dv. That keeps the flat part of v, magnifies what curves down, and all but removes the rest."""
+    """Solve for Dv. This inverse iteration keeps v's flat part, magnifies negative curvature, and damps the rest."""
     fill(it.model.size, 0.0, fix._right_side)
     for j in range(it.model.n):
         fix._right_side[j] = fix.damping[j] * v[j]
@@ -117,7 +117,7 @@ def _pose(working: WorkingSet, p: Projection, fix: Correction) -> None:
 
 @kernel
 def find_correction(working: WorkingSet, it: Iterate, p: Projection, fix: Correction) -> bool:
-    """Set `step`. Returns whether it follows a slope along a flat direction. One that may be rounding is left."""
+    """Set `step`, and return whether the slope along its flat part is significant. If not, that part is removed."""
     model, n, flat = it.model, it.model.n, fix.flat_part
     _pose(working, p, fix)
     shortfall = sphere_radius(it) ** 2 - it.squared if it.sphere else 0.0
@@ -135,10 +135,10 @@ def find_correction(working: WorkingSet, it: Iterate, p: Projection, fix: Correc
 def aim_at_sphere(
     working: WorkingSet, it: Iterate, p: Projection, fix: Correction, point: Vector, normal: Vector
 ) -> bool:
-    """In place of a correction that is too long for the sphere's linearization, on a face that is convex.
+    """Minimize the Lagrangian for fixed μ on a convex face, when a correction is too long to linearize the sphere.
 
-    Returns whether the minimizer for this μ is near the sphere, and `step` leads to it. Otherwise `mu_step` is
-    Newton's on the secular equation, 1/‖x(μ)‖ = 1/r.
+    Returns True if that minimizer is near the sphere, or inside it with μ = 0, and `step` leads to it. Otherwise
+    `mu_step` is Newton's step on the secular equation, 1/‖x(μ)‖ = 1/r.
     """
     model, n, radius = it.model, it.model.n, sphere_radius(it)
     _pose(working, p, fix)
@@ -156,7 +156,7 @@ def aim_at_sphere(
 
 @kernel
 def _curvature(model: Model, fix: Correction, image: Vector, sizes: Vector) -> tuple[float, float]:
-    """Along `step`, and its terms."""
+    """Return u'(P + μC)u for u = `step`, and the sum of absolute values in that product."""
     u = fix.step
     multiply_with_sizes(model.P, model.n, u, image, sizes)
     curvature = fix.mu * energy(model.norm, u) if fix.mu else 0.0
@@ -168,7 +168,7 @@ def _curvature(model: Model, fix: Correction, image: Vector, sizes: Vector) -> t
 
 @kernel
 def keep_flat_part(model: Model, fix: Correction, image: Vector, sizes: Vector) -> float:
-    """Of the step, which the damping has held back. Returns the multiple of it at which the objective is least."""
+    """Replace `step` by its flat part, which the damping shortened. Returns the multiple that minimizes along it."""
     fill(model.size, 0.0, fix.step)
     copy(model.n, fix.flat_part, fix.step)
     (curvature, terms), fix.mu_step = _curvature(model, fix, image, sizes), 0.0
@@ -180,10 +180,10 @@ def keep_flat_part(model: Model, fix: Correction, image: Vector, sizes: Vector) 
 
 @kernel
 def find_downward_curve(working: WorkingSet, it: Iterate, fix: Correction, image: Vector, sizes: Vector) -> bool:
-    """Whether inverse iteration finds a direction that curves down. `step` is then that, pointing downhill."""
+    """Whether inverse iteration finds negative curvature. If so, `step` is that direction, pointing downhill."""
     model, n, u = it.model, it.model.n, fix.step
     fill_random(n, 0, u)
-    for j in range(n):  # so that no heavy variable drowns the rest
+    for j in range(n):  # so that variables of large curvature do not dominate
         u[j] /= math.sqrt(fix.damping[j])
     for _ in range(MAX_INVERSE_STEPS):
         _iterate_inversely(working, it, fix, u, u)

@@ -1,4 +1,4 @@
-"""Which constraints join or leave the working set during refinement. Each is judged by its own rounding."""
+"""Changes of the working set during refinement. Each constraint's tolerance is its own rounding error."""
 
 import math
 
@@ -16,12 +16,12 @@ from ..state.working_set import WorkingSet, add_constraint, forget_dependent
 from .correction import Correction
 from .measurement import MET
 
-RESTORING_PUSH = 100.0  # to the largest violation
+RESTORING_PUSH = 100.0  # relative to the largest violation: how far the target lies outside each working constraint
 
 
 @kernel
 def worst_violation(model: Model, fix: Correction, p: Projection) -> float:
-    """The largest that is more than its row's rounding."""
+    """Return the largest violation of a row that exceeds that row's rounding error, or 0."""
     worst = 0.0
     for c in range(model.n, model.size):
         violation = max(-p.upper[c], p.lower[c])
@@ -33,10 +33,10 @@ def worst_violation(model: Model, fix: Correction, p: Projection) -> float:
 def restore_feasibility(
     working: WorkingSet, it: Iterate, duals: Multipliers, near: Nearest, violation: float
 ) -> Outcome:
-    """Project x on the polyhedron. With the origin at x, the projection's tolerances are those of the small step."""
+    """Project x on the polyhedron. The origin is at x, so the tolerances are relative to the short step, not to x."""
     model, p, near.scale = it.model, near.projection, 1.0
     fill(model.n, 0.0, p.target)
-    for c in range(model.size):  # a target behind the working set keeps it, unless feasibility needs a change
+    for c in range(model.size):  # a target outside the working constraints tends to keep them active
         if working.side[c] and model.lower[c] < model.upper[c]:
             add_normal(model, c, working.side[c] * RESTORING_PUSH * violation, p.target)
     forget_dependent(working)
@@ -52,7 +52,7 @@ def restore_feasibility(
 
 @kernel
 def has_wrong_sign(working: WorkingSet, lam: Vector, fix: Correction, c: int) -> bool:
-    """Whether constraint c's multiplier has the wrong sign, by more than the rounding of some equation."""
+    """Whether c's multiplier has the wrong sign, by more than the rounding error of some equation that it enters."""
     model = working.model
     if working.side[c] * lam[c] >= 0 or model.lower[c] == model.upper[c]:
         return False
@@ -68,14 +68,14 @@ def has_wrong_sign(working: WorkingSet, lam: Vector, fix: Correction, c: int) ->
 
 @kernel
 def _overstep(model: Model, fix: Correction, p: Projection, c: int) -> float:
-    """What a step may pass constraint c by: its own rounding, or a distance at which no curvature makes a force."""
+    """Return how far a step may violate c: a row's rounding error, or for a bound too little to change the gradient."""
     harmless = min(p.floors.length, p.floors.force / model.P_norm if model.P_norm else math.inf)
     return EPS * (fix.terms[c] if c >= model.n else harmless)
 
 
 @kernel
 def add_all_blocking(working: WorkingSet, fix: Correction, p: Projection, u: Vector) -> None:
-    """At a degenerate point, each of the limits that x is at would otherwise cost a factorization."""
+    """Add all active constraints that u would violate. At a degenerate point, each would else cost a factorization."""
     model = working.model
     for c in range(model.size):
         room = p.upper[c] if u[c] > 0 else -p.lower[c]
@@ -86,7 +86,7 @@ def add_all_blocking(working: WorkingSet, fix: Correction, p: Projection, u: Vec
 
 @kernel
 def add_blocking(working: WorkingSet, fix: Correction, p: Projection, u: Vector, longest: float) -> tuple[int, float]:
-    """Add the first independent constraint in the way of x + step u. Returns it, or -1, and the step."""
+    """Add the first independent constraint that blocks x + step u. Returns its index, or -1, and the step."""
     model = working.model
     while True:
         chosen, step, relaxed = -1, longest, longest

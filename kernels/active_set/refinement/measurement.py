@@ -1,4 +1,4 @@
-"""What refinement knows of a point: each residual in twice the precision, and the terms that it is judged by."""
+"""The residuals for refinement, in twice the precision, and the magnitudes to which their tolerances are relative."""
 
 import math
 
@@ -18,12 +18,12 @@ from ..state.multipliers import Multipliers
 from ..state.working_set import WorkingSet
 from .correction import Correction
 
-MET = CANCELLATION_ERROR / 4  # to a row's terms
+MET = CANCELLATION_ERROR / 4  # relative to a row's |a|'|x|: a smaller residual counts as zero
 
 
 @kernel
 def _measure_room(working: WorkingSet, it: Iterate, check: Check, fix: Correction, p: Projection) -> None:
-    """Put the projection's origin at x. A limit that x meets to rounding passes exactly through it."""
+    """Put the projection's origin at x, so that its limits are the slacks. Slacks at rounding level become 0."""
     model, x, n = it.model, it.x, it.model.n
     copy(n, x, p.origin)
     for j in range(n):
@@ -32,7 +32,7 @@ def _measure_room(working: WorkingSet, it: Iterate, check: Check, fix: Correctio
         p.lower[c], p.upper[c], fix.terms[c] = -math.inf, math.inf, 0.0
         if model.upper[c] == math.inf:
             continue
-        if c < model.linear:  # its limit may have given way
+        if c < model.linear:  # the model's limit may have been relaxed from the caller's
             given = model.upper[c] - caller_limit(model.problem, c - n) / model.weight[c]
             room, terms = given - check.excess[c] / model.weight[c], check.sizes[c] / model.weight[c]
         else:
@@ -49,7 +49,7 @@ def _measure_room(working: WorkingSet, it: Iterate, check: Check, fix: Correctio
 def measure(
     working: WorkingSet, it: Iterate, duals: Multipliers, check: Check, answer: Vector, fix: Correction, p: Projection
 ) -> None:
-    """The residuals at x and its multipliers, whatever their signs. `p` gets the room to each limit."""
+    """Compute the residuals at x and its multipliers, whatever their signs. `p` gets the slack of each constraint."""
     model, lam, n = it.model, duals.lam, it.model.n
     write_point(model, it.x, 0.0, answer)
     for c in range(n, model.linear):

@@ -22,23 +22,23 @@ from .correction import Correction, aim_at_sphere, factor, find_correction, find
 from .limits import add_all_blocking, add_blocking, has_wrong_sign, restore_feasibility, worst_violation
 from .measurement import MET, measure
 
-MAX_CORRECTIONS = 20  # on one face
-MAX_IDLE = 100  # steps in a row that do not move x
-STEPS_PER_CONSTRAINT = 20
-LONGEST_TANGENT = 0.3  # to the radius: a step that the sphere's linearization can be trusted for
+MAX_CORRECTIONS = 20  # Newton corrections on one face
+MAX_IDLE = 100  # consecutive steps that do not move x, before refinement fails
+STEPS_PER_CONSTRAINT = 20  # the limit on all steps, per bound or row
+LONGEST_TANGENT = 0.3  # relative to the radius: the longest step for which the sphere's linearization is trusted
 
 
 class Refinement(Struct):
     fix: Part[Correction]
     steps: int
     idle: int
-    corrections: int  # whole steps on this face
-    slides: int  # steps in a row on it, along a flat slope
-    last_step: float  # the longest relative change of a variable in the last of them
-    last_error: float  # and the backward error before it
-    is_contracting: bool  # whether it was much shorter than the one before
-    has_moved: bool  # since the last drop
-    is_bold: bool  # whether it had before that drop, so that many constraints may change at once
+    corrections: int  # consecutive full Newton steps on this face
+    slides: int  # consecutive steps on this face with a slope along a direction of zero curvature
+    last_step: float  # the largest relative change of a variable in the last step
+    last_error: float  # the backward error before the last step
+    is_contracting: bool  # whether the last step was less than half the one before
+    has_moved: bool  # whether x has moved since the last drop
+    is_bold: bool  # whether x moved between the last two drops, so that many constraints may be added at once
 
 
 @kernel
@@ -56,7 +56,7 @@ def begin_refinement(refinement: Refinement) -> Outcome:
 
 @kernel
 def _face_error(working: WorkingSet, fix: Correction, p: Projection) -> float:
-    """The largest residual of the face's equations, relative to its terms."""
+    """Return the componentwise backward error of the KKT equations on the face."""
     model, side, error = working.model, working.side, 0.0
     for j in range(model.n):
         error = max(error, abs(fix.residual[j]) / fix.terms[j] if fix.residual[j] and not side[j] else 0.0)
@@ -67,7 +67,7 @@ def _face_error(working: WorkingSet, fix: Correction, p: Projection) -> float:
 
 @kernel
 def _has_converged(refinement: Refinement, error: float) -> bool:
-    """Newton's correction is negligible, or neither it nor the residual shrinks any more."""
+    """Whether Newton's correction is negligible, or neither it nor the residual shrinks any more."""
     if refinement.last_step <= SHORTEST_STEP and error <= ROUNDING:
         return True
     is_gaining = refinement.is_contracting or error < refinement.last_error / 2
@@ -78,7 +78,7 @@ def _has_converged(refinement: Refinement, error: float) -> bool:
 def drop_wrong(working: WorkingSet, lam: Vector, refinement: Refinement) -> bool:
     """Drop the constraints whose multipliers have the wrong sign, and return whether there were any.
 
-    If x has not moved since the last drop, only the first goes, which breaks cycles (Bland).
+    If x has not moved since the last drop, only the first is dropped, to prevent cycling (Bland's rule).
     """
     has_dropped = False
     _enter_face(refinement)
@@ -93,7 +93,7 @@ def drop_wrong(working: WorkingSet, lam: Vector, refinement: Refinement) -> bool
 
 @kernel
 def _step_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers, fix: Correction, change: Vector) -> None:
-    """A hint's multipliers outside the working set stay as long as their constraints do, to rounding."""
+    """Update the multipliers. One outside the working set is kept only while its constraint stays active."""
     model, lam = it.model, duals.lam
     for c in range(model.size):
         if working.side[c]:
@@ -115,7 +115,7 @@ def _take_step(
     refinement: Refinement,
     longest: float,
 ) -> Outcome:
-    """Up to `longest` times the correction. UNBLOCKED means that it went all the way."""
+    """Move x by up to `longest` times the correction. UNBLOCKED means that the whole step was taken."""
     model, fix, n, sphere, to_sphere = it.model, refinement.fix, it.model.n, 0, math.inf
     copy(n, fix.step, u)
     extend_off_face(model, working.side, u)
@@ -197,7 +197,7 @@ def refine(
     answer: Vector,
     refinement: Refinement,
 ) -> Outcome:
-    """IN_DOUBT while there is more to do, and REFINED at a feasible minimizer on the face."""
+    """Take one step. Returns IN_DOUBT while there is more to do, and REFINED at a feasible minimizer on the face."""
     model, fix, p = it.model, refinement.fix, near.projection
     measure(working, it, duals, check, answer, fix, p)
     for j in range(model.n):

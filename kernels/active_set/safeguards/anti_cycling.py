@@ -1,4 +1,4 @@
-"""A step that changes many constraints at once, for degenerate points at which single changes lead nowhere."""
+"""A step that changes many constraints at once, for degenerate points at which single changes make no progress."""
 
 from ...backends.face import factor_with_equalities
 from ...linalg.matrices import row_dot
@@ -16,14 +16,14 @@ from ..state.progress import Progress, count_stall
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, fails_licq, forget_dependent, remove_drift
 
-STRIDE = 1e-2  # to the length of x: the first trial step
-MAX_BACKTRACKS = 20
-MAX_IDLE_PROJECTIONS = 40  # before the point is left for the check to judge
+STRIDE = 1e-2  # relative to `natural_length`: the first trial step
+MAX_BACKTRACKS = 20  # trial step lengths in one anti-cycling step
+MAX_IDLE_PROJECTIONS = 40  # steps with no fall in the objective, before x goes to the optimality check as it is
 
 
 @kernel
 def _take_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers, near: Nearest, rate: float) -> None:
-    """Keep x, with the working set and the multipliers of a projection that did not move it."""
+    """Keep x, and adopt the working set and the multipliers of a projected gradient step of length zero."""
     p = near.projection
     combine(it.model.size, 1 / (rate * near.scale), p.lam, 0.0, p.lam, duals.lam)
     duals.mu = near.multiplier / (rate * near.scale)
@@ -33,7 +33,7 @@ def _take_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers, near
 
 @kernel
 def _is_at_least_norm(working: WorkingSet, it: Iterate) -> bool:
-    """Whether the ball has shrunk to the points at which the norm is least, as it can if g is out of L's range."""
+    """Whether r_max is the least value of ‖Lx - g‖, which is positive if the offset g is outside L's range."""
     model = it.model
     if model.norm.is_centered or it.sphere == 0 or sphere_radius(it) < model.r_max or not fails_licq(working, it):
         return False
@@ -42,7 +42,7 @@ def _is_at_least_norm(working: WorkingSet, it: Iterate) -> bool:
 
 @kernel
 def _keep_touching(working: WorkingSet, it: Iterate, progress: Progress) -> Outcome:
-    """The polyhedron only touches the cylinder. So Lx is the same at all feasible points, and equalities can say so."""
+    """Replace the norm constraint by equalities that fix Lx, for when all feasible points have the same Lx."""
     model, x, rows = it.model, it.x, it.x[it.model.linear :]
     for j in range(model.n):
         x[j] = min(max(x[j], model.lower[j]), model.upper[j])
@@ -66,7 +66,7 @@ def anti_cycling_step(
     progress: Progress,
     saved: Checkpoints,
 ) -> Outcome:
-    """Project a gradient step on the whole feasible set. That yields either descent or multipliers."""
+    """Project a gradient step on the whole feasible set. The result is either descent or KKT multipliers."""
     n, step = it.model.n, near.projection.point
     remove_drift(working, it)
     clear_multipliers(duals)
@@ -79,7 +79,7 @@ def anti_cycling_step(
     save(working, it, saved.before_trial)
     origin_at_iterate(working, it, near)
     rate = STRIDE * natural_length(it) / largest(n, it.g)
-    # Where these steps gain nothing, let the check judge a slope that is more than rounding.
+    # As steps without progress add up, loosen the stationarity tolerance, and leave the verdict to the KKT check.
     outcome, level = Outcome.FAILED, dual_tolerance(it) * min(max(progress.stalls - 1, 1) ** 4, 10_000)
     for _ in range(MAX_BACKTRACKS):
         combine(n, -rate, it.g, 0.0, it.g, near.goal)

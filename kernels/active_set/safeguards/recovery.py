@@ -1,4 +1,4 @@
-"""Going on after a step has failed, the units have proved wrong, or the KKT check has rejected an answer."""
+"""Recovery after a step has failed, the scaling has proved poor, or the KKT check has rejected an answer."""
 
 from ...backends.face import factor_with_equalities, forget_hessian
 from ...linalg.vectors import fill, is_finite
@@ -14,7 +14,7 @@ from ..state.working_set import WorkingSet, forget_dependent, remove_drift
 from ..workspace.load import load_all
 from ..workspace.workspace import Workspace
 
-MAX_RETRIES = 4
+MAX_RETRIES = 4  # in one solve, for all callers of `may_retry` together; rescaling resets the count
 
 
 @kernel
@@ -26,7 +26,7 @@ def may_retry(progress: Progress) -> bool:
 
 @kernel
 def salvage(working: WorkingSet, it: Iterate, duals: Multipliers, progress: Progress) -> Outcome:
-    """A step failed. The point may be optimal all the same, so it goes to the check with fresh multipliers."""
+    """After a failed step, recompute the multipliers and send x to the optimality check, which it may still pass."""
     if not may_retry(progress):
         return Outcome.FAILED
     remove_drift(working, it)
@@ -59,14 +59,14 @@ def rescale(ws: Workspace) -> Outcome:
 
 @kernel
 def rescale_by_rows(ws: Workspace) -> Outcome:
-    """`rescale`, in units that the objective has no part in. Those from P can make distinct rows look parallel."""
+    """Rescale from the constraints alone. A scaling taken from P can make distinct rows look parallel."""
     ws.model.scaling.by_constraints, ws.model.scaling.wanted_mu = True, 0.0
     return rescale(ws)
 
 
 @kernel
 def retry(working: WorkingSet, it: Iterate, mu: float, infeasibility: float, progress: Progress) -> Outcome:
-    """The answer was rejected. Take the first of these remedies that is left."""
+    """After a rejected answer: rescale if the scaling is stale, else refactor, and if need be empty the working set."""
     model, needs_phase_one = it.model, infeasibility > CANCELLATION_ERROR
     if model.scaling.is_stale:  # choose units for the present data
         model.scaling.wanted_mu = abs(mu) * mu_unit(model)
@@ -75,7 +75,7 @@ def retry(working: WorkingSet, it: Iterate, mu: float, infeasibility: float, pro
         return Outcome.FAILED
     progress.refinements = progress.stalls = 0
     forget_dependent(working)
-    if needs_phase_one and progress.retries > 1:  # the working set is ill conditioned: let the projection choose
+    if needs_phase_one and progress.retries > 1:  # probably ill conditioned: let phase one choose a new working set
         fill(model.size, 0, working.side)
     factor_with_equalities(working.face)
     forget_hessian(working.face)

@@ -19,7 +19,7 @@ from ..workspace.workspace import Workspace
 
 @kernel
 def _leads_down_from(ws: Workspace, best: Checkpoint) -> bool:
-    """Whether the ray serves there too. On the way to it, x may have gone so far out that rows are lost."""
+    """Whether the ray is also one from `best`. x itself may be so far out that rounding error makes it infeasible."""
     return best.exists and ws.model.r_min == 0 and falls_without_end(ws.check, ws.model, best.x)
 
 
@@ -31,7 +31,7 @@ def _is_undecided(status: StatusCode) -> bool:
 
 @kernel
 def _checks_as_feasible(ws: Workspace) -> bool:
-    """Complete the answer that holds a point."""
+    """Fill in the objective and the KKT error of the point in the answer, and return whether it is feasible."""
     check_answer(ws.check, ws.model, ws.answer, True)
     return ws.check.infeasibility <= max(ws.model.tol, FEASIBLE_ANSWER)
 
@@ -44,7 +44,7 @@ def _estimate(ws: Workspace, status: StatusCode) -> StatusCode:
     return status
 
 
-_try_to_estimate = unless_cut_short(_estimate, StatusCode.TIME_LIMIT)  # the face may have no factor yet
+_try_to_estimate = unless_cut_short(_estimate, StatusCode.TIME_LIMIT)  # estimating may need a factorization
 
 
 @kernel

@@ -1,5 +1,5 @@
 """The parts of the solver's state, each with its elementary operations.
 
-A part reads the `model` that it holds. A field whose name begins with _ is scratch space: only the module that
-defines the record uses it, and it keeps nothing from one call to the next.
+`model` is the equilibrated problem. A field whose name begins with _ is private to the module that defines the
+record, and is usually scratch space.
 """

@@ -1,4 +1,4 @@
-"""Saved points. One kind of record serves to compare x with an earlier point, and to return to it."""
+"""Saved iterates, for comparing x with an earlier point and for returning to that point."""
 
 import math
 
@@ -21,9 +21,9 @@ class Checkpoint(Struct):
 
 
 class Checkpoints(Struct):
-    best: Part[Checkpoint]  # the lowest point that was seen to be feasible
-    before_trial: Part[Checkpoint]  # where x was before a guess or a projection, which may turn out worse
-    last_descent: Part[Checkpoint]  # at the last drop before which the objective had fallen
+    best: Part[Checkpoint]  # the feasible point with the lowest objective so far
+    before_trial: Part[Checkpoint]  # x before a guess or a projection, whose result may be worse
+    last_descent: Part[Checkpoint]  # x when `count_stall` last found that the objective had fallen
 
 
 @kernel
@@ -35,7 +35,7 @@ def save(working: WorkingSet, it: Iterate, point: Checkpoint) -> None:
 
 @kernel
 def recall(working: WorkingSet, it: Iterate, point: Checkpoint) -> None:
-    """Take a saved point as a hint."""
+    """Copy a saved point, its working set and its sphere back, without updating the factors or the gradient."""
     it.sphere = point.sphere
     copy(it.model.n, point.x, it.x)
     copy(it.model.size, point.side, working.side)
@@ -43,7 +43,7 @@ def recall(working: WorkingSet, it: Iterate, point: Checkpoint) -> None:
 
 @kernel
 def restore(working: WorkingSet, it: Iterate, point: Checkpoint) -> None:
-    """Return to a saved point, which is then used up."""
+    """Return to a saved feasible point, refactor its working set, and clear the checkpoint."""
     recall(working, it, point)
     point.exists, it.feasible = False, True
     forget_dependent(working)
@@ -60,12 +60,12 @@ def rise_since(it: Iterate, point: Checkpoint) -> int:
 
 @kernel
 def save_if_best(working: WorkingSet, it: Iterate, best: Checkpoint) -> None:
-    """Keep x if it is the best feasible point. On nearly dependent rows, rounding may carry later ones off."""
+    """Save x if it is the best feasible point so far. On nearly dependent rows, later ones may lose feasibility."""
     if not it.fun < (best.fun if best.exists else math.inf):
         return
     model, x, length = it.model, it.x, it.length
     lower, upper = model.lower, model.upper
-    # Far beyond the last such point and the data, small rows cannot be judged by `length`.
+    # Skip an x far larger than the last best point and the data: tolerances relative to `length` are too loose there.
     if best.exists and length > OUTLYING * largest(model.n, best.x) and length > OUTLYING * typical_length(model):
         return
     for c in range(model.size):

@@ -11,7 +11,7 @@ from .working_set import WorkingSet, add_constraint
 class Direction(Struct):
     """A line x + tu, or an arc x + u sin θ + v (1 - cos θ). After an unbounded step, u is the ray."""
 
-    u: Zeros[PerConstraint[Vector]]  # extended, as is v
+    u: Zeros[PerConstraint[Vector]]  # extended, [u; Au], as is v
     v: Zeros[PerConstraint[Vector]]
     Pu: PerVariable[Vector]
     Pv: PerVariable[Vector]
@@ -19,9 +19,10 @@ class Direction(Struct):
 
 @kernel
 def _ratio_test(working: WorkingSet, it: Iterate, u: Vector, longest_step: float) -> tuple[int, float]:
-    """The constraint that blocks x + step u first, or -1, and the step.
+    """Return the first constraint that blocks x + step u, or -1, and the step, which is at most `longest_step`.
 
-    Each may be overstepped by its tolerance, so that among near ties the steepest wins (Harris).
+    Harris's ratio test: each constraint may be violated by its tolerance, so that among near ties the largest pivot
+    wins. The step puts the chosen constraint exactly at its limit.
     """
     model, x, side, dependent = it.model, it.x, working.side, working.dependent
     lower, upper, negligible = model.lower, model.upper, NOISE * largest(model.n, u)
@@ -38,7 +39,7 @@ def _ratio_test(working: WorkingSet, it: Iterate, u: Vector, longest_step: float
 
 @kernel
 def add_blocking_constraint(working: WorkingSet, it: Iterate, u: Vector, longest_step: float) -> tuple[int, float]:
-    """Add the first independent constraint in the way of x + step u. Returns it, or -1, and the step."""
+    """Add the first independent constraint that blocks x + step u. Returns its index, or -1, and the step."""
     while True:
         c, step = _ratio_test(working, it, u, longest_step)
         if c < 0 or add_constraint(working, c, 1 if u[c] > 0 else -1):

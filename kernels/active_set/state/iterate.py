@@ -1,4 +1,9 @@
-"""The iterate x, and all that is updated along with it."""
+"""The iterate x, and the quantities that are updated with it.
+
+The *face* is the set on which the working constraints hold with equality, and Π projects on their null space. The
+*spheres* are ‖x - center‖ = r_min and r_max, in the problem's norm. C is the Hessian of half that norm squared, and
+`is_round` means C = I. An *extended* vector is [v; Av]: one entry for each bound, then one for each row.
+"""
 
 import math
 from typing import Any
@@ -9,31 +14,29 @@ from ...model.norm import normal_at
 from ...problem.tolerances import CANCELLATION_ERROR, INSIGNIFICANT, ROUNDING
 from ...runtime import PerConstraint, PerVariable, Struct, Vector, Zeros, kernel
 
-SHORTEST_STEP = 1e-10  # to the length of x: a shorter move is not counted
+SHORTEST_STEP = 1e-10  # relative to `Iterate.length`: a shorter step does not count as a move
 
 
 class Iterate(Struct):
     model: Any
-    x: Zeros[PerConstraint[Vector]]  # extended
-    g: Zeros[
-        PerVariable[Vector]
-    ]  # Px + q. After `check_multipliers` it may lack a part that does not matter on the face.
+    x: Zeros[PerConstraint[Vector]]  # extended: [x; Ax]
+    g: Zeros[PerVariable[Vector]]  # Px + q. `check_multipliers` may remove a combination of the working normals.
     fun: float
     feasible: bool
-    moved: bool  # in this operation
-    curvature_known: bool  # to be non-negative on the face
+    moved: bool  # whether the current operation of the state machine took a step
+    curvature_known: bool  # whether the curvature on the face is known to be non-negative
     sphere: int  # +1 on the outer sphere, -1 on the inner one, 0 between
-    normal: Zeros[PerVariable[Vector]]  # C(x - center), on a sphere, as are the next three
-    radial: Zeros[PerVariable[Vector]]  # Π normal
+    normal: Zeros[PerVariable[Vector]]  # C(x - center). This field and the next three are current only on a sphere.
+    radial: Zeros[PerVariable[Vector]]  # Π normal: the sphere's normal, projected on the face
     squared: float  # ‖x - center‖²
-    squared_terms: float
+    squared_terms: float  # the sum of absolute values in `squared`, to which its rounding error is relative
     # The sizes to which tolerances are relative.
-    length: float  # of x
-    longest: float
+    length: float  # ‖x‖∞, and on a sphere at least `norm.offset`, the size of the sphere's centre
+    longest: float  # the largest `length` so far
     terms: Zeros[PerVariable[Vector]]  # |P||x| + |q|
-    gradient_terms: float  # the largest of them
-    slope_noise: float  # a smaller slope or multiplier is rounding
-    data_noise: float  # and one this small may have come with q
+    gradient_terms: float  # the largest entry of `terms`
+    slope_noise: float  # the error in g: a smaller reduced gradient or multiplier counts as zero
+    data_noise: float  # the part of `slope_noise` that allows for rounding error in the caller's q
 
 
 @kernel
@@ -43,7 +46,7 @@ def sphere_radius(it: Iterate) -> float:
 
 @kernel
 def natural_length(it: Iterate) -> float:
-    """A length for trial steps: that of x, or of the ball if x is 0 or the ball is far away."""
+    """Return a scale for trial steps: ‖x‖∞, at most r_max if C = I. At x = 0 it is the ball's size, at most 1."""
     radius = it.model.r_max / math.sqrt(it.model.norm.bound)
     if it.length == 0:
         return min(radius, 1.0)
@@ -63,7 +66,7 @@ def _measure_length(it: Iterate) -> None:
 
 @kernel
 def evaluate(it: Iterate) -> None:
-    """The gradient, the objective and the sizes at x."""
+    """Recompute the gradient, the objective, and the sizes to which tolerances are relative."""
     model, x, g, terms = it.model, it.x, it.g, it.terms
     n, q, fun = model.n, model.q, 0.0
     multiply_with_sizes(model.P, n, x, g, terms)
@@ -78,14 +81,14 @@ def evaluate(it: Iterate) -> None:
 
 @kernel
 def flush_to_zero(it: Iterate, former_length: float) -> None:
-    """Set x to 0 if only rounding is left of it. That would shrink from solve to solve, until it underflowed."""
+    """Set x to 0 if it is negligible beside `former_length`. Such a residue would shrink until it underflowed."""
     if 0 < largest(it.model.n, it.x) <= INSIGNIFICANT * former_length:
         fill(it.model.size, 0.0, it.x)
 
 
 @kernel
 def move(it: Iterate, step: float, direction: Vector, image: Vector) -> None:
-    """x += step times an extended direction, whose product with P is `image`."""
+    """Add step * direction to x, and update g and the objective. `direction` is extended; `image` is P times it."""
     n = it.model.n
     it.fun += step * (dot(n, it.g, direction) + step * dot(n, direction, image) / 2)
     axpy(it.model.size, step, direction, it.x)

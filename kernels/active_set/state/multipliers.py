@@ -12,10 +12,10 @@ from .working_set import WorkingSet, fails_licq, find_radial
 
 
 class Multipliers(Struct):
-    lam: Zeros[PerConstraint[Vector]]  # for each constraint
+    lam: Zeros[PerConstraint[Vector]]  # ≥ 0 at an upper limit and ≤ 0 at a lower one, when the sign is right
     mu: float  # of the sphere
-    from_hint: bool  # whether lam came with a hint, and may rest on active constraints outside the working set
-    slope: PerVariable[Vector]  # the gradient of the Lagrangian on face and sphere, as the last correction left it
+    from_hint: bool  # whether lam came with a start or a guess, and so may be nonzero outside the working set
+    slope: PerVariable[Vector]  # the Lagrangian's gradient, projected on face and sphere, after the last correction
     _residual: PerVariable[Vector]
     _terms: PerVariable[Vector]
     _change: Zeros[PerConstraint[Vector]]
@@ -29,9 +29,9 @@ def clear_multipliers(duals: Multipliers) -> None:
 
 @kernel
 def _find_residual(it: Iterate, duals: Multipliers, gradient: Vector) -> None:
-    """The gradient of the Lagrangian, less the entries that are only rounding.
+    """Set `_residual` to the gradient of the Lagrangian, with 0 for entries that are within their rounding error.
 
-    Left in, the rounding of large entries would spread to small ones in every correction.
+    Otherwise each correction would spread the rounding error of large entries to small ones.
     """
     model, lam, residual, terms = it.model, duals.lam, duals._residual, duals._terms
     n = model.n
@@ -67,13 +67,13 @@ def _correct(working: WorkingSet, it: Iterate, duals: Multipliers, gradient: Vec
 
 @kernel
 def correct_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers) -> float:
-    """Make the least-squares change to mu and the working multipliers. Returns the largest slope that is left."""
+    """Apply the least-squares correction to mu and the working multipliers. Returns ‖duals.slope‖∞."""
     return _correct(working, it, duals, it.g)
 
 
 @kernel
 def estimate_afresh(working: WorkingSet, it: Iterate, duals: Multipliers) -> None:
-    """Multipliers for the whole gradient, wherever x is. A run that resumes finds g as it was."""
+    """Estimate the multipliers from a fresh Px + q at any x. `it.g` is left as it is, so that a run can resume."""
     n, gradient = it.model.n, duals.slope
     multiply(it.model.P, n, n, it.x, gradient)
     axpy(n, 1.0, it.model.q, gradient)
@@ -84,7 +84,7 @@ def estimate_afresh(working: WorkingSet, it: Iterate, duals: Multipliers) -> Non
 
 @kernel
 def write_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers, negligible: float, answer: Vector) -> None:
-    """Those of the wrong sign are left out, and so show in the residual. So are those up to `negligible`."""
+    """Write the multipliers to the answer, omitting those of the wrong sign and any |lam| ≤ `negligible`."""
     model, lam, side = it.model, duals.lam, working.side
     for c in range(model.size):
         if abs(lam[c]) > negligible and (side[c] * lam[c] >= 0 or model.lower[c] == model.upper[c]):

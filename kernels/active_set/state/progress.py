@@ -1,4 +1,4 @@
-"""The counts that tell whether a solve is getting anywhere."""
+"""Counters that detect a lack of progress."""
 
 from ...runtime import Struct, kernel
 from .checkpoints import Checkpoints, rise_since, save
@@ -10,16 +10,16 @@ class Progress(Struct):
     is_warm: bool  # whether the solve began from an earlier answer
     nit: int  # steps in this call
     max_iter: int
-    unblocked: int  # steps in a row that neither met a constraint nor reached a minimizer on the face
+    unblocked: int  # consecutive steps that neither met a constraint nor reached a minimizer on the face
     stalls: int  # drops and anti-cycling steps since the objective last fell
-    refinements: int  # of x, on this face
-    refined_slope: float  # the slope before the last of them
+    refinements: int  # attempts by `check_multipliers` to improve x since the last drop
+    refined_slope: float  # the size of the reduced gradient before the last such attempt
     retries: int
 
 
 @kernel
 def count_stall(working: WorkingSet, it: Iterate, progress: Progress, saved: Checkpoints) -> None:
-    """Note whether the objective has fallen since the last time that this was asked."""
+    """Increment `stalls`, or reset it and save x if the objective has fallen since the last reset."""
     progress.stalls += 1
     if not saved.last_descent.exists or rise_since(it, saved.last_descent) < 0:
         save(working, it, saved.last_descent)
@@ -28,7 +28,7 @@ def count_stall(working: WorkingSet, it: Iterate, progress: Progress, saved: Che
 
 @kernel
 def forget_progress(it: Iterate, progress: Progress, saved: Checkpoints) -> None:
-    """Clear all that was learnt from the iterates so far."""
+    """Reset the counters, the largest length of x, and the checkpoints `best` and `last_descent`."""
     saved.best.exists = saved.last_descent.exists = False
     progress.stalls = progress.unblocked = progress.refinements = progress.retries = 0
     it.longest = 0.0

@@ -47,23 +47,23 @@ class Outcome(Enum):
     # The method goes on.
     READY = auto()  # a stage of the set-up is over
     FEASIBLE = auto()  # phase one, or a projection, has found its point
-    NEW_FACE = auto()  # the working set or the sphere has changed, or x has jumped: descent starts afresh
-    UNBLOCKED = auto()  # the step ended at a minimum along its path, short of one on the face
+    NEW_FACE = auto()  # the working set or the sphere has changed, or x has jumped: descent starts again
+    UNBLOCKED = auto()  # the step met no constraint, and x is not yet known to minimize on the face
     FACE_MINIMIZER = auto()  # x is a local minimizer on the face
-    KKT_POINT = auto()  # and its multipliers have the right signs
-    GUESSED_ANSWER = auto()  # x is a hint that claims to be a minimizer
-    GUESSED_CONFLICT = auto()  # the hint's multipliers claim to prove infeasibility
-    IN_DOUBT = auto()  # x may be right only beside the heaviest terms
+    KKT_POINT = auto()  # x is stationary on the face, and its multipliers have the right signs
+    GUESSED_ANSWER = auto()  # the back end's guess reports x as a minimizer, which is not yet checked
+    GUESSED_CONFLICT = auto()  # the guess reports a certificate of infeasibility, which is not yet checked
+    IN_DOUBT = auto()  # x may be accurate only normwise, and needs iterative refinement
     REFINED = auto()  # refinement has converged
     CONFLICT = auto()  # the constraints seem to have no common point
-    RAY = auto()  # nothing seems to stop the fall along the direction
-    NEEDS_PHASE_ONE = auto()  # x is only a hint
-    MANY_CHANGES = auto()  # so many constraints are changing that a guess should pay
+    RAY = auto()  # the objective seems unbounded below along `Direction.u`
+    NEEDS_PHASE_ONE = auto()  # x is only an estimate, and may be infeasible
+    MANY_CHANGES = auto()  # the working set has changed so often that the back end should guess it
     OUT_OF_TIME = auto()  # the operation must be run again
     # A safeguard is needed.
-    STALLED = auto()  # single changes of the working set lead nowhere
-    BADLY_SCALED = auto()  # the multiplier of the norm calls for other units
-    FAILED = auto()  # rounding defeated the operation
+    STALLED = auto()  # single changes of the working set make no progress
+    BADLY_SCALED = auto()  # the problem must be equilibrated again, usually because of the size of mu
+    FAILED = auto()  # the operation broke down numerically
     REJECTED = auto()  # the answer did not pass the KKT check
     # The solve is over.
     OPTIMAL = auto()
@@ -71,7 +71,7 @@ class Outcome(Enum):
     INFEASIBLE = auto()
     NO_FEASIBLE_POINT = auto()
     UNBOUNDED = auto()
-    PREPARED = auto()  # for a solve that is still to come
+    PREPARED = auto()  # the set-up for a later solve is done
     # Within an operation only.
     MISSES_SPHERE = auto()  # a projection did not reach the sphere
-    NEGATIVE_CURVATURE = auto()  # a direction of it was found
+    NEGATIVE_CURVATURE = auto()  # `Direction.u` is a direction of negative curvature

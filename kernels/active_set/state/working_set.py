@@ -17,14 +17,12 @@ from .noise import feasibility_tolerance
 class WorkingSet(Struct):
     model: Any
     face: Any  # the back end's factors
-    side: Signs  # the face's own array
-    is_factored: bool  # else `side` is only a hint, which the face has yet to take
-    dependent: Zeros[
-        PerConstraint[Signs]
-    ]  # constraints that were found to depend on the working set, and so are passed over
-    changes_left: int  # before a guess
-    _holds_norm: bool
-    _own_side: Zeros[PerConstraint[Signs]]  # while it does
+    side: Signs  # +1 at the upper limit, -1 at the lower, 0 outside the working set. The array is shared with `face`.
+    is_factored: bool  # whether `face` holds the factors for `side`
+    dependent: Zeros[PerConstraint[Signs]]  # marks constraints found to depend on the working set, which are skipped
+    changes_left: int  # single changes still allowed before the back end guesses the working set
+    _holds_norm: bool  # true between `hold_norm` and `release_norm`
+    _own_side: Zeros[PerConstraint[Signs]]  # `side` as it was before `hold_norm`
     _shortfall: PerConstraint[Vector]
 
 
@@ -35,7 +33,7 @@ def forget_dependent(working: WorkingSet) -> None:
 
 @kernel
 def take_sides(working: WorkingSet) -> None:
-    """Factor the face, if it is only a hint so far."""
+    """Factor the working set in `side`, with all equalities added, unless it is already factored."""
     if not working.is_factored:
         factor_with_equalities(working.face)
         working.is_factored = True
@@ -64,7 +62,7 @@ def _is_in_norm(model: Model, c: int) -> bool:
 
 @kernel
 def hold_norm(working: WorkingSet) -> None:
-    """Add the norm's variables and rows, which leaves the axial directions. x must not be placed on this face."""
+    """Add the norm's variables and rows, so that steps keep Lx fixed. Do not call `place_on_face` until released."""
     model, side = working.model, working.side
     copy(model.size, side, working._own_side)
     for c in range(model.size):
@@ -92,7 +90,7 @@ def release_norm(working: WorkingSet) -> None:
 
 @kernel
 def distrust_face(working: WorkingSet) -> None:
-    """After an operation was cut short."""
+    """Mark the factors as invalid, and undo `hold_norm`, after the deadline has interrupted an operation."""
     if working._holds_norm:
         _let_go_of_norm(working)
     working.is_factored = False
@@ -100,7 +98,7 @@ def distrust_face(working: WorkingSet) -> None:
 
 @kernel
 def most_violated(working: WorkingSet, it: Iterate, point: Vector, lower: Vector, upper: Vector, length: float) -> int:
-    """The constraint outside the working set that an extended point oversteps most, or -1."""
+    """Return the constraint outside the working set that the extended `point` violates most, or -1."""
     side, dependent = working.side, working.dependent
     worst, chosen = 0.0, -1
     for c in range(working.model.size):
@@ -113,7 +111,7 @@ def most_violated(working: WorkingSet, it: Iterate, point: Vector, lower: Vector
 
 @kernel
 def place_on_face(working: WorkingSet, point: Vector, lower: Vector, upper: Vector) -> None:
-    """Move a point the least that puts each working constraint at its limit."""
+    """Make the least change to `point` that puts each working constraint at its limit."""
     model, side, shortfall = working.model, working.side, working._shortfall
     n, rows = model.n, 0
     for j in range(n):
@@ -124,7 +122,7 @@ def place_on_face(working: WorkingSet, point: Vector, lower: Vector, upper: Vect
         if side[c]:
             value, terms = row_dot_and_size(model.A, c - n, point)
             gap = (upper[c] if side[c] > 0 else lower[c]) - value
-            # Correcting mere rounding would only spread it to entries that are small and exact.
+            # Correcting a gap within rounding error would only spread that error to entries that are small and exact.
             shortfall[c] = gap if abs(gap) > ROUNDING * terms else 0.0
             rows += shortfall[c] != 0
     if rows:
@@ -133,6 +131,7 @@ def place_on_face(working: WorkingSet, point: Vector, lower: Vector, upper: Vect
 
 @kernel
 def find_radial(working: WorkingSet, it: Iterate) -> None:
+    """Update the sphere's normal at x, and `radial`, its projection on the face."""
     measure_norm(it)
     project(working.face, it.normal, it.radial)
 
@@ -142,17 +141,17 @@ def fails_licq(working: WorkingSet, it: Iterate) -> bool:
     """Whether the face is tangent to the sphere at x, so that their normals are dependent."""
     n, radial = it.model.n, it.radial
     squared = dot(n, radial, radial)
-    # Where g is out of L's range, the normal itself can vanish on the sphere.
+    # If the offset g in ‖Lx - g‖ is outside L's range, the normal can vanish on the sphere, so use a bound on it.
     whole = dot(n, it.normal, it.normal) if it.model.norm.is_centered else it.model.norm.bound * it.squared
     if it.sphere == 0 or squared > TANGENT**2 * whole:
         return False
-    # The normal of a flat ellipsoid can be nearly across a face that cuts a wide section from it.
+    # On a flat ellipsoid, a small projected normal is not enough: the face's section must have a small radius too.
     return squared * squared <= (TANGENT * sphere_radius(it)) ** 2 * energy(it.model.norm, radial)
 
 
 @kernel
 def remove_drift(working: WorkingSet, it: Iterate) -> None:
-    """Put x back on its face and sphere, and compute afresh all that is updated along with it."""
+    """Put x back on its face and sphere, and recompute Ax, the gradient and the objective."""
     model, x = it.model, it.x
     place_on_face(working, x, model.lower, model.upper)
     if it.sphere:

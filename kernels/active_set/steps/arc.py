@@ -1,7 +1,7 @@
 """Steps along a circle on the sphere: x(θ) = x + u sin θ + v (1 - cos θ).
 
-Here u is the tangent and v points to the circle's centre. Both have the length of its radius, and they are
-orthogonal, as the norm measures it. So every plane cuts a circle from the sphere, whether or not the norm is round.
+Here u is the tangent and v points to the circle's centre. In the inner product of the norm, u'Cv, they are orthogonal
+and both as long as the circle's radius. In that sense every plane section of the sphere is a circle, even if C ≠ I.
 """
 
 import math
@@ -19,19 +19,19 @@ from ..state.noise import feasibility_tolerance
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, add_constraint
 
-MAX_MARCHES = 60
-LONGEST = 10.0  # to the length of x: a step along a cylinder
+MAX_MARCHES = 60  # iterations of `first_minimum`
+LONGEST = 10.0  # relative to ‖x‖∞: the longest step if C may be singular
 
 
 @kernel
 def first_minimum(gu: float, gv: float, uPu: float, uPv: float, vPv: float) -> float:
-    """The two-dimensional subproblem: the first θ ≥ 0 at which the objective stops falling.
+    """Return the first local minimizer θ ≥ 0 of the objective on the circle. The arguments are g'u, ..., v'Pv.
 
-    Each move goes to where an upper bound on the slope reaches zero. It cannot pass a minimum, and
-    it converges as Newton's method does.
+    Each iteration advances to the zero of a quadratic upper bound on the slope. It therefore never passes a minimizer,
+    and converges as fast as Newton's method.
     """
     cos1, sin1, cos2, sin2 = gu + uPv, gv + vPv, -uPv, (uPu - vPv) / 2
-    size = math.hypot(cos1, sin1) + 4 * math.hypot(cos2, sin2)  # at least the third derivative
+    size = math.hypot(cos1, sin1) + 4 * math.hypot(cos2, sin2)  # bounds the third derivative in θ
     angle, slope, curvature = 0.0, gu / size, (gv + uPu) / size
     for _ in range(MAX_MARCHES):
         root = math.sqrt(curvature * curvature - 2 * min(slope, 0.0))
@@ -48,9 +48,9 @@ def first_minimum(gu: float, gv: float, uPu: float, uPv: float, vPv: float) -> f
 
 @kernel
 def crossing(slack: float, along: float, inward: float) -> float:
-    """cot(θ/2) at the first θ where along sin θ + inward (1 - cos θ) exceeds the slack.
+    """Return cot(θ/2) at the first θ where `along` sin θ + `inward` (1 - cos θ) exceeds `slack`.
 
-    It falls from +inf to -inf as θ goes round, and -inf means never.
+    cot(θ/2) falls from +inf to -inf as θ goes from 0 to 2π, so larger means earlier, and -inf means never.
     """
     excess = 2 * inward - slack
     discriminant = along * along + excess * slack
@@ -64,11 +64,11 @@ def crossing(slack: float, along: float, inward: float) -> float:
 
 @kernel
 def _ratio_test(working: WorkingSet, it: Iterate, d: Direction, cotangent: float) -> tuple[int, int, float]:
-    """The constraint that blocks the arc first (or -1), its side, and cot(θ/2) there."""
+    """Harris's ratio test on the arc. Returns the blocking constraint (or -1), its side, and cot(θ/2) there."""
     model, x, u, v, held, dependent = it.model, it.x, d.u, d.v, working.side, working.dependent
     lower, upper = model.lower, model.upper
     chosen, chosen_side, relaxed = -1, 0, cotangent
-    sine, versine = 1.0, 2.0  # their largest values on the arc so far
+    sine, versine = 1.0, 2.0  # upper bounds on |sin θ| and 1 - cos θ up to the earliest crossing so far
     for c in range(model.size):
         room = min(upper[c] - x[c], x[c] - lower[c])
         if room > sine * abs(u[c]) + versine * abs(v[c]) or held[c] or dependent[c]:
@@ -96,7 +96,7 @@ def _follow_arc(working: WorkingSet, it: Iterate, d: Direction) -> Outcome:
     multiply(P, n, n, u, Pu)
     multiply(P, n, n, v, Pv)
     angle = first_minimum(dot(n, it.g, u), dot(n, it.g, v), dot(n, u, Pu), dot(n, u, Pv), dot(n, v, Pv))
-    if not model.norm.is_definite:  # it may be a line that has no end
+    if not model.norm.is_definite:  # on a cylinder, the circle may degenerate to a line
         angle = min(angle, LONGEST * it.length / largest(n, u))
     if not angle > EPS * min(1.0, it.length / largest(n, u)):
         return Outcome.UNBLOCKED
@@ -117,9 +117,9 @@ def _follow_arc(working: WorkingSet, it: Iterate, d: Direction) -> Outcome:
 
 @kernel
 def make_tangent(working: WorkingSet, it: Iterate, v: Vector, out: Vector) -> float:
-    """out = the unit vector along the part of v that lies in both the face and the sphere. It may be v itself.
+    """Project v on the tangent space of face and sphere, and normalize the result into `out`, which may be v.
 
-    Returns the largest entry of that part.
+    Returns the ∞-norm of the projection before it is normalized.
     """
     n, radial = it.model.n, it.radial
     squared = dot(n, radial, radial)
@@ -133,13 +133,13 @@ def make_tangent(working: WorkingSet, it: Iterate, v: Vector, out: Vector) -> fl
 
 @kernel
 def _tangent_energy(model: Model, u: Vector) -> float:
-    """u'Cu, for a unit u. If that is axial, the circle is taken to be a very long ellipse."""
+    """Return u'Cu for a unit u, kept above 0 if C may be singular, so that a line becomes a very long ellipse."""
     return max(energy(model.norm, u), 0.0 if model.norm.is_definite else FEASIBLE**2 * model.norm.lightest)
 
 
 @kernel
 def _remove_tangent(model: Model, d: Direction) -> float:
-    """From v. Returns the tangent's energy."""
+    """Make v C-orthogonal to the tangent u. Returns u'Cu."""
     squared = _tangent_energy(model, d.u)
     axpy(model.n, -inner(model.norm, d.u, d.v) / squared, d.u, d.v)
     return squared
@@ -147,7 +147,7 @@ def _remove_tangent(model: Model, d: Direction) -> float:
 
 @kernel
 def _follow_plane(working: WorkingSet, it: Iterate, d: Direction) -> Outcome:
-    """Descend along the circle in the plane of the tangent u and of v, which leads inwards."""
+    """Descend along the circle in the plane of the tangent u and of v, which points into the ball."""
     model, u, v = it.model, d.u, d.v
     squared = _remove_tangent(model, d)
     length = math.sqrt(energy(model.norm, v))
@@ -159,7 +159,7 @@ def _follow_plane(working: WorkingSet, it: Iterate, d: Direction) -> Outcome:
 
 @kernel
 def follow_great_circle(working: WorkingSet, it: Iterate, d: Direction) -> Outcome:
-    """Descend from the unit tangent u."""
+    """Descend along the great circle of the face's sphere that has the unit tangent u."""
     combine(it.model.n, -1.0, it.radial, 0.0, it.radial, d.v)
     return _follow_plane(working, it, d)
 
@@ -170,6 +170,6 @@ def follow_circle_through(working: WorkingSet, it: Iterate, d: Direction, point:
     combine(it.model.n, 1.0, point, -1.0, it.x, d.v)
     _remove_tangent(it.model, d)
     project(working.face, d.v, d.v)
-    if energy(it.model.norm, d.v) > EPS * it.squared:  # else the point lies along the tangent, or along an axis
+    if energy(it.model.norm, d.v) > EPS * it.squared:  # else the chord is parallel to u, or in C's null space
         return _follow_plane(working, it, d)
     return follow_great_circle(working, it, d)

@@ -1,7 +1,7 @@
-"""Straight steps within a cylinder, along directions that the norm ignores.
+"""Steps along *axial* directions: those in the null space of a singular C, whose spheres are cylinders.
 
-No multiplier of the norm adds curvature there. So the face's subproblem has no minimizer until the objective has one
-along them, and if nothing blocks the way down, the problem is unbounded.
+mu C adds no curvature along them. So the face's subproblem has no minimizer unless the objective is bounded below along
+them, and if no constraint blocks such a descent, the problem is unbounded.
 """
 
 from typing import Any
@@ -22,11 +22,12 @@ from .arc import follow_great_circle, make_tangent
 from .line import MAX_UNBLOCKED, follow_line
 from .subproblem import Subproblem
 
-AMPLE = 10.0  # to the least-squares multiplier: one that should make the Hessian of the Lagrangian definite
+AMPLE = 10.0  # a safety factor on the estimates of mu and of the shift that make P + mu C definite on the face
 
 
 @kernel
 def _ample_multiplier(working: WorkingSet, it: Iterate) -> float:
+    """Return an overestimate of |mu|, with which to test whether P + mu C can be definite on the face."""
     model, n = it.model, it.model.n
     mu = model.P_norm / model.norm.bound
     if not fails_licq(working, it):
@@ -36,9 +37,9 @@ def _ample_multiplier(working: WorkingSet, it: Iterate) -> float:
 
 @kernel
 def _descend(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, lam: Vector) -> Outcome:
-    """With the norm held. Since that is costly, it goes on past the constraints that it meets.
+    """Minimize with Lx held fixed. Holding it costs a factorization, so this goes on past blocking constraints.
 
-    NEGATIVE_CURVATURE means that u leads down, but is not quite axial.
+    NEGATIVE_CURVATURE means that u is a direction of negative or zero curvature, but is not quite axial.
     """
     result = Outcome.UNBLOCKED
     for _ in range(MAX_UNBLOCKED):
@@ -61,7 +62,7 @@ def _descend(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, la
 
 @kernel
 def _least_proximal(face: Any, mu: float, size: float) -> float:
-    """About the least shift that rounding in the factors does not undo. More would slow the steps."""
+    """Return about the least shift that makes P + mu C numerically definite. A larger one would shorten the steps."""
     shift = NOISE * size
     prepare_operator(face)
     prepare_metric(face)
@@ -74,7 +75,7 @@ def _least_proximal(face: Any, mu: float, size: float) -> float:
 def axial_step(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, lam: Vector) -> Outcome:
     """Minimize along the axial directions of the face, unless the objective is strictly convex there.
 
-    If flat ones may be left, the subproblem gets a proximal term, which keeps it from being singular.
+    If axial directions of zero curvature may remain, the subproblem gets a proximal term to make it nonsingular.
     """
     face, sub.pencil.proximal = working.face, 0.0
     if face.dimension == 0:
@@ -96,5 +97,5 @@ def axial_step(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, 
         outcome = follow_great_circle(working, it, d) if is_circle else Outcome.UNBLOCKED
     if outcome == Outcome.UNBLOCKED and has_axis and face.dimension > 0:
         sub.pencil.proximal = _least_proximal(face, mu, size)
-    # A proximal term that limits each step to a small share of x would crawl. Refinement then takes over.
+    # Fail if the proximal term would limit each step to under 1% of ‖x‖. The safeguards then lead to refinement.
     return Outcome.FAILED if sub.pencil.proximal * it.length > 100 * it.gradient_terms > 0 else outcome

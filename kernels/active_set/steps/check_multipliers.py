@@ -1,4 +1,8 @@
-"""At a minimizer on the face: the multipliers, and the constraint that they say to drop."""
+"""At a minimizer on the face: compute the multipliers, and drop a constraint whose multiplier has the wrong sign.
+
+Here `slope` is the ∞-norm of the reduced gradient, which would be 0 at an exact minimizer. `c` and `wrong` are the
+results of `worst_multiplier`.
+"""
 
 import math
 
@@ -18,15 +22,15 @@ from ..state.states import Outcome
 from ..state.working_set import WorkingSet, drop_constraint, fails_licq, remove_drift
 from .subproblem import Subproblem, refine_on_sphere
 
-MAX_NEWTON_STEPS = 6
-MAX_STALLS = 3  # drops that gain nothing, before an anti-cycling step
-DECISIVE = 1e3  # to the slope on the face: a wrong multiplier that no refinement would mend
-CHEAP_TO_FACTOR = 2000  # variables
+MAX_NEWTON_STEPS = 6  # attempts to improve x before the multipliers are accepted as they are
+MAX_STALLS = 3  # drops with no fall in the objective, before an anti-cycling step
+DECISIVE = 1e3  # relative to `slope`: a multiplier that is wrong by more would stay wrong if x were improved
+CHEAP_TO_FACTOR = 2000  # the most variables for which `_unevenness` tightens the tolerance
 
 
 @kernel
 def _keep_active_multipliers(working: WorkingSet, it: Iterate, lam: Vector) -> None:
-    """At a degenerate point, the hint's multipliers on all active constraints may prove optimality."""
+    """Zero the multipliers of inactive constraints. Those of all active ones may prove a degenerate x optimal."""
     model, side, x = it.model, working.side, it.x
     for c in range(model.size):
         if lam[c] != 0 and not side[c]:
@@ -37,14 +41,17 @@ def _keep_active_multipliers(working: WorkingSet, it: Iterate, lam: Vector) -> N
 
 @kernel
 def _slope_noise(it: Iterate, mu: float) -> float:
-    """On a round sphere, no more is asked than Lanczos iteration gives, as a factorization may be out of reach."""
+    """Return the tolerance on `slope` and on multipliers. If C = I, it allows for Lanczos iteration's residual."""
     force = abs(mu) * largest(it.model.n, it.normal) if mu and it.model.norm.is_round else 0.0
     return it.slope_noise + 8 * KRYLOV * force
 
 
 @kernel
 def worst_multiplier(working: WorkingSet, it: Iterate, duals: Multipliers) -> tuple[int, float]:
-    """The constraint whose multiplier is most wrong (`model.size` for the sphere, -1 for none), and by how much."""
+    """Return the constraint whose multiplier has the most wrong sign, and that multiplier's size.
+
+    The index is `model.size` for the sphere, and -1 if no sign is wrong by more than the tolerance.
+    """
     model, side, lam, mu = it.model, working.side, duals.lam, duals.mu
     worst, chosen = -_slope_noise(it, mu), -1
     for c in range(model.size):
@@ -57,7 +64,7 @@ def worst_multiplier(working: WorkingSet, it: Iterate, duals: Multipliers) -> tu
 
 @kernel
 def _compute_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers) -> tuple[float, int, float]:
-    """The slope on the face, and `worst_multiplier`. Where the rounding of one solve could decide, they are refined."""
+    """Update the multipliers, twice if one solve's rounding error could matter. Returns `slope`, `c` and `wrong`."""
     slope = correct_multipliers(working, it, duals)
     c, wrong = worst_multiplier(working, it, duals)
     if wrong <= 1e5 * it.slope_noise and (c >= 0 or slope > it.slope_noise):
@@ -68,7 +75,7 @@ def _compute_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers) -
 
 @kernel
 def _unevenness(model: Model, mu: float) -> float:
-    """How much finer the rounding in some variables' gradients is than the largest, as the norm's units allow."""
+    """Return a factor by which to tighten the tolerance on `slope`, if C = I leaves the Hessian badly scaled."""
     if not model.norm.is_round or model.n > CHEAP_TO_FACTOR:
         return 1.0
     spread = curvature_spread(model.P_diagonal, model.q, model.norm.diagonal, abs(mu))
@@ -77,6 +84,7 @@ def _unevenness(model: Model, mu: float) -> float:
 
 @kernel
 def _needs_refinement(it: Iterate, progress: Progress, mu: float, slope: float, c: int, wrong: float) -> bool:
+    """Whether x should be improved on this face before the signs of the multipliers are trusted."""
     enough = _slope_noise(it, mu)
     if c < 0 and progress.refinements == 0 and 0 < slope <= enough:
         enough /= _unevenness(it.model, mu)
@@ -89,7 +97,7 @@ def _needs_refinement(it: Iterate, progress: Progress, mu: float, slope: float, 
 
 @kernel
 def _reduce_gradient(working: WorkingSet, it: Iterate, duals: Multipliers) -> None:
-    """Take from g the part that the working set balances. On the face nothing changes, but less is rounded."""
+    """Remove the working normals' part from g. The reduced gradient is the same, but has less rounding error."""
     model, lam, side = it.model, duals.lam, working.side
     combine(model.n, 1.0, duals.slope, -duals.mu if duals.mu else 0.0, it.normal, it.g)
     for c in range(model.size):
@@ -107,7 +115,11 @@ def check_multipliers(
     progress: Progress,
     saved: Checkpoints,
 ) -> Outcome:
-    """Drop the constraint with the worst multiplier, or report a KKT_POINT. An inaccurate x is refined first."""
+    """Drop the constraint or sphere whose multiplier is most wrong (NEW_FACE), or return KKT_POINT if none is.
+
+    An inaccurate x is improved first: by a Newton step on a sphere (FACE_MINIMIZER, so that this check runs again), or
+    by more steps on the same face (NEW_FACE). STALLED means that LICQ fails, or that drops make no progress.
+    """
     model = it.model
     remove_drift(working, it)
     save_if_best(working, it, saved.best)
@@ -118,7 +130,7 @@ def check_multipliers(
     else:
         clear_multipliers(duals)
     slope, c, wrong = _compute_multipliers(working, it, duals)
-    # On dependent rows a hint's multipliers can be so large that their rounding hides everything.
+    # Discard a start's or a guess's multipliers if a sign is wrong, or if dependent rows have made them huge.
     if duals.from_hint and (c >= 0 or largest(model.size, duals.lam) > 1e5 * it.gradient_terms):
         clear_multipliers(duals)
         slope, c, wrong = _compute_multipliers(working, it, duals)

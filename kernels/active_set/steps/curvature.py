@@ -16,19 +16,19 @@ from ..state.iterate import Iterate
 from ..state.states import Outcome
 from .subproblem import Subproblem, solve_round, why_unsolved
 
-EIGENVECTOR = 1e-8  # to ‖H‖: the residual of a direction of least curvature
+EIGENVECTOR = 1e-8  # relative to the reduced Hessian's norm: the residual allowed in its leftmost eigenvector
 
 
 @kernel
 def find_negative_curvature(face: Any, it: Iterate, d: Direction, sub: Subproblem, tangent: bool, mu: float) -> Outcome:
-    """Look for u on the face, and on the sphere if `tangent`, along which P + mu C curves down.
+    """Look for u in the face's null space with u'(P + mu C)u < 0, also tangent to the sphere if `tangent`.
 
-    `sub.found.mu` is then the multiplier at which it would not. With no such u, x is a FACE_MINIMIZER.
+    Returns FACE_MINIMIZER if there is none. After NEGATIVE_CURVATURE, `sub.found.mu` is the mu that makes it 0 along u.
     """
     model, run = it.model, sub.lanczos
     if face.dimension <= tangent or least_eigenvalue(model, mu) >= 0:
         return Outcome.FACE_MINIMIZER
-    # For a round norm, mu only shifts the eigenvalues.
+    # If C = I, mu only shifts the eigenvalues.
     shift, run.metric_shift = (mu, 0.0) if model.norm.is_round else (0.0, mu)
     run.n, run.noise = prepare_operator(face), ROUNDING * curvature_scale(model, run.metric_shift)
     H, least = face.operator, CURVED * curvature_scale(model, mu)
@@ -45,7 +45,7 @@ def find_negative_curvature(face: Any, it: Iterate, d: Direction, sub: Subproble
             return why_unsolved(sub) if verdict == UNDECIDED else Outcome.FACE_MINIMIZER
         eigenvalue, eigenvector = run.eigenvalue, run.eigenvector
     else:
-        # Inertia answers the usual case at once, and needs no eigenvector where P is singular.
+        # A factorization's inertia decides the usual case, with no need for an eigenvector where P is singular.
         if krylov_budget(H) == 0 and factor_shifted(H, shift + least) == 0:
             return Outcome.FACE_MINIMIZER
         fill(run.n, 0.0, sub.linear)

@@ -1,4 +1,4 @@
-"""Straight steps, between the spheres."""
+"""Steps along a line, used while the norm constraint is inactive. `state/iterate.py` defines the notation."""
 
 import math
 
@@ -16,14 +16,14 @@ from ..state.progress import Progress
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet
 
-MAX_UNBLOCKED = 300
-IMPURE = 1e-6  # to the length of Pu: less curvature than this comes from the error in u
-NEARBY = 100.0  # to the length of x
+MAX_UNBLOCKED = 300  # consecutive steps that meet no constraint, before the method gives up on a face
+IMPURE = 1e-6  # relative to ‖Pu‖‖u‖: a smaller u'Pu may be due to error in a null vector u
+NEARBY = 100.0  # relative to ‖x‖∞: how far to look for a constraint when the slope is barely above rounding error
 
 
 @kernel
 def first_sphere(it: Iterate, u: Vector) -> tuple[int, float]:
-    """The sphere that x + step u meets first, or 0, and the step."""
+    """Return the first sphere that x + step u meets (+1 outer, -1 inner, 0 none), and the step."""
     n, r_min, r_max = it.model.n, it.model.r_min, it.model.r_max
     if (r_min == 0 and r_max == math.inf) or (not it.model.norm.is_definite and is_axial(it.model.norm, u)):
         return 0, math.inf
@@ -42,7 +42,7 @@ def first_sphere(it: Iterate, u: Vector) -> tuple[int, float]:
 
 @kernel
 def _is_flat(model: Model, d: Direction, curvature: float) -> bool:
-    """Whether u'Pu is no more than the rounding in P's product and in u itself."""
+    """Whether `curvature` = u'Pu is negative, or zero to within the rounding errors in Pu and in u itself."""
     n, u = model.n, d.u
     normwise = model.P_norm * dot(n, u, u)
     if curvature > FLAT * normwise:
@@ -50,16 +50,17 @@ def _is_flat(model: Model, d: Direction, curvature: float) -> bool:
     terms = 0.0
     for j in range(n):
         terms += abs(u[j]) * row_dot_and_size(model.P, j, u)[1]
-    # A flat direction that is off by e has curvature of order e², and an image of order e. An eigenvector's are equal.
+    # A null vector with error e has u'Pu = O(e²) but ‖Pu‖ = O(e), whereas an eigenvector has |u'Pu| = ‖Pu‖‖u‖.
     impurity = min(IMPURE * norm(n, d.Pu) * norm(n, u), EPS * normwise)
     return curvature <= FLAT * terms + impurity + 1e4 * EPS**2 * normwise
 
 
 @kernel
 def _flat_reach(it: Iterate, d: Direction, lam: Vector, fall: float) -> float:
-    """How far to look for a constraint along a flat unit u, on which the objective falls at this rate.
+    """Return how far to look for a blocking constraint along a unit u of zero curvature, where `fall` = -g'u.
 
-    A slope that may be rounding proves no ray, and must not carry x off to a limit that stands for none.
+    That is 0 if `fall` is within rounding error, and infinity if it is well above. In between the distance is limited:
+    a doubtful slope must neither prove unboundedness nor carry x to a huge bound that stands for infinity.
     """
     u, rounding = d.u, 0.0
     for j in range(it.model.n):
@@ -72,9 +73,11 @@ def _flat_reach(it: Iterate, d: Direction, lam: Vector, fall: float) -> float:
 
 @kernel
 def follow_line(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, is_newton: bool) -> Outcome:
-    """Descend along ±u to the minimum or to the blocking constraint. The multipliers `lam` tell of rounding in g.
+    """Normalize u to point downhill, and step to the line's minimizer or the first blocking constraint or sphere.
 
-    Newton's step is not lengthened: where P is singular, rounding in the slope would make it overshoot.
+    Returns NEW_FACE if blocked (the constraint or sphere becomes active), RAY if unbounded, and otherwise UNBLOCKED.
+    Without positive curvature, x moves only if blocked. `lam` serves only to estimate the rounding error in g. A Newton
+    step is never lengthened: where P is singular, rounding error in the slope would make it overshoot.
     """
     model, u = it.model, d.u
     n, slope = model.n, dot(model.n, it.g, u)
@@ -106,6 +109,7 @@ def follow_line(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, is_
 
 @kernel
 def steepest_descent(working: WorkingSet, it: Iterate, d: Direction, lam: Vector) -> Outcome:
+    """Follow the projected gradient with an exact line search, unless that gradient is within rounding error of 0."""
     project_purely(working.face, it.g, d.u)
     return (
         follow_line(working, it, d, lam, False) if largest(it.model.n, d.u) > dual_tolerance(it) else Outcome.UNBLOCKED
@@ -114,7 +118,7 @@ def steepest_descent(working: WorkingSet, it: Iterate, d: Direction, lam: Vector
 
 @kernel
 def interior_step(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, progress: Progress) -> Outcome:
-    """One step of the inertia-controlling method."""
+    """Take one step of the inertia-controlling method: Newton's, or along negative or zero curvature (DOWNHILL)."""
     it.curvature_known = True
     if working.face.dimension == 0:
         return Outcome.FACE_MINIMIZER

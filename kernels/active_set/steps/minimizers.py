@@ -19,14 +19,14 @@ from .curvature import find_negative_curvature
 from .line import steepest_descent
 from .subproblem import Subproblem, find_minimizer, lift, pose_subproblem, squared_norm, why_unsolved
 
-MAX_DESCENT_STEPS = 50
-EASING, STIFFENING = 0.2, 4.0  # of the damping, after a step that is feasible and one that is not
-NEARLY_FLAT = 1e-6  # to ‖P‖: the curvature of a step whose flat part is a thousand times the rest
+MAX_DESCENT_STEPS = 50  # consecutive steps of `descend_on_sphere`, before an anti-cycling step
+EASING, STIFFENING = 0.2, 4.0  # factors on the damping, after an accepted step and after a rejected one
+NEARLY_FLAT = 1e-6  # relative to ‖P‖: less curvature along a step counts as none
 
 
 @kernel
 def _jump(working: WorkingSet, it: Iterate, d: Direction, point: Vector, is_global: bool) -> bool:
-    """Go straight to an extended point if it is feasible and no worse."""
+    """Move to the extended `point` if it is feasible, and either global or no worse. Returns whether x moved."""
     model, n, x, u, side = it.model, it.model.n, it.x, d.u, working.side
     if most_violated(working, it, point, model.lower, model.upper, max(it.length, largest(n, point))) >= 0:
         return False
@@ -56,14 +56,14 @@ def _least_squares_mu(it: Iterate) -> float:
 
 @kernel
 def _size_of_mu(it: Iterate) -> float:
-    """An estimate that stays sound however flat the ellipsoid is."""
+    """Estimate |mu| as |g'(x - center)| / ‖x - center‖², which stays reliable on a very flat ellipsoid."""
     n = it.model.n
     return abs(dot(n, it.g, it.x) - dot(n, it.g, it.model.norm.center)) / it.squared
 
 
 @kernel
 def _is_far_by_rounding(it: Iterate, d: Direction, sub: Subproblem) -> bool:
-    """Whether only rounding has carried the ball's minimizer along a flat direction, to where digits are lost."""
+    """Whether the ball's minimizer has mu ≈ 0 and lies far off along zero curvature. Going there would lose digits."""
     model, n = it.model, it.model.n
     if sub.found.mu > FLAT * model.P_norm + rough_tolerance(it) / sub.radius:
         return False
@@ -123,7 +123,7 @@ def approach_second(working: WorkingSet, it: Iterate, d: Direction, sub: Subprob
     lift(working.face, sub, sub.found.mirror if is_global else sub.found.x, sub.second)
     if _jump(working, it, d, sub.second, is_global):
         return Outcome.FACE_MINIMIZER
-    # The circle's tangent is the combination of the two chords that has no radial part.
+    # The circle's tangent is the combination of the two chords that is orthogonal to the sphere's normal.
     combine(n, 1.0, sub.best, -1.0, it.x, u)
     combine(n, 1.0, sub.second, -1.0, it.x, v)
     combine(n, dot(n, v, it.radial), u, -dot(n, u, it.radial), v, u)
@@ -135,9 +135,9 @@ def approach_second(working: WorkingSet, it: Iterate, d: Direction, sub: Subprob
 
 @kernel
 def _damped_step(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem) -> Outcome:
-    """Go to the best point within some distance, in the manner of Levenberg and Marquardt.
+    """Move towards the minimizer of the subproblem with a proximal term, as in Levenberg and Marquardt's method.
 
-    Such points follow a narrow, curved valley, across which every circle would cut.
+    Such steps can follow a narrow, curved valley, which any circle would soon leave.
     """
     pose_subproblem(working, it, sub, sub.damping)
     if not find_minimizer(working.face, sub, ON_SPHERE, _least_squares_mu(it) + sub.damping):
@@ -151,7 +151,7 @@ def _damped_step(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem
 
 @kernel
 def descend_on_sphere(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, progress: Progress) -> Outcome:
-    """Neither minimizer was reached: descend by the gradient, by damped steps, and from saddles by curvature."""
+    """Take a damped step, or at a saddle follow negative curvature. Used when neither minimizer was reached."""
     progress.unblocked += 1
     if progress.unblocked > MAX_DESCENT_STEPS:
         return Outcome.STALLED
@@ -171,7 +171,7 @@ def descend_on_sphere(working: WorkingSet, it: Iterate, d: Direction, sub: Subpr
 def go_to_other(
     working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, mu: float, progress: Progress
 ) -> Outcome:
-    """Leave the global minimizer, whose multiplier is mu, for the other one that `trs` reports, if there is one."""
+    """Move from the global minimizer, whose multiplier is mu, to the second minimizer that `trs` reports, if any."""
     model, face, found = it.model, working.face, sub.found
     take_sides(working)
     pose_subproblem(working, it, sub, 0.0)
@@ -183,7 +183,7 @@ def go_to_other(
     if not (exists and (sub.wants_local or found.hard_case)):
         return Outcome.NO_FEASIBLE_POINT
     lift(face, sub, found.x, sub.best)
-    if not sub.wants_local:  # x may be either of the two
+    if not sub.wants_local:  # x is one of two global minimizers: choose the farther
         lift(face, sub, found.mirror, sub.second)
         combine(model.n, 1.0, sub.second, -1.0, sub.best, d.u)
         if 2 * dot(model.n, d.u, it.x) < dot(model.n, d.u, sub.best) + dot(model.n, d.u, sub.second):

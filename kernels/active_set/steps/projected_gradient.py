@@ -11,7 +11,7 @@ from .arc import follow_great_circle, make_tangent
 
 @kernel
 def projected_gradient_step(working: WorkingSet, it: Iterate, d: Direction) -> Outcome:
-    """Project the gradient on face and sphere, and search exactly along the great circle."""
+    """Project the gradient on the tangent space of face and sphere, and search exactly along the great circle."""
     find_radial(working, it)
     if fails_licq(working, it):
         return Outcome.STALLED if it.model.norm.is_definite else Outcome.UNBLOCKED

@@ -18,8 +18,8 @@ from ..state.working_set import WorkingSet, drop_constraint, fails_licq, find_ra
 from .curvature import find_negative_curvature
 from .subproblem import Subproblem
 
-PROBE = 1e-3  # to the length of x: a step that tests curvature
-CUT_SHORT = 1e-9  # to that step: the least that may be left of it. At a far origin, near limits leave little.
+PROBE = 1e-3  # relative to `natural_length`: the length of a trial step that tests curvature
+CUT_SHORT = 1e-9  # relative to that trial step: a shorter projection of it counts as zero
 SMALL = 30  # the most variables for which a search starts from every weakly active constraint
 
 
@@ -30,7 +30,7 @@ def _is_weak(model: Model, side: Signs, lam: Vector, c: int, level: float) -> bo
 
 @kernel
 def _probe(working: WorkingSet, it: Iterate, near: Nearest, image: Vector, mu: float, on_sphere: bool) -> Outcome:
-    """Power iteration from `goal` on the cone of feasible directions, until one curves down."""
+    """Run projected power iteration from `near.goal`. Returns NEW_FACE if a feasible step lowers the objective."""
     model, goal, step = it.model, near.goal, near.projection.point
     n, size = model.n, PROBE * natural_length(it)
     for _ in range(20 if n <= SMALL else 3):
@@ -57,7 +57,7 @@ def leave_saddle(
     near: Nearest,
     before_trial: Checkpoint,
 ) -> Outcome:
-    """At a KKT point, look for a way down. That question is NP-hard, so FACE_MINIMIZER is no proof of none."""
+    """Look for descent from a KKT point. The question is NP-hard, so FACE_MINIMIZER does not prove there is none."""
     model, p, lam, mu, active = it.model, near.projection, duals.lam, duals.mu, before_trial.side
     n, level, is_tangent = model.n, 10 * rough_tolerance(it), fails_licq(working, it)
     if least_eigenvalue(model, mu) >= 0:

@@ -21,30 +21,30 @@ from ..state.multipliers import Multipliers
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, find_radial, most_violated
 
-LONGEST_CORRECTION = 1e-3  # to the length of x: the longest correction by Newton's method
+LONGEST_CORRECTION = 1e-3  # relative to ‖x‖∞: the longest Newton correction that is accepted
 
 
 class Subproblem(Struct):
-    """It is posed about the centre of the face's section of the sphere if the norm is round, and else about x."""
+    """The subproblem's data and solutions. Its origin `center` is the centre of the face's sphere if C = I, else x."""
 
     center: PerVariable[Vector]
-    linear: PerVariable[Vector]  # in face coordinates
+    linear: PerVariable[Vector]  # the gradient at `center`, in face coordinates (the back end's null-space basis)
     radius: float
-    pencil: Part[Pencil]  # all of that, if the norm is not round
+    pencil: Part[Pencil]  # replaces `linear` and `radius` if C ≠ I
     lanczos: Lanczos
-    external: int  # the address of a `Callback` that solves it instead, or 0
+    external: int  # the address of a `Callback` that solves the subproblem instead, or 0
     found: Part[Minimizer]  # in face coordinates
     best: Zeros[PerConstraint[Vector]]  # the global minimizer, extended
     second: Zeros[PerConstraint[Vector]]  # the other global or the local-nonglobal minimizer, extended
-    damping: float
-    wants_local: bool  # which of those `trs` has asked for
+    damping: float  # the weight of the proximal term in damped steps
+    wants_local: bool  # whether `trs` asks for the local-nonglobal minimizer, rather than a second global one
     _work: PerVariable[Vector]
     _bend: PerVariable[Vector]
 
 
 @kernel
 def pose_subproblem(working: WorkingSet, it: Iterate, sub: Subproblem, damping: float) -> None:
-    """For the sphere that x is on. The objective gains damping ‖y - x‖²/2, which is linear there."""
+    """Set up the subproblem on x's face and sphere. It includes damping ‖y - x‖²/2, which is linear in y there."""
     model, pencil, work = it.model, sub.pencil, sub._work
     n = model.n
     find_radial(working, it)
@@ -67,6 +67,7 @@ def pose_subproblem(working: WorkingSet, it: Iterate, sub: Subproblem, damping: 
 
 @kernel
 def solve_round(face: Any, sub: Subproblem, kind: int, hint: float) -> bool:
+    """Solve the subproblem in `linear` and `radius`, whose norm is Euclidean. Returns whether that succeeded."""
     sub.lanczos.n, sub.lanczos.noise, sub.lanczos.metric_shift = prepare_operator(face), 0.0, 0.0
     if sub.external:
         return call_back(sub.external, kind) == FOUND
@@ -76,7 +77,7 @@ def solve_round(face: Any, sub: Subproblem, kind: int, hint: float) -> bool:
 
 @kernel
 def find_minimizer(face: Any, sub: Subproblem, kind: int, hint: float) -> bool:
-    """Set `found` for the subproblem that was posed. `hint` estimates its multiplier."""
+    """Solve the posed subproblem into `sub.found`, and return whether that succeeded. `hint` estimates mu."""
     if face.model.norm.is_round:
         return solve_round(face, sub, kind, hint)
     H, pencil, found = face.operator, sub.pencil, sub.found
@@ -93,7 +94,7 @@ def why_unsolved(sub: Subproblem) -> Outcome:
 
 @kernel
 def lift(face: Any, sub: Subproblem, y: Vector, out: Vector) -> None:
-    """The extended point whose face coordinates are y."""
+    """Set `out` to the extended point whose face coordinates are y, with zeros for the working rows."""
     from_face(face, y, out)
     axpy(face.model.n, 1.0, sub.center, out)
     extend_off_face(face.model, face.side, out)
@@ -106,10 +107,10 @@ def squared_norm(model: Model, sub: Subproblem, point: Vector) -> float:
 
 @kernel
 def refine_on_sphere(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, duals: Multipliers) -> bool:
-    """Remove `duals.slope` by a short step of Newton's method, if that is feasible.
+    """Take a Newton step on face and sphere to cancel `duals.slope`. Returns False if it is long or infeasible.
 
-    The subproblem's solution is accurate relative to ‖x‖. Where P is badly scaled that is not
-    enough, and a correction is accurate relative to itself.
+    The subproblem's solution has an error relative to ‖x‖, which is too much where P is badly scaled. A correction's
+    error is relative only to the correction.
     """
     model, face, reduced, step, bend = it.model, working.face, sub._work, d.u, sub._bend
     H, size = face.operator, prepare_operator(face)

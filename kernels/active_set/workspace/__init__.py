@@ -1,1 +1,1 @@
-"""All the state of a solve, and how new data and a start get into it."""
+"""All the state of a solve, and the loading of new data and of a starting point."""

@@ -22,7 +22,7 @@ from .workspace import NEW_ROWS, Request, Start, Workspace
 
 @kernel
 def _begin_cold(working: WorkingSet, it: Iterate, lam: Vector, request: Request, hint: Hint) -> None:
-    """From the caller's point or the centre, with the bounds that the gradient presses on."""
+    """Start from x0 or the norm's centre, clipped to the bounds. Active bounds that block -g form the working set."""
     model, x, side = it.model, it.x, working.side
     fill(model.size, 0.0, x)
     fill(model.size, 0.0, lam)
@@ -37,7 +37,7 @@ def _begin_cold(working: WorkingSet, it: Iterate, lam: Vector, request: Request,
 
 @kernel
 def _read_answer(model: Model, answer: Vector, hint: Hint) -> None:
-    """It may belong to any problem of the same shape."""
+    """Convert an answer, from any problem of the same shape, to a hint in the model's units."""
     n, lam = model.n, answer[HEAD + model.n :]
     for j in range(n):
         hint.x[j], hint.lam[j] = answer[HEAD + j] / model.weight[j], lam[j] * model.weight[j] * model.scaling.cost
@@ -66,7 +66,7 @@ def _take_answer_as_hint(ws: Workspace) -> None:
 
 @kernel
 def _guesses_first(ws: Workspace) -> bool:
-    """Not from the caller's own point, which must be kept if it is feasible and time runs out."""
+    """Whether to guess before phase one. Never from a cold x0, which must be kept if feasible and time runs out."""
     request, is_warm = ws.request, ws.request.start != Start.COLD
     is_free = ws.answer[STANDING] != NO_POINT if is_warm else not request.has_x0
     return is_free and ws.guessing.is_allowed and ws.model.conflict == NONE and goes_first(ws.guessing.guesser, is_warm)
@@ -89,7 +89,7 @@ def load_request(ws: Workspace) -> Outcome:
 
 @kernel
 def try_dual_method(ws: Workspace) -> Outcome:
-    """OPTIMAL, with the answer written and checked, or else READY for the primal method."""
+    """Return OPTIMAL, with the answer written and checked, or else READY to go on with the primal method."""
     start, max_iter = ws.request.start, ws.progress.max_iter
     side = ws.model.no_sides if start == Start.WARM and ws.answer_is_newer else ws.working_set.side
     steps = take_shortcut(ws.shortcut, side, start != Start.COLD, max_iter, ws.check, ws.answer)
@@ -127,7 +127,7 @@ def start_primal_method(ws: Workspace) -> Outcome:
 
 @kernel
 def improve_start(ws: Workspace) -> Outcome:
-    """By coordinate descent, where that suits the problem."""
+    """Improve a cold start by coordinate descent, where that suits the problem."""
     guesser, hint = ws.guessing.guesser, ws.guessing.hint
     if sweep_to_start(ws.model, ws.continuation, suits_sweeps(guesser), hint):
         take_hint(ws.working_set, ws.iterate, ws.multipliers, hint)
@@ -147,7 +147,7 @@ def factor_hint(ws: Workspace) -> Outcome:
 
 @kernel
 def prepare(ws: Workspace) -> Outcome:
-    """Invert P for the dual method before the first solve. If that method will not serve, the solve loads again."""
+    """Invert P for the dual method before the first solve. If that method does not apply, the solve loads again."""
     if suits_size(ws.shortcut):
         load_changes(ws)
         if not (prepare_shortcut(ws.shortcut) and ws.model.r_min == 0):
@@ -157,7 +157,7 @@ def prepare(ws: Workspace) -> Outcome:
 
 @kernel
 def abandon_operation(ws: Workspace) -> None:
-    """The clock cut it short. A guess can go on from its last step; else the next run starts again."""
+    """Clean up after the deadline interrupts an operation. A guess can resume; anything else restarts next run."""
     if ws.request.changes:  # the model is half loaded, and no saved point fits it
         ws.iterate.feasible = ws.checkpoints.before_trial.exists = ws.checkpoints.best.exists = False
         ws.request.start = Start.COLD

@@ -20,10 +20,10 @@ def _load_hessian(ws: Workspace) -> None:
 
 @kernel
 def load_all(ws: Workspace) -> None:
-    """In new units, which no factor survives."""
+    """Load all the data in new units, which invalidates every factorization."""
     model = ws.model
     started = now() if model.size > HUGE else 0.0
-    ws.request.changes = NEW_ROWS  # until it is done, as the clock may cut it short
+    ws.request.changes = NEW_ROWS  # marks the load as incomplete, in case the deadline interrupts it
     heed_if_huge(model)
     load_rows(model)
     forget_rows(ws.working_set.face)
@@ -33,13 +33,13 @@ def load_all(ws: Workspace) -> None:
     load_norm(model)
     load_vectors(model)
     ws.request.changes = 0
-    if model.size > HUGE:  # the check of an answer reads the same data
+    if model.size > HUGE:  # reserve as much time for the final check, which reads the same data
         reserve_time(model.clock, now() - started)
 
 
 @kernel
 def load_changes(ws: Workspace) -> None:
-    """Bring the model up to date. If no factor survives, the last answer is the next start."""
+    """Bring the model up to date. If that invalidates the factors, a warm solve starts from the last answer."""
     model, request, changes = ws.model, ws.request, ws.request.changes
     request.changes, model.scaling.rescalings, model.scaling.is_stale = 0, 0, True
     model.scaling.by_constraints = False
@@ -51,7 +51,7 @@ def load_changes(ws: Workspace) -> None:
         return
     if changes & NEW_HESSIAN:
         _load_hessian(ws)
-        if request.start == Start.WARM and ws.answer_is_newer:  # the shortcut has lost its working set
+        if request.start == Start.WARM and ws.answer_is_newer:  # the dual method has lost its working set
             request.start = Start.FROM_ANSWER
     if changes & NEW_CENTER:
         load_norm(model)

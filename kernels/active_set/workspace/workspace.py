@@ -24,7 +24,7 @@ from ..state.working_set import WorkingSet
 from ..steps.subproblem import Subproblem
 
 NEW_VECTORS, NEW_HESSIAN, NEW_ROWS, NEW_CENTER = 1, 2, 4, 8  # the flags in `Request.changes`
-MAX_LANCZOS_STEPS = 3000
+MAX_LANCZOS_STEPS = 3000  # in one run of the iteration, whatever the problem's size
 
 
 class Start(Enum):
@@ -37,7 +37,7 @@ class Start(Enum):
 
 
 class Request(Struct):
-    """What the caller has said since the last run."""
+    """The start and the changes of data that the caller has asked for since the last run."""
 
     start: Start
     changes: int  # what is still to be loaded
@@ -51,7 +51,7 @@ class Workspace(Struct):
     iterate: Part[Any]
     nearest: Part[Any]
     guessing: Part[Any]
-    shortcut: Any
+    shortcut: Any  # the back end's quicker method for some problems: the dense one's is the dual method
     direction: Part[Direction]
     multipliers: Part[Multipliers]
     subproblem: Part[Subproblem]
@@ -65,8 +65,8 @@ class Workspace(Struct):
     state: State
     status: StatusCode  # once the state is DONE
     answer: Vector
-    answer_is_newer: bool  # than the iterate, because the dual method wrote it
-    has_started: bool  # whether any solve has
+    answer_is_newer: bool  # whether the dual method wrote `answer`, so that the iterate is out of date
+    has_started: bool  # whether any solve has begun
 
 
 @allocating
