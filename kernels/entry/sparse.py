@@ -5,6 +5,7 @@ from typing import Any
 from ..active_set.workspace.workspace import Workspace, make_workspace
 from ..backends.sparse.face import make_sparse_face
 from ..backends.sparse.guess import make_guesser
+from ..linalg.matrices import Csr
 from ..linalg.survey import is_symmetric
 from ..model.model import make_model
 from ..problem.data import Problem
@@ -15,10 +16,22 @@ from .control import start_afresh
 
 @sealed
 def open_sparse(
-    data: Any, norm_rows: int, x0: Vector, tol: float, may_guess: bool, answer: Vector, memory: int
+    P: Csr,
+    A: Csr,
+    A_eq: Csr,
+    rest: Any,
+    norm_rows: int,
+    x0: Vector,
+    tol: float,
+    may_guess: bool,
+    answer: Vector,
+    memory: int,
 ) -> Workspace:
-    """`open_dense` for matrices that are `Csr`. A factor may take `memory` bytes."""
-    P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max = data
+    """`open_dense` for matrices that are `Csr`. A factor may take `memory` bytes.
+
+    The matrices come apart from the rest of the data, since Numba is slow to find the type of a tuple of records.
+    """
+    q, b, b_eq, lb, ub, r_min, r_max = rest
     check_values(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
     if not is_symmetric(P, q.size):  # Python then takes the symmetric part, if the difference is only rounding
         raise MalformedError

@@ -125,11 +125,17 @@ def _add_matrices(fit: UnitFit, problem: Problem, diagonal: Vector) -> None:
 
 
 @kernel
+def _bound(problem: Problem, j: int) -> float:
+    lb, ub = problem.lb, problem.ub
+    return max(informative_limit(lb[j]) if lb.size else 0.0, informative_limit(ub[j]) if ub.size else 0.0)
+
+
+@kernel
 def _add_vectors(fit: UnitFit, problem: Problem) -> None:
     terms, ground, radius = fit.terms, fit.ground, informative_radius(problem)
-    n, m, lb, ub = problem.q.size, problem.b.size, problem.lb, problem.ub
+    n, m = problem.q.size, problem.b.size
     for j in range(n):
-        bound = max(informative_limit(lb[j]) if lb.size else 0.0, informative_limit(ub[j]) if ub.size else 0.0)
+        bound = _bound(problem, j)
         if bound > 0:
             add_term(terms, j, ground, ground, -log2(bound), VECTOR_WEIGHT)
         if problem.q[j] != 0:
@@ -144,13 +150,16 @@ def _add_vectors(fit: UnitFit, problem: Problem) -> None:
 
 
 @kernel
-def _propagate(fit: UnitFit, seeds_each_part_once: bool) -> bool:
-    """In one pass, solve each term that has a single unknown node for that node. Return whether any was solved."""
+def _propagate(fit: UnitFit, seeds_each_part_once: bool, in_matrices: bool) -> bool:
+    """In one pass, solve each term that has a single unknown node for that node. Return whether any was solved.
+
+    Without `in_matrices`, only a variable's own terms count: its bound, qⱼ and Pⱼⱼ.
+    """
     terms, known, found = fit.terms, fit.known, False
     for k in range(terms.count):
         a, b, c = terms.nodes[3 * k], terms.nodes[3 * k + 1], terms.nodes[3 * k + 2]
-        unknown = 3 - known[a] - known[b] - known[c]
-        if unknown == 1 or (unknown == 2 and a == b and known[c]):
+        unknown, is_own = 3 - known[a] - known[b] - known[c], a == b or (b >= fit.slope and a < fit.roots.size)
+        if (unknown == 1 or (unknown == 2 and a == b and known[c])) and (in_matrices or is_own):
             node = c if not known[c] else b if not known[b] else a
             if not (seeds_each_part_once and b >= fit.slope and fit.seeded[fit.parts[node]]):
                 terms.exponents[node] -= misfit(terms, k) / unknown
@@ -159,10 +168,10 @@ def _propagate(fit: UnitFit, seeds_each_part_once: bool) -> bool:
 
 
 @kernel
-def _spread(fit: UnitFit, problem: Problem, diagonal: Vector) -> None:
-    """Set starting exponents by propagation from term to term, so that each node zeroes the residual of one term.
+def _spread(fit: UnitFit, problem: Problem, diagonal: Vector, from_all: bool) -> float:
+    """Set the exponents from term to term, each node zeroing one residual. Return the weighted sum of |residual|.
 
-    For the first MAX_SWEEPS passes, a vector's entry may set only the first node of a component. After that, any node.
+    It starts from one vector entry in each component, or with `from_all` from every variable's own terms.
     """
     terms, known, first = fit.terms, fit.known, 0
     for node in range(fit.ground + 1):
@@ -171,13 +180,34 @@ def _spread(fit: UnitFit, problem: Problem, diagonal: Vector) -> None:
         if diagonal[j] != 0 and problem.q[j] != 0:
             terms.exponents[j], known[j], fit.seeded[fit.parts[j]] = log2(problem.q[j]) - log2(diagonal[j]), 1, 1
             break
+    if from_all:
+        _propagate(fit, False, False)
+        known[fit.cost] = 1  # if no variable has determined c, it keeps its value
+        _propagate(fit, False, False)
     for sweep in range(2 * MAX_SWEEPS):
         while first < 3 * terms.count and known[terms.nodes[first]]:
             first += 1
         if first == 3 * terms.count:
             break
-        if not _propagate(fit, sweep < MAX_SWEEPS):  # no term determines another node, so fix one at 0
+        if not _propagate(fit, sweep < MAX_SWEEPS, True):  # no term determines another node, so fix one at 0
             known[terms.nodes[first]] = fit.seeded[fit.parts[terms.nodes[first]]] = 1
+    total = 0.0
+    for k in range(terms.count):
+        total += terms.weights[k] * abs(misfit(terms, k))
+    return total
+
+
+@kernel
+def _estimate(fit: UnitFit, problem: Problem, diagonal: Vector) -> None:
+    """Set starting exponents that follow the units of the data exactly, so that the rest is the same in any units.
+
+    One seed per component is safe from loose limits, but its errors add up along a chain of rows. With many seeds it is
+    the reverse, so the better of the two is kept.
+    """
+    terms, from_one = fit.terms, _spread(fit, problem, diagonal, False)
+    copy(fit.ground, terms.exponents, terms.step)
+    if not _spread(fit, problem, diagonal, True) < from_one:
+        copy(fit.ground, terms.step, terms.exponents)
 
 
 @kernel
@@ -252,11 +282,37 @@ def _center_slopes(fit: UnitFit) -> None:
 
 
 @kernel
-def fit_units(fit: UnitFit, problem: Problem, diagonal: Vector, heeds_objective: bool, exponents: Vector) -> None:
-    """Set `exponents` to the fitted eⱼ. `diagonal` is P's. Without `heeds_objective`, P and q are weighted down.
+def _has_outliers(terms: LogFit) -> bool:
+    for k in range(terms.count):
+        if abs(misfit(terms, k)) > OUTLIER and terms.weights[k] > SLIGHT_WEIGHT:
+            return True
+    return False
 
-    Matrix entries are reweighted from the second pass on, which runs only if the first finds an outlier in a vector.
-    """
+
+@kernel
+def _lift_empty_parts(fit: UnitFit, problem: Problem, diagonal: Vector, exponents: Vector) -> None:
+    """Rescale by the objective each component whose limits, being rounding errors, made it negligibly small."""
+    parts, n, top = fit.parts, diagonal.size, -math.inf
+    slopes, curvatures, is_bounded = fit.terms.step, fit.terms.direction, fit.seeded
+    for j in range(n):
+        slopes[j], curvatures[j], is_bounded[j] = -math.inf, -math.inf, 0
+    for j in range(n):
+        part = parts[j]
+        if problem.q[j]:
+            slopes[part] = max(slopes[part], log2(problem.q[j]) + exponents[j])
+        if diagonal[j]:
+            curvatures[part] = max(curvatures[part], log2(diagonal[j]) + 2 * exponents[j])
+        is_bounded[part] |= _bound(problem, j) > 0
+        top = max(top, slopes[part], curvatures[part])
+    for j in range(n):
+        slope, curvature = slopes[parts[j]], curvatures[parts[j]]
+        if -math.inf < max(slope, curvature) < top - ROUNDED and not is_bounded[parts[j]]:
+            exponents[j] += min(top - slope, (top - curvature) / 2)
+
+
+@kernel
+def fit_units(fit: UnitFit, problem: Problem, diagonal: Vector, heeds_objective: bool, exponents: Vector) -> None:
+    """Set `exponents` to the fitted eⱼ. `diagonal` is P's. Without `heeds_objective`, P and q are weighted down."""
     reserve_fit(fit, problem)
     terms, n = fit.terms, diagonal.size
     fill(fit.ground + 1, 0.0, terms.exponents)
@@ -273,14 +329,15 @@ def fit_units(fit: UnitFit, problem: Problem, diagonal: Vector, heeds_objective:
                 terms.weights[k] *= SLIGHT_WEIGHT if terms.nodes[3 * k + 2] == fit.cost else 1.0
         if round_number == 0:
             _find_parts(fit)
-            _spread(fit, problem, diagonal)
+            _estimate(fit, problem, diagonal)
         _center_limits(fit)
         _center_slopes(fit)
         is_discounted = _discount_outliers(fit, round_number > 0)
         change = refine(terms)
-        if (round_number > 0 and change < SETTLED_BITS) or not is_discounted:
+        if (round_number > 0 and change < SETTLED_BITS) or not (is_discounted or _has_outliers(terms)):
             break
     copy(n, terms.exponents, exponents)
+    _lift_empty_parts(fit, problem, diagonal, exponents)
 
 
 @kernel

@@ -70,9 +70,9 @@ def dense_data(data: Data, norm: Norm) -> Data:
 
 def _kernel_data(data: Data, sparse: bool) -> tuple[Any, ...]:
     if not sparse:
-        return tuple(data)
+        return (tuple(data),)
     P, q, A, b, A_eq, *rest = data
-    return kernel_matrix(P, True), q, kernel_matrix(A, True), b, kernel_matrix(A_eq, True), *rest
+    return kernel_matrix(P, True), kernel_matrix(A, True), kernel_matrix(A_eq, True), (q, b, *rest)
 
 
 def open_workspace(
@@ -90,10 +90,10 @@ def open_workspace(
     answer = np.zeros(HEAD + 2 * n + len(data.b) + len(data.b_eq))
     norm_rows = 0 if norm is PLAIN else norm.long_rows
     try:
-        ws = opener(_kernel_data(data, sparse), norm_rows, x0, tol, guess, answer, *extra)
+        ws = opener(*_kernel_data(data, sparse), norm_rows, x0, tol, guess, answer, *extra)
     except MalformedError:
         require_finite("x0", x0)
-        ws = opener(_kernel_data(diagnose(data), sparse), norm_rows, x0, tol, guess, answer, *extra)
+        ws = opener(*_kernel_data(diagnose(data), sparse), norm_rows, x0, tol, guess, answer, *extra)
     if norm is not PLAIN:
         replace_norm(ws, norm.L, *norm.offsets())
     return ws, answer

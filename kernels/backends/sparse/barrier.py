@@ -9,7 +9,7 @@ from ...linalg.matrices import row_dot
 from ...linalg.vectors import axpy, combine, dot
 from ...model.norm import energy
 from ...runtime import Indices, PerConstraint, Signs, Struct, Vector, allocate, allocating, kernel, signed, unsigned
-from .newton import SLIGHT, evaluate_residuals, factor_convexified, solve_newton
+from .newton import SLIGHT, evaluate_residuals, factor_convexified, plan_shift, solve_newton
 
 RESTRAINT = 0.1  # relative to `dual_error` × `length`: the lowest target for the gap while the Hessian is shifted
 SOUND = 1e-3  # relative to `length` + |right side|: the largest acceptable residual in a row of the Newton system
@@ -237,7 +237,7 @@ def take_step(barrier: Barrier, gap: float) -> bool:
     if barrier.upper[last] < math.inf:
         reach = max(model.r_max, math.sqrt(2 * newton.radius * newton.x[last]))  # x may be outside the ball
         primal = min(primal, reach / math.sqrt(energy(model.norm, newton.step)))
-    newton.next_shift = newton.shift / 10 if newton.shift > 1e-7 * newton.gradient / newton.length else 0.0
+    plan_shift(newton, primal)
     barrier.share = max(primal, dual_length)
     axpy(n, primal, newton.step, newton.x)
     axpy(count, primal, slack_step, slack)

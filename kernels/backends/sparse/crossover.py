@@ -66,7 +66,7 @@ def cross_over(settling: Settling, most_changes: int) -> bool:
         if not (enter_face(settling) and settling.is_factored):
             return False
         _mark_start(settling)
-        is_solved = solve_equations(settling)
+        is_solved = solve_equations(settling, True)
         c, side, share = _first_fault(settling, False)
         if c < 0 and is_solved:
             conclude(settling)

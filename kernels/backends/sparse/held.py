@@ -11,7 +11,8 @@ from ...ldl.accelerated import Accelerator, solve_accelerated
 from ...ldl.extended import can_extend
 from ...ldl.solve import MAX_REFINEMENTS
 from ...ldl.updates import switch_off, switch_on
-from ...linalg.matrices import row_dot_and_size
+from ...linalg.matrices import row_dot_and_size, span
+from ...linalg.twofold import add_row_dot
 from ...linalg.vectors import axpy, largest, norm
 from ...problem.tolerances import EPS, NOISE, ROUNDING
 from ...runtime import PerConstraint, Signs, Struct, Vector, Zeros, kernel, signed
@@ -25,6 +26,7 @@ SLOW = 0.2  # relative to the previous residual: a refinement step that leaves m
 SOLVED = 4 * ROUNDING  # relative to the magnitude of the equations: the residual at which they count as solved
 FORGOTTEN = 1e-4  # relative to `newton.length`: the floor on max|x| where that is the scale of a tolerance
 NEARLY_SOLVED = 1e-6  # relative residual up to which a failed solve is repeated in twice the precision
+LONG_ROW = 256  # entries: the residual of a longer row is summed in twice the precision, once it is small
 
 
 class Settling(Struct):
@@ -35,12 +37,14 @@ class Settling(Struct):
     is_factored: bool  # whether the last iteration left a factor that can be updated
     accelerator: Accelerator
     start_x: PerConstraint[Vector]  # `newton.x` at the start of a crossover step
-    start_lam: PerConstraint[Vector]  # the multipliers at the start of that step
+    start_lam: PerConstraint[Vector]  # the multipliers at the start of that step. `conclude` borrows both.
     terms: float  # the magnitude of the gradient: the largest entry of |P||x| + |q|
     slope: float  # the dual residual on the free variables, relative to `dual_terms`
     miss: float  # the primal residual of the active constraints, relative to the magnitude of x
     first_faults: int  # the number of wrong constraints (see `count_faults`) in the first iteration of `settle`
     is_stuck: bool  # whether `settle` failed to solve the equations although no constraint was wrong
+    x_error: float  # estimates of the errors in x and in λ, where refinement stopped early. Otherwise they are 0.
+    lam_error: float
     rows_are_finer: bool  # whether all of EXTENDED_SHRINKAGE goes to the dual regularization
 
 
@@ -109,6 +113,8 @@ def _update_factor(settling: Settling) -> bool:
         changes += ldl.on[c] != ((held[c] == 0) == (c < model.n))
     if changes > (0 if ldl.is_extended else 1 + 0.3 * ldl.operations / (1 + ldl.values.size)):
         return False
+    if changes == 0:
+        return True
     for c in range(model.linear):
         if ldl.on[c] != ((held[c] == 0) == (c < model.n)):
             if not (switch_off(ldl, c) if ldl.on[c] else switch_on(ldl, c, 1.0 if c < model.n else -1.0)):
@@ -119,11 +125,8 @@ def _update_factor(settling: Settling) -> bool:
 @kernel
 def regularize(settling: Settling) -> None:
     """Set the primal and dual regularization, and the CG tolerance, for solving on an active set."""
-    newton, unit, fine = (
-        settling.newton,
-        _typical_curvature(settling.newton),
-        EXTENDED_SHRINKAGE if settling.newton.ldl.is_extended else 1.0,
-    )
+    newton = settling.newton
+    unit, fine = _typical_curvature(newton), EXTENDED_SHRINKAGE if newton.ldl.is_extended else 1.0
     newton.proximal = PROXIMAL * unit * (1.0 if settling.rows_are_finer else fine ** (2 / 3))
     newton.softness = SOFTNESS / unit * (fine if settling.rows_are_finer else fine ** (1 / 3))
     newton.accuracy = SOLVE_ACCURACY
@@ -160,6 +163,10 @@ def _pose(settling: Settling) -> float:
         low, high = limits(newton, c)
         limit = high if held[c] > 0 else low
         v[c] = limit - x[c] if held[c] else 0.0
+        if SOLVED * length < abs(v[c]) < 1e-10 * length and c < last:  # this may be only the rounding of the sum
+            start, stop = span(model.A, c - n)
+            if stop - start > LONG_ROW:
+                v[c] = add_row_dot(model.A, c - n, -1.0, x, limit, 0.0)[0]
     settling.slope, settling.miss = largest(n, v) / terms, largest(last - n, v[n:]) / length
     settling.accelerator.row_weight = terms / length
     if held[last]:
@@ -182,8 +189,8 @@ def wanted_side(settling: Settling, c: int, overstep: float, noise: float) -> in
 
 @kernel
 def rounding_errors(settling: Settling) -> tuple[float, float]:
-    """Return the tolerances for rounding error in x and in λ."""
-    return NOISE * _length(settling.newton), SOLVED * dual_terms(settling)
+    """Return the tolerances for the errors in x and in λ."""
+    return settling.x_error + NOISE * _length(settling.newton), settling.lam_error + SOLVED * dual_terms(settling)
 
 
 @kernel
@@ -199,14 +206,10 @@ def count_faults(settling: Settling, most_mended: int) -> int:
 
 
 @kernel
-def _correct(settling: Settling, reduction: float) -> float:
+def correct(settling: Settling, reduction: float) -> float:
     """Take a refinement step, or Krylov steps to cut the residual by `reduction` if that is < 1. Returns the error."""
-    newton, n, last, accelerator = (
-        settling.newton,
-        settling.newton.model.n,
-        settling.newton.model.size,
-        settling.accelerator,
-    )
+    newton, accelerator = settling.newton, settling.accelerator
+    n, last = newton.model.n, newton.model.size
     if reduction < 1:
         accelerator.proximal, accelerator.softness, newton.step[last] = newton.proximal, newton.softness, 0.0
         solve_accelerated(newton.ldl, accelerator, reduction, newton.right_side, newton.step)
@@ -219,29 +222,50 @@ def _correct(settling: Settling, reduction: float) -> float:
 
 
 @kernel
-def _refine(settling: Settling) -> bool:
-    """Refine iteratively, and switch to a Krylov method if that is slow. Returns whether the equations are solved."""
+def _is_plainly_wrong(settling: Settling, contraction: float) -> bool:
+    """After a first step that cut the residual by `contraction`: whether some fault is too large to refine away."""
+    model, step, doubt = settling.newton.model, settling.newton.step, 1e3 * contraction
+    moved = largest(model.n, step)
+    settling.x_error = doubt * moved
+    settling.lam_error = doubt * max(largest(model.size - model.n, step[model.n :]), model.P_norm * moved)
+    if doubt < 1 and count_faults(settling, 0):
+        return True
+    settling.x_error = settling.lam_error = 0.0
+    return False
+
+
+@kernel
+def _refine(settling: Settling, is_hasty: bool) -> bool:
+    """Refine iteratively, and switch to a Krylov method if that is slow. See `solve_equations`."""
     newton, last, error, is_slow = settling.newton, settling.newton.model.size, _pose(settling), False
+    settling.x_error = settling.lam_error = 0.0
     for refinement in range(MAX_REFINEMENTS):
         if not (EPS if refinement > 1 else 0.0) < error < math.inf:  # always two steps, for the small entries of x
             break
-        previous, error = error, _correct(settling, EPS / error if is_slow else 1.0)
+        previous, error = error, correct(settling, EPS / error if is_slow else 1.0)
+        if refinement == 0 and error > SOLVED and _is_plainly_wrong(settling, error / previous):
+            return True
         if error < SLOW * previous or refinement == 0:
             if settling.held[last] and error > max(SOLVED, 1e-3 * previous) and not _factor(settling):  # μ changed
                 break
         elif error <= SOLVED or settling.held[last] or newton.is_iterative or (is_slow and not error < previous / 2):
             break
+        elif is_hasty and count_faults(settling, 0):
+            return True
         else:
             is_slow = True
     return error <= SOLVED
 
 
 @kernel
-def solve_equations(settling: Settling) -> bool:
-    """Solve the KKT equations, in twice the precision if `_refine` narrowly fails. Returns whether that succeeded."""
+def solve_equations(settling: Settling, is_hasty: bool) -> bool:
+    """Solve the KKT equations, in twice the precision if `_refine` narrowly fails.
+
+    Returns whether they are solved, or nearly enough to show a fault. With `is_hasty`, any fault ends a slow solve.
+    """
     newton = settling.newton
-    is_solved = _refine(settling)
+    is_solved = _refine(settling, is_hasty)
     if is_solved or max(settling.slope, settling.miss) > NEARLY_SOLVED or newton.is_iterative or newton.ldl.is_extended:
         return is_solved
     newton.ldl.is_extended, settling.rows_are_finer = can_extend(newton.ldl), settling.miss > settling.slope
-    return newton.ldl.is_extended and _factor(settling) and _refine(settling)
+    return newton.ldl.is_extended and _factor(settling) and _refine(settling, is_hasty)

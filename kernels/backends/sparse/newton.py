@@ -50,6 +50,7 @@ class Newton(Struct):
     softness: float  # the dual regularization, subtracted from the rows' diagonal for the same reason
     shift: float  # the inertia correction, added to the variables' diagonal to make the problem convex
     next_shift: float  # the first shift to try in the next factorization
+    is_saddle: bool  # whether the shifted problem is convex only along the sphere
     rows: int  # the number of negative pivots if the inertia is correct
     schur: float  # minus the Schur complement of the border
 
@@ -127,6 +128,7 @@ def factor_with_shift(newton: Newton, shift: float) -> int:
     ldl.is_quasidefinite = model.P_lowest >= 0 and mu >= 0
     extra = factor(ldl, newton.rows + is_bordered) - newton.rows
     ldl.is_quasidefinite = False
+    newton.is_saddle = extra > 0
     if not 0 <= extra <= is_bordered:
         return 2
     if is_bordered:
@@ -152,6 +154,16 @@ def factor_convexified(newton: Newton) -> bool:
             return False
         shift = 4 * shift if last_shift > 0 and shift > 0 else max(30 * shift, 1e-6 * unit)
     return False
+
+
+@kernel
+def plan_shift(newton: Newton, step_length: float) -> None:
+    """Choose the next shift. One that barely makes the problem convex gives steps that are far too long."""
+    unit = newton.gradient / newton.length
+    if step_length < 0.1 and (newton.shift > SLIGHT * unit or newton.is_saddle):
+        newton.next_shift = max(2 * newton.shift, 1e-2 * unit)
+    else:
+        newton.next_shift = newton.shift / 10 if newton.shift > 1e-7 * unit else 0.0
 
 
 @kernel

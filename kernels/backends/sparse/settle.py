@@ -6,13 +6,27 @@ constraints and multipliers of the wrong sign. It need not converge, so the numb
 
 import math
 
-from ...linalg.vectors import largest
+from ...linalg.matrices import multiply_with_sizes, row_axpy_and_size, row_dot_and_size
+from ...linalg.vectors import copy, largest
 from ...model.model import curvature_scale
 from ...model.rescaling import is_stiff
-from ...problem.tolerances import CURVED, ROUNDING
-from ...runtime import kernel
-from .held import SOFTNESS, Settling, count_faults, dual_terms, enter_face, limits, multiplier, solve_equations
-from .newton import factor_with_shift, has_run_away, weigh_rows
+from ...problem.tolerances import CANCELLATION_ERROR, CURVED, ROUNDING
+from ...runtime import Vector, kernel
+from .held import (
+    FORGOTTEN,
+    SLOW,
+    SOFTNESS,
+    SOLVED,
+    Settling,
+    correct,
+    count_faults,
+    dual_terms,
+    enter_face,
+    limits,
+    multiplier,
+    solve_equations,
+)
+from .newton import Newton, evaluate_residuals, factor_with_shift, has_run_away, weigh_rows
 
 FEW_FAULTS = 8  # if at most this many faults persist, only the first is changed, to break cycles (Murty's rule)
 MAX_IDLE_ROUNDS = 2  # consecutive iterations that may fail to reduce a count of faults above FEW_FAULTS
@@ -21,9 +35,58 @@ WEAK_MULTIPLIER = 1e4 * ROUNDING  # relative to `dual_terms`: a smaller multipli
 
 
 @kernel
+def _keep_small_rows(newton: Newton) -> float:
+    """Zero the residuals that are rounding error in their own row. Returns the largest relative to its row's terms."""
+    model, v, worst = newton.model, newton.right_side, 0.0
+    floor = FORGOTTEN**2 * largest(model.n, newton.x)
+    for c in range(model.n, model.size):
+        error = abs(v[c]) / (row_dot_and_size(model.A, c - model.n, newton.x)[1] + floor) if v[c] else 0.0
+        worst, v[c] = max(worst, error), v[c] if error > ROUNDING else 0.0
+    return worst
+
+
+@kernel
+def _keep_small_slopes(newton: Newton, unused: Vector, terms: Vector) -> None:
+    """Zero the entries of the dual residual that are rounding error in their own equation."""
+    model, v = newton.model, newton.right_side
+    multiply_with_sizes(model.P, model.n, newton.x, unused, terms)
+    for c in range(model.n, model.size):
+        if newton.lam[c] != 0:
+            row_axpy_and_size(model.A, c - model.n, newton.lam[c], unused, terms)
+    for j in range(model.n):
+        v[j] = v[j] if abs(v[j]) > ROUNDING * (terms[j] + abs(model.q[j])) else 0.0
+
+
+@kernel
+def _try_correction(settling: Settling, reduction: float) -> bool:
+    """Refine once, and undo that unless it leaves a KKT point: on singular equations a Krylov step can go far."""
+    newton, size = settling.newton, settling.held.size
+    copy(size, newton.x, settling.start_x)
+    copy(size, newton.lam, settling.start_lam)
+    if correct(settling, reduction) <= SOLVED and count_faults(settling, 0) == 0:
+        return True
+    copy(size, settling.start_x, newton.x)
+    copy(size, settling.start_lam, newton.lam)
+    evaluate_residuals(newton)
+    return False
+
+
+@kernel
 def conclude(settling: Settling) -> None:
-    """Store the bounds' multipliers in `lam`, and set multipliers of the wrong sign to 0."""
-    newton, held, lam = settling.newton, settling.held, settling.newton.lam
+    """Store the bounds' multipliers in `lam`, and set multipliers of the wrong sign to 0.
+
+    First refine the equations whose terms are small, since the check judges each equation by its own terms. The other
+    residuals are left out, because to correct their rounding errors would disturb the small ones again.
+    """
+    newton, held, lam, previous, is_slow = settling.newton, settling.held, settling.newton.lam, math.inf, False
+    while not newton.is_iterative:
+        error = _keep_small_rows(newton)
+        if not CANCELLATION_ERROR / 2 < error < (previous / 2 if is_slow or held[newton.model.size] else math.inf):
+            break
+        previous, is_slow = error, is_slow or error > SLOW * previous
+        _keep_small_slopes(newton, settling.start_lam, settling.start_x)
+        if not _try_correction(settling, ROUNDING / error if is_slow else 1.0):
+            break
     for c in range(held.size):
         low, high = limits(newton, c)
         lam[c] = multiplier(newton, c) if held[c] * multiplier(newton, c) > 0 or low == high else 0.0
@@ -37,7 +100,7 @@ def settle(settling: Settling, rounds: int, most_changes: int) -> bool:
     for round_number in range(rounds):
         if not enter_face(settling):
             return False
-        is_solved = solve_equations(settling)
+        is_solved = solve_equations(settling, False)
         if has_run_away(newton):
             return False
         changes = count_faults(settling, 0)
