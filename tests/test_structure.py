@@ -73,7 +73,9 @@ def test_one_folder_imports_the_private_modules_of_numba():
 def test_each_constant_of_the_kernels_has_one_home():
     statements = (node for path, tree in SOURCES.items() if path.startswith("kernels") for node in tree.body)
     targets = (name for node in statements if isinstance(node, ast.Assign) for name in ast.walk(node.targets[0]))
-    names = Counter(name.id for name in targets if isinstance(name, ast.Name) and re.fullmatch("[A-Z][A-Z_0-9]*", name.id))
+    names = Counter(
+        name.id for name in targets if isinstance(name, ast.Name) and re.fullmatch("[A-Z][A-Z_0-9]*", name.id)
+    )
     assert [name for name, homes in names.items() if homes > 1] == []
     assert len(names) < 359
 

@@ -22,7 +22,7 @@ from ..runtime import Vector, kernel
 from .allowances import FLOOR, floored_terms, net_size
 from .answer import HEAD, KKT_ERROR
 from .model import Model
-from .residuals import Check, measure_residuals, relative_error
+from .residuals import Check, measure_residuals, relative_error, sharpen_residuals
 from .typical import shortest_length, typical_length
 
 GRADIENT_CANCELLED = 1e-4  # relative to the size of its terms: below this, Px + q counts as having cancelled
@@ -30,6 +30,7 @@ LOST_IN_ROUNDING = 1e-4  # relative to the largest entry of q or Px + q: the mos
 LANCZOS_SHARE = 0.03  # relative to `tol` times ‖x‖∞ or `norm_force` (in `trs`, or ‖q‖∞): allowed for Lanczos's error
 FORCE_FLOOR = 1e6  # relative to the smallest nonzero max(|Pⱼⱼxⱼ|, |qⱼ|): the floor of the stationarity equations
 VANISHING = 1e-22  # relative to the largest magnitude of a stationarity equation, or to ‖x‖∞: the lowest floor
+SUMMATION_ERROR = 1e3  # relative to the componentwise tolerance: the most that a long sum loses to rounding
 LANCZOS_RESIDUE = 1e-11  # relative to `norm_force` or ‖x‖∞: the error left by subproblems on a Euclidean sphere
 
 
@@ -143,6 +144,9 @@ def check_answer(check: Check, model: Model, answer: Vector, is_refined: bool) -
     error, backward = _judge(check, model, is_refined)
     if backward > 1:
         find_floors(check, model)
+        error, backward = _judge(check, model, is_refined)
+    if 1 < backward <= SUMMATION_ERROR:  # the residuals may be only the rounding of their own sums
+        sharpen_residuals(check, model, answer)
         error, backward = _judge(check, model, is_refined)
     answer[KKT_ERROR], check.infeasibility = max(error, off_sphere), max(check.infeasibility, off_sphere)
     check.is_clear = backward <= 1 and answer[KKT_ERROR] <= model.tol
