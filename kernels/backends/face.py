@@ -22,7 +22,9 @@ FLAT_NEWTON = 1  # the step to a stationary point; the reduced Hessian has not b
 DOWNHILL = 2  # a direction of negative or zero curvature
 
 MAX_INVERSE_STEPS = 40  # limit on the steps of inverse iteration for a direction of negative or zero curvature
-DIGITS = 1e3  # relative to a factorization's rounding error: the smallest diagonal entry that it resolves usefully
+ROUNDING_MARGIN = (
+    1e3  # relative to a factorization's rounding error: the smallest diagonal entry that it resolves usefully
+)
 REPROJECT_BELOW = 1e-2  # relative to max|v|: a smaller Πv is projected again, to remove rounding error off the face
 
 
@@ -44,7 +46,7 @@ def rebuild(face: Any) -> None:
 
 
 @generic
-def sharpen(face: Any) -> bool:
+def raise_precision(face: Any) -> bool:
     """Lower the rank tolerance `dependence` by switching to higher precision. Returns whether that was possible."""
     return False
 
@@ -130,7 +132,7 @@ def reserve_kkt(face: Any) -> None:
 
 @kernel
 def raise_damping(model: Model, alpha: float, mu: float, rounding: float, damping: Vector) -> None:
-    """Raise `damping` to at least min|Pⱼⱼ| / DIGITS (over nonzero Pⱼⱼ), clipped to [DIGITS e, DIGITS² e].
+    """Raise `damping` to at least min|Pⱼⱼ| / M (over nonzero Pⱼⱼ), clipped to [Me, M²e], with M = ROUNDING_MARGIN.
 
     e = `rounding` times the matrix's norm is the factorization's rounding error. The damping must be well above e,
     and if possible well below the smallest curvature.
@@ -138,13 +140,17 @@ def raise_damping(model: Model, alpha: float, mu: float, rounding: float, dampin
     size, lightest = max(alpha * model.P_norm + abs(mu) * model.norm.bound, largest(model.n, damping)), math.inf
     for entry in model.P_diagonal:
         lightest = min(lightest, abs(entry) if entry else math.inf)
-    least = rounding * size * min(max(lightest / (DIGITS * rounding * size), DIGITS), DIGITS**2) if size else 1.0
+    least = (
+        rounding * size * min(max(lightest / (ROUNDING_MARGIN * rounding * size), ROUNDING_MARGIN), ROUNDING_MARGIN**2)
+        if size
+        else 1.0
+    )
     for j in range(model.n):
         damping[j] = max(damping[j], least)
 
 
 @kernel
-def project_purely(face: Any, v: Vector, out: Vector) -> None:
+def project_accurately(face: Any, v: Vector, out: Vector) -> None:
     """Set out = Πv with an error that is small relative to Πv and not only to v, as a search direction requires."""
     project(face, v, out)
     if 0 < largest(face.model.n, out) < REPROJECT_BELOW * largest(face.model.n, v):

@@ -49,14 +49,8 @@ def multiply_both(M: Matrix, n: int, x: Vector, Mx: Vector, y: Vector, My: Vecto
         ya, yb, yc, yd = spread(y[i]), spread(y[i + 1]), spread(y[i + 2]), spread(y[i + 3])
         a = b = c = d = e = f = g = h = spread(0.0)
         for j in range(0, i + 1, DOUBLES):  # the last adds the diagonal block twice, but that is then overwritten
-            s, t, u, v, xj, yj = (
-                load(first, j),
-                load(second, j),
-                load(third, j),
-                load(fourth, j),
-                load(x, j),
-                load(y, j),
-            )
+            s, t, u = load(first, j), load(second, j), load(third, j)
+            v, xj, yj = load(fourth, j), load(x, j), load(y, j)
             a, b, c, d = a + s * xj, b + t * xj, c + u * xj, d + v * xj
             e, f, g, h = e + s * yj, f + t * yj, g + u * yj, h + v * yj
             store(Mx, j, load(Mx, j) + s * xa + t * xb + u * xc + v * xd)

@@ -7,7 +7,9 @@ from ..problem.data import net_limit
 from ..runtime import Struct, kernel
 from .model import Model
 
-FLOOR = 1e4  # relative to `shortest_length`, or to a row's smallest entry times `Floors.length`: the highest floor
+MAX_FLOOR_RATIO = (
+    1e4  # relative to `shortest_length`, or to a row's smallest entry times `Floors.length`: the highest floor
+)
 ALL_ROUNDING = 1e-5  # relative to a row's floor: a smaller |a|'|x| may be only rounding error in variables that are 0
 
 
@@ -38,6 +40,6 @@ def floored_terms(model: Model, c: int, terms: float, floors: Floors, is_refined
     for position in range(start, stop):
         value = abs(element(model.A, c - model.n, position)[1])
         least = min(least, value if value else math.inf)
-    share = min(1.0, FLOOR * least)
+    share = min(1.0, MAX_FLOOR_RATIO * least)
     is_rounding = terms < ALL_ROUNDING * share * of_zeros
     return max(terms, share * (of_zeros if is_rounding else floors.length))

@@ -17,9 +17,9 @@ import math
 
 from ..linalg.matrices import multiply_with_sizes
 from ..linalg.vectors import NONE, largest, norm
-from ..problem.tolerances import BALL_SLACK, CANCELLATION_ERROR, EPS, OUTLYING, ROUNDING, SHARED
+from ..problem.tolerances import BALL_SLACK, CANCELLATION_ERROR, EPS, GRADIENT_TOL_SHARE, OUTLYING, ROUNDING
 from ..runtime import Vector, kernel
-from .allowances import FLOOR, floored_terms, net_size
+from .allowances import MAX_FLOOR_RATIO, floored_terms, net_size
 from .answer import HEAD, KKT_ERROR
 from .model import Model
 from .residuals import Check, measure_residuals, relative_error, sharpen_residuals
@@ -58,7 +58,7 @@ def find_floors(check: Check, model: Model) -> None:
     n, floors, lightest, heaviest = model.n, check.floors, math.inf, check.norm_force
     longest = max(largest(n, check.x), model.norm.offset if check.norm_force else 0.0)
     typical = floors.length_of_zeros = min(longest, typical_length(model))
-    length = min(typical, FLOOR * shortest_length(model))
+    length = min(typical, MAX_FLOOR_RATIO * shortest_length(model))
     for j in range(n):
         slope = max(abs(model.P_diagonal[j]) * max(abs(check.x[j]), length), abs(model.q[j]))
         lightest, heaviest = min(lightest, slope if slope else math.inf), max(heaviest, _credited_terms(check, j))
@@ -100,7 +100,7 @@ def _judge_gradient(check: Check, model: Model) -> tuple[float, float]:
         # The norm's magnitude is capped: rounding error from large rows of L could hide the residual of small ones.
         credited = max(_credited_terms(check, j), floor) + min(check.norm_terms[j], OUTLYING * terms)
         backward = max(backward, residual / (ROUNDING * credited + residue) if residual < math.inf else math.inf)
-        net = SHARED * (check.slope[j] + abs(model.q[j]) + floor) + LANCZOS_SHARE * check.norm_force
+        net = GRADIENT_TOL_SHARE * (check.slope[j] + abs(model.q[j]) + floor) + LANCZOS_SHARE * check.norm_force
         error = max(error, relative_error(residual, terms + check.norm_terms[j], net))
     return error, backward
 
@@ -149,7 +149,7 @@ def check_answer(check: Check, model: Model, answer: Vector, is_refined: bool) -
         sharpen_residuals(check, model, answer)
         error, backward = _judge(check, model, is_refined)
     answer[KKT_ERROR], check.infeasibility = max(error, off_sphere), max(check.infeasibility, off_sphere)
-    check.is_clear = backward <= 1 and answer[KKT_ERROR] <= model.tol
+    check.is_backward_stable = backward <= 1 and answer[KKT_ERROR] <= model.tol
     check.is_lost_in_rounding = _is_lost_in_rounding(check, model)
 
 
@@ -160,7 +160,10 @@ def check_normwise(check: Check, model: Model, curvature: float, answer: Vector)
     P may be an operator, so the caller sets `residual` to Px and `terms` to |P||x|, and passes ‖P‖ as `curvature`.
     """
     n, primal, dual = model.n, measure_residuals(check, model, answer), 0.0
-    length, shared = norm(n, check.x), SHARED * (BALL_SLACK if check.norm_force and model.norm.is_round else 1.0)
+    length, shared = (
+        norm(n, check.x),
+        GRADIENT_TOL_SHARE * (BALL_SLACK if check.norm_force and model.norm.is_round else 1.0),
+    )
     for c in range(model.linear):
         if not check.miss[c] <= 0:
             terms = max(check.sizes[c], length * abs(model.weight[c]))

@@ -47,7 +47,7 @@ def is_stiff(model: Model, mu: float) -> bool:
 
 
 @kernel
-def lightest_row(norm: Norm) -> float:
+def least_norm_weight(norm: Norm) -> float:
     """Return the smallest nonzero weight in the norm's sum of squares."""
     least = math.inf
     for weight in norm.weights[: norm.count]:
@@ -60,7 +60,7 @@ def lightest_row(norm: Norm) -> float:
 @kernel
 def has_stiff_rows(norm: Norm) -> bool:
     """Whether forming C = L'L in working precision would lose the rows of L that have small weights."""
-    return norm.count > 0 and norm.bound > WIDEST_CURVATURES * lightest_row(norm)
+    return norm.count > 0 and norm.bound > WIDEST_CURVATURES * least_norm_weight(norm)
 
 
 @kernel

@@ -7,7 +7,7 @@ from ..linalg.matrices import multiply, row_axpy, row_axpy_and_size, row_axpy_si
 from ..linalg.twofold import add_row, add_row_dot, subtract_product
 from ..linalg.vectors import copy, fill, largest
 from ..problem.data import as_limit, caller_limit, caller_row, has_norm_limit, map_rows
-from ..problem.tolerances import CANCELLATION_ERROR, SHARED
+from ..problem.tolerances import CANCELLATION_ERROR, GRADIENT_TOL_SHARE
 from ..runtime import PerConstraint, PerVariable, Struct, Vector, kernel, unsigned
 from .allowances import Floors
 from .answer import FUN, HEAD, MU, mu_unit
@@ -34,7 +34,7 @@ class Check(Struct):
     _work_sizes: PerVariable[Vector]
     # The verdict.
     infeasibility: float  # the largest `miss` relative to its magnitude, or the norm's error if that is larger
-    is_clear: bool  # whether the answer passes the componentwise test and `tol`, and so needs no refinement
+    is_backward_stable: bool  # whether the answer passes the componentwise test and `tol`, and so needs no refinement
     is_out_of_range: bool  # whether the gradient's terms span too many orders of magnitude for twice the precision
     is_lost_in_rounding: bool  # whether the gradient's rounding error is too large for any verdict
     # The certificates of unboundedness and infeasibility, unscaled.
@@ -150,7 +150,7 @@ def _measure_norm(check: Check, model: Model, x: Vector, mu: float) -> float:
     miss = _limit_error(distance, weight * problem.r_min, weight * as_limit(problem.r_max), mu)
     terms = max(terms / distance, distance) if distance else 0.0
     if model.norm.is_fixed:  # equalities have replaced the norm, so the error is relative to the size of x too
-        terms = max(terms, SHARED * math.sqrt(model.norm.bound) * largest(model.n, check.x))
+        terms = max(terms, GRADIENT_TOL_SHARE * math.sqrt(model.norm.bound) * largest(model.n, check.x))
         return miss / terms if miss else 0.0
     return relative_error(miss, terms, distance)
 

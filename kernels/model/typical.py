@@ -5,7 +5,7 @@ import math
 from ..linalg.vectors import largest
 from ..problem.tolerances import FAR_LIMIT, ROUNDING
 from ..runtime import kernel
-from ..scaling.fit import ROUNDED
+from ..scaling.fit import NEGLIGIBLE_BITS
 from ..scaling.logfit import log2
 from .model import Model, ball_length
 
@@ -45,10 +45,10 @@ def _free_length(model: Model) -> float:
 
 @kernel
 def typical_length(model: Model) -> float:
-    """Return the geometric mean of the limits within ROUNDED bits of the largest, or else `_free_length`, or 1."""
+    """Return the geometric mean of the limits within NEGLIGIBLE_BITS of the largest, or else `_free_length`, or 1."""
     least, top, total, count = _survey_limits(model, -math.inf)
-    if least <= top - ROUNDED:
-        least, top, total, count = _survey_limits(model, top - ROUNDED)
+    if least <= top - NEGLIGIBLE_BITS:
+        least, top, total, count = _survey_limits(model, top - NEGLIGIBLE_BITS)
     if count:
         return 2.0 ** (total / count)
     free = _free_length(model)
@@ -76,7 +76,7 @@ def shortest_length(model: Model) -> float:
 
 
 @kernel
-def binds_soon(model: Model) -> bool:
+def radius_sets_scale(model: Model) -> bool:
     """Whether r_max is small enough, beside r_min, ‖q‖/‖P‖ or `typical_length`, to be an estimate of the size of x."""
     if model.r_max == math.inf or model.r_max <= LOOSE * model.r_min:
         return model.r_max < math.inf

@@ -124,10 +124,8 @@ def _box(kind: Any, record: Any, boxer: Any) -> Any:
     """Even to look up the type runs Python, so Ctrl-C may arrive there. Numba would make a SystemError of it."""
     builder, python = boxer.builder, boxer.pyapi
     meminfo = python.nrt_meminfo_as_pyobject(builder.bitcast(part(builder, record, 0), cgutils.voidptr_t))
-    handle, type_object = (
-        cgutils.alloca_once_value(builder, python.get_null_object()),
-        python.unserialize(python.serialize_object(kind)),
-    )
+    handle = cgutils.alloca_once_value(builder, python.get_null_object())
+    type_object = python.unserialize(python.serialize_object(kind))
     with cgutils.if_likely(builder, cgutils.is_not_null(builder, type_object)):
         builder.store(python.call_method(type_object, "make_handle", [meminfo]), handle)
         python.decref(type_object)

@@ -36,7 +36,7 @@ SLIGHT_WEIGHT = 2.0**-7  # for a term that should matter only where no other det
 # In bits, that is, as log₂ of a ratio.
 OUTLIER = 14.0  # a matrix term with a larger residual is weighted down. For a vector's term, the threshold is half.
 LIGHT = 10.0  # a scaled entry of P this far below 1 is taken to be small by intent, and not badly scaled
-ROUNDED = 40.0  # a limit this far below the largest is taken for rounding error
+NEGLIGIBLE_BITS = 40.0  # a limit this far below the largest is taken for rounding error
 SETTLED_BITS = 1.5  # reweighting stops once no exponent changes by this much
 HEAVIEST = 8.0  # the most by which the diagonal of mu C may exceed the rest of the scaled objective
 
@@ -261,7 +261,7 @@ def _center_limits(fit: UnitFit) -> None:
         tops[part] = max(tops[part], size)
     for k in range(terms.count):
         size, part = _limit_size(fit, k), parts[terms.nodes[3 * k]]
-        if size > tops[part] - ROUNDED:
+        if size > tops[part] - NEGLIGIBLE_BITS:
             totals[part], counts[part] = totals[part] + size, counts[part] + 1
         elif size > -math.inf:
             terms.weights[k] = SLIGHT_WEIGHT / 4
@@ -306,7 +306,7 @@ def _lift_empty_parts(fit: UnitFit, problem: Problem, diagonal: Vector, exponent
         top = max(top, slopes[part], curvatures[part])
     for j in range(n):
         slope, curvature = slopes[parts[j]], curvatures[parts[j]]
-        if -math.inf < max(slope, curvature) < top - ROUNDED and not is_bounded[parts[j]]:
+        if -math.inf < max(slope, curvature) < top - NEGLIGIBLE_BITS and not is_bounded[parts[j]]:
             exponents[j] += min(top - slope, (top - curvature) / 2)
 
 

@@ -1,7 +1,7 @@
 """The test for optimality: curvature on the face, the KKT check on the caller's data, and the search for a saddle.
 
-The KKT check is componentwise. `check.is_clear` means that every residual is at the level of its own equation's
-rounding error, so that the answer is backward stable. Any other answer is refined, and then need only meet `tol`.
+The KKT check is componentwise. `check.is_backward_stable` means that every residual is at the level of its own
+equation's rounding error. Any other answer is refined, and then need only meet `tol`.
 """
 
 from ...linalg.vectors import largest
@@ -13,7 +13,7 @@ from ...model.rescaling import is_stiff, needs_rescaling
 from ...problem.tolerances import FEASIBLE_ANSWER, INSIGNIFICANT
 from ...runtime import kernel
 from ..refinement.refine import begin_refinement, drop_wrong
-from ..safeguards.recovery import may_retry
+from ..safeguards.recovery import consume_retry
 from ..state.checkpoints import rise_since
 from ..state.iterate import evaluate, measure_norm
 from ..state.multipliers import clear_multipliers, correct_multipliers, write_multipliers
@@ -55,7 +55,7 @@ def _test_curvature(ws: Workspace) -> Outcome:
     if it.sphere:
         make_tangent(working, it, d.u, d.u)
     outcome = follow_great_circle(working, it, d) if it.sphere else follow_line(working, it, d, duals.lam, False)
-    if not it.moved and not may_retry(ws.progress):
+    if not it.moved and not consume_retry(ws.progress):
         return Outcome.FAILED
     return Outcome.NEW_FACE if outcome == Outcome.UNBLOCKED else outcome
 
@@ -75,7 +75,7 @@ def _write_and_check(ws: Workspace, is_refined: bool) -> bool:
         write_point(model, it.x, noise if flush else 0.0, answer)
         write_multipliers(ws.working_set, it, ws.multipliers, slope_noise if flush else 0.0, answer)
         check_answer(ws.check, model, answer, is_refined)
-        if ws.check.is_clear or (is_refined and answer[KKT_ERROR] <= model.tol):
+        if ws.check.is_backward_stable or (is_refined and answer[KKT_ERROR] <= model.tol):
             return True
     return False
 
@@ -105,7 +105,7 @@ def check_optimality(ws: Workspace) -> Outcome:
     may_hide_curvature = (
         working.face.dimension > 0 and least_eigenvalue(model, duals.mu) < 0 and is_stiff(model, duals.mu)
     )
-    if _write_and_check(ws, False) and not (may_hide_curvature or ws.guessing.missed_light_terms):
+    if _write_and_check(ws, False) and not (may_hide_curvature or ws.guessing.needs_refinement):
         return _conclude(ws)
     return Outcome.BADLY_SCALED if needs_rescaling(model, duals.mu) else begin_refinement(ws.refinement)
 
@@ -148,7 +148,7 @@ def check_guess(ws: Workspace) -> Outcome:
     if it.sphere:
         measure_norm(it)
     passes = _write_and_check(ws, False) and not (ws.check.is_lost_in_rounding or ws.check.is_out_of_range)
-    ws.guessing.missed_light_terms = ws.answer[KKT_ERROR] > model.tol
+    ws.guessing.needs_refinement = ws.answer[KKT_ERROR] > model.tol
     if not passes or (saved.before_trial.exists and rise_since(it, saved.before_trial) > 0):
         return Outcome.NEEDS_PHASE_ONE
     it.feasible, saved.before_trial.exists = True, False

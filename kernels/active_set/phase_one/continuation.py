@@ -151,10 +151,8 @@ def _sweep(
     """Do one sweep, keeping g = Px + q. `pull` is A'lam. Returns False if x goes beyond FARTHEST_WIDTHS."""
     for j in range(model.n):
         low, high, width, offset = model.lower[j], model.upper[j], sweeps.widths[j], x[j] - sweeps.middle[j]
-        slope, curvature = (
-            (g[j] + pull[j]) * width**2 + shift * offset,
-            model.P_diagonal[j] * width**2 + shift + damping,
-        )
+        slope = (g[j] + pull[j]) * width**2 + shift * offset
+        curvature = model.P_diagonal[j] * width**2 + shift + damping
         if curvature > 0:
             value = min(max(x[j] - OVER_RELAXATION * slope / curvature, low), high)
         else:

@@ -10,7 +10,7 @@ from ...backends.face import factor_kkt, from_face, prepare_metric, prepare_oper
 from ...linalg.vectors import axpy, combine, copy, dot, fill, norm, scale
 from ...model.model import extend_off_face
 from ...model.norm import add_normal_terms, add_weighed, energy
-from ...model.rescaling import has_stiff_rows, lightest_row
+from ...model.rescaling import has_stiff_rows, least_norm_weight
 from ...problem.tolerances import CANCELLATION_ERROR, NOISE, RELAXATION
 from ...runtime import Struct, Vector, expired, kernel
 from ...trs.operator import factor_pencil, solve_shifted
@@ -56,7 +56,7 @@ def solve_with_metric(face: Any, v: Vector, u: Vector, work: Vector) -> None:
     """Solve ΠCu = Πv for u in the face's null space. Both u and `work` must have room for an extended vector."""
     model = face.model
     if has_stiff_rows(model.norm):
-        fill(model.n, STIFF_SHIFT * lightest_row(model.norm), work)
+        fill(model.n, STIFF_SHIFT * least_norm_weight(model.norm), work)
         factor_kkt(face, 0.0, 1.0, work)
         fill(model.size, 0.0, work)
         copy(model.n, v, work)

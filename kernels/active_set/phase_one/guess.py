@@ -18,7 +18,7 @@ class Guessing(Struct):
     is_allowed: bool
     has_begun: bool
     goes_first: bool  # whether this solve guesses before it factors any working set
-    missed_light_terms: bool  # whether the guess's minimizer missed `tol` componentwise, which forces refinement
+    needs_refinement: bool  # whether the guess's minimizer missed `tol` componentwise, which forces refinement
 
 
 @kernel

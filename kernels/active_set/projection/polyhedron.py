@@ -6,7 +6,7 @@ It starts from any working set, needs no feasible point, and cannot cycle at a d
 import math
 from typing import Any
 
-from ...backends.face import add, decompose, drop, project, sharpen
+from ...backends.face import add, decompose, drop, project, raise_precision
 from ...linalg.matrices import element, span
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest
 from ...model.allowances import Floors, floored_terms, net_size
@@ -162,7 +162,7 @@ def _prove_infeasible(working: WorkingSet, p: Projection, c: int, side: int) -> 
     exact = dot(model.n, outside, outside) <= max(DENSE_DEPENDENT, 10 * ROUNDING * _certificate_size(p)) ** 2
     combine(model.size, -1.0, p._rates, 0.0, p._rates, p.lam)
     p.lam[c] = side
-    return Outcome.CONFLICT if exact else Outcome.NEW_FACE if sharpen(working.face) else Outcome.FAILED
+    return Outcome.CONFLICT if exact else Outcome.NEW_FACE if raise_precision(working.face) else Outcome.FAILED
 
 
 @kernel

@@ -14,7 +14,7 @@ from ..state.multipliers import Multipliers
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, add_constraint, forget_dependent
 from .correction import Correction
-from .measurement import MET
+from .measurement import ROW_TOLERANCE
 
 RESTORING_PUSH = 100.0  # relative to the largest violation: how far the target lies outside each working constraint
 
@@ -25,7 +25,7 @@ def worst_violation(model: Model, fix: Correction, p: Projection) -> float:
     worst = 0.0
     for c in range(model.n, model.size):
         violation = max(-p.upper[c], p.lower[c])
-        worst = max(worst, violation if violation > MET * fix.terms[c] else 0.0)
+        worst = max(worst, violation if violation > ROW_TOLERANCE * fix.terms[c] else 0.0)
     return worst
 
 

@@ -4,7 +4,7 @@ import math
 
 from ...linalg.matrices import row_axpy, row_dot
 from ...linalg.vectors import copy, largest
-from ...model.allowances import FLOOR, floored_terms
+from ...model.allowances import MAX_FLOOR_RATIO, floored_terms
 from ...model.answer import MU, mu_unit, write_multiplier, write_point
 from ...model.check import find_floors, force_floor, measure_answer
 from ...model.residuals import Check, sharpen_residuals
@@ -18,7 +18,7 @@ from ..state.multipliers import Multipliers
 from ..state.working_set import WorkingSet
 from .correction import Correction
 
-MET = CANCELLATION_ERROR / 4  # relative to a row's |a|'|x|: a smaller residual counts as zero
+ROW_TOLERANCE = CANCELLATION_ERROR / 4  # relative to a row's |a|'|x|: a smaller residual counts as zero
 
 
 @kernel
@@ -40,7 +40,7 @@ def _measure_room(working: WorkingSet, it: Iterate, check: Check, fix: Correctio
         is_equality, fix.terms[c] = model.lower[c] == model.upper[c], floored_terms(model, c, terms, p.floors, False)
         if working.side[c]:
             room = room if abs(room) > EPS * terms else 0.0
-        elif (room < 0 or is_equality) and abs(room) <= MET * fix.terms[c]:
+        elif (room < 0 or is_equality) and abs(room) <= ROW_TOLERANCE * fix.terms[c]:
             room = 0.0
         p.lower[c], p.upper[c] = room if is_equality else -math.inf, room
 
@@ -62,7 +62,7 @@ def measure(
     floors = check.floors
     p.floors.force, p.floors.length, p.floors.length_of_zeros = floors.force, floors.length, floors.length_of_zeros
     typical = floors.length_of_zeros if floors.length_of_zeros else typical_length(model)
-    length = min(typical, FLOOR * shortest_length(model))
+    length = min(typical, MAX_FLOOR_RATIO * shortest_length(model))
     for j in range(n):
         it.x[j] = min(max(it.x[j], model.lower[j]), model.upper[j])
         fix.residual[j] = check.residual[j] + (0.0 if working.side[j] else lam[j])

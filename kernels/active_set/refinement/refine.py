@@ -20,7 +20,7 @@ from ..state.working_set import WorkingSet, forget_dependent
 from ..steps.line import first_sphere
 from .correction import Correction, aim_at_sphere, factor, find_correction, find_downward_curve, keep_flat_part
 from .limits import add_all_blocking, add_blocking, has_wrong_sign, restore_feasibility, worst_violation
-from .measurement import MET, measure
+from .measurement import ROW_TOLERANCE, measure
 
 MAX_CORRECTIONS = 20  # Newton corrections on one face
 MAX_IDLE = 100  # consecutive steps that do not move x, before refinement fails
@@ -38,7 +38,7 @@ class Refinement(Struct):
     last_error: float  # the backward error before the last step
     is_contracting: bool  # whether the last step was less than half the one before
     has_moved: bool  # whether x has moved since the last drop
-    is_bold: bool  # whether x moved between the last two drops, so that many constraints may be added at once
+    may_add_many: bool  # whether x moved between the last two drops, so that many constraints may be added at once
 
 
 @kernel
@@ -49,7 +49,7 @@ def _enter_face(refinement: Refinement) -> None:
 
 @kernel
 def begin_refinement(refinement: Refinement) -> Outcome:
-    refinement.steps, refinement.idle, refinement.has_moved, refinement.is_bold = 0, 0, True, True
+    refinement.steps, refinement.idle, refinement.has_moved, refinement.may_add_many = 0, 0, True, True
     _enter_face(refinement)
     return Outcome.IN_DOUBT
 
@@ -87,7 +87,7 @@ def drop_wrong(working: WorkingSet, lam: Vector, refinement: Refinement) -> bool
             drop(working.face, c)
             lam[c], has_dropped = 0.0, True
     forget_dependent(working)
-    refinement.is_bold, refinement.has_moved = refinement.has_moved, False
+    refinement.may_add_many, refinement.has_moved = refinement.has_moved, False
     return has_dropped
 
 
@@ -98,7 +98,7 @@ def _step_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers, fix:
     for c in range(model.size):
         if working.side[c]:
             lam[c] += fix.step[c] if c >= model.n else 0.0
-        elif lam[c] != 0 and abs(change[c]) > MET * (fix.terms[c] if c >= model.n else fix.lengths[c]):
+        elif lam[c] != 0 and abs(change[c]) > ROW_TOLERANCE * (fix.terms[c] if c >= model.n else fix.lengths[c]):
             lam[c] = 0.0
         elif lam[c] != 0 and c < model.n:
             it.x[c] = model.upper[c] if lam[c] > 0 else model.lower[c]
@@ -132,7 +132,7 @@ def _take_step(
     if 0 <= c < n:
         it.x[c] = model.upper[c] if u[c] > 0 else model.lower[c]
     it.moved = size > SHORTEST_STEP
-    if c >= 0 and not it.moved and refinement.is_bold:
+    if c >= 0 and not it.moved and refinement.may_add_many:
         add_all_blocking(working, fix, p, u)
     scale(model.size, step, u)
     _step_multipliers(working, it, duals, fix, u)

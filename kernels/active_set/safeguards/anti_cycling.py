@@ -12,7 +12,7 @@ from ..state.direction import Direction
 from ..state.iterate import Iterate, natural_length, sphere_radius
 from ..state.multipliers import Multipliers, clear_multipliers
 from ..state.noise import dual_tolerance
-from ..state.progress import Progress, count_stall
+from ..state.progress import Progress, record_progress
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, fails_licq, forget_dependent, remove_drift
 
@@ -41,7 +41,7 @@ def _is_at_least_norm(working: WorkingSet, it: Iterate) -> bool:
 
 
 @kernel
-def _keep_touching(working: WorkingSet, it: Iterate, progress: Progress) -> Outcome:
+def _replace_norm_by_equalities(working: WorkingSet, it: Iterate, progress: Progress) -> Outcome:
     """Replace the norm constraint by equalities that fix Lx, for when all feasible points have the same Lx."""
     model, x, rows = it.model, it.x, it.x[it.model.linear :]
     for j in range(model.n):
@@ -70,12 +70,12 @@ def anti_cycling_step(
     n, step = it.model.n, near.projection.point
     remove_drift(working, it)
     clear_multipliers(duals)
-    count_stall(working, it, progress, saved)
+    record_progress(working, it, progress, saved)
     it.curvature_known = False
     if largest(n, it.g) <= dual_tolerance(it) or progress.stalls > MAX_IDLE_PROJECTIONS:
         return Outcome.KKT_POINT
     if _is_at_least_norm(working, it):
-        return _keep_touching(working, it, progress)
+        return _replace_norm_by_equalities(working, it, progress)
     save(working, it, saved.before_trial)
     origin_at_iterate(working, it, near)
     rate = STRIDE * natural_length(it) / largest(n, it.g)

@@ -14,11 +14,11 @@ from ..state.working_set import WorkingSet, forget_dependent, remove_drift
 from ..workspace.load import load_all
 from ..workspace.workspace import Workspace
 
-MAX_RETRIES = 4  # in one solve, for all callers of `may_retry` together; rescaling resets the count
+MAX_RETRIES = 4  # in one solve, for all callers of `consume_retry` together; rescaling resets the count
 
 
 @kernel
-def may_retry(progress: Progress) -> bool:
+def consume_retry(progress: Progress) -> bool:
     """Count a retry, and return whether it is allowed."""
     progress.retries += 1
     return progress.retries <= MAX_RETRIES
@@ -27,7 +27,7 @@ def may_retry(progress: Progress) -> bool:
 @kernel
 def salvage(working: WorkingSet, it: Iterate, duals: Multipliers, progress: Progress) -> Outcome:
     """After a failed step, recompute the multipliers and send x to the optimality check, which it may still pass."""
-    if not may_retry(progress):
+    if not consume_retry(progress):
         return Outcome.FAILED
     remove_drift(working, it)
     clear_multipliers(duals)
@@ -71,7 +71,7 @@ def retry(working: WorkingSet, it: Iterate, mu: float, infeasibility: float, pro
     if model.scaling.is_stale:  # choose units for the present data
         model.scaling.wanted_mu = abs(mu) * mu_unit(model)
         return Outcome.BADLY_SCALED
-    if not may_retry(progress):
+    if not consume_retry(progress):
         return Outcome.FAILED
     progress.refinements = progress.stalls = 0
     forget_dependent(working)

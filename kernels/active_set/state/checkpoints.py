@@ -23,7 +23,7 @@ class Checkpoint(Struct):
 class Checkpoints(Struct):
     best: Part[Checkpoint]  # the feasible point with the lowest objective so far
     before_trial: Part[Checkpoint]  # x before a guess or a projection, whose result may be worse
-    last_descent: Part[Checkpoint]  # x when `count_stall` last found that the objective had fallen
+    last_descent: Part[Checkpoint]  # x when `record_progress` last found that the objective had fallen
 
 
 @kernel

@@ -18,7 +18,7 @@ class Progress(Struct):
 
 
 @kernel
-def count_stall(working: WorkingSet, it: Iterate, progress: Progress, saved: Checkpoints) -> None:
+def record_progress(working: WorkingSet, it: Iterate, progress: Progress, saved: Checkpoints) -> None:
     """Increment `stalls`, or reset it and save x if the objective has fallen since the last reset."""
     progress.stalls += 1
     if not saved.last_descent.exists or rise_since(it, saved.last_descent) < 0:

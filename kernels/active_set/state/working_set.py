@@ -32,7 +32,7 @@ def forget_dependent(working: WorkingSet) -> None:
 
 
 @kernel
-def take_sides(working: WorkingSet) -> None:
+def factor_if_needed(working: WorkingSet) -> None:
     """Factor the working set in `side`, with all equalities added, unless it is already factored."""
     if not working.is_factored:
         factor_with_equalities(working.face)

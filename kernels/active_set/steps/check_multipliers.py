@@ -17,7 +17,7 @@ from ..state.direction import Direction
 from ..state.iterate import Iterate
 from ..state.multipliers import Multipliers, clear_multipliers, correct_multipliers
 from ..state.noise import feasibility_tolerance, rough_tolerance
-from ..state.progress import Progress, count_stall
+from ..state.progress import Progress, record_progress
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, drop_constraint, fails_licq, remove_drift
 from .subproblem import Subproblem, refine_on_sphere
@@ -25,7 +25,7 @@ from .subproblem import Subproblem, refine_on_sphere
 MAX_NEWTON_STEPS = 6  # attempts to improve x before the multipliers are accepted as they are
 MAX_STALLS = 3  # drops with no fall in the objective, before an anti-cycling step
 DECISIVE = 1e3  # relative to `slope`: a multiplier that is wrong by more would stay wrong if x were improved
-CHEAP_TO_FACTOR = 2000  # the most variables for which `_unevenness` tightens the tolerance
+CHEAP_TO_FACTOR = 2000  # the most variables for which `_tolerance_tightening` tightens the tolerance
 
 
 @kernel
@@ -74,7 +74,7 @@ def _compute_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers) -
 
 
 @kernel
-def _unevenness(model: Model, mu: float) -> float:
+def _tolerance_tightening(model: Model, mu: float) -> float:
     """Return a factor by which to tighten the tolerance on `slope`, if C = I leaves the Hessian badly scaled."""
     if not model.norm.is_round or model.n > CHEAP_TO_FACTOR:
         return 1.0
@@ -87,7 +87,7 @@ def _needs_refinement(it: Iterate, progress: Progress, mu: float, slope: float, 
     """Whether x should be improved on this face before the signs of the multipliers are trusted."""
     enough = _slope_noise(it, mu)
     if c < 0 and progress.refinements == 0 and 0 < slope <= enough:
-        enough /= _unevenness(it.model, mu)
+        enough /= _tolerance_tightening(it.model, mu)
     if slope <= enough or progress.refinements == MAX_NEWTON_STEPS:
         return False
     if c >= 0 and wrong > DECISIVE * slope and not (it.sphere and slope > 10 * rough_tolerance(it)):
@@ -96,7 +96,7 @@ def _needs_refinement(it: Iterate, progress: Progress, mu: float, slope: float, 
 
 
 @kernel
-def _reduce_gradient(working: WorkingSet, it: Iterate, duals: Multipliers) -> None:
+def _remove_normal_part(working: WorkingSet, it: Iterate, duals: Multipliers) -> None:
     """Remove the working normals' part from g. The reduced gradient is the same, but has less rounding error."""
     model, lam, side = it.model, duals.lam, working.side
     combine(model.n, 1.0, duals.slope, -duals.mu if duals.mu else 0.0, it.normal, it.g)
@@ -141,11 +141,11 @@ def check_multipliers(
         if it.sphere and refine_on_sphere(working, it, d, sub, duals):
             return Outcome.FACE_MINIMIZER
         if c < 0 or not it.sphere:
-            _reduce_gradient(working, it, duals)
+            _remove_normal_part(working, it, duals)
             return Outcome.NEW_FACE
     if c < 0:
         return Outcome.KKT_POINT
-    count_stall(working, it, progress, saved)
+    record_progress(working, it, progress, saved)
     progress.refinements = 0
     if progress.stalls >= MAX_STALLS:
         return Outcome.STALLED

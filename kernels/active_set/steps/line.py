@@ -2,7 +2,7 @@
 
 import math
 
-from ...backends.face import DOWNHILL, NEWTON, descent_direction, project_purely
+from ...backends.face import DOWNHILL, NEWTON, descent_direction, project_accurately
 from ...linalg.matrices import multiply_hessian, row_dot_and_size
 from ...linalg.vectors import dot, largest, norm, scale
 from ...model.model import Model, extend_off_face
@@ -110,7 +110,7 @@ def follow_line(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, is_
 @kernel
 def steepest_descent(working: WorkingSet, it: Iterate, d: Direction, lam: Vector) -> Outcome:
     """Follow the projected gradient with an exact line search, unless that gradient is within rounding error of 0."""
-    project_purely(working.face, it.g, d.u)
+    project_accurately(working.face, it.g, d.u)
     return (
         follow_line(working, it, d, lam, False) if largest(it.model.n, d.u) > dual_tolerance(it) else Outcome.UNBLOCKED
     )

@@ -13,7 +13,7 @@ from ..state.iterate import Iterate, move
 from ..state.noise import objective_noise, rough_tolerance
 from ..state.progress import Progress
 from ..state.states import Outcome
-from ..state.working_set import WorkingSet, fails_licq, find_radial, most_violated, take_sides
+from ..state.working_set import WorkingSet, factor_if_needed, fails_licq, find_radial, most_violated
 from .arc import follow_circle_through, follow_great_circle, make_tangent
 from .curvature import find_negative_curvature
 from .line import steepest_descent
@@ -173,7 +173,7 @@ def go_to_other(
 ) -> Outcome:
     """Move from the global minimizer, whose multiplier is mu, to the second minimizer that `trs` reports, if any."""
     model, face, found = it.model, working.face, sub.found
-    take_sides(working)
+    factor_if_needed(working)
     pose_subproblem(working, it, sub, 0.0)
     exists = it.sphere != 0 and face.dimension > 0 and not fails_licq(working, it)
     exists = exists and find_minimizer(face, sub, ON_SPHERE, mu)

@@ -19,7 +19,7 @@ from .curvature import find_negative_curvature
 from .subproblem import Subproblem
 
 PROBE = 1e-3  # relative to `natural_length`: the length of a trial step that tests curvature
-CUT_SHORT = 1e-9  # relative to that trial step: a shorter projection of it counts as zero
+MIN_PROBE_FRACTION = 1e-9  # relative to that trial step: a shorter projection of it counts as zero
 SMALL = 30  # the most variables for which a search starts from every weakly active constraint
 
 
@@ -37,7 +37,7 @@ def _probe(working: WorkingSet, it: Iterate, near: Nearest, image: Vector, mu: f
         scale(n, size / norm(n, goal), goal)
         outcome = project_step(working, it, near, on_sphere, image)
         squared = dot(n, step, step)
-        if outcome != Outcome.FEASIBLE or squared <= (CUT_SHORT * size) ** 2:
+        if outcome != Outcome.FEASIBLE or squared <= (MIN_PROBE_FRACTION * size) ** 2:
             return outcome if outcome == Outcome.OUT_OF_TIME else Outcome.FACE_MINIMIZER
         curvature, bound = dot(n, step, image), curvature_scale(model, mu)
         if dot(n, it.g, step) + curvature / 2 < -objective_noise(it, math.sqrt(squared)) - CURVED * bound * squared:

@@ -15,7 +15,7 @@ from ..state.checkpoints import recall
 from ..state.iterate import Iterate, evaluate
 from ..state.progress import forget_progress
 from ..state.states import Outcome, State
-from ..state.working_set import WorkingSet, distrust_face, drop_constraint, take_sides
+from ..state.working_set import WorkingSet, distrust_face, drop_constraint, factor_if_needed
 from .load import load_changes
 from .workspace import NEW_ROWS, Request, Start, Workspace
 
@@ -111,7 +111,7 @@ def start_primal_method(ws: Workspace) -> Outcome:
         recall(working, it, saved.before_trial)
         working.is_factored = False
     ws.request.start, ws.progress.is_warm, ws.has_started = Start.RESUME, start != Start.COLD, True
-    ws.answer_is_newer = guessing.has_begun = guessing.missed_light_terms = saved.before_trial.exists = False
+    ws.answer_is_newer = guessing.has_begun = guessing.needs_refinement = saved.before_trial.exists = False
     duals.from_hint = start == Start.FROM_ANSWER
     # A first-order guess converges slowly on an ill-conditioned P. From an x0 it is still made, as many single steps
     # would leave more rounding error.
@@ -140,7 +140,7 @@ def factor_hint(ws: Workspace) -> Outcome:
     """Factor the hint's working set, and set up the search for a feasible point near the hint."""
     heed_if_huge(ws.model)
     if ws.model.conflict == NONE:
-        take_sides(ws.working_set)
+        factor_if_needed(ws.working_set)
     begin_phase_one(ws.working_set, ws.iterate, ws.nearest, ws.phase_one, ws.progress.is_warm)
     return Outcome.READY
 

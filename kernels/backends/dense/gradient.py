@@ -87,14 +87,8 @@ def set_limits(gradient: Gradient, origin: Vector, length: float, lam: Vector, p
 @kernel
 def _sum_rows(gradient: Gradient, P: Any, A: Any, half: Half, start: int, stop: int, first: int, last: int) -> None:
     """For P's rows from `start` to `stop`, and the near rows from `first` to `last`."""
-    n, live, near, units, active, weights = (
-        gradient.model.n,
-        gradient.model.live,
-        gradient.near,
-        gradient.A.units,
-        half.active,
-        half.weights,
-    )
+    n, live, near = gradient.model.n, gradient.model.live, gradient.near
+    units, active, weights = gradient.A.units, half.active, half.weights
     fill(half.total.size, 0.0, half.total)
     add_symmetric_product(P, gradient.P.units, start, stop, gradient.z, half.total)
     count = added = 0

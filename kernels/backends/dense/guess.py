@@ -13,7 +13,7 @@ from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, combine, copy, dot, fill, fill_random, norm, normalize, scale
 from ...model.model import Model, ball_length, extend
 from ...model.norm import add_weighed, energy, normal_at
-from ...model.typical import binds_soon
+from ...model.typical import radius_sets_scale
 from ...runtime import (
     Clock,
     Matrix,
@@ -179,7 +179,7 @@ def _start_guess(guess: Penalty, x: Vector) -> None:
         guess.curvature = norm(n, guess.g)
         copy(n, guess.g, z)
     guess.length = ball_length(model, model.r_max)
-    keeps_ball = binds_soon(model)
+    keeps_ball = radius_sets_scale(model)
     keeps_norm = keeps_ball or model.r_min > 0
     guess.norm_slope = 0.0
     if not model.norm.is_centered and (model.r_min > 0 or model.r_max < math.inf):

@@ -145,6 +145,6 @@ def _take_shortcut(
         _refine(dual, check.residual)
         _write_answer(dual, answer)
         check_answer(check, model, answer, False)
-        if check.is_clear:
+        if check.is_backward_stable:
             return NONE if check.is_lost_in_rounding or check.is_out_of_range or may_hide_conflict(dual) else changes
     return NONE

@@ -75,14 +75,8 @@ def list_inequalities(barrier: Barrier) -> None:
 @kernel
 def gather_multipliers(barrier: Barrier) -> None:
     """Set each inequality's `lam` to the sum of sign × dual over its limits, which are adjacent in the list."""
-    lam, constraint, sign, dual, total, previous = (
-        barrier.newton.lam,
-        barrier.constraint,
-        barrier.sign,
-        barrier.dual,
-        0.0,
-        -1,
-    )
+    lam, constraint = barrier.newton.lam, barrier.constraint
+    sign, dual, total, previous = barrier.sign, barrier.dual, 0.0, -1
     for k in range(barrier.count):
         total = sign[k] * dual[k] + (total if constraint[k] == previous else 0.0)
         lam[constraint[k]], previous = total, signed(constraint[k])
@@ -91,13 +85,8 @@ def gather_multipliers(barrier: Barrier) -> None:
 @kernel
 def _weigh(barrier: Barrier) -> None:
     """Compute what predictor and corrector share: the weights Σ dual/slack, and the primal residuals `excess`."""
-    weight, constraint, slack, dual, excess = (
-        barrier.newton.weight,
-        barrier.constraint,
-        barrier.slack,
-        barrier.dual,
-        barrier.excess,
-    )
+    weight, constraint = barrier.newton.weight, barrier.constraint
+    slack, dual, excess = barrier.slack, barrier.dual, barrier.excess
     total, previous = 0.0, -1
     for k in range(barrier.count):
         c = constraint[k]
@@ -127,13 +116,8 @@ def _pose(barrier: Barrier, bend: float) -> None:
 @kernel
 def _solve(barrier: Barrier, bend: float) -> None:
     """Compute the Newton step towards `target`, and recover the steps in the slacks and duals from it."""
-    newton, excess, target, slack_step, dual_step = (
-        barrier.newton,
-        barrier.excess,
-        barrier.target,
-        barrier.slack_step,
-        barrier.dual_step,
-    )
+    newton, excess, target = barrier.newton, barrier.excess, barrier.target
+    slack_step, dual_step = barrier.slack_step, barrier.dual_step
     constraint, sign, slack, dual, step = barrier.constraint, barrier.sign, barrier.slack, barrier.dual, newton.step
     _pose(barrier, bend)
     solve_newton(newton)
@@ -181,23 +165,16 @@ def _room(count: int, values: Vector, steps: Vector) -> float:
 @kernel
 def _step_lengths(barrier: Barrier, share: float) -> tuple[float, float]:
     """Return the primal and dual step lengths: the fraction `share` of the way to the boundary, and at most 1."""
-    primal, dual = (
-        _room(barrier.count, barrier.slack, barrier.slack_step),
-        _room(barrier.count, barrier.dual, barrier.dual_step),
-    )
+    primal = _room(barrier.count, barrier.slack, barrier.slack_step)
+    dual = _room(barrier.count, barrier.dual, barrier.dual_step)
     return min(1.0, share * primal), min(1.0, share * dual)
 
 
 @kernel
 def dual_error(barrier: Barrier) -> float:
     """The root mean square of the Lagrangian's gradient, over the variables that can move."""
-    n, total, residual, lower, upper = (
-        barrier.newton.model.n,
-        0.0,
-        barrier.newton.dual_residual,
-        barrier.lower,
-        barrier.upper,
-    )
+    n, total, residual = barrier.newton.model.n, 0.0, barrier.newton.dual_residual
+    lower, upper = barrier.lower, barrier.upper
     for j in range(n):
         total += residual[j] ** 2 if lower[j] < upper[j] else 0.0
     return math.sqrt(total / n)

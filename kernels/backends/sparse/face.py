@@ -36,10 +36,10 @@ from ..face import (
     from_face,
     prepare_operator,
     project,
-    project_purely,
+    project_accurately,
+    raise_precision,
     range_space_step,
     rebuild,
-    sharpen,
     to_face,
 )
 from .operator import BLIND_BUDGET, SparseOperator, forget_values, minimize_unshifted, solve_by_factor
@@ -150,7 +150,7 @@ def _rebuild(face: SparseFace) -> None:
                 add(face, c, signed(face.wanted[c]))
 
 
-@implements(sharpen, SparseFace)
+@implements(raise_precision, SparseFace)
 def _sharpen(face: SparseFace) -> bool:
     ldl = face.projector.ldl
     if not face.projector.is_current:
@@ -231,7 +231,7 @@ def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -
     turns out positive, though below the shift, conjugate gradients solve the unshifted system instead.
     """
     H, n, size, slope = face.operator, face.model.n, face.model.P_norm, face.work
-    project_purely(face, g, slope)
+    project_accurately(face, g, slope)
     if size == 0:
         slopes = largest(n, slope) > level  # a smaller Πg is rounding error, which may point off the face
         combine(n, 1.0 if slopes else 0.0, slope, 0.0, slope, out)
@@ -240,7 +240,7 @@ def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -
         kind = _iterate_to_direction(face, level, out)
         if kind != UNFINISHED:
             return kind
-        project_purely(face, g, slope)
+        project_accurately(face, g, slope)
         can_factor_within(H, 4 * krylov_budget(H))  # does the symbolic analysis, or else raises the Krylov budget
     shift = CURVED * size
     while factor_shifted(H, shift) and shift < size:
@@ -266,7 +266,7 @@ def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -
         curvature, flat = dot(n, out, slope), FLAT * size * dot(n, out, out)
         if curvature < -flat or (curvature <= flat and abs(dot(n, g, out)) > level / 2 * norm(n, out)):
             return DOWNHILL
-        project_purely(face, g, slope)
+        project_accurately(face, g, slope)
         return FLAT_NEWTON if minimize_unshifted(H, slope, level, face.spare, out) else DOWNHILL
     axpy(n, shift, slope, out)
     project(face, out, out)

@@ -27,7 +27,7 @@ def _limit(model: Model, c: int, multiplier: float) -> float:
 
 
 @kernel
-def is_regularized(barrier: Barrier) -> bool:
+def is_regularization_error(barrier: Barrier) -> bool:
     """Whether the dual regularization explains the violation. λ then grows only linearly, and its step is the ray."""
     return 3 * barrier.held_back > barrier.infeasibility
 
@@ -36,7 +36,12 @@ def is_regularized(barrier: Barrier) -> bool:
 def divergence(barrier: Barrier) -> float:
     """Return the factor by which, according to the rows' multipliers, any feasible point must be larger than x."""
     newton, model, n = barrier.newton, barrier.newton.model, barrier.newton.model.n
-    y, needed, shortfall, reach = newton.step if is_regularized(barrier) else newton.lam, newton.right_side, 0.0, 0.0
+    y, needed, shortfall, reach = (
+        newton.step if is_regularization_error(barrier) else newton.lam,
+        newton.right_side,
+        0.0,
+        0.0,
+    )
     fill(n, 0.0, needed)
     for c in range(n, model.size):
         if y[c] != 0 and abs(_limit(model, c, y[c])) < math.inf:
@@ -108,7 +113,7 @@ def _imbalance(newton: Newton) -> float:
 def prove_conflict(barrier: Barrier) -> bool:
     """Try to turn `lam` into a certificate, and return whether it is one. Constraints with weight ∞ take part."""
     newton, last, previous, setbacks = barrier.newton, barrier.newton.model.size, math.inf, 0
-    if is_regularized(barrier):
+    if is_regularization_error(barrier):
         copy(last, newton.step, newton.lam)
     for c in range(last):
         newton.weight[c] = math.inf if min(-barrier.lower[c], barrier.upper[c]) < math.inf else 0.0

@@ -24,7 +24,7 @@ EXTENDED_SHRINKAGE = 1e-12  # the factor on the product of the two regularizatio
 SOLVE_ACCURACY = 1e-6  # the relative tolerance of each CG solve
 SLOW = 0.2  # relative to the previous residual: a refinement step that leaves more is slow
 SOLVED = 4 * ROUNDING  # relative to the magnitude of the equations: the residual at which they count as solved
-FORGOTTEN = 1e-4  # relative to `newton.length`: the floor on max|x| where that is the scale of a tolerance
+MIN_X_SCALE = 1e-4  # relative to `newton.length`: the floor on max|x| where that is the scale of a tolerance
 NEARLY_SOLVED = 1e-6  # relative residual up to which a failed solve is repeated in twice the precision
 LONG_ROW = 256  # entries: the residual of a longer row is summed in twice the precision, once it is small
 
@@ -65,7 +65,7 @@ def multiplier(newton: Newton, c: int) -> float:
 
 @kernel
 def _length(newton: Newton) -> float:
-    return max(largest(newton.model.n, newton.x), FORGOTTEN * newton.length)
+    return max(largest(newton.model.n, newton.x), MIN_X_SCALE * newton.length)
 
 
 @kernel

@@ -12,7 +12,7 @@ from ...runtime import Struct, Vector, expired, kernel
 from ..guess import Guess
 from .barrier import Barrier, dual_error, take_step
 from .cost import reconsider_solver
-from .farkas import divergence, is_regularized
+from .farkas import divergence, is_regularization_error
 from .newton import evaluate_residuals, has_run_away
 from .scales import center, choose_scales, shrink_scales, widen_gap
 
@@ -126,7 +126,9 @@ def _is_jammed(path: Path) -> bool:
     is_short = is_short and max(it.infeasibility / newton.length, dual_error(it) / newton.gradient) > NEAR_END
     path.short_steps = path.short_steps + 1 if is_short else 0
     return (
-        path.short_steps > MAX_POOR_STEPS and path.jams < MAX_JAMS and not (path.stiffness > 1 and is_regularized(it))
+        path.short_steps > MAX_POOR_STEPS
+        and path.jams < MAX_JAMS
+        and not (path.stiffness > 1 and is_regularization_error(it))
     )
 
 
@@ -202,8 +204,8 @@ def follow_path(path: Path) -> Guess:
         if relative <= NEAR_END and shrink_scales(it):
             continue
         is_resolved = gap <= ROUNDING * largest(model.n, newton.x) * newton.gradient  # x cannot resolve a smaller gap
-        is_clear = relative <= FINAL_GAP or is_resolved or (relative <= NEAR_END and _is_decided(path))
-        if is_clear and relative <= path.wanted_gap:
+        is_backward_stable = relative <= FINAL_GAP or is_resolved or (relative <= NEAR_END and _is_decided(path))
+        if is_backward_stable and relative <= path.wanted_gap:
             return Guess.READY
         _step(path, gap)
         if expired(model.clock):

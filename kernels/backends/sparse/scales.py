@@ -5,14 +5,16 @@ import math
 from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, dot, largest, norm
 from ...model.model import ball_length
-from ...model.typical import binds_soon, typical_length
+from ...model.typical import radius_sets_scale, typical_length
 from ...problem.tolerances import OUTLYING
 from ...runtime import Vector, kernel
 from .barrier import Barrier, distance_inside, dual_error, gather_multipliers, list_inequalities
 from .newton import Newton, evaluate_residuals, has_norm
 
 FAR = 1e7  # relative to the magnitude of x: a more distant limit is ignored by the interior-point method
-CAUTION = 3.0  # the factor by which `gradient`, and so the first duals, are overestimated, which lengthens early steps
+GRADIENT_OVERESTIMATE = (
+    3.0  # the factor by which `gradient`, and so the first duals, are overestimated, which lengthens early steps
+)
 CREDIBLE, GROWTH = 1e8, 1e4  # `horizon`, relative to the magnitude of x that the data suggests, and to the start's
 OVERSIZED = 10.0  # relative to a new estimate: `length` is replaced only if it is this much larger
 FAR_ORIGIN = 300.0  # relative to `_spacing`: a larger `length` is replaced even if it matches the magnitude of x
@@ -21,10 +23,10 @@ WIDENING = 10.0  # `widen_gap` adds this multiple of the residuals to slacks and
 
 @kernel
 def _typical_gradient(newton: Newton, linear: Vector) -> float:
-    """Return CAUTION times an estimate of the RMS of Px + `linear`, for x with entries of magnitude `length`."""
+    """Return a generous estimate of the RMS of Px + `linear`, for x with entries of magnitude `length`."""
     n, entries = newton.model.n, newton.model.P.values
     slope = (norm(n, linear) + norm(entries.size, entries) * newton.length) / math.sqrt(n)
-    return CAUTION * slope if slope > 0 else 1.0
+    return GRADIENT_OVERESTIMATE * slope if slope > 0 else 1.0
 
 
 @kernel
@@ -65,7 +67,7 @@ def choose_scales(barrier: Barrier) -> None:
     reach = model.r_max if model.norm.is_round else max(model.r_max, distance(newton))  # x may be outside the ball
     inner, outer = ball_length(model, model.r_min) / math.sqrt(model.n), ball_length(model, reach) / math.sqrt(model.n)
     newton.length = outer
-    if not (model.norm.is_round and binds_soon(model)):
+    if not (model.norm.is_round and radius_sets_scale(model)):
         newton.length = min(outer, max(_spacing(barrier), inner))
     if outer > FAR * newton.length:
         barrier.upper[last] = math.inf
@@ -131,7 +133,7 @@ def center(barrier: Barrier) -> None:
         barrier.dual[k] = newton.gradient * newton.length / barrier.slack[k]
     has_ball = barrier.lower[model.size] < barrier.upper[model.size] < math.inf
     if has_ball and newton.length * root > ball_length(model, newton.radius) / 2:
-        barrier.dual[barrier.rows_end] = newton.gradient * root / CAUTION  # for a step of about R
+        barrier.dual[barrier.rows_end] = newton.gradient * root / GRADIENT_OVERESTIMATE  # for a step of about R
         barrier.slack[barrier.rows_end] = newton.radius / 2
     newton.shift = newton.next_shift = 0.0
     gather_multipliers(barrier)

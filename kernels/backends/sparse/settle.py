@@ -13,7 +13,7 @@ from ...model.rescaling import is_stiff
 from ...problem.tolerances import CANCELLATION_ERROR, CURVED, ROUNDING
 from ...runtime import Vector, kernel
 from .held import (
-    FORGOTTEN,
+    MIN_X_SCALE,
     SLOW,
     SOFTNESS,
     SOLVED,
@@ -38,7 +38,7 @@ WEAK_MULTIPLIER = 1e4 * ROUNDING  # relative to `dual_terms`: a smaller multipli
 def _keep_small_rows(newton: Newton) -> float:
     """Zero the residuals that are rounding error in their own row. Returns the largest relative to its row's terms."""
     model, v, worst = newton.model, newton.right_side, 0.0
-    floor = FORGOTTEN**2 * largest(model.n, newton.x)
+    floor = MIN_X_SCALE**2 * largest(model.n, newton.x)
     for c in range(model.n, model.size):
         error = abs(v[c]) / (row_dot_and_size(model.A, c - model.n, newton.x)[1] + floor) if v[c] else 0.0
         worst, v[c] = max(worst, error), v[c] if error > ROUNDING else 0.0
