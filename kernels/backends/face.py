@@ -22,9 +22,7 @@ FLAT_NEWTON = 1  # the step to a stationary point; the reduced Hessian has not b
 DOWNHILL = 2  # a direction of negative or zero curvature
 
 MAX_INVERSE_STEPS = 40  # limit on the steps of inverse iteration for a direction of negative or zero curvature
-ROUNDING_MARGIN = (
-    1e3  # relative to a factorization's rounding error: the smallest diagonal entry that it resolves usefully
-)
+ROUNDING_MARGIN = 1e3  # relative to a factorization's rounding error: the least diagonal entry that it resolves
 REPROJECT_BELOW = 1e-2  # relative to max|v|: a smaller Πv is projected again, to remove rounding error off the face
 
 

@@ -7,9 +7,7 @@ from ..problem.data import net_limit
 from ..runtime import Struct, kernel
 from .model import Model
 
-MAX_FLOOR_RATIO = (
-    1e4  # relative to `shortest_length`, or to a row's smallest entry times `Floors.length`: the highest floor
-)
+MAX_FLOOR_RATIO = 1e4  # the highest floor, relative to `shortest_length`, or to a row's least entry times x's floor
 ALL_ROUNDING = 1e-5  # relative to a row's floor: a smaller |a|'|x| may be only rounding error in variables that are 0
 
 

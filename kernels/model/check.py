@@ -8,6 +8,7 @@ hide an error among small ones (Oettli and Prager). With N = `norm_terms` and ε
 
 On an active Euclidean sphere, LANCZOS_RESIDUE widens both. The KKT error is the largest `relative_error` of these
 residuals and the norm's. An answer is accepted if that is at most `tol`, and it passes the test or has been refined.
+So beyond rounding error, gradient j may err by about 1e-4 tol (|Px + q| + |q|)ⱼ, and a row by tol times its `net_size`.
 
 If an equation's terms should all be 0, its magnitude is only rounding error. The floors cover that case. They come
 from the smallest scales in the problem, and are 0 until the test has failed once (compare Arioli, Demmel and Duff).
@@ -54,15 +55,20 @@ def force_floor(check: Check, model: Model, j: int) -> float:
 
 @kernel
 def find_floors(check: Check, model: Model) -> None:
-    """Set `check.floors` and `check.is_out_of_range`, from x and the typical sizes in the data."""
+    """Set `check.floors` and `check.is_out_of_range`, from x and the typical sizes in the data.
+
+    Take a row x₁ = x₂ where both should be 0. Its residual is as large as its terms, however tiny both are, so it needs
+    a length from elsewhere. The floors follow the smallest scales in the data, lest large ones excuse a real error.
+    """
     n, floors, lightest, heaviest = model.n, check.floors, math.inf, check.norm_force
     longest = max(largest(n, check.x), model.norm.offset if check.norm_force else 0.0)
     typical = floors.length_of_zeros = min(longest, typical_length(model))
     length = min(typical, MAX_FLOOR_RATIO * shortest_length(model))
     for j in range(n):
-        slope = max(abs(model.P_diagonal[j]) * max(abs(check.x[j]), length), abs(model.q[j]))
-        lightest, heaviest = min(lightest, slope if slope else math.inf), max(heaviest, _credited_terms(check, j))
-    has_far_origin = largest(n, check.slope) < GRADIENT_CANCELLED * largest(n, model.q)  # then no floor from `length`
+        size = max(abs(model.P_diagonal[j]) * max(abs(check.x[j]), length), abs(model.q[j]))
+        lightest, heaviest = min(lightest, size if size else math.inf), max(heaviest, _credited_terms(check, j))
+    # If Px cancels q, then x and the limits may be large only because the origin is far away, and give no scale.
+    has_far_origin = largest(n, check.slope) < GRADIENT_CANCELLED * largest(n, model.q)
     floors.length = max(0.0 if has_far_origin else length, VANISHING * longest)
     floors.force = min(max(FORCE_FLOOR * lightest, VANISHING * heaviest), heaviest)
     check.is_out_of_range = FORCE_FLOOR * lightest < VANISHING * heaviest
@@ -73,17 +79,17 @@ def _judge_constraints(check: Check, model: Model, is_refined: bool) -> tuple[fl
     """Return the KKT error of the bounds and rows, and their largest ratio of residual to componentwise tolerance."""
     error = backward = check.infeasibility = 0.0
     floors, is_iterated = check.floors, check.norm_force > 0 and model.norm.is_round
-    reach = min(largest(model.n, check.x), model.r_max) if is_iterated else 0.0
+    x_size = min(largest(model.n, check.x), model.r_max) if is_iterated else 0.0
     for c in range(model.linear):
         if check.miss[c] <= 0:
             continue
         weight, is_live = abs(model.weight[c]), c >= model.n and model.column[c - model.n] == NONE
         miss, terms = check.miss[c] / weight if check.miss[c] < math.inf else math.inf, check.sizes[c] / weight
         terms = floored_terms(model, c, terms, floors, is_refined) if is_live else terms
-        check.infeasibility = max(check.infeasibility, miss / (terms + reach))
-        backward = max(backward, miss / (CANCELLATION_ERROR * terms + LANCZOS_RESIDUE * reach))
+        check.infeasibility = max(check.infeasibility, miss / (terms + x_size))
+        backward = max(backward, miss / (CANCELLATION_ERROR * terms + LANCZOS_RESIDUE * x_size))
         net = net_size(model, c) if miss > CANCELLATION_ERROR * terms else 0.0
-        error = max(error, relative_error(miss, max(terms + reach, net), net + LANCZOS_SHARE * reach))
+        error = max(error, relative_error(miss, max(terms + x_size, net), net + LANCZOS_SHARE * x_size))
     return error, backward
 
 
@@ -160,10 +166,8 @@ def check_normwise(check: Check, model: Model, curvature: float, answer: Vector)
     P may be an operator, so the caller sets `residual` to Px and `terms` to |P||x|, and passes ‖P‖ as `curvature`.
     """
     n, primal, dual = model.n, measure_residuals(check, model, answer), 0.0
-    length, shared = (
-        norm(n, check.x),
-        GRADIENT_TOL_SHARE * (BALL_SLACK if check.norm_force and model.norm.is_round else 1.0),
-    )
+    length = norm(n, check.x)
+    shared = GRADIENT_TOL_SHARE * (BALL_SLACK if check.norm_force and model.norm.is_round else 1.0)
     for c in range(model.linear):
         if not check.miss[c] <= 0:
             terms = max(check.sizes[c], length * abs(model.weight[c]))

@@ -1,4 +1,8 @@
-"""Loading the caller's objective and linear constraints into the model. The order is rows, norm, vectors."""
+"""Loading the caller's objective and linear constraints into the model. The order is rows, norm, vectors.
+
+With D = diag(units), which is also `weight[:n]`, the model's variables are D⁻¹x, and its data is cost DPD and cost Dq.
+Each row of AD is scaled to unit 2-norm, or becomes a bound if it has one nonzero.
+"""
 
 import math
 

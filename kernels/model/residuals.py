@@ -1,4 +1,9 @@
-"""Each KKT condition's residual and magnitude (`terms`: its sum of absolute values), from the caller's data."""
+"""Each KKT condition's residual and magnitude (`terms`: its sum of absolute values), from the caller's data.
+
+`answer.py` has the layout of an answer. A positive multiplier is for an upper limit. Those of the wrong sign are never
+written to an answer that is to be judged (see `write_multipliers`), so they show as a residual in the gradient.
+The norm is ‖L(x - center) - g‖, where g is an offset and not the gradient.
+"""
 
 import math
 from typing import Any
@@ -46,7 +51,8 @@ class Check(Struct):
 def relative_error(residual: float, terms: float, net: float) -> float:
     """Return the larger of residual / terms, and the residual's excess over rounding error relative to `net`.
 
-    `terms` is the sum of absolute values in the equation, and `net` is the equation's size after cancellation.
+    `terms` is the sum of absolute values in the equation, and `net` is its size after cancellation. Where that is
+    nearly 0, a share of `terms` stands in for it, so that a loose `tol` still allows more than rounding error.
     """
     if residual == 0:
         return 0.0

@@ -13,9 +13,7 @@ INDEFINITE = 1e-10  # relative to √(CᵢᵢCⱼⱼ): how far an entry of `norm
 
 # The KKT check.
 CANCELLATION_ERROR = 64 * EPS  # relative to the magnitude of a sum: the residual allowed where its terms cancel
-GRADIENT_TOL_SHARE = (
-    1e-4  # relative to `tol` times |Px + q|ⱼ + |qⱼ|, or to `tol` times ‖x‖: allowed on top of rounding error
-)
+GRADIENT_TOL_SHARE = 1e-4  # relative to `tol` times |Px + q|ⱼ + |qⱼ|, or times ‖x‖: allowed beyond rounding error
 INSIGNIFICANT = 1e-13  # relative to the vector that a number was computed from: less may be only rounding error
 OUTLYING = 1e6  # relative to a typical size, such as `typical_length`: anything larger is an outlier
 FEASIBLE_ANSWER = 1e-9  # limits `Check.infeasibility` of a point returned as only feasible, unless `tol` is larger

@@ -2,6 +2,7 @@
 
 Four cheap candidates are tried in turn: from the norm, from P's diagonal, from the bounds, and no scaling. The first is
 taken that leaves no column of A tiny and the Hessian's diagonal not too wide. Failing that, `fit.py` fits all the data.
+An active sphere excuses tiny columns in the first. A known mu > 0 skips the other three, and `by_constraints` all four.
 """
 
 import math

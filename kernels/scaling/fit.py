@@ -8,6 +8,7 @@ lets q differ in size from Px. With logarithms to base 2, the fit minimizes a we
 
 over the nonzero data. Unlike Ruiz's method, this gives the same scaled problem however the input was scaled. Only a
 few entries of each row and column are sampled, so a dense matrix costs little. Outliers are reweighted iteratively.
+Each summand is stored as a *term* with three nodes. The second is s or the ground only for the data of a vector.
 
 Tiny entries of P are weighted down most: scaling them up to 1 would make well-separated rows look parallel. But without
 P the factors may drift along a chain of rows, so all of P is weighted down only after a solve has failed.
@@ -27,7 +28,7 @@ from .logfit import LogFit, add_term, log2, misfit, refine
 
 SAMPLES = 5  # the number of entries to sample from each row and from each column
 MAX_ROUNDS = 8  # the most passes of reweighted least squares
-MAX_SWEEPS = 12  # passes over the terms in each of the two phases of `_spread`
+MAX_SWEEPS = 12  # passes over the terms in each of the two phases of `_seed_exponents`
 DOMINANT = 2.1  # relative to √|PᵢᵢPⱼⱼ|: only larger off-diagonal entries of P enter the fit
 
 # Least-squares weights, relative to that of a matrix entry.
@@ -45,12 +46,12 @@ class UnitFit(Struct):
     terms: LogFit
     slope: int  # the node of s
     cost: int  # the node of c
-    ground: int
+    ground: int  # a last node, fixed at 0, which pads the terms that have under three unknowns
     roots: PerVariable[Vector]  # √|Pⱼⱼ|
     explained: PerVariable[Signs]  # whether |Pᵢⱼ| ≤ DOMINANT √|PᵢᵢPⱼⱼ| throughout row i, as for semidefinite P
     sampled: PerVariable[Integers]  # the number of entries sampled from each column
     parts: PerConstraint[Integers]  # each node's connected component in the graph of A and P, as its first node
-    known: PerConstraint[Signs]  # whether `_spread` has set the node's exponent
+    known: PerConstraint[Signs]  # whether `_seed_exponents` has set the node's exponent
     seeded: PerConstraint[Signs]  # whether a component has a known node
     wanting: int  # the number of columns with fewer than SAMPLES samples
 
@@ -168,10 +169,11 @@ def _propagate(fit: UnitFit, seeds_each_part_once: bool, in_matrices: bool) -> b
 
 
 @kernel
-def _spread(fit: UnitFit, problem: Problem, diagonal: Vector, from_all: bool) -> float:
+def _seed_exponents(fit: UnitFit, problem: Problem, diagonal: Vector, from_all: bool) -> float:
     """Set the exponents from term to term, each node zeroing one residual. Return the weighted sum of |residual|.
 
-    It starts from one vector entry in each component, or with `from_all` from every variable's own terms.
+    It starts from one vector entry in each component, or with `from_all` from every variable's own terms. For
+    MAX_SWEEPS passes only matrix entries carry it further. After that, any term may set a node that is still unknown.
     """
     terms, known, first = fit.terms, fit.known, 0
     for node in range(fit.ground + 1):
@@ -204,9 +206,9 @@ def _estimate(fit: UnitFit, problem: Problem, diagonal: Vector) -> None:
     One seed per component is safe from loose limits, but its errors add up along a chain of rows. With many seeds it is
     the reverse, so the better of the two is kept.
     """
-    terms, from_one = fit.terms, _spread(fit, problem, diagonal, False)
+    terms, from_one = fit.terms, _seed_exponents(fit, problem, diagonal, False)
     copy(fit.ground, terms.exponents, terms.step)
-    if not _spread(fit, problem, diagonal, True) < from_one:
+    if not _seed_exponents(fit, problem, diagonal, True) < from_one:
         copy(fit.ground, terms.step, terms.exponents)
 
 
@@ -253,7 +255,7 @@ def _find_parts(fit: UnitFit) -> None:
 def _center_limits(fit: UnitFit) -> None:
     """In each component, weight down the limits at rounding level, and scale the rest to about 1 if far from it."""
     terms, parts = fit.terms, fit.parts
-    tops, totals, counts = terms.step, terms.direction, terms.image
+    tops, totals, counts = terms.step, terms.direction, terms.image  # free until `refine`
     for node in range(fit.ground):
         tops[node], totals[node], counts[node] = -math.inf, 0.0, 0.0
     for k in range(terms.count):
@@ -293,7 +295,7 @@ def _has_outliers(terms: LogFit) -> bool:
 def _lift_empty_parts(fit: UnitFit, problem: Problem, diagonal: Vector, exponents: Vector) -> None:
     """Rescale by the objective each component whose limits, being rounding errors, made it negligibly small."""
     parts, n, top = fit.parts, diagonal.size, -math.inf
-    slopes, curvatures, is_bounded = fit.terms.step, fit.terms.direction, fit.seeded
+    slopes, curvatures, is_bounded = fit.terms.step, fit.terms.direction, fit.seeded  # free, as the fit is over
     for j in range(n):
         slopes[j], curvatures[j], is_bounded[j] = -math.inf, -math.inf, 0
     for j in range(n):

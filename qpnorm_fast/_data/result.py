@@ -84,7 +84,7 @@ class Result:
         return None, fields | {"_proof": self._bound()}
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
-        fields = {"_proof": None} | state[1]
+        fields: dict[str, Any] = {"_proof": None} | state[1]
         if "_certificate" not in fields and fields["status"] in (Status.INFEASIBLE, Status.UNBOUNDED):
             # Earlier releases kept a ray in the place of lam_box, and the norm's multipliers in that of x.
             start = HEAD + fields["_n"] * (fields["status"] == Status.UNBOUNDED)

@@ -1,7 +1,7 @@
 """The test for optimality: curvature on the face, the KKT check on the caller's data, and the search for a saddle.
 
-The KKT check is componentwise. `check.is_backward_stable` means that every residual is at the level of its own
-equation's rounding error. Any other answer is refined, and then need only meet `tol`.
+`check.is_backward_stable` means that stationarity and the linear constraints pass the componentwise test, and that the
+KKT error, with the norm's, is at most `tol`. Any other answer is refined, and then need only meet `tol`.
 """
 
 from ...linalg.vectors import largest
@@ -39,7 +39,7 @@ def _leave_saddle(ws: Workspace) -> Outcome:
 def _test_curvature(ws: Workspace) -> Outcome:
     """Return FACE_MINIMIZER if there is no negative curvature on the face. Otherwise step along such a direction."""
     working, it, d, sub, duals = ws.working_set, ws.iterate, ws.direction, ws.subproblem, ws.multipliers
-    is_tangent = fails_licq(working, it)
+    is_tangent = fails_licq(it)
     outcome = find_negative_curvature(working.face, it, d, sub, it.sphere != 0 and not is_tangent, duals.mu)
     if outcome != Outcome.NEGATIVE_CURVATURE:
         return outcome

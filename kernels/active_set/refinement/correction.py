@@ -73,7 +73,7 @@ def factor(working: WorkingSet, it: Iterate, mu: float, fix: Correction) -> bool
     if _factor_is_current(fix, mu):
         return True
     fix.mu, fix.shift, fix.is_factored = mu, 0.0, False
-    fix.is_bordered = it.sphere != 0 and not fails_licq(working, it)
+    fix.is_bordered = it.sphere != 0 and not fails_licq(it)
     while fix.shift < 1 / EPS:
         for j in range(model.n):
             fix._wanted_damping[j] = 2 * EPS * fix.terms[j] / fix.lengths[j]

@@ -32,10 +32,10 @@ def _take_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers, near
 
 
 @kernel
-def _is_at_least_norm(working: WorkingSet, it: Iterate) -> bool:
+def _is_at_least_norm(it: Iterate) -> bool:
     """Whether r_max is the least value of ‖Lx - g‖, which is positive if the offset g is outside L's range."""
     model = it.model
-    if model.norm.is_centered or it.sphere == 0 or sphere_radius(it) < model.r_max or not fails_licq(working, it):
+    if model.norm.is_centered or it.sphere == 0 or sphere_radius(it) < model.r_max or not fails_licq(it):
         return False
     return dot(model.n, it.normal, it.normal) <= TANGENT**2 * model.norm.lightest * it.squared
 
@@ -74,7 +74,7 @@ def anti_cycling_step(
     it.curvature_known = False
     if largest(n, it.g) <= dual_tolerance(it) or progress.stalls > MAX_IDLE_PROJECTIONS:
         return Outcome.KKT_POINT
-    if _is_at_least_norm(working, it):
+    if _is_at_least_norm(it):
         return _replace_norm_by_equalities(working, it, progress)
     save(working, it, saved.before_trial)
     origin_at_iterate(working, it, near)

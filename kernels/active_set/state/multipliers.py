@@ -55,7 +55,7 @@ def _correct(working: WorkingSet, it: Iterate, duals: Multipliers, gradient: Vec
         duals.mu = 0.0
     _find_residual(it, duals, gradient)
     project(working.face, residual, slope)
-    if it.sphere and not fails_licq(working, it):
+    if it.sphere and not fails_licq(it):
         change = -dot(n, slope, it.radial) / dot(n, it.radial, it.radial)
         duals.mu += change
         axpy(n, change, it.normal, residual)

@@ -137,7 +137,7 @@ def find_radial(working: WorkingSet, it: Iterate) -> None:
 
 
 @kernel
-def fails_licq(working: WorkingSet, it: Iterate) -> bool:
+def fails_licq(it: Iterate) -> bool:
     """Whether the face is tangent to the sphere at x, so that their normals are dependent."""
     n, radial = it.model.n, it.radial
     squared = dot(n, radial, radial)
@@ -158,7 +158,7 @@ def remove_drift(working: WorkingSet, it: Iterate) -> None:
         find_radial(working, it)
         excess, slope = it.squared - sphere_radius(it) ** 2, dot(model.n, it.radial, it.radial)
         discriminant = slope * slope - excess * energy(model.norm, it.radial)
-        if abs(excess) > ROUNDING * it.squared_terms and discriminant > 0 and not fails_licq(working, it):
+        if abs(excess) > ROUNDING * it.squared_terms and discriminant > 0 and not fails_licq(it):
             step = -excess / (slope + math.sqrt(discriminant))
             axpy(model.n, step, it.radial, x)
             find_radial(working, it)

@@ -26,11 +26,11 @@ AMPLE = 10.0  # a safety factor on the estimates of mu and of the shift that mak
 
 
 @kernel
-def _ample_multiplier(working: WorkingSet, it: Iterate) -> float:
+def _ample_multiplier(it: Iterate) -> float:
     """Return an overestimate of |mu|, with which to test whether P + mu C can be definite on the face."""
     model, n = it.model, it.model.n
     mu = model.P_norm / model.norm.bound
-    if not fails_licq(working, it):
+    if not fails_licq(it):
         mu = max(mu, norm(n, it.g) / norm(n, it.normal), abs(dot(n, it.g, it.radial)) / dot(n, it.radial, it.radial))
     return AMPLE * mu if mu else 1.0
 
@@ -81,7 +81,7 @@ def axial_step(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, 
     if face.dimension == 0:
         return Outcome.UNBLOCKED
     find_radial(working, it)
-    mu, is_tangent = _ample_multiplier(working, it), fails_licq(working, it)
+    mu, is_tangent = _ample_multiplier(it), fails_licq(it)
     size = curvature_scale(it.model, mu)
     prepare_operator(face)
     prepare_metric(face)
@@ -93,7 +93,7 @@ def axial_step(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, 
     release_norm(working)
     if outcome == Outcome.NEGATIVE_CURVATURE:
         find_radial(working, it)
-        is_circle = not fails_licq(working, it) and make_tangent(working, it, d.u, d.u) > 0
+        is_circle = not fails_licq(it) and make_tangent(working, it, d.u, d.u) > 0
         outcome = follow_great_circle(working, it, d) if is_circle else Outcome.UNBLOCKED
     if outcome == Outcome.UNBLOCKED and has_axis and face.dimension > 0:
         sub.pencil.proximal = _least_proximal(face, mu, size)

@@ -123,7 +123,7 @@ def check_multipliers(
     model = it.model
     remove_drift(working, it)
     save_if_best(working, it, saved.best)
-    if fails_licq(working, it):
+    if fails_licq(it):
         return Outcome.STALLED
     if duals.from_hint:
         _keep_active_multipliers(working, it, duals.lam)

@@ -111,14 +111,17 @@ def follow_line(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, is_
 def steepest_descent(working: WorkingSet, it: Iterate, d: Direction, lam: Vector) -> Outcome:
     """Follow the projected gradient with an exact line search, unless that gradient is within rounding error of 0."""
     project_accurately(working.face, it.g, d.u)
-    return (
-        follow_line(working, it, d, lam, False) if largest(it.model.n, d.u) > dual_tolerance(it) else Outcome.UNBLOCKED
-    )
+    is_sloping = largest(it.model.n, d.u) > dual_tolerance(it)
+    return follow_line(working, it, d, lam, False) if is_sloping else Outcome.UNBLOCKED
 
 
 @kernel
 def interior_step(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, progress: Progress) -> Outcome:
-    """Take one step of the inertia-controlling method: Newton's, or along negative or zero curvature (DOWNHILL)."""
+    """Take one step of the inertia-controlling method.
+
+    The direction is Newton's (NEWTON, or FLAT_NEWTON if the curvature on the face is not known to be nonnegative), or
+    else has negative or zero curvature (DOWNHILL).
+    """
     it.curvature_known = True
     if working.face.dimension == 0:
         return Outcome.FACE_MINIMIZER

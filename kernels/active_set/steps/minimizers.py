@@ -98,7 +98,7 @@ def approach_global(working: WorkingSet, it: Iterate, d: Direction, sub: Subprob
     """Go to the global minimizer on face and sphere, or along the great circle towards it."""
     model, found = it.model, sub.found
     pose_subproblem(working, it, sub, 0.0)
-    if fails_licq(working, it):
+    if fails_licq(it):
         return Outcome.STALLED
     mu = _least_squares_mu(it)
     solved = find_minimizer(working.face, sub, ON_SPHERE, mu)
@@ -175,7 +175,7 @@ def go_to_other(
     model, face, found = it.model, working.face, sub.found
     factor_if_needed(working)
     pose_subproblem(working, it, sub, 0.0)
-    exists = it.sphere != 0 and face.dimension > 0 and not fails_licq(working, it)
+    exists = it.sphere != 0 and face.dimension > 0 and not fails_licq(it)
     exists = exists and find_minimizer(face, sub, ON_SPHERE, mu)
     if exists and sub.wants_local:
         exists = not found.hard_case and find_minimizer(face, sub, LOCAL_NONGLOBAL, mu)

@@ -11,9 +11,12 @@ from .arc import follow_great_circle, make_tangent
 
 @kernel
 def projected_gradient_step(working: WorkingSet, it: Iterate, d: Direction) -> Outcome:
-    """Project the gradient on the tangent space of face and sphere, and search exactly along the great circle."""
+    """Project the gradient on the tangent space of face and sphere, and search exactly along the great circle.
+
+    UNBLOCKED may mean that no step was taken. A face that is a line, for one, meets the sphere in isolated points.
+    """
     find_radial(working, it)
-    if fails_licq(working, it):
+    if fails_licq(it):
         return Outcome.STALLED if it.model.norm.is_definite else Outcome.UNBLOCKED
     if working.face.dimension == 1 or make_tangent(working, it, it.g, d.u) <= rough_tolerance(it):
         return Outcome.UNBLOCKED

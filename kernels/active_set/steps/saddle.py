@@ -59,7 +59,7 @@ def leave_saddle(
 ) -> Outcome:
     """Look for descent from a KKT point. The question is NP-hard, so FACE_MINIMIZER does not prove there is none."""
     model, p, lam, mu, active = it.model, near.projection, duals.lam, duals.mu, before_trial.side
-    n, level, is_tangent = model.n, 10 * rough_tolerance(it), fails_licq(working, it)
+    n, level, is_tangent = model.n, 10 * rough_tolerance(it), fails_licq(it)
     if least_eigenvalue(model, mu) >= 0:
         return Outcome.FACE_MINIMIZER
     on_sphere = it.sphere != 0 and (model.r_min == model.r_max or abs(mu) * norm(n, it.normal) > level)
@@ -76,7 +76,7 @@ def leave_saddle(
         elif working.side[c] and not is_tangent:
             p.lower[c] = p.upper[c] = 0.0
     find_radial(working, it)
-    outcome = find_negative_curvature(working.face, it, d, sub, on_sphere and not fails_licq(working, it), mu)
+    outcome = find_negative_curvature(working.face, it, d, sub, on_sphere and not fails_licq(it), mu)
     if outcome == Outcome.NEGATIVE_CURVATURE:
         normals = model.size if n <= SMALL else 0
         for start in range(-2, normals):  # from u, from -u, and from each inward normal

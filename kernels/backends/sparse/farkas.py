@@ -36,12 +36,8 @@ def is_regularization_error(barrier: Barrier) -> bool:
 def divergence(barrier: Barrier) -> float:
     """Return the factor by which, according to the rows' multipliers, any feasible point must be larger than x."""
     newton, model, n = barrier.newton, barrier.newton.model, barrier.newton.model.n
-    y, needed, shortfall, reach = (
-        newton.step if is_regularization_error(barrier) else newton.lam,
-        newton.right_side,
-        0.0,
-        0.0,
-    )
+    y = newton.step if is_regularization_error(barrier) else newton.lam
+    needed, shortfall, reach = newton.right_side, 0.0, 0.0
     fill(n, 0.0, needed)
     for c in range(n, model.size):
         if y[c] != 0 and abs(_limit(model, c, y[c])) < math.inf:

@@ -13,6 +13,7 @@ from ..guess import Guess
 from .barrier import Barrier, dual_error, take_step
 from .cost import reconsider_solver
 from .farkas import divergence, is_regularization_error
+from .held import limits
 from .newton import evaluate_residuals, has_run_away
 from .scales import center, choose_scales, shrink_scales, widen_gap
 
@@ -55,8 +56,7 @@ def read_limits(barrier: Barrier) -> None:
     newton.radius = model.r_max if 0 < model.r_max < math.inf else model.r_min if model.r_min > 0 else 1.0
     copy(last, model.lower, barrier.lower)
     copy(last, model.upper, barrier.upper)
-    barrier.lower[last] = model.r_min**2 / (2 * newton.radius) if model.r_min > 0 else -math.inf
-    barrier.upper[last] = model.r_max**2 / (2 * newton.radius)
+    barrier.lower[last], barrier.upper[last] = limits(newton, last)
 
 
 @kernel
@@ -104,31 +104,31 @@ def seems_active(barrier: Barrier, k: int) -> bool:
 
 @kernel
 def _is_decided(path: Path) -> bool:
-    it, undecided = path.barrier, 0
-    for k in range(it.count):
-        undecided += _verdict(it, k) == 0
-    return undecided <= FEW_UNDECIDED * it.count
+    barrier, undecided = path.barrier, 0
+    for k in range(barrier.count):
+        undecided += _verdict(barrier, k) == 0
+    return undecided <= FEW_UNDECIDED * barrier.count
 
 
 @kernel
 def _is_held_back(barrier: Barrier, gap: float) -> bool:
     """Whether the dual regularization makes the primal residual lag behind the gap, as on nearly dependent rows."""
     newton, lag = barrier.newton, barrier.infeasibility
-    is_lagging = 3 * barrier.held_back > lag > gap / newton.gradient / 10 > 1e-10 * newton.length
+    is_lagging = is_regularization_error(barrier) and lag > gap / newton.gradient / 10 > 1e-10 * newton.length
     return is_lagging and lag > 1e-13 * largest(newton.model.n, newton.x)
 
 
 @kernel
 def _is_jammed(path: Path) -> bool:
     """Count short unshifted steps that leave large residuals. Returns whether `widen_gap` should be called."""
-    it, newton = path.barrier, path.barrier.newton
-    is_short = it.share < SHORT_STEP and newton.shift == 0 and newton.weight[newton.model.size] == 0
-    is_short = is_short and max(it.infeasibility / newton.length, dual_error(it) / newton.gradient) > NEAR_END
+    barrier, newton = path.barrier, path.barrier.newton
+    is_short = barrier.share < SHORT_STEP and newton.shift == 0 and newton.weight[newton.model.size] == 0
+    is_short = is_short and max(barrier.infeasibility / newton.length, dual_error(barrier) / newton.gradient) > NEAR_END
     path.short_steps = path.short_steps + 1 if is_short else 0
     return (
         path.short_steps > MAX_POOR_STEPS
         and path.jams < MAX_JAMS
-        and not (path.stiffness > 1 and is_regularization_error(it))
+        and not (path.stiffness > 1 and is_regularization_error(barrier))
     )
 
 
@@ -144,18 +144,18 @@ def _let_multipliers_move(path: Path) -> None:
 @kernel
 def _step(path: Path, gap: float) -> None:
     """Take one step, and adapt if rounding error spoils it, steps stay short, or the dual regularization limits it."""
-    it, newton, n = path.barrier, path.barrier.newton, path.barrier.newton.model.n
-    force, path.infeasibility = path.stiffness * newton.gradient, it.infeasibility
+    barrier, newton, n = path.barrier, path.barrier.newton, path.barrier.newton.model.n
+    force, path.infeasibility = path.stiffness * newton.gradient, barrier.infeasibility
     newton.accuracy, newton.ldl.is_extended = STEP_ACCURACY, path.is_extended
     # `length` reflects the slacks, but x may have to move much farther, so the RMS of x is used if it is larger.
     newton.proximal = path.regularization * force / max(newton.length, norm(n, newton.x) / math.sqrt(n))
     newton.softness = path.regularization * newton.length / force * (FINER if path.is_extended else 1.0)
-    if not take_step(it, gap):
+    if not take_step(barrier, gap):
         path.regularization *= 100
     elif _is_jammed(path):
-        widen_gap(it)
+        widen_gap(barrier)
         path.short_steps, path.jams = 0, path.jams + 1
-    elif _is_held_back(it, gap):
+    elif _is_held_back(barrier, gap):
         path.held_back += 1
         _let_multipliers_move(path)
     else:
@@ -168,10 +168,10 @@ def _step(path: Path, gap: float) -> None:
 @kernel
 def _seems_infeasible(path: Path) -> bool:
     """Whether the last step left over half of the violation, and the multipliers diverge."""
-    it, newton = path.barrier, path.barrier.newton
-    if not it.infeasibility > max(path.infeasibility / 2, newton.model.tol * newton.length):
+    barrier, newton = path.barrier, path.barrier.newton
+    if not barrier.infeasibility > max(path.infeasibility / 2, newton.model.tol * newton.length):
         return False
-    reached = divergence(it)
+    reached = divergence(barrier)
     if not reached > path.wanted_divergence:
         return False
     path.wanted_divergence = min(DIVERGENCE_GROWTH * reached, DIVERGENT)
@@ -193,15 +193,15 @@ def go_further(path: Path) -> None:
 @kernel
 def follow_path(path: Path) -> Guess:
     """Iterate. Returns READY once the active set seems clear or no steps remain, and CONFLICT on mere suspicion."""
-    it, newton, model = path.barrier, path.barrier.newton, path.barrier.newton.model
+    barrier, newton, model = path.barrier, path.barrier.newton, path.barrier.newton.model
     while can_go_on(path):
-        gap = dot(it.count, it.slack, it.dual) / it.count
+        gap = dot(barrier.count, barrier.slack, barrier.dual) / barrier.count
         relative = path.gap = gap / (newton.length * newton.gradient)
         if not relative < 1e20 or has_run_away(newton):
             return Guess.ABANDONED
         if _seems_infeasible(path):
             return Guess.CONFLICT
-        if relative <= NEAR_END and shrink_scales(it):
+        if relative <= NEAR_END and shrink_scales(barrier):
             continue
         is_resolved = gap <= ROUNDING * largest(model.n, newton.x) * newton.gradient  # x cannot resolve a smaller gap
         is_backward_stable = relative <= FINAL_GAP or is_resolved or (relative <= NEAR_END and _is_decided(path))

@@ -12,9 +12,7 @@ from .barrier import Barrier, distance_inside, dual_error, gather_multipliers, l
 from .newton import Newton, evaluate_residuals, has_norm
 
 FAR = 1e7  # relative to the magnitude of x: a more distant limit is ignored by the interior-point method
-GRADIENT_OVERESTIMATE = (
-    3.0  # the factor by which `gradient`, and so the first duals, are overestimated, which lengthens early steps
-)
+GRADIENT_OVERESTIMATE = 3.0  # the factor on `gradient`, and so on the first duals, which lengthens early steps
 CREDIBLE, GROWTH = 1e8, 1e4  # `horizon`, relative to the magnitude of x that the data suggests, and to the start's
 OVERSIZED = 10.0  # relative to a new estimate: `length` is replaced only if it is this much larger
 FAR_ORIGIN = 300.0  # relative to `_spacing`: a larger `length` is replaced even if it matches the magnitude of x
