@@ -1,7 +1,7 @@
-"""Solving with a matrix whose factor was regularized too much for refinement, by generalized conjugate residuals.
+"""Generalized conjugate residuals (GCR) on the unregularized matrix, preconditioned by the regularized factor.
 
-Refinement stalls on the few directions in which the matrix is smaller than its regularization. Each step here
-removes about one of them.
+Iterative refinement stalls on the few eigenvalues that are smaller than the regularization. Each GCR step removes
+the error along about one of their eigenvectors.
 """
 
 import numpy as np
@@ -12,16 +12,16 @@ from ..runtime import Matrix, Struct, Vector, allocating, kernel
 from .solve import solve
 from .storage import Ldl
 
-MAX_KRYLOV_STEPS = 16
-NO_GAIN = 0.98  # the share of the residual that three steps leave, if it is out of the matrix's range
+MAX_KRYLOV_STEPS = 16  # the limit on the steps of one solve, and so on the directions stored
+NO_GAIN = 0.98  # relative to the residual three steps earlier: a larger one suggests an inconsistent system
 
 
 class Accelerator(Struct):
     directions: Matrix
-    images: Matrix  # orthonormal
-    proximal: float  # what was added to the variables' diagonal
-    softness: float  # and taken from the rows'
-    row_weight: float  # of the rows' residuals, beside the variables'
+    images: Matrix  # the row-weighted matrix times each direction. They are orthonormal.
+    proximal: float  # the primal regularization, which was added to the variables' diagonal
+    softness: float  # the dual regularization, which was subtracted from the rows' diagonal
+    row_weight: float  # the weight of the rows' residuals, relative to the variables'
 
 
 @allocating
@@ -39,7 +39,7 @@ def _multiply(ldl: Ldl, krylov: Accelerator, v: Vector, out: Vector) -> None:
 
 @kernel
 def solve_accelerated(ldl: Ldl, krylov: Accelerator, reduction: float, residual: Vector, out: Vector) -> None:
-    """Reduce a right side by this factor, if a few steps can. It is overwritten."""
+    """Solve for the right side `residual`, which is overwritten. Stops once its norm has shrunk by `reduction`."""
     n, size = ldl.n, ldl.size
     if krylov.images.size == 0:
         _allocate(krylov, size)

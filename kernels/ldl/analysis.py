@@ -1,4 +1,4 @@
-"""The symbolic analysis: an order, the work that it means, and the layout of the factor."""
+"""The symbolic analysis: a fill-reducing ordering, its operation count, and the sparsity pattern of L."""
 
 import numpy as np
 
@@ -9,14 +9,14 @@ from .fronts import plan_fronts
 from .ordering import minimum_degree
 from .storage import SHORT_COLUMN, Ldl
 
-BYTES_PER_ENTRY = 24  # a value, its row, and about as much again for the fronts
-MOST_ENTRIES = 2**32 - 1  # slots have 32 bits
-ANALYSIS = 4  # passes over the data: the least that it takes
+BYTES_PER_ENTRY = 24  # memory per entry of L: its value, its row index, and about as much again for the fronts
+MOST_ENTRIES = 2**32 - 1  # the limit on the entries of L, as a *slot* (an index into `values`) has 32 bits
+ANALYSIS = 4  # in passes over the problem's data: a lower bound on the time that the analysis takes
 
 
 @kernel
 def _count_columns(ldl: Ldl, parent: Integers, lengths: Integers) -> None:
-    """Find the elimination tree, and walk up it from each entry of K, which visits each entry of L once."""
+    """Compute the elimination tree and the column counts of L, by traversing each row subtree, in O(nnz(L))."""
     K, order, place, marks = ldl.K, ldl.order, ldl.place, ldl.path
     for k in range(parent.size):
         place[order[k]] = k
@@ -33,7 +33,7 @@ def _count_columns(ldl: Ldl, parent: Integers, lengths: Integers) -> None:
 
 @allocating
 def _try_order(ldl: Ldl, leading: int, trailing: int, budget: float, parent: Integers, lengths: Integers) -> bool:
-    """Take a minimum-degree order, and count its work. Returns whether that is within the budget."""
+    """Compute a minimum-degree ordering and its operation count. Returns whether that is within the budget."""
     is_whole, ldl.operations = minimum_degree(ldl.K, leading, trailing, budget, ldl.clock, ldl.order)
     if is_whole:
         _count_columns(ldl, parent, lengths)
@@ -45,7 +45,10 @@ def _try_order(ldl: Ldl, leading: int, trailing: int, budget: float, parent: Int
 
 @allocating
 def _choose_order(ldl: Ldl, variables_first: bool, budget: float, parent: Integers, lengths: Integers) -> bool:
-    """Short rows tempt the greedy order, and may tie the blocks of P together. So they are also tried last."""
+    """Order by minimum degree and, if that is costly, again with the rows last. Returns whether the best is in budget.
+
+    Minimum degree eliminates short rows early, which can couple the blocks of P and fill them in.
+    """
     K, n, size, rows = ldl.K, ldl.n, parent.size, 0
     fits = _try_order(ldl, n if variables_first else 0, size, budget, parent, lengths)
     for node in range(n, size):
@@ -65,9 +68,9 @@ def _choose_order(ldl: Ldl, variables_first: bool, budget: float, parent: Intege
 
 @kernel
 def _sort_columns(parent: Integers, lengths: Integers, ends: Integers, moved: Indices) -> int:
-    """New positions with the same fill: the short columns, then the others in postorder. Returns how many are short.
+    """Set `moved` to an equivalent ordering: short columns first, then the rest in postorder. Returns the short count.
 
-    A column with a long descendant counts as long.
+    A column with a long descendant in the elimination tree counts as long.
     """
     size, short = parent.size, 0
     for k in range(size):
@@ -92,7 +95,7 @@ def _sort_columns(parent: Integers, lengths: Integers, ends: Integers, moved: In
 
 @kernel
 def _fill_pattern(ldl: Ldl, ends: Indices, next_target: Integers, pattern: Indices) -> None:
-    """Row by row, so that the slot of row k in column j is always the last one there."""
+    """Fill `rows`, `sources`, `slots` and `targets` row by row, so that L[k, j] is the latest entry of column j."""
     K, order, place, marks, starts, rows = ldl.K, ldl.order, ldl.place, ldl.path, ldl.starts, ldl.rows
     sources, slots, targets, short, entries = ldl.sources, ldl.slots, ldl.targets, ldl.short, unsigned(0)
     for k in range(order.size):
@@ -162,7 +165,7 @@ def _are_equal(count: int, a: np.ndarray, b: np.ndarray) -> bool:
 
 @allocating
 def analyze(ldl: Ldl, K: Csr, variables_first: bool, budget: float) -> None:
-    """Take over K, and lay out its factor unless that of the last K will do.
+    """Store K and analyze it, unless it has the same pattern as the K that was last analyzed.
 
     `size` stays 0 if a factorization would take more operations than the budget.
     """

@@ -1,4 +1,4 @@
-"""Factoring and solving in twice the precision.
+"""Factoring and solving in twice the precision (double-double arithmetic), by an up-looking LDL'.
 
 Elimination without pivoting squares the condition number of nearly dependent rows. Twice the digits make up for that,
 and leave the pattern as sparse as it was.
@@ -12,9 +12,9 @@ from ..runtime import ONE, Vector, allocating, heed, kernel, signed, unsigned
 from .rows import clear_row, scatter_row, trace_row
 from .storage import Ldl, invert_pivot
 
-FINER = 1e-10  # the factor by which twice the precision lets a regularization shrink
-AFFORDABLE = 30.0  # operations for each entry of K, beyond which it is too slow
-ALWAYS_AFFORDABLE = 5e5  # operations
+FINER = 1e-10  # relative to a regularization in double precision: its value in twice the precision
+AFFORDABLE = 30.0  # operations of a factorization per entry of K: with more, twice the precision is too slow
+ALWAYS_AFFORDABLE = 5e5  # absolute: a factorization of this many operations is allowed whatever the size of K
 
 
 @kernel
@@ -30,7 +30,7 @@ def _allocate(ldl: Ldl) -> None:
 
 @kernel
 def _subtract_column(ldl: Ldl, j: int, end: int) -> tuple[int, float, float]:
-    """Forward substitution by column j, for its rows before `end`. Returns the next slot, and entry j of D⁻¹ work."""
+    """work -= work[j] L[:, j], in the rows before `end`. Returns the next slot, and work[j] / D[j] as (high, low)."""
     rows, values, values_low, work, work_low = ldl.rows, ldl.values, ldl.values_low, ldl.work, ldl.work_low
     y, y_low, slot, stop = work[j], work_low[j], unsigned(ldl.starts[j]), unsigned(ldl.starts[j + 1])
     while slot < stop and rows[slot] < end:

@@ -9,12 +9,12 @@ from .extended import factor_extended
 from .fronts import factor_fronts
 from .storage import SHORT_COLUMN, Ldl, extend_probe, invert_pivot
 
-ANY = 1 << 62  # number of negative pivots
+ANY = 1 << 62  # as `most_negatives`: no limit on the number of negative pivots
 
 
 @kernel
 def _load(ldl: Ldl) -> None:
-    """Put K in the place of L, and its diagonal in that of the inverse pivots."""
+    """Scatter K into `values`, with zeros in the rows that are off, and the diagonal into `inverse_pivots`."""
     order, on, present, diagonal, pivots = ldl.order, ldl.on, ldl.present, ldl.diagonal, ldl.inverse_pivots
     rows, values, entries, sources, slots = ldl.rows, ldl.values, ldl.K.values, ldl.sources, ldl.slots
     for k in range(ldl.size):
@@ -27,7 +27,7 @@ def _load(ldl: Ldl) -> None:
 
 @kernel
 def _eliminate_short(ldl: Ldl, first: int, end: int, target: int) -> int:
-    """Right-looking, with every destination known beforehand. Returns the next place in `targets`."""
+    """Eliminate columns first:end, right-looking, with precomputed `targets`. Returns the next index into those."""
     starts, rows, values, targets, pivots = ldl.starts, ldl.rows, ldl.values, ldl.targets, ldl.inverse_pivots
     present, is_probing, position = ldl.present, ldl.least > 0, unsigned(target)
     tiny, negatives = math.inf if ldl.is_quasidefinite else ldl.tiny, 0
@@ -56,7 +56,7 @@ def _eliminate_short(ldl: Ldl, first: int, end: int, target: int) -> int:
 
 @kernel
 def _clear_absent(ldl: Ldl) -> None:
-    """The fronts pass over columns that are off. And rows that were switched off on the way have entries."""
+    """Zero the columns that are off, which the fronts skip, and the rows that were dropped as dependent."""
     rows, values, present = ldl.rows, ldl.values, ldl.present
     if ldl.least > 0:
         for slot in range(values.size):

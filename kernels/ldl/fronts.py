@@ -1,7 +1,7 @@
 """The long columns, by the multifrontal method on BLAS (Duff and Reid).
 
-A *front* is a run of columns with nearly one pattern. It is gathered into a dense matrix, from which the nodes that
-are off are left out. What its columns subtract from later ones waits on a stack until its parent's turn.
+A *front* is a relaxed supernode: consecutive columns with nearly the same pattern. Its dense frontal matrix F omits
+the nodes that are off. Its update matrix (the Schur complement) waits on a stack until its parent is assembled.
 A *leaf* is a front of one column and no children. It needs no matrix, as its parent can read the column itself.
 """
 
@@ -14,9 +14,9 @@ from ..runtime.lapack import PLAIN, TRANSPOSED, dgemm
 from .storage import Fronts, Ldl, extend_probe, invert_pivot
 
 TILE = DOUBLES  # the order of a block that stays in registers
-WIDEST_BLOCK = 128  # columns in a block
-BATCH = 32  # leaves that are subtracted together
-WORTH_BLAS = 20_000  # multiplications
+WIDEST_BLOCK = 128  # the most columns that one matrix product updates
+BATCH = 32  # the number of leaves whose rank-one updates are applied as one matrix product
+WORTH_BLAS = 20_000  # multiplications: a smaller product is computed in tiles, without calling BLAS
 
 
 @kernel
@@ -26,7 +26,7 @@ def _length(ldl: Ldl, k: int) -> int:
 
 @kernel
 def _is_child(ldl: Ldl, k: int, last: int) -> bool:
-    """Whether the front that ends with column k feeds the one that ends with `last`, if it is still waiting."""
+    """Whether the stacked front that ends with column k is a child of the front that ends with column `last`."""
     return ldl.rows[ldl.starts[k]] <= last
 
 
@@ -37,7 +37,7 @@ def _is_leaf(ldl: Ldl, first: int, last: int, depth: int) -> bool:
 
 @kernel
 def _joins_next(ldl: Ldl, k: int, width: int) -> bool:
-    """Whether work on the zeros that column k + 1 brings would cost less than passing a triangle on to it."""
+    """Whether to merge column k + 1 into k's front: if the explicit zeros cost less than passing an update matrix."""
     length = _length(ldl, k)
     if length == 0 or ldl.rows[ldl.starts[k]] != k + 1:
         return False
@@ -73,7 +73,7 @@ def plan_fronts(ldl: Ldl) -> None:
 
 @kernel
 def _list_members(ldl: Ldl, first: int, last: int) -> tuple[int, int]:
-    """Returns how many of the front's columns are on, and how many of its rows, which include those."""
+    """Fill `members` and `local`. Returns the number of pivot columns and the order of F, over nodes that are on."""
     members, local, present, rows, height = ldl.fronts.members, ldl.fronts.local, ldl.present, ldl.rows, unsigned(0)
     for k in range(unsigned(first), unsigned(last + 1)):
         members[height], local[k] = k, height
@@ -87,7 +87,7 @@ def _list_members(ldl: Ldl, first: int, last: int) -> tuple[int, int]:
 
 @kernel
 def _gather(ldl: Ldl, width: int) -> None:
-    """Start the front with K's entries, less what the short columns have subtracted."""
+    """Initialize F's pivot columns with the entries of K, as updated by the short columns."""
     plan, rows, values, present = ldl.fronts, ldl.rows, ldl.values, ldl.present
     F, local, stride = plan.matrix, plan.local, plan.stride
     fill(stride * stride, 0.0, F)
@@ -116,7 +116,7 @@ def _subtract_from_tile(plan: Fronts, i: int, c: int, start: int, stop: int) -> 
 
 @kernel
 def _subtract_from_column(plan: Fronts, c: int, start: int, stop: int) -> None:
-    """The same for column c alone, from row `start` down."""
+    """F[start:, c] -= Σ F[start:, j] pivots[j] F[c, j] over start ≤ j < stop."""
     F, stride = plan.matrix, plan.stride
     for i in range(start, stride, TILE):
         total = load(F, c * stride + i)
@@ -127,7 +127,7 @@ def _subtract_from_column(plan: Fronts, c: int, start: int, stop: int) -> None:
 
 @kernel
 def _subtract(plan: Fronts, first: int, end: int, start: int, stop: int) -> None:
-    """From columns `first` to `end`, which are whole tiles, subtract the part of those from `start` to `stop`."""
+    """Apply the LDL' update from columns start:stop of F to columns first:end, which must be whole tiles."""
     F, stride, count, depth = plan.matrix, plan.stride, end - first, stop - start
     if depth <= 0:
         return
@@ -151,7 +151,7 @@ def _block_width(stride: int) -> int:
 
 @kernel
 def _subtract_batch(plan: Fronts, count: int) -> None:
-    """The leaves that were put after the last column of the front."""
+    """Apply the rank-one updates of `count` leaves, whose columns are stored after the last column of F."""
     stride, block = plan.stride, _block_width(plan.stride)
     for first in range(0, stride, block):
         _subtract(plan, first, min(first + block, stride), stride, stride + count)
@@ -159,7 +159,7 @@ def _subtract_batch(plan: Fronts, count: int) -> None:
 
 @kernel
 def _list_child(ldl: Ldl, k: int) -> int:
-    """Note where the rows of column k lie in the front, and its entries. Returns how many are on."""
+    """Copy column k's rows that are on to `child_rows` (as rows of F) and `scaled` (values). Returns their number."""
     plan, rows, values, present, count = ldl.fronts, ldl.rows, ldl.values, ldl.present, unsigned(0)
     local, places, entries = plan.local, plan.child_rows, plan.scaled
     for slot in range(unsigned(ldl.starts[k]), unsigned(ldl.starts[k + 1])):
@@ -190,7 +190,7 @@ def _subtract_leaf(plan: Fronts, count: int, pivot: float) -> None:
 
 @kernel
 def _add_children(ldl: Ldl, last: int) -> None:
-    """Take them off the stack. Leaves that fill much of the front are subtracted together."""
+    """Pop the children's update matrices and add them to F (extend-add). Leaves with long columns are batched."""
     plan, stride, batched = ldl.fronts, ldl.fronts.stride, 0
     while plan.depth and _is_child(ldl, plan.waiting[plan.depth - 1], last):
         plan.depth -= 1
@@ -239,7 +239,7 @@ def _finish_column(ldl: Ldl, c: int) -> None:
 
 @kernel
 def _eliminate(ldl: Ldl, width: int) -> None:
-    """Left-looking, in blocks of three sizes, so that nearly all the work is in matrix products."""
+    """Eliminate `width` columns of F, left-looking by block, tile and column, so most work is in matrix products."""
     plan = ldl.fronts
     stride, block = plan.stride, _block_width(plan.stride)
     for first in range(0, stride, block):

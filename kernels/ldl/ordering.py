@@ -32,27 +32,26 @@ class Graph(Struct):
     """Each node's list holds its elements, then its variables. An element's holds its variables."""
 
     lists: Indices
-    used: int  # of `lists`
+    used: int  # the number of entries of `lists` in use
     start: Zeros[PerVariable[Indices]]
     length: Zeros[PerVariable[Indices]]
     elements: Zeros[PerVariable[Indices]]  # how many of a variable's entries are elements
-    weight: Zeros[
-        PerVariable[Counts]
-    ]  # how many nodes a variable stands for: 0 once it is gone, negated while in the new element
-    degree: Zeros[PerVariable[Indices]]  # a bound on a variable's; an element's size
-    outside: Zeros[PerVariable[Integers]]  # stamp + an element's size outside the new one; 0 once it is absorbed
+    # The number of nodes in a supervariable: 0 once it is eliminated or merged, negated while in the new element.
+    weight: Zeros[PerVariable[Counts]]
+    degree: Zeros[PerVariable[Indices]]  # a variable's approximate external degree, or an element's size
+    outside: Zeros[PerVariable[Integers]]  # stamp + |element \ new element|, or 0 once the element is absorbed
     stamp: int
     first: Zeros[PerVariable[Counts]]  # for each degree, a doubly linked list of variables
     following: Zeros[PerVariable[Counts]]
     previous: Zeros[PerVariable[Counts]]
-    least: int
+    least: int  # a lower bound on the minimum degree
     bucket: Zeros[PerVariable[Counts]]  # variables with the same hash, which may be indistinguishable
-    merged: Zeros[PerVariable[Indices]]  # a circular list of the nodes that a variable stands for
+    merged: Zeros[PerVariable[Indices]]  # a circular list of the nodes in each supervariable
 
 
 @kernel
 def _most_neighbours(starts: Integers) -> float:
-    """A node with more is *dense*, and is left to the end, where it fills nothing in. Most nodes never are."""
+    """Return the degree above which a node is *dense*. Dense nodes are left out of the graph and ordered last."""
     size = starts.size - 1
     return max(32.0, 4 * math.sqrt(size), 2 * starts[size] / size)
 
@@ -120,7 +119,7 @@ def _form_element(graph: Graph, pivot: int) -> int:
 
 @kernel
 def _measure_elements(graph: Graph, pivot: int) -> None:
-    """For every element that meets the new one, the size of the rest of it."""
+    """Set outside[e] = stamp + the size of e outside the new element, for each element e that intersects it."""
     lists, start, outside, stamp = graph.lists, graph.start, graph.outside, graph.stamp
     for position in range(start[pivot], start[pivot] + graph.length[pivot]):
         i = lists[position]
@@ -133,7 +132,7 @@ def _measure_elements(graph: Graph, pivot: int) -> None:
 
 @kernel
 def _update_variable(graph: Graph, pivot: int, i: int) -> None:
-    """Prune i's list, put the new element in it, bound its degree outside that, and hash it."""
+    """Prune i's list, add the new element to it, bound i's degree outside that element, and hash the list."""
     lists, outside, weight, first = graph.lists, graph.outside, graph.weight, unsigned(graph.start[i])
     end, degree, digest, stamp = first, 0, unsigned(0), graph.stamp
     for k in range(first, first + graph.elements[i]):
@@ -150,7 +149,7 @@ def _update_variable(graph: Graph, pivot: int, i: int) -> None:
         j = lists[k]
         lists[end], stays = j, unsigned(weight[j] > 0)
         degree, digest, end = degree + max(weight[j], 0), digest + stays * j, end + stays
-    lists[end] = lists[boundary]  # there is room, since the pivot or one of its elements has gone
+    lists[end] = lists[boundary]  # there is room, since the pivot or one of its elements was pruned
     lists[boundary] = pivot
     graph.elements[i], graph.length[i] = boundary - first + ONE, end - first + ONE
     graph.degree[i] = min(graph.degree[i], degree)
@@ -160,7 +159,7 @@ def _update_variable(graph: Graph, pivot: int, i: int) -> None:
 
 @kernel
 def _merge_twins(graph: Graph, digest: int, marks: Integers) -> None:
-    """Merge the variables in one bucket that have the same list."""
+    """Merge the indistinguishable variables (those with equal lists) of one hash bucket into supervariables."""
     lists, start, length, weight = graph.lists, graph.start, graph.length, graph.weight
     i, graph.bucket[digest] = graph.bucket[digest], NONE
     while i != NONE and graph.following[i] != NONE:
@@ -210,9 +209,9 @@ def _eliminate(graph: Graph, pivot: int, remaining: int, marks: Integers) -> Non
 def minimum_degree(
     K: Csr, leading: int, trailing: int, budget: float, clock: Clock, order: Indices
 ) -> tuple[bool, float]:
-    """An order of elimination for a symmetric pattern with no diagonal. Returns whether it is whole, and its work.
+    """Order a symmetric pattern with no diagonal. Returns whether `order` is complete, and an operation estimate.
 
-    It gives up once it is plain that a factorization would take more operations than the budget.
+    It gives up once the estimated operations of a factorization exceed the budget.
     Nodes below `leading` go first unless they are among a few dense ones. No two of them may be neighbours.
     Nodes from `trailing` on go last.
     """
@@ -224,7 +223,7 @@ def minimum_degree(
     leaf_degree = 0 if leading else 1  # a leaf makes no fill, so it goes first, unless other nodes must
     for i in range(leading):
         crowd += starts[i + 1] - starts[i] > most
-    exempt = leading if 4 * crowd > size - leading else 0  # so many at the end would fill as much
+    exempt = leading if 4 * crowd > size - leading else 0  # if many are dense, ordering them last saves no fill
     for i in range(size):
         graph.first[i] = graph.bucket[i] = NONE
         graph.merged[i] = i
@@ -251,7 +250,7 @@ def minimum_degree(
         _eliminate(graph, pivot, last - count, marks)
         degree = float(graph.degree[pivot])
         operations += degree * degree / 2
-        expected = operations + (last - count) * degree * degree / 6  # as all that are left have that degree or more
+        expected = operations + (last - count) * degree * degree / 6  # no remaining node has a lower degree
         if expected > budget:
             return False, expected
         heed(clock, 64 * (signed(graph.length[pivot]) + 1))
@@ -260,7 +259,7 @@ def minimum_degree(
 
 @kernel
 def _fill_lists(graph: Graph, starts: Integers, neighbours: Indices, remaining: int) -> None:
-    """The leading nodes have the lowest numbers, so they are first in each list, as elements must be."""
+    """Build the quotient graph. The leading nodes start as elements, and their low indices put them first in a list."""
     lists, weight, end = graph.lists, graph.weight, unsigned(0)
     for i in range(unsigned(starts.size - 1)):
         graph.start[i] = end

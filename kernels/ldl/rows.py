@@ -1,4 +1,4 @@
-"""One row of L at a time, by forward substitution with the columns before it."""
+"""Up-looking LDL': one row of L at a time, by a sparse triangular solve with the columns before it."""
 
 from ..linalg.vectors import axpy
 from ..runtime import ONE, Indices, Vector, kernel, signed, unsigned
@@ -7,7 +7,7 @@ from .storage import Ldl
 
 @kernel
 def trace_row(ldl: Ldl, k: int) -> int:
-    """List the columns of row k at the end of `path`, each before its parent. Returns where they begin."""
+    """Put the pattern of row k of L in path[top:], in topological order (Davis's `ereach`). Returns top."""
     K, path, visited, node, top = ldl.K, ldl.path, ldl.visited, ldl.order[k], ldl.size
     for position in range(unsigned(K.starts[node]), unsigned(K.starts[node + 1])):
         j, count = ldl.place[K.columns[position]], 0
@@ -24,7 +24,7 @@ def trace_row(ldl: Ldl, k: int) -> int:
 
 @kernel
 def find_slot(ldl: Ldl, k: int, j: int) -> int:
-    """That of row k in column j, by bisection."""
+    """Return the index of L[k, j] in `values`, by binary search."""
     rows, low, count = ldl.rows, unsigned(ldl.starts[j]), unsigned(ldl.starts[j + 1] - ldl.starts[j])
     while count > ONE:
         half = count >> ONE
@@ -34,7 +34,7 @@ def find_slot(ldl: Ldl, k: int, j: int) -> int:
 
 @kernel
 def scatter_row(ldl: Ldl, k: int, end: int) -> None:
-    """Put in `work` the entries of row k of K that are on, and lie before the position `end`."""
+    """Scatter row k of the permuted K into `work`, for the columns before `end` that are on."""
     K, place, node = ldl.K, ldl.place, ldl.order[k]
     for position in range(unsigned(K.starts[node]), unsigned(K.starts[node + 1])):
         if place[K.columns[position]] < end and ldl.on[K.columns[position]]:
@@ -43,7 +43,7 @@ def scatter_row(ldl: Ldl, k: int, end: int) -> None:
 
 @kernel
 def _subtract_column(rows: Indices, values: Vector, start: int, stop: int, y: float, work: Vector) -> None:
-    """work -= y times a stretch of a column of L. Where fill has made it solid, that vectorizes."""
+    """work[rows[start:stop]] -= y values[start:stop]. Consecutive rows take a vectorized path."""
     if stop - start >= 8 and signed(rows[stop - 1] - rows[start]) == stop - 1 - start:
         axpy(stop - start, -y, values[start:], work[rows[start] :])
         return
@@ -55,7 +55,7 @@ def _subtract_column(rows: Indices, values: Vector, start: int, stop: int, y: fl
 
 @kernel
 def compute_row(ldl: Ldl, k: int, top: int, whole: bool) -> float:
-    """The row that was traced, and its pivot. If `whole`, `work` is left with column k times that pivot."""
+    """Compute row k of L after `trace_row`, and return its pivot. If `whole`, leave pivot L[k + 1:, k] in `work`."""
     work, starts, values, pivot = ldl.work, ldl.starts, ldl.values, ldl.diagonal[ldl.order[k]]
     scatter_row(ldl, k, ldl.size if whole else k)
     for i in range(top, ldl.size):
@@ -71,7 +71,7 @@ def compute_row(ldl: Ldl, k: int, top: int, whole: bool) -> float:
 
 @kernel
 def clear_row(ldl: Ldl, k: int, top: int) -> None:
-    """The row that was traced."""
+    """Zero row k of L and its inverse pivot, after `trace_row`."""
     for i in range(top, ldl.size):
         ldl.values[find_slot(ldl, k, signed(ldl.path[i]))] = 0.0
     ldl.inverse_pivots[k] = 0.0

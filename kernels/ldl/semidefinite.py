@@ -12,15 +12,15 @@ from .analysis import analyze
 from .rows import compute_row, find_slot, trace_row
 from .storage import Ldl
 
-PROBES = 4
+PROBES = 4  # the number of random vectors that estimate the row norms of L⁻¹
 
 
 @entry
 def factor_semidefinite(K: Csr, diagonal: Vector, memory: int) -> tuple[Indices, Vector, Integers, Indices, Vector]:
-    """For K + diag(diagonal), with entries of order 1. Returns the order, the pivots, and L - I by columns.
+    """Factor K + diag(diagonal), whose entries are O(1). Returns the ordering, the pivots, and L - I in CSC form.
 
-    A pivot that is only rounding, or less, becomes 0 together with its column. L⁻¹ is applied to random vectors as
-    it grows, which tells how much rounding there is.
+    A pivot that does not exceed its rounding error is set to 0, with its column. That error grows with the squared
+    norm of row k of L⁻¹, which is estimated by applying L⁻¹ to random vectors during the factorization.
     """
     n, ldl = diagonal.size, Ldl(Clock(), memory, diagonal.size)
     analyze(ldl, K, False, math.inf)

@@ -8,12 +8,12 @@ from ..runtime import ONE, Vector, heed, kernel, signed, unsigned
 from .extended import solve_extended
 from .storage import Ldl
 
-MAX_REFINEMENTS = 12
+MAX_REFINEMENTS = 12  # the limit on steps of iterative refinement
 
 
 @kernel
 def _forward_four(ldl: Ldl, j: int) -> None:
-    """Columns j to j + 3, which share the rows below their triangle."""
+    """Forward substitution with columns j to j + 3, which have the same pattern below their diagonal block."""
     starts, values, work, inverse_pivots = ldl.starts, ldl.values, ldl.work, ldl.inverse_pivots
     first, second, third, fourth = starts[j], starts[j + 1], starts[j + 2], starts[j + 3]
     a = work[j]
@@ -92,7 +92,7 @@ def _backward(ldl: Ldl, out: Vector) -> None:
 
 @kernel
 def solve(ldl: Ldl, v: Vector, out: Vector) -> None:
-    """out = (LDL')⁻¹v on the nodes that are on, and 0 on the others. It may be v itself."""
+    """out = (LDL')⁻¹v on the nodes that are on, and 0 on the others. `out` may alias v."""
     heed(ldl.clock, 4 * (ldl.values.size + ldl.size))
     if ldl.is_extended:
         solve_extended(ldl, v, out)
@@ -106,8 +106,8 @@ def solve(ldl: Ldl, v: Vector, out: Vector) -> None:
 def solve_refined(ldl: Ldl, regularization: float, accuracy: float, v: Vector, out: Vector) -> bool:
     """Solve with the matrix that has `regularization` added back to the diagonal of the rows.
 
-    Refinement ends when each block's residual is within `accuracy` of its terms, which is then
-    reported, or when it stops gaining.
+    Returns True once the variables' residual is within `accuracy` relative to its terms, and the rows' relative to
+    max|out[:n]|. Returns False if iterative refinement stalls or runs out of steps.
     """
     K, n, on, diagonal, residual = ldl.K, ldl.n, ldl.on, ldl.diagonal, ldl.residual
     solve(ldl, v, out)

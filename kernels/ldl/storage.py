@@ -1,28 +1,28 @@
-"""The factor, and the choice of each pivot, which all the ways of factoring share."""
+"""The data structure of the factor, and the pivot safeguards that the numerical factorizations share."""
 
 import math
 
 from ..linalg.matrices import Csr
 from ..runtime import Clock, Indices, Integers, PerVariable, Signs, Struct, Vector, Zeros, kernel, unsigned
 
-SHORT_COLUMN = 24  # entries: a longer column is quicker in a front
+SHORT_COLUMN = 24  # entries of L: a longer column is factored faster in a dense front
 
 
 class Fronts(Struct):
     """The plan for the columns that are factored in dense blocks."""
 
-    firsts: Integers  # the first column of each front, and then the order of L
+    firsts: Integers  # the first column of each front, followed by the dimension of L
     count: int
-    matrix: Vector  # the lower triangle of the present front, by columns
+    matrix: Vector  # the lower triangle of the current frontal matrix, by columns
     stride: int  # its order, rounded up to whole tiles
-    stack: Vector  # what finished fronts still have to add to their parents, as packed triangles
-    waiting: Integers  # the last column of each of those fronts
-    bases: Integers  # and where its triangle begins
-    depth: int  # the number of them
+    stack: Vector  # the update matrices not yet added to their parents, as packed triangles
+    waiting: Integers  # the last column of each front on the stack
+    bases: Integers  # where each of their triangles begins in `stack`
+    depth: int  # the number of fronts on the stack
     top: int  # the end of the last triangle
-    members: Indices  # the position in L of each row of the present front
-    local: Indices  # and its inverse
-    child_rows: Indices
+    members: Indices  # the position in L of each row of the current front
+    local: Indices  # the inverse map of `members`
+    child_rows: Indices  # the row of the current front for each row of a child
     pivots: Vector
     scaled: Vector  # a block of LD
 
@@ -31,34 +31,34 @@ class Ldl(Struct):
     # What the caller sets.
     clock: Clock
     memory: int  # bytes that the factor may take
-    n: int  # the first nodes are variables, and the others rows
+    n: int  # nodes below n are variables, and the rest are constraint rows
     K: Csr  # both triangles, without the diagonal
     diagonal: Zeros[PerVariable[Vector]]
     on: Zeros[PerVariable[Signs]]
-    tiny: float  # a variable's smaller pivot becomes minus this, so that it cannot swamp the later ones
-    least: float  # if positive, rows that would bring the least eigenvalue of their block below it are switched off
-    is_quasidefinite: bool  # whether only rounding can give a pivot the wrong sign, which is then changed
+    tiny: float  # a variable's pivot of smaller magnitude is replaced by -tiny, to limit element growth
+    least: float  # if positive, a row is switched off if it gives the rows' Schur complement a smaller |eigenvalue|
+    is_quasidefinite: bool  # if so, each pivot is given the sign and at least the magnitude of its `diagonal` entry
     is_extended: bool  # whether to work in twice the precision
     # The analysis.
-    size: int  # 0 until it is done
-    operations: float  # of one factorization. If the analysis was given up, there are at least so many.
+    size: int  # the dimension of L, or 0 until the analysis has succeeded
+    operations: float  # the multiplications in one factorization, or a lower estimate if the analysis gave up
     bytes_needed: int
     order: Indices  # the node at each position of the elimination
-    place: Indices  # and its inverse
+    place: Indices  # the inverse permutation of `order`
     starts: Integers  # L by columns, in the order of elimination
     rows: Indices
-    sources: Indices  # the entries of K's lower triangle, and their slots in `values`
+    sources: Indices  # entry sources[i] of K belongs in values[slots[i]], for K's permuted lower triangle
     slots: Indices
     short: int  # the number of short columns, which come first
     targets: Indices  # the slot that each product of two entries of a short column is subtracted from
     fronts: Fronts
-    nested: Zeros[PerVariable[Signs]]  # whether a column and the next three have one pattern below their triangle
+    nested: Zeros[PerVariable[Signs]]  # whether a column and the next three form a supernode
     # The numbers.
     values: Vector
     inverse_pivots: Zeros[PerVariable[Vector]]
-    negatives: int  # pivots that are not positive
-    present: Zeros[PerVariable[Signs]]  # `on`, by position
-    values_low: Vector  # in twice the precision, the second halves of `values`, `inverse_pivots` and `work`
+    negatives: int  # the number of pivots that are not positive
+    present: Zeros[PerVariable[Signs]]  # `on`, in the order of elimination
+    values_low: Vector  # in twice the precision, the low parts of `values`, `inverse_pivots` and `work`
     inverse_pivots_low: Vector
     work_low: Vector
     # Scratch space.
@@ -70,19 +70,19 @@ class Ldl(Struct):
 
 @kernel
 def _is_independent(ldl: Ldl, k: int, pivot: float) -> bool:
-    """Whether position k keeps the least eigenvalue of the rows' block above about `least`.
+    """Whether pivot k keeps the smallest |eigenvalue| of the rows' Schur complement above about `least`.
 
-    A pivot alone can hide that. So L⁻¹ is applied to a random vector as it grows, which gives the length of its
-    row k (incremental condition estimation). `residual[k]` holds row k of L times that probe, and gets its entry.
+    The pivot alone can hide a small one, so it is divided by yₖ² ≈ ‖row k of L⁻¹‖², where the *probe* y solves Ly = b
+    for a pseudorandom b (incremental condition estimation). `residual[k]` is L[k, :k] y[:k] on entry, and yₖ on exit.
     """
     total, share = ldl.residual[k], 0.6180339887498949 * (k + 1) ** 1.5 % 1.0
-    ldl.residual[k] = -total - math.copysign(0.5 + share, total)  # the sign that cannot cancel
+    ldl.residual[k] = -total - math.copysign(0.5 + share, total)  # bₖ's sign avoids cancellation
     return -pivot > ldl.least * ldl.residual[k] ** 2
 
 
 @kernel
 def invert_pivot(ldl: Ldl, k: int, pivot: float) -> float:
-    """The inverse pivot of a position that is on, or 0 if that is switched off as dependent."""
+    """Safeguard pivot k, count it if not positive, and return its inverse, or 0 if its row is dropped as dependent."""
     node = ldl.order[k]
     if node < ldl.n and abs(pivot) < ldl.tiny:
         pivot = -ldl.tiny
@@ -99,7 +99,7 @@ def invert_pivot(ldl: Ldl, k: int, pivot: float) -> float:
 
 @kernel
 def extend_probe(ldl: Ldl, k: int) -> None:
-    """Pass the probe's entry for a finished column on to its rows."""
+    """Add yₖ L[:, k] to `residual`: one column of the forward substitution for the probe of `_is_independent`."""
     probe, rows, values, entry = ldl.residual, ldl.rows, ldl.values, ldl.residual[k]
     for slot in range(unsigned(ldl.starts[k]), unsigned(ldl.starts[k + 1])):
         probe[rows[slot]] += entry * values[slot]

@@ -1,4 +1,4 @@
-"""Switching one node on or off in a finished factor (Davis and Hager).
+"""Switching one node on or off in an existing factor: the row addition and deletion of Davis and Hager.
 
 Each returns False if rounding spoiled the factor, which must then be computed again.
 """
@@ -7,12 +7,12 @@ from ..runtime import kernel, signed, unsigned
 from .rows import clear_row, compute_row, trace_row
 from .storage import Ldl
 
-UPDATE_LOSS = 1e-6  # to a pivot before an update: less than this is left of it only by rounding
+UPDATE_LOSS = 1e-6  # relative to a pivot before an update: a smaller result has lost too much to cancellation
 
 
 @kernel
 def _update(ldl: Ldl, k: int, weight: float) -> bool:
-    """Add weight ww' to the part after position k, for w in `work`."""
+    """Add weight ww' to the factored matrix after position k, for w in `work`. Returns whether that was stable."""
     starts, rows, values, work, inverse_pivots = ldl.starts, ldl.rows, ldl.values, ldl.work, ldl.inverse_pivots
     stable = True
     while starts[k] < starts[k + 1]:
@@ -33,7 +33,7 @@ def _update(ldl: Ldl, k: int, weight: float) -> bool:
 
 @kernel
 def switch_on(ldl: Ldl, node: int, sign: float) -> bool:
-    """Its pivot is to have the given sign."""
+    """Add the node's row and column to the factor. Fails unless its pivot has the given sign."""
     k, work = signed(ldl.place[node]), ldl.work
     pivot = compute_row(ldl, k, trace_row(ldl, k), True)
     ldl.on[node], ldl.inverse_pivots[k] = 1, 1 / pivot

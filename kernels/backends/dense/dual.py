@@ -1,7 +1,7 @@
-"""The dual active-set method of Goldfarb and Idnani, for a small model that is strictly convex, without its norm.
+"""The dual active-set method of Goldfarb and Idnani, for a small strictly convex QP. The norm constraint is ignored.
 
-Such a problem is a projection in the metric P. With N = [I; A] for the live rows, all that a step needs is in
-G = NP⁻¹N', which is kept between solves. A *normal* is a row of N, and numbers the entries of the vectors here.
+This is the range-space form. With N = [I; A] over the live rows, a step needs only the Gram matrix G = NP⁻¹N', which
+is kept between solves. A *normal* is a row index of N. Subscript W selects the working set, whose limits are b.
 """
 
 import math
@@ -36,28 +36,26 @@ class Dual(Struct):
     model: Any
     width: int  # the number of normals
     gram: Matrix  # G. Its leading block is P⁻¹, and the rest of a row is computed when that is first needed.
-    known: Zeros[PerConstraint[Signs]]
+    known: Zeros[PerConstraint[Signs]]  # whether each row of G has been computed
     lower: PerConstraint[Vector]
     upper: PerConstraint[Vector]
     side: Zeros[PerConstraint[Signs]]
-    held: PerVariable[Integers]
+    held: PerVariable[Integers]  # the normals of the working set, in the first `count` entries
     count: int
-    factor: Square  # Cholesky's, of G on the working set
-    lam: PerVariable[Vector]  # for each of `held`, as are the next two
-    excess: PerVariable[
-        Vector
-    ]  # the factor's inverse times the amounts by which the free minimizer passes their limits
-    trial: PerVariable[Vector]
+    factor: Square  # the Cholesky factor L of G_WW
+    lam: PerVariable[Vector]  # the multipliers, in the order of `held`
+    excess: PerVariable[Vector]  # L⁻¹(N_W x₀ - b)
+    trial: PerVariable[Vector]  # the step in `lam`
     solved: int  # how many entries of `excess` are up to date
-    free_minimizer: PerConstraint[Vector]
-    point: PerConstraint[Vector]
+    free_minimizer: PerConstraint[Vector]  # Nx₀, for the unconstrained minimizer x₀ = -P⁻¹q
+    point: PerConstraint[Vector]  # Nx, for the current iterate x
     violations: PerConstraint[Vector]
     work: PerVariable[Vector]
 
 
 @allocating
 def reserve_dual(dual: Dual) -> None:
-    """Allocate, unless that has been done. The working set holds one dependent constraint for a moment."""
+    """Allocate on the first call. There is room for n + 1 working constraints, as `_hold` may add a dependent one."""
     if dual.held.size == 0:
         allocate(dual, dual.model.n + 1, dual.model.linear)
         dual.gram = np.empty((dual.model.linear, dual.model.linear))
@@ -65,7 +63,7 @@ def reserve_dual(dual: Dual) -> None:
 
 @kernel
 def invert_hessian(dual: Dual) -> float:
-    """Returns about P's condition number at a unit diagonal, or infinity unless P is definite. Nothing is held."""
+    """Compute P⁻¹ and reset `count`. Returns the condition estimate max Pⱼⱼ(P⁻¹)ⱼⱼ, or ∞ unless P is definite."""
     model, n = dual.model, dual.model.n
     dual.width, dual.count = n + model.linear_live_count, 0
     fill(dual.width, 0, dual.known)
@@ -102,7 +100,7 @@ def find_gram_row(dual: Dual, normal: int) -> None:
 
 @kernel
 def pose(dual: Dual) -> None:
-    """Read the model's vectors."""
+    """Load the limits and compute the unconstrained minimizer."""
     model, n = dual.model, dual.model.n
     for normal in range(dual.width):
         c = constraint_of(model, normal)
@@ -120,7 +118,7 @@ def held_limit(dual: Dual, normal: int) -> float:
 
 @kernel
 def _hold(dual: Dual, normal: int, side: int) -> bool:
-    """Returns whether it is independent of the others. It joins them either way."""
+    """Append a constraint to the working set, even if it is linearly dependent. Returns whether it is independent."""
     find_gram_row(dual, normal)
     last, row = dual.count, dual.gram[normal]
     dual.held[last], dual.lam[last], dual.side[normal], dual.count = normal, 0.0, side, last + 1
@@ -140,7 +138,7 @@ def _release(dual: Dual, position: int) -> None:
 
 @kernel
 def adopt(dual: Dual, side: Signs) -> None:
-    """Hold as many of these constraints of the model as are independent."""
+    """Set the working set to a maximal independent subset of `side`, which is indexed by the model's constraints."""
     dual.count = 0
     for normal in range(dual.width):
         dual.side[normal], wanted = 0, side[constraint_of(dual.model, normal)]
@@ -150,7 +148,10 @@ def adopt(dual: Dual, side: Signs) -> None:
 
 @kernel
 def _step_multipliers(dual: Dual, longest: float, last: int) -> int:
-    """lam += trial, as far as signs allow among the first `last`. Returns the one to vanish, or NONE."""
+    """lam += t trial, for the largest t ≤ `longest` that keeps the signs of the first `last` multipliers valid.
+
+    Returns the position of the blocking multiplier, or NONE.
+    """
     step, leaving = longest, NONE
     for k in range(last):
         normal = dual.held[k]
@@ -163,7 +164,7 @@ def _step_multipliers(dual: Dual, longest: float, last: int) -> int:
 
 @kernel
 def _exchange(dual: Dual) -> bool:
-    """The newest constraint depends on the others: shift multipliers to it until one goes."""
+    """Take a dual step for a dependent newest constraint, and drop the blocker. Returns whether W is independent."""
     last = dual.count - 1
     side = dual.side[dual.held[last]]
     for k in range(last):
@@ -180,7 +181,7 @@ def _exchange(dual: Dual) -> bool:
 
 @kernel
 def _aim(dual: Dual) -> None:
-    """Set `trial` to the change of the multipliers that makes every working constraint hold."""
+    """Set `trial` to the step from `lam` to G_WW⁻¹(N_W x₀ - b), the multipliers at which all of W is active."""
     for k in range(dual.solved, dual.count):
         dual.excess[k] = dual.free_minimizer[dual.held[k]] - held_limit(dual, dual.held[k])
     solve_lower(dual.factor, dual.solved, dual.count, dual.excess)
@@ -195,7 +196,7 @@ def _most_violated(dual: Dual) -> int:
     point = dual.point
     copy(dual.width, dual.free_minimizer, point)
     add_rows(dual.gram, dual.held, dual.count, dual.width, -1.0, dual.lam, point)
-    for normal in range(dual.width):  # apart from the search, this vectorizes
+    for normal in range(dual.width):  # kept separate from the search for the maximum, so that it vectorizes
         violation = max(point[normal] - dual.upper[normal], dual.lower[normal] - point[normal])
         dual.violations[normal] = 0.0 if dual.side[normal] else max(violation, 0.0)
     worst, chosen = largest(dual.width, dual.violations), 0
@@ -208,9 +209,9 @@ def _most_violated(dual: Dual) -> int:
 
 @kernel
 def may_hide_conflict(dual: Dual) -> bool:
-    """Whether the point is so far beyond the limits that it meets, that its rounding could cover a gap between them.
+    """Whether the rounding error in x exceeds the tolerance on its active limits, and so could hide infeasibility.
 
-    The working set is independent, so that takes one more constraint at its limit.
+    The working set is independent, hence consistent, so a conflict needs another constraint that is nearly active.
     """
     point, tol, size, is_crowded = dual.point, dual.model.tol, 0.0, False
     noise = NOISE * largest(dual.model.n, point)
@@ -234,7 +235,7 @@ def most_changes(n: int) -> int:
 
 @kernel
 def minimize(dual: Dual, heeds_clock: bool) -> int:
-    """Find `point` and `lam`. Returns how many changes of the working set it took, or NONE."""
+    """Solve for `point` and `lam`. Returns the number of working-set changes, or NONE on failure."""
     for k in range(dual.count - 1, -1, -1):
         if math.isinf(held_limit(dual, dual.held[k])):
             _release(dual, k)

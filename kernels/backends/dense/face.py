@@ -1,4 +1,4 @@
-"""The dense face: an orthogonal basis of the free variables, split by the working rows.
+"""The dense face: a QR factorization of the working rows, restricted to the free variables.
 
 With F the free variables, the working rows are A[:, F] = R'Y with R upper triangular, and the rows
 of Z span their nullspace. Both bases are rows of Q, so that rotations run along contiguous memory:
@@ -40,8 +40,8 @@ class DenseFace(Struct):
     side: Zeros[PerConstraint[Signs]]
     dimension: int
     dependence: float
-    hessian_updates_left: int  # how many more updates to spend on it before it is next used
-    has_metric: bool  # whether the operator's is up to date
+    hessian_updates_left: int  # updates allowed before ZPZ' is next used. At 0 it is stale, and will be recomputed.
+    has_metric: bool  # whether `operator.metric` = ZCZ' is up to date
     free: PerVariable[Integers]  # the variable of each of Q's first `free_count` columns
     free_count: int
     rows: PerConstraint[Integers]  # the row of A behind each of R's first `row_count` columns
@@ -52,16 +52,16 @@ class DenseFace(Struct):
     U: Square  # the leading block of order `definite` of ZPZ' is U' diag(pivots) U
     pivots: PerVariable[Vector]
     definite: int
-    packed: PerVariable[Vector]  # a vector's free entries
+    packed: PerVariable[Vector]  # scratch: the entries of a vector at the free variables
     coordinates: PerVariable[Vector]
     work: PerVariable[Vector]
     spare: PerVariable[Vector]
     lapack_work: Vector
-    kkt: Matrix  # allocated when it is first needed
+    kkt: Matrix  # the factor of `factor_kkt`, allocated on first use
 
 
 class ThinFace(Struct):
-    """The same factors without Z or a Hessian, in the memory of the rows. Constraints can be added but not dropped."""
+    """Y and R only, without Z or a Hessian, in O(mn) memory for m rows. Rows can be added but not dropped."""
 
     model: Any
     side: Zeros[PerConstraint[Signs]]

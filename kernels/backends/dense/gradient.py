@@ -1,7 +1,7 @@
-"""The products in the guess's gradient: Pz + A'λ, where λ penalizes the rows that pass their limits.
+"""The matrix products in the augmented Lagrangian's gradient: Pz + [I; A]'λ, with λ the penalty on violated limits.
 
-They are bound by memory traffic, and a hint needs few digits. So the matrices are coarse, rows that are far from
-their limits are passed over until z has moved, and a second core may take half of the work.
+They are memory-bound, and a guess needs few digits. So the matrices are stored in low precision, only the rows *near*
+their limits are evaluated until z has moved far enough, and a second thread may take half of the work.
 """
 
 import math
@@ -15,15 +15,15 @@ from ...runtime import Integers, Part, PerConstraint, PerVariable, Struct, Vecto
 from ...runtime.fields import Vector32
 from ...runtime.sharing import claim, hand_in, offer, take_back
 
-SHARED_ENTRIES = 300_000  # of P and A, from which the work is worth halving
-CACHED_ENTRIES = 1_500_000  # the most of them that stay in cache in single precision
-STEPS_AHEAD = 8.0  # for so many steps like the last, the near rows should be enough
-DEVIATIONS = 3.0  # of a row's change in a random direction
+SHARED_ENTRIES = 300_000  # entries of P and A together: from this many on, the work is split between two threads
+CACHED_ENTRIES = 1_500_000  # entries of P and A together: more do not fit in cache as float32, so int16 is used
+STEPS_AHEAD = 8.0  # relative to the last step's length: how far z may move before all rows are evaluated again
+DEVIATIONS = 3.0  # relative to leeway/√n, a unit row's typical change: a row within this margin of a limit is near
 
 
 class Half(Struct):
-    total: PerVariable[Vector32]
-    active: Zeros[PerConstraint[Integers]]  # the rows to add to it
+    total: PerVariable[Vector32]  # one thread's partial sum of Pz + A'λ
+    active: Zeros[PerConstraint[Integers]]  # the rows with λ ≠ 0
     weights: PerConstraint[Vector32]
 
 
@@ -32,15 +32,15 @@ class Gradient(Struct):
     P: Coarse
     A: Coarse  # the live rows
     z: Zeros[PerVariable[Vector32]]
-    low: PerConstraint[Vector]  # for each constraint, the values between which it has no multiplier
+    low: PerConstraint[Vector]  # for each constraint, λ = 0 while its value is in [low, high]
     high: PerConstraint[Vector]
     penalty: float
     lam: PerConstraint[Vector]
-    values: Zeros[PerConstraint[Vector32]]  # of the live rows
+    values: Zeros[PerConstraint[Vector32]]  # Az in the live rows, as last evaluated
     near: PerConstraint[Integers]
     near_count: int
-    anchor: PerVariable[Vector]  # z, when all the rows were last read
-    leeway: float  # how far z may go from there, or negative once the limits have changed
+    anchor: PerVariable[Vector]  # z when all rows were last evaluated
+    leeway: float  # the distance from `anchor` within which `near` is used. Negative after the limits change.
     stride: float  # the length of the last step
     first: Part[Half]
     second: Part[Half]
@@ -65,7 +65,7 @@ def store_rows(gradient: Gradient) -> None:
 
 @kernel
 def store_hessian(gradient: Gradient, factor: float) -> None:
-    """The rows that pad it keep a unit of 0."""
+    """Store `factor` times the lower triangle L with P = L + L'. The padding rows keep a scale of 0."""
     model, row = gradient.model, gradient.anchor
     for i in range(model.n):
         copy(i, model.P[i], row)
@@ -76,7 +76,7 @@ def store_hessian(gradient: Gradient, factor: float) -> None:
 
 @kernel
 def set_limits(gradient: Gradient, origin: Vector, length: float, lam: Vector, penalty: float) -> None:
-    """For x = origin + length z, and the multipliers from which the penalty starts."""
+    """Express the limits in z, where x = origin + length z, and shift them by -lam / penalty."""
     model, inverse, compliance = gradient.model, 1 / length, 1 / penalty
     for c in range(model.size):
         gradient.low[c] = inverse * (model.lower[c] - origin[c]) - compliance * lam[c]
@@ -86,7 +86,7 @@ def set_limits(gradient: Gradient, origin: Vector, length: float, lam: Vector, p
 
 @kernel
 def _sum_rows(gradient: Gradient, P: Any, A: Any, half: Half, start: int, stop: int, first: int, last: int) -> None:
-    """For P's rows from `start` to `stop`, and the near rows from `first` to `last`."""
+    """Set `half.total` to the terms of Pz + A'λ from rows start:stop of P's triangle and rows near[first:last] of A."""
     n, live, near = gradient.model.n, gradient.model.live, gradient.near
     units, active, weights = gradient.A.units, half.active, half.weights
     fill(half.total.size, 0.0, half.total)
@@ -119,7 +119,7 @@ def _sum_half(gradient: Gradient, half: Half, start: int, stop: int, first: int,
 
 @kernel
 def _middles(gradient: Gradient) -> tuple[int, int]:
-    """Of P's triangle, and of the near rows."""
+    """Return the indices that halve the work in P's triangle and in the near rows, as multiples of 4."""
     return int(gradient.model.n * math.sqrt(0.5)) & -4, gradient.near_count // 2 & -4
 
 
@@ -131,7 +131,7 @@ def _sum_second_half(gradient: Gradient) -> None:
 
 @kernel
 def help_with_gradients(gradient: Gradient) -> None:
-    """For a second thread, for as long as work keeps coming."""
+    """Run in a second thread: compute the second half of each gradient, until no more work is offered."""
     while claim(gradient.flag):
         _sum_second_half(gradient)
         hand_in(gradient.flag)
@@ -149,7 +149,7 @@ def _choose_near_rows(gradient: Gradient, margin: float) -> None:
 
 @kernel
 def find_gradient(gradient: Gradient, z: Vector, out: Vector) -> None:
-    """out = Pz + [I; A]'lam, with `lam` set for z."""
+    """Set lam = penalty (v - clip(v, low, high)) for v = [I; A]z, and out = Pz + [I; A]'lam."""
     n, step, distance = gradient.model.n, 0.0, 0.0
     for j in range(n):
         step, distance, gradient.z[j] = (
@@ -157,7 +157,7 @@ def find_gradient(gradient: Gradient, z: Vector, out: Vector) -> None:
             distance + (z[j] - gradient.anchor[j]) ** 2,
             z[j],
         )
-    gradient.stride = math.sqrt(step) if gradient.leeway >= 0 else gradient.stride  # new limits come with no step
+    gradient.stride = math.sqrt(step) if gradient.leeway >= 0 else gradient.stride  # z is unmoved at new limits
     reads_all = not math.sqrt(distance) <= gradient.leeway
     if reads_all:
         _choose_near_rows(gradient, math.inf)

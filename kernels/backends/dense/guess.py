@@ -1,6 +1,6 @@
-"""A guess of the working set from products alone: an augmented Lagrangian, minimized by L-BFGS.
+"""A guess of the working set from matrix-vector products alone: an augmented Lagrangian, minimized by L-BFGS.
 
-A norm with a centre is kept exactly, by projection. One with none is a penalty like the rows', and the last.
+A norm constraint with a centre is enforced by radial scaling. Any other is penalized, as constraint `model.size`.
 The problem is scaled to unit radius and unit gradient.
 """
 
@@ -31,48 +31,48 @@ from ...runtime import (
 from ..guess import NEVER, Guess, Hint, changes_before_guess, continue_guess, start_guess, suits_sweeps
 from .gradient import Gradient, find_gradient, reserve_gradient, set_limits, store_hessian, store_rows
 
-SMALLEST_ORDER = 40  # with fewer variables, steps are cheaper than a guess
-SMALLEST_LINEAR_ORDER = 80  # the same for a linear program, on which the guess converges slowly
-FEW_ROWS = 0.05  # to the variables
-MEMORY = 4  # pairs that L-BFGS keeps
-FIRST_PENALTY = 20.0  # to ‖P‖; on random dense problems 10 is often too little, and 50 is slower
-LAST_PENALTY = 1000.0
-GUESS_ACCURACY = 1e-3  # to the multipliers: the KKT residual at which the guess is taken
-INNER_ACCURACY = 0.3  # to their next change: the gradient at which the multipliers are updated
-STALE_UPDATES = 12  # without halving the violation, before the penalty doubles
-MAX_GRADIENTS = 1000  # then a bad guess has cost about what a solve without one does
-RUNAWAY = 1e6  # to the starting length: an iterate this long shows an unbounded subproblem
+SMALLEST_ORDER = 40  # with fewer variables, active-set steps are cheaper than a guess
+SMALLEST_LINEAR_ORDER = 80  # replaces SMALLEST_ORDER for a linear program, on which the guess converges slowly
+FEW_ROWS = 0.05  # relative to n: the most live rows for which coordinate descent is tried
+MEMORY = 4  # the number of correction pairs (s, y) that L-BFGS keeps
+FIRST_PENALTY = 20.0  # relative to ‖P‖ + ‖g‖/length. On random dense problems 10 is often too small, and 50 slower.
+LAST_PENALTY = 1000.0  # in the units of FIRST_PENALTY: the iteration stops at a larger penalty
+GUESS_ACCURACY = 1e-3  # relative to ‖λ‖ + |μ|: the KKT residual at which the guess is accepted
+INNER_ACCURACY = 0.3  # relative to ‖trial_lam - lam‖: the gradient norm at which the multipliers are updated
+STALE_UPDATES = 12  # the penalty doubles after this many multiplier updates that fail to halve the violation
+MAX_GRADIENTS = 1000  # plus n: the most gradient evaluations, which cost about as much as a solve with no guess
+RUNAWAY = 1e6  # relative to `length`: an iterate this far from the origin indicates an unbounded subproblem
 
 
 class Penalty(Struct):
     model: Any
     gradient: Any
-    origin: Zeros[PerConstraint[Vector]]  # extended
+    origin: Zeros[PerConstraint[Vector]]  # a point x₀, followed by Ax₀
     length: float  # x = origin + length z
-    r_min: float  # the radii that are kept, if the origin is the centre
+    r_min: float  # the radii that `_retract` enforces, if the origin is the norm's centre
     r_max: float
-    curvature: float  # about ‖P‖
-    linear: PerVariable[Vector]  # the gradient at the origin
+    curvature: float  # an estimate of ‖P‖
+    linear: PerVariable[Vector]  # g, the objective's gradient at the origin
     gradient_scale: float
     penalty: float
     lam: Zeros[PerConstraint[Vector]]
-    trial_lam: Vector  # what lam would become at the last point evaluated
+    trial_lam: Vector  # the first-order multiplier update at the last point evaluated
     mu: float
     z: PerVariable[Vector]
     g: PerVariable[Vector]
     direction: PerVariable[Vector]
     previous_z: PerVariable[Vector]
     previous_g: PerVariable[Vector]
-    moves: Matrix  # rings of the changes in z and in g
+    moves: Matrix  # circular buffers of the L-BFGS pairs: the steps s in z, and the changes y in the gradient
     changes: Matrix
-    products: Vector
+    products: Vector  # s'y for each pair
     weights: Vector
     pairs: int
-    step_scale: float
-    steps: int
-    violation: float  # the last to have halved
+    step_scale: float  # γ in the initial inverse Hessian γI
+    steps: int  # the number of gradient evaluations in line searches
+    violation: float  # the constraint violation when it last halved, or when the penalty last doubled
     stale_updates: int
-    norm_slope: float  # a typical one, if the norm is a penalty, and else 0
+    norm_slope: float  # the typical length of the norm's gradient if the norm is penalized, otherwise 0
     _point: PerVariable[Vector]
     _normal: PerVariable[Vector]
 
@@ -116,7 +116,7 @@ def _penalize_norm(guess: Penalty) -> None:
 
 @kernel
 def _evaluate(guess: Penalty) -> None:
-    """The gradient of the augmented Lagrangian at z, less any part that presses on a sphere."""
+    """Set g to the augmented Lagrangian's gradient at z. On an active sphere, add μCz with μ such that g'z = 0."""
     model, n, z, g = guess.model, guess.model.n, guess.z, guess.g
     find_gradient(guess.gradient, z, g)
     axpy(n, 1 / guess.gradient_scale, guess.linear, g)
@@ -142,7 +142,7 @@ def _take_multipliers(guess: Penalty) -> None:
 
 @kernel
 def _retract(guess: Penalty, mu: float) -> None:
-    """Bring z within the spheres, or onto the one that mu presses on."""
+    """Scale z radially onto the outer sphere if mu > 0, onto the inner one if mu < 0, else to lie between them."""
     model = guess.model
     if guess.norm_slope:
         return
@@ -154,12 +154,12 @@ def _retract(guess: Penalty, mu: float) -> None:
 
 @kernel
 def _begin(guess: Penalty, x: Vector) -> None:
-    """Scale for the length that has been chosen, and start from x."""
+    """Scale the problem by `length`, reset the multipliers and L-BFGS, and start from x."""
     model, z, n = guess.model, guess.z, guess.model.n
     guess.gradient_scale = max(guess.curvature * guess.length + norm(n, guess.linear), 1e-300)
     store_hessian(guess.gradient, guess.length / guess.gradient_scale)
     combine(n, 1.0, x, -1.0, guess.origin, guess.g)
-    fill_random(n, 1, z)  # a little of it, as x may be 0 or a saddle
+    fill_random(n, 1, z)  # a small perturbation, as x may be 0 or a saddle point
     combine(n, 1 / guess.length, guess.g, 1e-3 / math.sqrt(n), z, z)
     fill(model.size + 1, 0.0, guess.lam)
     fill(model.size + 1, 0.0, guess.trial_lam)
@@ -204,7 +204,7 @@ def _start_guess(guess: Penalty, x: Vector) -> None:
 
 @kernel
 def _quasi_newton_direction(guess: Penalty) -> None:
-    """The two loops of L-BFGS."""
+    """Set `direction` by the L-BFGS two-loop recursion."""
     n, d, moves, changes = guess.model.n, guess.direction, guess.moves, guess.changes
     oldest = max(guess.pairs - MEMORY, 0)
     combine(n, -1.0, guess.g, 0.0, guess.g, d)
@@ -220,7 +220,7 @@ def _quasi_newton_direction(guess: Penalty) -> None:
 
 @kernel
 def _step(guess: Penalty) -> None:
-    """One step of L-BFGS. Slopes decide its length, as single precision hides changes in value."""
+    """Take one L-BFGS step. The line search uses only slopes, as single precision cannot resolve changes in value."""
     n, z, g, d, mu = guess.model.n, guess.z, guess.g, guess.direction, guess.mu
     _quasi_newton_direction(guess)
     copy(n, z, guess.previous_z)
@@ -244,7 +244,7 @@ def _step(guess: Penalty) -> None:
         copy(n, guess.previous_g, guess.changes[k])
         guess.products[k], guess.step_scale = product, product / squared
         guess.pairs += 1
-    else:  # the curvature is negative, so go further
+    else:  # the curvature s'y is negative or tiny: skip the pair, and lengthen the next step
         guess.step_scale *= 2
 
 
@@ -276,9 +276,7 @@ def _continue_guess(guess: Penalty, clock: Clock, hint: Hint) -> Guess:
         if not (slope < math.inf and length < RUNAWAY):
             return Guess.ABANDONED
         multipliers = norm(model.size, guess.trial_lam) + abs(guess.mu)
-        if (
-            max(slope, change) <= GUESS_ACCURACY * multipliers + 1e-6 * length
-        ):  # the last is what single precision resolves
+        if max(slope, change) <= GUESS_ACCURACY * multipliers + 1e-6 * length:  # 1e-6: single-precision error
             break
         if slope <= INNER_ACCURACY * change:
             _update_multipliers(guess, change)

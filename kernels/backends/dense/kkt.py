@@ -1,7 +1,7 @@
 """The face's KKT matrix, factored as U'D⁻¹U in twice the precision, with the free variables first.
 
-The two halves of U are triangles that share one array. From the diagonal on, row k has its first halves at
-M[k, k + 1:] and its second at M[order - 1 - k, :]. The diagonal holds the inverse pivots.
+Each entry is a double-double, high + low. The two triangles share one array M: from the diagonal on, row k of U has
+its high parts in M[k, k + 1:] and its low parts in M[order - 1 - k, :]. U's diagonal holds the inverse pivots.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ from .face import DenseFace, pack, unpack
 @implements(reserve_kkt, DenseFace)
 @allocating
 def _reserve_kkt(face: DenseFace) -> None:
-    """Two more rows hold a right side."""
+    """Allocate M, with two extra rows for the high and low parts of a right side."""
     order = face.model.n + face.R.shape[0]
     if face.kkt.size == 0:
         face.kkt = np.empty((order + 2, order + 1))

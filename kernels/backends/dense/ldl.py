@@ -25,13 +25,13 @@ from ..face import (
 )
 from .face import DenseFace, pack, unpack
 
-DOWNDATE_LOSS = 1e-8  # to a pivot before its downdate: what is left of it is then recomputed from H
-SMALL_PIVOT = 1e-4  # to ‖P‖: a smaller pivot may be rounding, or a poor choice
+DOWNDATE_LOSS = 1e-8  # relative to a pivot before its downdate: a smaller result is recomputed from H
+SMALL_PIVOT = 1e-4  # relative to ‖P‖: a smaller pivot is compared with an estimate of its rounding error
 
 
 @kernel
 def _compute_row(face: DenseFace, i: int) -> None:
-    """Row and column i of H, as far as the diagonal."""
+    """Compute H[i, :i + 1], and its mirror image in column i."""
     H, n = face.operator.matrix, face.model.n
     unpack(face, face.Q[i], face.work)
     multiply_hessian(face.model.P, n, face.work, face.spare)
@@ -86,14 +86,14 @@ def _keeps_hessian(face: DenseFace) -> bool:
 
 @kernel
 def grow_hessian(face: DenseFace) -> None:
-    """Z has a new last row."""
+    """Update H after a row was appended to Z."""
     if _keeps_hessian(face):
         _compute_row(face, face.dimension - 1)
 
 
 @kernel
 def shrink_hessian(face: DenseFace, v: Vector, weight: float) -> None:
-    """Z was reflected by I - weight vv', and is about to lose its last row."""
+    """Update H and its factors after Z was reflected by I - weight vv', and before Z loses its last row."""
     if not _keeps_hessian(face):
         return
     k, p = face.dimension, face.work
@@ -101,7 +101,7 @@ def shrink_hessian(face: DenseFace, v: Vector, weight: float) -> None:
     order = face.definite = min(face.definite, k - 1)
     balance = math.sqrt(norm(order, p) / norm(order, v))
     if 0 < balance < math.inf:
-        # -vp' - pv' is half the difference of the squares of v - p and v + p.
+        # H changed by -vp' - pv' = ((v - p)(v - p)' - (v + p)(v + p)') / 2. First scale v and p to equal norms.
         combine(order, balance, v, -1 / balance, p, face.spare)
         combine(order, balance, v, 1 / balance, p, p)
         _update_factors(face, face.spare, p)
@@ -109,7 +109,7 @@ def shrink_hessian(face: DenseFace, v: Vector, weight: float) -> None:
 
 @kernel
 def _update_factors(face: DenseFace, gain: Vector, loss: Vector) -> None:
-    """Add (gain gain' - loss loss') / 2 to the factored block, and cut it where it loses definiteness."""
+    """Add (gain gain' - loss loss') / 2 to the factored block, and truncate it at the first pivot lost."""
     order, pivots = face.definite, face.pivots
     up, down = 0.5, -0.5
     for j in range(order):
@@ -153,7 +153,7 @@ def _backward(face: DenseFace, y: Vector) -> None:
 def _release(face: DenseFace, direction: Vector) -> int:
     """Factor one more row of H if its pivot is positive, and return the sign of that pivot.
 
-    Otherwise `direction` is conjugate to the factored block, and has the pivot as its curvature.
+    Otherwise `direction` is a vector d that is H-conjugate to the factored block, with d'Hd equal to the pivot.
     """
     H, order, size = face.operator.matrix, face.definite, face.model.P_norm
     copy(order, H[order], direction)
@@ -206,7 +206,7 @@ def _descent_direction(face: DenseFace, g: Vector, level: float, out: Vector) ->
         axpy(order, -1.0, gradient, step)
         _forward(face, step)
         _backward(face, step)
-        # Of the temporary constraints, the one with the steepest slope after this step goes next.
+        # Next release the temporary constraint with the largest multiplier (reduced gradient) after this step.
         steepest, chosen = level / math.sqrt(max(k - order, 1)), -1
         for i in range(order, k):
             slope = abs(gradient[i] + dot(order, H[i], step))

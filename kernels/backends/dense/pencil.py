@@ -1,4 +1,4 @@
-"""The norm on a dense face, B = ZCZ', and the factors of its combinations with the reduced Hessian."""
+"""The reduced norm matrix B = ZCZ' of a dense face, and the factorization of the pencil αH + σB + shift I."""
 
 import numpy as np
 
@@ -38,7 +38,7 @@ def _add_metric(H: DenseOperator, sigma: float, v: Vector, out: Vector) -> None:
 
 @implements(factor_pencil, DenseOperator)
 def _factor_pencil(H: DenseOperator, alpha: float, sigma: float, shift: float) -> int:
-    """By Bunch and Kaufman's method, in which each block of order 2 has one negative eigenvalue."""
+    """Factor by Bunch-Kaufman, and count the nonpositive eigenvalues. Each 2-by-2 pivot has exactly one."""
     n, M = H.size, H.reflectors
     for i in range(n):
         for j in range(i + 1):

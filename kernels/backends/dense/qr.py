@@ -12,7 +12,7 @@ from ..face import add, decompose, drop, from_face, project, range_space_step, r
 from .face import DenseFace, QrFace, ThinFace, pack
 from .ldl import grow_hessian, shrink_hessian
 
-BULK_DEPENDENT = 1e-6  # to a unit row, when many are factored at once; others can join singly
+BULK_DEPENDENT = 1e-6  # relative to a row's length: the rank tolerance of `rebuild`. `add` has a finer one.
 
 
 @implements(project, DenseFace)
@@ -58,16 +58,16 @@ def _range_space_step(face: QrFace, shortfall: Vector, x: Vector) -> None:
 
 @kernel
 def _givens(a: float, b: float) -> tuple[float, float]:
-    """The cosine and sine that take (a, b) to the first axis. Entries are of order 1 at most."""
+    """Return the cosine and sine that rotate (a, b) onto the first axis. Entries are O(1), so cannot overflow."""
     length = math.sqrt(a * a + b * b)
     return (a / length, b / length) if length > 0 else (1.0, 0.0)
 
 
 @kernel
 def _split_off(face: DenseFace, v: Vector) -> float:
-    """Reflect Z so that the normal with face coordinates v meets only its last row, which leaves Z.
+    """Reflect Z so that the normal with face coordinates v is orthogonal to all but its last row, and drop that row.
 
-    Returns the normal's coordinate along that row.
+    Returns the normal's component along the dropped row, which stays in Q[dimension].
     """
     k, width, Q, mixed = face.dimension, face.free_count, face.Q, face.work
     weight, coordinate = reflect_onto(k, v, k - 1)
@@ -106,7 +106,7 @@ def _fix_variable(face: DenseFace, j: int) -> bool:
     if norm(face.dimension, face.coordinates) <= face.dependence:
         return False
     _split_off(face, face.coordinates)
-    # Turn the row that left Z into the variable's axis. From the last row up, R stays triangular.
+    # Rotate the row that left Z into the unit vector eⱼ. Going from R's last row upwards keeps R triangular.
     axis, beside = Q[face.dimension], face.work
     fill(count, 0.0, beside)
     for t in range(count - 1, -1, -1):
@@ -182,7 +182,7 @@ def _drop(face: DenseFace, c: int) -> None:
 
 @kernel
 def factor_in_blocks(face: QrFace, count: int, M: Matrix, work: Vector) -> None:
-    """Factor the first `count` of `face.rows` at once. M has the shape of Q, and like `work` is overwritten."""
+    """Factor the first `count` of `face.rows` by blocked QR, and drop dependent ones. M (shaped as Q) is scratch."""
     n, Q, width = face.model.n, face.Q, face.free_count
     last, formed = Q.shape[0] - 1, width if face.keeps_nullspace else count
     for t in range(count):
@@ -209,8 +209,8 @@ def factor_in_blocks(face: QrFace, count: int, M: Matrix, work: Vector) -> None:
 def list_working_set(face: QrFace) -> tuple[int, int]:
     """Empty the factors, and list the free variables and as many working rows as could be independent.
 
-    Equalities are the last rows, and must not be the ones to go, so the list runs backwards. Returns its length, and
-    the number of live rows that were not reached.
+    The rows are listed in reverse, so that the equalities, which come last in A, have priority among dependent rows.
+    Returns the number of rows listed, and the number of live rows not examined.
     """
     model, side = face.model, face.side
     n, width, count, unread = model.n, 0, 0, model.live_count
@@ -232,7 +232,7 @@ def _rebuild(face: DenseFace) -> None:
     (count, unread), face.hessian_updates_left, face.definite = list_working_set(face), 0, 0
     n, width = model.n, face.free_count
     if width >= WORTHWHILE_ORDER and count >= 8:
-        factor_in_blocks(face, count, face.U, face.lapack_work)  # U is idle, as the Hessian is not factored
+        factor_in_blocks(face, count, face.U, face.lapack_work)  # U is free as scratch: H is not factored
     else:
         unread = model.live_count
         for i in range(width):

@@ -1,6 +1,6 @@
-"""A shortcut for small, strictly convex problems: the dual method's answer, refined.
+"""A shortcut for small, strictly convex problems: the Goldfarb-Idnani method, then iterative refinement.
 
-That method ignores the norm and inverts P, so its answer stands only if the check finds it clear.
+It ignores the norm constraint and inverts P explicitly, so its answer is accepted only if it passes the KKT check.
 """
 
 import math
@@ -31,16 +31,16 @@ from .dual import (
     reserve_dual,
 )
 
-MOST_VARIABLES = 128
-MOST_CONSTRAINTS = 1500  # G takes up to 18 MB
-REFINEMENTS = 3
-WORST_CONDITION = 1e9  # so that each refinement still gains several digits
+MOST_VARIABLES = 128  # the largest n for which the shortcut is tried
+MOST_CONSTRAINTS = 1500  # the limit on variables plus rows, at which the Gram matrix takes 18 MB
+REFINEMENTS = 3  # the limit on steps of iterative refinement
+WORST_CONDITION = 1e9  # the limit on P's condition estimate, so that each refinement step gains several digits
 
 
 class ConvexShortcut(Struct):
     dual: Any
-    is_inverted: bool  # whether that has been tried
-    condition: float
+    is_inverted: bool  # whether the inversion of the current P has been attempted
+    condition: float  # the estimate from `invert_hessian`, or ∞ if P is not positive definite
 
 
 @implements(forget_shortcut, ConvexShortcut)
@@ -92,7 +92,7 @@ def _find_residual(dual: Dual, residual: Vector) -> None:
 
 @kernel
 def _refine(dual: Dual, residual: Vector) -> None:
-    """One step of iterative refinement, which wins back what the explicit inverse loses."""
+    """Take one step of iterative refinement on the KKT equations, to recover the accuracy lost by inverting P."""
     model, n, point = dual.model, dual.model.n, dual.point
     multiply(dual.gram, n, n, residual, dual.work)
     axpy(n, -1.0, dual.work, point)
@@ -133,7 +133,7 @@ def _take_shortcut(
     if max_iter <= most_changes(model.n) or model.conflict != NONE or model.norm.is_fixed or not _is_usable(shortcut):
         return NONE
     pose(dual)
-    if not (is_warm or _is_between_spheres(dual, dual.free_minimizer)):  # then a sphere is likely to bind
+    if not (is_warm or _is_between_spheres(dual, dual.free_minimizer)):  # the norm is likely to be active
         return NONE
     if side.size:
         adopt(dual, side)

@@ -1,4 +1,4 @@
-"""What a `ThinFace` does differently: with no basis of the nullspace, it projects by subtracting."""
+"""The operations specific to a `ThinFace`. It has no nullspace basis, so it projects by v - Y'Yv."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..face import add, project, rebuild
 from .face import ThinFace, pack, unpack
 from .qr import factor_in_blocks, list_working_set
 
-CANCELLATION = 10.0  # a projection that removes this many times what it leaves is repeated
+CANCELLATION = 10.0  # relative to ‖v - Y'Yv‖: if ‖Yv‖ is larger, the projection is repeated (reorthogonalization)
 
 
 @allocating
@@ -35,7 +35,7 @@ def _rebuild(face: ThinFace) -> None:
 
 @kernel
 def _subtract_range(face: ThinFace, v: Vector) -> None:
-    """v -= Y'Yv, for a packed v. `coordinates` gets Yv, backwards as Y is."""
+    """v -= Y'Yv, for a packed v. `coordinates` receives Yv in reverse order, as Y is stored in Q."""
     count, width, part = face.row_count, face.free_count, face.work
     Y = face.Q[face.Q.shape[0] - count :]
     fill(count, 0.0, face.coordinates)
@@ -66,7 +66,7 @@ def _project(face: ThinFace, v: Vector, out: Vector) -> None:
 
 @implements(add, ThinFace)
 def _add(face: ThinFace, c: int, side: int) -> bool:
-    """A row, by Gram and Schmidt's method."""
+    """Add a row of A (not a bound) by Gram-Schmidt orthogonalization."""
     t, row, normal = face.row_count, c - face.model.n, face.packed
     pack(face, face.model.A[row], normal)
     _subtract_range(face, normal)
