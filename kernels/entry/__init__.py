@@ -1,1 +1,1 @@
-"""What Python and `qpnorm_fast.jit` call."""
+"""The compiled entry points that Python and `qpnorm_fast.jit` call."""

@@ -1,4 +1,4 @@
-"""Branch and bound's work on boxes. Any number of threads may share a region and an objective."""
+"""Entry points for bounding boxes in branch and bound. Threads may share a region and an objective."""
 
 import numpy as np
 
@@ -9,13 +9,13 @@ from ..bound.relaxation import Region, Separable
 from ..model.typical import typical_length
 from ..runtime import Clock, Matrix, Vector, entry, sealed, start_clock
 
-# What `explore` writes for each box. The relaxation's minimizer follows.
+# Columns of `found`: the lower bound, the branching coordinate and value, then the relaxation's minimizer.
 BOUND, COORDINATE, PLACE, POINT = range(4)
 
 
 @entry
 def write_units(ws: Workspace, units: Vector) -> None:
-    """A typical size for each variable, as the last solve saw it."""
+    """Set `units` to a typical size of each variable, from the last solve's scaling."""
     length = typical_length(ws.model)
     for j in range(units.size):
         units[j] = length * ws.model.weight[j]
@@ -35,7 +35,7 @@ def open_region(rows: Matrix, limits: Vector, row_error: float, shell: Separable
 def explore(
     region: Region, objective: Separable, boxes: np.ndarray, cutoff: float, share: float, seconds: float, found: Matrix
 ) -> None:
-    """Bound each box, shrink it to what may lie below the cutoff, and choose where to cut it."""
+    """Bound the objective on each box. If that is below `cutoff`, tighten the box and choose where to branch."""
     clock = Clock()
     start_clock(clock, seconds, False, False)
     bounder = make_bounder(region, clock)

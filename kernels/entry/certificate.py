@@ -1,4 +1,4 @@
-"""What the certificate of a global answer needs compiled."""
+"""The sparse test of positive definiteness for the certificate of global optimality."""
 
 from ..ldl.analysis import analyze
 from ..ldl.factor import factor
@@ -10,7 +10,7 @@ from ..runtime import Clock, Vector, entry
 
 @entry
 def is_definite(K: Csr, diagonal: Vector, memory: int, work: float) -> bool:
-    """Whether K + diag(diagonal) has a Cholesky factor, within so many bytes and operations."""
+    """Whether K + diag(diagonal) is positive definite. False if its factor exceeds `memory` bytes or `work` flops."""
     ldl = Ldl(Clock(), memory, diagonal.size)
     analyze(ldl, K, False, work)
     if ldl.size == 0:

@@ -1,4 +1,4 @@
-"""What a caller can tell a workspace between runs of the state machine. New data is loaded when the next begins."""
+"""Requests to a workspace between runs of the state machine. New data is loaded at the start of the next run."""
 
 from ..active_set.finish.conflict import reserve_conflict
 from ..active_set.state.states import State
@@ -13,7 +13,7 @@ from ..problem.status import StatusCode
 from ..runtime import Vector, allocating, entry, kernel, require
 from ..scaling.fit import reserve_fit
 
-# For each entry of the answer, by default: far more than a solve takes unless it goes in circles.
+# The default step limit, for each entry of the answer. A solve needs far fewer unless it cycles.
 STEPS_PER_UNKNOWN = 100
 
 
@@ -28,7 +28,7 @@ def start_from_point(ws: Workspace, x0: Vector) -> None:
 
 @allocating
 def start_afresh(ws: Workspace, x0: Vector, may_guess: bool, answer: Vector) -> None:
-    """For a problem of which nothing is loaded yet."""
+    """Reset the workspace for a new problem, so that the next run loads all data and starts cold from x0."""
     ws.guessing.is_allowed, ws.answer, ws.answer_is_newer, ws.has_started = may_guess, answer, False, False
     ws.request.changes, ws.state, ws.status = NEW_ROWS, State.DONE, StatusCode.STOPPED
     start_from_point(ws, x0)
@@ -42,13 +42,13 @@ def start_from_answer(ws: Workspace) -> None:
 
 @entry
 def ask_for_other_minimizer(ws: Workspace, local: bool) -> None:
-    """After an optimum on a sphere, go on to the local-nonglobal minimizer of its face, or to a second global one."""
+    """After an optimum on a sphere, request its face's local-nonglobal minimizer if `local`, or a second global one."""
     ws.state, ws.subproblem.wants_local = State.OTHER_MINIMIZER, local
 
 
 @entry
 def recover(ws: Workspace) -> None:
-    """An exception cut an operation short, so trust nothing but the best point."""
+    """After an exception interrupted a run, restart cold from the iterate, or from the one before a pending trial."""
     request, before = ws.request, ws.checkpoints.before_trial
     if request.start == Start.RESUME and ws.state != State.DONE:
         x = before.x if before.exists else ws.iterate.x
@@ -68,14 +68,14 @@ def note_change(ws: Workspace, what: int) -> None:
 
 @entry
 def replace_sparse_hessian(ws: Workspace, P: Csr) -> None:
-    """Take over a checked P, with any pattern. If that is the old one, the factors' analysis stays."""
+    """Adopt a validated P with any sparsity pattern. If the pattern is unchanged, the symbolic analysis is kept."""
     ws.model.problem.P, ws.model.P = P, empty_like(P)
     note_change(ws, NEW_HESSIAN)
 
 
 @entry
 def replace_sparse_rows(ws: Workspace, A: Csr, A_eq: Csr) -> None:
-    """The same for rows."""
+    """Adopt validated A and A_eq, with any sparsity patterns."""
     model = ws.model
     model.problem.A, model.problem.A_eq = A, A_eq
     model.A = model.norm.A = room_for_rows(A, model.problem, model.size - model.n)
@@ -84,14 +84,14 @@ def replace_sparse_rows(ws: Workspace, A: Csr, A_eq: Csr) -> None:
 
 @entry
 def replace_center(ws: Workspace, center: Vector, g: Vector) -> None:
-    """Take over a new centre and offset."""
+    """Adopt a new centre and offset g for the norm, without copying them."""
     ws.model.problem.center, ws.model.problem.g = center, g
     note_change(ws, NEW_CENTER)
 
 
 @entry
 def replace_norm(ws: Workspace, L: Csr, center: Vector, g: Vector) -> None:
-    """Take over a new norm. The workspace must have been opened with room for the rows of L."""
+    """Adopt a new norm map, centre and offset. The workspace must have been opened with room for the rows of L."""
     model = ws.model
     set_norm_map(model.problem, L)
     model.A = model.norm.A = room_for_rows(model.A, model.problem, model.size - model.n)
@@ -101,7 +101,7 @@ def replace_norm(ws: Workspace, L: Csr, center: Vector, g: Vector) -> None:
 
 @entry
 def ask_to_prepare(ws: Workspace) -> None:
-    """Allocate all that a later run may need, and make the next run do only what comes before the first solve."""
+    """Allocate all that later runs may need, and make the next run do only the setup for the first solve."""
     reserve_conflict(ws.check, ws.model)
     reserve_kkt(ws.working_set.face)
     reserve_fit(ws.model.scaling.fit, ws.model.problem)
@@ -110,13 +110,13 @@ def ask_to_prepare(ws: Workspace) -> None:
 
 @entry
 def certificate(ws: Workspace, code: int) -> Vector:
-    """After a run with this status code: the ray if it is unbounded, or the norm's multipliers if infeasible."""
+    """Return a copy of the unbounded ray if `code` is UNBOUNDED, or else the norm's multipliers for infeasibility."""
     return (ws.check.ray if code == StatusCode.UNBOUNDED.value else ws.check.lam_norm).copy()
 
 
 @entry
 def position(ws: Workspace) -> tuple[int, int]:
-    """The size of the working set, and the sphere that x is on."""
+    """Return the size of the working set (at most n), and which sphere x is on."""
     held = 0
     for side in ws.working_set.side:
         held += side != 0

@@ -1,4 +1,4 @@
-"""The dense back end, assembled."""
+"""Entry points that build a workspace with the dense back end."""
 
 from typing import Any
 
@@ -20,13 +20,13 @@ from .control import start_afresh
 
 
 def has_work_to_share(n: int, rows: int) -> bool:
-    """Whether a second thread could help with the guess."""
+    """Whether the problem is large enough for a second thread to speed up the guess of the active set."""
     return n >= SMALLEST_ORDER and n * (n + rows) >= SHARED_ENTRIES
 
 
 @allocating
 def _checked_hessian(data: Any) -> Matrix:
-    """Products such as A'WA are seldom symmetric to the last bit, so P may be replaced by its symmetric part."""
+    """Validate the data. Return P, or its symmetric part if it is only nearly symmetric, like a computed A'WA."""
     P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max = data
     check_values(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
     if check_symmetry(P):
@@ -38,7 +38,7 @@ def _checked_hessian(data: Any) -> Matrix:
 
 @allocating
 def reopen_dense(ws: Workspace, data: Any, x0: Vector, tol: float, may_guess: bool, answer: Vector) -> None:
-    """`open_dense`, on a workspace of the same n and number of rows that has no norm map."""
+    """Reuse a workspace for a new problem. It must have the same n and number of rows, and no norm map."""
     problem, (_, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max) = ws.model.problem, data
     problem.P, problem.q, problem.A, problem.b, problem.A_eq, problem.b_eq = _checked_hessian(data), q, A, b, A_eq, b_eq
     problem.lb, problem.ub, problem.r_min, problem.r_max, ws.model.tol = lb, ub, r_min, r_max, tol
@@ -47,7 +47,7 @@ def reopen_dense(ws: Workspace, data: Any, x0: Vector, tol: float, may_guess: bo
 
 @sealed
 def open_dense(data: Any, norm_rows: int, x0: Vector, tol: float, may_guess: bool, answer: Vector) -> Workspace:
-    """A workspace that reads the arrays in `data`, which is the arguments of `check_values`, and starts from x0."""
+    """Return a workspace that starts from x0 and refers to the arrays in `data`, the arguments of `check_values`."""
     _, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max = data
     model = make_model(Problem(_checked_hessian(data), A, A_eq, q, b, b_eq, lb, ub, r_min, r_max), norm_rows, tol)
     ws = make_workspace(model, make_dense_face(model), make_penalty(model), ConvexShortcut(Dual(model)))
@@ -57,6 +57,6 @@ def open_dense(data: Any, norm_rows: int, x0: Vector, tol: float, may_guess: boo
 
 @sealed
 def help_with_guess(ws: Workspace) -> None:
-    """For a second thread, while the first runs the state machine. It returns once there is a pause in the work."""
+    """On a second thread, help with the guess's gradients while the first runs the state machine. Return once idle."""
     if ws.state == State.GUESS:
         help_with_gradients(ws.guessing.guesser.gradient)

@@ -1,4 +1,4 @@
-"""Small sparse matrices as arrays. SciPy's own conversion takes longer than such a problem's solve."""
+"""Conversion of small sparse matrices to dense arrays. SciPy's conversion takes longer than solving such a problem."""
 
 from ..runtime import MalformedError, brief
 from ..runtime.borrowing import Borrowed, borrow, borrow_indices
@@ -15,7 +15,7 @@ def densify(
     by_rows: bool,
     none: Borrowed,
 ) -> None:
-    """Add SciPy's CSR or CSC to `out`."""
+    """Add a SciPy CSR (if `by_rows`) or CSC matrix to `out`. Raise MalformedError for an index out of range."""
     lines, length = (rows, columns) if by_rows else (columns, rows)
     first, array = borrow_indices(starts, none, (lines + 1,)), borrow(out, none, (rows, columns))
     count = first[lines]

@@ -1,4 +1,4 @@
-"""What a subproblem solver written in Python needs of the workspace."""
+"""Access to the workspace for a trust-region solver written in Python."""
 
 import math
 from typing import Any
@@ -12,20 +12,20 @@ from ..trs.operator import solve_directly
 
 @entry
 def delegate(ws: Workspace, address: int) -> None:
-    """Send subproblems to the `Callback` at this address, or with 0 take them back."""
+    """Send subproblems to the `Callback` at this address. Address 0 restores the built-in solver."""
     ws.subproblem.external = address
 
 
 @entry
 def posed(ws: Workspace) -> tuple[Any, Lanczos, Vector, float]:
-    """The operator, the Lanczos storage, the linear term and the radius."""
+    """Return the pending subproblem: its operator, Lanczos storage, linear term and radius."""
     sub = ws.subproblem
     return ws.working_set.face.operator, sub.lanczos, sub.linear[: sub.lanczos.n], sub.radius
 
 
 @entry
 def accept(ws: Workspace, y: Vector, mu: float, mirror: Vector) -> None:
-    """Take a minimizer. `mirror` is empty except in the hard case."""
+    """Store the external solver's minimizer y and multiplier. `mirror` is empty except in the hard case."""
     found = ws.subproblem.found
     copy(y.size, y, found.x)
     copy(mirror.size, mirror, found.mirror)

@@ -1,4 +1,4 @@
-"""Telling whether an array has changed, without a copy of it."""
+"""A hash to detect changes to an array without keeping a copy."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from ..runtime import Matrix, entry
 
 @entry
 def fingerprint(M: Matrix) -> int:
-    """A hash of every bit and its place. Like UMAC's, it multiplies half words, which vectorizes."""
+    """Hash the entries' bits and positions. As in UMAC's NH, each term multiplies two half words, which vectorizes."""
     total: Any = np.uint64(0)
     key: Any = np.uint64(0)
     for i in range(M.shape[0]):

@@ -24,7 +24,7 @@ def fits(v: Any, shape: Any) -> bool:
 
 @entry
 def blank_data(q: Any, A: Any, b: Any, A_eq: Any, b_eq: Any, tol: float) -> Any:
-    """Arrays for `open_dense`, which `apply_changes` then fills."""
+    """Return arrays of the right shapes for `open_dense`: zeros, and infinite bounds. `apply_changes` fills them."""
     n, m, m_eq = q.size, _length(b), _length(b_eq)
     require(n > 0 and 0 < tol < math.inf, "q must not be empty, and tol must be positive")
     require(m == 0 or A is not None, "b is given without A")
@@ -37,7 +37,7 @@ def blank_data(q: Any, A: Any, b: Any, A_eq: Any, b_eq: Any, tol: float) -> Any:
 def apply_changes(
     ws: Workspace, P: Any, q: Any, A: Any, b: Any, A_eq: Any, b_eq: Any, lb: Any, ub: Any, r_min: Any, r_max: Any
 ) -> None:
-    """Nothing is allocated."""
+    """Check shapes, and copy the arguments that are not None over the workspace's data. Nothing is allocated."""
     old = ws.model.problem
     require(fits(P, old.P.shape), "P has the wrong shape: it needs a row and a column for each entry of q")
     require(fits(q, old.q.shape), "q has the wrong shape: it must be a vector with one entry for each variable")

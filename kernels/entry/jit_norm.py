@@ -1,4 +1,4 @@
-"""The norm from compiled callers. An argument that is None stays as it was."""
+"""The norm's data from compiled callers. An argument that is None leaves its part unchanged."""
 
 import math
 from typing import Any
@@ -31,7 +31,7 @@ def _with_all_entries(L: Any) -> Csr:
 
 @allocating
 def _root_of_matrix(C: Any, n: int) -> Matrix:
-    """By LAPACK's pivoted Cholesky, on a diagonal scaled to 1. The rows beyond the rank are 0."""
+    """Return L with L'L = C, by pivoted Cholesky on C scaled to a unit diagonal. Rows beyond the rank are 0."""
     L, R, roots, order = np.zeros((n, n)), np.empty((n, n)), np.empty(n), np.empty(n + 1, np.int32)
     for j in range(n):
         roots[j] = math.sqrt(C[j, j]) if C[j, j] > 0 else 1.0
@@ -54,7 +54,7 @@ def _root_of_matrix(C: Any, n: int) -> Matrix:
 
 @entry
 def root_of(C: Any, n: int) -> Matrix:
-    """A square L with L'L = C, which may be a vector for its diagonal."""
+    """Return a square L with L'L = C. A vector C stands for a diagonal matrix."""
     require(C.shape == (n, n) or C.shape == (n,), "norm_matrix has the wrong shape: it must be n by n, or of length n")
     require(is_finite_matrix(C), "norm_matrix contains NaN or an infinite value")
     if C.ndim == 2:
@@ -87,7 +87,7 @@ def check_norm(ws: Workspace, L: Any, g: Any, center: Any) -> None:
 
 @allocating
 def _stored(v: Any, old: Vector) -> Vector:
-    """In the old one's place, if there is one."""
+    """Copy v into `old`, or into a new array if that is empty, and return the copy."""
     new = old if old.size else np.empty(v.size)
     copy(v.size, v, new)
     return new
@@ -95,7 +95,10 @@ def _stored(v: Any, old: Vector) -> Vector:
 
 @entry
 def take_norm(ws: Workspace, L: Any, g: Any, center: Any) -> None:
-    """After `check_norm`. Only a new L, or a first g or centre, allocates. With no map, the two are one vector."""
+    """Store a norm that passed `check_norm`. Only a new L, or the first g or centre, allocates.
+
+    Without a norm map, g and the centre are stored as their sum, in `center`.
+    """
     problem = ws.model.problem
     if L is not None:
         replace_norm(ws, _with_all_entries(L), problem.center, problem.g)

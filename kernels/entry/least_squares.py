@@ -10,9 +10,9 @@ from ..runtime import Clock, Matrix, Signs, Vector, allocate, sealed, start_cloc
 
 @sealed
 def fit(R: Matrix, s: Vector, A: Matrix, lower: Vector, upper: Vector, x: Vector, side: Signs, seconds: float) -> bool:
-    """Minimize ‖Rx - s‖ subject to lower ≤ [I; A]x ≤ upper, with any equalities last. Returns False if time runs out.
+    """Minimize ‖Rx - s‖ subject to lower ≤ [I; A]x ≤ upper, with any equalities last. Return False if time runs out.
 
-    x must be feasible, and `side` marks the limits that it is to be held at. Both are overwritten.
+    x must be feasible. `side` is the starting working set: -1 at a lower limit, 1 at an upper. Both are overwritten.
     """
     n, start, clock = x.size, np.empty(side.size), Clock()
     start_clock(clock, seconds, True, False)

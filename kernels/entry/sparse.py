@@ -1,4 +1,4 @@
-"""The sparse back end, assembled."""
+"""The entry point that builds a workspace with the sparse back end."""
 
 from typing import Any
 
@@ -27,9 +27,9 @@ def open_sparse(
     answer: Vector,
     memory: int,
 ) -> Workspace:
-    """`open_dense` for matrices that are `Csr`. A factor may take `memory` bytes.
+    """Return a workspace as `open_dense` does, but for `Csr` matrices. Each factor may take up to `memory` bytes.
 
-    The matrices come apart from the rest of the data, since Numba is slow to find the type of a tuple of records.
+    The matrices are separate arguments, since Numba is slow to infer the type of a tuple of records.
     """
     q, b, b_eq, lb, ub, r_min, r_max = rest
     check_values(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)

@@ -1,4 +1,4 @@
-"""What Python calls to solve a subproblem. Each compiles only when it is first needed."""
+"""Entry points for the trust-region subproblem. Each is compiled on first use."""
 
 import math
 from typing import Any
@@ -19,13 +19,14 @@ from ..trs.probe import FOUND, UNDECIDED, make_probe
 from .trs_model import judge, make_round_model
 from .trs_scaling import is_stiff
 
-SMALLEST_TRIAL, TRIAL_BUDGET = 48, 0.6  # an order, and the products for each variable that cost as much as factoring
-SMALLEST_SHARING = 400  # the order from which P leaves the nearer caches
+# The least n at which Lanczos is tried before factoring, and that trial's budget of products, relative to n.
+SMALLEST_TRIAL, TRIAL_BUDGET = 48, 0.6
+SMALLEST_SHARING = 400  # from this n on, P outgrows the inner caches, so the probe shares each pass over it
 
 
 @allocating
 def open_lanczos(n: int, max_steps: int, floor: float, last_resort: bool, is_impatient: bool) -> Lanczos:
-    """A run that has no deadline, and heeds Ctrl-C."""
+    """Return a Lanczos run that has no deadline but can be interrupted by Ctrl-C."""
     run, clock = Lanczos(), Clock()
     start_clock(clock, math.inf, True, False)
     allocate_lanczos(run, n, max_steps, clock)
@@ -64,7 +65,7 @@ def seek_curvature(H: Any, run: Lanczos, level: float, normal: Vector) -> int:
 
 @allocating
 def _lanczos_for(n: int, budget: int, floor: float) -> Lanczos:
-    """Even where factoring is usually cheaper, an easy problem takes so few products that they are worth a try."""
+    """Return a run for `budget` products. If that is 0, return a short trial run, as easy problems converge fast."""
     run = open_lanczos(n, budget if budget else int(TRIAL_BUDGET * n), floor, False, budget == 0)
     if n >= SMALLEST_SHARING:
         run.probe = make_probe(n, budget + 1)
@@ -86,7 +87,7 @@ def _find(H: Any, run: Lanczos, g: Vector, radius: float, kind: int, may_iterate
 
 @allocating
 def _judge(model: Model, P: Matrix, bound: float, x: Vector, mu: float) -> tuple[float, float]:
-    """The objective and the KKT error."""
+    """Return the objective and the KKT error at x."""
     work = np.empty((2, model.n))
     multiply_with_sizes(P, model.n, x, work[0], work[1])
     fun, error, _ = judge(model, x, mu, x[:0], work[0], work[1], bound)
@@ -107,7 +108,7 @@ def solve_dense(
 ) -> tuple[int, float, float, float, bool, float, int, bool]:
     """Check the data, solve, and check the answer, in one call. The rows of `points` get the minimizers, global first.
 
-    Returns how many were found, the KKT error (infinite if P is too badly scaled to tell), the objective, μ, whether
+    Return how many were found, the KKT error (infinite if P is too badly scaled to tell), the objective, μ, whether
     this is the hard case, the second minimizer's μ, the number of products, and whether P was factored.
     """
     n = q.size

@@ -26,7 +26,10 @@ def _constraint_of(model: Model, row: int) -> int:
 
 @allocating
 def hold_equalities(face: Any, probe: Vector) -> int:
-    """Factor as many rows as are independent, and return the face's dimension. `probe` gets a random vector on it."""
+    """Put a maximal independent set of rows in the working set, and return the dimension of their null space.
+
+    `probe` is set to a random vector in that null space.
+    """
     model, side = face.model, face.side
     for row in range(model.size - model.n):
         if model.weight[model.n + row] != 0:
@@ -34,7 +37,7 @@ def hold_equalities(face: Any, probe: Vector) -> int:
     rebuild(face)
     fill_random(model.n, 0, probe)
     project(face, probe, probe)
-    # Factoring in bulk leaves out all that is in doubt. The probe shows which of those rows are worth a trial.
+    # `rebuild` drops nearly dependent rows. Retry them one by one, unless they are orthogonal to the probe.
     for k in range(model.live_count):
         row = model.live[k]
         if not side[model.n + row] and abs(row_dot(model.A, row, probe)) > 1e-3 * face.dependence:
@@ -45,14 +48,14 @@ def hold_equalities(face: Any, probe: Vector) -> int:
 
 @kernel
 def _shortfall(model: Model, row: int, x: Vector) -> float:
-    """Of a row at unit length."""
+    """Return b - a'x for an equality, scaled so that ‖a‖ = 1."""
     value = row_dot(model.A, row, x) if model.column[row] == NONE else x[model.column[row]]
     return model.problem.b_eq[row] / model.weight[model.n + row] - value
 
 
 @entry
 def find_shortest(face: Any, probe: Vector, x: Vector) -> float:
-    """Set the shortest x on the face. Returns how far it provably misses rows that depend on the working set."""
+    """Set x to the minimum-norm solution of the working rows. Return the largest violation of a dependent row."""
     model, side, shortfall, conflict = face.model, face.side, np.zeros(face.model.size), 0.0
     n, rows = model.n, model.size - model.n
     fill(n, 0.0, x)
@@ -74,13 +77,13 @@ def find_shortest(face: Any, probe: Vector, x: Vector) -> float:
 
 @entry
 def find_multipliers(face: Any, v: Vector, lam_eq: Vector) -> None:
-    """The caller's multipliers that balance as much of the gradient v as they can."""
+    """Set `lam_eq`, in the caller's units, to the least-squares multipliers for the gradient v."""
     model, coefficients = face.model, np.empty(face.model.size)
     decompose(face, v, coefficients)
     for row in range(lam_eq.size):
         c, weight = _constraint_of(model, row), model.weight[model.n + row] * model.scaling.norm_weight
         lam_eq[row] = -coefficients[c] / weight if weight != 0 else 0.0
-        coefficients[c] = 0.0  # of the rows that fix one variable, the first takes all
+        coefficients[c] = 0.0  # if several rows fix the same variable, the first gets the whole multiplier
 
 
 @entry
@@ -90,7 +93,7 @@ def open_thin_face(model: Model) -> ThinFace:
 
 @entry
 def least_pivot(face: ThinFace) -> float:
-    """The least part of a working row that lies outside the span of those before it."""
+    """Return min |Rₜₜ|: the least distance of a unit working row from the span of those before it."""
     least = 1.0
     for t in range(face.row_count):
         least = min(least, abs(face.R[t, t]))
@@ -99,7 +102,7 @@ def least_pivot(face: ThinFace) -> float:
 
 @entry
 def range_basis(face: ThinFace) -> Matrix:
-    """Orthonormal rows that span the working normals."""
+    """Return an orthonormal basis, by rows, of the span of the working set's normals."""
     n, count = face.model.n, face.row_count
     basis = np.zeros((n - face.dimension, n))
     for t in range(count):

@@ -1,4 +1,4 @@
-"""A trust-region subproblem as a model, so that it has the units, the rows and the KKT check of `solve`."""
+"""A trust-region subproblem as a `Model`, so that it shares the scaling, row handling and KKT check of `solve`."""
 
 import math
 from typing import Any
@@ -20,9 +20,9 @@ from ..scaling.choice import scale_to_radius, take_norm_units
 
 @allocating
 def make_round_model(P: Any, q: Vector, A_eq: Any, b_eq: Vector, r: float, boundary: bool, L: Csr) -> Model:
-    """In the units in which C = L'L has a unit diagonal and the radius is about 1.
+    """Return a model scaled so that C = L'L has a constant diagonal and the radius is about 1.
 
-    P is not loaded, and may be empty. If C is not diagonal, only the check can use the norm.
+    P is not loaded, and may be empty. If C is not diagonal, only the KKT check can use the norm.
     """
     none = q[:0]  # with no b, the matrix in the place of A is never read
     problem = Problem(P, A_eq, A_eq, q, none, b_eq, none, none, r if boundary else 0.0, r)
@@ -42,7 +42,7 @@ def make_round_model(P: Any, q: Vector, A_eq: Any, b_eq: Vector, r: float, bound
 
 @entry
 def norm_units(model: Model) -> Vector:
-    """The caller's x over one in which C has a unit diagonal."""
+    """Return the scale factors d for which x = diag(d) y gives C a unit diagonal in the variables y."""
     units = np.empty(model.n)
     combine(model.n, model.scaling.norm_weight, model.weight, 0.0, model.weight, units)
     return units
@@ -59,9 +59,9 @@ def in_units(P: Any, units: Vector) -> Any:
 def judge(
     model: Model, x: Vector, mu: float, lam_eq: Vector, Px: Vector, terms: Vector, curvature: float
 ) -> tuple[float, float, float]:
-    """The objective, the KKT error and the infeasibility. `curvature` is about ‖P‖ in `norm_units`.
+    """Return the objective, the KKT error and the infeasibility. `curvature` is about ‖P‖ in `norm_units`.
 
-    Px and its `terms` are overwritten.
+    `terms` is |P||x|. It and Px are overwritten.
     """
     n, check, answer = model.n, allocate(Check(), model.n, model.size), np.zeros(HEAD + model.n + model.size)
     answer[MU], check.residual, check.terms = mu, Px, terms

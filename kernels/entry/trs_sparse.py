@@ -14,13 +14,13 @@ from ..trs.operator import Minimizer, krylov_budget, solve_directly
 
 @entry
 def open_sparse_face(model: Model, memory: int) -> SparseFace:
-    """Each of its factors may take `memory` bytes."""
+    """Return a sparse face whose factors may each take up to `memory` bytes."""
     return make_sparse_face(model, memory)
 
 
 @entry
 def open_factored(face: SparseFace) -> tuple[SparseOperator, int]:
-    """P on a face, with its factor laid out, and the cost of a solve in products."""
+    """Load P and run its symbolic analysis. Return the face's operator, and the direct method's cost in products."""
     load_hessian(face.model)
     analyze_hessian(face.operator, math.inf)
     return face.operator, krylov_budget(face.operator)
@@ -30,7 +30,7 @@ def open_factored(face: SparseFace) -> tuple[SparseOperator, int]:
 def solve_factored(
     H: SparseOperator, g: Vector, radius: float, kind: int, hint: float, points: Matrix
 ) -> tuple[bool, float, bool]:
-    """`solve_directly`, into the two rows of `points`. Returns whether it was found, μ, and whether it is hard."""
+    """Run `solve_directly` into the two rows of `points`. Return (whether found, μ, whether it is the hard case)."""
     found = Minimizer()
     found.x, found.mirror = points[0], points[1]
     exists = solve_directly(H, g, radius, kind, hint, found)

@@ -1,4 +1,4 @@
-"""New data, copied over the old. An empty array leaves its part as it was. If anything is refused, nothing changes."""
+"""In-place updates of the data. An empty array leaves its part unchanged. If validation fails, nothing changes."""
 
 from typing import Any
 
@@ -42,7 +42,7 @@ def _overwrite_entries(old: Csr, ws: Workspace, P: Vector, A: Vector, A_eq: Vect
 
 @kernel
 def overwrite(ws: Workspace, data: Any) -> None:
-    """`data` is the arguments of `check_values`, in the shapes of the old."""
+    """Validate `data`, the arguments of `check_values`, and copy it over the problem's arrays of the same shapes."""
     problem, (P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max) = ws.model.problem, data
     check_values(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
     _overwrite_matrices(problem.P, ws, P, A, A_eq)
@@ -80,7 +80,7 @@ def update_in_place(
     r_min: float,
     r_max: float,
 ) -> None:
-    """For Python. A part that is the object `same` stays as it was."""
+    """Call `overwrite` from Python. An argument that is the sentinel `same` leaves its part unchanged."""
     old = ws.model.problem
     objective = borrow(P, same, _stored_shape(old.P)), borrow(q, same, old.q.shape)
     rows = borrow(A, same, _stored_shape(old.A)), borrow(b, same, old.b.shape)

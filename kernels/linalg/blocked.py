@@ -1,6 +1,6 @@
-"""LAPACK's factorizations, taken block by block as it does itself, so that the clock is read between the blocks.
+"""LAPACK's blocked factorizations, with the loop over panels written out so that the clock is checked between panels.
 
-As in LAPACK, each row of a C-ordered matrix is a column.
+LAPACK is column-major, so row j of a C-ordered array is column j of the matrix.
 """
 
 from ..runtime import Clock, Indices, Matrix, Vector, heed, kernel, signed
@@ -25,10 +25,10 @@ from ..runtime.lapack import (
 )
 from .vectors import fill
 
-PANEL, WIDE_PANEL = 32, 96  # columns
-TALL = 800  # rows, from which QR takes wide panels
-QR_WORK = 2 * WIDE_PANEL  # for each column
-ONE_CALL_ORDER = 400  # up to which a whole factorization takes only milliseconds
+PANEL, WIDE_PANEL = 32, 96  # columns in a panel
+TALL = 800  # rows: from this height on, QR uses WIDE_PANEL
+QR_WORK = 2 * WIDE_PANEL  # entries of `work` that QR needs for each column
+ONE_CALL_ORDER = 400  # up to this order, one LAPACK call takes only milliseconds, so it is not split
 
 
 @kernel
@@ -45,7 +45,7 @@ def _reflect(how: int, height: int, first: int, count: int, end: int, M: Matrix,
 
 @kernel
 def factor_qr(clock: Clock, height: int, width: int, M: Matrix, tau: Vector, work: Vector) -> None:
-    """`dgeqrf`."""
+    """Compute the Householder QR factorization in place, as `dgeqrf` does."""
     panel = WIDE_PANEL if height >= TALL else PANEL
     for first in range(0, width, panel):
         count = min(panel, width - first)
@@ -56,7 +56,7 @@ def factor_qr(clock: Clock, height: int, width: int, M: Matrix, tau: Vector, wor
 
 @kernel
 def form_q(clock: Clock, height: int, width: int, reflectors: int, M: Matrix, tau: Vector, work: Vector) -> None:
-    """`dorgqr`."""
+    """Overwrite the reflectors from `factor_qr` with the first `width` columns of Q, as `dorgqr` does."""
     for j in range(reflectors, width):
         fill(height, 0.0, M[j])
         M[j, j] = 1.0
@@ -83,7 +83,7 @@ def multiply_matrices(clock: Clock, how: int, m: int, n: int, k: int, A: Matrix,
 def tridiagonalize(
     clock: Clock, n: int, M: Matrix, diagonal: Vector, beside: Vector, tau: Vector, work: Vector
 ) -> None:
-    """`dsytrd` on the upper triangle. The entries beside the diagonal are not put back in M."""
+    """Reduce the upper triangle as `dsytrd` does, except that T's off-diagonal may be left only in `beside`."""
     stride = M.shape[1]
     while n > ONE_CALL_ORDER:
         dlatrd(UPPER, n, PANEL, M, stride, beside, tau, work, n)
@@ -97,9 +97,9 @@ def tridiagonalize(
 
 @kernel
 def factor_indefinite(clock: Clock, n: int, M: Matrix, interchanges: Indices, work: Vector) -> None:
-    """`dsytrf` on the upper triangle."""
+    """Compute the Bunch-Kaufman factorization of the upper triangle, as `dsytrf` does."""
     while n > ONE_CALL_ORDER:
         dlasyf(UPPER, n, PANEL, interchanges[:1], M, M.shape[1], interchanges, work, n)
-        n -= signed(interchanges[0])  # the columns that it has done, in a place that is not yet in use
+        n -= signed(interchanges[0])  # `dlasyf` returns its count of factored columns in this still unused entry
         heed(clock, n * n * PANEL)
     dsytrf(UPPER, n, M, M.shape[1], interchanges, work, work.size)

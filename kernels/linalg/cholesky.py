@@ -1,4 +1,4 @@
-"""Cholesky's factor of a small dense matrix, in place in its lower triangle, with the diagonal inverted."""
+"""The Cholesky factor L of a small dense matrix, in place in its lower triangle. The diagonal holds 1/Lᵢᵢ."""
 
 import math
 
@@ -6,12 +6,12 @@ from ..runtime import Matrix, Vector, kernel
 from .matrices import add_four_rows, multiply, multiply_transposed, next_four
 from .vectors import axpy, copy, dot, fill
 
-DEFINITE = 1e-10  # to a diagonal entry: a smaller pivot is taken for zero
+DEFINITE = 1e-10  # relative to the matrix's diagonal entry: a smaller pivot counts as zero
 
 
 @kernel
 def factor_columns(L: Matrix, n: int, least: float, work: Vector) -> bool:
-    """Returns whether every pivot is above the `least` share of its diagonal entry."""
+    """Factor in place. Return False at the first pivot that is not above `least` times its diagonal entry."""
     for j in range(n):
         multiply(L[j:], n - j, j, L[j], work)
         pivot = L[j, j] - work[0]
@@ -25,14 +25,14 @@ def factor_columns(L: Matrix, n: int, least: float, work: Vector) -> bool:
 
 @kernel
 def solve_lower(L: Matrix, first: int, n: int, y: Vector) -> None:
-    """y ← L⁻¹y, of which the entries before `first` are done."""
+    """y ← L⁻¹y, given that the entries before `first` are already solved for."""
     for i in range(first, n):
         y[i] = (y[i] - dot(i, L[i], y)) * L[i, i]
 
 
 @kernel
 def factor_row(L: Matrix, k: int) -> bool:
-    """Extend the factor by row k. Returns whether that has a pivot, without which only `remove_row` may follow."""
+    """Extend the factor by row k. Return whether its pivot passes DEFINITE; if not, only `remove_row` may follow."""
     row = L[k]
     solve_lower(L, 0, k, row)
     diagonal, pivot = row[k], row[k] - dot(k, row, row)
@@ -42,7 +42,7 @@ def factor_row(L: Matrix, k: int) -> bool:
 
 @kernel
 def remove_row(L: Matrix, k: int, n: int, lost: Vector) -> None:
-    """Take row and column k from the matrix, which leaves order n. Rotations share out that column of its factor."""
+    """Delete row and column k, leaving order n. Givens rotations fold L's column k into the trailing block."""
     for i in range(k, n):
         lost[i] = L[i + 1, k]
         copy(k, L[i + 1], L[i])
@@ -65,7 +65,7 @@ def solve_upper(L: Matrix, n: int, y: Vector) -> None:
 
 @kernel
 def invert(L: Matrix, n: int, out: Matrix, work: Vector) -> None:
-    """out = (LL')⁻¹, whole. L is overwritten by its inverse."""
+    """out = (LL')⁻¹, in both triangles. L is overwritten by its inverse."""
     for i in range(n):
         fill(i, 0.0, work)
         for first in range(0, i, 4):

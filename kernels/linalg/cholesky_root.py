@@ -1,4 +1,4 @@
-"""Products and solves with R, where R'R is a sparse matrix that was factored elsewhere."""
+"""Products and solves with R, given a sparse Cholesky factorization R'R that was computed elsewhere."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from .vectors import copy, fill
 
 
 class Root(Struct):
-    """R is L' applied after a permutation, which moves entry i to `places[i]`."""
+    """R = L'Π, where the permutation Π moves entry i to `places[i]`."""
 
     size: int
     lower: Csr  # L, so each row ends at its diagonal entry
@@ -23,7 +23,7 @@ def make_root(lower: Csr, places: Integers) -> Root:
 
 @kernel
 def multiply_root(R: Root, x: Vector, out: Vector) -> None:
-    """out = Rx. Here and below, the two may be one vector."""
+    """out = Rx. In all four products and solves, `out` may be the input vector."""
     work = R._work
     for i in range(R.size):
         work[R.places[i]] = x[i]

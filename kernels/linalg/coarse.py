@@ -1,9 +1,9 @@
-"""A matrix rounded to 32 or 16 bits, for products that need few digits.
+"""A matrix quantized to 16-bit integers with a scale for each row, for products that need few digits.
 
-Sixteen halve the memory traffic, but converting them triples the arithmetic. So they serve only beyond the cache. The
-products take either form, as `levels`, and leave the rows' units to the caller.
+The integers (`levels`) are stored as float32 or int16. int16 halves the memory traffic but triples the arithmetic, so
+it pays only beyond the cache. Except in `add_symmetric_product`, the caller applies the scales (`units`).
 
-Zeros pad the rows to whole registers, and vectors must be as long. A symmetric matrix is stored as the L in L + L'.
+Rows and vectors are padded with zeros to whole SIMD registers. A symmetric matrix is stored as the L in L + L'.
 """
 
 from typing import Any
@@ -15,13 +15,13 @@ from ..runtime.fields import Matrix16, Matrix32, Vector32
 from ..runtime.lanes import SINGLES, load, spread, store, totals
 from .vectors import fill, largest
 
-LEVELS = 32767
+LEVELS = 32767  # the largest int16: a row's largest magnitude is scaled to this
 
 
 class Coarse(Struct):
     narrow: Matrix16  # one of these two is empty
     wide: Matrix32
-    units: Vector32  # of each row's levels
+    units: Vector32  # row i of the matrix is units[i] times its stored integers
 
 
 @kernel
@@ -42,7 +42,7 @@ def make_coarse(rows: int, columns: int, is_narrow: bool) -> Coarse:
 
 @kernel
 def store_row(M: Coarse, i: int, factor: float, source: Vector) -> None:
-    """Both forms hold the same whole numbers, so no product meets a subnormal one."""
+    """Quantize factor * source into row i. The float32 form also holds integers, which avoids slow subnormals."""
     unit = max(largest(source.size, source) / LEVELS, 1e-300)
     M.units[i], inverse = factor * unit, 1 / unit
     if M.wide.size:
@@ -77,7 +77,7 @@ def add_four_rows(levels: Any, rows: Integers, weights: Vector32, out: Vector32)
 
 @kernel
 def add_symmetric_product(levels: Any, units: Vector32, start: int, stop: int, x: Vector32, out: Vector32) -> None:
-    """out += (L + L')x for these rows of L, four at a time."""
+    """out += (L + L')x, for the part of L in rows `start` to `stop`, four rows at a time."""
     for i in range(start, stop, 4):
         first, second, third, fourth = levels[i], levels[i + 1], levels[i + 2], levels[i + 3]
         xa, xb = spread(units[i] * x[i]), spread(units[i + 1] * x[i + 1])

@@ -1,4 +1,4 @@
-"""Disjoint sets of indices, as a forest. Each is named by its least member, which is its own parent."""
+"""Union-find on indices. The root of each set is its least member, which is its own parent."""
 
 from ..runtime import Integers, kernel
 
@@ -13,7 +13,7 @@ def find(parents: Integers, j: int) -> int:
 
 @kernel
 def join(parents: Integers, j: int, k: int) -> int:
-    """Returns the name of the union."""
+    """Merge the sets of j and k, and return the new root."""
     j, k = find(parents, j), find(parents, k)
     parents[max(j, k)] = min(j, k)
     return min(j, k)

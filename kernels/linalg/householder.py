@@ -9,9 +9,9 @@ from .vectors import axpy, combine, dot, norm, scale
 
 @kernel
 def reflect_onto(n: int, v: Vector, axis: int) -> tuple[float, float]:
-    """Turn v into the reflector I - weight vv' that takes it to the axis, with v[axis] = 1.
+    """Overwrite v with the Householder vector u, u[axis] = 1, for which (I - weight uu')v = image e_axis.
 
-    Returns the weight, and the coordinate that the old v then has.
+    Return (weight, image).
     """
     image = -math.copysign(norm(n, v), v[axis])
     if image == 0:
@@ -24,7 +24,7 @@ def reflect_onto(n: int, v: Vector, axis: int) -> tuple[float, float]:
 
 @kernel
 def reflect_symmetric(M: Matrix, first: int, n: int, v: Vector, weight: float, p: Vector) -> None:
-    """Reflect both sides of the n × n block at (first, first). It changes by -vp' - pv'."""
+    """B ← HBH = B - vp' - pv', for the n × n block B at (first, first) and H = I - weight vv'. Sets p."""
     for i in range(n):
         p[i] = weight * dot(n, M[first + i][first:], v)
     axpy(n, -weight * dot(n, p, v) / 2, v, p)
@@ -36,7 +36,7 @@ def reflect_symmetric(M: Matrix, first: int, n: int, v: Vector, weight: float, p
 
 @kernel
 def reflect_lower(M: Matrix, n: int, v: Vector, weight: float, p: Vector) -> None:
-    """`reflect_symmetric` on just the entries that `multiply_symmetric` reads."""
+    """M ← HMH for H = I - weight vv', updating only the lower part that `multiply_symmetric` reads."""
     multiply_symmetric(M, n, v, p)
     combine(n, weight, p, -weight * weight * dot(n, p, v) / 2, v, p)
     subtract_symmetric(M, n, v, p)

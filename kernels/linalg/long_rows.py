@@ -1,6 +1,6 @@
-"""Row operations for matrices whose sparse rows are often long and have no gaps, as factors and filters are.
+"""Row operations for sparse matrices whose rows often have many consecutive columns, such as factors and filters.
 
-Such a row is read without its columns, which vectorizes.
+Such a row is treated as a dense slice, without its column indices, so that the loop vectorizes.
 """
 
 from typing import Any
@@ -9,12 +9,12 @@ from ..runtime import Vector, generic, implements, kernel, signed
 from .matrices import Csr, row_axpy, row_dot, row_dot_and_size
 from .vectors import axpy, dot
 
-SHORTEST = 12
+SHORTEST = 12  # entries: a shorter row is not worth treating as dense
 
 
 @kernel
 def _solid_length(M: Csr, i: int) -> int:
-    """0 for a row that is short or has gaps."""
+    """Return the length of row i if its columns are consecutive and at least SHORTEST, and otherwise 0."""
     start, stop = M.starts[i], M.starts[i + 1]
     is_solid = stop - start >= SHORTEST and signed(M.columns[stop - 1] - M.columns[start]) == stop - 1 - start
     return stop - start if is_solid else 0

@@ -75,7 +75,7 @@ def _sparse_row_dot(M: Csr, i: int, x: Vector) -> float:
 
 @kernel
 def row_dot_and_size(M: Any, i: int, x: Vector) -> tuple[float, float]:
-    """Row i times x, and the same in absolute values, to which its rounding error is relative."""
+    """Return a'x and |a|'|x| for row a = M[i]. The rounding error of the first is relative to the second."""
     total = size = 0.0
     start, stop = span(M, i)
     for position in range(start, stop):
@@ -145,7 +145,7 @@ def row_axpy(M: Any, i: int, alpha: float, y: Vector) -> None:
 
 @kernel
 def row_axpy_size(M: Any, i: int, alpha: float, sizes: Vector) -> None:
-    """sizes += alpha times row i in absolute values."""
+    """sizes += alpha |row i|."""
     start, stop = span(M, i)
     for position in range(start, stop):
         j, value = element(M, i, position)
@@ -154,7 +154,7 @@ def row_axpy_size(M: Any, i: int, alpha: float, sizes: Vector) -> None:
 
 @kernel
 def row_axpy_and_size(M: Any, i: int, alpha: float, y: Vector, sizes: Vector) -> None:
-    """y += alpha times row i, and sizes += the same in absolute values."""
+    """y += alpha times row i, and sizes += |alpha times row i|."""
     start, stop = span(M, i)
     for position in range(start, stop):
         j, value = element(M, i, position)
@@ -164,7 +164,7 @@ def row_axpy_and_size(M: Any, i: int, alpha: float, y: Vector, sizes: Vector) ->
 
 @kernel
 def _dot_four_rows(M: Matrix, i: int, k: int, m: int, p: int, columns: int, x: Vector) -> Any:
-    """Four rows share the loads of x."""
+    """Return the products of rows i, k, m and p with x, which is loaded only once."""
     first, second, third, fourth, whole = M[i], M[k], M[m], M[p], columns & -DOUBLES
     a = b = c = d = spread(0.0)
     for j in range(0, whole, DOUBLES):
@@ -182,7 +182,7 @@ def _dot_four_rows(M: Matrix, i: int, k: int, m: int, p: int, columns: int, x: V
 def multiply(M: Any, rows: int, columns: int, x: Vector, out: Vector) -> None:
     """out = Mx for the leading rows and columns of M."""
     for i in range(0, rows, 4):
-        k, m, p = min(i + 1, rows - 1), min(i + 2, rows - 1), min(i + 3, rows - 1)  # a row past the last repeats it
+        k, m, p = min(i + 1, rows - 1), min(i + 2, rows - 1), min(i + 3, rows - 1)  # clamped to the last row
         out[i], out[k], out[m], out[p] = _dot_four_rows(M, i, k, m, p, columns, x)
 
 
@@ -202,7 +202,7 @@ def multiply_rows(M: Matrix, rows: Integers, count: int, x: Vector, out: Vector)
 
 @generic
 def multiply_scattered(M: Any, rows: Integers, count: int, skipped: Signs, x: Vector, out: Vector) -> None:
-    """out[i] = row i times x for each of these rows, or 0 where `skipped[i]`, if that is not empty."""
+    """out[i] = row i times x, for i in rows[:count], or 0 where `skipped[i]`. `skipped` may be empty."""
     a = b = c = waiting = 0
     for k in range(count):
         i = rows[k]
@@ -233,7 +233,7 @@ def add_four_rows(M: Matrix, rows: Any, weights: Any, columns: int, out: Vector)
         store(
             out, j, load(out, j) + a * load(first, j) + b * load(second, j) + c * load(third, j) + d * load(fourth, j)
         )
-    for lane in range(DOUBLES - 1):  # a count that is known keeps LLVM from vectorizing so short a loop
+    for lane in range(DOUBLES - 1):  # a constant trip count keeps LLVM from vectorizing this short remainder loop
         if whole + lane < columns:
             j = whole + lane
             out[j] += weights[0] * first[j] + weights[1] * second[j] + weights[2] * third[j] + weights[3] * fourth[j]
@@ -241,7 +241,7 @@ def add_four_rows(M: Matrix, rows: Any, weights: Any, columns: int, out: Vector)
 
 @kernel
 def next_four(y: Vector, i: int, count: int, alpha: float) -> Any:
-    """The places from i on, and alpha times y there. One past the last repeats it, with no weight."""
+    """Return the indices i to i + 3, and alpha times y at each. Those past the end become count - 1, with weight 0."""
     k, m, p = min(i + 1, count - 1), min(i + 2, count - 1), min(i + 3, count - 1)
     weights = (
         alpha * y[i],
@@ -262,7 +262,7 @@ def add_rows(M: Matrix, rows: Integers, count: int, columns: int, alpha: float, 
 
 @kernel
 def _is_mostly_zero(n: int, x: Vector) -> bool:
-    """Then a symmetric matrix is best read by the rows of the other entries."""
+    """Whether over half of x is 0. For a symmetric M, Mx is then best summed from the rows j with xⱼ ≠ 0."""
     count = 0
     for j in range(n):
         count += x[j] != 0
@@ -271,7 +271,7 @@ def _is_mostly_zero(n: int, x: Vector) -> bool:
 
 @generic
 def multiply_hessian(M: Any, n: int, x: Vector, out: Vector) -> None:
-    """out = Mx, for a symmetric M. A step on a face is 0 at all the bounds that are held."""
+    """out = Mx for a symmetric M, exploiting zeros in x. A step is 0 at every bound in the working set."""
     if n < LONG or not _is_mostly_zero(n, x):
         multiply(M, n, n, x, out)
         return

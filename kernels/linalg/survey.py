@@ -1,4 +1,4 @@
-"""What one pass over a matrix shows: whether it is finite and symmetric, and where its eigenvalues lie."""
+"""Cheap tests of a matrix: finiteness, symmetry and Gershgorin's bounds on its eigenvalues."""
 
 from typing import Any
 
@@ -8,12 +8,12 @@ from ..runtime import ONE, allocating, generic, implements, kernel
 from .matrices import Csr, element, span
 from .vectors import is_finite
 
-CACHED_SIDE = 32  # a square of this side stays in cache while it is compared with its transpose
+CACHED_SIDE = 32  # the order of a tile that stays in cache while it is compared with its transpose
 
 
 @generic
 def is_finite_matrix(M: Any) -> bool:
-    """A vector stands for the stored entries of a sparse one."""
+    """Whether all entries are finite. M may also be a vector, such as a sparse matrix's stored values."""
     if M.ndim == 1:
         return is_finite(M)
     faults = 0
@@ -42,7 +42,7 @@ def is_symmetric(M: Any, n: int) -> bool:
 @implements(is_symmetric, Csr)
 @allocating
 def _is_symmetric_sparse(M: Csr, n: int) -> bool:
-    """Rows are read in order, so each entry's mirror is the next unread entry of its column's row."""
+    """Rows are read in order, so the transpose of entry (i, j) must be the next unread entry of row j."""
     unread = M.starts.copy()
     for i in range(n):
         start, stop = span(M, i)
@@ -57,7 +57,7 @@ def _is_symmetric_sparse(M: Csr, n: int) -> bool:
 
 @generic
 def diagonal_and_size(M: Any, i: int) -> tuple[float, float]:
-    """Row i's diagonal entry, and the sum of its magnitudes."""
+    """Return Mᵢᵢ and Σⱼ|Mᵢⱼ|."""
     total = 0.0
     for j in range(M.shape[1]):
         total += abs(M[i, j])

@@ -1,6 +1,6 @@
-"""Dense symmetric matrices, from their lower triangles alone, since memory sets the pace. Each entry serves twice.
+"""Dense symmetric products and updates. They are memory-bound, so they read only the lower triangle.
 
-Rows go four at a time, so each is read up to the end of its 4 × 4 block on the diagonal.
+Rows are processed four at a time, so the 4 × 4 blocks on the diagonal must be stored in full.
 """
 
 from typing import Any
@@ -11,7 +11,7 @@ from ..runtime.lanes import DOUBLES, load, load_part, spread, store, totals
 
 @kernel
 def symmetrize(M: Any, out: Matrix) -> None:
-    """out = the symmetric part of M, whole."""
+    """out = (M + M')/2, in both triangles."""
     for i in range(M.shape[0]):
         for j in range(i + 1):
             out[i, j] = out[j, i] = M[i, j] if M[i, j] == M[j, i] else 0.5 * M[i, j] + 0.5 * M[j, i]
@@ -21,7 +21,7 @@ def symmetrize(M: Any, out: Matrix) -> None:
 def _multiply_from(M: Matrix, start: int, stop: int, x: Vector, out: Vector) -> None:
     """Extend out = Mx from the leading block of order `start`, a multiple of 4, to that of order `stop`."""
     for i in range(start, stop, 4):
-        k, m, p = min(i + 1, stop - 1), min(i + 2, stop - 1), min(i + 3, stop - 1)  # a row past the last repeats it
+        k, m, p = min(i + 1, stop - 1), min(i + 2, stop - 1), min(i + 3, stop - 1)  # clamped to the last row
         first, second, third, fourth, part = M[i], M[k], M[m], M[p], load_part(x, i, stop)
         xa, xb = spread(x[i]), spread(x[k] if k > i else 0.0)
         xc, xd = spread(x[m] if m > k else 0.0), spread(x[p] if p > m else 0.0)
@@ -41,14 +41,14 @@ def multiply_symmetric(M: Matrix, n: int, x: Vector, out: Vector) -> None:
 
 @kernel
 def multiply_both(M: Matrix, n: int, x: Vector, Mx: Vector, y: Vector, My: Vector) -> None:
-    """Two products in one pass."""
+    """Compute Mx and My in one pass over M."""
     whole = n & -4
     for i in range(0, whole, 4):
         first, second, third, fourth = M[i], M[i + 1], M[i + 2], M[i + 3]
         xa, xb, xc, xd = spread(x[i]), spread(x[i + 1]), spread(x[i + 2]), spread(x[i + 3])
         ya, yb, yc, yd = spread(y[i]), spread(y[i + 1]), spread(y[i + 2]), spread(y[i + 3])
         a = b = c = d = e = f = g = h = spread(0.0)
-        for j in range(0, i + 1, DOUBLES):  # the last adds the diagonal block twice, but that is then overwritten
+        for j in range(0, i + 1, DOUBLES):  # the stores for the diagonal block are overwritten after the loop
             s, t, u = load(first, j), load(second, j), load(third, j)
             v, xj, yj = load(fourth, j), load(x, j), load(y, j)
             a, b, c, d = a + s * xj, b + t * xj, c + u * xj, d + v * xj

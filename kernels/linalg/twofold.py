@@ -1,4 +1,4 @@
-"""Arithmetic in twice the precision, with each number held as an unevaluated sum of two (Dekker)."""
+"""Double-double arithmetic (Dekker): each number is an unevaluated sum such as a + a_low."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ def product(a: float, a_low: float, b: float, b_low: float) -> tuple[float, floa
 
 @exact
 def subtract_product(x: float, x_low: float, a: float, a_low: float, b: float, b_low: float) -> tuple[float, float]:
-    """x - ab. The first half of the result is the whole of it, rounded."""
+    """Return x - ab as (high, low), normalized so that high is the result rounded to double precision."""
     p, p_low = product(a, a_low, b, b_low)
     high = x - p
     taken = x - high
@@ -32,7 +32,7 @@ def reciprocal(a: float, a_low: float) -> tuple[float, float]:
 
 @kernel
 def add_row_dot(M: Any, i: int, sign: float, x: Vector, total: float, total_low: float) -> tuple[float, float]:
-    """The total, plus or minus row i times x."""
+    """Return total + sign * (row i)'x, as (high, low)."""
     start, stop = span(M, i)
     for position in range(start, stop):
         j, value = element(M, i, position)

@@ -8,8 +8,8 @@ import numpy as np
 from ..runtime import Vector, kernel
 from ..runtime.compiler import unrolled
 
-NONE = -1  # in the place of an index
-LONG = 96  # entries, from which a single sum waits on its own additions
+NONE = -1  # stands for a missing index
+LONG = 96  # entries: from this length on, one running sum is limited by the latency of addition
 
 
 @unrolled
@@ -37,7 +37,7 @@ def norm(n: int, x: Vector) -> float:
 
 @kernel
 def largest(n: int, x: Vector) -> float:
-    """The infinity norm, or NaN. Magnitudes order as their bits do, and that form vectorizes."""
+    """Return ‖x‖∞, or NaN if x has one. Magnitudes are compared by their bits, as integers, which vectorizes."""
     bits: Any = 0
     for i in range(n):
         bits = max(bits, np.float64(abs(x[i])).view(np.int64))
@@ -101,7 +101,7 @@ def orthogonalize(n: int, unit: Vector, x: Vector) -> float:
 
 @unrolled
 def three_term_step(n: int, beta: float, previous: Vector, v: Vector, w: Vector) -> float:
-    """Lanczos's: w -= beta times `previous`, and then `orthogonalize` it to v."""
+    """The Lanczos recurrence: w -= beta * previous, then w -= alpha v with alpha = v'w. Return alpha."""
     alpha = 0.0
     for i in range(n):
         w[i] -= beta * previous[i]
@@ -112,7 +112,7 @@ def three_term_step(n: int, beta: float, previous: Vector, v: Vector, w: Vector)
 
 @kernel
 def fill_random(n: int, seed: int, x: Vector) -> None:
-    """Uniform entries in (-1, 1) from a hash of seed and position, so that every run repeats."""
+    """Fill x with uniform entries in (-1, 1), reproducibly: each is a SplitMix64 hash of seed and position."""
     for i in range(n):
         bits = np.uint64(seed * n + i + 1) * np.uint64(0x9E3779B97F4A7C15)
         bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -132,7 +132,7 @@ def has_nan(v: Vector) -> bool:
 
 @kernel
 def farthest(n: int, x: Vector, y: Vector) -> float:
-    """`largest` of x - y."""
+    """Return ‖x - y‖∞, computed as in `largest`."""
     bits: Any = 0
     for i in range(n):
         bits = max(bits, np.float64(abs(x[i] - y[i])).view(np.int64))

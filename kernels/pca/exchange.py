@@ -11,10 +11,10 @@ import numpy as np
 from ..linalg.vectors import axpy, copy, dot, fill, normalize, scale
 from ..runtime import Matrix, Vector, entry, kernel
 
-SETTLED_STEP = 1e-6  # the length of a power step, between unit vectors, at which they stop
-POWER_STEPS = 500  # between exchanges
-LEAST_GAIN = 1e-10  # of an exchange, relative to x'Sx
-LEAST_REST = 1e-8  # the squared length below which nothing is left of x once an entry has gone
+SETTLED_STEP = 1e-6  # distance between successive unit iterates: the power iteration stops below this
+POWER_STEPS = 500  # the most power steps between two exchanges
+LEAST_GAIN = 1e-10  # relative to x'Sx: the least increase for which an exchange is made
+LEAST_REST = 1e-8  # relative to ‖x‖² = 1: if 1 - xᵢ² is smaller, x without entry i counts as zero
 
 
 @kernel
@@ -27,7 +27,7 @@ def _multiply(S: Matrix, x: Vector, out: Vector) -> None:
 
 @kernel
 def _kth_largest(values: Vector, k: int) -> float:
-    """Hoare's selection, which reorders `values`."""
+    """Return the kth largest value by quickselect (Hoare), which reorders `values`."""
     low, high = 0, len(values) - 1
     while low < high:
         pivot, i, j = values[k - 1], low, high
@@ -48,7 +48,7 @@ def _kth_largest(values: Vector, k: int) -> float:
 
 @kernel
 def _truncate(y: Vector, k: int, nonnegative: bool, out: Vector) -> None:
-    """The unit vector nearest to y with at most k nonzeros. Among ties, the first are kept."""
+    """out = the unit vector nearest to y with at most k nonzeros, ≥ 0 if asked. Ties go to the lower index."""
     n = len(y)
     for i in range(n):
         out[i] = max(y[i], 0.0) if nonnegative else abs(y[i])
@@ -81,7 +81,10 @@ def _power_steps(S: Matrix, k: int, nonnegative: bool, x: Vector, slope: Vector,
 
 @kernel
 def _exchange(S: Matrix, diagonal: Vector, nonnegative: bool, x: Vector, slope: Vector) -> bool:
-    """Make the best exchange, if any gains. Each is judged in the plane of the rest of x and the newcomer."""
+    """Swap the pair (i out, j in) that most increases x'Sx, and return whether any does.
+
+    Each pair is scored by the largest eigenvalue of S on the span of eⱼ and x with entry i set to 0.
+    """
     n = len(x)
     variance = dot(n, x, slope)
     best, leaving, entering, angle = variance * (1 + LEAST_GAIN), -1, -1, 0.0
@@ -111,7 +114,7 @@ def _exchange(S: Matrix, diagonal: Vector, nonnegative: bool, x: Vector, slope: 
 
 @entry
 def climb(S: Matrix, start: Vector, k: int, nonnegative: bool, exchanges: int, x: Vector) -> float:
-    """Search from the truncation of `start`, with a limit on exchanges. Leave the end in x and return x'Sx."""
+    """Search from the truncation of `start`, with at most `exchanges` exchanges. Set x, and return x'Sx."""
     n = len(x)
     diagonal, slope, trial = np.empty(n), np.empty(n), np.empty(n)
     for i in range(n):

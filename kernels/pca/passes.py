@@ -1,7 +1,7 @@
 """Single passes over rows of a CSR matrix D, which read the caller's arrays in their own types.
 
-`starts` may be any slice of the row pointers, so that threads can share out the rows. Indices are
-unsigned, and `add_moments` has to accept them before any other pass trusts them.
+`starts` may be any slice of the row pointers, so that threads can divide the rows. Indices are unsigned. Only
+`add_moments` checks their range, so it must run first.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ SORTED, UNSORTED, OUT_OF_RANGE = range(3)
 
 @entry
 def add_moments(starts: np.ndarray, indices: np.ndarray, values: np.ndarray, moments: Matrix) -> int:
-    """Add each column's sum and sum of squares to its row of `moments`, and classify the indices."""
+    """Add each column's sum and sum of squares to its row of `moments`. Return SORTED, UNSORTED or OUT_OF_RANGE."""
     pairs, n = moments.reshape(-1), np.uint64(len(moments))
     descents = 0
     for row in range(len(starts) - 1):
@@ -57,9 +57,9 @@ def add_product(starts: np.ndarray, indices: np.ndarray, values: np.ndarray, x: 
 
 @entry
 def add_gram(starts: np.ndarray, indices: np.ndarray, values: np.ndarray, slots: Integers, out: Matrix) -> None:
-    """Add the last rows of the Gram matrix of some columns of D to `out`.
+    """Add to `out` the last rows of the Gram matrix of the selected columns of D.
 
-    `slots` numbers those columns, and is -1 for the rest. Where `out` has a place for both (i, j) and
+    `slots[j]` is column j's index in the Gram matrix, or -1 if it is not selected. Where `out` holds both (i, j) and
     (j, i), each term goes to only one of them, and the caller adds the two.
     """
     size = out.shape[1]
@@ -69,7 +69,7 @@ def add_gram(starts: np.ndarray, indices: np.ndarray, values: np.ndarray, slots:
     slot, value = np.empty(size, np.uint64), np.empty(size)
     for row in range(len(starts) - 1):
         count = np.uint64(0)
-        for p in range(starts[row], starts[row + 1]):  # with no branch, as none could be predicted
+        for p in range(starts[row], starts[row + 1]):  # branchless, as the selection is unpredictable
             prefetch_ahead(indices, p)
             prefetch_ahead(values, p)
             found[count] = p

@@ -1,9 +1,10 @@
-"""Arnoldi steps on the paper's operator, whose rightmost eigenvalues are the minimizers' multipliers.
+"""Arnoldi iteration on the 2n × 2n matrix M of Rontsis, Goulart and Nakatsukasa.
 
-With γ = ‖g‖/r and u = g/‖g‖, it is used in the similar form whose off-diagonal blocks balance:
+Its rightmost eigenvalues are shift + μ, for the minimizers' multipliers μ. With γ = ‖g‖/r and u = g/‖g‖, a similarity
+transformation that balances the off-diagonal blocks gives
 
-    [ shift I - H     γuu'     ]
-    [     γI      shift I - H  ]
+    M = [ shift I - H     γuu'     ]
+        [     γI      shift I - H  ]
 """
 
 from typing import Any
@@ -17,7 +18,7 @@ from ..runtime import Matrix, Vector, entry, expired, kernel
 from .lanczos import Lanczos
 from .operator import apply, confine
 
-NORM_POWER_STEPS = 8
+NORM_POWER_STEPS = 8  # power iterations for the estimate of ‖H‖
 
 
 @kernel
@@ -45,9 +46,9 @@ def start_arnoldi(H: Any, V: Matrix) -> float:
 
 @entry
 def expand_arnoldi(H: Any, run: Lanczos, u: Vector, gamma: float, shift: float, V: Matrix, B: Matrix, size: int) -> int:
-    """Grow the relation M V[:size]' = V[:size + 1]' B until B is full or the space is invariant.
+    """Extend the Arnoldi relation M V[:size]' = V[:size + 1]' B until B is full or the space is invariant.
 
-    Returns the new size, or 0 if the run's budget or time is spent.
+    Return the new size, or 0 if the run's budget or time is spent.
     """
     n = u.size
     coefficients, work = np.empty(B.shape[0]), np.empty(2 * n)
@@ -61,7 +62,7 @@ def expand_arnoldi(H: Any, run: Lanczos, u: Vector, gamma: float, shift: float, 
         combine(2 * n, shift, z, -1.0, w, w)
         axpy(n, gamma * dot(n, u, z[n:]), u, w)
         axpy(n, gamma, z, w[n:])
-        for _ in range(2):  # the second pass restores the orthogonality that the first cancels away
+        for _ in range(2):  # classical Gram-Schmidt, repeated to restore the orthogonality lost to cancellation
             _confine_halves(H, n, w)
             multiply(V, k + 1, 2 * n, w, coefficients)
             multiply_transposed(V, k + 1, 2 * n, coefficients, work)
@@ -77,7 +78,7 @@ def expand_arnoldi(H: Any, run: Lanczos, u: Vector, gamma: float, shift: float, 
 
 @entry
 def stationarity(H: Any, g: Vector, x: Vector) -> tuple[float, float]:
-    """The multiplier that suits x best, and the norm of Hx + g + μx."""
+    """Return the least-squares multiplier μ at x, and ‖Hx + g + μx‖."""
     n, residual = g.size, np.empty(g.size)
     apply(H, x, residual)
     confine(H, residual)

@@ -10,7 +10,7 @@ from .probe import FOUND, UNDECIDED
 
 @kernel
 def solve_subproblem(H: Any, run: Lanczos, g: Vector, radius: float, kind: int, hint: float, found: Minimizer) -> bool:
-    """Iterate until that has cost as much as factoring, then factor. Returns whether it was found."""
+    """Run Lanczos until it has cost as much as factoring, then factor. Return whether the minimizer was found."""
     budget = krylov_budget(H)
     while budget > 0:
         run.budget = budget

@@ -25,23 +25,23 @@ from ..runtime.lapack import BLOCK, UPPER, dsytrs
 from .operator import Minimizer, apply, apply_to_both, factor_shifted, krylov_budget, solve_directly, solve_shifted
 from .tridiagonal import Tridiagonal, solve_tridiagonal
 
-SMALLEST_KRYLOV_ORDER = 112  # below it, reduction is cheaper than two Lanczos runs
-SMALLEST_LAPACK_ORDER = 256
+SMALLEST_KRYLOV_ORDER = 112  # order of H: below it, tridiagonalization is cheaper than two Lanczos runs
+SMALLEST_LAPACK_ORDER = 256  # order of H: from here on, LAPACK's blocked tridiagonalization is used
 
 
 class DenseOperator(Struct):
-    size: int  # the leading block of `matrix` that is in use
+    size: int  # the order of the leading block of `matrix` that is in use
     matrix: Matrix
     clock: Clock
-    is_factored: bool  # whether it ever was, in any way
-    reduced: bool  # whether the fields below match the matrix
-    reflectors: Square  # row i holds a reflector in its first i entries
+    is_factored: bool  # whether any factorization has been computed; only reported
+    reduced: bool  # whether `reflectors`, `weights` and `tridiagonal` hold H = QTQ' for the current matrix
+    reflectors: Square  # row i holds a Householder vector in its first i entries
     weights: PerVariable[Vector]
     tridiagonal: Part[Tridiagonal]
     work: Vector
-    metric: Matrix  # B, if its owner provides it
+    metric: Matrix  # B in the pencil H + σB, if the face provides it
     holds_pencil: bool  # whether `reflectors` holds the factors from `factor_pencil` instead
-    interchanges: PerVariable[Indices]  # LAPACK's, which are signed
+    interchanges: PerVariable[Indices]  # the pivot indices from `dsytrf`, to be read as signed
 
 
 @allocating
@@ -88,6 +88,7 @@ def _reduce(H: DenseOperator) -> None:
 
 @kernel
 def _change_basis(H: DenseOperator, v: Vector, out: Vector, to_tridiagonal: bool) -> None:
+    """out = Q'v if `to_tridiagonal`, else Qv, where H = QTQ'."""
     n = H.size
     copy(n, v, out)
     for step in range(1, n):
@@ -112,7 +113,7 @@ def _solve_directly(H: DenseOperator, g: Vector, radius: float, kind: int, hint:
 
 @kernel
 def solve_inside(H: DenseOperator, g: Vector, radius: float, found: Minimizer) -> bool:
-    """Newton's step, if H is definite and that stays in the ball. Cholesky's factor costs a quarter of a reduction."""
+    """Set x = -H⁻¹g by Cholesky, at a quarter of the cost of `_reduce`. Return whether H ≻ 0 and ‖x‖ ≤ radius."""
     n, L, x = H.size, H.reflectors, found.x
     for i in range(n):
         copy(i + 1, H.matrix[i], L[i])

@@ -1,9 +1,9 @@
-"""The subproblem by Lanczos iteration, from products with H alone.
+"""The trust-region subproblem by Lanczos iteration (as in GLTR), from products with H alone.
 
-The Krylov space of g gives a candidate. A second run from a random vector then shows that H + μI is
-positive semidefinite, or else finds the leftmost eigenvector, which the first run lacked (the hard
-case) and which joins its space. Vectors are not reorthogonalized, and where they outnumber the
-storage they are generated a second time, so memory is linear in n.
+Minimizing over the Krylov space of g gives a candidate. A second run, from a random vector, then shows that H + μI is
+positive semidefinite, or finds the leftmost eigenvector (the hard case). The first run is then repeated with that
+vector deflated and added to its space. There is no reorthogonalization. Lanczos vectors that do not fit in `basis`
+are regenerated when needed, so memory is linear in n. T is the Lanczos tridiagonal matrix.
 """
 
 import math
@@ -41,10 +41,10 @@ from .probe import (
 )
 from .tridiagonal import Tridiagonal, solve_tridiagonal
 
-STORED_ENTRIES = 1 << 22  # of the basis: 32 MB
-NEARLY_INVARIANT = 1e-6  # to ‖H‖: after a smaller off-diagonal entry, convergence is tested at once
-RESCALINGS = 4
-TRIAL_SHARE = 0.1  # the share of the budget after which an impatient run may give up
+STORED_ENTRIES = 1 << 22  # the most entries in `basis` (32 MB), unless three vectors need more
+NEARLY_INVARIANT = 1e-6  # relative to ‖H‖: after a smaller off-diagonal entry of T, convergence is tested at once
+RESCALINGS = 4  # the most attempts of `_lift` to get ‖x‖ = radius
+TRIAL_SHARE = 0.1  # relative to the budget: the products after which an impatient run may give up
 
 
 class Lanczos(Struct):
@@ -53,15 +53,15 @@ class Lanczos(Struct):
     budget: int  # products left
     products: int
     floor: float  # a lower bound on the eigenvalues
-    noise: float  # the rounding in a product with a unit vector, if it is known
+    noise: float  # the rounding error of Hv for a unit v, or 0 if unknown
     metric_shift: float  # the operator is H + this times B
-    last_resort: bool  # whether an answer that has not converged is worth assembling
+    last_resort: bool  # whether to return the current iterate when the run stops unconverged
     guided: bool  # whether `eigenvector` holds an estimate to start from
     is_impatient: bool  # whether to give up as soon as the budget looks too small
-    estimate: float  # of mu, from above if anything
-    basis: Matrix  # its last three rows are a ring
+    estimate: float  # the latest mu plus residual / radius, so usually an overestimate of mu
+    basis: Matrix  # Lanczos vectors by rows; the last three rows are a ring buffer for all later steps
     proof: Proof
-    probe: Probe  # empty, unless a pass over H costs far more than its arithmetic
+    probe: Probe  # empty unless products are memory-bound, so that a second one in the same pass is cheap
     tridiagonal: Tridiagonal
     start: PerVariable[Vector]
     deflating: bool  # whether the iteration keeps orthogonal to `deflated`
@@ -86,7 +86,7 @@ def _slot(run: Lanczos, step: int) -> int:
 
 @kernel
 def _restrict(H: Any, run: Lanczos, v: Vector) -> float:
-    """Confine, deflate and normalize v, and return its length before the last."""
+    """Project v on H's subspace, deflate it and normalize it. Return its length before normalizing."""
     confine(H, v)
     if run.deflating:
         orthogonalize(run.n, run.deflated, v)
@@ -95,7 +95,7 @@ def _restrict(H: Any, run: Lanczos, v: Vector) -> float:
 
 @kernel
 def _step(H: Any, run: Lanczos, step: int, previous_beta: float, probes: bool) -> tuple[float, float]:
-    """Make basis vector step + 1, and return the new diagonal and off-diagonal entries. The probe may step too."""
+    """Compute Lanczos vector step + 1, and return T's new entries α and β. If `probes`, also advance the probe."""
     n, v, w = run.n, run.basis[_slot(run, step)], run.basis[_slot(run, step + 1)]
     if step == 0:
         copy(n, run.start, v)
@@ -120,7 +120,7 @@ def _may_continue(run: Lanczos, size: int) -> bool:
 
 @kernel
 def _assemble(H: Any, run: Lanczos, steps: int, first: int, out: Vector) -> bool:
-    """out = the basis times T's minimizer, of which it has the rows from `first` on. Returns False if time ran out."""
+    """out = Σₖ y[first + k] vₖ, for T's minimizer y and the Lanczos vectors vₖ. Return False if time ran out."""
     coefficients, beside = run.tridiagonal.found.x[first:], run.tridiagonal.beside[first:]
     fill(run.n, 0.0, out)
     for step in range(steps):
@@ -134,9 +134,9 @@ def _assemble(H: Any, run: Lanczos, steps: int, first: int, out: Vector) -> bool
 
 @kernel
 def find_curvature_below(H: Any, run: Lanczos, level: float, accuracy: float) -> int:
-    """Look for an eigenvalue below `level`, and if there is one, find the leftmost eigenpair.
+    """Look for an eigenvalue below `level`, and return FOUND, ABSENT or UNDECIDED.
 
-    `accuracy` is relative to ‖H‖.
+    If FOUND, `run` holds the leftmost Ritz pair. `accuracy` is the tolerance on its residual, relative to ‖H‖.
     """
     n, T = run.n, run.tridiagonal
     if level <= run.floor:
@@ -169,7 +169,7 @@ def find_curvature_below(H: Any, run: Lanczos, level: float, accuracy: float) ->
                 break
             error = beta * abs(T.found.x[step - 1])
             hint = T.found.mu + error
-            # Rounding can stall the error short of the accuracy asked, so twice within KRYLOV will do.
+            # Rounding can stall the residual above `accuracy`, so two in a row below KRYLOV ‖H‖ also suffice.
             settled, previous_error = max(error, previous_error) <= KRYLOV * bound, error
             if error <= accuracy * bound + run.noise or settled:
                 run.eigenvalue = -T.found.mu if bound > 0 else 0.0
@@ -182,10 +182,10 @@ def find_curvature_below(H: Any, run: Lanczos, level: float, accuracy: float) ->
 
 @kernel
 def _lift(H: Any, run: Lanczos, steps: int, radius: float, kind: int, found: Minimizer) -> int:
-    """Turn the minimizer for T into one for H.
+    """Form x = Vy from T's minimizer y and the Lanczos basis V. Return FOUND or UNDECIDED.
 
-    A basis that has lost orthogonality still gives a stationary point, but of the wrong length.
-    The radius for T is then adjusted to make up for it.
+    If V has lost orthogonality, x is still stationary but ‖x‖ ≠ ‖y‖. T's subproblem is then solved again, with its
+    radius scaled to compensate.
     """
     n, T, x = run.n, run.tridiagonal, found.x
     y, target = T.found.x, radius
@@ -211,13 +211,13 @@ def _lift(H: Any, run: Lanczos, steps: int, radius: float, kind: int, found: Min
 
 @kernel
 def _looks_slow(first_error: float, error: float, allowed: float, steps: int, budget: int) -> bool:
-    """Whether, at the rate so far, it would take over half the budget. The proof needs the rest."""
+    """Whether convergence at the linear rate so far would take over half the budget. The proof needs the rest."""
     return not math.log(error / first_error) * budget / 2 < math.log(allowed / first_error) * steps
 
 
 @kernel
 def _needs_probe(run: Lanczos, level: float) -> bool:
-    """The level only falls as the space grows, so a proof for this one will do."""
+    """Whether the probe has yet to rule out eigenvalues below `level` = -μ. Later levels are lower, as μ only grows."""
     if run.probe.ring.size == 0 or level <= run.floor:
         return False
     begin_proof(run.proof, run.n, level, run.noise)
@@ -226,7 +226,7 @@ def _needs_probe(run: Lanczos, level: float) -> bool:
 
 @kernel
 def _is_proved_by_probe(H: Any, run: Lanczos, level: float) -> bool:
-    """Whether no eigenvalue is below the level. It goes on alone, if it must."""
+    """Whether the probe rules out eigenvalues below `level`. It takes more steps on its own if necessary."""
     probe = run.probe
     begin_proof(run.proof, run.n, level, run.noise)
     verdict = replay(probe, run.proof, 0)
@@ -259,7 +259,7 @@ def _minimize_in_krylov_space(H: Any, run: Lanczos, g: Vector, radius: float, ki
         if converged or stopped or step >= next_test:
             T.size, next_test = first + step, step + 2 + step // 12
             if not solve_tridiagonal(T, radius, kind, hint):
-                # ‖x(σ)‖ only grows with the space, so a root that is gone never returns.
+                # ‖x(σ)‖ grows with the Krylov space, so if the secular equation has no local root now, it never will.
                 return ABSENT if kind == LOCAL_NONGLOBAL else UNDECIDED
             hint, y = T.found.mu, T.found.x
             allowed = KRYLOV * (size + abs(hint) * radius) + EPS * bound * norm(T.size, y)
@@ -272,7 +272,7 @@ def _minimize_in_krylov_space(H: Any, run: Lanczos, g: Vector, radius: float, ki
                 run.budget = -1
                 return UNDECIDED
             probes = not run.deflating and _needs_probe(run, -hint)
-        # A step that may be repeated must round in the same way again.
+        # `_assemble` must reproduce unstored vectors bit for bit, so those steps share no product with the probe.
         alpha, beta = _step(H, run, step, beta, probes and step < run.basis.shape[0] - 4)
         T.diagonal[first + step], T.beside[first + step] = alpha, beta
         T.g[first + step] = 0.0 if step else length
@@ -306,6 +306,6 @@ def solve_by_lanczos(H: Any, run: Lanczos, g: Vector, radius: float, kind: int, 
     outcome = _minimize_in_krylov_space(H, run, g, radius, kind, found)
     if outcome != FOUND or kind != LOCAL_NONGLOBAL:
         return outcome
-    # The margin outweighs the search's own tolerance, so that a repeated eigenvalue cannot hide.
+    # A local minimizer needs λ₂ > -μ. The margin exceeds the search's tolerance, so that a repeated λ₁ is detected.
     second = find_curvature_below(H, run, 4 * KRYLOV * (size + abs(found.mu)) - found.mu, math.inf)
     return FOUND if second == ABSENT else ABSENT if second == FOUND else UNDECIDED

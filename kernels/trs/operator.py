@@ -1,4 +1,4 @@
-"""What the subproblem solvers ask of the symmetric operator H, and where they leave their answer."""
+"""The interface of the symmetric operator H in the trust-region solvers, and the record of their result."""
 
 from typing import Any
 
@@ -14,13 +14,13 @@ class Minimizer(Struct):
 
 @generic
 def apply(operator: Any, v: Vector, out: Vector) -> None:
-    """out = Hv, up to a part that `confine` removes."""
+    """out = Hv, up to a component outside H's subspace, which `confine` removes."""
     raise NotImplementedError
 
 
 @generic
 def apply_to_both(operator: Any, u: Vector, Hu: Vector, v: Vector, Hv: Vector) -> None:
-    """`apply` twice. A dense matrix is read once."""
+    """Compute Hu and Hv as in `apply`. A dense matrix is read only once."""
     apply(operator, u, Hu)
     apply(operator, v, Hv)
 
@@ -38,18 +38,18 @@ def factor_shifted(operator: Any, shift: float) -> int:
 
 @generic
 def add_metric(operator: Any, sigma: float, v: Vector, out: Vector) -> None:
-    """out += sigma Bv, as in `apply`. B is the matrix of a norm that is not round."""
+    """out += sigma Bv, up to what `confine` removes. B is the matrix of an ellipsoidal norm."""
 
 
 @generic
 def factor_pencil(operator: Any, alpha: float, sigma: float, shift: float) -> int:
-    """`factor_shifted` for alpha H + sigma B."""
+    """Factor alpha H + sigma B + shift I, and return how many of its eigenvalues are not positive."""
     raise NotImplementedError
 
 
 @generic
 def prepare_shifted(operator: Any, shift: float) -> None:
-    """`factor_shifted`, for a caller that only solves. A sparse operator may then iterate instead."""
+    """Prepare to solve with H + shift I, with no need for its inertia. A sparse operator may then solve iteratively."""
     factor_shifted(operator, shift)
 
 
@@ -61,13 +61,13 @@ def solve_shifted(operator: Any, v: Vector, out: Vector) -> None:
 
 @generic
 def krylov_budget(operator: Any) -> int:
-    """How many products cost as much as `solve_directly`."""
+    """Return the cost of `solve_directly`, counted in products with H."""
     raise NotImplementedError
 
 
 @generic
 def can_factor_within(operator: Any, products: int) -> bool:
-    """Whether `solve_directly` costs at most so many products. A sparse operator learns that only now."""
+    """Whether `solve_directly` costs at most this many products. A sparse operator may run its analysis to tell."""
     return True
 
 

@@ -1,9 +1,10 @@
-"""The subproblem on an ellipsoid, by factoring H + σB for a sequence of σ.
+"""The trust-region subproblem on an ellipsoid, by factoring H + σB for a sequence of σ.
 
     minimize ½p'Hp + g'p   subject to   excess + 2m'p + p'Bp = 0
 
-It is posed about a given point, so B is never inverted and may be singular to working precision. Making the
-ellipsoid round instead would grade H over as many orders as B spans, and lose its small entries.
+p(σ) = -(H + σB)⁻¹(g + σm), and φ(σ) is the constraint's value there. Its poles are the σ at which H + σB is singular.
+p is a step from a given point, so B is never inverted and may be numerically singular. Transforming the ellipsoid to
+a sphere would instead scale H by as many orders of magnitude as B spans, and lose its small entries.
 """
 
 import math
@@ -15,8 +16,8 @@ from ..runtime import PerVariable, Struct, Vector, kernel
 from .operator import Minimizer, add_metric, factor_pencil, solve_shifted
 from .secular import APPROACH, MAX_FACTORIZATIONS
 
-LAST_CHANGE = 1e-7  # to the distance from the poles: a last change of σ, whose square is the error that is left
-AT_POLE = 1e3  # to the resolution of σ
+LAST_CHANGE = 1e-7  # relative to the distance to the pole: a smaller step in σ is the last (error: its square)
+AT_POLE = 1e3  # relative to `_resolution`: a σ this near a pole counts as on it, which is the hard case
 
 
 class Pencil(Struct):
@@ -29,9 +30,9 @@ class Pencil(Struct):
     curvature: float  # at least ‖H‖, and positive
     weight: float  # at least ‖B‖
     normal: PerVariable[Vector]  # m + Bp
-    y: PerVariable[Vector]  # -dp/dσ, or the leftmost eigenvector
-    image: PerVariable[Vector]
-    eigenvector: PerVariable[Vector]
+    y: PerVariable[Vector]  # (H + σB)⁻¹(m + Bp), which is -dp/dσ
+    image: PerVariable[Vector]  # Bv from `_weigh`, or a right-hand side
+    eigenvector: PerVariable[Vector]  # an estimate of the leftmost eigenvector of the pencil (H, B)
 
 
 @kernel
@@ -44,7 +45,7 @@ def _weigh(H: Any, pencil: Pencil, v: Vector) -> float:
 
 @kernel
 def _evaluate(H: Any, pencil: Pencil, sigma: float, p: Vector) -> tuple[float, float, float]:
-    """Set p(σ) and y. At p - δy the constraint's value is φ - 2aδ + bδ²; returns φ, a and b."""
+    """Set p(σ) and y. Return φ, a and b, where the constraint's value at p - δy is φ - 2aδ + bδ²."""
     n = pencil.n
     combine(n, -1.0, pencil.g, -sigma, pencil.m, pencil.image)
     solve_shifted(H, pencil.image, p)
@@ -56,26 +57,26 @@ def _evaluate(H: Any, pencil: Pencil, sigma: float, p: Vector) -> tuple[float, f
 
 @kernel
 def _nearer_root(value: float, a: float, b: float) -> float:
-    """Of value - 2aδ + bδ², or NaN."""
+    """Return the root δ of value - 2aδ + bδ² nearest to 0, or NaN if the roots are complex."""
     return value / (a + math.copysign(math.sqrt(a * a - b * value), a)) if value else 0.0
 
 
 @kernel
 def _resolution(pencil: Pencil, sigma: float, v: Vector, vBv: float) -> float:
-    """A smaller change of σ is lost in the rounding of H + σB along v."""
+    """Return the smallest change of σ that is not lost in the rounding error of v'(H + σB)v."""
     return ROUNDING * (abs(sigma) + pencil.curvature * dot(pencil.n, v, v) / vBv)
 
 
 @kernel
 def _newton(pencil: Pencil, sigma: float, value: float, a: float) -> float:
-    """The next σ by Newton's method on the reciprocal of the norm, which never overshoots (Moré and Sorensen)."""
+    """Return the next σ by Newton's method on the norm's reciprocal, which never overshoots (Moré and Sorensen)."""
     squared = pencil.radius**2 + value
     return sigma + squared / a * value / (pencil.radius * (math.sqrt(squared) + pencil.radius))
 
 
 @kernel
 def _inverse_iteration(H: Any, pencil: Pencil) -> tuple[float, float]:
-    """Improve the eigenvector, of length 1 in B. Returns a bound on the distance to the pole, and its last change."""
+    """Improve the eigenvector v, with v'Bv = 1. Return v'(H + σB)v ≥ σ - pole, and its change in the last step."""
     v, gap, previous = pencil.eigenvector, 0.0, 0.0
     _weigh(H, pencil, v)
     for _ in range(3):
@@ -90,22 +91,23 @@ def _inverse_iteration(H: Any, pencil: Pencil) -> tuple[float, float]:
 
 @kernel
 def _finish(pencil: Pencil, v: Vector, root: float, other_root: float, found: Minimizer) -> None:
+    """Move x along -v to the two points where that line meets the ellipsoid: `found.x` and `found.mirror`."""
     combine(pencil.n, 1.0, found.x, -other_root, v, found.mirror)
     axpy(pencil.n, -root, v, found.x)
 
 
 @kernel
 def _between(low: float, high: float) -> float:
-    """The middle of a bracket, by orders of magnitude if it spans several."""
+    """Return a point that bisects the bracket, geometrically if it spans several orders of magnitude."""
     span = high - low
     return low + min(span / 2, math.sqrt(span * max(abs(low), 1e-6 * span)))
 
 
 @kernel
 def find_global(H: Any, pencil: Pencil, hint: float, found: Minimizer) -> bool:
-    """The global minimizer, where H + σB is positive semidefinite. `hint` estimates σ.
+    """Find the global minimizer, at which H + σB is positive semidefinite. `hint` estimates σ.
 
-    If it fails, `found.mu` is the greatest σ that was seen to be too small.
+    On failure, return False and set `found.mu` to the best lower bound on σ.
     """
     sigma = hint if abs(hint) < math.inf else 0.0
     low, high, stride = -math.inf, math.inf, max(abs(sigma), 1e-3 * pencil.curvature / pencil.weight)
@@ -119,10 +121,10 @@ def find_global(H: Any, pencil: Pencil, hint: float, found: Minimizer) -> bool:
             sigma = sigma + stride if high == math.inf else high if closed else _between(low, high)
             continue
         value, a, b = _evaluate(H, pencil, sigma, found.x)
-        # One pole at this distance would give φ the same first two derivatives.
+        # A model of φ with a single pole, at σ - distance, matches its first two derivatives.
         distance, delta, resolution = a / b, _nearer_root(value, a, b), _resolution(pencil, sigma, pencil.y, b)
-        is_safe = value >= 0 or (low_is_definite and sigma + delta >= low)  # with no pole in between
-        is_noise = low_is_definite and abs(delta) > 2 * (high - low)  # as the root lies between them
+        is_safe = value >= 0 or (low_is_definite and sigma + delta >= low)  # no pole lies between σ and σ + δ
+        is_noise = low_is_definite and abs(delta) > 2 * (high - low)  # δ is rounding error: the root is in the bracket
         if is_noise or abs(delta) <= max((LAST_CHANGE if is_safe else LAST_CHANGE**2) * distance, resolution):
             found.mu, found.hard_case = sigma + delta, distance <= AT_POLE * resolution
             _finish(pencil, pencil.y, delta, 2 * distance - delta, found)
@@ -157,11 +159,11 @@ def find_global(H: Any, pencil: Pencil, hint: float, found: Minimizer) -> bool:
 
 @kernel
 def find_local(H: Any, pencil: Pencil, hint: float, found: Minimizer) -> bool:
-    """The local-nonglobal minimizer, if there is one: the larger root of φ between its two rightmost poles."""
+    """Find the local-nonglobal minimizer, if it exists: the larger root of φ between its two rightmost poles."""
     n, sigma, low = pencil.n, hint, -math.inf
     fill_random(n, 0, pencil.eigenvector)
     pole = high = math.inf
-    for _ in range(MAX_FACTORIZATIONS):  # the pole, from the right
+    for _ in range(MAX_FACTORIZATIONS):  # locate the rightmost pole, approaching it from the right
         if factor_pencil(H, 1.0, sigma, pencil.proximal) > 0:
             low = sigma
             sigma = _between(low, high) if high < math.inf else sigma + abs(sigma) + pencil.curvature / pencil.weight
@@ -173,7 +175,7 @@ def find_local(H: Any, pencil: Pencil, hint: float, found: Minimizer) -> bool:
             break
         sigma += max(APPROACH * gap, min(10 * doubt, gap / 2)) - gap
         sigma = sigma if sigma > low else _between(low, high)
-    # Here the pole's term alone is as long as the radius, so Newton's method moves left, and never too far.
+    # Start where the pole's term alone has norm `radius`. Newton's method then moves left and never overshoots.
     sigma = (
         pole - abs(dot(n, pencil.eigenvector, pencil.g) + pole * dot(n, pencil.eigenvector, pencil.m)) / pencil.radius
     )

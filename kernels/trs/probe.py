@@ -1,7 +1,7 @@
-"""The proof that no eigenvalue is below a level, from Lanczos iteration on a random vector.
+"""A probabilistic proof that H has no eigenvalue below a level, by Lanczos iteration from a random vector.
 
-While T - level I stays definite, the residual of conjugate gradients on H - level I bounds the start's component along
-any such eigenvector. The iteration does not depend on the level, so a `Probe` can run before that is known.
+While T - level I is positive definite, the CG residual for H - level I bounds the starting vector's component along
+any eigenvector below the level. T does not depend on the level, so a `Probe` can run before the level is known.
 """
 
 import math
@@ -12,22 +12,22 @@ from ..linalg.vectors import fill_random, normalize, three_term_step
 from ..problem.tolerances import KRYLOV
 from ..runtime import Matrix, Struct, Vector, allocating, kernel
 
-MISSED_EIGENVALUE = 1e-7  # a probability: that a random Lanczos start hides negative curvature
+MISSED_EIGENVALUE = 1e-7  # about the probability that the random start hides an eigenvalue below the level
 FOUND, ABSENT, UNDECIDED = range(3)
 
 
 class Proof(Struct):
     level: float
-    noise: float  # the rounding in a product with a unit vector
+    noise: float  # the rounding error of Hv for a unit v
     bound: float  # about ‖H‖
-    pivot: float
-    residual: float  # times √n
+    pivot: float  # the last pivot in the LDL' factorization of T - (level - margin) I
+    residual: float  # the relative CG residual times √n, as a random unit vector has components of about 1/√n
 
 
 class Probe(Struct):
-    """An iteration that shares the passes over a matrix with another."""
+    """A Lanczos run from a random vector, whose products share each pass over H with the main run's."""
 
-    ring: Matrix
+    ring: Matrix  # the last three Lanczos vectors; vector k is in row k % 3
     diagonal: Vector
     beside: Vector
     steps: int
@@ -45,7 +45,7 @@ def begin_proof(proof: Proof, n: int, level: float, noise: float) -> None:
 
 @kernel
 def extend_proof(proof: Proof, previous: float, alpha: float, beta: float) -> int:
-    """By a row of T. Returns whether an eigenvalue below the level is FOUND, ABSENT or UNDECIDED."""
+    """Add the row (previous, alpha, beta) of T. Return FOUND, ABSENT or UNDECIDED for an eigenvalue below the level."""
     proof.bound = max(proof.bound, abs(alpha) + previous)
     margin = KRYLOV * (proof.bound + abs(proof.level)) + proof.noise
     proof.pivot = alpha - proof.level + margin - previous * previous / proof.pivot
@@ -65,7 +65,7 @@ def begin_probe(probe: Probe, n: int) -> None:
 
 @kernel
 def finish_probe_step(probe: Probe, n: int) -> None:
-    """The next vector in the ring holds the product with the present one."""
+    """Complete a Lanczos step. The caller has put H times the current vector in the next row of `ring`."""
     step, ring = probe.steps, probe.ring
     previous, w = probe.beside[step - 1] if step else 0.0, ring[(step + 1) % 3]
     probe.diagonal[step] = three_term_step(n, previous, ring[(step + 2) % 3 if step else 0], ring[step % 3], w)
@@ -74,7 +74,7 @@ def finish_probe_step(probe: Probe, n: int) -> None:
 
 @kernel
 def replay(probe: Probe, proof: Proof, first: int) -> int:
-    """`extend_proof` by the probe's steps from this one on."""
+    """Pass the probe's rows of T, from `first` on, to `extend_proof`. Return the first verdict that is decided."""
     for step in range(first, probe.steps):
         verdict = extend_proof(proof, probe.beside[step - 1] if step else 0.0, probe.diagonal[step], probe.beside[step])
         if verdict != UNDECIDED:

@@ -1,6 +1,6 @@
-"""The operator ΠT'PTΠ, for a P that is dense, sparse or a Python function. T is R⁻¹, or I.
+"""The operator ΠT'PTΠ. Π projects on a subspace, and T is R⁻¹ for a norm ‖Rx‖, or else I.
 
-P's form is chosen as it runs, which costs nothing beside a product and lets one compilation serve all.
+P is dense, sparse or a Python function. The choice is made at run time, so that one compilation serves all three.
 """
 
 from typing import Any
@@ -17,14 +17,14 @@ from .operator import apply, confine
 
 
 class ProjectedOperator(Struct):
-    subspace: Any  # whatever `confine` takes for Π
+    subspace: Any  # an object whose `confine` applies Π
     n: int
     dense: Matrix  # P, or empty
-    sparse: Csr  # likewise
-    callback: int  # or the address of a `Callback` that replaces `exchange` by its product with P
+    sparse: Csr  # P, or empty
+    callback: int  # 0, or the address of a `Callback` that overwrites `exchange` with P times it
     exchange: Vector
-    root: Root  # or empty
-    products: Integers  # one entry, which the caller can read
+    root: Root  # R, or empty if T = I
+    products: Integers  # the count of dense or sparse products, in a one-entry array shared with the caller
     _work: Vector
 
 

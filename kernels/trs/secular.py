@@ -12,16 +12,16 @@ from ..problem.tolerances import CURVED, FLAT, ROUNDING
 from ..runtime import PerVariable, Struct, Vector, kernel
 from .operator import IN_BALL, LOCAL_NONGLOBAL, Minimizer, factor_shifted, solve_shifted
 
-MAX_FACTORIZATIONS = 200
-HARD_CASE = 1e-12  # the same for g's leftmost component, below which both minimizers are global
-CLOSE = 1e-6  # to ‖H‖ + |σ|: a distance from the pole
-OVERLAP = 4.0  # how far into the hard case a local minimizer is still found, so that no problem falls between
-APPROACH = 1e-3  # the least share of its distance from the pole that the next shift keeps
+MAX_FACTORIZATIONS = 200  # in one search for a root or a pole
+HARD_CASE = 1e-12  # relative to ‖g‖ + |μ|r: a smaller component of g on the leftmost eigenvector is the hard case
+CLOSE = 1e-6  # relative to ‖H‖ + |σ|: this near the pole, inverse iteration is trusted to give the leftmost eigenpair
+OVERLAP = 4.0  # the local search divides the hard-case threshold by this, so that no problem is missed by both cases
+APPROACH = 1e-3  # relative to σ's distance from the pole: the least distance that the next σ aims for
 
 
 class Secular(Struct):
     y: PerVariable[Vector]  # (H + σI)⁻¹x, which is -dx/dσ
-    w: PerVariable[Vector]  # the leftmost eigenvector, as far as it is known
+    w: PerVariable[Vector]  # an estimate of the leftmost eigenvector
     z: PerVariable[Vector]
 
 
@@ -51,7 +51,7 @@ def _evaluate(H: Any, work: Secular, n: int, g: Vector, x: Vector) -> tuple[floa
 def _extrapolate(
     n: int, y: Vector, radius: float, sigma: float, allowed: float, reach: float, found: Minimizer
 ) -> bool:
-    """Finish on the tangent x - Δy, whose residual is Δ²y, if that is allowed and |Δ| within reach."""
+    """Try to finish at x - Δy on the sphere, with μ = σ + Δ. Needs a residual Δ²‖y‖ ≤ `allowed`, and |Δ| ≤ `reach`."""
     x = found.x
     excess, xy, yy = dot(n, x, x) - radius * radius, dot(n, x, y), dot(n, y, y)
     delta = excess / (xy + math.copysign(math.sqrt(xy * xy - yy * excess), xy))
@@ -81,9 +81,9 @@ def _inverse_iteration(H: Any, work: Secular, n: int) -> tuple[float, float]:
 def _complete(
     work: Secular, n: int, g: Vector, radius: float, gap: float, residual: float, found: Minimizer
 ) -> tuple[float, float]:
-    """Reach the sphere along w, with the pole modelled exactly and the rest of x(σ) by its tangent.
+    """Move x to the sphere, modelling its component along w exactly and the rest of x(σ) to first order in σ.
 
-    Returns the distance from the pole to the root, and the residual (infinite if w is of no help).
+    Return the distance from the pole to the root, and a bound on the residual (∞ if the rest is already too long).
     """
     x, y, w = found.x, work.y, work.w
     along = dot(n, w, g)
@@ -104,13 +104,13 @@ def _complete(
 
 @kernel
 def _is_hard(along: float, slope: float, mu: float, bound: float) -> bool:
-    """Whether g's leftmost component is nothing. `along` and `slope` are it and ‖g‖, over r."""
+    """Whether g is numerically orthogonal to the leftmost eigenvector w. `along` is |w'g|/r and `slope` is ‖g‖/r."""
     return along <= HARD_CASE * (slope + abs(mu)) + ROUNDING * bound
 
 
 @kernel
 def _mirror_if_hard(n: int, y: Vector, slope: float, bound: float, found: Minimizer) -> None:
-    """Newton's method can settle right beside the pole. Then y is the eigenvector, and reflects x."""
+    """Detect the hard case after Newton's method converged. Near the pole y is parallel to w, so reflect x along y."""
     share = dot(n, found.x, y) / dot(n, y, y)
     found.hard_case = _is_hard(abs(share), slope, found.mu, bound)
     if found.hard_case:
@@ -133,7 +133,7 @@ def _global(
         resolution = ROUNDING * (abs(sigma) + 1e-3 * bound)
         if factor_shifted(H, sigma) > 0:
             low, high, near_pole = sigma, max(high, sigma + resolution), True
-            singular = ball and sigma == 0  # perhaps, and then the least shift will do
+            singular = ball and sigma == 0  # H may be semidefinite and singular, so try a tiny shift next
             sigma = min(FLAT * bound, high) if singular else max((low + high) / 2, low + resolution)
             continue
         length, xy = _evaluate(H, work, n, g, x)
@@ -141,7 +141,7 @@ def _global(
             found.mu = 0.0
             return True
         allowed = ROUNDING * (slope + abs(sigma)) * radius
-        # A root to the right is safely definite. To the left, a pole could lie in between.
+        # H + σI stays definite if σ grows. A step to the left could cross a pole, so it must be short.
         reach = math.inf if length >= radius else min(CURVED * abs(sigma) + resolution, sigma - lowest)
         if _extrapolate(n, work.y, radius, sigma, allowed, reach, found):
             _mirror_if_hard(n, work.y, slope, bound, found)
@@ -158,7 +158,7 @@ def _global(
                 fill_random(n, 0, work.w)
                 near_pole = seeded = True
             gap, residual = _inverse_iteration(H, work, n)
-            if not gap > -CLOSE * (abs(sigma) + bound):  # rounding misled the count of eigenvalues
+            if not gap > -CLOSE * (abs(sigma) + bound):  # rounding error made the inertia wrong
                 low, high, seeded = sigma, max(previous_high, sigma + CLOSE * bound), False
                 sigma = (low + high) / 2
                 continue
@@ -187,12 +187,15 @@ def _global(
 
 @kernel
 def _local(H: Any, work: Secular, n: int, bound: float, g: Vector, radius: float, found: Minimizer) -> bool:
-    """The larger root between the two leftmost poles, given the leftmost eigenpair in `found`."""
+    """Find the local-nonglobal minimizer: the larger root between the poles -λ₂ and -λ₁.
+
+    On entry, `found` holds μ = -λ₁ and the leftmost eigenvector, of length r.
+    """
     x, slope = found.x, norm(n, g) / radius
     along = abs(dot(n, x, g)) / (radius * radius)
     if _is_hard(OVERLAP * along, slope, found.mu, bound):
         return False
-    # Here the pole's term alone has length r, so Newton's method moves left, and never too far.
+    # Start where the pole's term alone has length r. Newton's method then moves left and never overshoots.
     sigma = found.mu - along
     for _ in range(MAX_FACTORIZATIONS):
         if factor_shifted(H, sigma) != 1:

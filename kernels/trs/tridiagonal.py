@@ -1,4 +1,4 @@
-"""A symmetric tridiagonal operator, to which Householder reduction and Lanczos both lead."""
+"""A symmetric tridiagonal operator T, from Householder reduction or Lanczos. Shifts are factored as LDL'."""
 
 from ..problem.tolerances import EPS
 from ..runtime import Part, PerVariable, Struct, Vector, implements, kernel
@@ -9,12 +9,12 @@ from .secular import Secular, solve_secular
 class Tridiagonal(Struct):
     size: int
     diagonal: PerVariable[Vector]
-    beside: PerVariable[Vector]  # entry i joins i and i + 1
+    beside: PerVariable[Vector]  # the off-diagonal: entry i is T[i, i + 1]
     g: PerVariable[Vector]  # the subproblem's linear term
     found: Part[Minimizer]
-    bound: float
+    bound: float  # Gershgorin's bound on ‖T‖
     inverse_pivots: PerVariable[Vector]
-    ratios: PerVariable[Vector]
+    ratios: PerVariable[Vector]  # the subdiagonal of L
     secular: Part[Secular]
 
 
