@@ -38,6 +38,7 @@ SLIGHT_WEIGHT = 2.0**-7  # for a term that should matter only where no other det
 OUTLIER = 14.0  # a matrix term with a larger residual is weighted down. For a vector's term, the threshold is half.
 LIGHT = 10.0  # a scaled entry of P this far below 1 is taken to be small by intent, and not badly scaled
 NEGLIGIBLE_BITS = 40.0  # a limit this far below the largest is taken for rounding error
+BEYOND_BOX = 20.0  # the most by which a scale factor may exceed its variable's bounds
 SETTLED_BITS = 1.5  # reweighting stops once no exponent changes by this much
 HEAVIEST = 8.0  # the most by which the diagonal of mu C may exceed the rest of the scaled objective
 
@@ -340,6 +341,9 @@ def fit_units(fit: UnitFit, problem: Problem, diagonal: Vector, heeds_objective:
             break
     copy(n, terms.exponents, exponents)
     _lift_empty_parts(fit, problem, diagonal, exponents)
+    for j in range(min(problem.lb.size, problem.ub.size)):  # a tiny Pⱼⱼ must not shrink the scaled box to a point
+        bound = informative_limit(max(abs(problem.lb[j]), abs(problem.ub[j])))
+        exponents[j] = min(exponents[j], log2(bound) + BEYOND_BOX) if bound else exponents[j]
 
 
 @kernel

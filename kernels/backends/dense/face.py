@@ -51,6 +51,7 @@ class DenseFace(Struct):
     R: Matrix
     U: Square  # the leading block of order `definite` of ZPZ' is U' diag(pivots) U
     pivots: PerVariable[Vector]
+    weak_pivot: float  # a smaller pivot is exchanged for the largest. It is 0 until H proves singular.
     definite: int
     packed: PerVariable[Vector]  # scratch: the entries of a vector at the free variables
     coordinates: PerVariable[Vector]

@@ -9,8 +9,8 @@ import math
 from ...linalg.blocked import multiply_matrices
 from ...linalg.householder import reflect_symmetric
 from ...linalg.matrices import multiply, multiply_hessian
-from ...linalg.vectors import axpy, combine, copy, dot, fill, norm
-from ...problem.tolerances import FLAT
+from ...linalg.vectors import axpy, combine, copy, dot, fill, largest, norm
+from ...problem.tolerances import FLAT, ROUNDING
 from ...runtime import Vector, heed, implements, kernel
 from ...runtime.lapack import PLAIN, TRANSPOSED, WORTHWHILE_ORDER
 from ..face import (
@@ -66,6 +66,7 @@ def _prepare_operator(face: DenseFace) -> int:
     if face.hessian_updates_left <= 0:
         _compute_hessian(face)
         face.definite, face.operator.reduced, face.has_metric = 0, False, False
+        face.weak_pivot = 0.0
     # Past about this many updates, computing H afresh would have been cheaper.
     face.hessian_updates_left = 4 + face.dimension // 2
     face.operator.size = face.dimension
@@ -184,6 +185,36 @@ def _swap(face: DenseFace, a: int, b: int) -> None:
     face.operator.reduced = face.has_metric = False
 
 
+@kernel
+def _cut_at_weak_pivot(face: DenseFace) -> bool:
+    """H is singular, so start to pivot: drop the factor from its first small pivot on. Returns whether there was one.
+
+    Small pivots magnify the error in a null vector, whose false slope could then pass for a ray.
+    """
+    face.weak_pivot = SMALL_PIVOT * face.model.P_norm
+    for j in range(face.definite):
+        if face.pivots[j] < face.weak_pivot:
+            face.definite = j
+            return True
+    return False
+
+
+@kernel
+def _exchange_weak_pivot(face: DenseFace, gradient: Vector, work: Vector) -> None:
+    """Undo the last pivot, and put the largest diagonal entry of the Schur complement in its place."""
+    H, order = face.operator.matrix, face.definite - 1
+    face.definite, best, chosen = order, face.pivots[order], order
+    for i in range(order + 1, face.dimension):
+        if H[i, i] > best:
+            copy(order, H[i], work)
+            pivot = H[i, i] - _forward(face, work)
+            if pivot > best:
+                best, chosen = pivot, i
+    face.weak_pivot = min(face.weak_pivot, best / 100)
+    _swap(face, order, chosen)
+    gradient[order], gradient[chosen] = gradient[chosen], gradient[order]
+
+
 @implements(descent_direction, DenseFace)
 def _descent_direction(face: DenseFace, g: Vector, level: float, out: Vector) -> int:
     k, H = prepare_operator(face), face.operator.matrix
@@ -195,6 +226,11 @@ def _descent_direction(face: DenseFace, g: Vector, level: float, out: Vector) ->
         while sign > 0 and face.definite < k:
             heed(face.model.clock, k**2)
             sign = _release(face, step)
+            if sign > 0 and face.definite < k and face.pivots[face.definite - 1] < face.weak_pivot:
+                _exchange_weak_pivot(face, gradient, step)
+                sign = _release(face, step)
+            if sign == 0 and face.weak_pivot == 0 and _cut_at_weak_pivot(face):
+                sign = 1
             if sign == 0 and sloping and abs(dot(k, gradient, step)) <= level * norm(k, step):
                 sloping, level = False, math.inf
             if sign < 0 or (sign == 0 and sloping):
@@ -206,6 +242,7 @@ def _descent_direction(face: DenseFace, g: Vector, level: float, out: Vector) ->
         axpy(order, -1.0, gradient, step)
         _forward(face, step)
         _backward(face, step)
+        level = max(level, ROUNDING * face.model.P_norm * largest(order, step))  # the rounding error in H step
         # Next release the temporary constraint with the largest multiplier (reduced gradient) after this step.
         steepest, chosen = level / math.sqrt(max(k - order, 1)), -1
         for i in range(order, k):
