@@ -295,7 +295,7 @@ def test_the_applications_are_solved_and_tight_limits_are_proved_infeasible():
                 assert solve(**problem.arguments() | {"r_max": problem.r_max / 10}).status == "infeasible"
 
 
-@pytest.mark.parametrize("apart", [1e-7, 1e-10])
+@pytest.mark.parametrize("apart", [3e-7, 1e-7, 1e-8, 1e-10])
 def test_a_conflict_that_is_found_far_out_yields_to_a_feasible_point(apart):
     problem = {"P": np.zeros((2, 2)), "q": [-2, 2], "norm_map": [[3, 3], [3, 3 + apart]], "norm_offset": [1, 0]}
     result = solve(**problem, r_min=8.3, r_max=11.2, lb=[-3, -np.inf], ub=[np.inf, 1])

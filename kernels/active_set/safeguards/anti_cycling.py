@@ -34,10 +34,15 @@ def _take_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers, near
 @kernel
 def _is_at_least_norm(it: Iterate) -> bool:
     """Whether r_max is the least value of ‖Lx - g‖, which is positive if the offset g is outside L's range."""
-    model = it.model
-    if model.norm.is_centered or it.sphere == 0 or sphere_radius(it) < model.r_max or not fails_licq(it):
+    model, norm = it.model, it.model.norm
+    if norm.is_centered or it.sphere == 0 or sphere_radius(it) < model.r_max or not fails_licq(it):
         return False
-    return dot(model.n, it.normal, it.normal) <= TANGENT**2 * model.norm.lightest * it.squared
+    # Where L is nearly singular the normal can be tiny on any sphere, so also compare with the value at the centre.
+    at_center = 0.0
+    for k in range(norm.count):
+        at_center += norm.weights[k] * (row_dot(model.A, norm.first_row + k, norm.center) - norm.targets[k]) ** 2
+    is_stationary = dot(model.n, it.normal, it.normal) <= TANGENT**2 * norm.lightest * it.squared
+    return is_stationary and at_center >= (1 - TANGENT) * it.squared
 
 
 @kernel
