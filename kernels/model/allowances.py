@@ -21,7 +21,7 @@ class Floors(Struct):
 
 @kernel
 def net_size(model: Model, c: int) -> float:
-    """Return the scaled `net_limit` of row constraint c, which may be violated by `tol` times that. Bounds give 0."""
+    """Return the scaled |b| of row c, or less where the bounds force cancellation (`net_limit`). A bound gives 0."""
     if model.n <= c < model.linear:
         return net_limit(model.problem, c - model.n) / abs(model.weight[c])
     return abs(model.upper[c]) if model.linear <= c < model.size else 0.0

@@ -9,6 +9,7 @@ hide an error among small ones (Oettli and Prager). With N = `norm_terms` and ε
 On an active Euclidean sphere, LANCZOS_RESIDUE widens both. The KKT error is the largest `relative_error` of these
 residuals and the norm's. An answer is accepted if that is at most `tol`, and it passes the test or has been refined.
 So beyond rounding error, gradient j may err by about 1e-4 tol (|Px + q| + |q|)ⱼ, and a row by tol times its `net_size`.
+An active norm adds LANCZOS_SHARE times tol `norm_force` to the first, and if Euclidean, times tol ‖x‖∞ to the second.
 
 If an equation's terms should all be 0, its magnitude is only rounding error. The floors cover that case. They come
 from the smallest scales in the problem, and are 0 until the test has failed once (compare Arioli, Demmel and Duff).
@@ -28,8 +29,8 @@ from .typical import shortest_length, typical_length
 
 GRADIENT_CANCELLED = 1e-4  # relative to the size of its terms: below this, Px + q counts as having cancelled
 LOST_IN_ROUNDING = 1e-4  # relative to the largest entry of q or Px + q: the most rounding error in a usable gradient
-LANCZOS_SHARE = 0.03  # relative to `tol` times ‖x‖∞ or `norm_force` (in `trs`, or ‖q‖∞): allowed for Lanczos's error
-FORCE_FLOOR = 1e6  # relative to the smallest nonzero max(|Pⱼⱼxⱼ|, |qⱼ|): the floor of the stationarity equations
+LANCZOS_SHARE = 0.03  # relative to `tol` times ‖x‖∞ or `norm_force`: room for the error of the iterative subproblems
+FORCE_FLOOR = 1e6  # relative to the smallest nonzero `size` in `find_floors`: the floor of the stationarity equations
 VANISHING = 1e-22  # relative to the largest magnitude of a stationarity equation, or to ‖x‖∞: the lowest floor
 SUMMATION_ERROR = 1e3  # relative to the componentwise tolerance: the most that a long sum loses to rounding
 LANCZOS_RESIDUE = 1e-11  # relative to `norm_force` or ‖x‖∞: the error left by subproblems on a Euclidean sphere
@@ -38,8 +39,8 @@ LANCZOS_RESIDUE = 1e-11  # relative to `norm_force` or ‖x‖∞: the error lef
 @kernel
 def _credited_terms(check: Check, j: int) -> float:
     """Return (|P||x| + |q| + 16 |A'||λ| + 16 |Px + q|)ⱼ. No 16 on |P||x|, which may hide a small curvature."""
-    pull = check.terms[j] - check.objective_terms[j]
-    return check.objective_terms[j] + CANCELLATION_ERROR / ROUNDING * (pull + check.slope[j])
+    of_multipliers = check.terms[j] - check.objective_terms[j]
+    return check.objective_terms[j] + CANCELLATION_ERROR / ROUNDING * (of_multipliers + check.slope[j])
 
 
 @kernel
@@ -78,8 +79,8 @@ def find_floors(check: Check, model: Model) -> None:
 def _judge_constraints(check: Check, model: Model, is_refined: bool) -> tuple[float, float]:
     """Return the KKT error of the bounds and rows, and their largest ratio of residual to componentwise tolerance."""
     error = backward = check.infeasibility = 0.0
-    floors, is_iterated = check.floors, check.norm_force > 0 and model.norm.is_round
-    x_size = min(largest(model.n, check.x), model.r_max) if is_iterated else 0.0
+    floors, is_on_round_sphere = check.floors, check.norm_force > 0 and model.norm.is_round
+    x_size = min(largest(model.n, check.x), model.r_max) if is_on_round_sphere else 0.0
     for c in range(model.linear):
         if check.miss[c] <= 0:
             continue

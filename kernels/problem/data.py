@@ -91,6 +91,7 @@ def informative_limit(limit: float) -> float:
 
 @kernel
 def informative_radius(problem: Problem) -> float:
+    """Return r_max, or r_min if that gives no estimate of the size of x."""
     return problem.r_max if informative_limit(problem.r_max) else problem.r_min
 
 

@@ -30,6 +30,7 @@ def first_minimum(gu: float, gv: float, uPu: float, uPv: float, vPv: float) -> f
     Each iteration advances to the zero of a quadratic upper bound on the slope. It therefore never passes a minimizer,
     and converges as fast as Newton's method.
     """
+    # The slope is cos1 cos θ + sin1 sin θ + cos2 cos 2θ + sin2 sin 2θ.
     cos1, sin1, cos2, sin2 = gu + uPv, gv + vPv, -uPv, (uPu - vPv) / 2
     size = math.hypot(cos1, sin1) + 4 * math.hypot(cos2, sin2)  # bounds the third derivative in θ
     angle, slope, curvature = 0.0, gu / size, (gv + uPu) / size
@@ -64,7 +65,7 @@ def crossing(slack: float, along: float, inward: float) -> float:
 
 @kernel
 def _ratio_test(working: WorkingSet, it: Iterate, d: Direction, cotangent: float) -> tuple[int, int, float]:
-    """Harris's ratio test on the arc. Returns the blocking constraint (or -1), its side, and cot(θ/2) there."""
+    """Return the constraint whose relaxed limit the arc meets first (or -1), its side, and cot(θ/2) at its true one."""
     model, x, u, v, held, dependent = it.model, it.x, d.u, d.v, working.side, working.dependent
     lower, upper = model.lower, model.upper
     chosen, chosen_side, relaxed = -1, 0, cotangent
@@ -104,7 +105,7 @@ def _follow_arc(working: WorkingSet, it: Iterate, d: Direction) -> Outcome:
     extend_off_face(model, working.side, v)
     while True:
         c, side, cotangent = _ratio_test(working, it, d, 1 / math.tan(angle / 2))
-        if c < 0 or add_constraint(working, c, side):
+        if c < 0 or add_constraint(working, c, side):  # which marks a dependent constraint, for the test to pass over
             break
     if cotangent < math.inf:
         versine = 2 / (1 + cotangent * cotangent)
@@ -159,7 +160,7 @@ def _follow_plane(working: WorkingSet, it: Iterate, d: Direction) -> Outcome:
 
 @kernel
 def follow_great_circle(working: WorkingSet, it: Iterate, d: Direction) -> Outcome:
-    """Descend along the great circle of the face's sphere that has the unit tangent u."""
+    """Descend along the sphere's section by the plane of the unit tangent u and `radial`: a great circle if C = I."""
     combine(it.model.n, -1.0, it.radial, 0.0, it.radial, d.v)
     return _follow_plane(working, it, d)
 

@@ -16,7 +16,7 @@ def projected_gradient_step(working: WorkingSet, it: Iterate, d: Direction) -> O
     UNBLOCKED may mean that no step was taken. A face that is a line, for one, meets the sphere in isolated points.
     """
     find_radial(working, it)
-    if fails_licq(it):
+    if fails_licq(it):  # the face only touches the sphere. If C is singular, an axial step may still move x.
         return Outcome.STALLED if it.model.norm.is_definite else Outcome.UNBLOCKED
     if working.face.dimension == 1 or make_tangent(working, it, it.g, d.u) <= rough_tolerance(it):
         return Outcome.UNBLOCKED
