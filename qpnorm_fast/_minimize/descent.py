@@ -9,6 +9,7 @@ from .._support.floats import length
 from ..kernels.problem.tolerances import EPS
 from .gauge import Gauge
 from .merit import Merit
+from .noise import VISIBLE
 from .program import Point, Program
 from .steps import Multipliers, Stepper
 from .trial import trial_point
@@ -54,7 +55,7 @@ class Descent:
     def resume_at(self, point: Point | None) -> bool:
         """With a better model, if there is one."""
         if point is not None:
-            self.radius = min(max(self.radius, self._close_by(point) if self.nit else 0.0), self._max_radius)
+            self.radius = min(max(self.radius, self._least_radius(point) if self.nit else 0.0), self._max_radius)
             self._idle_steps, self._least_error = 0, math.inf
             self._move_to(point)
         return point is not None
@@ -93,6 +94,12 @@ class Descent:
     def estimate_multipliers(self) -> None:
         """A step's own are no guide to x if it goes far, as one may to another minimizer of the model."""
         self._consider(self._stepper.estimate(self.point, self._close_by(self.point)))
+
+    def _least_radius(self, point: Point) -> float:
+        """Long enough for the slope to show above the noise, or else every step would seem idle."""
+        slope, size = length(point.gradient * self.program.axes), self.program.box.size(point.x).max()
+        visible = VISIBLE * self.merit.noise(point) / slope if slope else 0.0
+        return max(self._close_by(point), min(visible, SHRINK**2 * size))
 
     def _close_by(self, point: Point) -> float:
         return CLOSE_BY * self.program.box.size(point.x).max()

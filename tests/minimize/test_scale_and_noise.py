@@ -56,7 +56,8 @@ def test_the_scale_of_the_objective_does_not_matter(factor, x0):
 @pytest.mark.parametrize("factor", [1e-15, 1, 1e15])
 def test_a_stall_away_from_the_minimum_is_no_success_at_any_scale(factor):
     assert run(lambda x: factor * rosen(x), jac=lambda x: -factor * rosen_der(x)).status == 3
-    assert run(lambda x: factor * (10 * abs(x[0] - x[1]) + (x[0] - 3) ** 2), [0, 1]).status == 3
+    kinked = run(lambda x: factor * (10 * abs(x[0] - x[1]) + (x[0] - 3) ** 2), [0, 1])
+    assert kinked.status == 3 or np.allclose(kinked.x, 3, rtol=1e-9)  # rounding decides whether it follows the kink
 
 
 def test_a_steep_valley_or_a_wrong_hessian_does_not_excuse_a_slope():
