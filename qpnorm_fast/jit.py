@@ -1,7 +1,7 @@
 """The dense solver, callable from inside `@numba.njit` functions.
 
 `solve` is for one problem. For a sequence, make a `workspace` once, then `update` and `run` it and
-read `x`, `fun`, `nit`, `kkt_error` and `multipliers`. Status codes are the constants below.
+read `x`, `fun`, `nit`, `kkt_error`, `multipliers` and `violation`. Status codes are the constants below.
 """
 
 import functools
@@ -29,6 +29,7 @@ __all__ = [
     "run",
     "solve",
     "update",
+    "violation",
     "workspace",
     "x",
 ]
@@ -44,7 +45,8 @@ STOPPED = StatusCode.STOPPED.value
 NUMERICAL_ERROR = StatusCode.NUMERICAL_ERROR.value
 
 _compiled = functools.partial(njit, nogil=True)
-_open, _prepare, _update = map(by_address, (jit_bodies.open_checked, jit_bodies.prepare, jit_bodies.update))
+_open, _update = by_address(jit_bodies.open_with_rows), by_address(jit_bodies.update_with_rows)
+_prepare, _violation = by_address(jit_bodies.prepare), by_address(jit_bodies.violation)
 _run, _point = by_address(jit_bodies.run), by_address(jit_bodies.point)
 _multipliers, _summary = by_address(jit_bodies.multipliers), by_address(jit_bodies.summary)
 
@@ -67,10 +69,13 @@ def workspace(
     center: Any = None,
     norm_matrix: Any = None,
     guess: bool = True,
+    b_lower: Any = None,
+    soft: Any = None,
+    soft_quadratic: Any = None,
 ) -> Any:
     """A reusable workspace with its own copy of the data, which are arrays of any real type."""
     norm = float(r_min), float(r_max), center, norm_matrix, norm_map, norm_offset
-    ws = _open(P, q, A, b, A_eq, b_eq, lb, ub, *norm, float(tol), bool(guess))
+    ws = _open(P, q, A, b, A_eq, b_eq, lb, ub, *norm, float(tol), bool(guess), b_lower, soft, soft_quadratic)
     _prepare(ws)
     return ws
 
@@ -92,9 +97,13 @@ def update(
     norm_offset: Any = None,
     center: Any = None,
     norm_matrix: Any = None,
+    b_lower: Any = None,
+    soft: Any = None,
+    soft_quadratic: Any = None,
 ) -> None:
     """Replace any of the data, in the same shapes. If it is rejected, nothing changes."""
-    _update(ws, P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, center, norm_matrix, norm_map, norm_offset)
+    norm = r_min, r_max, center, norm_matrix, norm_map, norm_offset
+    _update(ws, P, q, A, b, A_eq, b_eq, lb, ub, *norm, b_lower, soft, soft_quadratic)
 
 
 @_compiled
@@ -115,6 +124,12 @@ def x(ws: Any) -> Any:
 def multipliers(ws: Any) -> Any:
     """`lam_ineq`, `lam_eq`, `lam_box` and `mu` of an optimal run, as in `Result`."""
     return _multipliers(ws)
+
+
+@_compiled
+def violation(ws: Any) -> Any:
+    """How far each soft row misses its limits."""
+    return _violation(ws)
 
 
 @_compiled
@@ -153,9 +168,12 @@ def solve(
     max_iter: Any = None,
     time_limit: Any = None,
     guess: bool = True,
+    b_lower: Any = None,
+    soft: Any = None,
+    soft_quadratic: Any = None,
 ) -> Any:
     """Returns x and the status code. `x0` may be empty too."""
     norm = float(r_min), float(r_max), center, norm_matrix, norm_map, norm_offset
-    ws = _open(P, q, A, b, A_eq, b_eq, lb, ub, *norm, float(tol), bool(guess))
+    ws = _open(P, q, A, b, A_eq, b_eq, lb, ub, *norm, float(tol), bool(guess), b_lower, soft, soft_quadratic)
     code = run(ws, x0, time_limit, max_iter)
     return _point(ws), code

@@ -96,6 +96,11 @@ def forget_hessian(face: Any) -> None:
 
 
 @generic
+def forget_curvature(face: Any) -> None:
+    """Discard what was computed from the soft rows' part of the Hessian, which has changed."""
+
+
+@generic
 def to_face(face: Any, v: Vector, out: Vector) -> None:
     """Set `out` to the face coordinates of Πv."""
     raise NotImplementedError

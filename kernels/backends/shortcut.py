@@ -36,4 +36,9 @@ def prepare_shortcut(shortcut: Any) -> bool:
 
 @generic
 def forget_shortcut(shortcut: Any) -> None:
-    """Discard what was computed from the problem's matrices, one of which has changed."""
+    """Discard what was computed from P, which has changed."""
+
+
+@generic
+def forget_shortcut_rows(shortcut: Any) -> None:
+    """Discard what was computed from the rows, which have changed."""

@@ -3,7 +3,7 @@
 from ..active_set.finish.conflict import reserve_conflict
 from ..active_set.state.states import State
 from ..active_set.state.working_set import distrust_face
-from ..active_set.workspace.workspace import NEW_CENTER, NEW_HESSIAN, NEW_ROWS, Start, Workspace
+from ..active_set.workspace.workspace import NEW_CENTER, NEW_HESSIAN, NEW_MODEL, NEW_ROWS, Start, Workspace
 from ..backends.face import reserve_kkt
 from ..linalg.matrices import Csr, empty_like
 from ..linalg.vectors import copy, is_finite
@@ -12,6 +12,7 @@ from ..problem.data import set_norm_map
 from ..problem.status import StatusCode
 from ..runtime import Vector, allocating, entry, kernel, require
 from ..scaling.fit import reserve_fit
+from .resize import keep_room
 
 # The default step limit, for each entry of the answer. A solve needs far fewer unless it cycles.
 STEPS_PER_UNKNOWN = 100
@@ -30,7 +31,7 @@ def start_from_point(ws: Workspace, x0: Vector) -> None:
 def start_afresh(ws: Workspace, x0: Vector, may_guess: bool, answer: Vector) -> None:
     """Reset the workspace for a new problem, so that the next run loads all data and starts cold from x0."""
     ws.guessing.is_allowed, ws.answer, ws.answer_is_newer, ws.has_started = may_guess, answer, False, False
-    ws.request.changes, ws.state, ws.status = NEW_ROWS, State.DONE, StatusCode.STOPPED
+    ws.request.changes, ws.state, ws.status = NEW_MODEL, State.DONE, StatusCode.STOPPED
     start_from_point(ws, x0)
 
 
@@ -96,7 +97,7 @@ def replace_norm(ws: Workspace, L: Csr, center: Vector, g: Vector) -> None:
     set_norm_map(model.problem, L)
     model.A = model.norm.A = room_for_rows(model.A, model.problem, model.size - model.n)
     replace_center(ws, center, g)
-    note_change(ws, NEW_ROWS)
+    note_change(ws, NEW_MODEL)
 
 
 @entry
@@ -105,6 +106,7 @@ def ask_to_prepare(ws: Workspace) -> None:
     reserve_conflict(ws.check, ws.model)
     reserve_kkt(ws.working_set.face)
     reserve_fit(ws.model.scaling.fit, ws.model.problem)
+    keep_room(ws.model.problem.A, ws)
     ws.state = State.PREPARE
 
 

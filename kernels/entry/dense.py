@@ -14,7 +14,7 @@ from ..backends.dense.shortcut import ConvexShortcut
 from ..linalg.symmetric import symmetrize
 from ..model.model import make_model
 from ..problem.data import Problem
-from ..problem.validation import check_symmetry, check_values
+from ..problem.validation import check_soft_limits, check_symmetry, check_values
 from ..runtime import Matrix, Vector, allocating, sealed
 from .control import start_afresh
 
@@ -27,8 +27,9 @@ def has_work_to_share(n: int, rows: int) -> bool:
 @allocating
 def _checked_hessian(data: Any) -> Matrix:
     """Validate the data. Return P, or its symmetric part if it is only nearly symmetric, like a computed A'WA."""
-    P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max = data
-    check_values(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
+    P, _, _, b, _, _, _, _, _, _, b_lower, soft, soft_quadratic = data
+    check_values(data)
+    check_soft_limits(b, b_lower, soft, soft_quadratic)
     if check_symmetry(P):
         return P
     symmetric = np.empty(P.shape)
@@ -39,17 +40,21 @@ def _checked_hessian(data: Any) -> Matrix:
 @allocating
 def reopen_dense(ws: Workspace, data: Any, x0: Vector, tol: float, may_guess: bool, answer: Vector) -> None:
     """Reuse a workspace for a new problem. It must have the same n and number of rows, and no norm map."""
-    problem, (_, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max) = ws.model.problem, data
+    problem, (_, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, b_lower, soft, soft_quadratic) = ws.model.problem, data
     problem.P, problem.q, problem.A, problem.b, problem.A_eq, problem.b_eq = _checked_hessian(data), q, A, b, A_eq, b_eq
     problem.lb, problem.ub, problem.r_min, problem.r_max, ws.model.tol = lb, ub, r_min, r_max, tol
+    problem.b_lower, problem.soft, problem.soft_quadratic = b_lower, soft, soft_quadratic
     start_afresh(ws, x0, may_guess, answer)
 
 
 @sealed
-def open_dense(data: Any, norm_rows: int, x0: Vector, tol: float, may_guess: bool, answer: Vector) -> Workspace:
-    """Return a workspace that starts from x0 and refers to the arrays in `data`, the arguments of `check_values`."""
-    _, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max = data
-    model = make_model(Problem(_checked_hessian(data), A, A_eq, q, b, b_eq, lb, ub, r_min, r_max), norm_rows, tol)
+def open_dense(
+    data: Any, norm_rows: int, x0: Vector, tol: float, may_guess: bool, answer: Vector, priced: Any
+) -> Workspace:
+    """Return a workspace that starts from x0 and refers to the arrays in `data`. `make_model` explains `priced`."""
+    _, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, b_lower, soft, soft_quadratic = data
+    problem = Problem(_checked_hessian(data), A, A_eq, q, b, b_eq, lb, ub, r_min, r_max, b_lower, soft, soft_quadratic)
+    model = make_model(problem, norm_rows, tol, priced)
     ws = make_workspace(model, make_dense_face(model), make_penalty(model), ConvexShortcut(Dual(model)))
     start_afresh(ws, x0, may_guess, answer)
     return ws

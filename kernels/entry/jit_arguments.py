@@ -23,19 +23,33 @@ def fits(v: Any, shape: Any) -> bool:
 
 
 @entry
-def blank_data(q: Any, A: Any, b: Any, A_eq: Any, b_eq: Any, tol: float) -> Any:
-    """Return arrays of the right shapes for `open_dense`: zeros, and infinite bounds. `apply_changes` fills them."""
-    n, m, m_eq = q.size, _length(b), _length(b_eq)
+def blank_data(q: Any, A: Any, b: Any, b_lower: Any, A_eq: Any, b_eq: Any, tol: float, is_priced: bool) -> Any:
+    """Return arrays of the right shapes for `open_dense`: zeros, and infinite limits. `apply_changes` fills them."""
+    n, m, m_eq = q.size, _length(b_lower) if b is None else _length(b), _length(b_eq)
     require(n > 0 and 0 < tol < math.inf, "q must not be empty, and tol must be positive")
-    require(m == 0 or A is not None, "b is given without A")
+    require(m == 0 or A is not None, "b or b_lower is given without A")
     require(m_eq == 0 or A_eq is not None, "b_eq is given without A_eq")
-    rows = np.zeros((m, n)), np.zeros(m), np.zeros((m_eq, n)), np.zeros(m_eq)
-    return (np.zeros((n, n)), np.zeros(n)) + rows + (np.full(n, -math.inf), np.full(n, math.inf))
+    rows = np.zeros((m, n)), np.full(m, math.inf), np.zeros((m_eq, n)), np.zeros(m_eq)
+    more = np.full(0 if b_lower is None else m, -math.inf), np.zeros(m * is_priced), np.zeros(m * is_priced)
+    return (np.zeros((n, n)), np.zeros(n)) + rows + (np.full(n, -math.inf), np.full(n, math.inf)), more
 
 
 @entry
 def apply_changes(
-    ws: Workspace, P: Any, q: Any, A: Any, b: Any, A_eq: Any, b_eq: Any, lb: Any, ub: Any, r_min: Any, r_max: Any
+    ws: Workspace,
+    P: Any,
+    q: Any,
+    A: Any,
+    b: Any,
+    A_eq: Any,
+    b_eq: Any,
+    lb: Any,
+    ub: Any,
+    r_min: Any,
+    r_max: Any,
+    b_lower: Any,
+    soft: Any,
+    soft_quadratic: Any,
 ) -> None:
     """Check shapes, and copy the arguments that are not None over the workspace's data. Nothing is allocated."""
     old = ws.model.problem
@@ -47,13 +61,21 @@ def apply_changes(
     require(fits(b_eq, old.b_eq.shape), "b_eq has the wrong shape: it must be a vector, as long as A_eq has rows")
     require(fits(lb, old.q.shape), "lb has the wrong shape: it must be a vector with one entry for each variable")
     require(fits(ub, old.q.shape), "ub has the wrong shape: it must be a vector with one entry for each variable")
+    require(fits(b_lower, old.b.shape), "b_lower has the wrong shape: it must be a vector, as long as A has rows")
+    require(fits(soft, old.b.shape), "soft has the wrong shape: it must be a vector, as long as A has rows")
+    require(fits(soft_quadratic, old.b.shape), "soft_quadratic has the wrong shape: it must be as long as A has rows")
+    require(_length(b_lower) <= old.b_lower.size, "b_lower can be updated only if the workspace was made with it")
+    has_room = max(_length(soft), _length(soft_quadratic)) <= old.soft.size
+    require(has_room, "soft and soft_quadratic can be updated only if the workspace was made with one of them")
     no_rows, none = old.P[:0], old.q[:0]
     objective = no_rows if P is None else P, none if q is None else q
     rows = no_rows if A is None else A, none if b is None else b
     equalities = no_rows if A_eq is None else A_eq, none if b_eq is None else b_eq
     bounds = none if lb is None else lb, none if ub is None else ub
     radii = old.r_min if r_min is None else float(r_min), old.r_max if r_max is None else float(r_max)
-    overwrite(ws, objective + rows + equalities + bounds + radii)
+    floors = (none if b_lower is None else b_lower,)
+    prices = none if soft is None else soft, none if soft_quadratic is None else soft_quadratic
+    overwrite(ws, objective + rows + equalities + bounds + radii + floors + prices, old.b.size, old.b_eq.size)
 
 
 @entry

@@ -28,7 +28,7 @@ def make_round_model(P: Any, q: Vector, A_eq: Any, b_eq: Vector, r: float, bound
     problem = Problem(P, A_eq, A_eq, q, none, b_eq, none, none, r if boundary else 0.0, r)
     if L.starts.size > 1:
         set_norm_map(problem, L)
-    model = make_model(problem, 0, 0.0)
+    model = make_model(problem, 0, 0.0, None)
     scaling = model.scaling
     take_norm_units(scaling, problem)
     scale_to_radius(scaling, r if 0 < r < math.inf else 1.0)

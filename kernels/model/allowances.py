@@ -6,6 +6,7 @@ from ..linalg.matrices import element, span
 from ..problem.data import net_limit
 from ..runtime import Struct, kernel
 from .model import Model
+from .prices import is_hard
 
 MAX_FLOOR_RATIO = 1e4  # the highest floor, relative to `shortest_length`, or to a row's least entry times x's floor
 ALL_ROUNDING = 1e-5  # relative to a row's floor: a smaller |a|'|x| may be only rounding error in variables that are 0
@@ -20,10 +21,13 @@ class Floors(Struct):
 
 
 @kernel
-def net_size(model: Model, c: int) -> float:
-    """Return the scaled |b| of row c, or less where the bounds force cancellation (`net_limit`). A bound gives 0."""
-    if model.n <= c < model.linear:
-        return net_limit(model.problem, c - model.n) / abs(model.weight[c])
+def net_size(model: Model, c: int, limit: float) -> float:
+    """Return the scaled size of the caller's `limit` on row c, or less where the bounds force cancellation.
+
+    A bound gives 0. So does a soft row, since its price may make any violation costly.
+    """
+    if model.n <= c < model.linear and is_hard(model, c):
+        return net_limit(model.problem, c - model.n, limit) / abs(model.weight[c])
     return abs(model.upper[c]) if model.linear <= c < model.size else 0.0
 
 

@@ -1,4 +1,7 @@
-"""An answer is one unscaled vector: HEAD scalars, then x, lam_box, lam_ineq and lam_eq."""
+"""An answer is one unscaled vector: HEAD scalars, then x, lam_box, lam_ineq and lam_eq.
+
+That of a `PricedModel` ends with the violation of each row of A.
+"""
 
 from ..linalg.vectors import fill
 from ..problem.tolerances import ROUNDING

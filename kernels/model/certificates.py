@@ -2,13 +2,14 @@
 
 import math
 
-from ..linalg.matrices import multiply_with_sizes, row_axpy_and_size, row_dot_and_size
+from ..linalg.matrices import multiply_with_sizes, row_axpy_and_size, row_dot, row_dot_and_size
 from ..linalg.vectors import largest, norm, normalize, scale
-from ..problem.data import as_limit, caller_limit, caller_row, map_rows
+from ..problem.data import as_limit, caller_limit, caller_row, is_soft, map_rows
 from ..problem.tolerances import CANCELLATION_ERROR, INFINITY, ROUNDING
-from ..runtime import Vector, kernel
+from ..runtime import Vector, kernel, only_for
 from .answer import HEAD
-from .model import Model
+from .model import Model, PricedModel
+from .prices import caller_prices
 from .residuals import Check
 
 BALANCED = 1e-11  # relative to its sum of absolute values: the residual allowed in a sum that should be 0
@@ -48,7 +49,7 @@ def proves_conflict(check: Check, model: Model, answer: Vector, lam_norm: Vector
         else:
             M, i = caller_row(problem, c - n)
             row_axpy_and_size(M, i, lam[c], residual, terms)
-            term = lam[c] * caller_limit(problem, c - n) if lam[c] > 0 or c - n >= problem.b.size else math.inf
+            term = math.inf if is_soft(problem, c - n) else lam[c] * caller_limit(problem, c - n, lam[c])
         gap, gap_terms = gap + term, gap_terms + abs(term)
     if largest(lam_norm.size, lam_norm) > 0:
         term, size = _add_norm(check, model, lam_norm)
@@ -69,7 +70,11 @@ def _keeps_constraints(model: Model, ray: Vector) -> bool:
     for row in range(model.linear - model.n):
         M, i = caller_row(problem, row)
         rate, terms = row_dot_and_size(M, i, ray)
-        if (rate if row < problem.b.size else abs(rate)) > BALANCED * terms and caller_limit(problem, row) < math.inf:
+        if (
+            abs(rate) > BALANCED * terms
+            and abs(caller_limit(problem, row, rate)) < math.inf
+            and not is_soft(problem, row)
+        ):
             return False
     if problem.r_max >= INFINITY:
         return True
@@ -78,6 +83,24 @@ def _keeps_constraints(model: Model, ray: Vector) -> bool:
         if abs(rate) > BALANCED * terms:
             return False
     return map_rows(problem) > 0
+
+
+@only_for(PricedModel, (0.0, 0.0, 0.0))
+def _prices_along(model: PricedModel, ray: Vector, x: Vector) -> tuple[float, float, float]:
+    """Return the soft rows' curvature far along a ray from the scaled x, their slope, and that slope's magnitude."""
+    problem, curvature, slope, slope_terms = model.problem, 0.0, 0.0, 0.0
+    for c in model.prices.rows[: model.prices.count]:
+        row = c - model.n
+        (rate, terms), (low, high, linear, quadratic) = (
+            row_dot_and_size(problem.A, row, ray),
+            caller_prices(problem, row),
+        )
+        limit = high if rate > 0 else low
+        if abs(rate) > BALANCED * terms and abs(limit) < math.inf:
+            stretch = quadratic * (model.weight[c] * row_dot(model.A, row, x) - limit) * rate
+            curvature, slope = curvature + quadratic * rate**2, slope + linear * abs(rate) + stretch
+            slope_terms += linear * terms + abs(stretch)
+    return curvature, slope, slope_terms
 
 
 @kernel
@@ -91,9 +114,10 @@ def falls_without_end(check: Check, model: Model, x: Vector) -> bool:
         curvature, curvature_terms = curvature + ray[j] * image[j], curvature_terms + abs(ray[j]) * sizes[j]
         bend = model.weight[j] * x[j] * image[j] if abs(image[j]) > BALANCED * sizes[j] else 0.0
         slope, slope_terms = slope + q[j] * ray[j] + bend, slope_terms + abs(q[j] * ray[j]) + abs(bend)
-    if abs(curvature) > CANCELLATION_ERROR * curvature_terms:
-        return curvature < 0
-    return slope < -CANCELLATION_ERROR * slope_terms
+    bend, rise, rise_terms = _prices_along(model, ray, x)
+    if abs(curvature + bend) > CANCELLATION_ERROR * (curvature_terms + bend):
+        return curvature + bend < 0
+    return slope + rise < -CANCELLATION_ERROR * (slope_terms + rise_terms)
 
 
 @kernel

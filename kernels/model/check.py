@@ -9,6 +9,7 @@ hide an error among small ones (Oettli and Prager). With N = `norm_terms` and ε
 On an active Euclidean sphere, LANCZOS_RESIDUE widens both. The KKT error is the largest `relative_error` of these
 residuals and the norm's. An answer is accepted if that is at most `tol`, and it passes the test or has been refined.
 So beyond rounding error, gradient j may err by about 1e-4 tol (|Px + q| + |q|)ⱼ, and a row by tol times its `net_size`.
+A soft row is judged by its distance from where its multiplier belongs, and has no allowance by tol.
 An active norm adds LANCZOS_SHARE times tol `norm_force` to the first, and if Euclidean, times tol ‖x‖∞ to the second.
 
 If an equation's terms should all be 0, its magnitude is only rounding error. The floors cover that case. They come
@@ -20,10 +21,11 @@ import math
 from ..linalg.matrices import multiply_with_sizes
 from ..linalg.vectors import NONE, largest, norm
 from ..problem.tolerances import BALL_SLACK, CANCELLATION_ERROR, EPS, GRADIENT_TOL_SHARE, OUTLYING, ROUNDING
-from ..runtime import Vector, kernel
+from ..runtime import Vector, kernel, only_for
 from .allowances import MAX_FLOOR_RATIO, floored_terms, net_size
 from .answer import HEAD, KKT_ERROR
-from .model import Model
+from .model import Model, PricedModel
+from .prices import is_hard, pays_price
 from .residuals import Check, measure_residuals, relative_error, sharpen_residuals
 from .typical import shortest_length, typical_length
 
@@ -33,6 +35,7 @@ LANCZOS_SHARE = 0.03  # relative to `tol` times ‖x‖∞ or `norm_force`: room
 FORCE_FLOOR = 1e6  # relative to the smallest nonzero `size` in `find_floors`: the floor of the stationarity equations
 VANISHING = 1e-22  # relative to the largest magnitude of a stationarity equation, or to ‖x‖∞: the lowest floor
 SUMMATION_ERROR = 1e3  # relative to the componentwise tolerance: the most that a long sum loses to rounding
+SWAMPING = 1e5  # relative to |P||x| + |q|, or to the least price that is paid: a larger one calls for refinement
 LANCZOS_RESIDUE = 1e-11  # relative to `norm_force` or ‖x‖∞: the error left by subproblems on a Euclidean sphere
 
 
@@ -87,9 +90,9 @@ def _judge_constraints(check: Check, model: Model, is_refined: bool) -> tuple[fl
         weight, is_live = abs(model.weight[c]), c >= model.n and model.column[c - model.n] == NONE
         miss, terms = check.miss[c] / weight if check.miss[c] < math.inf else math.inf, check.sizes[c] / weight
         terms = floored_terms(model, c, terms, floors, is_refined) if is_live else terms
-        check.infeasibility = max(check.infeasibility, miss / (terms + x_size))
+        check.infeasibility = max(check.infeasibility, miss / (terms + x_size) if is_hard(model, c) else 0.0)
         backward = max(backward, miss / (CANCELLATION_ERROR * terms + LANCZOS_RESIDUE * x_size))
-        net = net_size(model, c) if miss > CANCELLATION_ERROR * terms else 0.0
+        net = net_size(model, c, check.limit[c]) if miss > CANCELLATION_ERROR * terms else 0.0
         error = max(error, relative_error(miss, max(terms + x_size, net), net + LANCZOS_SHARE * x_size))
     return error, backward
 
@@ -127,12 +130,25 @@ def _is_lost_in_rounding(check: Check, model: Model) -> bool:
     """
     n, slope = model.n, largest(model.n, model.q)
     least = EPS * largest(n, check.terms) / LOST_IN_ROUNDING
-    if slope == 0 or least <= slope:
+    if slope == 0 or least <= max(slope, check.heaviest_price):
         return False
     if not least <= max(10 * check.norm_force, largest(n, check.slope)):
         return True
     may_be_ray = model.P_lowest <= 0 and model.r_max == math.inf and check.norm_force == 0
     return may_be_ray and largest(n, check.x) > OUTLYING * typical_length(model)
+
+
+@only_for(PricedModel, False)
+def _are_prices_swamping(model: PricedModel, check: Check, answer: Vector) -> bool:
+    """Whether some soft row's multiplier is so large that its rounding error could hide the rest of the objective."""
+    prices, lam, lightest = model.prices, answer[HEAD + model.n :], largest(model.n, check.objective_terms)
+    check.heaviest_price, lightest = 0.0, lightest if lightest else math.inf
+    for c in prices.rows[: prices.count]:
+        force = abs(lam[c]) * model.weight[c] * model.scaling.cost
+        check.heaviest_price = max(check.heaviest_price, force)
+        if pays_price(model, c, force) and prices.linear[c]:
+            lightest = min(lightest, force)
+    return check.heaviest_price > SWAMPING * lightest
 
 
 @kernel
@@ -156,7 +172,8 @@ def check_answer(check: Check, model: Model, answer: Vector, is_refined: bool) -
         sharpen_residuals(check, model, answer)
         error, backward = _judge(check, model, is_refined)
     answer[KKT_ERROR], check.infeasibility = max(error, off_sphere), max(check.infeasibility, off_sphere)
-    check.is_backward_stable = backward <= 1 and answer[KKT_ERROR] <= model.tol
+    is_swamped = _are_prices_swamping(model, check, answer)
+    check.is_backward_stable = backward <= 1 and answer[KKT_ERROR] <= model.tol and not is_swamped
     check.is_lost_in_rounding = _is_lost_in_rounding(check, model)
 
 

@@ -1,7 +1,7 @@
 """Loading the caller's objective and linear constraints into the model. The order is rows, norm, vectors.
 
 With D = diag(units), which is also `weight[:n]`, the model's variables are D⁻¹x, and its data is cost DPD and cost Dq.
-Each row of AD is scaled to unit 2-norm, or becomes a bound if it has one nonzero.
+Each row of AD is scaled to unit 2-norm, or becomes a bound if it is hard and has one nonzero.
 """
 
 import math
@@ -9,12 +9,13 @@ import math
 from ..linalg.matrices import diagonal_entry, scale_symmetric
 from ..linalg.survey import gershgorin
 from ..linalg.vectors import NONE, largest
-from ..problem.data import Problem, as_limit, caller_row
+from ..problem.data import Problem, as_limit, caller_limits, caller_row, is_soft
 from ..problem.tolerances import INFINITY, NOISE, RELAXATION
 from ..runtime import kernel, unsigned
 from .allowances import net_size
 from .load_norm import load_radii
 from .model import HUGE, Model, heed_if_huge
+from .prices import load_prices
 from .rows import store_row, survey_row
 
 EMPTY_ROW = 1e-10  # relative to min(1, the largest right-hand side): the violation allowed in a zero row, 0 ≤ b
@@ -39,12 +40,14 @@ def load_rows(model: Model) -> None:
             heed_if_huge(model)
         source, i = caller_row(model.problem, row)
         count, column, total = survey_row(source, i, units)
-        model.column[row] = column if count == 1 else NONE
-        if count > 1:
+        is_live = count > 1 or is_soft(model.problem, row)
+        model.column[row] = column if count == 1 and not is_live else NONE
+        if is_live:
+            total = abs(total) if count else 1.0
             model.live[model.live_count] = row
             model.live_count += 1
         model.weight[n + row] = total
-        store_row(model.A, row, source, i, 1 / total if count > 1 else 0.0, units)
+        store_row(model.A, row, source, i, 1 / total if is_live else 0.0, units)
     model.linear_live_count = model.live_count
 
 
@@ -59,7 +62,7 @@ def load_q(model: Model) -> None:
 def load_vectors(model: Model) -> None:
     """Scale and load q, the right-hand sides, the bounds and the radii. Record any evident `conflict`."""
     problem, n = model.problem, model.n
-    lower, upper, lb, ub, b = model.lower, model.upper, problem.lb, problem.ub, problem.b
+    lower, upper, lb, ub = model.lower, model.upper, problem.lb, problem.ub
     lower_source, upper_source, weights, columns = model.lower_source, model.upper_source, model.weight, model.column
     load_q(model)
     model.conflict = NONE
@@ -69,20 +72,21 @@ def load_vectors(model: Model) -> None:
         lower_source[j] = upper_source[j] = j
     for row in range(model.linear - n):
         c, j = n + row, columns[row]
-        high = as_limit(b[row]) if row < b.size else problem.b_eq[row - b.size]
-        low = -math.inf if row < b.size else high
-        weight = weights[c]
+        (low, high), weight = caller_limits(problem, row), weights[c]
         lower[c], upper[c] = -math.inf, math.inf
-        if high == -math.inf or (weight == 0 and not low <= 0 <= high and not is_negligible_limit(problem, high)):
-            model.conflict = c
+        if not low - high <= 0:  # the limits cross, or are at the same infinity
+            model.conflict = model.conflict if is_soft(problem, row) else c
         elif j != NONE:
-            bound, k = high / weight, unsigned(j)
-            if (weight < 0 or row >= b.size) and bound > lower[k]:
-                lower[k], lower_source[k] = bound, c
-            if (weight > 0 or row >= b.size) and bound < upper[k]:
-                upper[k], upper_source[k] = bound, c
+            k, least, most = unsigned(j), (low if weight > 0 else high) / weight, (high if weight > 0 else low) / weight
+            if least > lower[k]:
+                lower[k], lower_source[k] = least, c
+            if most < upper[k]:
+                upper[k], upper_source[k] = most, c
         elif weight != 0:
             lower[c], upper[c] = low / weight, high / weight
+        elif not (low <= 0 <= high or is_negligible_limit(problem, min(max(0.0, low), high))):
+            model.conflict = c
+    load_prices(model)
     load_radii(model)
     for j in range(n):
         if lower[j] == math.inf or upper[j] == -math.inf:
@@ -95,8 +99,9 @@ def load_vectors(model: Model) -> None:
 def is_negligible_limit(problem: Problem, limit: float) -> bool:
     """Whether the right-hand side of a zero row, which has no scale of its own, is negligible beside the others."""
     others = largest(problem.b_eq.size, problem.b_eq)
-    for value in problem.b:
-        others = max(others, abs(value) if abs(value) < INFINITY else 0.0)
+    for limits in (problem.b, problem.b_lower):
+        for value in limits:
+            others = max(others, abs(value) if abs(value) < INFINITY else 0.0)
     return abs(limit) <= EMPTY_ROW * min(others, 1.0)
 
 
@@ -106,7 +111,7 @@ def _reconcile_bounds(model: Model, j: int) -> None:
     low, high = model.lower[j], model.upper[j]
     own_low, own_high = model.lower_source[j] == j, model.upper_source[j] == j
     c = model.lower_source[j] if own_high else model.upper_source[j]  # the constraint to relax
-    net = net_size(model, c) if c < model.linear else abs(low)
+    net = net_size(model, c, (low if own_high else high) * model.weight[c]) if c < model.linear else abs(low)
     if c == j or low - high > max(RELAXATION * model.tol * net, NOISE * abs(low)):
         model.conflict = j
         return

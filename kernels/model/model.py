@@ -1,11 +1,12 @@
 """The model: the equilibrated problem that the solver works on, with constraints lower ≤ [I; A]x ≤ upper.
 
 Constraint c < n bounds variable c. Constraint n + i is row i of the caller's A, and then of A_eq, scaled to length 1.
-A row is *live* if it has two or more nonzeros; a row with one only tightens a bound. The norm's rows come last, and
-are live only while equalities replace the norm. To *extend* a vector v is to append Av, which gives [I; A]v.
+A row is *live* if it has two or more nonzeros, or is soft; any other only tightens a bound. The norm's rows come last,
+and are live only while equalities replace the norm. To *extend* a vector v is to append Av, which gives [I; A]v.
 """
 
 import math
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from ..runtime import (
     Signs,
     Struct,
     Vector,
+    Zeros,
     allocate,
     allocating,
     generic,
@@ -67,6 +69,33 @@ class Model(Struct):
     P_lowest: float  # a lower bound on the eigenvalues of P
 
 
+class Prices(Struct):
+    """The soft rows, scaled: a violation v costs linear v + ½ quadratic v². `pieces.py` explains the rest."""
+
+    linear: PerConstraint[Vector]  # ∞ for a hard constraint
+    quadratic: PerConstraint[Vector]  # 0 for a hard constraint
+    lower: PerConstraint[Vector]  # the row's own limits, whatever the model's are at present
+    upper: PerConstraint[Vector]
+    rows: PerConstraint[Integers]  # the first `count` entries are the soft constraints
+    count: int
+    piece: Zeros[PerConstraint[Signs]]  # +1 above the upper limit, -1 below the lower one, 0 between
+    stretch: Zeros[PerConstraint[Vector]]  # the quadratic price's part of the multiplier
+    curved: PerConstraint[Integers]  # the first `curved_count` entries are the rows that add to the Hessian
+    curved_count: int
+    are_assigned: bool  # whether the model's limits, gradient and Hessian are those of the pieces
+    are_ignored: bool  # whether phase one has taken the limits away
+    plain_norm: float  # `P_norm` without the curved rows
+    row_sums: PerVariable[Vector]
+    breakpoints: PerConstraint[Vector]  # a heap of steps along a line, with the constraint of each
+    crossed: PerConstraint[Integers]
+
+
+class PricedModel(Model):
+    """A model that may have soft rows. It is a type of its own, so that no other problem compiles their code."""
+
+    prices: Part[Prices]
+
+
 @generic
 def room_for_rows(A: Any, problem: Problem, rows: int) -> Any:
     raise NotImplementedError
@@ -87,11 +116,25 @@ def _sparse_room(A: Csr, problem: Problem, rows: int) -> Csr:
 
 
 @allocating
-def make_model(problem: Problem, norm_rows: int, tol: float) -> Model:
-    """Allocate an unscaled model with nothing loaded. At most `norm_rows` rows of L may have several nonzeros."""
+def _blank_model(priced: Any, problem: Problem, A: Any, norm: Norm) -> Model:
+    return PricedModel(problem, empty_like(problem.P), A, norm)
+
+
+@implements(_blank_model, NoneType)
+@allocating
+def _blank_plain_model(priced: None, problem: Problem, A: Any, norm: Norm) -> Model:
+    return Model(problem, empty_like(problem.P), A, norm)
+
+
+@allocating
+def make_model(problem: Problem, norm_rows: int, tol: float, priced: Any) -> Any:
+    """Allocate an unscaled model with nothing loaded. At most `norm_rows` rows of L may have several nonzeros.
+
+    `priced` is None for a `Model`, and True for a `PricedModel`.
+    """
     n, rows = problem.q.size, problem.b.size + problem.b_eq.size
     size, A = n + rows + norm_rows, room_for_rows(problem.A, problem, rows + norm_rows)
-    model = allocate(Model(problem, empty_like(problem.P), A, Norm(A, rows)), n, size)
+    model = allocate(_blank_model(priced, problem, A, Norm(A, rows)), n, size)
     model.n, model.size, model.linear, model.tol = n, size, n + rows, tol
     model.live, model.column = np.empty(size - n, np.int64), np.empty(size - n, np.int64)
     model.scaling.cost = model.scaling.norm_weight = 1.0

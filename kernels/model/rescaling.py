@@ -9,6 +9,8 @@ from ..scaling.choice import WIDEST_CURVATURES, equilibrate
 from .answer import mu_unit
 from .model import Model
 from .norm import Norm
+from .pieces import count_curved, curved_row
+from .prices import quadratic_price
 
 DRIFT = 2.0**8  # the max/min of new over old column scale factors that new data may cause without rescaling
 IMBALANCE = 2.0**16  # relative to ‖P‖ and to the least diagonal entry of |mu| C: a larger |mu|‖C‖ calls for rescaling
@@ -16,19 +18,21 @@ MAX_RESCALINGS = 10  # per solve
 
 
 @kernel
-def choose_units(model: Model, mu: float, is_new_data: bool, must_change: bool) -> bool:
-    """Equilibrate for the unscaled multiplier mu. Return True to have the model reloaded, or keep the old scaling."""
+def choose_units(model: Model, mu: float, is_new_data: bool, drift: float) -> bool:
+    """Equilibrate for the unscaled multiplier mu. Return True to have the model reloaded, or keep the old scaling.
+
+    It is kept if the max/min of the new over the old scale factors is at most `drift`, so never if that is 0.
+    """
     scaling = model.scaling
     was_round, cost, norm_weight = scaling.is_round, scaling.cost, scaling.norm_weight
     equilibrate(scaling, model.problem, mu, is_new_data)
     scaling.is_stale = False
-    if must_change:
+    if drift == 0:
         return True
     least = most = scaling.units[0] / model.weight[0]
     for j in range(model.n):
         least, most = min(least, scaling.units[j] / model.weight[j]), max(most, scaling.units[j] / model.weight[j])
     moved = max(most, 1 / least, scaling.cost / cost, cost / scaling.cost) > DRIFT**2
-    drift = DRIFT if is_new_data else 2.0
     if moved or most > drift * least or (scaling.is_round and not was_round):
         return True
     copy(model.n, model.weight, scaling.units)
@@ -43,6 +47,9 @@ def is_stiff(model: Model, mu: float) -> bool:
     least, most = math.inf, 0.0
     for entry in model.P_diagonal:
         least, most = min(least, abs(entry) + mu if entry else math.inf), max(most, abs(entry) + mu)
+    for k in range(count_curved(model)):
+        entry = quadratic_price(model, curved_row(model, k))
+        least, most = min(least, entry + mu), max(most, entry + mu)
     return most > WIDEST_CURVATURES * least
 
 

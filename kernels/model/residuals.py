@@ -11,13 +11,14 @@ from typing import Any
 from ..linalg.matrices import multiply, row_axpy, row_axpy_and_size, row_axpy_size, row_dot, row_dot_and_size
 from ..linalg.twofold import add_row, add_row_dot, subtract_product
 from ..linalg.vectors import copy, fill, largest
-from ..problem.data import as_limit, caller_limit, caller_row, has_norm_limit, map_rows
-from ..problem.tolerances import CANCELLATION_ERROR, GRADIENT_TOL_SHARE
-from ..runtime import PerConstraint, PerVariable, Struct, Vector, kernel, unsigned
+from ..problem.data import as_limit, caller_limits, caller_row, has_norm_limit, map_rows
+from ..problem.tolerances import CANCELLATION_ERROR, FEASIBLE, GRADIENT_TOL_SHARE
+from ..runtime import PerConstraint, PerVariable, Struct, Vector, kernel, only_for, unsigned
 from .allowances import Floors
 from .answer import FUN, HEAD, MU, mu_unit
-from .model import Model
+from .model import Model, PricedModel
 from .norm import add_normal_terms, normal_at
+from .prices import caller_prices, is_hard
 
 
 class Check(Struct):
@@ -29,9 +30,12 @@ class Check(Struct):
     norm_terms: PerVariable[Vector]  # |μ||L'|(|L||x - center| + |g|)
     slope: PerVariable[Vector]  # |Px + q|
     x: PerVariable[Vector]
+    longest: float  # ‖x‖∞, if there are soft rows
+    heaviest_price: float  # the largest multiplier of a soft row
     normal: PerVariable[Vector]  # L'(L(x - center) - g)
     norm_force: float  # ‖μ normal‖∞: the size of the norm's term in the gradient of the Lagrangian
-    excess: PerConstraint[Vector]  # for each row, a'x - b. Only `sharpen_residuals` sets it.
+    limit: PerConstraint[Vector]  # for each row with a positive `miss`: its limit that is nearer to a'x, or 0 if none
+    excess: PerConstraint[Vector]  # for each row, a'x - `limit`. Only `sharpen_residuals` sets it, and every `limit`.
     miss: PerConstraint[Vector]  # for each constraint: its violation, or its distance from the limit if λ ≠ 0
     sizes: PerConstraint[Vector]  # |a|'|x|, where `miss` is positive
     floors: Floors
@@ -68,29 +72,74 @@ def _limit_error(value: float, low: float, high: float, multiplier: float) -> fl
 
 
 @kernel
-def _row_miss(excess: float, must_hold: bool, weight: float) -> float:
-    """Return a row's `miss`, given a'x - b. A zero row (weight 0) gives 0, since it was tested when loaded."""
-    return 0.0 if weight == 0 else abs(excess) if must_hold else max(excess, 0.0)
+def _nearer_limit(value: float, low: float, high: float) -> float:
+    limit = high if high - value <= value - low else low
+    return limit if abs(limit) < math.inf else 0.0
+
+
+@only_for(PricedModel)
+def _relieve_soft_row(model: PricedModel, check: Check, c: int, value: float, origin: float, lam: float) -> None:
+    """If c is soft, set its `miss` to the distance of a'x = origin + value from where its multiplier is `lam`."""
+    if is_hard(model, c):
+        return
+    low, high, linear, quadratic = caller_prices(model.problem, c - model.n)
+    low, high = low - origin, high - origin
+    if lam != 0 and abs(lam) >= linear and quadratic:
+        low = high = (high if lam > 0 else low) + (lam - math.copysign(linear, lam)) / quadratic
+        check.sizes[c] += abs(lam) / quadratic
+    elif lam != 0 and abs(lam) >= linear:
+        low, high, lam = high if lam > 0 else -math.inf, math.inf if lam > 0 else low, 0.0
+    check.miss[c] = _limit_error(value, low, high, lam)
+
+
+@only_for(PricedModel)
+def _clear_violations(model: PricedModel, check: Check, answer: Vector) -> None:
+    fill(model.problem.b.size, 0.0, answer[HEAD + model.n + model.linear :])
+    check.longest = 0.0
+    for j in range(model.n):
+        check.longest = max(check.longest, abs(answer[HEAD + j]) / model.weight[j])
+
+
+@only_for(PricedModel)
+def _measure_soft_row(model: PricedModel, check: Check, row: int, value: float, answer: Vector) -> None:
+    """If the row is soft, correct its `miss`, write its violation, and add what that costs to the objective.
+
+    No row pays for its rounding error, which a high price would magnify. One whose multiplier is below its price
+    belongs within its limits, and so is allowed the error of the steps too.
+    """
+    problem, c = model.problem, model.n + row
+    if is_hard(model, c):
+        return
+    (low, high), lam, linear = caller_limits(problem, row), answer[HEAD + model.n + c], problem.soft[row]
+    terms = check.sizes[c]
+    _relieve_soft_row(model, check, c, value, 0.0, lam)
+    violation = max(value - high, low - value, 0.0)
+    rounding = CANCELLATION_ERROR * terms if abs(lam) >= linear else FEASIBLE * model.weight[c] * check.longest
+    if violation > rounding:
+        quadratic, answer[HEAD + model.n + model.linear + row] = problem.soft_quadratic[row], violation
+        answer[FUN] += (linear + quadratic * violation / 2) * violation
 
 
 @kernel
-def _measure_rows(check: Check, model: Model, M: Any, b: Vector, first: int, are_equal: bool, answer: Vector) -> None:
-    """Set `miss` and `sizes` for Mx ≤ b or Mx = b (the model's rows from `first` on), and add M'λ to `residual`."""
+def _measure_rows(check: Check, model: Model, M: Any, first: int, count: int, answer: Vector) -> None:
+    """Set `miss` and `sizes` for M, whose rows are the model's from `first` on, and add M'λ to `residual`."""
     n, units, x = model.n, model.weight, answer[HEAD:]
     columns, weights, lam = model.column[first:], model.weight[n + first :], answer[HEAD + 2 * n + first :]
     miss, sizes = check.miss[n + first :], check.sizes[n + first :]
     are_mostly_live = 2 * model.linear_live_count > model.linear - n
     if are_mostly_live:
-        multiply(M, b.size, n, x, miss)
-    for i in range(b.size):
+        multiply(M, count, n, x, miss)
+    for i in range(count):
         if are_mostly_live or columns[i] < 0:
             value = miss[i] if are_mostly_live else row_dot(M, i, x)
         else:
             j = unsigned(columns[i])
             value = weights[i] / units[j] * x[j]
-        miss[i] = _row_miss(value - (b[i] if are_equal else as_limit(b[i])), are_equal or lam[i] > 0, weights[i])
-        if not miss[i] <= 0:
-            sizes[i] = row_dot_and_size(M, i, x)[1]
+        low, high = caller_limits(model.problem, first + i)
+        miss[i] = _limit_error(value, low, high, lam[i]) if weights[i] else 0.0  # a zero row was tested when loaded
+        if not miss[i] <= 0 or (lam[i] != 0 and not is_hard(model, n + first + i)):
+            sizes[i], check.limit[n + first + i] = row_dot_and_size(M, i, x)[1], _nearer_limit(value, low, high)
+            _measure_soft_row(model, check, first + i, value, answer)
         if lam[i] != 0:
             row_axpy_and_size(M, i, lam[i], check.residual, check.terms)
 
@@ -108,13 +157,14 @@ def _measure_linear(check: Check, model: Model, answer: Vector) -> None:
         check.objective_terms[j] = model.scaling.cost * units[j] * terms[j]
         low, high = as_limit(lb[j]) if lb.size else -math.inf, as_limit(ub[j]) if ub.size else math.inf
         miss[j], sizes[j] = _limit_error(x[j], low, high, lam[j]), abs(x[j])
-    _measure_rows(check, model, problem.A, problem.b, 0, False, answer)
-    _measure_rows(check, model, problem.A_eq, problem.b_eq, problem.b.size, True, answer)
+    answer[FUN] = fun
+    _clear_violations(model, check, answer)
+    _measure_rows(check, model, problem.A, 0, problem.b.size, answer)
+    _measure_rows(check, model, problem.A_eq, problem.b.size, problem.b_eq.size, answer)
     for j in range(n):
         factor = model.scaling.cost * units[j]
         residual[j], terms[j], slope[j] = factor * residual[j], factor * terms[j], factor * slope[j]
         check.x[j], check.norm_terms[j] = x[j] / units[j], 0.0
-    answer[FUN] = fun
 
 
 @kernel
@@ -199,10 +249,12 @@ def sharpen_residuals(check: Check, model: Model, answer: Vector) -> None:
         if x[j] != 0:
             add_row(problem.P, j, x[j], 0.0, high, low)
     for c in range(n, model.linear):
-        (M, i), limit = caller_row(problem, c - n), caller_limit(problem, c - n)
-        check.excess[c] = add_row_dot(M, i, 1.0, x, -limit, 0.0)[0] if abs(limit) < math.inf else -limit
-        check.miss[c] = _row_miss(check.excess[c], c - n >= problem.b.size or lam[c] > 0, model.weight[c])
-        check.sizes[c] = row_dot_and_size(M, i, x)[1]
+        (M, i), (least, most) = caller_row(problem, c - n), caller_limits(problem, c - n)
+        value, check.sizes[c] = row_dot_and_size(M, i, x)
+        limit = check.limit[c] = _nearer_limit(value, least, most)
+        check.excess[c] = add_row_dot(M, i, 1.0, x, -limit, 0.0)[0]
+        check.miss[c] = _limit_error(check.excess[c], least - limit, most - limit, lam[c]) if model.weight[c] else 0.0
+        _relieve_soft_row(model, check, c, check.excess[c], limit, lam[c])
         if lam[c] != 0:
             add_row(M, i, lam[c], 0.0, high, low)
     if answer[MU] != 0:

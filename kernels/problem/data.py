@@ -21,6 +21,9 @@ class Problem(Struct):
     ub: Vector
     r_min: float
     r_max: float
+    b_lower: Vector  # empty if absent
+    soft: Vector  # for each row of A: a violation v costs soft v + ½ soft_quadratic v². Both are empty if all are hard.
+    soft_quadratic: Vector
     # The norm is ‖L(x - center) - g‖. Each part is empty if it is the default.
     L: Csr
     g: Vector
@@ -59,18 +62,32 @@ def as_limit(value: float) -> float:
 
 
 @kernel
-def caller_limit(problem: Problem, row: int) -> float:
-    return as_limit(problem.b[row]) if row < problem.b.size else problem.b_eq[row - problem.b.size]
+def caller_limits(problem: Problem, row: int) -> tuple[float, float]:
+    """Return the lower and the upper limit of a row, counting through A and then A_eq."""
+    if row >= problem.b.size:
+        return problem.b_eq[row - problem.b.size], problem.b_eq[row - problem.b.size]
+    return as_limit(problem.b_lower[row]) if problem.b_lower.size else -math.inf, as_limit(problem.b[row])
 
 
 @kernel
-def net_limit(problem: Problem, row: int) -> float:
-    """Return min(|b|, |b - a'z|) for the row a'x ≤ b, where z is the point within the bounds that is nearest to 0.
+def caller_limit(problem: Problem, row: int, sign: float) -> float:
+    """Return the limit of a row that a multiplier of this sign belongs to."""
+    low, high = caller_limits(problem, row)
+    return high if sign > 0 else low
+
+
+@kernel
+def is_soft(problem: Problem, row: int) -> bool:
+    return row < problem.soft.size and max(problem.soft[row], problem.soft_quadratic[row]) < INFINITY
+
+
+@kernel
+def net_limit(problem: Problem, row: int, limit: float) -> float:
+    """Return min(|b|, |b - a'z|) for a row a'x and its limit b, where z is the point in the bounds nearest to 0.
 
     This estimates the size of the row after cancellation. Its feasibility tolerance is `tol` times this value.
     """
-    (M, i), lb, ub, limit = caller_row(problem, row), problem.lb, problem.ub, caller_limit(problem, row)
-    net = limit
+    (M, i), lb, ub, net = caller_row(problem, row), problem.lb, problem.ub, limit
     start, stop = span(M, i)
     for position in range(start, stop):
         j, value = element(M, i, position)

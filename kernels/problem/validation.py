@@ -7,7 +7,7 @@ import numpy as np
 
 from ..linalg.survey import is_finite_matrix, is_symmetric
 from ..linalg.vectors import has_nan, is_finite
-from ..runtime import Matrix, control_flow, kernel, require
+from ..runtime import Matrix, Vector, control_flow, kernel, require
 from .tolerances import INFINITY, ROUNDING
 
 ASYMMETRY = 1e-10  # relative to the largest entry of P: the |Pᵢⱼ - Pⱼᵢ| that is accepted as rounding error
@@ -15,10 +15,9 @@ INVERSE_ASYMMETRY = 1e-5  # relative to √|PᵢᵢPⱼⱼ|: also accepted, as l
 
 
 @kernel
-def check_values(
-    P: Any, q: Any, A: Any, b: Any, A_eq: Any, b_eq: Any, lb: Any, ub: Any, r_min: float, r_max: float
-) -> None:
-    """Raise MalformedError at the first fault. Any array may be empty."""
+def check_values(data: Any) -> None:
+    """Raise MalformedError at the first fault in a tuple like Python's `Data`. Any array may be empty."""
+    P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, b_lower, soft, soft_quadratic = data
     require(is_finite_matrix(P), "P contains NaN or an infinite value")
     require(is_finite(q), "q contains NaN or an infinite value")
     require(is_finite_matrix(A), "A contains NaN or an infinite value")
@@ -28,6 +27,24 @@ def check_values(
     require(not has_nan(lb), "lb contains NaN")
     require(not has_nan(ub), "ub contains NaN")
     require(0 <= r_min <= r_max and r_min < INFINITY, "the radii must satisfy 0 <= r_min <= r_max, with r_min finite")
+    require(not has_nan(b_lower), "b_lower contains NaN")
+    for i in range(soft.size):
+        require(soft[i] >= 0, "soft contains NaN or a negative price")
+    for i in range(soft_quadratic.size):
+        require(soft_quadratic[i] >= 0, "soft_quadratic contains NaN or a negative price")
+
+
+@kernel
+def check_soft_row(low: float, high: float, linear: float, quadratic: float) -> None:
+    """Raise MalformedError if a row is soft, and every x misses it by an infinite amount."""
+    is_unreachable = high <= -INFINITY or low >= INFINITY
+    require(not is_unreachable or max(linear, quadratic) >= INFINITY, "a soft row has b = -inf or b_lower = inf")
+
+
+@kernel
+def check_soft_limits(b: Vector, b_lower: Vector, soft: Vector, soft_quadratic: Vector) -> None:
+    for i in range(soft.size):
+        check_soft_row(b_lower[i] if b_lower.size else -math.inf, b[i], soft[i], soft_quadratic[i])
 
 
 @kernel

@@ -2,7 +2,19 @@
 
 # ruff: noqa: F401
 from .clock import Clock, expired, heed, heed_ahead, now, reserve_time, start_clock
-from .compiler import allocating, brief, control_flow, entry, exact, generic, implements, inlined, kernel, sealed
+from .compiler import (
+    allocating,
+    brief,
+    control_flow,
+    entry,
+    exact,
+    generic,
+    implements,
+    inlined,
+    kernel,
+    only_for,
+    sealed,
+)
 from .errors import FillError, MalformedError, require
 from .fields import (
     ONE,

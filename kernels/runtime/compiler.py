@@ -6,6 +6,7 @@
 `unrolled`    a kernel for long vectors, whose loops take four registers at a time.
 `inlined`     inner code that returns an array or a record, and so must count references just when its caller does.
 `generic`     an operation that each back end implements; the first argument's type selects.
+`only_for`    a kernel for one kind of first argument. For any other it does nothing, and is not compiled.
 `entry`       what Python calls on a hot path. It is cached on disk with all that it calls.
 `sealed`      a large entry, which loads faster because compiled code may call it only `by_address`.
 `brief`       an entry that keeps the GIL, as it is over before another thread could use it.
@@ -17,7 +18,9 @@ import contextlib
 import functools
 import gc
 import importlib
+import inspect
 from collections.abc import Callable, Iterator
+from types import FunctionType, NoneType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -93,6 +96,7 @@ class _Kernel(pipeline.Kernel):
         """The implementation for these Numba types."""
         first = argument_types[0] if argument_types else None
         kind = np.ndarray if isinstance(first, numba.types.Array) else getattr(first, "python_class", None)
+        kind = NoneType if isinstance(first, numba.types.NoneType) else kind
         return self.implementations.get(kind, self)
 
 
@@ -112,6 +116,27 @@ def implements(operation: Callable[..., Any], kind: type) -> Callable[[Function]
         return cast(Function, compiled)
 
     return register
+
+
+_result = None
+
+
+def _constant() -> Any:
+    """The body of an `only_for` kernel that does not apply. Each copy has its own `_result`."""
+    return _result
+
+
+def only_for(kind: type, otherwise: Any = None) -> Callable[[Function], Function]:
+    """Make a kernel that runs if its first argument is a `kind`, and else just returns the constant `otherwise`."""
+
+    def decorate(function: Function) -> Function:
+        names = tuple(inspect.signature(function).parameters)
+        code = _constant.__code__.replace(co_argcount=len(names), co_nlocals=len(names), co_varnames=names)
+        operation = kernel(FunctionType(code, {"_result": otherwise, "__name__": function.__module__}))
+        implements(operation, kind)(function)
+        return cast(Function, operation)
+
+    return decorate
 
 
 def allocating(function: Function) -> Function:

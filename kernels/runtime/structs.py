@@ -52,9 +52,14 @@ def _key(name: str) -> str:
     return f"field_{name}"
 
 
+def _annotations(cls: type) -> dict[str, Any]:
+    """A record's fields: those of the record that it extends, if any, and then its own."""
+    return {name: kind for base in cls.__mro__[::-1] for name, kind in inspect.get_annotations(base).items()}
+
+
 def _field_types(cls: type) -> dict[str, Any]:
     """The annotations, without their notes for `allocate`."""
-    return {name: getattr(kind, "__origin__", kind) for name, kind in inspect.get_annotations(cls).items()}
+    return {name: getattr(kind, "__origin__", kind) for name, kind in _annotations(cls).items()}
 
 
 def _numba_type(annotation: Any) -> Any:
@@ -90,7 +95,7 @@ _set_meminfo, _set_numba_type = (getattr(Struct, slot).__set__ for slot in Struc
 
 
 def _require_field(cls: type, name: str) -> None:
-    if name not in inspect.get_annotations(cls):
+    if name not in _annotations(cls):
         raise AttributeError(f"{cls.__name__} has no field {name!r}")
 
 
@@ -162,9 +167,7 @@ def _construct(context: Any, builder: Any, kind: Any, values: Any) -> Any:
     offsets, size = _layout(context, kind)
     references = [offsets[key] for key, field in kind.field_dict.items() if is_counted(field)]
     record = pack(builder, context.get_value_type(kind), [new_record(context, builder, size, references)])
-    for place, (name, field) in enumerate(
-        zip(inspect.get_annotations(kind.python_class), kind.field_dict.values(), strict=True)
-    ):
+    for place, (name, field) in enumerate(zip(_annotations(kind.python_class), kind.field_dict.values(), strict=True)):
         if place < len(values):
             _store(context, builder, kind, record, name, values[place])
         elif isinstance(field, StructType):
@@ -176,7 +179,7 @@ def _sized_fields(
     context: Any, builder: Any, kind: Any, record: Any
 ) -> Iterator[tuple[Any, Any, str, tuple[str, ...]]]:
     """For each array with a declared shape, here or in a `Part`: its record's type and value, its name, its notes."""
-    for name, annotation in inspect.get_annotations(kind.python_class).items():
+    for name, annotation in _annotations(kind.python_class).items():
         notes = getattr(annotation, "__metadata__", ())
         if "part" in notes:
             inner = builder.load(_field_pointer(context, builder, kind, record, name))

@@ -22,7 +22,7 @@ import numpy as np
 from ..linalg.disjoint_sets import find, join
 from ..linalg.matrices import element, span
 from ..linalg.vectors import copy, fill
-from ..problem.data import Problem, caller_row, informative_limit, informative_radius, norm_diagonal
+from ..problem.data import Problem, caller_limits, caller_row, informative_limit, informative_radius, norm_diagonal
 from ..runtime import Integers, PerConstraint, PerVariable, Signs, Struct, Vector, allocate, allocating, kernel, signed
 from .logfit import LogFit, add_term, log2, misfit, refine
 
@@ -60,15 +60,14 @@ class UnitFit(Struct):
 @allocating
 def reserve_fit(fit: UnitFit, problem: Problem) -> None:
     """Allocate the arrays on first use, since most problems need no fit."""
-    if fit.roots.size:
-        return
     n, rows = problem.q.size, problem.b.size + problem.b_eq.size
-    nodes = n + rows + 3
+    nodes, fit.slope, fit.cost, fit.ground = n + rows + 3, n + rows, n + rows + 1, n + rows + 2
+    if fit.known.size >= nodes:
+        return
     most_terms = (3 * SAMPLES + 4) * n + (SAMPLES + 1) * rows + 1
     fit.terms.nodes = np.empty(3 * most_terms, np.uint32)
     allocate(fit.terms, nodes, most_terms)
     allocate(fit, n, nodes)
-    fit.slope, fit.cost, fit.ground = n + rows, n + rows + 1, n + rows + 2
 
 
 @kernel
@@ -143,7 +142,8 @@ def _add_vectors(fit: UnitFit, problem: Problem) -> None:
         if problem.q[j] != 0:
             add_term(terms, j, fit.slope, fit.cost, log2(problem.q[j]), VECTOR_WEIGHT)
     for row in range(fit.slope - n):
-        limit = informative_limit(problem.b[row]) if row < m else problem.b_eq[row - m]
+        low, high = caller_limits(problem, row)
+        limit = max(informative_limit(low), informative_limit(high)) if row < m else high
         if limit != 0:
             add_term(terms, n + row, ground, ground, log2(limit), VECTOR_WEIGHT)
     for j in range(n):
@@ -336,7 +336,7 @@ def fit_units(fit: UnitFit, problem: Problem, diagonal: Vector, heeds_objective:
         _center_limits(fit)
         _center_slopes(fit)
         is_discounted = _discount_outliers(fit, round_number > 0)
-        change = refine(terms)
+        change = refine(terms, fit.ground + 1)
         if (round_number > 0 and change < SETTLED_BITS) or not (is_discounted or _has_outliers(terms)):
             break
     copy(n, terms.exponents, exponents)

@@ -50,9 +50,9 @@ def misfit(fit: LogFit, k: int) -> float:
 
 
 @kernel
-def refine(fit: LogFit) -> float:
-    """Minimize over `exponents` by conjugate gradients with a Jacobi preconditioner. Return the largest change."""
-    size, nodes, weights, stiffness = fit.exponents.size, fit.nodes, fit.weights, fit.stiffness
+def refine(fit: LogFit, size: int) -> float:
+    """Minimize over the first `size` exponents, by CG with a Jacobi preconditioner. Return the largest change."""
+    nodes, weights, stiffness = fit.nodes, fit.weights, fit.stiffness
     residual, step, direction, image = fit.residual, fit.step, fit.direction, fit.image
     for vector in (residual, step, direction):
         fill(size, 0.0, vector)

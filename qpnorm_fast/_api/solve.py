@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.arguments import EMPTY, as_matrix, as_number, as_vector, read_point, read_problem
+from .._data.arguments import EMPTY, PRICES, as_matrix, as_number, as_vector, read_point, read_problem
 from .._data.labels import LAYOUT, Orders, align, has_labels
 from .._data.norm import NORM_KEYWORDS, read_norm
 from .._data.result import Result
@@ -31,6 +31,9 @@ def solve(
     b_eq: Any = None,
     lb: Any = None,
     ub: Any = None,
+    b_lower: Any = None,
+    soft: Any = None,
+    soft_quadratic: Any = None,
     center: Any = None,
     norm_matrix: Any = None,
     norm_map: Any = None,
@@ -45,9 +48,9 @@ def solve(
     guess: bool = True,
     subproblem: str = "auto",
 ) -> Result:
-    """Minimize ½x'Px + q'x, for a symmetric P of any inertia, subject to
+    """Minimize ½x'Px + q'x, for a symmetric P of any inertia, or None for 0, subject to
 
-        Ax ≤ b,   A_eq x = b_eq,   lb ≤ x ≤ ub,   r_min ≤ ‖L(x - center) - g‖ ≤ r_max.
+        b_lower ≤ Ax ≤ b,   A_eq x = b_eq,   lb ≤ x ≤ ub,   r_min ≤ ‖L(x - center) - g‖ ≤ r_max.
 
     With no inequalities or bounds the answer is the global minimizer; otherwise it is a local one.
     Outcomes are reported in `Result.status`. Malformed input raises ValueError or TypeError.
@@ -56,12 +59,15 @@ def solve(
     ----------
     x0
         If feasible, where the iterates start; the objective then never rises. Otherwise a hint.
+    soft, soft_quadratic
+        Prices, for all rows of A or for each. A row that misses its limits by v adds soft·v + ½ soft_quadratic·v² to
+        the objective. An infinite price makes it hard, as all rows are by default.
     norm_map, norm_offset
         L, dense or sparse and of any shape and rank, and g. By default they are I and 0.
     norm_matrix
         In their place, a positive semidefinite C = L'L, or a vector for its diagonal.
     warm_start
-        The result of a problem of the same shape. It is not used if `x0` is given.
+        The result of a problem of the same shape, or with labels to match by. It is not used if `x0` is given.
     tol
         The most that `Result.kkt_error` may be in an optimal result.
     max_iter, time_limit
@@ -79,23 +85,43 @@ def solve(
     options = read_options(tol, max_iter, time_limit, callback, verbose, backend, guess, subproblem)
     is_plain = center is norm_matrix is norm_map is norm_offset is warm_start is None
     if is_plain and callback is None and not verbose and backend != "sparse" and subproblem == "auto":
-        result = solve_in_one_call(P, q, A, b, A_eq, b_eq, lb, ub, x0, r_min, r_max, options)
+        result = solve_in_one_call(
+            P, q, A, b, A_eq, b_eq, lb, ub, x0, r_min, r_max, b_lower, soft, soft_quadratic, options
+        )
         if result is not None:
             return result
-    given = P, q, A, b, A_eq, b_eq, lb, ub, x0, center, norm_matrix, norm_map, norm_offset
+    given = (
+        P,
+        q,
+        A,
+        b,
+        A_eq,
+        b_eq,
+        lb,
+        ub,
+        x0,
+        center,
+        norm_matrix,
+        norm_map,
+        norm_offset,
+        b_lower,
+        soft,
+        soft_quadratic,
+    )
     orders: Orders = {}
     if has_labels(*given):
         aligned = align(dict(zip(LAYOUT, given, strict=True)), orders=orders).values()
-        P, q, A, b, A_eq, b_eq, lb, ub, x0, center, norm_matrix, norm_map, norm_offset = aligned
+        P, q, A, b, A_eq, b_eq, lb, ub, x0, center, norm_matrix, norm_map, norm_offset, *rest = aligned
+        b_lower, soft, soft_quadratic = rest
     started = perf_counter()
-    data = read_problem(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max)
+    data = read_problem(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, b_lower, soft, soft_quadratic)
     n = len(data.q)
     norm = read_norm(center, norm_matrix, norm_map, norm_offset, n)
     session = Session(
         data, norm, options, EMPTY if x0 is None else as_vector("x0", x0, n, "the number of variables is")
     )
     if warm_start is not None and x0 is None:
-        session.start_from(warm_start)
+        session.start_from(warm_start, orders)
     result = session.run(started + session.loading)
     return result._labelled(orders) if orders else result
 
@@ -120,16 +146,21 @@ def solve_boundary(P: Any, q: Any, A: Any, b: Any, r: float, x0: Any = None, **k
     return solve(P, q, A, b, x0, r_min=r, r_max=r, **keywords)
 
 
-def find_feasible_point(A: Any, b: Any, r_min: float = 0.0, r_max: float = math.inf, **keywords: Any) -> Result:
-    """`solve` with no objective. With no `r_min`, the point is the one nearest to `x0`, or else to the centre."""
+def find_feasible_point(A: Any, b: Any = None, r_min: float = 0.0, r_max: float = math.inf, **keywords: Any) -> Result:
+    """`solve` with no objective. With no `r_min`, the point is the one nearest to `x0`, or else to the centre.
+
+    If the soft rows cannot all be met, the point is one where they cost least.
+    """
     n = _count_variables(A, keywords)
-    keywords = align(keywords | {"A": A, "b": b, "r_min": r_min, "r_max": r_max})
+    orders: Orders = {}
+    keywords = align(keywords | {"A": A, "b": b, "r_min": r_min, "r_max": r_max}, orders=orders)
     if as_number("r_min", r_min) == 0 and keywords.get("warm_start") is None:
-        nearest = _project(n, keywords)
-        if nearest.x is None:
-            return nearest
-        keywords["x0"] = nearest.x
-    return solve(sp.csr_array((n, n)), np.zeros(n), **keywords)
+        nearest = _project(n, keywords | dict.fromkeys(PRICES))
+        if nearest.x is not None:
+            keywords["x0"] = nearest.x
+        elif all(keywords.get(name) is None for name in PRICES):
+            return nearest._labelled(orders)
+    return solve(None, np.zeros(n), **keywords)._labelled(orders)
 
 
 def _project(n: int, keywords: dict[str, Any]) -> Result:

@@ -1,20 +1,35 @@
 """Repeated solves of a problem whose data changes."""
 
 import threading
+from collections.abc import Mapping
 from time import perf_counter
 from typing import Any
 
 import numpy as np
+from numpy import ndarray
 
-from .._data.arguments import EMPTY, Data, as_matrix, as_vector, diagnose, read_point, read_problem, read_radii
+from .._data.arguments import (
+    EMPTY,
+    PRICES,
+    ROW_VECTORS,
+    Data,
+    as_matrix,
+    as_nonnegative,
+    as_vector,
+    diagnose,
+    read_point,
+    read_problem,
+    read_radii,
+    read_rows,
+)
 from .._data.compiled import as_dense, kernel_matrix
 from .._data.labels import Orders, align, carried_over, has_labels, layout_for, order_of
 from .._data.norm import NORM_KEYWORDS, PLAIN, Norm, update_norm
 from .._data.pattern import Pattern
 from .._data.result import STATUSES, Result
 from .._engine.backend import is_sparse
-from .._engine.options import Options, read_options
-from .._engine.session import Session
+from .._engine.options import Options, read_max_iter, read_options
+from .._engine.session import SAME, Session
 from .._support.memory import naming_size
 from ..kernels.entry.control import (
     recover,
@@ -23,13 +38,14 @@ from ..kernels.entry.control import (
     replace_sparse_rows,
     start_from_point,
 )
-from ..kernels.model.answer import NO_POINT, STANDING
+from ..kernels.model.answer import HEAD, NO_POINT, STANDING
 from ..kernels.runtime.errors import MalformedError
 from .solve import bind_arguments
 
-_SAME: Any = object()
-_ARRAYS, _RADII = Data._fields[:-2], frozenset(Data._fields[-2:])
-_OWN_ATTRIBUTES = ("_orders", "_lock", "_x0", "_session")
+_RADII = frozenset(("r_min", "r_max"))
+_ARRAYS = [name for name in Data._fields if name not in _RADII]
+SPARE_ROWS, SPARE_ENTRIES = 16, 1 << 16  # a small dense problem has room for twice its rows and so many more
+_OWN_ATTRIBUTES = ("_orders", "_lock", "_x0", "_session", "_uniform", "_filled")
 
 
 def _own(data: Data, names: Any) -> Data:
@@ -39,7 +55,24 @@ def _own(data: Data, names: Any) -> Data:
     ub = data.ub if data.ub.size else np.full(n, np.inf)
     parts = data._replace(lb=lb, ub=ub)._asdict().items()
     with naming_size(8 * (data.P.size + data.A.size + data.A_eq.size), "A copy of the matrices"):
-        return Data(*(part.copy() if name in names and not isinstance(part, float) else part for name, part in parts))
+        return Data(
+            *(
+                part.copy() if name in names and not (isinstance(part, float) or part is EMPTY) else part
+                for name, part in parts
+            )
+        )
+
+
+def _room_for(rows: int, n: int, had: int | None = None) -> int:
+    """How many rows to allocate, given how many the last workspace `had` room for. Each growth is by half or more."""
+    least = rows if had is None else had if rows <= had else rows + rows // 2
+    return max(least, min(2 * rows + SPARE_ROWS, SPARE_ENTRIES // n))
+
+
+def _uniform_parts(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the rows' vectors that are given as None or as one number, and so fit any number of rows."""
+    parts = {name: given[name] for name in ROW_VECTORS if name in given and np.ndim(given[name]) == 0}
+    return {name: part if part is None else float(part) for name, part in parts.items() if name != "b" or part is None}
 
 
 class Solver:
@@ -57,21 +90,29 @@ class Solver:
         norm = update_norm(PLAIN, given, n)
         self._lock = threading.RLock()  # the kernels release the GIL
         self._x0 = EMPTY if x0 is None else read_point("x0", given["x0"], n).copy()
-        self._session = Session(data, norm, options, self._x0)
+        room = _room_for(data.b.size, n), _room_for(data.b_eq.size, n) if data.b_eq.size else 0
+        self._session = Session(data, norm, options, self._x0, room)
         self._session.prepare()
+        self._note_uniform(_uniform_parts(given))
         if given["warm_start"] is not None and x0 is None:
-            self._session.start_from(given["warm_start"])
+            self._session.start_from(given["warm_start"], self._orders)
+
+    def _note_uniform(self, uniform: dict[str, Any]) -> None:
+        """`_filled` has a full-length vector for each uniform part that the kernels hold."""
+        stored, defaults = self._session.stored, {"b": np.inf} | dict.fromkeys(PRICES, 0.0)
+        held = {name: value for name, value in uniform.items() if name == "b" or getattr(stored, name) is not EMPTY}
+        self._uniform = uniform
+        self._filled = {name: np.full(stored.b.size, defaults[name] if v is None else v) for name, v in held.items()}
 
     def __getstate__(self) -> dict[str, Any]:
         """The arguments that make it again. No factor is kept, and nothing of the workspace's layout."""
         with self._lock:
             session = self._session
             data = _own(session.data, Data._fields)  # which an update would overwrite
-            arguments = data._asdict() | session.norm.keywords(session.n) | session.options._asdict()
+            arguments = data._asdict() | self._uniform | session.norm.keywords(session.n) | session.options._asdict()
             if session.answer[STANDING] != NO_POINT:
-                arguments["warm_start"] = Result(
-                    STATUSES[session.code], session.answer.copy(), session.n, session.m, 0.0
-                )
+                answer = session.answer[: HEAD + 2 * session.n + session.m + session.m_eq].copy()
+                arguments["warm_start"] = Result(STATUSES[session.code], answer, session.n, session.m, 0.0)
             elif self._x0.size:
                 arguments["x0"] = self._x0
             labels = {axis: (list(order.labels), order.carriers) for axis, order in self._orders.items()}
@@ -83,15 +124,17 @@ class Solver:
         self._orders = {axis: order_of(*stored) for axis, stored in state["labels"].items()}
         vars(self).update(state["attributes"])
 
-    def solve(self, x0: Any = None) -> Result:
-        """Solve from `x0` if it is given, and else from where the last solve ended."""
+    def solve(self, x0: Any = None, *, time_limit: float | None = None, max_iter: int | None = None) -> Result:
+        """Solve from `x0` if it is given, and else from where the last solve ended. Limits are for this call alone."""
+        if not time_limit is max_iter is None:
+            return self._solve_within(x0, time_limit, max_iter)
         started = perf_counter()
         with self._lock:
             session = self._session
             if x0 is not None:
                 if type(x0) is not np.ndarray:
                     x0 = align({"x0": x0}, orders=dict(self._orders))["x0"]
-                x0 = read_point("x0", x0, session.data.q.size)
+                x0 = read_point("x0", x0, session.n)
                 start_from_point(session.ws, x0)
             try:
                 result = session.run(started)
@@ -100,51 +143,86 @@ class Solver:
                 recover(session.ws)
                 raise
 
+    def _solve_within(self, x0: Any, time_limit: Any, max_iter: Any) -> Result:
+        with self._lock:
+            session = self._session
+            usual = session.time_limit, session.max_iter
+            seconds = usual[0] if time_limit is None else as_nonnegative("time_limit", time_limit)
+            try:
+                session.time_limit, session.max_iter = (
+                    seconds,
+                    usual[1] if max_iter is None else read_max_iter(max_iter),
+                )
+                return Solver.solve(self, x0)
+            finally:
+                session.time_limit, session.max_iter = usual
+
     def update(
         self,
         *,
-        P: Any = _SAME,
-        q: Any = _SAME,
-        A: Any = _SAME,
-        b: Any = _SAME,
-        A_eq: Any = _SAME,
-        b_eq: Any = _SAME,
-        lb: Any = _SAME,
-        ub: Any = _SAME,
+        P: Any = SAME,
+        q: Any = SAME,
+        A: Any = SAME,
+        b: Any = SAME,
+        A_eq: Any = SAME,
+        b_eq: Any = SAME,
+        lb: Any = SAME,
+        ub: Any = SAME,
+        b_lower: Any = SAME,
+        soft: Any = SAME,
+        soft_quadratic: Any = SAME,
         **others: Any,
     ) -> None:
-        """Replace any of P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, center, norm_matrix, norm_map and norm_offset.
+        """Replace any of these, and of r_min, r_max, center, norm_matrix, norm_map and norm_offset.
 
-        Shapes must stay the same. If the update is rejected, nothing changes.
+        A and A_eq may change their number of rows, if every vector that goes with them is given too. Other shapes must
+        stay the same. If the update is rejected, nothing changes.
         """
         with self._lock:
             session = self._session
-            if session.lent and not P is A_eq is _SAME:
-                session.recall_matrices()
-            hessian, rows, equalities = P, A, A_eq
-            if session.sparse and not P is A is A_eq is _SAME:
-                hessian, rows, equalities = self._values("P", P), self._values("A", A), self._values("A_eq", A_eq)
+            m, m_eq, hessian, rows, equalities, is_resized = session.m, session.m_eq, P, A, A_eq, False
+            if not P is A is A_eq is SAME:
+                if session.lent and not P is A_eq is SAME:
+                    session.recall_matrices()
+                if session.sparse:
+                    hessian, rows, equalities = self._values("P", P), self._values("A", A), self._values("A_eq", A_eq)
+                elif not self._orders:
+                    m = len(A) if type(A) is ndarray and A.ndim else m
+                    m_eq = len(A_eq) if type(A_eq) is ndarray and A_eq.ndim else m_eq
+                    is_resized = m != session.m or m_eq != session.m_eq
+            high, low, linear, quadratic = b, b_lower, soft, soft_quadratic
+            if self._filled:
+                high, low, linear, quadratic = self._complete(m, b, b_lower, soft, soft_quadratic)
             try:
-                old = session.data
-                if not others:
-                    return session.overwrite(
-                        session.ws, _SAME, hessian, q, rows, b, equalities, b_eq, lb, ub, old.r_min, old.r_max
-                    )
-                if others.keys() <= _RADII:
-                    radii = read_radii(others.get("r_min", old.r_min), others.get("r_max", old.r_max))
-                    session.overwrite(session.ws, _SAME, hessian, q, rows, b, equalities, b_eq, lb, ub, *radii)
-                    session.data = Data(*old[:-2], *radii)
-                    return None
+                if not others or others.keys() <= _RADII:
+                    r_min, r_max = session.stored.r_min, session.stored.r_max
+                    if others:
+                        r_min, r_max = read_radii(others.get("r_min", r_min), others.get("r_max", r_max))
+                    session.overwrite(
+                        session.ws, SAME, m, m_eq, hessian, q, rows, high, equalities, b_eq, lb, ub, r_min, r_max,
+                        low, linear, quadratic,
+                    )  # fmt: skip
+                    if is_resized:
+                        session.note_rows(m, m_eq)
+                    if others:
+                        session.replace(r_min=r_min, r_max=r_max)
+                    return
             except MalformedError:
                 pass  # the general path converts the data, or names its fault
-            parts = zip(_ARRAYS, (P, q, A, b, A_eq, b_eq, lb, ub), strict=True)
-            changes, orders = self._align({name: part for name, part in parts if part is not _SAME} | others)
-            self._update(changes)
-            self._orders = orders
+            parts = zip(_ARRAYS, (P, q, A, b, A_eq, b_eq, lb, ub, b_lower, soft, soft_quadratic), strict=True)
+            self._update({name: part for name, part in parts if part is not SAME} | others)
+
+    def _complete(self, m: int, *vectors: Any) -> list[Any]:
+        """For the kernels: the uniform parts if the rows change, and None for any that the general path must note."""
+        completed = list(vectors)
+        for name, filled in self._filled.items():
+            k = ROW_VECTORS.index(name)
+            completed[k] = None if vectors[k] is not SAME else SAME if m == self._session.m else filled[:m]
+        return completed
 
     def _values(self, name: str, M: Any) -> Any:
         """Those of a new matrix, in the pattern of the sparse back end's. If it does not fit that, None."""
-        if M is _SAME:
+        if M is SAME:
             return M
         patterns = self._session.patterns
         if name not in patterns:
@@ -152,7 +230,7 @@ class Solver:
             patterns[name] = None if type(old) is np.ndarray else Pattern(old)
         return (pattern := patterns[name]) and pattern.values_of(M)
 
-    def _align(self, changes: dict[str, Any]) -> tuple[dict[str, Any], Orders]:
+    def _align(self, changes: dict[str, Any], resized: dict[str, int]) -> tuple[dict[str, Any], Orders]:
         """Labels follow those of the data that stays."""
         if not (self._orders or has_labels(*changes.values())):
             return changes, {}
@@ -160,52 +238,93 @@ class Solver:
         layout = layout_for(changes.get("norm_map", norm.map))
         parts = data._asdict() | norm.keywords(data.q.size)
         kept = {name: part for name, part in parts.items() if name not in changes}
-        orders = carried_over(self._orders, changes, kept, layout)
+        orders = carried_over(self._orders, changes, kept, layout, [layout[name][0] for name in resized])
         return align(changes, layout, orders), orders
 
-    def _update(self, changes: dict[str, Any]) -> None:
-        session = self._session
-        data, norm = self._read_changes(changes)
+    def _update(self, given: dict[str, Any]) -> None:
+        session, resized = self._session, self._new_row_counts(given)
+        changes, orders = self._align(given, resized)
+        data, norm, uniform = self._read_changes(changes, resized)
+        is_relabelled = any(
+            not order.labels.equals(self._orders.get(axis, order).labels) for axis, order in orders.items()
+        )
+        fits = self._fits(data, norm, changes, bool(resized))
+        earlier = (
+            session.result(session.code, perf_counter())._labelled(self._orders) if is_relabelled or not fits else None
+        )
+        if fits:
+            self._overwrite(data, norm, changes.keys() | ({"A", *ROW_VECTORS} if "A" in resized else set()))
+        else:
+            self._reopen(data, norm, earlier is not None and earlier.x is not None)
+        self._orders = orders
+        self._note_uniform(uniform)
+        if earlier is not None:
+            self._session.start_from(earlier, orders, may_resize=True)
+
+    def _new_row_counts(self, changes: dict[str, Any]) -> dict[str, int]:
+        """For each of A and A_eq that changes its number of rows, the new one."""
+        old, counts = self._session.data, {}
+        for name in changes.keys() & {"A", "A_eq"}:
+            counts[name] = read_rows(name, changes[name], "", None, old.q.size, needs_side=False)[1].size
+        return {name: count for name, count in counts.items() if count != getattr(old, name).shape[0]}
+
+    def _read_changes(self, changes: dict[str, Any], resized: dict[str, int]) -> tuple[Data, Norm, dict[str, Any]]:
+        old, norm = self._session.data, self._session.norm
+        for name in changes.keys() - Data._fields - set(NORM_KEYWORDS):
+            raise TypeError(f"update() cannot change {name!r}, only {', '.join([*Data._fields, *NORM_KEYWORDS])}")
+        if changes.get("P") is not None and (shape := as_matrix("P", changes["P"]).shape) != old.P.shape:
+            raise ValueError(f"P has shape {shape}, but must keep its shape of {old.P.shape}")
+        if "q" in changes:
+            as_vector("q", changes["q"], old.q.size, "it must keep its size of")
+        merged = old._asdict() | self._uniform | changes
+        for matrix, count in resized.items():
+            for name in ROW_VECTORS if matrix == "A" else ("b_eq",):
+                if name not in changes and name not in self._uniform and count:
+                    shapes = f"{(count, old.q.size)}, and had {getattr(old, matrix).shape}"
+                    raise ValueError(f"{matrix} has shape {shapes}. To change its number of rows, give {name} too")
+                merged[name] = merged[name] if name in changes or name in self._uniform else np.empty(0)
+        names = changes.keys() | (set(PRICES) if changes.keys() & set(PRICES) else set())
+        data = _own(diagnose(read_problem(*(merged[name] for name in Data._fields)), changes), names)
+        return data, update_norm(norm, changes, old.q.size), _uniform_parts(merged)
+
+    def _fits(self, data: Data, norm: Norm, changes: dict[str, Any], is_resized: bool) -> bool:
+        """Whether the workspace can take the new data."""
+        session, room = self._session, self._session.stored
+        is_same_kind = data.is_priced == room.is_priced and (data.b_lower is EMPTY) == (room.b_lower is EMPTY)
+        if "norm_matrix" in changes or "norm_map" in changes or not is_same_kind:
+            return False
+        if not session.sparse:
+            return data.b.size <= room.b.size and data.b_eq.size <= room.b_eq.size
         has_rows = "A" in changes or "A_eq" in changes
-        turns_dense = has_rows and session.sparse and not is_sparse(data, norm, session.options.backend)
-        if "norm_matrix" in changes or "norm_map" in changes or turns_dense:
-            self._reopen(data, norm)
-            return
-        parts = {name: getattr(data, name) if name in changes else _SAME for name in _ARRAYS}
-        matrices = {name: parts[name] for name in ("P", "A", "A_eq") if name in changes}
-        parts |= {name: _SAME if session.sparse else as_dense(M) for name, M in matrices.items()}
-        session.overwrite(session.ws, _SAME, *parts.values(), data.r_min, data.r_max)
+        return not (is_resized or (has_rows and not is_sparse(data, norm, session.options.backend)))
+
+    def _overwrite(self, data: Data, norm: Norm, names: set[str]) -> None:
+        session, has_rows = self._session, bool(names & {"A", "A_eq"})
+        names |= set(PRICES) if names & set(PRICES) else set()
+        names |= {"b_eq"} if "A_eq" in names else set()
+        parts = {name: part if name in names or name in _RADII else SAME for name, part in data._asdict().items()}
+        matrices = {name: parts[name] for name in ("P", "A", "A_eq") if name in names}
+        parts |= {name: SAME if session.sparse else as_dense(M) for name, M in matrices.items()}
+        parts |= {name: SAME for name in ("b_lower", *PRICES) if parts[name] is EMPTY}
+        session.overwrite(session.ws, SAME, data.b.size, data.b_eq.size, *parts.values())
+        session.note_rows(data.b.size, data.b_eq.size)
         if session.sparse and has_rows:
             replace_sparse_rows(session.ws, kernel_matrix(data.A, True), kernel_matrix(data.A_eq, True))
-        if session.sparse and "P" in changes:
+        if session.sparse and "P" in names:
             replace_sparse_hessian(session.ws, kernel_matrix(data.P, True))
-        if "center" in changes or "norm_offset" in changes:
+        if "center" in names or "norm_offset" in names:
             replace_center(session.ws, *norm.offsets())
         given = {*matrices, *(("A", "A_eq") if has_rows else ())}  # the rest was copied into the session's own arrays
         kept = {name: getattr(data, name) for name in given} if session.sparse else {}
         session.patterns = {name: pattern for name, pattern in session.patterns.items() if name not in kept}
-        session.data, session.norm = session.data._replace(r_min=data.r_min, r_max=data.r_max, **kept), norm
+        session.norm = norm
+        session.replace(r_min=data.r_min, r_max=data.r_max, **kept)
 
-    def _read_changes(self, changes: dict[str, Any]) -> tuple[Data, Norm]:
-        old, norm = self._session.data, self._session.norm
-        for name in changes.keys() - Data._fields - set(NORM_KEYWORDS):
-            raise TypeError(f"update() cannot change {name!r}, only {', '.join([*Data._fields, *NORM_KEYWORDS])}")
-        for name in changes.keys() & {"P", "A", "A_eq"}:
-            shape, needed = as_matrix(name, changes[name]).shape, getattr(old, name).shape
-            if shape != needed and not (old.q.size == 1 and shape[::-1] == needed):
-                raise ValueError(f"{name} has shape {shape}, but must keep its shape of {needed}")
-        for name in changes.keys() & {"q", "b", "b_eq"}:
-            if changes[name] is not None or getattr(old, name).size:
-                as_vector(name, changes[name], getattr(old, name).size, "it must keep its size of")
-        merged = old._asdict() | changes
-        data = _own(diagnose(read_problem(*(merged[name] for name in Data._fields)), changes), changes)
-        return data, update_norm(norm, changes, old.q.size)
-
-    def _reopen(self, data: Data, norm: Norm) -> None:
-        """A new workspace, which starts where the old one was."""
-        old = self._session
-        session = Session(data, norm, old.options, EMPTY if old.answer[STANDING] != NO_POINT else self._x0)
+    def _reopen(self, data: Data, norm: Norm, is_warm: bool) -> None:
+        old, n = self._session, data.q.size
+        equalities = _room_for(data.b_eq.size, n, old.stored.b_eq.size) if data.b_eq.size or old.stored.b_eq.size else 0
+        room = _room_for(data.b.size, n, old.stored.b.size), equalities
+        session = Session(data, norm, old.options, EMPTY if is_warm else self._x0, room)
         session.prepare()
-        session.start_from(old.result(old.code, perf_counter()))
         old.recall_matrices()  # the new session shares them
         self._session = session

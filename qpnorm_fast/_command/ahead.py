@@ -31,20 +31,20 @@ def _chain(n: int, diagonal: float) -> Any:
     return sp.diags_array([np.ones(n - 1), np.full(n, diagonal), np.ones(n - 1)], offsets=[-1, 0, 1], format="csr")
 
 
-def _back_end(backend: str) -> None:
+def _back_end(backend: str, soft: float | None = None) -> None:
     n = 80
     P, q, A, b = _chain(n, 0.0), np.cos(np.arange(n)), _chain(n, -1.0), np.ones(n)
     for norm in ({}, {"norm_map": _chain(n, 3.0)}, {"norm_matrix": _chain(n, 3.0)}):
-        options: dict[str, Any] = {"r_max": 1.0, "backend": backend, **norm}
+        options: dict[str, Any] = {"r_max": 1.0, "backend": backend, "soft": soft, **norm}
         first = solve(P, q, A, b, verbose=True, **options)
         solver = Solver(P, q, A, b, warm_start=first, **options)
         solver.update(P=P, A=A, center=q / n)
         assert solver.solve(q / n).is_global is not None
         recover(solver._session.ws)  # as after Ctrl-C
         solve(P, q, A, b, subproblem="arnoldi", guess=False, **options)
-    assert solve(P, q, lb=1, r_max=1.0, norm_map=_chain(n, 3.0), backend=backend).conflict is not None
-    solve(np.eye(2), np.ones(2))
-    load_helper(tiny_workspace(False))
+    assert solve(P, q, lb=1, r_max=1.0, norm_map=_chain(n, 3.0), backend=backend, soft=soft).conflict is not None
+    solve(np.eye(2), np.ones(2), soft=soft)
+    load_helper(tiny_workspace(False, soft is not None))
 
 
 def _least_squares() -> None:
@@ -94,6 +94,8 @@ def _jit() -> None:
 FEATURES: dict[str, Callable[[], None]] = {
     "dense": lambda: _back_end("dense"),
     "sparse": lambda: _back_end("sparse"),
+    "soft_dense": lambda: _back_end("dense", 1.0),
+    "soft_sparse": lambda: _back_end("sparse", 1.0),
     "solve_ls": _least_squares,
     "trs": _trs,
     "global": _global,
@@ -105,7 +107,7 @@ FEATURES: dict[str, Callable[[], None]] = {
 def compile_ahead(features: list[str]) -> int:
     print("Compiling takes a few minutes in all, unless it was done before.")
     for number, name in enumerate(features, 1):
-        print(f"[{number}/{len(features)}] {name:9}", end="", flush=True)
+        print(f"[{number}/{len(features)}] {name:12}", end="", flush=True)
         started = perf_counter()
         with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
             FEATURES[name]()

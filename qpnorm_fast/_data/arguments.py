@@ -23,11 +23,12 @@ Matrix: TypeAlias = Any  # a C-ordered array of doubles, or SciPy's CSR in canon
 
 DOUBLE = np.dtype(np.float64)
 EMPTY = np.empty(0)
+LARGEST_ALWAYS_DENSE = 64  # variables
 SINGLE_ASYMMETRY = 1e-5  # to the largest entry: rounding in data that has passed through single precision
 
 
 class Data(NamedTuple):
-    """A problem, apart from its norm. Absent bounds are empty."""
+    """A problem, apart from its norm. Absent bounds are empty, and the last three are `EMPTY` itself if absent."""
 
     P: Matrix
     q: Array
@@ -39,6 +40,17 @@ class Data(NamedTuple):
     ub: Array
     r_min: float
     r_max: float
+    b_lower: Array = EMPTY
+    soft: Array = EMPTY  # this and the next are absent together
+    soft_quadratic: Array = EMPTY
+
+    @property
+    def is_priced(self) -> bool:
+        return self.soft is not EMPTY
+
+
+PRICES = ("soft", "soft_quadratic")
+ROW_VECTORS = ("b", "b_lower", *PRICES)  # those with an entry for each row of A
 
 
 def as_array(name: str, value: Any) -> Array:
@@ -184,8 +196,8 @@ def _no_rows(n: int) -> Array:
     return np.empty((0, n))
 
 
-def read_rows(name: str, A: Any, side_name: str, b: Any, n: int) -> tuple[Matrix, Array]:
-    """A set of constraints, which may be absent or empty."""
+def read_rows(name: str, A: Any, side_name: str, b: Any, n: int, needs_side: bool = True) -> tuple[Matrix, Array]:
+    """A set of constraints, which may be absent or empty. A side that is not needed is ∞ by default."""
     if A is None:
         if b is not None and np.size(b):
             raise ValueError(f"{side_name} is given without {name}")
@@ -200,9 +212,9 @@ def read_rows(name: str, A: Any, side_name: str, b: Any, n: int) -> tuple[Matrix
         else:
             raise ValueError(f"{name} has shape {A.shape}, but needs {n} columns, one for each variable")
     if b is None:
-        if rows:
+        if rows and needs_side:
             raise ValueError(f"{name} is given without {side_name}")
-        return A, EMPTY
+        return A, np.full(rows, np.inf)
     return A, as_vector(side_name, b, rows, f"the number of rows of {name} is")
 
 
@@ -217,18 +229,49 @@ def read_bound(name: str, value: Any, n: int) -> Array:
     return EMPTY if value is None else as_vector(name, value, n, "the number of variables is", broadcast=True)
 
 
+def zero_hessian(n: int) -> Matrix:
+    return np.zeros((n, n)) if n <= LARGEST_ALWAYS_DENSE else sp.csr_array((n, n))
+
+
+def _read_per_row(name: str, value: Any, rows: int) -> Array:
+    return as_vector(name, value, rows, "the number of rows of A is", broadcast=True)
+
+
 def read_problem(
-    P: Any, q: Any, A: Any, b: Any, A_eq: Any, b_eq: Any, lb: Any, ub: Any, r_min: Any, r_max: Any
+    P: Any,
+    q: Any,
+    A: Any,
+    b: Any,
+    A_eq: Any,
+    b_eq: Any,
+    lb: Any,
+    ub: Any,
+    r_min: Any,
+    r_max: Any,
+    b_lower: Any = None,
+    soft: Any = None,
+    soft_quadratic: Any = None,
 ) -> Data:
     """Check types and shapes."""
-    P = read_square("P", P)
+    if P is None and not (n := as_vector("q", q, None).size):
+        raise ValueError("q must not be empty")
+    P = zero_hessian(n) if P is None else read_square("P", P)
     n = P.shape[0]
     q = as_vector("q", q, n, "the order of P is")
-    A, b = read_rows("A", A, "b", b, n)
+    if A is None and b_lower is not None and np.size(b_lower):
+        raise ValueError("b_lower is given without A")
+    A, b = read_rows("A", A, "b", b, n, b_lower is None)
     A_eq, b_eq = read_rows("A_eq", A_eq, "b_eq", b_eq, n)
     lb, ub = read_bound("lb", lb, n), read_bound("ub", ub, n)
     r_min, r_max = read_radii(r_min, r_max)
-    return tuple.__new__(Data, (P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max))  # a small solve notices `Data(...)`
+    b_lower = EMPTY if b_lower is None else _read_per_row("b_lower", b_lower, b.size)
+    if soft is soft_quadratic is None:
+        soft = soft_quadratic = EMPTY
+    else:
+        soft = _read_per_row("soft", 0.0 if soft is None else soft, b.size)
+        soft_quadratic = _read_per_row("soft_quadratic", 0.0 if soft_quadratic is None else soft_quadratic, b.size)
+    parts = P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, b_lower, soft, soft_quadratic
+    return tuple.__new__(Data, parts)  # a small solve notices `Data(...)`
 
 
 def require_finite(name: str, value: Matrix, allow_infinite: bool = False) -> None:
@@ -284,9 +327,27 @@ def symmetrize(name: str, M: Matrix) -> Matrix:
     )
 
 
+def _require_prices(data: Data) -> None:
+    for name in PRICES:
+        prices = getattr(data, name)
+        for row in np.flatnonzero(~(prices >= 0))[:1]:
+            fault = "NaN" if np.isnan(prices[row]) else "negative"
+            raise ValueError(
+                f"{name} is {fault} in row {row} ({name}[{row}] = {prices[row]}); a price must be at least 0"
+            )
+    is_soft = np.maximum(data.soft, data.soft_quadratic) < INFINITY
+    for name, limits in (("b", -data.b), ("b_lower", data.b_lower))[: 2 if data.b_lower.size else 1]:
+        for row in np.flatnonzero(is_soft & (limits >= INFINITY))[:1]:
+            raise ValueError(
+                f"{name} is infinite on the wrong side in row {row}, which is soft, so every x would cost ∞"
+            )
+
+
 def diagnose(data: Data, names: Collection[str] = Data._fields) -> Data:
     """Raise an error for the first bad value in the named parts, or else return P exactly symmetric."""
-    for name in ("P", "q", "A", "b", "A_eq", "b_eq", "lb", "ub"):
+    for name in ("P", "q", "A", "b", "A_eq", "b_eq", "lb", "ub", "b_lower"):
         if name in names:
-            require_finite(name, getattr(data, name), allow_infinite=name in ("b", "lb", "ub"))
+            require_finite(name, getattr(data, name), allow_infinite=name in ("b", "lb", "ub", "b_lower"))
+    if data.soft.size:
+        _require_prices(data)
     return data._replace(P=symmetrize("P", data.P)) if "P" in names else data

@@ -10,8 +10,8 @@ from scipy.linalg import lapack
 from .._support.memory import TooLargeError, memory_limit, require_memory
 from ..kernels.problem.tolerances import INDEFINITE, ROUNDING
 from ..kernels.runtime.errors import FillError
-from .arguments import Array, Matrix, as_array, as_matrix
-from .compiled import DENSEST_SPARSE, LARGEST_ALWAYS_DENSE, compiled, count_nonzeros
+from .arguments import LARGEST_ALWAYS_DENSE, Array, Matrix, as_array, as_matrix
+from .compiled import DENSEST_SPARSE, compiled, count_nonzeros
 
 
 class Cholesky(NamedTuple):

@@ -12,7 +12,6 @@ from ..kernels.runtime.borrowing import directly
 from ..kernels.runtime.errors import MalformedError
 from .arguments import Matrix
 
-LARGEST_ALWAYS_DENSE = 64  # variables
 QUICKLY_DENSIFIED = 1 << 20  # entries, for which the GIL is held
 DENSEST_SPARSE = 0.12  # share of nonzeros
 

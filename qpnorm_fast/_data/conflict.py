@@ -36,6 +36,7 @@ class Conflict:
 
 def read_conflict(answer: Array, n: int, m: int, lam_norm: Array, labels: Labels) -> Conflict:
     marks = np.split(answer[HEAD + n :], [n, n + m])
+    labels = {axis: list(names) for axis, names in labels.items()}
     bounds, rows, equalities = (
         [labels[axis][place] if axis in labels else place for place in np.flatnonzero(part).tolist()]
         for part, axis in zip(marks, (VARIABLES, INEQUALITIES, EQUALITIES), strict=True)

@@ -1,8 +1,10 @@
 """pandas objects, put in one order by their labels before they are read as arrays."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 VARIABLES, INEQUALITIES, EQUALITIES = "variables", "inequalities", "equalities"
 LISTED = 6
@@ -23,6 +25,9 @@ LAYOUT: Layout = {
     "norm_matrix": (VARIABLES, VARIABLES),
     "norm_map": ("rows of the norm", VARIABLES),
     "norm_offset": ("rows of the norm",),
+    "b_lower": (INEQUALITIES,),
+    "soft": (INEQUALITIES,),
+    "soft_quadratic": (INEQUALITIES,),
 }
 
 
@@ -32,11 +37,21 @@ class Order(NamedTuple):
 
 
 Orders: TypeAlias = dict[str, Order]
-Labels: TypeAlias = dict[str, list[Any]]  # for each axis that has any
+Labels: TypeAlias = dict[str, Any]  # for each axis that has any: a pandas Index, or a list
 
 
 def labels_of(orders: Orders) -> Labels:
-    return {axis: order.labels.tolist() for axis, order in orders.items()}
+    return {axis: order.labels for axis, order in orders.items()}
+
+
+def places_of(labels: Any, earlier: Any) -> Any:
+    """For each label, its place among the earlier ones, or -1. None if they cannot be matched, or share no label."""
+    if labels is None or earlier is None:
+        return None
+    known = {label: place for place, label in enumerate(earlier)}
+    places = np.array([known.get(label, -1) for label in labels], int)
+    is_unique = len(known) == len(earlier) and len(set(labels)) == len(labels)
+    return places if is_unique and ((places >= 0).any() or len(labels) != len(earlier)) else None
 
 
 def order_of(labels: Any, carriers: tuple[str, ...]) -> Order:
@@ -79,12 +94,16 @@ def align(arguments: Mapping[str, Any], layout: Layout | None = None, orders: Or
     return aligned
 
 
-def carried_over(orders: Orders, changes: Mapping[str, Any], kept: Mapping[str, Any], layout: Layout) -> Orders:
-    """The orders that still bind when some arguments change, and the `kept` arrays do not."""
+def carried_over(
+    orders: Orders, changes: Mapping[str, Any], kept: Mapping[str, Any], layout: Layout, renewed: Collection[str]
+) -> Orders:
+    """The orders that still bind when some arguments change, and the `kept` arrays do not. `renewed` axes have none."""
     own: Orders = {}
     align(changes, layout, own)
 
     def binds(axis: str, order: Order) -> bool:
+        if axis in renewed:
+            return False
         if axis not in own or not set(order.carriers) <= changes.keys():
             return True
         if set(own[axis].labels) != set(order.labels):  # all is renamed, as when a window of dates moves on

@@ -12,7 +12,7 @@ from .arguments import Array
 from .certificate import certifies
 from .conflict import Conflict, describe_conflict, read_conflict
 from .evidence import Evidence
-from .labels import Orders, labels_of
+from .labels import EQUALITIES, INEQUALITIES, VARIABLES, Labels, Orders, labels_of
 
 GLOBAL_GAP = 1e-6
 CERTIFIED_GAP = 1e-8  # what the certificate leaves open
@@ -55,6 +55,16 @@ class Iterate(NamedTuple):
     nit: int
 
 
+class Labelled(NamedTuple):
+    """Fields of a `Result`, as pandas Series."""
+
+    x: Any
+    lam_ineq: Any
+    lam_eq: Any
+    lam_box: Any
+    violation: Any
+
+
 class Result:
     """The outcome of a solve. Its multipliers satisfy
 
@@ -64,9 +74,11 @@ class Result:
     """
 
     # All fields are read from one vector when asked for, which keeps a small solve cheap.
-    __slots__ = ("_answer", "_certificate", "_labels", "_m", "_n", "_proof", "solve_time", "status")
+    __slots__ = ("_answer", "_certificate", "_is_priced", "_labels", "_m", "_n", "_proof", "solve_time", "status")
 
     _certificate: Array  # only if unbounded, where it is the ray, or infeasible, where it is the norm's multipliers
+    _is_priced: bool  # only if the answer ends with the violations
+    _labels: Labels  # only if the data had any
 
     def __init__(
         self, status: Status, answer: Array, n: int, m: int, solve_time: float, proof: Bound | Evidence | None = None
@@ -81,6 +93,8 @@ class Result:
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
         """With the verdict, in place of the matrices that it rests on."""
         fields = {name: getattr(self, name) for name in self.__slots__ if hasattr(self, name)}
+        if "_labels" in fields:  # so that it opens without pandas
+            fields["_labels"] = {axis: list(labels) for axis, labels in self._labels.items()}
         return None, fields | {"_proof": self._bound()}
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
@@ -118,8 +132,13 @@ class Result:
 
     @property
     def lam_ineq(self) -> Array:
-        """Non-negative, one for each row of A."""
+        """One for each row of A: positive at its upper limit, and negative at its lower one."""
         return self._multipliers()[self._n : self._n + self._m]
+
+    @property
+    def violation(self) -> Array:
+        """How far each soft row of A misses its limits. It is 0 for a hard row."""
+        return self._answer[self._answer.size - self._m :] if hasattr(self, "_is_priced") else np.zeros(self._m)
 
     @property
     def lam_eq(self) -> Array:
@@ -145,12 +164,32 @@ class Result:
         """If the problem is infeasible, the proof."""
         if self.status is not Status.INFEASIBLE:
             return None
-        return read_conflict(self._answer, self._n, self._m, self._certificate, getattr(self, "_labels", {}))
+        return read_conflict(
+            self._answer[: self._end()], self._n, self._m, self._certificate, getattr(self, "_labels", {})
+        )
 
     def _labelled(self, orders: Orders) -> "Result":
-        if self.status is Status.INFEASIBLE:
+        if orders:
             self._labels = labels_of(orders)
         return self
+
+    @property
+    def labelled(self) -> Labelled:
+        """`x`, the multipliers and `violation` as pandas Series, with the data's labels, or else with positions."""
+        import pandas
+
+        def series(name: str, axis: str) -> Any:
+            values, labels = getattr(self, name), getattr(self, "_labels", {}).get(axis)
+            return (
+                None
+                if values is None
+                else pandas.Series(
+                    values, pandas.Index(labels) if type(labels) is list else labels, name=name, copy=True
+                )
+            )
+
+        axes = VARIABLES, INEQUALITIES, EQUALITIES, VARIABLES, INEQUALITIES
+        return Labelled(*map(series, Labelled._fields, axes))
 
     @property
     def is_global(self) -> bool:
@@ -169,8 +208,9 @@ class Result:
 
     def _with_bound(self, lower_bound: float, gap: float, solve_time: float) -> "Result":
         result = Result(self.status, self._answer, self._n, self._m, solve_time, (float(lower_bound), float(gap)))
-        if hasattr(self, "_certificate"):
-            result._certificate = self._certificate
+        for name in ("_certificate", "_is_priced", "_labels"):
+            if hasattr(self, name):
+                setattr(result, name, getattr(self, name))
         return result
 
     def _bound(self, work: float = math.inf) -> Bound:
@@ -188,8 +228,12 @@ class Result:
         conflict = self.conflict
         return _MESSAGES[self.status] if conflict is None else describe_conflict(conflict, self._answer)
 
+    def _end(self) -> int:
+        """Of the multipliers, in the answer."""
+        return self._answer.size - (self._m if hasattr(self, "_is_priced") else 0)
+
     def _multipliers(self) -> Array:
-        stored = self._answer[HEAD + self._n :]
+        stored = self._answer[HEAD + self._n : self._end()]
         return np.zeros_like(stored) if self.status in (Status.INFEASIBLE, Status.UNBOUNDED) else stored
 
     def __repr__(self) -> str:

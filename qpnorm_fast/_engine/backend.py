@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arguments import Array, Data, diagnose, require_finite
-from .._data.compiled import LARGEST_ALWAYS_DENSE, as_dense, count_nonzeros, kernel_matrix
+from .._data.arguments import EMPTY, LARGEST_ALWAYS_DENSE, PRICES, Array, Data, diagnose, require_finite
+from .._data.compiled import as_dense, count_nonzeros, kernel_matrix
 from .._data.norm import PLAIN, Norm
 from .._support.memory import TooLargeError, memory_limit, require_memory, too_large
 from ..kernels.entry.control import replace_norm
@@ -68,6 +68,26 @@ def dense_data(data: Data, norm: Norm) -> Data:
     return data._replace(P=as_dense(data.P), A=as_dense(data.A), A_eq=as_dense(data.A_eq))
 
 
+def with_room(data: Data, rows: int, equalities: int) -> Data:
+    """Dense data, with rows of zeros added, to make so many."""
+
+    def padded(part: Array, size: int) -> Array:
+        room = np.zeros((size, *part.shape[1:]))
+        room[: len(part)] = part
+        return room
+
+    given = {
+        name: padded(getattr(data, name), rows) for name in ("b_lower", *PRICES) if getattr(data, name) is not EMPTY
+    }
+    A, b, A_eq, b_eq = (
+        padded(data.A, rows),
+        padded(data.b, rows),
+        padded(data.A_eq, equalities),
+        padded(data.b_eq, equalities),
+    )
+    return data._replace(A=A, b=b, A_eq=A_eq, b_eq=b_eq, **given)
+
+
 def _kernel_data(data: Data, sparse: bool) -> tuple[Any, ...]:
     if not sparse:
         return (tuple(data),)
@@ -87,13 +107,14 @@ def open_workspace(
         extra: tuple[int, ...] = (memory_limit(),)
     else:
         opener, extra = open_dense, ()
-    answer = np.zeros(HEAD + 2 * n + len(data.b) + len(data.b_eq))
+    answer = np.zeros(HEAD + 2 * n + len(data.b) + len(data.b_eq) + len(data.soft))
+    priced = True if data.is_priced else None
     norm_rows = 0 if norm is PLAIN else norm.long_rows
     try:
-        ws = opener(*_kernel_data(data, sparse), norm_rows, x0, tol, guess, answer, *extra)
+        ws = opener(*_kernel_data(data, sparse), norm_rows, x0, tol, guess, answer, priced, *extra)
     except MalformedError:
         require_finite("x0", x0)
-        ws = opener(*_kernel_data(diagnose(data), sparse), norm_rows, x0, tol, guess, answer, *extra)
+        ws = opener(*_kernel_data(diagnose(data), sparse), norm_rows, x0, tol, guess, answer, priced, *extra)
     if norm is not PLAIN:
         replace_norm(ws, norm.L, *norm.offsets())
     return ws, answer

@@ -9,9 +9,10 @@ from time import perf_counter
 from typing import Any, cast
 
 from numba import int64
-from numpy import empty, ndarray, zeros
+from numpy import empty, full, ndarray, zeros
 
-from .._data.compiled import LARGEST_ALWAYS_DENSE, as_dense
+from .._data.arguments import LARGEST_ALWAYS_DENSE
+from .._data.compiled import as_dense
 from .._data.evidence import set_aside
 from .._data.pattern import COMPRESSED
 from .._data.result import STATUSES, WITH_CERTIFICATE, Result
@@ -20,8 +21,9 @@ from ..kernels.entry.control import STEPS_PER_UNKNOWN
 from ..kernels.entry.dense import open_dense, reopen_dense
 from ..kernels.linalg.vectors import copy
 from ..kernels.model.answer import HEAD, STANDING, STATIONARY
+from ..kernels.model.model import PricedModel
 from ..kernels.problem.status import StatusCode
-from ..kernels.runtime import MalformedError, Struct, Vector, sealed
+from ..kernels.runtime import MalformedError, Struct, Vector, only_for, sealed
 from ..kernels.runtime.borrowing import Borrowed, borrow, directly
 from ..kernels.runtime.compiler import by_address
 from .machine import advance
@@ -33,7 +35,8 @@ _open, _advance = by_address(open_dense), by_address(advance)
 
 
 class _PerThread(threading.local):
-    loaded: Any = None
+    plain: Any = None
+    priced: Any = None
 
 
 _thread = _PerThread()
@@ -45,6 +48,12 @@ class Spare(Struct):
     workspace: Any
     certificate: Vector  # where Python finds the last run's, as `certificate` would give it
     is_kept: bool
+
+
+@only_for(PricedModel)
+def _priced_as(model: PricedModel) -> Any:
+    """The `priced` that opens another workspace of this model's type."""
+    return model.n > 0
 
 
 @sealed
@@ -70,28 +79,29 @@ def _open_and_advance(
     x0: Borrowed,
     r_min: float,
     r_max: float,
+    b_lower: Borrowed,
+    soft: Borrowed,
+    soft_quadratic: Borrowed,
     tol: float,
     guess: bool,
     max_iter: int,
     time_limit: float,
     answer: Borrowed,
 ) -> int:
-    if P is none or (m > 0 and A is none) or (m_eq > 0 and A_eq is none):
+    if (m > 0 and A is none) or (m_eq > 0 and A_eq is none):
         raise MalformedError
     objective = borrow(P, none, (n, n)), borrow(q, none, (n,))
     rows = borrow(A, none, (m, n)), borrow(b, none, (m,)), borrow(A_eq, none, (m_eq, n)), borrow(b_eq, none, (m_eq,))
     limits = borrow(lb, none, (n,)), borrow(ub, none, (n,)), r_min, r_max
-    data, start, out = (
-        objective + rows + limits,
-        borrow(x0, none, (n,)),
-        borrow(answer, none, (HEAD + 2 * n + m + m_eq,)),
-    )
+    more = borrow(b_lower, none, (m,)), borrow(soft, none, (m,)), borrow(soft_quadratic, none, (m,))
+    data, start = objective + rows + limits + more, borrow(x0, none, (n,))
+    out = borrow(answer, none, (HEAD + 2 * n + m + m_eq + more[1].size,))
     was_kept, spare.is_kept = spare.is_kept, False  # a signal handler may solve too
     ws = spare.workspace
     if was_kept and ws.model.n == n and ws.model.size == n + m + m_eq:
         reopen_dense(ws, data, start, tol, guess, out)
     else:
-        ws = _open(data, int64(0), start, tol, guess, out)
+        ws = _open(data, int64(0), start, tol, guess, out, _priced_as(ws.model))
     code = _advance(ws, max_iter, time_limit, True)
     if code == StatusCode.UNBOUNDED.value or code == StatusCode.INFEASIBLE.value:
         copy(n, ws.check.ray if code == StatusCode.UNBOUNDED.value else ws.check.lam_norm, spare.certificate)
@@ -100,13 +110,18 @@ def _open_and_advance(
     return code
 
 
-def _load() -> tuple[Callable[..., int], Spare, Vector]:
+def _load(is_priced: bool) -> tuple[Callable[..., int], Spare, Vector]:
     """What this thread's calls need."""
-    load_backend(False)
+    load_backend(False, is_priced)
     certificate = empty(LARGEST_ALWAYS_DENSE)
-    spare = _make_spare(tiny_workspace(False), certificate)
-    _thread.loaded = directly(_open_and_advance, cast(Any, spare)._numba_type_), spare, certificate
-    return _thread.loaded
+    spare = _make_spare(tiny_workspace(False, is_priced), certificate)
+    loaded = directly(_open_and_advance, cast(Any, spare)._numba_type_), spare, certificate
+    setattr(_thread, "priced" if is_priced else "plain", loaded)
+    return loaded
+
+
+def _in_each_row(price: Any, rows: int) -> Any:
+    return zeros(rows) if price is None else full(rows, price) if type(price) is float else price
 
 
 def _as_array(M: Any, rows: int, columns: int) -> Any:
@@ -125,6 +140,9 @@ def solve_in_one_call(
     x0: Any,
     r_min: Any,
     r_max: Any,
+    b_lower: Any,
+    soft: Any,
+    soft_quadratic: Any,
     options: Options,
 ) -> Result | None:
     try:
@@ -133,14 +151,18 @@ def solve_in_one_call(
         return None
     if not (type(r_min) is type(r_max) is float and 0 < n <= LARGEST_ALWAYS_DENSE and m + m_eq <= MOST_ROWS):
         return None
-    run, spare, certificate = _thread.loaded or _load()
-    started, size = perf_counter(), HEAD + 2 * n + m + m_eq
+    if is_priced := soft is not None or soft_quadratic is not None:
+        run, spare, certificate = _thread.priced or _load(True)
+        soft, soft_quadratic, size = _in_each_row(soft, m), _in_each_row(soft_quadratic, m), HEAD + 2 * (n + m) + m_eq
+    else:
+        (run, spare, certificate), size = _thread.plain or _load(False), HEAD + 2 * n + m + m_eq
+    started = perf_counter()
     if type(P) is not ndarray or (m and type(A) is not ndarray) or not (A_eq is None or type(A_eq) is ndarray):
-        P, A, A_eq = _as_array(P, n, n), _as_array(A, m, n), _as_array(A_eq, m_eq, n)
+        P, A, A_eq = zeros((n, n)) if P is None else _as_array(P, n, n), _as_array(A, m, n), _as_array(A_eq, m_eq, n)
     answer, steps = zeros(size), STEPS_PER_UNKNOWN * size if options.max_iter is None else options.max_iter
     try:
         code = run(
-            spare, None, n, m, m_eq, P, q, A, b, A_eq, b_eq, lb, ub, x0, r_min, r_max,
+            spare, None, n, m, m_eq, P, q, A, b, A_eq, b_eq, lb, ub, x0, r_min, r_max, b_lower, soft, soft_quadratic,
             options.tol, options.guess, steps, options.time_limit, answer,
         )  # fmt: skip
     except MalformedError:
@@ -151,6 +173,8 @@ def solve_in_one_call(
         if lb is not None and ub is not None:
             proof[2:4] = lb.tobytes(), ub.tobytes()
     result = Result(STATUSES[code], answer, n, m, perf_counter() - started, proof)
+    if is_priced:
+        result._is_priced = True
     if code in WITH_CERTIFICATE:
         result._certificate = certificate[:n].copy()
     return result

@@ -22,6 +22,10 @@ class Options(NamedTuple):
     subproblem: str
 
 
+def read_max_iter(max_iter: Any) -> int:
+    return min(as_count("max_iter", max_iter), 1 << 62)
+
+
 def read_options(
     tol: Any, max_iter: Any, time_limit: Any, callback: Any, verbose: Any, backend: Any, guess: Any, subproblem: Any
 ) -> Options:
@@ -32,7 +36,7 @@ def read_options(
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
     return Options(
         read_tolerance(tol),
-        None if max_iter is None else min(as_count("max_iter", max_iter), 1 << 62),
+        None if max_iter is None else read_max_iter(max_iter),
         time_limit,
         callback,
         bool(verbose),

@@ -1,16 +1,19 @@
 """One problem on one workspace: running the state machine, and reading its answer."""
 
+import functools
 import math
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from .._data.arguments import EMPTY, Array, Data, read_problem
+from .._data.arguments import EMPTY, ROW_VECTORS, Array, Data, read_problem
 from .._data.evidence import Evidence, Lent, set_aside
+from .._data.labels import Orders, labels_of
 from .._data.norm import Norm
 from .._data.pattern import Pattern, with_values
 from .._data.result import STATUSES, WITH_CERTIFICATE, Result
+from .._data.warm_start import read_warm_start
 from .._support.memory import require_memory
 from ..kernels.entry.control import STEPS_PER_UNKNOWN, ask_to_prepare, certificate, position, start_from_answer
 from ..kernels.entry.densify import densify
@@ -20,7 +23,7 @@ from ..kernels.model.answer import HEAD, NIT, NO_POINT, STANDING, STATIONARY
 from ..kernels.problem.status import StatusCode
 from ..kernels.runtime.borrowing import directly
 from ..kernels.runtime.errors import FillError
-from .backend import dense_bytes, dense_data, is_sparse, open_workspace, out_of_memory
+from .backend import dense_bytes, dense_data, is_sparse, open_workspace, out_of_memory, with_room
 from .helper import can_use_helper, helper, load_helper
 from .machine import advance
 from .monitor import asks_to_stop, log_end, log_header, log_step
@@ -29,27 +32,30 @@ from .options import Options
 ITERATION_LIMIT, STOPPED = StatusCode.ITERATION_LIMIT.value, StatusCode.STOPPED.value
 INFEASIBLE, NUMERICAL_ERROR = StatusCode.INFEASIBLE.value, StatusCode.NUMERICAL_ERROR.value
 LARGEST_FALLBACK = 1 << 30  # bytes
+SAME: Any = object()  # for a part that an update leaves as it is
 
 
-_loaded: set[bool] = set()
+_loaded: set[tuple[bool, bool]] = set()
 
 
-def tiny_workspace(sparse: bool) -> Any:
+def tiny_workspace(sparse: bool, is_priced: bool = False) -> Any:
     """One that serves only for its type."""
-    data = read_problem(np.ones(1), np.ones(1), None, None, None, None, None, None, 0.0, 1.0)
+    data = read_problem(
+        np.ones(1), np.ones(1), None, None, None, None, None, None, 0.0, 1.0, soft=0.0 if is_priced else None
+    )
     return open_workspace(data, sparse, EMPTY, 1e-9, False)[0]
 
 
-def load_backend(sparse: bool) -> float:
+def load_backend(sparse: bool, is_priced: bool = False) -> float:
     """Compile a back end, or read it from the cache. Returns the time, which no limit counts."""
-    if sparse in _loaded:
+    if (sparse, is_priced) in _loaded:
         return 0.0
     started = perf_counter()
     directly(densify)
     fingerprint(np.eye(1))
-    advance(ws := tiny_workspace(sparse), 1, math.inf, False)
+    advance(ws := tiny_workspace(sparse, is_priced), 1, math.inf, False)
     certificate(ws, INFEASIBLE)
-    _loaded.add(sparse)
+    _loaded.add((sparse, is_priced))
     return perf_counter() - started
 
 
@@ -57,20 +63,25 @@ class Session:
     overwrite: Any = None  # `update_in_place`, once the session is prepared
     lent: tuple[Lent, ...] = ()  # P and A_eq of a prepared session, once a result holds them
 
-    def __init__(self, data: Data, norm: Norm, options: Options, x0: Array) -> None:
-        self.norm, self.options, self.n, self.m = norm, options, len(data.q), len(data.b)
+    def __init__(
+        self, data: Data, norm: Norm, options: Options, x0: Array, room: tuple[int, int] | None = None
+    ) -> None:
+        """On the dense back end, `room` is the most rows and equalities that updates may bring. It needs `prepare`."""
+        self.norm, self.options, self.is_priced = norm, options, data.soft is not EMPTY
+        self.n, self.m, self.m_eq, self.time_limit = len(data.q), len(data.b), len(data.b_eq), options.time_limit
         self.watched = options.callback is not None or options.verbose
         sparse = is_sparse(data, norm, options.backend)
-        self.loading = load_backend(sparse)
-        self._open(data, sparse, x0, options.guess)
+        self.loading = load_backend(sparse, self.is_priced)
+        self._open(data, sparse, x0, options.guess, room)
         self.max_iter = STEPS_PER_UNKNOWN * self.answer.size if options.max_iter is None else options.max_iter
         self.code = STOPPED  # of the last run
         self.patterns: dict[str, Pattern | None] = {}  # of sparse matrices that have been updated
 
-    def _open(self, data: Data, sparse: bool, x0: Array, guess: bool) -> None:
+    def _open(self, data: Data, sparse: bool, x0: Array, guess: bool, room: tuple[int, int] | None = None) -> None:
         try:
             data = data if sparse else dense_data(data, self.norm)
-            ws, answer = open_workspace(data, sparse, x0, self.options.tol, guess, self.norm)
+            stored = data if sparse or room is None else with_room(data, *room)
+            ws, answer = open_workspace(stored, sparse, x0, self.options.tol, guess, self.norm)
         except MemoryError as error:
             raise out_of_memory(error, data, self.norm, sparse) from None
         wants_helper = guess and not (sparse or self.watched) and can_use_helper(self.n, self.m + len(data.b_eq))
@@ -79,8 +90,27 @@ class Session:
         calls = directly(advance, ws._numba_type_), self.overwrite and directly(update_in_place, ws._numba_type_)
         # These trust the workspace's type, so Ctrl-C in the compilations above must leave all as it was.
         self.ws, (self.advance, self.overwrite) = ws, calls
-        self.sparse, self.data, self.answer, self.wants_helper = sparse, data, answer, wants_helper
+        self.sparse, self.stored, self.wants_helper = sparse, stored, wants_helper
+        self.data, self.answer, self._whole_answer = stored, answer, answer
         self.is_plain = not (sparse or self.watched or wants_helper) and self.options.subproblem == "auto"
+
+    @functools.cached_property
+    def data(self) -> Data:
+        """The rows of `stored` that are in use."""
+        stored = self.stored
+        rows = {name: part[: self.m] for name in ("A", *ROW_VECTORS) if (part := getattr(stored, name)) is not EMPTY}
+        return stored._replace(A_eq=stored.A_eq[: self.m_eq], b_eq=stored.b_eq[: self.m_eq], **rows)
+
+    def replace(self, **parts: Any) -> None:
+        """Note parts that the kernels have been given, and did not copy into `stored`."""
+        self.stored = self.stored._replace(**parts)
+        self.__dict__.pop("data", None)
+
+    def note_rows(self, m: int, m_eq: int) -> None:
+        """After `overwrite` has changed the number of rows."""
+        self.m, self.m_eq = m, m_eq
+        self.answer = self._whole_answer[: HEAD + 2 * self.n + m + m_eq + (m if self.is_priced else 0)]
+        self.__dict__.pop("data", None)
 
     def prepare(self) -> None:
         """For repeated solves: load, allocate and compute now what they would otherwise stop for."""
@@ -88,30 +118,22 @@ class Session:
         if not self.sparse:
             try:
                 ask_to_prepare(self.ws)
+                self.note_rows(self.m, self.m_eq)
+                self.overwrite(self.ws, SAME, self.m, self.m_eq, SAME, SAME, *self.data[2:])
                 self.advance(self.ws, 0, math.inf, False)
             except MemoryError as error:
                 raise out_of_memory(error, self.data, self.norm, False) from None
 
-    def start_from(self, earlier: Any) -> None:
-        if not isinstance(earlier, Result):
-            raise TypeError(f"warm_start must be an earlier Result, not {type(earlier).__name__}")
-        shapes = earlier._n, earlier._m, earlier.lam_eq.size
-        needed = self.data.q.size, self.data.b.size, self.data.b_eq.size
-        if shapes != needed:
-            raise ValueError(
-                f"warm_start has (variables, inequalities, equalities) = {shapes}, but this problem has {needed}"
-            )
-        if earlier.x is not None:
-            answer = np.concatenate([earlier._answer[: HEAD + earlier._n], earlier._multipliers()])
-            if not np.isfinite(answer[HEAD:]).all():
-                raise ValueError("warm_start contains NaN or an infinite value")
-            self.answer[:] = answer
+    def start_from(self, earlier: Any, orders: Orders | None = None, may_resize: bool = False) -> None:
+        answer = read_warm_start(earlier, self.data, labels_of(orders or {}), may_resize)
+        if answer is not None:
+            self.answer[: answer.size] = answer
             start_from_answer(self.ws)
 
     def run(self, started: float) -> Result:
         """Solve, with the time limit counted from `started`."""
         if self.is_plain:  # `_advance` without its branches, which a small solve notices
-            time_left = self.options.time_limit
+            time_left = self.time_limit
             if time_left < math.inf:
                 time_left -= perf_counter() - started
             return self.result(self.advance(self.ws, self.max_iter, time_left, True), started)
@@ -123,7 +145,7 @@ class Session:
         return result
 
     def _advance(self, max_iter: int, started: float) -> int:
-        time_left = self.options.time_limit
+        time_left = self.time_limit
         if time_left < math.inf:
             time_left -= perf_counter() - started
         try:
@@ -177,6 +199,8 @@ class Session:
         self.code = code
         proof = self._evidence() if self.answer.item(STANDING) == STATIONARY else None
         result = Result(STATUSES[code], self.answer.copy(), self.n, self.m, perf_counter() - started, proof)
+        if self.is_priced:
+            result._is_priced = True
         if code in WITH_CERTIFICATE:
             result._certificate = certificate(self.ws, code)
             if code == INFEASIBLE and self.norm.map is not None:

@@ -10,7 +10,7 @@ from .._data.result import CERTIFIED_GAP, Result, Status
 from ..kernels.model.answer import FUN, HEAD, KKT_ERROR, MU
 from ..kernels.problem.tolerances import ROUNDING, TANGENT
 from .budget import SLOW_MACHINE, Budget
-from .problem import Problem, first_bound
+from .problem import Problem, first_bound, limits_of, soft_rows
 from .proof import Proof
 from .report import Reporter
 from .search import Search
@@ -94,13 +94,16 @@ class Driver:
         if best.x is not None:
             bound = min(self.bound, best.fun)
             return best._with_bound(bound, (best.fun - bound) / self.problem.size_of(best.x, best.fun), seconds)
-        n, m, answer = best._n, best._m, np.zeros_like(best._answer)
+        n, m, answer = best._n, best._m, np.zeros(best._end())
         answer[FUN], answer[KKT_ERROR] = math.nan, math.inf
         if self.bound < math.inf:
             status = best.status if without_point is Status.NO_FEASIBLE_POINT else without_point
             return Result(status, answer, n, m, seconds, (self.bound, math.inf))
         problem = self.problem  # the proof may have used any constraint
-        has_bound, has_limit = np.zeros(n, bool), np.isfinite(as_limits(problem.data.b))
+        has_bound, has_limit = (
+            np.zeros(n, bool),
+            np.isfinite(limits_of(problem.data)).any(axis=0) & ~soft_rows(problem.data),
+        )
         for bounds in filter(len, (problem.data.lb, problem.data.ub)):
             has_bound |= np.isfinite(as_limits(bounds))
         answer[HEAD + n :] = np.r_[has_bound, has_limit, np.ones(problem.data.b_eq.size)]

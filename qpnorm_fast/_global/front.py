@@ -41,7 +41,7 @@ def _solve_first(session: Session, started: float) -> Result:
         return session.run(started)
     except KeyboardInterrupt:
         recover(session.ws)
-        session.options = session.options._replace(time_limit=0.0)  # which only checks the point that was reached
+        session.time_limit = 0.0  # which only checks the point that was reached
         result = session.run(started)
         result.status = Status.STOPPED
         return result
@@ -96,7 +96,7 @@ def solve_global(
     norm = read_norm(n=n, **{name: given[name] for name in NORM_KEYWORDS})
     session = Session(data, norm, options, EMPTY if x0 is None else read_point("x0", given["x0"], n))
     if given["warm_start"] is not None and x0 is None:
-        session.start_from(given["warm_start"])
+        session.start_from(given["warm_start"], orders)
     started += session.loading
     reporter = Reporter(asked.callback, asked.verbose)
     first, typical = _solve_first(session, started)._labelled(orders), np.ones(n)

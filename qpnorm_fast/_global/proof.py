@@ -6,10 +6,11 @@ import numpy as np
 
 from .._data.arguments import Array
 from .budget import SLOW_MACHINE, Budget
-from .problem import Problem
+from .problem import Problem, soft_rows
 from .root import find_root
 from .scaled import scale
 from .separable import along_axes, along_eigenvectors
+from .slacks import with_slacks
 from .tree import Tree
 
 LARGEST, MOST_ENTRIES = 500, 1 << 22  # variables, and entries of the rows once they are dense
@@ -41,14 +42,15 @@ class Proof:
     def plant(self, near: Array, ceiling: float) -> None:
         """Make the trees for the points with an objective up to `ceiling`, unless that is out of reach."""
         problem, data, n = self.problem, self.problem.data, near.size
-        rows = problem.rows.size + data.b_eq.size + problem.g.size
+        slacks = int(soft_rows(data).sum())
+        n, rows = n + slacks, problem.rows.size + 2 * slacks + data.b_eq.size + problem.g.size
         if (
             n > LARGEST
             or n * rows > MOST_ENTRIES
             or self.budget.time_left() * SLOW_MACHINE < SET_UP * n * n * (n + rows / 4)
         ):
             return
-        z = scale(problem, near)
+        z = scale(*with_slacks(problem, near))
         has_axes = np.isfinite(z.sides).all() and 0 < z.space.shape[1] and n <= LARGEST_ALONG_AXES
         forms = [along_eigenvectors(z), along_axes(z)] if has_axes else [along_eigenvectors(z)]
         is_box = not (z.limits.size or data.b_eq.size or z.L.any())
@@ -66,4 +68,5 @@ class Proof:
         lead = best - 1e-3 * (cutoff - best if cutoff < math.inf else abs(best))  # what is closer is a tie
         growing = [tree for tree in self.trees if tree.queue.size]
         tree = min(growing, key=lambda tree: tree.nodes * tree.work * (1 if tree.lower_bound() >= lead else LEAD))
-        return tree.grow(cutoff, self.budget.nodes - self.nodes)
+        point = tree.grow(cutoff, self.budget.nodes - self.nodes)
+        return None if point is None else point[: self.problem.units.size]

@@ -8,7 +8,7 @@ import numpy as np
 from .._data.arguments import Array, Matrix
 from .._data.result import Result
 from .constraints import Constraint
-from .matrices import stack, take_rows
+from .matrices import take_rows
 
 
 class Rows:
@@ -22,8 +22,7 @@ class Rows:
         self.places = {part: slice(start, stop) for part, start, stop in zip(parts, ends, ends[1:], strict=False)}
         self.is_equality = (self.lower == self.upper) & np.isfinite(self.upper)
         self._equal = np.flatnonzero(self.is_equality)
-        self._capped = np.flatnonzero(~self.is_equality & (self.upper < np.inf))
-        self._floored = np.flatnonzero(~self.is_equality & (self.lower > -np.inf))
+        self._limited = np.flatnonzero(~self.is_equality & ((self.upper < np.inf) | (self.lower > -np.inf)))
         self._split: tuple[Matrix, dict[str, Matrix]] = None, {}  # of the last matrix, which is often the next too
 
     def violations(self, c: Array) -> Array:
@@ -33,13 +32,8 @@ class Rows:
     def keywords(self, J: Matrix, low: Array, high: Array) -> dict[str, Any]:
         """For low ≤ Jd ≤ high."""
         if self._split[0] is not J:
-            A = stack([take_rows(J, self._capped), -take_rows(J, self._floored)], J.shape[1])
-            self._split = J, {"A": A, "A_eq": take_rows(J, self._equal)}
-        return {
-            "b": np.concatenate([high[self._capped], -low[self._floored]]),
-            "b_eq": high[self._equal],
-            **self._split[1],
-        }
+            self._split = J, {"A": take_rows(J, self._limited), "A_eq": take_rows(J, self._equal)}
+        return {"b": high[self._limited], "b_lower": low[self._limited], "b_eq": high[self._equal], **self._split[1]}
 
     def limits_through(self, c: Array, change: Any) -> tuple[Array, Array]:
         """Those on a change in c, widened to take in a given one. For an equality they are that change."""
@@ -49,7 +43,5 @@ class Rows:
     def multipliers(self, result: Result) -> Array:
         """Positive at upper limits, and negative at lower ones."""
         multipliers = np.zeros(self.lower.size)
-        multipliers[self._equal] = result.lam_eq
-        multipliers[self._capped] += result.lam_ineq[: self._capped.size]
-        multipliers[self._floored] -= result.lam_ineq[self._capped.size :]
+        multipliers[self._equal], multipliers[self._limited] = result.lam_eq, result.lam_ineq
         return multipliers

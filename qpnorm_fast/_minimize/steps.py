@@ -11,8 +11,7 @@ import scipy.sparse as sp
 
 from .._api.solve import solve
 from .._api.solver import Solver
-from .._data.arguments import Array, Matrix
-from .._data.compiled import LARGEST_ALWAYS_DENSE
+from .._data.arguments import LARGEST_ALWAYS_DENSE, Array, Matrix
 from .._data.result import Result
 from .._support.floats import length
 from .matrices import scaled
@@ -105,21 +104,20 @@ class Stepper:
         first = self._shortest(point.x, point.J, low, high)
         if first is not None and (needed := length(first / axes)) * LEAST_SHORTENED <= radius:
             return (first, True) if needed <= radius else (first * (radius / needed), False)
-        soft = np.flatnonzero(is_curved & ~rows.kept)  # each of which gets a variable for its violation
-        k, weights, box = soft.size, self._weights, self._program.box
-        give = sp.csr_array((np.ones(k), (soft, np.arange(k))), (is_curved.size, k))
-        J, free = sp.hstack([sp.csr_array(self._scaled(point.J)), give], format="csr"), np.full(k, np.inf)
+        weights, box = self._weights, self._program.box
         result = solve(
-            sp.diags_array(np.r_[np.zeros(n), np.ones(k)]),
-            np.zeros(n + k),
-            x0=np.r_[np.zeros(n), -(weights * rows.violations(point.c))[soft]],
-            **rows.keywords(J, weights * low, weights * high),
-            lb=np.r_[(box.lb - point.x) / axes, -free],
-            ub=np.r_[(box.ub - point.x) / axes, free],
-            norm_matrix=np.r_[np.ones(n), np.zeros(k)],
+            None,
+            np.zeros(n),
+            self._scaled(point.J),
+            weights * high,
+            np.zeros(n),
+            b_lower=weights * low,
+            soft_quadratic=np.where(is_curved & ~rows.kept, 1.0, np.inf),
+            lb=(box.lb - point.x) / axes,
+            ub=(box.ub - point.x) / axes,
             r_max=radius,
         )
-        return np.zeros(n) if result.x is None else result.x[:n] * axes, False
+        return np.zeros(n) if result.x is None else result.x * axes, False
 
     def _shortest(self, x: Array, J: Matrix, low: Array, high: Array) -> Array | None:
         move = self._project(np.zeros(x.size), self._limits(x, J, low, high)).x

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._api.solve import solve
+from .._data.arguments import PRICES
 from .._data.result import Result
 from .._engine.monitor import call_back
 from .._support.memory import TooLargeError
@@ -32,6 +33,8 @@ def read_keywords(caller: str, keywords: dict[str, Any], solver: str | None) -> 
     """The keywords for `solve`. One that may be meant as a constraint is never dropped."""
     if solver is not None and not isinstance(solver, str):
         raise TypeError(f"solver must be a name or None, not {type(solver).__name__}")
+    for name in sorted(keywords.keys() & {"b_lower", *PRICES}):
+        raise TypeError(f"{caller} takes only hard rows Gx ≤ h; for {name}, use solve")
     for name in sorted(keywords.keys() - _OURS):
         if name in _RENAMED:
             raise TypeError(

@@ -11,9 +11,10 @@ from ...model.answer import FUN, HAS_PROOF, HEAD, KKT_ERROR, MU, mu_unit, write_
 from ...model.certificates import proves_conflict
 from ...model.model import Model
 from ...model.norm import add_weighed
+from ...model.prices import hard_limit
 from ...model.residuals import Check
 from ...model.rows import survey_row
-from ...problem.data import caller_limit, map_rows
+from ...problem.data import caller_limits, map_rows
 from ...problem.tolerances import INSIGNIFICANT
 from ...runtime import Vector, allocating, kernel
 from ..phase_one.enter_ball import solve_with_metric
@@ -74,10 +75,10 @@ def _write_crossing(model: Model, lam: Vector, check: Check, answer: Vector) -> 
         if answer[MU] > 0:
             _write_fixed_norm(model, lam, check)
         return answer[MU] > 0
-    if c >= model.n:  # a row of zeros, or one that must be below -∞
-        is_equality = c - model.n >= problem.b.size
-        answer[HEAD + model.n + c] = -1.0 if is_equality and problem.b_eq[c - model.n - problem.b.size] > 0 else 1.0
-        return math.isfinite(caller_limit(problem, c - model.n))
+    if c >= model.n:  # a row of zeros, or one whose limits cross
+        low, high = caller_limits(problem, c - model.n)
+        answer[HEAD + model.n + c] = -1.0 if low > 0 else 1.0
+        return low - high <= 0
     if model.lower_source[c] == model.upper_source[c] or math.isinf(model.lower[c] - model.upper[c]):
         answer[HEAD + model.n + c] = 1.0
         return False
@@ -95,7 +96,7 @@ def _write_multipliers(model: Model, lam: Vector, share: float, check: Check, an
     negligible = share * max(largest(model.size, lam), 0.0 if model.norm.is_fixed else per_y * largest(y.size, y))
     fill(answer.size, 0.0, answer)
     for c in range(model.size):
-        if abs(lam[c]) <= negligible or math.isinf(model.upper[c] if lam[c] > 0 else model.lower[c]):
+        if abs(lam[c]) <= negligible or math.isinf(hard_limit(model, c, lam[c])):
             lam[c] = 0.0
         else:
             write_multiplier(model, c, lam[c], answer)

@@ -18,7 +18,7 @@ from ..state.checkpoints import rise_since
 from ..state.iterate import evaluate, measure_norm
 from ..state.multipliers import clear_multipliers, correct_multipliers, write_multipliers
 from ..state.states import Outcome
-from ..state.working_set import fails_licq
+from ..state.working_set import fails_licq, follow_pieces
 from ..steps.arc import follow_great_circle, make_tangent
 from ..steps.check_multipliers import worst_multiplier
 from ..steps.curvature import find_negative_curvature
@@ -113,7 +113,7 @@ def check_optimality(ws: Workspace) -> Outcome:
 @kernel
 def check_refined(ws: Workspace) -> Outcome:
     """Check a refined minimizer on the face. If any multiplier has the wrong sign, drop and refine again instead."""
-    if drop_wrong(ws.working_set, ws.multipliers.lam, ws.refinement):
+    if drop_wrong(ws.working_set, ws.iterate, ws.multipliers.lam, ws.refinement):
         return Outcome.IN_DOUBT
     if _write_and_check(ws, True):
         return _conclude(ws)
@@ -144,6 +144,7 @@ def check_guess(ws: Workspace) -> Outcome:
     """
     model, it, saved = ws.model, ws.iterate, ws.checkpoints
     extend(model, it.x)
+    follow_pieces(ws.working_set, it)
     evaluate(it)
     if it.sphere:
         measure_norm(it)

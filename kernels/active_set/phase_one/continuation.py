@@ -12,6 +12,7 @@ from ...backends.guess import Hint
 from ...linalg.matrices import element, multiply, multiply_hessian, row_axpy, span
 from ...linalg.vectors import NONE, axpy, copy, fill, fill_random, normalize, three_term_step
 from ...model.model import Model, extend
+from ...model.prices import limit_force, linear_price, quadratic_price
 from ...model.typical import typical_length
 from ...runtime import PerConstraint, PerVariable, Struct, Vector, expired, kernel
 
@@ -141,7 +142,8 @@ def _update_multipliers(model: Model, sweeps: Continuation, penalty: float, x: V
         stiffness = penalty * sweeps.weights[c]
         if stiffness:
             shifted = lam[c] + stiffness * x[c]
-            lam[c] = shifted - min(max(shifted, stiffness * model.lower[c]), stiffness * model.upper[c])
+            force = shifted - min(max(shifted, stiffness * model.lower[c]), stiffness * model.upper[c])
+            lam[c] = limit_force(force, stiffness, linear_price(model, c), quadratic_price(model, c))
 
 
 @kernel

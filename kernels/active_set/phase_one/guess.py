@@ -4,12 +4,14 @@ from typing import Any
 
 from ...backends.guess import NEVER, Guess, Hint, continue_guess, start_guess, start_warm_guess
 from ...linalg.vectors import copy, farthest
+from ...model.pieces import read_pieces
+from ...model.prices import has_prices
 from ...runtime import Part, Struct, expired, kernel
 from ..state.checkpoints import Checkpoint, save
 from ..state.iterate import SHORTEST_STEP, Iterate, natural_length
 from ..state.multipliers import Multipliers
 from ..state.states import Outcome
-from ..state.working_set import WorkingSet
+from ..state.working_set import WorkingSet, leave_pieces
 
 
 class Guessing(Struct):
@@ -25,10 +27,12 @@ class Guessing(Struct):
 def take_hint(working: WorkingSet, it: Iterate, duals: Multipliers, hint: Hint) -> None:
     """Adopt the hint's x, its multipliers, and the working set and sphere that their signs imply."""
     model, side = it.model, working.side
+    leave_pieces(working)
     copy(model.n, hint.x, it.x)
     copy(model.size, hint.lam, duals.lam)
     for c in range(model.size):
         side[c] = 1 if hint.lam[c] > 0 else -1 if hint.lam[c] < 0 else 0
+    read_pieces(model, duals.lam, side)
     duals.mu, duals.from_hint, it.sphere = hint.mu, True, 1 if hint.mu > 0 else -1 if hint.mu < 0 else 0
     working.is_factored = it.feasible = False
 
@@ -40,6 +44,7 @@ def guess_working_set(
     """Run or resume the back end's guess, and adopt its result. If it gives up, x and the working set are unchanged."""
     n, hint = it.model.n, guessing.hint
     if not guessing.has_begun:
+        leave_pieces(working)
         if is_warm and not working.is_factored and working.changes_left >= 0:
             start_warm_guess(guessing.guesser, hint)
         else:  # a cold, infeasible x may be far off after placement on its face, and would spoil the scaling
@@ -57,7 +62,7 @@ def guess_working_set(
     if guess == Guess.CONFLICT and not it.feasible:
         return Outcome.GUESSED_CONFLICT
     if guess == Guess.ABANDONED or guess == Guess.CONFLICT:
-        return Outcome.NEW_FACE if working.is_factored else Outcome.NEEDS_PHASE_ONE
+        return Outcome.NEW_FACE if working.is_factored and not has_prices(it.model) else Outcome.NEEDS_PHASE_ONE
     if it.feasible:
         save(working, it, before_trial)
         if farthest(n, hint.x, it.x) <= SHORTEST_STEP * natural_length(it):  # keep x; take only the multipliers

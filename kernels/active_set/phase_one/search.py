@@ -2,20 +2,21 @@
 
 import math
 
+from ...backends.face import factor_with_equalities
 from ...linalg.vectors import NONE, axpy, combine, copy, farthest, fill, fill_random, largest, normalize
-from ...model.model import add_normal
+from ...model.model import PricedModel, add_normal
 from ...model.norm import energy, normal_at
 from ...model.rescaling import needs_rescaling
 from ...problem.tolerances import ROUNDING
-from ...runtime import PerVariable, Struct, Vector, kernel
+from ...runtime import PerVariable, Struct, Vector, kernel, only_for
 from ..projection.nearest import Nearest, begin_nearest, find_nearest, move_to_nearest, origin_at_zero
 from ..projection.polyhedron import project_on_polyhedron
 from ..state.checkpoints import Checkpoints, restore, rise_since, save_if_best
 from ..state.direction import Direction
-from ..state.iterate import Iterate, measure_norm, sphere_radius
+from ..state.iterate import Iterate, evaluate, measure_norm, sphere_radius
 from ..state.multipliers import Multipliers
 from ..state.states import Outcome
-from ..state.working_set import WorkingSet, forget_dependent, most_violated, remove_drift
+from ..state.working_set import WorkingSet, follow_pieces, forget_dependent, leave_pieces, most_violated, remove_drift
 from .enter_ball import Entering, enter_ball
 
 MAX_DIRECTIONS = 60  # restarts of the search for a point with ‖x‖ ≥ r_min
@@ -124,6 +125,25 @@ def _search(working: WorkingSet, it: Iterate, d: Direction, near: Nearest, phase
     return outcome
 
 
+@only_for(PricedModel, False)
+def _drop_soft_rows(model: PricedModel, working: WorkingSet) -> bool:
+    """The hint's soft rows are optional, so search without them. Returns whether any had a limit."""
+    had_limit = False
+    for c in model.prices.rows[: model.prices.count]:
+        had_limit |= model.lower[c] > -math.inf or model.upper[c] < math.inf
+        working.side[c], model.lower[c], model.upper[c] = 0, -math.inf, math.inf
+    if had_limit:
+        factor_with_equalities(working.face)
+    return had_limit
+
+
+@only_for(PricedModel)
+def _begin_to_pay(model: PricedModel, working: WorkingSet, it: Iterate) -> None:
+    leave_pieces(working)
+    follow_pieces(working, it)
+    evaluate(it)
+
+
 @kernel
 def continue_phase_one(
     working: WorkingSet,
@@ -146,6 +166,11 @@ def continue_phase_one(
             it.sphere = 0
             begin_nearest(working, near, model.r_min, model.r_max)
             continue
+        if outcome != Outcome.FEASIBLE and _drop_soft_rows(model, working):
+            begin_phase_one(working, it, near, phase, False)
+            continue
+        if outcome == Outcome.FEASIBLE:
+            _begin_to_pay(model, working, it)
         if before.exists and (outcome != Outcome.FEASIBLE or rise_since(it, before) > 0):
             restore(working, it, before)
             duals.from_hint, outcome = False, Outcome.FEASIBLE

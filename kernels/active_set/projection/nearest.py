@@ -9,12 +9,12 @@ import math
 from typing import Any
 
 from ...backends.face import project
-from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest, norm
 from ...model.norm import energy, normal_at
+from ...model.prices import has_prices
 from ...problem.tolerances import CANCELLATION_ERROR, DENSE_DEPENDENT, FEASIBLE, RELAXATION, ROUNDING, TANGENT
 from ...runtime import Part, PerVariable, Struct, Vector, kernel
-from ..state.iterate import Iterate, flush_to_zero, sphere_radius
+from ..state.iterate import Iterate, flush_to_zero, multiply_by_hessian, sphere_radius
 from ..state.noise import feasibility_tolerance
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, forget_dependent, remove_drift
@@ -31,6 +31,7 @@ class Nearest(Struct):
     projection: Part[Any]
     from_iterate: bool  # whether the origin is x
     goal: PerVariable[Vector]
+    rate: float  # `goal` is -rate g, if the projection `may_cross`
     outward: PerVariable[Vector]
     scale: float
     multiplier: float  # of the sphere. If C = I, it is 1 - scale.
@@ -48,7 +49,7 @@ class Nearest(Struct):
 @kernel
 def origin_at_zero(near: Nearest) -> None:
     p, model = near.projection, near.projection.model
-    near.from_iterate, p.floors.length, p.floors.length_of_zeros = False, 0.0, 0.0
+    near.from_iterate, p.may_cross, p.floors.length, p.floors.length_of_zeros = False, False, 0.0, 0.0
     fill(model.n, 0.0, p.origin)
     copy(model.size, model.lower, p.lower)
     copy(model.size, model.upper, p.upper)
@@ -58,7 +59,7 @@ def origin_at_zero(near: Nearest) -> None:
 def origin_at_iterate(working: WorkingSet, it: Iterate, near: Nearest) -> None:
     """Put the projection's origin at x, with every nearly active constraint passing exactly through it."""
     model, p, x, side = it.model, near.projection, it.x, working.side
-    near.from_iterate = True
+    near.from_iterate, p.may_cross = True, False
     copy(model.n, x, p.origin)
     normal_at(model.norm, x, near.outward)
     for c in range(model.size):
@@ -75,6 +76,16 @@ def begin_nearest(working: WorkingSet, near: Nearest, r_low: float, r_high: floa
     near.scale, near.too_little, near.too_much, near.trials = 1.0, -1.0, math.inf, 0
     near.r_low, near.r_high, near.multiplier, near.began_outside = r_low, r_high, 0.0, False
     forget_dependent(working)
+
+
+@kernel
+def _project_target(working: WorkingSet, it: Iterate, near: Nearest, may_give_up: bool) -> Outcome:
+    p = near.projection
+    p.price_unit = near.rate * near.scale
+    outcome = project_on_polyhedron(working, it, p, may_give_up)
+    if has_prices(it.model) and p.may_cross:  # rows may have changed their pieces, and so g
+        combine(it.model.n, -near.rate, it.g, 0.0, it.g, near.goal)
+    return outcome
 
 
 @kernel
@@ -104,7 +115,7 @@ def _search_by_scaling(working: WorkingSet, it: Iterate, near: Nearest, may_give
     while near.trials < MAX_TRIALS:
         near.multiplier = 1 - near.scale
         combine(n, near.scale, near.goal, -near.multiplier, offset, p.target)
-        outcome = project_on_polyhedron(working, it, p, may_give_up)
+        outcome = _project_target(working, it, near, may_give_up)
         if outcome != Outcome.FEASIBLE:
             return outcome
         near.trials += 1
@@ -142,6 +153,7 @@ def _only_touches(working: WorkingSet, it: Iterate, near: Nearest) -> bool:
     """Whether no feasible step from the origin leads into the ball."""
     n, p = it.model.n, near.projection
     combine(n, -largest(n, near.goal) / largest(n, near.outward), near.outward, 0.0, near.outward, p.target)
+    p.price_unit = 0.0  # soft rows do not keep x out
     outcome = project_on_polyhedron(working, it, p, False)
     return outcome == Outcome.FEASIBLE and largest(n, p.point) <= TANGENT * largest(n, p.target)
 
@@ -167,7 +179,7 @@ def _search_along_normal(working: WorkingSet, it: Iterate, near: Nearest, may_gi
         copy(n, near.goal, p.target)
         if near.multiplier:
             axpy(n, -near.multiplier, near.outward, p.target)
-        outcome = project_on_polyhedron(working, it, p, may_give_up)
+        outcome = _project_target(working, it, near, may_give_up)
         if outcome != Outcome.FEASIBLE or (near.r_low == 0 and near.r_high == math.inf):
             return outcome
         combine(n, 1.0, p.origin, 1.0, p.point, path)
@@ -221,7 +233,7 @@ def project_step(working: WorkingSet, it: Iterate, near: Nearest, stay_on_sphere
     else:
         begin_nearest(working, near, model.r_min, model.r_max)
     outcome = find_nearest(working, it, near, False)
-    multiply(model.P, model.n, model.n, near.projection.point, image)
+    multiply_by_hessian(model, near.projection.point, image)
     return outcome
 
 

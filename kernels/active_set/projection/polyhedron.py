@@ -1,6 +1,9 @@
 """The nearest point in the polyhedron, by the dual active-set method of Goldfarb and Idnani.
 
 It starts from any working set, needs no feasible point, and cannot cycle at a degenerate point.
+
+A soft row has the limits of its piece. If the projection `may_cross`, the target is a multiple of -g, and a limit at
+the origin gives way once its multiplier reaches that multiple of the price. This makes it a proximal gradient step.
 """
 
 import math
@@ -10,12 +13,13 @@ from ...backends.face import add, decompose, drop, project, raise_precision
 from ...linalg.matrices import element, span
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest
 from ...model.allowances import Floors, floored_terms, net_size
-from ...model.model import Model, add_normal, extend_off_face
+from ...model.model import Model, PricedModel, add_normal, extend_off_face
+from ...model.prices import linear_price
 from ...problem.tolerances import CANCELLATION_ERROR, DENSE_DEPENDENT, INSIGNIFICANT, RELAXATION, ROUNDING
-from ...runtime import PerConstraint, PerVariable, Signs, Struct, Vector, Zeros, expired, kernel
+from ...runtime import PerConstraint, PerVariable, Signs, Struct, Vector, Zeros, expired, kernel, only_for
 from ..state.iterate import Iterate
 from ..state.states import Outcome
-from ..state.working_set import WorkingSet, add_constraint, drop_constraint, most_violated, place_on_face
+from ..state.working_set import WorkingSet, add_constraint, cross_limit, drop_constraint, most_violated, place_on_face
 
 MAX_RESTARTS = 3  # recomputations from the working set, to confirm a result that was reached by updates
 SINGLE_DROPS = 30  # one drop often corrects other signs too; after this many, all wrong signs are dropped at once
@@ -31,6 +35,8 @@ class Projection(Struct):
     target: PerVariable[Vector]
     point: Zeros[PerConstraint[Vector]]  # extended
     floors: Floors  # lower bounds on the rows' magnitudes. Refinement sets them, and `origin_at_zero` clears them.
+    may_cross: bool
+    price_unit: float  # the multiple of -g in the target, if `may_cross`
     lam: PerConstraint[Vector]  # target - point, as a combination of the working normals
     _normal: PerVariable[Vector]  # of the constraint that is being enforced
     _outside: PerVariable[Vector]  # that normal's component in the null space of the working set
@@ -58,7 +64,48 @@ def _clip(working: WorkingSet, p: Projection) -> None:
 
 
 @kernel
-def _start_on_face(working: WorkingSet, p: Projection) -> bool:
+def _greatest_multiplier(p: Projection, c: int, direction: int) -> float:
+    """Return the size of multiplier at which c's upper (+1) or lower (-1) limit gives way, or ∞."""
+    is_at_origin = (p.upper[c] if direction > 0 else p.lower[c]) == 0
+    return p.price_unit * linear_price(p.model, c) if is_at_origin else math.inf
+
+
+@only_for(PricedModel)
+def _give_way(model: PricedModel, working: WorkingSet, it: Iterate, p: Projection, c: int, direction: int) -> None:
+    """Move soft row c into the next piece, and its price into the target."""
+    add_normal(model, c, -direction * _greatest_multiplier(p, c, direction), p.target)
+    cross_limit(model, working, it, c, direction)
+    width = model.upper[c] - model.lower[c]
+    p.lower[c], p.upper[c] = (0.0, width) if direction > 0 else (-width, 0.0)
+
+
+@only_for(PricedModel, False)
+def _cross_overpriced(model: PricedModel, working: WorkingSet, it: Iterate, p: Projection, noise: float) -> bool:
+    """Let the first working row with too large a multiplier give way. Returns whether there was one."""
+    for c in model.prices.rows[: model.prices.count if p.may_cross else 0]:
+        direction = 1 if p.lam[c] > 0 else -1
+        if working.side[c] and abs(p.lam[c]) > _greatest_multiplier(p, c, direction) + noise:
+            _give_way(model, working, it, p, c, direction)
+            drop_constraint(working, c)
+            return True
+    return False
+
+
+@only_for(PricedModel, (-1, 0, math.inf))
+def _first_to_give_way(model: PricedModel, held: Signs, p: Projection, new: int, side: int) -> tuple[int, int, float]:
+    """Return the soft row whose multiplier first reaches its price as `new` is enforced, that limit, and the step."""
+    chosen, chosen_direction, step, negligible = -1, 0, math.inf, 100 * INSIGNIFICANT * largest(model.size, p._rates)
+    for c in model.prices.rows[: model.prices.count if p.may_cross else 0]:
+        rate = side if c == new else -p._rates[c] if held[c] and abs(p._rates[c]) > negligible else 0.0
+        direction = 1 if rate > 0 else -1
+        reach = max(_greatest_multiplier(p, c, direction) - direction * p.lam[c], 0.0) / abs(rate) if rate else math.inf
+        if reach < step:
+            chosen, chosen_direction, step = c, direction, reach
+    return chosen, chosen_direction, step
+
+
+@kernel
+def _start_on_face(working: WorkingSet, it: Iterate, p: Projection) -> bool:
     """Project on the face, and drop constraints until all multipliers have the right sign or time is up."""
     model, side, rounds = p.model, working.side, 0
     while True:
@@ -72,6 +119,8 @@ def _start_on_face(working: WorkingSet, p: Projection) -> bool:
         for c in range(model.size):
             if side[c] * p.lam[c] < worst and p.lower[c] < p.upper[c]:
                 worst, chosen = side[c] * p.lam[c], c
+        if chosen < 0 and _cross_overpriced(model, working, it, p, -noise):
+            continue
         if chosen < 0:
             extend_off_face(model, side, p.point)
             return True
@@ -123,7 +172,8 @@ def _certificate_size(p: Projection) -> float:
 def _leeway(model: Model, p: Projection, c: int, by_tol: bool) -> float:
     """Return the violation of row c that the final check accepts: rounding error, plus most of `tol` if `by_tol`."""
     rounding = CANCELLATION_ERROR / 2 * floored_terms(model, c, _row_terms(p, c), p.floors, by_tol)
-    return rounding + (RELAXATION * model.tol * net_size(model, c) if by_tol else 0.0)
+    limit = (model.upper[c] if p._rates[c] < 0 else model.lower[c]) * model.weight[c]
+    return rounding + (RELAXATION * model.tol * net_size(model, c, limit) if by_tol else 0.0)
 
 
 @kernel
@@ -146,11 +196,11 @@ def _relax_limits(model: Model, p: Projection, violated: int, side: int, violati
     for c in range(model.n, model.size):
         if abs(weights[c]) > 100 * INSIGNIFICANT:
             change = -math.copysign(violation / total * _leeway(model, p, c, by_tol), weights[c])
-            if change > 0 or model.lower[c] == model.upper[c]:
-                equality = model.lower[c] == model.upper[c]
+            is_equality = model.lower[c] == model.upper[c]
+            if change > 0 or is_equality:
                 model.upper[c], p.upper[c] = model.upper[c] + change, p.upper[c] + change
-                if equality:
-                    model.lower[c], p.lower[c] = model.upper[c], p.upper[c]
+            if change < 0 or is_equality:
+                model.lower[c], p.lower[c] = model.lower[c] + change, p.lower[c] + change
     return True
 
 
@@ -166,7 +216,7 @@ def _prove_infeasible(working: WorkingSet, p: Projection, c: int, side: int) -> 
 
 
 @kernel
-def _enforce(working: WorkingSet, p: Projection, c: int, length: float) -> Outcome:
+def _enforce(working: WorkingSet, it: Iterate, p: Projection, c: int, length: float) -> Outcome:
     """Raise the multiplier of violated constraint c until c holds (FEASIBLE), dropping others on the way.
 
     NEW_FACE means that limits were relaxed or the factors' precision raised, and the projection must start again.
@@ -181,6 +231,9 @@ def _enforce(working: WorkingSet, p: Projection, c: int, length: float) -> Outco
         decompose(working.face, normal, p._rates)
         rate = dot(model.n, outside, outside)
         leaving, step = _dual_ratio_test(working.side, p)
+        soft, direction, reach = _first_to_give_way(model, working.side, p, c, side)
+        if reach < step:
+            leaving, step = soft, reach
         if rate <= working.face.dependence**2:
             if violation <= _certificate_size(p) * length * (CANCELLATION_ERROR if leaving < 0 else ROUNDING):
                 working.dependent[c] = True
@@ -198,7 +251,11 @@ def _enforce(working: WorkingSet, p: Projection, c: int, length: float) -> Outco
         if leaving < 0:
             add_constraint(working, c, side)
             return Outcome.FEASIBLE
+        if leaving == soft and reach == step:
+            _give_way(model, working, it, p, soft, direction)
         p.lam[leaving] = 0.0
+        if leaving == c:
+            return Outcome.FEASIBLE
         drop_constraint(working, leaving)
 
 
@@ -209,7 +266,7 @@ def project_on_polyhedron(working: WorkingSet, it: Iterate, p: Projection, may_g
     # Updates accumulate rounding error, so a result is confirmed by recomputing it from the working set.
     restart, restarts = True, 0
     for _ in range(20 * model.size + 100):
-        if restart and not _start_on_face(working, p):
+        if restart and not _start_on_face(working, it, p):
             return Outcome.OUT_OF_TIME
         # The point inherits rounding error from the target, even if it is much shorter.
         length = max(largest(model.n, p.point), 1e-2 * largest(model.n, p.target))
@@ -219,7 +276,7 @@ def project_on_polyhedron(working: WorkingSet, it: Iterate, p: Projection, may_g
         if 0 <= c < model.n and _holds_no_rows(working):
             _clip(working, p)
         elif c >= 0:
-            outcome = _enforce(working, p, c, length)
+            outcome = _enforce(working, it, p, c, length)
         if outcome == Outcome.NEW_FACE:
             restart = True
         elif c < 0 or outcome != Outcome.FEASIBLE:

@@ -11,6 +11,7 @@ from ...linalg.matrices import multiply_with_sizes
 from ...linalg.vectors import axpy, combine, copy, dot, fill, fill_random, largest, scale
 from ...model.model import Model
 from ...model.norm import energy, normal_at
+from ...model.pieces import price_curvature
 from ...problem.tolerances import CANCELLATION_ERROR, CURVED, EPS, ROUNDING
 from ...runtime import PerConstraint, PerVariable, Struct, Vector, kernel
 from ..projection.polyhedron import Projection
@@ -110,9 +111,15 @@ def _iterate_inversely(working: WorkingSet, it: Iterate, fix: Correction, v: Vec
 
 
 @kernel
+def shortfall(working: WorkingSet, p: Projection, c: int) -> float:
+    """Return the change in constraint c that would put it on its working limit, or 0 if it has none."""
+    return p.upper[c] if working.side[c] > 0 else p.lower[c] if working.side[c] < 0 else 0.0
+
+
+@kernel
 def _pose(working: WorkingSet, p: Projection, fix: Correction) -> None:
     for c in range(working.model.size):
-        fix._right_side[c] = -fix.residual[c] if c < working.model.n else p.upper[c] if working.side[c] else 0.0
+        fix._right_side[c] = -fix.residual[c] if c < working.model.n else shortfall(working, p, c)
 
 
 @kernel
@@ -120,8 +127,8 @@ def find_correction(working: WorkingSet, it: Iterate, p: Projection, fix: Correc
     """Set `step`, and return whether the slope along its flat part is significant. If not, that part is removed."""
     model, n, flat = it.model, it.model.n, fix.flat_part
     _pose(working, p, fix)
-    shortfall = sphere_radius(it) ** 2 - it.squared if it.sphere else 0.0
-    fix.mu_step = _solve(working, it, fix, shortfall / 2 if abs(shortfall) > EPS * it.squared_terms else 0.0, fix.step)
+    growth = sphere_radius(it) ** 2 - it.squared if it.sphere else 0.0
+    fix.mu_step = _solve(working, it, fix, growth / 2 if abs(growth) > EPS * it.squared_terms else 0.0, fix.step)
     mu_step = _iterate_inversely(working, it, fix, fix.step, flat)
     for j in range(n):
         if fix.damping[j] * abs(flat[j]) > ROUNDING * fix.terms[j] + CANCELLATION_ERROR * abs(model.q[j]):
@@ -160,7 +167,8 @@ def _curvature(model: Model, fix: Correction, image: Vector, sizes: Vector) -> t
     u = fix.step
     multiply_with_sizes(model.P, model.n, u, image, sizes)
     curvature = fix.mu * energy(model.norm, u) if fix.mu else 0.0
-    terms = abs(curvature)
+    priced = price_curvature(model, u)
+    curvature, terms = curvature + priced, abs(curvature) + priced
     for j in range(model.n):
         curvature, terms = curvature + u[j] * image[j], terms + abs(u[j]) * sizes[j]
     return curvature, terms

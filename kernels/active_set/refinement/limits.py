@@ -4,15 +4,16 @@ import math
 
 from ...linalg.matrices import element, span
 from ...linalg.vectors import axpy, fill
-from ...model.model import Model, add_normal
+from ...model.model import Model, PricedModel, add_normal
+from ...model.prices import is_hard, linear_price
 from ...problem.tolerances import EPS
-from ...runtime import Vector, kernel
+from ...runtime import Vector, kernel, only_for, signed
 from ..projection.nearest import Nearest
 from ..projection.polyhedron import Projection, project_on_polyhedron
 from ..state.iterate import Iterate
 from ..state.multipliers import Multipliers
 from ..state.states import Outcome
-from ..state.working_set import WorkingSet, add_constraint, forget_dependent
+from ..state.working_set import WorkingSet, add_constraint, cross_limit, forget_dependent
 from .correction import Correction
 from .measurement import ROW_TOLERANCE
 
@@ -34,7 +35,7 @@ def restore_feasibility(
     working: WorkingSet, it: Iterate, duals: Multipliers, near: Nearest, violation: float
 ) -> Outcome:
     """Project x on the polyhedron. The origin is at x, so the tolerances are relative to the short step, not to x."""
-    model, p, near.scale = it.model, near.projection, 1.0
+    model, p, near.scale, near.projection.may_cross = it.model, near.projection, 1.0, False
     fill(model.n, 0.0, p.target)
     for c in range(model.size):  # a target outside the working constraints tends to keep them active
         if working.side[c] and model.lower[c] < model.upper[c]:
@@ -51,19 +52,34 @@ def restore_feasibility(
 
 
 @kernel
-def has_wrong_sign(working: WorkingSet, lam: Vector, fix: Correction, c: int) -> bool:
-    """Whether c's multiplier has the wrong sign, by more than the rounding error of some equation that it enters."""
-    model = working.model
-    if working.side[c] * lam[c] >= 0 or model.lower[c] == model.upper[c]:
-        return False
+def _is_significant(model: Model, fix: Correction, c: int, multiplier: float) -> bool:
+    """Whether a multiplier of constraint c exceeds the rounding error of some equation that it enters."""
     if c < model.n:
-        return abs(lam[c]) > 2 * EPS * fix.terms[c]
+        return multiplier > 2 * EPS * fix.terms[c]
     start, stop = span(model.A, c - model.n)
     for position in range(start, stop):
         j, value = element(model.A, c - model.n, position)
-        if abs(lam[c] * value) > 2 * EPS * fix.terms[j]:
+        if multiplier * abs(value) > 2 * EPS * fix.terms[j]:
             return True
     return False
+
+
+@kernel
+def is_wrong(working: WorkingSet, lam: Vector, fix: Correction, c: int) -> bool:
+    """Whether working constraint c has a multiplier of the wrong sign or above its price, beyond rounding error."""
+    model, side = working.model, working.side[c]
+    excess = max(-side * lam[c] if model.lower[c] < model.upper[c] else 0.0, abs(lam[c]) - linear_price(model, c))
+    return side != 0 and excess > 0 and _is_significant(model, fix, c, excess)
+
+
+@only_for(PricedModel, False)
+def leaves_piece(model: PricedModel, working: WorkingSet, it: Iterate, fix: Correction, c: int) -> bool:
+    """Move a curved row to piece 0 if `stretch` has the wrong sign, after steps that were too short to change x."""
+    prices = model.prices
+    if is_hard(model, c) or not _is_significant(model, fix, c, -prices.piece[c] * prices.stretch[c]):
+        return False
+    cross_limit(model, working, it, c, -signed(prices.piece[c]))
+    return True
 
 
 @kernel

@@ -2,16 +2,18 @@
 
 import math
 
-from ...linalg.matrices import row_axpy, row_dot
+from ...linalg.matrices import row_axpy, row_axpy_and_size, row_dot
 from ...linalg.vectors import copy, largest
 from ...model.allowances import MAX_FLOOR_RATIO, floored_terms
 from ...model.answer import MU, mu_unit, write_multiplier, write_point
 from ...model.check import find_floors, force_floor, measure_answer
+from ...model.model import PricedModel
+from ...model.pieces import write_pieces
 from ...model.residuals import Check, sharpen_residuals
 from ...model.typical import shortest_length, typical_length
-from ...problem.data import caller_limit
-from ...problem.tolerances import CANCELLATION_ERROR, EPS
-from ...runtime import Vector, kernel
+from ...problem.tolerances import CANCELLATION_ERROR, EPS, ROUNDING
+from ...runtime import Vector, kernel, only_for
+from ...runtime.compiler import exact
 from ..projection.polyhedron import Projection
 from ..state.iterate import Iterate
 from ..state.multipliers import Multipliers
@@ -19,6 +21,26 @@ from ..state.working_set import WorkingSet
 from .correction import Correction
 
 ROW_TOLERANCE = CANCELLATION_ERROR / 4  # relative to a row's |a|'|x|: a smaller residual counts as zero
+
+
+@exact
+def _room(limit: float, origin: float, excess: float) -> float:
+    """Return limit - origin - excess, in that order, since the first difference is often exactly 0."""
+    return (limit - origin) - excess
+
+
+@only_for(PricedModel)
+def _correct_stretch(model: PricedModel, check: Check) -> None:
+    """Recompute `stretch` where it is off by more than rounding x explains, and update the residual."""
+    prices = model.prices
+    for c in prices.curved[: prices.curved_count]:
+        limit, weight = prices.upper[c] if prices.piece[c] > 0 else prices.lower[c], model.weight[c]
+        change = (
+            -prices.quadratic[c] * _room(limit, check.limit[c] / weight, check.excess[c] / weight) - prices.stretch[c]
+        )
+        if abs(change) > ROUNDING * prices.quadratic[c] * check.sizes[c] / weight:
+            prices.stretch[c] += change
+            row_axpy_and_size(model.A, c - model.n, change, check.residual, check.terms)
 
 
 @kernel
@@ -30,19 +52,20 @@ def _measure_room(working: WorkingSet, it: Iterate, check: Check, fix: Correctio
         p.lower[j], p.upper[j] = model.lower[j] - x[j], model.upper[j] - x[j]
     for c in range(n, model.size):
         p.lower[c], p.upper[c], fix.terms[c] = -math.inf, math.inf, 0.0
-        if model.upper[c] == math.inf:
+        if model.upper[c] == math.inf and model.lower[c] == -math.inf:
             continue
-        if c < model.linear:  # the model's limit may have been relaxed from the caller's
-            given = model.upper[c] - caller_limit(model.problem, c - n) / model.weight[c]
-            room, terms = given - check.excess[c] / model.weight[c], check.sizes[c] / model.weight[c]
+        if c < model.linear:  # a'x = origin + excess. The model's limits may have been relaxed from the caller's.
+            weight = model.weight[c]
+            origin, excess, terms = check.limit[c] / weight, check.excess[c] / weight, check.sizes[c] / weight
         else:
-            room, terms = model.upper[c] - row_dot(model.A, c - n, x), largest(n, x)
-        is_equality, fix.terms[c] = model.lower[c] == model.upper[c], floored_terms(model, c, terms, p.floors, False)
+            origin, excess, terms = 0.0, row_dot(model.A, c - n, x), largest(n, x)
+        low, high = _room(model.lower[c], origin, excess), _room(model.upper[c], origin, excess)
+        fix.terms[c] = floored_terms(model, c, terms, p.floors, False)
         if working.side[c]:
-            room = room if abs(room) > EPS * terms else 0.0
-        elif (room < 0 or is_equality) and abs(room) <= ROW_TOLERANCE * fix.terms[c]:
-            room = 0.0
-        p.lower[c], p.upper[c] = room if is_equality else -math.inf, room
+            low, high = low if abs(low) > EPS * terms else 0.0, high if abs(high) > EPS * terms else 0.0
+        elif max(low, -high) <= ROW_TOLERANCE * fix.terms[c]:
+            low, high = (0.0, 0.0) if low == high else (min(low, 0.0), max(high, 0.0))
+        p.lower[c], p.upper[c] = low, high
 
 
 @kernel
@@ -55,9 +78,11 @@ def measure(
     for c in range(n, model.linear):
         if lam[c] != 0:
             write_multiplier(model, c, lam[c], answer)
+    write_pieces(model, lam, answer)
     answer[MU] = duals.mu * mu_unit(model)
     measure_answer(check, model, answer)
     sharpen_residuals(check, model, answer)
+    _correct_stretch(model, check)
     find_floors(check, model)
     floors = check.floors
     p.floors.force, p.floors.length, p.floors.length_of_zeros = floors.force, floors.length, floors.length_of_zeros

@@ -2,11 +2,12 @@
 
 import math
 
-from ...backends.face import drop
+from ...backends.face import drop, forget_curvature
 from ...linalg.vectors import copy, largest, scale
 from ...model.certificates import confirm_ray
 from ...model.model import extend, extend_off_face
 from ...model.norm import energy
+from ...model.pieces import hold_at_limits, stretch_along
 from ...model.residuals import Check
 from ...problem.tolerances import CURVED, EPS, ROUNDING
 from ...runtime import Part, Struct, Vector, kernel
@@ -16,10 +17,25 @@ from ..state.direction import Direction
 from ..state.iterate import SHORTEST_STEP, Iterate, evaluate, flush_to_zero, measure_norm, sphere_radius
 from ..state.multipliers import Multipliers
 from ..state.states import Outcome
-from ..state.working_set import WorkingSet, forget_dependent
+from ..state.working_set import WorkingSet, cross_limit, forget_dependent, is_overpriced
 from ..steps.line import first_sphere
-from .correction import Correction, aim_at_sphere, factor, find_correction, find_downward_curve, keep_flat_part
-from .limits import add_all_blocking, add_blocking, has_wrong_sign, restore_feasibility, worst_violation
+from .correction import (
+    Correction,
+    aim_at_sphere,
+    factor,
+    find_correction,
+    find_downward_curve,
+    keep_flat_part,
+    shortfall,
+)
+from .limits import (
+    add_all_blocking,
+    add_blocking,
+    is_wrong,
+    leaves_piece,
+    restore_feasibility,
+    worst_violation,
+)
 from .measurement import ROW_TOLERANCE, measure
 
 MAX_CORRECTIONS = 20  # Newton corrections on one face
@@ -61,7 +77,8 @@ def _face_error(working: WorkingSet, fix: Correction, p: Projection) -> float:
     for j in range(model.n):
         error = max(error, abs(fix.residual[j]) / fix.terms[j] if fix.residual[j] and not side[j] else 0.0)
     for c in range(model.n, model.size):
-        error = max(error, abs(p.upper[c]) / fix.terms[c] if side[c] and p.upper[c] else 0.0)
+        miss = abs(shortfall(working, p, c))
+        error = max(error, miss / fix.terms[c] if miss else 0.0)
     return error
 
 
@@ -75,17 +92,23 @@ def _has_converged(refinement: Refinement, error: float) -> bool:
 
 
 @kernel
-def drop_wrong(working: WorkingSet, lam: Vector, refinement: Refinement) -> bool:
-    """Drop the constraints whose multipliers have the wrong sign, and return whether there were any.
+def drop_wrong(working: WorkingSet, it: Iterate, lam: Vector, refinement: Refinement) -> bool:
+    """Drop the constraints whose multipliers have the wrong sign or exceed their price. Returns whether any did.
 
     If x has not moved since the last drop, only the first is dropped, to prevent cycling (Bland's rule).
     """
     has_dropped = False
     _enter_face(refinement)
     for c in range(working.model.size):
-        if has_wrong_sign(working, lam, refinement.fix, c) and (refinement.has_moved or not has_dropped):
+        if has_dropped and not refinement.has_moved:
+            break
+        if is_wrong(working, lam, refinement.fix, c):
+            if is_overpriced(working, lam, c):
+                cross_limit(working.model, working, it, c, 1 if lam[c] > 0 else -1)
             drop(working.face, c)
             lam[c], has_dropped = 0.0, True
+        else:
+            has_dropped |= leaves_piece(working.model, working, it, refinement.fix, c)
     forget_dependent(working)
     refinement.may_add_many, refinement.has_moved = refinement.has_moved, False
     return has_dropped
@@ -136,6 +159,7 @@ def _take_step(
         add_all_blocking(working, fix, p, u)
     scale(model.size, step, u)
     _step_multipliers(working, it, duals, fix, u)
+    stretch_along(model, 1.0, u)
     refinement.is_contracting, refinement.last_step = 0 < size < refinement.last_step / 2, size
     refinement.has_moved |= it.moved
     if c < 0 and step < longest and not it.sphere:
@@ -214,6 +238,8 @@ def refine(
     refinement.steps, refinement.idle = refinement.steps + 1, 0 if it.moved else refinement.idle + 1
     refinement.last_error = error
     extend(model, it.x)
+    if hold_at_limits(model, working.side, duals.lam):
+        forget_curvature(working.face)
     evaluate(it)
     if it.sphere:
         measure_norm(it)

@@ -1,9 +1,10 @@
 """A step that changes many constraints at once, for degenerate points at which single changes make no progress."""
 
-from ...backends.face import factor_with_equalities
+from ...backends.face import factor_with_equalities, forget_curvature
 from ...linalg.matrices import row_dot
 from ...linalg.vectors import combine, dot, fill, largest
 from ...model.load_norm import fix_norm
+from ...model.pieces import hold_at_limits
 from ...problem.tolerances import ROUNDING, TANGENT
 from ...runtime import kernel
 from ..projection.nearest import Nearest, move_to_nearest, origin_at_iterate, project_step
@@ -28,6 +29,8 @@ def _take_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers, near
     combine(it.model.size, 1 / (rate * near.scale), p.lam, 0.0, p.lam, duals.lam)
     duals.mu = near.multiplier / (rate * near.scale)
     fill(it.model.n, 0.0, p.point)
+    if hold_at_limits(it.model, working.side, duals.lam):
+        forget_curvature(working.face)
     move_to_nearest(working, it, near)
 
 
@@ -88,6 +91,7 @@ def anti_cycling_step(
     outcome, level = Outcome.FAILED, dual_tolerance(it) * min(max(progress.stalls - 1, 1) ** 4, 10_000)
     for _ in range(MAX_BACKTRACKS):
         combine(n, -rate, it.g, 0.0, it.g, near.goal)
+        near.rate, near.projection.may_cross = rate, True
         outcome = project_step(working, it, near, False, d.Pu)
         if outcome == Outcome.MISSES_SPHERE:
             rate /= 10

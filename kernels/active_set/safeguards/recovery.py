@@ -3,6 +3,7 @@
 from ...backends.face import factor_with_equalities, forget_hessian
 from ...linalg.vectors import fill, is_finite
 from ...model.answer import mu_unit
+from ...model.pieces import forget_pieces, ignore_limits
 from ...model.rescaling import choose_units, needs_rescaling
 from ...problem.tolerances import CANCELLATION_ERROR
 from ...runtime import kernel
@@ -10,7 +11,7 @@ from ..state.iterate import Iterate
 from ..state.multipliers import Multipliers, clear_multipliers, correct_multipliers
 from ..state.progress import Progress, forget_progress
 from ..state.states import Outcome
-from ..state.working_set import WorkingSet, forget_dependent, remove_drift
+from ..state.working_set import WorkingSet, forget_dependent, leave_pieces, remove_drift
 from ..workspace.load import load_all
 from ..workspace.workspace import Workspace
 
@@ -42,13 +43,18 @@ def rescale(ws: Workspace) -> Outcome:
     model, x, scaling = ws.model, ws.iterate.x, ws.model.scaling
     best, cost = ws.checkpoints.best, scaling.cost
     scaling.rescalings += 1
-    if not choose_units(model, scaling.wanted_mu, False, not (ws.iterate.feasible and is_finite(x[: model.n]))):
+    if not choose_units(
+        model, scaling.wanted_mu, False, 2.0 if ws.iterate.feasible and is_finite(x[: model.n]) else 0.0
+    ):
         return Outcome.NEW_FACE
     for j in range(model.n):
         x[j], best.x[j] = model.weight[j] * x[j] / scaling.units[j], model.weight[j] * best.x[j] / scaling.units[j]
     if not is_finite(x[: model.n]):
         fill(model.size, 0.0, x)
-    load_all(ws)
+    leave_pieces(ws.working_set)
+    load_all(ws, True)
+    forget_pieces(model)
+    ignore_limits(model, ws.working_set.side)
     has_best, best.fun = best.exists, best.fun * (scaling.cost / cost)
     forget_progress(ws.iterate, ws.progress, ws.checkpoints)
     best.exists = has_best

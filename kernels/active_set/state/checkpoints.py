@@ -4,12 +4,13 @@ import math
 
 from ...backends.face import rebuild
 from ...linalg.vectors import copy, largest
+from ...model.pieces import translate_sides
 from ...model.typical import typical_length
 from ...problem.tolerances import FEASIBLE_ANSWER, NOISE, OUTLYING
 from ...runtime import Part, PerConstraint, PerVariable, Signs, Struct, Vector, kernel
 from .iterate import Iterate, sphere_radius
 from .noise import feasibility_tolerance
-from .working_set import WorkingSet, forget_dependent, remove_drift
+from .working_set import WorkingSet, forget_dependent, leave_pieces, remove_drift
 
 
 class Checkpoint(Struct):
@@ -31,12 +32,14 @@ def save(working: WorkingSet, it: Iterate, point: Checkpoint) -> None:
     point.exists, point.fun, point.sphere = True, it.fun, it.sphere
     copy(it.model.n, it.x, point.x)
     copy(it.model.size, working.side, point.side)
+    translate_sides(it.model, point.side)
 
 
 @kernel
 def recall(working: WorkingSet, it: Iterate, point: Checkpoint) -> None:
     """Copy a saved point, its working set and its sphere back, without updating the factors or the gradient."""
     it.sphere = point.sphere
+    leave_pieces(working)
     copy(it.model.n, point.x, it.x)
     copy(it.model.size, point.side, working.side)
 

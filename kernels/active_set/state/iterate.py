@@ -8,9 +8,11 @@ The *face* is the set on which the working constraints hold with equality, and Î
 import math
 from typing import Any
 
-from ...linalg.matrices import multiply_with_sizes
+from ...linalg.matrices import multiply_hessian, multiply_with_sizes
 from ...linalg.vectors import axpy, dot, fill, largest
+from ...model.model import Model
 from ...model.norm import normal_at
+from ...model.pieces import add_curvature, add_prices, stretch_along
 from ...problem.tolerances import CANCELLATION_ERROR, INSIGNIFICANT, ROUNDING
 from ...runtime import PerConstraint, PerVariable, Struct, Vector, Zeros, kernel
 
@@ -20,7 +22,7 @@ SHORTEST_STEP = 1e-10  # relative to `Iterate.length`: a shorter step does not c
 class Iterate(Struct):
     model: Any
     x: Zeros[PerConstraint[Vector]]  # extended: [x; Ax]
-    g: Zeros[PerVariable[Vector]]  # Px + q. `check_multipliers` may remove a combination of the working normals.
+    g: Zeros[PerVariable[Vector]]  # Px + q + soft rows' forces. `check_multipliers` may remove its normal part.
     fun: float
     feasible: bool
     moved: bool  # whether the current operation of the state machine took a step
@@ -73,10 +75,18 @@ def evaluate(it: Iterate) -> None:
     for j in range(n):
         fun += (g[j] / 2 + q[j]) * x[j]
         g[j], terms[j] = g[j] + q[j], terms[j] + abs(q[j])
-    it.fun, it.gradient_terms = fun, largest(n, terms)
+    it.fun = fun + add_prices(model, x, g, terms)
+    it.gradient_terms = largest(n, terms)
     it.data_noise = CANCELLATION_ERROR * largest(n, q)
     it.slope_noise = ROUNDING * it.gradient_terms + it.data_noise
     _measure_length(it)
+
+
+@kernel
+def multiply_by_hessian(model: Model, v: Vector, out: Vector) -> None:
+    """out = Pv, plus the part of the soft rows. The steps mean this sum wherever they speak of P."""
+    multiply_hessian(model.P, model.n, v, out)
+    add_curvature(model, 1.0, v, out)
 
 
 @kernel
@@ -93,6 +103,7 @@ def move(it: Iterate, step: float, direction: Vector, image: Vector) -> None:
     it.fun += step * (dot(n, it.g, direction) + step * dot(n, direction, image) / 2)
     axpy(it.model.size, step, direction, it.x)
     axpy(n, step, image, it.g)
+    stretch_along(it.model, step, direction)
     distance = abs(step) * largest(n, direction)
     it.moved |= distance > SHORTEST_STEP * it.length
     flush_to_zero(it, distance)

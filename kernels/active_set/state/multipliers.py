@@ -5,6 +5,8 @@ from ...linalg.matrices import multiply, row_axpy_and_size
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest
 from ...model.answer import MU, mu_unit, write_multiplier
 from ...model.norm import add_normal_terms
+from ...model.pieces import add_forces, write_pieces
+from ...model.prices import clip_to_prices
 from ...problem.tolerances import EPS
 from ...runtime import PerConstraint, PerVariable, Struct, Vector, Zeros, kernel
 from .iterate import Iterate
@@ -77,6 +79,7 @@ def estimate_afresh(working: WorkingSet, it: Iterate, duals: Multipliers) -> Non
     n, gradient = it.model.n, duals.slope
     multiply(it.model.P, n, n, it.x, gradient)
     axpy(n, 1.0, it.model.q, gradient)
+    add_forces(it.model, gradient)
     clear_multipliers(duals)
     find_radial(working, it)
     _correct(working, it, duals, gradient)
@@ -89,4 +92,6 @@ def write_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers, negl
     for c in range(model.size):
         if abs(lam[c]) > negligible and (side[c] * lam[c] >= 0 or model.lower[c] == model.upper[c]):
             write_multiplier(model, c, lam[c], answer)
+    write_pieces(model, lam, answer)
+    clip_to_prices(model, answer)
     answer[MU] = duals.mu * mu_unit(model) if it.sphere * duals.mu > 0 or model.r_min == model.r_max else 0.0

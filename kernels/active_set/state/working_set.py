@@ -3,13 +3,15 @@
 import math
 from typing import Any
 
-from ...backends.face import add, drop, factor_with_equalities, project, range_space_step, rebuild
-from ...linalg.matrices import row_dot_and_size
-from ...linalg.vectors import axpy, copy, dot, fill
-from ...model.model import Model, extend
+from ...backends.face import add, drop, factor_with_equalities, forget_curvature, project, range_space_step, rebuild
+from ...linalg.matrices import row_axpy, row_dot_and_size
+from ...linalg.vectors import axpy, copy, dot, fill, largest
+from ...model.model import Model, PricedModel, extend
 from ...model.norm import energy
-from ...problem.tolerances import ROUNDING, TANGENT
-from ...runtime import PerConstraint, Signs, Struct, Vector, Zeros, kernel
+from ...model.pieces import assign_pieces, list_curved, put_in_piece, show_limits
+from ...model.prices import has_prices, linear_price
+from ...problem.tolerances import BALL_SLACK, NOISE, ROUNDING, TANGENT
+from ...runtime import PerConstraint, Signs, Struct, Vector, Zeros, kernel, only_for
 from .iterate import Iterate, evaluate, measure_norm, sphere_radius
 from .noise import feasibility_tolerance
 
@@ -150,6 +152,39 @@ def fails_licq(it: Iterate) -> bool:
 
 
 @kernel
+def follow_pieces(working: WorkingSet, it: Iterate) -> None:
+    """Put the soft rows in the pieces of x, which must be extended."""
+    if has_prices(it.model):
+        tie = 2 * BALL_SLACK * NOISE * largest(it.model.n, it.x)  # more than any step may overshoot a limit
+        if assign_pieces(it.model, working.side, it.x, tie if it.sphere else tie / BALL_SLACK):
+            forget_curvature(working.face)
+
+
+@kernel
+def leave_pieces(working: WorkingSet) -> None:
+    """Give the soft rows their own limits again."""
+    if show_limits(working.model, working.side):
+        forget_curvature(working.face)
+
+
+@kernel
+def is_overpriced(working: WorkingSet, lam: Vector, c: int) -> bool:
+    """Whether working constraint c has a multiplier of the right sign, but above its price."""
+    model = working.model
+    return abs(lam[c]) > linear_price(model, c) and (working.side[c] * lam[c] > 0 or model.lower[c] == model.upper[c])
+
+
+@only_for(PricedModel)
+def cross_limit(model: PricedModel, working: WorkingSet, it: Iterate, c: int, direction: int) -> None:
+    """Move soft row c, which is at a limit of its piece, into the next piece up (+1) or down (-1). Updates g."""
+    prices = model.prices
+    row_axpy(model.A, c - model.n, direction * prices.linear[c] - prices.stretch[c], it.g)
+    put_in_piece(model, c, prices.piece[c] + direction)
+    if prices.quadratic[c] and list_curved(model):
+        forget_curvature(working.face)
+
+
+@kernel
 def remove_drift(working: WorkingSet, it: Iterate) -> None:
     """Put x back on its face and sphere, and recompute Ax, the gradient and the objective."""
     model, x = it.model, it.x
@@ -163,4 +198,5 @@ def remove_drift(working: WorkingSet, it: Iterate) -> None:
             axpy(model.n, step, it.radial, x)
             find_radial(working, it)
     extend(model, x)
+    follow_pieces(working, it)
     evaluate(it)

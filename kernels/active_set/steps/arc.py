@@ -7,14 +7,13 @@ and both as long as the circle's radius. In that sense every plane section of th
 import math
 
 from ...backends.face import project
-from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, combine, dot, largest, normalize, scale
 from ...model.model import Model, extend_off_face
 from ...model.norm import energy, inner
 from ...problem.tolerances import EPS, FEASIBLE
 from ...runtime import Vector, kernel
 from ..state.direction import Direction
-from ..state.iterate import Iterate, move
+from ..state.iterate import Iterate, move, multiply_by_hessian
 from ..state.noise import feasibility_tolerance
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, add_constraint
@@ -91,11 +90,11 @@ def _ratio_test(working: WorkingSet, it: Iterate, d: Direction, cotangent: float
 def _follow_arc(working: WorkingSet, it: Iterate, d: Direction) -> Outcome:
     """Descend along the circle to the first minimum or the blocking constraint."""
     model, u, v, Pu, Pv = it.model, d.u, d.v, d.Pu, d.Pv
-    n, P = model.n, model.P
+    n = model.n
     if dot(n, it.g, u) > 0:
         scale(n, -1.0, u)
-    multiply(P, n, n, u, Pu)
-    multiply(P, n, n, v, Pv)
+    multiply_by_hessian(model, u, Pu)
+    multiply_by_hessian(model, v, Pv)
     angle = first_minimum(dot(n, it.g, u), dot(n, it.g, v), dot(n, u, Pu), dot(n, u, Pv), dot(n, v, Pv))
     if not model.norm.is_definite:  # on a cylinder, the circle may degenerate to a line
         angle = min(angle, LONGEST * it.length / largest(n, u))

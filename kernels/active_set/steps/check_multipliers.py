@@ -8,6 +8,7 @@ import math
 
 from ...linalg.vectors import combine, largest, norm
 from ...model.model import Model, add_normal
+from ...model.prices import linear_price
 from ...model.rescaling import needs_rescaling
 from ...problem.tolerances import KRYLOV
 from ...runtime import Vector, kernel
@@ -19,7 +20,7 @@ from ..state.multipliers import Multipliers, clear_multipliers, correct_multipli
 from ..state.noise import feasibility_tolerance, rough_tolerance
 from ..state.progress import Progress, record_progress
 from ..state.states import Outcome
-from ..state.working_set import WorkingSet, drop_constraint, fails_licq, remove_drift
+from ..state.working_set import WorkingSet, cross_limit, drop_constraint, fails_licq, is_overpriced, remove_drift
 from .subproblem import Subproblem, refine_on_sphere
 
 MAX_NEWTON_STEPS = 6  # attempts to improve x before the multipliers are accepted as they are
@@ -48,15 +49,17 @@ def _slope_noise(it: Iterate, mu: float) -> float:
 
 @kernel
 def worst_multiplier(working: WorkingSet, it: Iterate, duals: Multipliers) -> tuple[int, float]:
-    """Return the constraint whose multiplier has the most wrong sign, and that multiplier's size.
+    """Return the constraint whose multiplier has the most wrong sign, or most exceeds its price, and by how much.
 
-    The index is `model.size` for the sphere, and -1 if no sign is wrong by more than the tolerance.
+    The index is `model.size` for the sphere, and -1 if none is wrong by more than the tolerance.
     """
     model, side, lam, mu = it.model, working.side, duals.lam, duals.mu
     worst, chosen = -_slope_noise(it, mu), -1
     for c in range(model.size):
         if side[c] * lam[c] < worst and model.lower[c] < model.upper[c]:
             worst, chosen = side[c] * lam[c], c
+        if side[c] and linear_price(model, c) - abs(lam[c]) < worst:
+            worst, chosen = linear_price(model, c) - abs(lam[c]), c
     if model.r_min < model.r_max and it.sphere and it.sphere * mu * norm(model.n, it.normal) < worst:
         return model.size, abs(mu) * norm(model.n, it.normal)
     return chosen, -worst
@@ -152,5 +155,7 @@ def check_multipliers(
     if c == model.size:
         it.sphere = 0
     else:
+        if is_overpriced(working, duals.lam, c):
+            cross_limit(model, working, it, c, 1 if duals.lam[c] > 0 else -1)
         drop_constraint(working, c)
     return Outcome.NEW_FACE

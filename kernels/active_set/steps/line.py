@@ -3,18 +3,20 @@
 import math
 
 from ...backends.face import DOWNHILL, NEWTON, descent_direction, project_accurately
-from ...linalg.matrices import multiply_hessian, row_dot_and_size
+from ...linalg.matrices import row_dot_and_size
 from ...linalg.vectors import dot, largest, norm, scale
 from ...model.model import Model, extend_off_face
 from ...model.norm import energy, is_axial
+from ...model.pieces import price_curvature
 from ...problem.tolerances import EPS, FLAT, ROUNDING
 from ...runtime import Vector, kernel
 from ..state.direction import Direction, add_blocking_constraint
-from ..state.iterate import Iterate, measure_norm, move
+from ..state.iterate import Iterate, measure_norm, move, multiply_by_hessian
 from ..state.noise import dual_tolerance
 from ..state.progress import Progress
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet
+from .breakpoints import pass_breakpoints
 
 MAX_UNBLOCKED = 300  # consecutive steps that meet no constraint, before the method gives up on a face
 IMPURE = 1e-6  # relative to ‖Pu‖‖u‖: a smaller u'Pu may be due to error in a null vector u
@@ -47,7 +49,7 @@ def _is_flat(model: Model, d: Direction, curvature: float) -> bool:
     normwise = model.P_norm * dot(n, u, u)
     if curvature > FLAT * normwise:
         return False
-    terms = 0.0
+    terms = price_curvature(model, u)
     for j in range(n):
         terms += abs(u[j]) * row_dot_and_size(model.P, j, u)[1]
     # A null vector with error e has u'Pu = O(e²) but ‖Pu‖ = O(e), whereas an eigenvector has |u'Pu| = ‖Pu‖‖u‖.
@@ -75,7 +77,8 @@ def _flat_reach(it: Iterate, d: Direction, lam: Vector, fall: float) -> float:
 def follow_line(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, is_newton: bool) -> Outcome:
     """Normalize u to point downhill, and step to the line's minimizer or the first blocking constraint or sphere.
 
-    Returns NEW_FACE if blocked (the constraint or sphere becomes active), RAY if unbounded, and otherwise UNBLOCKED.
+    Returns NEW_FACE if blocked (the constraint or sphere becomes active) or if a soft row has changed its piece.
+    Otherwise it returns RAY if the objective is unbounded, or else UNBLOCKED.
     Without positive curvature, x moves only if blocked. `lam` serves only to estimate the rounding error in g. A Newton
     step is never lengthened: where P is singular, rounding error in the slope would make it overshoot.
     """
@@ -87,14 +90,17 @@ def follow_line(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, is_
     scale(n, (-1 if slope > 0 else 1) / size, u)
     slope = -abs(slope) / size
     extend_off_face(model, working.side, u)
-    multiply_hessian(model.P, n, u, d.Pu)
+    multiply_by_hessian(model, u, d.Pu)
+    sphere, to_sphere = first_sphere(it, u)
+    has_crossed = pass_breakpoints(model, working, it, d, to_sphere)
+    if has_crossed:
+        slope, is_newton, (sphere, to_sphere) = min(dot(n, it.g, u), 0.0), False, first_sphere(it, u)
     curvature = dot(n, u, d.Pu)
     is_flat = _is_flat(model, d, curvature)
     if not is_flat:
         step = min(-slope / curvature, size if is_newton else math.inf)
     else:
         step = math.inf if curvature < -FLAT * model.P_norm else _flat_reach(it, d, lam, -slope)
-    sphere, to_sphere = first_sphere(it, u)
     c, blocked_step = add_blocking_constraint(working, it, u, min(step, to_sphere)) if step > 0 else (-1, 0.0)
     if blocked_step == math.inf:
         return Outcome.RAY
@@ -102,7 +108,7 @@ def follow_line(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, is_
     if is_blocked or not is_flat:
         move(it, blocked_step, u, d.Pu)
     if not is_blocked:
-        return Outcome.UNBLOCKED
+        return Outcome.NEW_FACE if has_crossed else Outcome.UNBLOCKED
     it.sphere, it.moved = sphere if c < 0 else it.sphere, True
     return Outcome.NEW_FACE
 

@@ -2,14 +2,13 @@
 
 import math
 
-from ...linalg.matrices import multiply
 from ...linalg.vectors import combine, copy, dot, largest, normalize
 from ...model.rescaling import needs_rescaling
 from ...problem.tolerances import FLAT, TANGENT
 from ...runtime import Vector, expired, kernel
 from ...trs.operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE
 from ..state.direction import Direction
-from ..state.iterate import Iterate, move
+from ..state.iterate import Iterate, move, multiply_by_hessian
 from ..state.noise import objective_noise, rough_tolerance
 from ..state.progress import Progress
 from ..state.states import Outcome
@@ -32,7 +31,7 @@ def _jump(working: WorkingSet, it: Iterate, d: Direction, point: Vector, is_glob
         return False
     for c in range(model.size):
         u[c] = 0.0 if side[c] else point[c] - x[c]
-    multiply(model.P, n, n, u, d.Pu)
+    multiply_by_hessian(model, u, d.Pu)
     if not is_global and dot(n, it.g, u) + dot(n, u, d.Pu) / 2 > n * objective_noise(it, largest(n, u)):
         return False
     move(it, 1.0, u, d.Pu)
@@ -70,7 +69,7 @@ def _is_far_by_rounding(it: Iterate, d: Direction, sub: Subproblem) -> bool:
     combine(n, 1.0, sub.best, -1.0, it.x, d.u)
     if largest(n, d.u) <= it.length:
         return False
-    multiply(model.P, n, n, d.u, d.Pu)
+    multiply_by_hessian(model, d.u, d.Pu)
     return dot(n, d.u, d.Pu) <= NEARLY_FLAT * model.P_norm * dot(n, d.u, d.u)
 
 

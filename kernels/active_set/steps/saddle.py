@@ -3,10 +3,10 @@
 import math
 
 from ...linalg.vectors import combine, dot, norm, scale
-from ...model.model import Model, add_normal, curvature_scale, least_eigenvalue
+from ...model.model import Model, PricedModel, add_normal, curvature_scale, least_eigenvalue
 from ...model.norm import add_weighed
 from ...problem.tolerances import CURVED
-from ...runtime import Signs, Vector, kernel
+from ...runtime import Signs, Vector, kernel, only_for
 from ..projection.nearest import Nearest, move_to_nearest, origin_at_iterate, project_step
 from ..state.checkpoints import Checkpoint, restore, save
 from ..state.direction import Direction
@@ -14,7 +14,7 @@ from ..state.iterate import Iterate, natural_length
 from ..state.multipliers import Multipliers
 from ..state.noise import objective_noise, rough_tolerance
 from ..state.states import Outcome
-from ..state.working_set import WorkingSet, drop_constraint, fails_licq, find_radial
+from ..state.working_set import WorkingSet, cross_limit, drop_constraint, fails_licq, find_radial
 from .curvature import find_negative_curvature
 from .subproblem import Subproblem
 
@@ -26,6 +26,17 @@ SMALL = 30  # the most variables for which a search starts from every weakly act
 @kernel
 def _is_weak(model: Model, side: Signs, lam: Vector, c: int, level: float) -> bool:
     return side[c] != 0 and abs(lam[c]) <= level and model.lower[c] < model.upper[c]
+
+
+@only_for(PricedModel)
+def _expose_weak_prices(model: PricedModel, working: WorkingSet, it: Iterate, lam: Vector, level: float) -> None:
+    """A working row whose multiplier equals its price is weakly active in the next piece, so move it there."""
+    prices = model.prices
+    for c in prices.rows[: prices.count]:
+        if working.side[c] and not prices.piece[c] and abs(lam[c]) > max(level, prices.linear[c] - level):
+            direction = 1 if lam[c] > 0 else -1
+            cross_limit(model, working, it, c, direction)
+            working.side[c], lam[c] = -direction, lam[c] - direction * prices.linear[c]
 
 
 @kernel
@@ -63,6 +74,7 @@ def leave_saddle(
     if least_eigenvalue(model, mu) >= 0:
         return Outcome.FACE_MINIMIZER
     on_sphere = it.sphere != 0 and (model.r_min == model.r_max or abs(mu) * norm(n, it.normal) > level)
+    _expose_weak_prices(model, working, it, lam, level)
     weak = 0
     for c in range(model.size):
         weak += _is_weak(model, working.side, lam, c, level)

@@ -6,9 +6,10 @@ from typing import Any
 from ...backends.face import from_face, prepare_metric, prepare_operator, to_face
 from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, combine, copy, dot, largest, norm
-from ...model.model import Model, extend_off_face
+from ...model.model import Model, PricedModel, extend_off_face
 from ...model.norm import normal_at
-from ...runtime import Part, PerConstraint, PerVariable, Struct, Vector, Zeros, expired, kernel
+from ...model.pieces import add_curvature, add_forces, stretch_along
+from ...runtime import Part, PerConstraint, PerVariable, Signs, Struct, Vector, Zeros, expired, kernel, only_for
 from ...runtime.callback import call_back
 from ...trs.choice import solve_subproblem
 from ...trs.lanczos import Lanczos
@@ -52,6 +53,8 @@ def pose_subproblem(working: WorkingSet, it: Iterate, sub: Subproblem, damping: 
         combine(n, 1.0, it.x, -1.0, it.radial, sub.center)
         multiply(model.P, n, n, sub.center, work)
         axpy(n, 1.0, model.q, work)
+        add_forces(model, work)
+        add_curvature(model, -1.0, it.radial, work)
         axpy(n, -damping, it.radial, work)
         to_face(working.face, work, sub.linear)
         sub.radius = norm(n, it.radial)
@@ -105,6 +108,13 @@ def squared_norm(model: Model, sub: Subproblem, point: Vector) -> float:
     return normal_at(model.norm, point, sub._work)[0]
 
 
+@only_for(PricedModel)
+def _stretch_by(model: PricedModel, side: Signs, step: Vector) -> None:
+    """Let the soft rows follow a step that may be too short to change x. If it is not taken, `evaluate` resets them."""
+    extend_off_face(model, side, step)
+    stretch_along(model, 1.0, step)
+
+
 @kernel
 def refine_on_sphere(working: WorkingSet, it: Iterate, d: Direction, sub: Subproblem, duals: Multipliers) -> bool:
     """Take a Newton step on face and sphere to cancel `duals.slope`. Returns False if it is long or infeasible.
@@ -127,6 +137,7 @@ def refine_on_sphere(working: WorkingSet, it: Iterate, d: Direction, sub: Subpro
     if not largest(size, reduced) <= LONGEST_CORRECTION * it.length:
         return False
     from_face(face, reduced, step)
+    _stretch_by(model, working.side, step)
     axpy(model.n, 1.0, it.x, step)
     extend_off_face(model, working.side, step)
     if most_violated(working, it, step, model.lower, model.upper, it.length) >= 0:

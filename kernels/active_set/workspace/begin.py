@@ -7,6 +7,7 @@ from ...backends.shortcut import found_ill_conditioned, prepare_shortcut, suits_
 from ...linalg.vectors import NONE, fill
 from ...model.answer import HEAD, MU, NO_POINT, STANDING, mu_unit
 from ...model.model import Model, heed_if_huge
+from ...model.pieces import forget_pieces, ignore_limits
 from ...runtime import Vector, kernel
 from ..phase_one.continuation import sweep_to_start
 from ..phase_one.guess import take_hint
@@ -15,9 +16,9 @@ from ..state.checkpoints import recall
 from ..state.iterate import Iterate, evaluate
 from ..state.progress import forget_progress
 from ..state.states import Outcome, State
-from ..state.working_set import WorkingSet, distrust_face, drop_constraint, factor_if_needed
+from ..state.working_set import WorkingSet, distrust_face, drop_constraint, factor_if_needed, leave_pieces
 from .load import load_changes
-from .workspace import NEW_ROWS, Request, Start, Workspace
+from .workspace import NEW_MODEL, Request, Start, Workspace
 
 
 @kernel
@@ -76,12 +77,14 @@ def _guesses_first(ws: Workspace) -> bool:
 def load_request(ws: Workspace) -> Outcome:
     """Load any new data, and the working set of the start that the caller has asked for."""
     ws.iterate.feasible = False
+    leave_pieces(ws.working_set)
     if ws.request.changes:
         load_changes(ws)
         heed_if_huge(ws.model)
     if ws.request.start == Start.COLD:
         ws.iterate.sphere, ws.working_set.is_factored = 0, False
         fill(ws.model.size, 0, ws.working_set.side)
+        forget_pieces(ws.model)
     elif ws.request.start == Start.FROM_ANSWER:
         _take_answer_as_hint(ws)
     return Outcome.READY
@@ -139,6 +142,8 @@ def improve_start(ws: Workspace) -> Outcome:
 def factor_hint(ws: Workspace) -> Outcome:
     """Factor the hint's working set, and set up the search for a feasible point near the hint."""
     heed_if_huge(ws.model)
+    leave_pieces(ws.working_set)
+    ignore_limits(ws.model, ws.working_set.side)
     if ws.model.conflict == NONE:
         factor_if_needed(ws.working_set)
     begin_phase_one(ws.working_set, ws.iterate, ws.nearest, ws.phase_one, ws.progress.is_warm)
@@ -151,7 +156,7 @@ def prepare(ws: Workspace) -> Outcome:
     if suits_size(ws.shortcut):
         load_changes(ws)
         if not (prepare_shortcut(ws.shortcut) and ws.model.r_min == 0):
-            ws.request.changes = NEW_ROWS
+            ws.request.changes = NEW_MODEL
     return Outcome.PREPARED
 
 

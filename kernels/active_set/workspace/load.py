@@ -1,14 +1,14 @@
 """Loading the caller's data into the model."""
 
 from ...backends.face import forget_hessian, forget_rows
-from ...backends.shortcut import forget_shortcut
+from ...backends.shortcut import forget_shortcut, forget_shortcut_rows
 from ...model.answer import NO_POINT, STANDING
 from ...model.load import load_hessian, load_rows, load_vectors
 from ...model.load_norm import load_norm
 from ...model.model import HUGE, heed_if_huge
-from ...model.rescaling import choose_units, has_radius_drifted
+from ...model.rescaling import DRIFT, choose_units, has_radius_drifted
 from ...runtime import kernel, now, reserve_time
-from .workspace import NEW_CENTER, NEW_HESSIAN, NEW_ROWS, Start, Workspace
+from .workspace import NEW_CENTER, NEW_HESSIAN, NEW_MODEL, NEW_ROWS, Start, Workspace
 
 
 @kernel
@@ -19,16 +19,19 @@ def _load_hessian(ws: Workspace) -> None:
 
 
 @kernel
-def load_all(ws: Workspace) -> None:
-    """Load all the data in new units, which invalidates every factorization."""
+def load_all(ws: Workspace, with_hessian: bool) -> None:
+    """Load all the data, which invalidates the face. P may be left out if it and the units are as they were."""
     model = ws.model
     started = now() if model.size > HUGE else 0.0
-    ws.request.changes = NEW_ROWS  # marks the load as incomplete, in case the deadline interrupts it
+    ws.request.changes = NEW_MODEL  # marks the load as incomplete, in case the deadline interrupts it
     heed_if_huge(model)
     load_rows(model)
     forget_rows(ws.working_set.face)
+    forget_hessian(ws.working_set.face)
+    forget_shortcut_rows(ws.shortcut)
     heed_if_huge(model)
-    _load_hessian(ws)
+    if with_hessian:
+        _load_hessian(ws)
     heed_if_huge(model)
     load_norm(model)
     load_vectors(model)
@@ -43,11 +46,15 @@ def load_changes(ws: Workspace) -> None:
     model, request, changes = ws.model, ws.request, ws.request.changes
     request.changes, model.scaling.rescalings, model.scaling.is_stale = 0, 0, True
     model.scaling.by_constraints = False
-    may_need_units = not ws.has_started or changes & (NEW_HESSIAN | NEW_ROWS) != 0 or has_radius_drifted(model)
-    if may_need_units and choose_units(model, 0.0, True, changes & NEW_ROWS != 0):
+    may_need_units = (
+        not ws.has_started or changes & (NEW_HESSIAN | NEW_ROWS | NEW_MODEL) != 0 or has_radius_drifted(model)
+    )
+    drift = 0.0 if changes & NEW_MODEL else 1.0 if changes & NEW_ROWS else DRIFT
+    has_new_units = may_need_units and choose_units(model, 0.0, True, drift)
+    if has_new_units or changes & NEW_ROWS:
         if request.start == Start.WARM:
             request.start = Start.FROM_ANSWER if ws.answer[STANDING] != NO_POINT else Start.COLD
-        load_all(ws)
+        load_all(ws, has_new_units or changes & NEW_HESSIAN != 0)
         return
     if changes & NEW_HESSIAN:
         _load_hessian(ws)

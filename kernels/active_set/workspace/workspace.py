@@ -6,7 +6,7 @@ from typing import Any
 from ...model.model import Model
 from ...model.residuals import Check
 from ...problem.status import StatusCode
-from ...runtime import Part, PerVariable, Struct, Vector, allocate, allocating
+from ...runtime import Matrix, Part, PerVariable, Struct, Vector, allocate, allocating
 from ...trs.lanczos import allocate_lanczos
 from ..phase_one.continuation import Continuation
 from ..phase_one.guess import Guessing
@@ -23,7 +23,7 @@ from ..state.states import State
 from ..state.working_set import WorkingSet
 from ..steps.subproblem import Subproblem
 
-NEW_VECTORS, NEW_HESSIAN, NEW_ROWS, NEW_CENTER = 1, 2, 4, 8  # the flags in `Request.changes`
+NEW_VECTORS, NEW_HESSIAN, NEW_ROWS, NEW_CENTER, NEW_MODEL = 1, 2, 4, 8, 16  # the flags in `Request.changes`
 MAX_LANCZOS_STEPS = 3000  # in one run of the iteration, whatever the problem's size
 
 
@@ -45,6 +45,19 @@ class Request(Struct):
     has_x0: bool
 
 
+class Room(Struct):
+    """The full-length arrays of a dense workspace whose number of rows may change. It uses their beginnings."""
+
+    A: Matrix
+    b: Vector
+    A_eq: Matrix
+    b_eq: Vector
+    b_lower: Vector
+    soft: Vector
+    soft_quadratic: Vector
+    answer: Vector
+
+
 class Workspace(Struct):
     model: Any
     working_set: Part[Any]
@@ -62,6 +75,7 @@ class Workspace(Struct):
     checkpoints: Part[Checkpoints]
     check: Part[Check]
     request: Part[Request]
+    room: Room
     state: State
     status: StatusCode  # once the state is DONE
     answer: Vector

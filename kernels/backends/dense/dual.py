@@ -2,6 +2,9 @@
 
 This is the range-space form. With N = [I; A] over the live rows, a step needs only the Gram matrix G = NP⁻¹N', which
 is kept between solves. A *normal* is a row index of N. Subscript W selects the working set, whose limits are b.
+
+A soft row's multiplier is bounded by its price p. On reaching that, the row leaves W for its next piece, and p joins q.
+With a quadratic price w it may then enter W again as *compliant*: with 1/w added to G's diagonal, and no bound.
 """
 
 import math
@@ -12,7 +15,8 @@ import numpy as np
 from ...linalg.cholesky import DEFINITE, factor_columns, factor_row, invert, remove_row, solve_lower, solve_upper
 from ...linalg.matrices import add_rows, multiply, multiply_rows
 from ...linalg.vectors import NONE, axpy, copy, fill, largest, scale
-from ...model.model import Model
+from ...model.model import Model, PricedModel, add_normal
+from ...model.prices import has_prices, is_hard, is_priced
 from ...problem.tolerances import FLAT, NOISE
 from ...runtime import (
     Integers,
@@ -28,8 +32,11 @@ from ...runtime import (
     allocating,
     expired,
     kernel,
+    only_for,
     signed,
 )
+
+MOST_CONSTRAINTS = 1500  # the limit on variables plus rows, at which the Gram matrix takes 18 MB
 
 
 class Dual(Struct):
@@ -40,6 +47,7 @@ class Dual(Struct):
     lower: PerConstraint[Vector]
     upper: PerConstraint[Vector]
     side: Zeros[PerConstraint[Signs]]
+    piece: Zeros[PerConstraint[Signs]]  # of a soft row: the multiple of p that x₀ includes
     held: PerVariable[Integers]  # the normals of the working set, in the first `count` entries
     count: int
     factor: Square  # the Cholesky factor L of G_WW
@@ -55,18 +63,18 @@ class Dual(Struct):
 
 @allocating
 def reserve_dual(dual: Dual) -> None:
-    """Allocate on the first call. There is room for n + 1 working constraints, as `_hold` may add a dependent one."""
+    """Allocate on the first call. W has room for n constraints, a dependent one, and all that may be compliant."""
+    model = dual.model
     if dual.held.size == 0:
-        allocate(dual, dual.model.n + 1, dual.model.linear)
-        dual.gram = np.empty((dual.model.linear, dual.model.linear))
+        size = min(model.lower.size, MOST_CONSTRAINTS)  # more rows may come
+        allocate(dual, size + 1 if is_priced(model) else model.n + 1, size)
+        dual.gram = np.empty((size, size))
 
 
 @kernel
 def invert_hessian(dual: Dual) -> float:
-    """Compute P⁻¹ and reset `count`. Returns the condition estimate max Pⱼⱼ(P⁻¹)ⱼⱼ, or ∞ unless P is definite."""
+    """Compute P⁻¹. Returns the condition estimate max Pⱼⱼ(P⁻¹)ⱼⱼ, or ∞ unless P is definite."""
     model, n = dual.model, dual.model.n
-    dual.width, dual.count = n + model.linear_live_count, 0
-    fill(dual.width, 0, dual.known)
     for i in range(n):
         copy(i + 1, model.P[i], dual.factor[i])
     if not factor_columns(dual.factor, n, FLAT, dual.work):
@@ -75,6 +83,14 @@ def invert_hessian(dual: Dual) -> float:
     for j in range(n):
         dual.work[j] = dual.gram[j, j] * model.P_diagonal[j]
     return largest(n, dual.work)
+
+
+@kernel
+def take_rows(dual: Dual) -> None:
+    """Empty W, and forget all of G but P⁻¹."""
+    dual.width, dual.count = dual.model.n + dual.model.linear_live_count, 0
+    for flags in (dual.known, dual.side, dual.piece):
+        fill(dual.width, 0, flags)
 
 
 @kernel
@@ -99,13 +115,59 @@ def find_gram_row(dual: Dual, normal: int) -> None:
 
 
 @kernel
+def _take_piece_limits(model: PricedModel, dual: Dual, normal: int) -> None:
+    """Set the values that a soft row may take while it is outside W, in which its multiplier is `piece` times p."""
+    c, piece = constraint_of(model, normal), dual.piece[normal]
+    low, high, is_curved = model.lower[c], model.upper[c], model.prices.quadratic[c] > 0
+    dual.lower[normal] = high if piece > 0 else low if piece == 0 or is_curved else -math.inf
+    dual.upper[normal] = low if piece < 0 else high if piece == 0 or is_curved else math.inf
+
+
+@only_for(PricedModel)
+def _pose_pieces(model: PricedModel, dual: Dual) -> None:
+    """Load the limits of the pieces, add their prices to the q in `work`, and cut the multipliers to their bounds."""
+    for normal in range(model.n, dual.width):
+        if dual.piece[normal] and math.isinf(dual.upper[normal] if dual.piece[normal] > 0 else dual.lower[normal]):
+            dual.piece[normal], dual.count = 0, 0
+            fill(dual.width, 0, dual.side)
+        if dual.piece[normal]:
+            c = constraint_of(model, normal)
+            add_normal(model, c, dual.piece[normal] * model.prices.linear[c], dual.work)
+            _take_piece_limits(model, dual, normal)
+    for k in range(dual.count):
+        most = _greatest_multiplier(model, dual, dual.held[k])
+        dual.lam[k] = min(max(dual.lam[k], -most), most)
+
+
+@only_for(PricedModel, 0.0)
+def compliance(model: PricedModel, dual: Dual, normal: int) -> float:
+    """Return 1/w if a constraint in W is compliant, and else 0."""
+    c = constraint_of(model, normal)
+    is_paid = dual.piece[normal] == dual.side[normal] or model.prices.linear[c] == 0
+    return 1 / model.prices.quadratic[c] if is_paid and model.prices.quadratic[c] else 0.0
+
+
+@kernel
+def _greatest_multiplier(model: PricedModel, dual: Dual, normal: int) -> float:
+    return math.inf if compliance(model, dual, normal) else model.prices.linear[constraint_of(model, normal)]
+
+
+@kernel
+def is_equality(dual: Dual, normal: int) -> bool:
+    """Whether a constraint's multiplier may have either sign. A soft one changes sign only by leaving W."""
+    return dual.lower[normal] == dual.upper[normal] and is_hard(dual.model, constraint_of(dual.model, normal))
+
+
+@kernel
 def pose(dual: Dual) -> None:
     """Load the limits and compute the unconstrained minimizer."""
     model, n = dual.model, dual.model.n
     for normal in range(dual.width):
         c = constraint_of(model, normal)
         dual.lower[normal], dual.upper[normal] = model.lower[c], model.upper[c]
-    multiply(dual.gram, n, n, model.q, dual.free_minimizer)
+    copy(n, model.q, dual.work)
+    _pose_pieces(model, dual)
+    multiply(dual.gram, n, n, dual.work, dual.free_minimizer)
     scale(n, -1.0, dual.free_minimizer)
     _extend(dual, dual.free_minimizer)
     dual.solved = 0
@@ -116,6 +178,15 @@ def held_limit(dual: Dual, normal: int) -> float:
     return dual.upper[normal] if dual.side[normal] > 0 else dual.lower[normal]
 
 
+@only_for(PricedModel, False)
+def _has_room(model: PricedModel, dual: Dual) -> bool:
+    """Whether at most n constraints in W are not compliant."""
+    rigid = 0
+    for k in range(dual.count):
+        rigid += compliance(model, dual, dual.held[k]) == 0
+    return rigid <= model.n
+
+
 @kernel
 def _hold(dual: Dual, normal: int, side: int) -> bool:
     """Append a constraint to the working set, even if it is linearly dependent. Returns whether it is independent."""
@@ -124,7 +195,8 @@ def _hold(dual: Dual, normal: int, side: int) -> bool:
     dual.held[last], dual.lam[last], dual.side[normal], dual.count = normal, 0.0, side, last + 1
     for k in range(last + 1):
         dual.factor[last, k] = row[dual.held[k]]
-    return factor_row(dual.factor, last) and last < dual.model.n
+    dual.factor[last, last] += compliance(dual.model, dual, normal)
+    return factor_row(dual.factor, last) and (last < dual.model.n or _has_room(dual.model, dual))
 
 
 @kernel
@@ -136,19 +208,52 @@ def _release(dual: Dual, position: int) -> None:
     remove_row(dual.factor, position, dual.count, dual.work)
 
 
+@only_for(PricedModel, 0)
+def _adopt_piece(model: PricedModel, dual: Dual, normal: int, side: int) -> int:
+    """Take a row's piece from the primal method, unless it has a `side`. Returns the side if it is compliant, or 0."""
+    c, prices = constraint_of(model, normal), model.prices
+    piece = 0 if side else signed(prices.piece[c])
+    dual.piece[normal] = piece if prices.linear[c] else 0
+    return piece if prices.quadratic[c] else 0
+
+
 @kernel
 def adopt(dual: Dual, side: Signs) -> None:
     """Set the working set to a maximal independent subset of `side`, which is indexed by the model's constraints."""
     dual.count = 0
     for normal in range(dual.width):
         dual.side[normal], wanted = 0, side[constraint_of(dual.model, normal)]
+        wanted += _adopt_piece(dual.model, dual, normal, signed(wanted))
         if wanted and not _hold(dual, normal, signed(wanted)):
             _release(dual, dual.count - 1)
 
 
+@only_for(PricedModel, (NONE, math.inf))
+def _first_at_price(model: PricedModel, dual: Dual) -> tuple[int, float]:
+    """Return the position in W of the multiplier that lam + t trial first takes to its price, and t."""
+    chosen, step = NONE, math.inf
+    for k in range(dual.count):
+        normal = dual.held[k]
+        rate = dual.side[normal] * dual.trial[k]
+        if rate > 0 and normal >= model.n:
+            room = _greatest_multiplier(model, dual, normal) - dual.side[normal] * dual.lam[k]
+            if room < step * rate:
+                chosen, step = k, max(room, 0.0) / rate
+    return chosen, step
+
+
+@only_for(PricedModel)
+def _cross(model: PricedModel, dual: Dual, normal: int) -> None:
+    """Move a soft row in W to its next piece, and its price into x₀. It must then be released."""
+    force = dual.side[normal] * model.prices.linear[constraint_of(model, normal)]
+    axpy(dual.width, -force, dual.gram[normal], dual.free_minimizer)
+    dual.piece[normal], dual.solved = dual.piece[normal] + dual.side[normal], 0
+    _take_piece_limits(model, dual, normal)
+
+
 @kernel
 def _step_multipliers(dual: Dual, longest: float, last: int) -> int:
-    """lam += t trial, for the largest t ≤ `longest` that keeps the signs of the first `last` multipliers valid.
+    """lam += t trial, for the largest t ≤ `longest` that keeps the first `last` signs, and all prices.
 
     Returns the position of the blocking multiplier, or NONE.
     """
@@ -156,8 +261,12 @@ def _step_multipliers(dual: Dual, longest: float, last: int) -> int:
     for k in range(last):
         normal = dual.held[k]
         rate, room = -dual.side[normal] * dual.trial[k], dual.side[normal] * dual.lam[k]
-        if rate > 0 and room < step * rate and dual.lower[normal] < dual.upper[normal]:
+        if rate > 0 and room < step * rate and not is_equality(dual, normal):
             step, leaving = max(room, 0.0) / rate, k
+    paying, reach = _first_at_price(dual.model, dual)
+    if reach < step:
+        step, leaving = reach, paying
+        _cross(dual.model, dual, dual.held[paying])
     axpy(dual.count, step, dual.trial, dual.lam)
     return leaving
 
@@ -175,6 +284,8 @@ def _exchange(dual: Dual) -> bool:
     if leaving == NONE:
         return False
     _release(dual, leaving)
+    if leaving == last:
+        return True
     normal = dual.held[last - 1]
     return DEFINITE * dual.gram[normal, normal] * dual.factor[last - 1, last - 1] ** 2 < 1
 
@@ -229,8 +340,9 @@ def may_hide_conflict(dual: Dual) -> bool:
 
 
 @kernel
-def most_changes(n: int) -> int:
-    return 4 * n + 10
+def most_changes(model: Model) -> int:
+    """A soft row that ends beyond its limit takes three changes."""
+    return (4 * model.n + 10) * (3 if has_prices(model) else 1)
 
 
 @kernel
@@ -239,7 +351,7 @@ def minimize(dual: Dual, heeds_clock: bool) -> int:
     for k in range(dual.count - 1, -1, -1):
         if math.isinf(held_limit(dual, dual.held[k])):
             _release(dual, k)
-    for changes in range(most_changes(dual.model.n)):
+    for changes in range(most_changes(dual.model)):
         if heeds_clock and expired(dual.model.clock):
             break
         _aim(dual)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...linalg.coarse import Coarse, add_four_rows, add_symmetric_product, dot_four_rows, make_coarse, padded, store_row
 from ...linalg.vectors import copy, fill
+from ...model.prices import is_hard, limit_force, linear_price, quadratic_price
 from ...runtime import Integers, Part, PerConstraint, PerVariable, Struct, Vector, Zeros, allocate, allocating, kernel
 from ...runtime.fields import Vector32
 from ...runtime.sharing import claim, hand_in, offer, take_back
@@ -35,6 +36,8 @@ class Gradient(Struct):
     low: PerConstraint[Vector]  # for each constraint, λ = 0 while its value is in [low, high]
     high: PerConstraint[Vector]
     penalty: float
+    linear_unit: float  # the factors that bring the two prices into the units of z
+    quadratic_unit: float
     lam: PerConstraint[Vector]
     values: Zeros[PerConstraint[Vector32]]  # Az in the live rows, as last evaluated
     near: PerConstraint[Integers]
@@ -87,7 +90,7 @@ def set_limits(gradient: Gradient, origin: Vector, length: float, lam: Vector, p
 @kernel
 def _sum_rows(gradient: Gradient, P: Any, A: Any, half: Half, start: int, stop: int, first: int, last: int) -> None:
     """Set `half.total` to the terms of Pz + A'λ from rows start:stop of P's triangle and rows near[first:last] of A."""
-    n, live, near = gradient.model.n, gradient.model.live, gradient.near
+    model, n, live, near = gradient.model, gradient.model.n, gradient.model.live, gradient.near
     units, active, weights = gradient.A.units, half.active, half.weights
     fill(half.total.size, 0.0, half.total)
     add_symmetric_product(P, gradient.P.units, start, stop, gradient.z, half.total)
@@ -98,6 +101,11 @@ def _sum_rows(gradient: Gradient, P: Any, A: Any, half: Half, start: int, stop: 
             k = near[position + offset]
             c, value = n + live[k], units[k] * products[offset]
             lam = gradient.penalty * (value - min(max(value, gradient.low[c]), gradient.high[c]))
+            if not is_hard(model, c):
+                linear, quadratic = linear_price(model, c), quadratic_price(model, c)
+                lam = limit_force(
+                    lam, gradient.penalty, gradient.linear_unit * linear, gradient.quadratic_unit * quadratic
+                )
             gradient.values[k], gradient.lam[c], active[count], weights[count] = value, lam, k, lam * units[k]
             count += lam != 0
         if count - added >= 4:  # while these rows are still in cache

@@ -158,6 +158,8 @@ def _begin(guess: Penalty, x: Vector) -> None:
     model, z, n = guess.model, guess.z, guess.model.n
     guess.gradient_scale = max(guess.curvature * guess.length + norm(n, guess.linear), 1e-300)
     store_hessian(guess.gradient, guess.length / guess.gradient_scale)
+    guess.gradient.linear_unit = 1 / guess.gradient_scale
+    guess.gradient.quadratic_unit = guess.length / guess.gradient_scale
     combine(n, 1.0, x, -1.0, guess.origin, guess.g)
     fill_random(n, 1, z)  # a small perturbation, as x may be 0 or a saddle point
     combine(n, 1 / guess.length, guess.g, 1e-3 / math.sqrt(n), z, z)

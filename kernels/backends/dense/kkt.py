@@ -8,6 +8,8 @@ import numpy as np
 
 from ...linalg.twofold import product, reciprocal, subtract_product
 from ...linalg.vectors import fill
+from ...model.pieces import count_curved, curved_row
+from ...model.prices import quadratic_price
 from ...problem.tolerances import EPS
 from ...runtime import Vector, allocating, heed, implements, kernel
 from ..face import factor_kkt, raise_damping, reserve_kkt, solve_kkt
@@ -30,6 +32,22 @@ def _subtract(count: int, alpha: float, alpha_low: float, x: Vector, x_low: Vect
 
 
 @kernel
+def _add_outer_product(face: DenseFace, row: int, weight: float) -> None:
+    """Add weight aa' to the variables' block, for a row a of the model."""
+    M, width, order = face.kkt, face.free_count, face.free_count + face.row_count
+    if weight == 0:
+        return
+    heed(face.model.clock, order**2)
+    entries, zeros = M[order], M[order + 1]
+    fill(width, 0.0, zeros)
+    pack(face, face.model.A[row], entries)
+    for k in range(width):
+        if entries[k] != 0:
+            times, times_low = product(-weight, 0.0, entries[k], 0.0)
+            _subtract(width - k, times, times_low, entries[k:], zeros, M[k][k + 1 :], M[order - 1 - k])
+
+
+@kernel
 def _assemble(face: DenseFace, alpha: float, mu: float, damping: Vector) -> None:
     model, M, free, width = face.model, face.kkt, face.free, face.free_count
     norm, order = model.norm, width + face.row_count
@@ -42,17 +60,11 @@ def _assemble(face: DenseFace, alpha: float, mu: float, damping: Vector) -> None
         for t in range(face.row_count):
             row[width + t] = model.A[face.rows[t], j]
         row[k], M[order - 1 - k, 0] = subtract_product(row[k], 0.0, -1.0, 0.0, mu * norm.diagonal[j] + damping[j], 0.0)
-    if mu == 0:
-        return
-    entries, zeros = M[order], M[order + 1]
-    fill(width, 0.0, zeros)
     for t in range(norm.count):
-        heed(model.clock, order**2)
-        pack(face, model.A[norm.first_row + t], entries)
-        for k in range(width):
-            if entries[k] != 0:
-                times, times_low = product(-mu * norm.weights[t], 0.0, entries[k], 0.0)
-                _subtract(width - k, times, times_low, entries[k:], zeros, M[k][k + 1 :], M[order - 1 - k])
+        _add_outer_product(face, norm.first_row + t, mu * norm.weights[t])
+    for t in range(count_curved(model)):
+        c = curved_row(model, t)
+        _add_outer_product(face, c - model.n, alpha * quadratic_price(model, c))
 
 
 @implements(factor_kkt, DenseFace)

@@ -10,14 +10,17 @@ from ...linalg.blocked import multiply_matrices
 from ...linalg.householder import reflect_symmetric
 from ...linalg.matrices import multiply, multiply_hessian
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest, norm
+from ...model.model import PricedModel
+from ...model.pieces import add_curvature
 from ...problem.tolerances import FLAT, ROUNDING
-from ...runtime import Vector, heed, implements, kernel
+from ...runtime import Vector, heed, implements, kernel, only_for
 from ...runtime.lapack import PLAIN, TRANSPOSED, WORTHWHILE_ORDER
 from ..face import (
     DOWNHILL,
     FLAT_NEWTON,
     NEWTON,
     descent_direction,
+    forget_curvature,
     forget_hessian,
     from_face,
     prepare_operator,
@@ -35,10 +38,26 @@ def _compute_row(face: DenseFace, i: int) -> None:
     H, n = face.operator.matrix, face.model.n
     unpack(face, face.Q[i], face.work)
     multiply_hessian(face.model.P, n, face.work, face.spare)
+    add_curvature(face.model, 1.0, face.work, face.spare)
     pack(face, face.spare, face.work)
     multiply(face.Q, i + 1, face.free_count, face.work, H[i])
     for j in range(i):
         H[j, i] = H[i, j]
+
+
+@only_for(PricedModel)
+def _add_curved_rows(model: PricedModel, face: DenseFace) -> None:
+    """Add each curved row's waa' to P on the free variables, which `operator.matrix` holds."""
+    H, width, row = face.operator.matrix, face.free_count, face.work
+    for c in model.prices.curved[: model.prices.curved_count]:
+        heed(model.clock, width**2)
+        pack(face, model.A[c - model.n], row)
+        for i in range(width):
+            if row[i] != 0:
+                axpy(i + 1, model.prices.quadratic[c] * row[i], row, H[i])
+    for i in range(width):
+        for j in range(i):
+            H[j, i] = H[i, j]
 
 
 @kernel
@@ -53,6 +72,7 @@ def _compute_hessian(face: DenseFace) -> None:
         return
     for i in range(width):
         pack(face, face.model.P[face.free[i]], H[i])
+    _add_curved_rows(face.model, face)
     if not identity:
         multiply_matrices(face.model.clock, PLAIN, width, k, width, H, face.Q, face.U)
         multiply_matrices(face.model.clock, TRANSPOSED, k, k, width, face.Q, face.U, H)
@@ -74,6 +94,7 @@ def _prepare_operator(face: DenseFace) -> int:
 
 
 @implements(forget_hessian, DenseFace)
+@implements(forget_curvature, DenseFace)
 def _forget_hessian(face: DenseFace) -> None:
     face.hessian_updates_left = 0
 

@@ -9,30 +9,41 @@ from typing import Any
 from ...linalg.cholesky import solve_lower, solve_upper
 from ...linalg.matrices import add_rows, multiply, row_dot
 from ...linalg.vectors import NONE, axpy, largest
-from ...model.answer import write_multiplier, write_point
+from ...model.answer import HEAD, write_multiplier, write_point
 from ...model.check import check_answer
-from ...model.model import add_normal
+from ...model.model import PricedModel, add_normal
 from ...model.norm import normal_at
+from ...model.prices import caller_prices, clip_to_prices
 from ...model.residuals import Check
 from ...problem.tolerances import EPS
-from ...runtime import Signs, Struct, Vector, implements, kernel
-from ..shortcut import forget_shortcut, found_ill_conditioned, prepare_shortcut, suits_size, take_shortcut
+from ...runtime import Signs, Struct, Vector, implements, kernel, only_for
+from ..shortcut import (
+    forget_shortcut,
+    forget_shortcut_rows,
+    found_ill_conditioned,
+    prepare_shortcut,
+    suits_size,
+    take_shortcut,
+)
 from .dual import (
+    MOST_CONSTRAINTS,
     Dual,
     adopt,
+    compliance,
     constraint_of,
     find_gram_row,
     held_limit,
     invert_hessian,
+    is_equality,
     may_hide_conflict,
     minimize,
     most_changes,
     pose,
     reserve_dual,
+    take_rows,
 )
 
 MOST_VARIABLES = 128  # the largest n for which the shortcut is tried
-MOST_CONSTRAINTS = 1500  # the limit on variables plus rows, at which the Gram matrix takes 18 MB
 REFINEMENTS = 3  # the limit on steps of iterative refinement
 WORST_CONDITION = 1e9  # the limit on P's condition estimate, so that each refinement step gains several digits
 
@@ -40,12 +51,18 @@ WORST_CONDITION = 1e9  # the limit on P's condition estimate, so that each refin
 class ConvexShortcut(Struct):
     dual: Any
     is_inverted: bool  # whether the inversion of the current P has been attempted
+    has_rows: bool  # whether the dual method is set up for the current rows
     condition: float  # the estimate from `invert_hessian`, or ∞ if P is not positive definite
 
 
 @implements(forget_shortcut, ConvexShortcut)
 def _forget_shortcut(shortcut: ConvexShortcut) -> None:
     shortcut.is_inverted = False
+
+
+@implements(forget_shortcut_rows, ConvexShortcut)
+def _forget_shortcut_rows(shortcut: ConvexShortcut) -> None:
+    shortcut.has_rows = False
 
 
 @implements(suits_size, ConvexShortcut)
@@ -58,12 +75,15 @@ def _suits_size(shortcut: ConvexShortcut) -> bool:
 def _is_usable(shortcut: ConvexShortcut) -> bool:
     model = shortcut.dual.model
     if not shortcut.is_inverted:
-        shortcut.is_inverted, shortcut.condition = True, math.inf
+        shortcut.is_inverted, shortcut.has_rows, shortcut.condition = True, False, math.inf
         for entry in model.P_diagonal:
             if not entry > 0:
                 return False
         reserve_dual(shortcut.dual)
         shortcut.condition = invert_hessian(shortcut.dual)
+    if shortcut.condition < WORST_CONDITION and not shortcut.has_rows:
+        take_rows(shortcut.dual)
+        shortcut.has_rows = True
     return shortcut.condition < WORST_CONDITION
 
 
@@ -81,6 +101,24 @@ def _prepare_shortcut(shortcut: ConvexShortcut) -> bool:
     return _is_usable(shortcut)
 
 
+@only_for(PricedModel)
+def _add_paid_prices(model: PricedModel, dual: Dual, residual: Vector) -> None:
+    for normal in range(model.n, dual.width):
+        if dual.piece[normal]:
+            c = constraint_of(model, normal)
+            add_normal(model, c, dual.piece[normal] * model.prices.linear[c], residual)
+
+
+@only_for(PricedModel)
+def _write_paid_prices(model: PricedModel, dual: Dual, answer: Vector) -> None:
+    """Add to the multipliers that `answer` has from the working set."""
+    for normal in range(model.n, dual.width):
+        if dual.piece[normal]:
+            c = constraint_of(model, normal)
+            answer[HEAD + model.n + c] += dual.piece[normal] * caller_prices(model.problem, c - model.n)[2]
+    clip_to_prices(model, answer)
+
+
 @kernel
 def _find_residual(dual: Dual, residual: Vector) -> None:
     model = dual.model
@@ -88,6 +126,7 @@ def _find_residual(dual: Dual, residual: Vector) -> None:
     axpy(model.n, 1.0, model.q, residual)
     for k in range(dual.count):
         add_normal(model, constraint_of(model, dual.held[k]), dual.lam[k], residual)
+    _add_paid_prices(model, dual, residual)
 
 
 @kernel
@@ -99,7 +138,7 @@ def _refine(dual: Dual, residual: Vector) -> None:
     for k in range(dual.count):
         normal = dual.held[k]
         value = point[normal] if normal < n else row_dot(model.A, model.live[normal - n], point)
-        dual.trial[k] = value - held_limit(dual, normal)
+        dual.trial[k] = value - held_limit(dual, normal) - compliance(model, dual, normal) * dual.lam[k]
     solve_lower(dual.factor, 0, dual.count, dual.trial)
     solve_upper(dual.factor, dual.count, dual.trial)
     axpy(dual.count, 1.0, dual.trial, dual.lam)
@@ -114,8 +153,9 @@ def _write_answer(dual: Dual, answer: Vector) -> None:
     write_point(model, point, EPS * largest(model.n, point), answer)
     for k in range(dual.count):
         normal = dual.held[k]
-        if dual.side[normal] * dual.lam[k] > 0 or dual.lower[normal] == dual.upper[normal]:
+        if dual.side[normal] * dual.lam[k] > 0 or is_equality(dual, normal):
             write_multiplier(model, constraint_of(model, normal), dual.lam[k], answer)
+    _write_paid_prices(model, dual, answer)
 
 
 @kernel
@@ -130,13 +170,13 @@ def _take_shortcut(
     shortcut: ConvexShortcut, side: Signs, is_warm: bool, max_iter: int, check: Check, answer: Vector
 ) -> int:
     dual, model = shortcut.dual, shortcut.dual.model
-    if max_iter <= most_changes(model.n) or model.conflict != NONE or model.norm.is_fixed or not _is_usable(shortcut):
-        return NONE
-    pose(dual)
-    if not (is_warm or _is_between_spheres(dual, dual.free_minimizer)):  # the norm is likely to be active
+    if max_iter <= most_changes(model) or model.conflict != NONE or model.norm.is_fixed or not _is_usable(shortcut):
         return NONE
     if side.size:
         adopt(dual, side)
+    pose(dual)
+    if not (is_warm or _is_between_spheres(dual, dual.free_minimizer)):  # the norm is likely to be active
+        return NONE
     changes = minimize(dual, not is_warm)
     if changes == NONE or not _is_between_spheres(dual, dual.point):
         return NONE

@@ -9,8 +9,17 @@ regularized solution lies far along a ray in x or in λ, and the same ratio test
 import math
 
 from ...linalg.vectors import axpy, combine, copy
-from ...runtime import kernel
-from .held import Settling, enter_face, limits, multiplier, rounding_errors, solve_equations, wanted_side
+from ...runtime import kernel, signed
+from .held import (
+    Settling,
+    enter_face,
+    fault,
+    multiplier,
+    next_state,
+    rounding_errors,
+    solve_equations,
+    state_range,
+)
 from .newton import evaluate_residuals, has_run_away, solve_newton
 from .settle import conclude
 
@@ -25,24 +34,20 @@ def _mark_start(settling: Settling) -> None:
 
 @kernel
 def _first_fault(settling: Settling, is_ray: bool) -> tuple[int, int, float]:
-    """Ratio test: return the blocking constraint or -1, its new side, and the step length (≤ 1 unless `is_ray`)."""
-    newton, held, chosen, chosen_side, least = settling.newton, settling.held, -1, 0, math.inf
+    """Ratio test: return the blocking constraint or -1, its new state, and the step length (≤ 1 unless `is_ray`)."""
+    newton, held, chosen, chosen_state, least = settling.newton, settling.held, -1, 0, math.inf
     overstep, noise = rounding_errors(settling)
     for c in range(held.size):
-        low, high = limits(newton, c)
-        if held[c]:
-            side, room = 0, held[c] * settling.start_lam[c]
-            rate, rounding = room - held[c] * multiplier(newton, c), noise
-        else:
-            side = 1 if newton.x[c] > settling.start_x[c] else -1
-            side = wanted_side(settling, c, overstep, noise) if not is_ray else side
-            room = high - settling.start_x[c] if side > 0 else settling.start_x[c] - low
-            rate, rounding = side * (newton.x[c] - settling.start_x[c]), overstep
-        if low < high and (rate > rounding if is_ray else wanted_side(settling, c, overstep, noise) != held[c]):
-            share = (room + rounding) / rate if room + rounding > 0 else 0.0
+        by_multiplier, low, high = state_range(newton, c, signed(held[c]))
+        start, rounding = (settling.start_lam[c], noise) if by_multiplier else (settling.start_x[c], overstep)
+        change = (multiplier(newton, c) if by_multiplier else newton.x[c]) - start
+        direction = int(change > rounding) - int(change < -rounding) if is_ray else fault(settling, c, overstep, noise)
+        if direction:
+            room = (high - start if direction > 0 else start - low) + rounding
+            share = room / (direction * change) if room > 0 else 0.0
             if share < least:
-                chosen, chosen_side, least = c, side, share
-    return chosen, chosen_side, least
+                chosen, chosen_state, least = c, next_state(newton, c, signed(held[c]), direction), share
+    return chosen, chosen_state, least
 
 
 @kernel
@@ -67,16 +72,16 @@ def cross_over(settling: Settling, most_changes: int) -> bool:
             return False
         _mark_start(settling)
         is_solved = solve_equations(settling, True)
-        c, side, share = _first_fault(settling, False)
+        c, state, share = _first_fault(settling, False)
         if c < 0 and is_solved:
             conclude(settling)
             return not has_run_away(newton)
         if c < 0:
             _step_along_ray(settling)
-            c, side, share = _first_fault(settling, True)
+            c, state, share = _first_fault(settling, True)
         if c < 0:
             return False
         combine(n, share, newton.x, 1 - share, settling.start_x, newton.x)
         combine(size - n, share, newton.lam[n:], 1 - share, settling.start_lam[n:], newton.lam[n:])
-        settling.held[c] = side
+        settling.held[c] = state
     return False

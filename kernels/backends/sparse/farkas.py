@@ -10,6 +10,7 @@ from ...linalg.matrices import row_axpy, row_axpy_and_size
 from ...linalg.vectors import axpy, copy, fill, largest
 from ...model.certificates import BALANCED
 from ...model.model import Model
+from ...model.prices import hard_limit, is_hard
 from ...problem.tolerances import CANCELLATION_ERROR, EPS, INSIGNIFICANT
 from ...runtime import kernel
 from .barrier import Barrier
@@ -23,7 +24,7 @@ MAX_SETBACKS, NEARLY_BALANCED = 1, 1e-2  # how often `_imbalance` may grow to a 
 @kernel
 def _limit(model: Model, c: int, multiplier: float) -> float:
     """Return the limit of constraint c that a multiplier of this sign belongs to."""
-    return model.upper[c] if multiplier > 0 else model.lower[c] if multiplier < 0 else 0.0
+    return hard_limit(model, c, multiplier) if multiplier else 0.0
 
 
 @kernel
@@ -113,6 +114,8 @@ def prove_conflict(barrier: Barrier) -> bool:
         copy(last, newton.step, newton.lam)
     for c in range(last):
         newton.weight[c] = math.inf if min(-barrier.lower[c], barrier.upper[c]) < math.inf else 0.0
+        if not is_hard(newton.model, c):
+            newton.weight[c] = newton.lam[c] = 0.0
     newton.weight[last] = newton.lam[last] = newton.next_shift = 0.0
     for _ in range(MAX_PROJECTIONS):
         if not factor_convexified(newton):

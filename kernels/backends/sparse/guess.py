@@ -13,13 +13,14 @@ import numpy as np
 from ...ldl.storage import Ldl
 from ...linalg.vectors import copy, fill, largest
 from ...model.model import Model, least_eigenvalue
-from ...runtime import Clock, Struct, Vector, allocate, allocating, heed_ahead, implements, kernel
+from ...model.prices import has_prices, is_hard, linear_price, pays_price
+from ...runtime import Clock, Signs, Struct, Vector, allocate, allocating, heed_ahead, implements, kernel
 from ..guess import Guess, Hint, changes_before_guess, continue_guess, goes_first, start_guess, start_warm_guess
 from .barrier import Barrier, count_inequalities, gather_multipliers, list_inequalities
 from .cost import choose_solver
 from .crossover import cross_over
 from .farkas import prove_conflict
-from .held import Settling, regularize
+from .held import BEYOND, Settling, regularize
 from .iterative import Iterative
 from .newton import Newton, evaluate_residuals, has_norm
 from .operator import SparseOperator, is_convex
@@ -69,7 +70,9 @@ def _allocate(guesser: Guesser) -> None:
 @kernel
 def _has_inequality(model: Model) -> bool:
     for c in range(model.linear):
-        if model.lower[c] < model.upper[c] and min(abs(model.lower[c]), abs(model.upper[c])) < math.inf:
+        if (model.lower[c] < model.upper[c] or not is_hard(model, c)) and min(
+            abs(model.lower[c]), abs(model.upper[c])
+        ) < math.inf:
             return True
     return False
 
@@ -108,7 +111,7 @@ def _goes_first(guesser: Guesser, warm: bool) -> bool:
     for c in range(model.n, model.linear):
         if model.lower[c] == model.upper[c]:
             return True
-    return False
+    return has_prices(model)
 
 
 @implements(start_guess, Guesser)
@@ -145,7 +148,11 @@ def _start_warm_guess(guesser: Guesser, hint: Hint) -> None:
         newton.ldl.is_extended = False
     _read_hint(newton, hint)
     for c in range(newton.lam.size):
-        guesser.settling.held[c] = 1 if newton.lam[c] > 0 else -1 if newton.lam[c] < 0 else 0
+        sign, is_paid = (
+            1 if newton.lam[c] > 0 else -1 if newton.lam[c] < 0 else 0,
+            pays_price(newton.model, c, newton.lam[c]),
+        )
+        guesser.settling.held[c] = BEYOND * sign if is_paid else sign
 
 
 @kernel
@@ -158,14 +165,25 @@ def _return_to_path(guesser: Guesser, hint: Hint) -> None:
 
 
 @kernel
+def _classify(barrier: Barrier, held: Signs) -> None:
+    """Set `held` for the limits that seem active, and for those that seem violated. Of two, the larger dual wins."""
+    fill(held.size, 0, held)
+    for k in range(barrier.limits_end):
+        c = barrier.constraint[k]
+        if seems_active(barrier, k) and not (held[c] and barrier.dual[k] < barrier.dual[k - 1]):
+            held[c] = 1 if barrier.sign[k] > 0 else -1
+    for k in range(barrier.limits_end, barrier.count):
+        limit = barrier.constraint[k]
+        if held[barrier.constraint[limit]] == barrier.sign[limit] and not seems_active(barrier, k):
+            held[barrier.constraint[limit]] *= BEYOND
+
+
+@kernel
 def _leave_path(guesser: Guesser, hint: Hint) -> None:
     """Save the interior-point iterate in `hint`, and put the constraints that seem active in `held`."""
     barrier, held = guesser.barrier, guesser.settling.held
     _write_hint(guesser.newton, hint)
-    fill(held.size, 0, held)
-    for k in range(barrier.count):
-        if seems_active(barrier, k):
-            held[barrier.constraint[k]] = 1 if barrier.sign[k] > 0 else -1
+    _classify(barrier, held)
     guesser.stage, guesser.settling.is_factored, guesser.newton.ldl.is_extended = Stage.OFF_PATH, False, False
 
 
@@ -188,9 +206,14 @@ def _hand_over_path(guesser: Guesser, hint: Hint) -> Guess:
     is_on_ray = model.r_max == math.inf and largest(model.n, guesser.newton.x) > FAR_OUT * guesser.newton.horizon
     if barrier.count == 0 or is_on_ray:
         return Guess.ABANDONED
-    for k in range(barrier.count):
+    held, lam = guesser.settling.held, guesser.newton.lam
+    _classify(barrier, held)
+    for k in range(barrier.limits_end):
         barrier.dual[k] = barrier.dual[k] if seems_active(barrier, k) else 0.0
     gather_multipliers(barrier)
+    for c in range(model.n, model.linear):
+        if abs(held[c]) == BEYOND:
+            lam[c] = math.copysign(max(abs(lam[c]), linear_price(model, c)), held[c])
     _write_hint(guesser.newton, hint)
     return Guess.READY if largest(model.n, hint.x) + largest(model.size, hint.lam) < math.inf else Guess.ABANDONED
 

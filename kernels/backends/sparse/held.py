@@ -2,6 +2,9 @@
 
 The method is iterative refinement with a regularized factor. It allows dependent rows, and changes x and λ as little
 as possible, so that the multipliers of a degenerate point keep their signs.
+
+As a constraint's value and multiplier rise, it passes through the states -BEYOND, -1, 0, +1 and +BEYOND: below its
+lower limit, at it, free, at its upper limit, and above it. Only a soft row has the first and the last.
 """
 
 import math
@@ -11,13 +14,16 @@ from ...ldl.accelerated import Accelerator, solve_accelerated
 from ...ldl.extended import can_extend
 from ...ldl.solve import MAX_REFINEMENTS
 from ...ldl.updates import switch_off, switch_on
-from ...linalg.matrices import row_dot_and_size, span
+from ...linalg.matrices import row_axpy_size, row_dot_and_size, span
 from ...linalg.twofold import add_row_dot
-from ...linalg.vectors import axpy, largest, norm
+from ...linalg.vectors import axpy, fill, largest, norm
+from ...model.model import PricedModel
+from ...model.prices import linear_price, quadratic_price
 from ...problem.tolerances import EPS, NOISE, ROUNDING
-from ...runtime import PerConstraint, Signs, Struct, Vector, Zeros, kernel, signed
+from ...runtime import PerConstraint, Signs, Struct, Vector, Zeros, kernel, only_for, signed
 from .newton import Newton, evaluate_residuals, factor_with_shift, solve_newton, weigh_rows
 
+BEYOND = 2
 # Primal and dual regularization, relative to the typical curvature and to its inverse. Stability needs a product > ε.
 PROXIMAL, SOFTNESS = 1e-7, 1e-8
 EXTENDED_SHRINKAGE = 1e-12  # the factor on the product of the two regularizations in twice the precision
@@ -33,7 +39,7 @@ class Settling(Struct):
     """The state of the primal-dual active-set iteration (`settle`) and of the crossover."""
 
     newton: Any
-    held: Zeros[PerConstraint[Signs]]  # the active set, signed as a face's `side`. It may be linearly dependent.
+    held: Zeros[PerConstraint[Signs]]  # each constraint's state. The active ones may be linearly dependent.
     is_factored: bool  # whether the last iteration left a factor that can be updated
     accelerator: Accelerator
     start_x: PerConstraint[Vector]  # `newton.x` at the start of a crossover step
@@ -88,6 +94,43 @@ def _typical_curvature(newton: Newton) -> float:
     return 3 * unit if unit > 0 else newton.gradient / newton.length
 
 
+@only_for(PricedModel)
+def _hold_beyond(model: PricedModel, settling: Settling) -> None:
+    """A row beyond its limit has the weight w. If that is 0, its multiplier is its price."""
+    prices, held, newton = model.prices, settling.held, settling.newton
+    for c in prices.rows[: prices.count]:
+        if abs(held[c]) == BEYOND or (held[c] and prices.linear[c] == 0):
+            sign = 1 if held[c] > 0 else -1
+            held[c], newton.weight[c] = sign * BEYOND, prices.quadratic[c]
+            newton.lam[c] = newton.lam[c] if prices.quadratic[c] else sign * prices.linear[c]
+
+
+@only_for(PricedModel, False)
+def _has_new_weight(model: PricedModel, newton: Newton) -> bool:
+    """Whether a soft row stays in the factor with another weight. Those outside it get their diagonal entries."""
+    ldl, has_changed = newton.ldl, False
+    for c in model.prices.rows[: model.prices.count]:
+        if newton.weight[c]:
+            entry = -newton.softness - 1 / newton.weight[c]
+            has_changed |= ldl.on[c] != 0 and ldl.diagonal[c] != entry
+            ldl.diagonal[c] = entry
+    return has_changed
+
+
+@only_for(PricedModel)
+def _pose_beyond(model: PricedModel, settling: Settling) -> None:
+    """Set the equations a'x = limit + (λ ∓ p)/w, and add the magnitude of these rows' forces to `terms`."""
+    prices, newton, v = model.prices, settling.newton, settling.newton.right_side
+    fill(model.n, 0.0, prices.row_sums)
+    for c in prices.rows[: prices.count]:
+        if abs(settling.held[c]) == BEYOND:
+            lam, quadratic = newton.lam[c], prices.quadratic[c]
+            row_axpy_size(model.A, c - model.n, abs(lam), prices.row_sums)
+            v[c] = v[c] + (lam - math.copysign(prices.linear[c], settling.held[c])) / quadratic if quadratic else 0.0
+            v[c] = v[c] if abs(v[c]) * quadratic > EPS * abs(lam) else 0.0
+    settling.terms = max(settling.terms, largest(model.n, prices.row_sums))
+
+
 @kernel
 def _hold(settling: Settling) -> None:
     """Impose `held`: put variables on their active bounds, set the weights, and zero the inactive multipliers."""
@@ -96,10 +139,11 @@ def _hold(settling: Settling) -> None:
     for c in range(held.size):
         low, high = limits(newton, c)
         limit = high if held[c] > 0 else low
-        held[c] = 1 if low == high else held[c] if abs(limit) < math.inf else 0
+        held[c] = 1 if low == high and abs(held[c]) < BEYOND else held[c] if abs(limit) < math.inf else 0
         weight[c], lam[c] = math.inf if held[c] else 0.0, lam[c] if held[c] and c >= n else 0.0
         if held[c] and c < n:
             x[c] = limit
+    _hold_beyond(newton.model, settling)
     evaluate_residuals(newton)
 
 
@@ -107,16 +151,19 @@ def _hold(settling: Settling) -> None:
 def _update_factor(settling: Settling) -> bool:
     """Update the last factor to the set `held`, if that is cheaper than refactoring. Returns whether it succeeded."""
     model, ldl, held, changes = settling.newton.model, settling.newton.ldl, settling.held, 0
+    weight = settling.newton.weight
     if not (settling.is_factored and settling.newton.operator.is_guess) or held[model.size]:
         return False
+    if _has_new_weight(model, settling.newton):
+        return False
     for c in range(model.linear):
-        changes += ldl.on[c] != ((held[c] == 0) == (c < model.n))
+        changes += ldl.on[c] != ((weight[c] == 0) == (c < model.n))
     if changes > (0 if ldl.is_extended else 1 + 0.3 * ldl.operations / (1 + ldl.values.size)):
         return False
     if changes == 0:
         return True
     for c in range(model.linear):
-        if ldl.on[c] != ((held[c] == 0) == (c < model.n)):
+        if ldl.on[c] != ((weight[c] == 0) == (c < model.n)):
             if not (switch_off(ldl, c) if ldl.on[c] else switch_on(ldl, c, 1.0 if c < model.n else -1.0)):
                 return False
     return True
@@ -158,7 +205,7 @@ def _pose(settling: Settling) -> float:
     for j in range(n):
         v[j] = 0.0 if held[j] else -residual[j]
         settling.terms = max(settling.terms, row_dot_and_size(model.P, j, x)[1] + abs(model.q[j]))
-    terms, length = dual_terms(settling), _length(newton)
+    length = _length(newton)
     for c in range(n, last + 1):
         low, high = limits(newton, c)
         limit = high if held[c] > 0 else low
@@ -167,6 +214,8 @@ def _pose(settling: Settling) -> float:
             start, stop = span(model.A, c - n)
             if stop - start > LONG_ROW:
                 v[c] = add_row_dot(model.A, c - n, -1.0, x, limit, 0.0)[0]
+    _pose_beyond(model, settling)
+    terms = dual_terms(settling)
     settling.slope, settling.miss = largest(n, v) / terms, largest(last - n, v[n:]) / length
     settling.accelerator.row_weight = terms / length
     if held[last]:
@@ -177,13 +226,36 @@ def _pose(settling: Settling) -> float:
 
 
 @kernel
-def wanted_side(settling: Settling, c: int, overstep: float, noise: float) -> int:
-    """Return the new side of c: that of a violated limit, 0 if its multiplier has the wrong sign, else held[c]."""
-    newton, side = settling.newton, signed(settling.held[c])
-    (low, high), value = limits(newton, c), newton.x[c]
-    if side:
-        return 0 if side * multiplier(newton, c) < -noise and low < high else side
-    allowed = overstep + NOISE * abs(value)
+def state_range(newton: Newton, c: int, state: int) -> tuple[bool, float, float]:
+    """Return whether a state is bounded by c's multiplier rather than by its value, and those two bounds."""
+    (low, high), price = limits(newton, c), linear_price(newton.model, c)
+    if state == 0:
+        return False, low, high
+    if price == math.inf or abs(state) == 1:
+        return True, -price if state < 0 or low == high else 0.0, price if state > 0 or low == high else 0.0
+    if price == 0 and low == high:
+        return True, -math.inf, math.inf
+    if quadratic_price(newton.model, c):
+        return True, price if state > 0 else -math.inf, math.inf if state > 0 else -price
+    return False, high if state > 0 else -math.inf, math.inf if state > 0 else low
+
+
+@kernel
+def next_state(newton: Newton, c: int, state: int, direction: int) -> int:
+    """Return the next state up (+1) or down (-1), passing over those that a soft row has no room for."""
+    (low, high), price = limits(newton, c), linear_price(newton.model, c)
+    if price < math.inf and low == high and abs(state) == 1:
+        return BEYOND * direction
+    return state + (2 * direction if price == 0 else direction)
+
+
+@kernel
+def fault(settling: Settling, c: int, overstep: float, noise: float) -> int:
+    """Return +1 if constraint c is above the range of its state, -1 if it is below, and else 0."""
+    newton = settling.newton
+    by_multiplier, low, high = state_range(newton, c, signed(settling.held[c]))
+    value = multiplier(newton, c) if by_multiplier else newton.x[c]
+    allowed = noise if by_multiplier else overstep + NOISE * abs(value)
     return 1 if value - high > allowed else -1 if low - value > allowed else 0
 
 
@@ -195,13 +267,14 @@ def rounding_errors(settling: Settling) -> tuple[float, float]:
 
 @kernel
 def count_faults(settling: Settling, most_mended: int) -> int:
-    """Count violated constraints and multipliers of the wrong sign. Add or drop the first `most_mended` of them."""
+    """Count the constraints that are outside the range of their state, and move the first `most_mended` on."""
     held, count = settling.held, 0
     overstep, noise = rounding_errors(settling)
     for c in range(held.size):
-        side = wanted_side(settling, c, overstep, noise)
-        if side != held[c]:
-            held[c], count = side if count < most_mended else held[c], count + 1
+        direction = fault(settling, c, overstep, noise)
+        if direction and count < most_mended:
+            held[c] = next_state(settling.newton, c, signed(held[c]), direction)
+        count += direction != 0
     return count
 
 

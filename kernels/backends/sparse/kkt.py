@@ -11,12 +11,14 @@ from ...ldl.extended import can_extend
 from ...ldl.factor import ANY, factor
 from ...ldl.solve import solve
 from ...linalg.vectors import copy, largest
+from ...model.pieces import count_curved, curved_row
+from ...model.prices import quadratic_price
 from ...model.rescaling import has_stiff_rows, is_stiff
 from ...problem.tolerances import EPS
 from ...runtime import Vector, implements
 from ..face import factor_kkt, raise_damping, solve_kkt
 from .face import SparseFace
-from .operator import analyze_hessian, switch_on_norm, weigh_hessian
+from .operator import analyze_hessian, switch_on_curved, switch_on_norm, weigh_hessian
 from .projector import switch_to_working_set
 
 WORTH_EXTENDING = 3e7  # operation count up to which twice the precision is used even for a well-scaled Hessian
@@ -39,13 +41,15 @@ def _factor_kkt(face: SparseFace, alpha: float, mu: float, damping: Vector) -> i
     for j in range(model.n):
         ldl.diagonal[j] = alpha * model.P_diagonal[j] + mu * model.norm.diagonal[j] + damping[j]
         heaviest = max(heaviest, abs(ldl.diagonal[j]), damping[j])
+    for k in range(count_curved(model)):
+        heaviest = max(heaviest, alpha * quadratic_price(model, curved_row(model, k)))
     for c in range(model.n, model.size):
         lightest = heaviest
         for position in range(model.A.starts[c - model.n], model.A.starts[c - model.n + 1]):
             j = model.A.columns[position]
             lightest = min(lightest, heaviest if face.side[j] else max(abs(ldl.diagonal[j]), damping[j]))
         ldl.diagonal[c] = -rounding / lightest * min(STABLE, math.sqrt(lightest / (rounding * heaviest)))
-    rows = face.projector.row_count + switch_on_norm(model, ldl, mu, 0.0)
+    rows = face.projector.row_count + switch_on_norm(model, ldl, mu, 0.0) + switch_on_curved(model, ldl, alpha, 0.0)
     return abs(factor(ldl, ANY) - rows)
 
 

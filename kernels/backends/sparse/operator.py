@@ -2,7 +2,7 @@
 
 Shifted systems are solved by factoring [P + σI, A'; A, -δI], whose inertia is that of the shifted
 operator and one negative pivot for each row. A row of the norm with the weight w has -1/σw on the
-diagonal instead, so that eliminating it adds its part of σC.
+diagonal instead, so that eliminating it adds its part of σC. A soft row's quadratic price enters in the same way.
 """
 
 import math
@@ -15,8 +15,9 @@ from ...ldl.solve import solve_refined
 from ...ldl.storage import Ldl
 from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest, norm
-from ...model.model import Model
+from ...model.model import Model, PricedModel
 from ...model.norm import add_weighed
+from ...model.pieces import add_curvature
 from ...problem.tolerances import CURVED, EPS, NOISE
 from ...runtime import (
     Part,
@@ -29,6 +30,7 @@ from ...runtime import (
     heed_ahead,
     implements,
     kernel,
+    only_for,
 )
 from ...trs.operator import (
     Minimizer,
@@ -124,6 +126,16 @@ def switch_on_norm(model: Model, ldl: Ldl, sigma: float, regularization: float) 
     return count if sigma > 0 else 0
 
 
+@only_for(PricedModel, 0)
+def switch_on_curved(model: PricedModel, ldl: Ldl, alpha: float, regularization: float) -> int:
+    """Add the curved rows that are not in the working set. Returns how many negative pivots they add."""
+    prices, count = model.prices, 0
+    for c in prices.curved[: prices.curved_count if alpha else 0]:
+        if not ldl.on[c]:
+            ldl.on[c], ldl.diagonal[c], count = 1, -1 / (alpha * prices.quadratic[c]) - regularization, count + 1
+    return count
+
+
 @kernel
 def is_convex(H: SparseOperator) -> bool:
     """Whether P is positive semidefinite, to within the tolerance CURVED. The symbolic analysis must be done."""
@@ -142,6 +154,7 @@ def is_convex(H: SparseOperator) -> bool:
 def _apply(H: SparseOperator, v: Vector, out: Vector) -> None:
     model = H.projector.model
     multiply(model.P, model.n, model.n, v, out)
+    add_curvature(model, 1.0, v, out)
 
 
 @implements(confine, SparseOperator)
@@ -170,6 +183,7 @@ def _factor_pencil(H: SparseOperator, alpha: float, sigma: float, shift: float) 
         ldl.diagonal[j] = alpha * model.P_diagonal[j] + sigma * model.norm.diagonal[j] + shift
     fill(model.size - model.n, -H.regularization, ldl.diagonal[model.n :])
     rows = H.projector.row_count + switch_on_norm(model, ldl, sigma, H.regularization)
+    rows += switch_on_curved(model, ldl, alpha, H.regularization)
     ldl.tiny = TINY_PIVOT * size if rows or model.norm.count else 0.0
     return abs(factor(ldl, ANY) - rows)
 

@@ -4,10 +4,10 @@ import math
 
 from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, dot, largest, norm
-from ...model.model import ball_length
+from ...model.model import PricedModel, ball_length
 from ...model.typical import radius_sets_scale, typical_length
 from ...problem.tolerances import OUTLYING
-from ...runtime import Vector, kernel
+from ...runtime import Vector, kernel, only_for
 from .barrier import Barrier, distance_inside, dual_error, gather_multipliers, list_inequalities
 from .newton import Newton, evaluate_residuals, has_norm
 
@@ -19,12 +19,22 @@ FAR_ORIGIN = 300.0  # relative to `_spacing`: a larger `length` is replaced even
 WIDENING = 10.0  # `widen_gap` adds this multiple of the residuals to slacks and duals, and its square scales the gap
 
 
+@only_for(PricedModel, 1.0)
+def _least_price(model: PricedModel, length: float) -> float:
+    """Return the least nonzero multiplier of a soft row that is violated by `length`, or else 1."""
+    prices, least = model.prices, math.inf
+    for c in prices.rows[: prices.count]:
+        force = prices.linear[c] + prices.quadratic[c] * length
+        least = min(least, force if force else math.inf)
+    return least if least < math.inf else 1.0
+
+
 @kernel
 def _typical_gradient(newton: Newton, linear: Vector) -> float:
     """Return a generous estimate of the RMS of Px + `linear`, for x with entries of magnitude `length`."""
     n, entries = newton.model.n, newton.model.P.values
     slope = (norm(n, linear) + norm(entries.size, entries) * newton.length) / math.sqrt(n)
-    return GRADIENT_OVERESTIMATE * slope if slope > 0 else 1.0
+    return GRADIENT_OVERESTIMATE * slope if slope > 0 else _least_price(newton.model, newton.length)
 
 
 @kernel
@@ -121,14 +131,31 @@ def widen_gap(barrier: Barrier) -> None:
     evaluate_residuals(barrier.newton)
 
 
+@only_for(PricedModel)
+def _center_violations(model: PricedModel, barrier: Barrier) -> None:
+    """Start each violation v where (p + wv)v is twice the gap. A low price so widens its limit's slack too."""
+    gap, slack, dual = barrier.newton.gradient * barrier.newton.length, barrier.slack, barrier.dual
+    for k in range(barrier.limits_end, barrier.count):
+        limit = barrier.constraint[k]
+        linear, quadratic = (
+            model.prices.linear[barrier.constraint[limit]],
+            model.prices.quadratic[barrier.constraint[limit]],
+        )
+        slack[k] = 4 * gap / (linear + math.sqrt(linear**2 + 8 * quadratic * gap))
+        slack[limit] = max(slack[limit], slack[k])
+        dual[limit] = gap / slack[limit]
+        dual[k] = linear + quadratic * slack[k] - dual[limit]
+
+
 @kernel
 def center(barrier: Barrier) -> None:
     """List the inequalities, and start their slacks and duals with the product `length` × `gradient`."""
     newton, model, root = barrier.newton, barrier.newton.model, math.sqrt(barrier.newton.model.n)
     list_inequalities(barrier)
-    for k in range(barrier.count):
+    for k in range(barrier.limits_end):
         barrier.slack[k] = max(distance_inside(barrier, k), newton.length)
         barrier.dual[k] = newton.gradient * newton.length / barrier.slack[k]
+    _center_violations(model, barrier)
     has_ball = barrier.lower[model.size] < barrier.upper[model.size] < math.inf
     if has_ball and newton.length * root > ball_length(model, newton.radius) / 2:
         barrier.dual[barrier.rows_end] = newton.gradient * root / GRADIENT_OVERESTIMATE  # for a step of about R

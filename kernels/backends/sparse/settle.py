@@ -9,9 +9,10 @@ import math
 from ...linalg.matrices import multiply_with_sizes, row_axpy_and_size, row_dot_and_size
 from ...linalg.vectors import copy, largest
 from ...model.model import curvature_scale
+from ...model.prices import linear_price, quadratic_price
 from ...model.rescaling import is_stiff
 from ...problem.tolerances import CANCELLATION_ERROR, CURVED, ROUNDING
-from ...runtime import Vector, kernel
+from ...runtime import Vector, kernel, signed
 from .held import (
     MIN_X_SCALE,
     SLOW,
@@ -133,8 +134,11 @@ def is_minimizer(settling: Settling) -> bool:
     mu = newton.lam[model.size] / newton.radius
     weak, size = WEAK_MULTIPLIER * dual_terms(settling), curvature_scale(model, mu)
     for c in range(model.size):
-        is_held = model.lower[c] == model.upper[c] or settling.held[c] * newton.lam[c] > weak
-        newton.weight[c] = math.inf if is_held else 0.0
+        state, excess = signed(settling.held[c]), abs(newton.lam[c]) - linear_price(model, c)
+        is_held = (model.lower[c] == model.upper[c] or state * newton.lam[c] > weak) and abs(state) == 1
+        newton.weight[c] = (
+            math.inf if is_held and excess < -weak else quadratic_price(model, c) if excess > weak else 0.0
+        )
     settling.is_factored, newton.weight[model.size] = False, 0.0
     newton.proximal, newton.softness = (-CURVED if is_stiff(model, mu) else CURVED) * size, SOFTNESS / size
     weigh_rows(newton)
