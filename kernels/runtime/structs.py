@@ -6,6 +6,7 @@ their values. Every other field starts as 0, as an empty array, or as such a rec
 """
 
 import functools
+import hashlib
 import inspect
 from collections.abc import Iterator
 from enum import Enum
@@ -30,6 +31,11 @@ class StructType(types.StructRef):
         )
         self.python_class, self.open_types = python_class, open_types
         self.name = f"{python_class.__name__}[{','.join(map(str, open_types))}]"
+
+    @functools.cached_property
+    def mangling_args(self) -> tuple[str, tuple[()]]:
+        """A short name for symbols. The full one of a nested record has thousands of characters."""
+        return self.python_class.__name__ + hashlib.blake2b(self.name.encode(), digest_size=5).hexdigest(), ()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the fields, which may have changed by the time that a user's cached function is loaded."""

@@ -32,7 +32,8 @@ class Kernel:
                 _nrt=chosen.allocates, no_cpython_wrapper=True, pipeline_class=KernelCompiler
             )
             with notice.timing():
-                chosen._compiled[argument_types] = inner._compiler.compile(argument_types, None)
+                compiled = chosen._compiled[argument_types] = inner._compiler.compile(argument_types, None)
+            compiled.fndesc.typemap = compiled.fndesc.calltypes = None  # which would keep all of Numba's IR alive
         return chosen._compiled[argument_types]
 
 

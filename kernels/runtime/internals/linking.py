@@ -53,7 +53,11 @@ class EntryLibrary(JITCodeLibrary):
         """Kernels are private to an entry, so LLVM may drop the parts of their arguments that they never read."""
         for library in self.kernels:
             self._final_module.get_function(library.name_of_kernel).linkage = "internal"
-        super()._optimize_final_module()
+        if hasattr(self._codegen, "_mpm_full"):  # older versions of Numba
+            super()._optimize_final_module()
+        else:  # without the first of its two rounds, which is for removing reference counts that kernels do not have
+            passes, builder = self._codegen._module_pass_manager()
+            passes.run(self._final_module, builder)
 
 
 def libraries_behind(library: Any) -> list[Any]:

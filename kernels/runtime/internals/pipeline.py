@@ -5,9 +5,10 @@ import operator
 from typing import Any
 
 import numpy as np
-from numba.core import typed_passes, types, untyped_passes
+from numba.core import interpreter, ssa, typed_passes, types, untyped_passes
 from numba.core.compiler import CompilerBase
 from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
+from numba.core.ir_utils import build_definitions
 from numba.core.rewrites.static_binop import DetectStaticBinops
 from numba.core.rewrites.static_getitem import RewriteConstGetitems
 from numba.core.rewrites.static_raise import RewriteConstRaises
@@ -24,6 +25,34 @@ _signatures: dict[Any, Any] = {}
 class _Lowering(typed_passes.NativeLowering):
     _name = f"{__name__}.lowering"
     lowering_class = KernelLowering
+
+
+class _Interpreter(interpreter.Interpreter):
+    def post_process(self, peepholes: list[Any], func_ir: Any) -> Any:
+        """Kernels have no `with` and no dictionaries, and the search for those is slow."""
+        unused = interpreter.peep_hole_delete_with_exit, interpreter.peep_hole_fuse_dict_add_updates
+        return super().post_process([rewrite for rewrite in peepholes if rewrite not in unused], func_ir)
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Translate(untyped_passes.TranslateByteCode):
+    _name = f"{__name__}.translate"
+
+    def run_pass(self, state: Any) -> bool:
+        state.func_ir = _Interpreter(state.func_id).interpret(state.bc)
+        return True
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _AssignOnce(untyped_passes.ReconstructSSA):
+    """Static single assignment, without the study of lifetimes that only generators need."""
+
+    _name = f"{__name__}.assign_once"
+
+    def run_pass(self, state: Any) -> bool:
+        state.func_ir = ssa.reconstruct_ssa(state.func_ir)
+        state.func_ir._definitions = build_definitions(state.func_ir.blocks)
+        return True
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
@@ -84,17 +113,16 @@ class _LeanCompiler(CompilerBase):
         self.state.typingctx = _RememberingTyper(self.state.typingctx)
         pipeline = PassManager("kernel")
         for step in (
-            untyped_passes.TranslateByteCode,
+            _Translate,
             untyped_passes.FixupArgs,
             untyped_passes.RewriteSemanticConstants,
             untyped_passes.DeadBranchPrune,
             _FindConstants,
             untyped_passes.InlineInlinables,
-            untyped_passes.ReconstructSSA,
+            _AssignOnce,
             typed_passes.NopythonTypeInference,
             _StripPhis,
             *[typed_passes.IRLegalization] * self.state.flags.nrt,  # which marks where each reference dies
-            typed_passes.AnnotateTypes,
             _Lowering,
             typed_passes.NoPythonBackend,
         ):
