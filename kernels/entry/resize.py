@@ -50,4 +50,4 @@ def _resize(A: Matrix, ws: Workspace, m: int, m_eq: int) -> None:
     model.size, model.linear, model.norm.first_row = model.size - model.linear + n + m + m_eq, n + m + m_eq, m + m_eq
     ws.answer = room.answer[: HEAD + n + model.linear + problem.soft.size]
     fill(ws.working_set.side.size, 0, ws.working_set.side)
-    ws.working_set.is_factored = False
+    ws.working_set.is_factored, room.has_resized = False, ws.has_started

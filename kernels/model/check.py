@@ -25,7 +25,7 @@ from ..runtime import Vector, kernel, only_for
 from .allowances import MAX_FLOOR_RATIO, floored_terms, net_size
 from .answer import HEAD, KKT_ERROR
 from .model import Model, PricedModel
-from .prices import is_hard, pays_price
+from .prices import is_hard, least_price, pays_price
 from .residuals import Check, measure_residuals, relative_error, sharpen_residuals
 from .typical import shortest_length, typical_length
 
@@ -71,6 +71,7 @@ def find_floors(check: Check, model: Model) -> None:
     for j in range(n):
         size = max(abs(model.P_diagonal[j]) * max(abs(check.x[j]), length), abs(model.q[j]))
         lightest, heaviest = min(lightest, size if size else math.inf), max(heaviest, _credited_terms(check, j))
+    lightest = min(lightest, least_price(model, length))
     # If Px cancels q, then x and the limits may be large only because the origin is far away, and give no scale.
     has_far_origin = largest(n, check.slope) < GRADIENT_CANCELLED * largest(n, model.q)
     floors.length = max(0.0 if has_far_origin else length, VANISHING * longest)

@@ -16,7 +16,7 @@ import math
 
 from ..linalg.matrices import row_axpy, row_axpy_and_size, row_axpy_size, row_dot, row_dot_and_size, span
 from ..linalg.vectors import fill, largest
-from ..problem.tolerances import ROUNDING
+from ..problem.tolerances import NOISE, ROUNDING
 from ..runtime import Signs, Vector, kernel, only_for, signed
 from .model import PricedModel
 from .prices import pays_price, write_paid
@@ -187,6 +187,15 @@ def price_curvature(model: PricedModel, v: Vector) -> float:
     return total
 
 
+@only_for(PricedModel, 1.0)
+def light_share(model: PricedModel) -> float:
+    """Return the ratio to `P_norm` of the Hessian's lightest part: P, or else the lightest curved row."""
+    prices, lightest = model.prices, model.P_norm
+    for c in prices.curved[: prices.curved_count]:
+        lightest = min(lightest, prices.plain_norm if prices.plain_norm else prices.quadratic[c])
+    return lightest / model.P_norm if prices.curved_count else 1.0
+
+
 @only_for(PricedModel, 0)
 def count_curved(model: PricedModel) -> int:
     return model.prices.curved_count
@@ -205,3 +214,12 @@ def write_pieces(model: PricedModel, lam: Vector, answer: Vector) -> None:
     for c in prices.rows[: prices.count if prices.are_assigned else 0]:
         if prices.piece[c]:
             write_paid(model, c, signed(prices.piece[c]), prices.stretch[c] + lam[c], answer)
+
+
+@only_for(PricedModel)
+def flush_stretch(model: PricedModel, x: Vector, answer: Vector) -> None:
+    """Take `stretch` out of the answer's multipliers where it may come from the rounding of x alone."""
+    prices, noise = model.prices, NOISE * largest(model.n, x)
+    for c in prices.curved[: prices.curved_count]:
+        if abs(prices.stretch[c]) <= noise * prices.quadratic[c]:
+            write_paid(model, c, signed(prices.piece[c]), 0.0, answer)

@@ -90,6 +90,16 @@ def load_prices(model: PricedModel) -> None:
             prices.piece[c] = 0
 
 
+@only_for(PricedModel, math.inf)
+def least_price(model: PricedModel, length: float) -> float:
+    """Return the least nonzero multiplier that a soft row would have if it were violated by `length`."""
+    prices, least = model.prices, math.inf
+    for c in prices.rows[: prices.count]:
+        force = prices.linear[c] + prices.quadratic[c] * length
+        least = min(least, force if force else math.inf)
+    return least
+
+
 @kernel
 def limit_force(force: float, penalty: float, linear: float, quadratic: float) -> float:
     """Return an augmented Lagrangian's next multiplier for a row with these prices, given that for a hard row."""

@@ -12,7 +12,7 @@ from ..linalg.matrices import multiply, row_axpy, row_axpy_and_size, row_axpy_si
 from ..linalg.twofold import add_row, add_row_dot, subtract_product
 from ..linalg.vectors import copy, fill, largest
 from ..problem.data import as_limit, caller_limits, caller_row, has_norm_limit, map_rows
-from ..problem.tolerances import CANCELLATION_ERROR, FEASIBLE, GRADIENT_TOL_SHARE
+from ..problem.tolerances import CANCELLATION_ERROR, FEASIBLE, GRADIENT_TOL_SHARE, ROUNDING
 from ..runtime import PerConstraint, PerVariable, Struct, Vector, kernel, only_for, unsigned
 from .allowances import Floors
 from .answer import FUN, HEAD, MU, mu_unit
@@ -114,8 +114,8 @@ def _measure_soft_row(model: PricedModel, check: Check, row: int, value: float, 
     terms = check.sizes[c]
     _relieve_soft_row(model, check, c, value, 0.0, lam)
     violation = max(value - high, low - value, 0.0)
-    rounding = CANCELLATION_ERROR * terms if abs(lam) >= linear else FEASIBLE * model.weight[c] * check.longest
-    if violation > rounding:
+    share = ROUNDING if abs(lam) >= linear else FEASIBLE
+    if violation > CANCELLATION_ERROR * terms + share * model.weight[c] * check.longest:
         quadratic, answer[HEAD + model.n + model.linear + row] = problem.soft_quadratic[row], violation
         answer[FUN] += (linear + quadratic * violation / 2) * violation
 

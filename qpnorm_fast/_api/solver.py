@@ -1,7 +1,7 @@
 """Repeated solves of a problem whose data changes."""
 
 import threading
-from collections.abc import Mapping
+from math import inf
 from time import perf_counter
 from typing import Any
 
@@ -13,29 +13,22 @@ from .._data.arguments import (
     PRICES,
     ROW_VECTORS,
     Data,
-    as_matrix,
     as_nonnegative,
-    as_vector,
     diagnose,
     read_point,
     read_problem,
     read_radii,
-    read_rows,
 )
-from .._data.compiled import as_dense, kernel_matrix
+from .._data.changes import new_row_counts, own, read_changes, uniform_parts
 from .._data.labels import Orders, align, carried_over, has_labels, layout_for, order_of
-from .._data.norm import NORM_KEYWORDS, PLAIN, Norm, update_norm
+from .._data.norm import PLAIN, update_norm
 from .._data.pattern import Pattern
 from .._data.result import STATUSES, Result
-from .._engine.backend import is_sparse
 from .._engine.options import Options, read_max_iter, read_options
 from .._engine.session import SAME, Session
-from .._support.memory import naming_size
+from .._engine.updating import has_room, overwrite_session, room_for
 from ..kernels.entry.control import (
     recover,
-    replace_center,
-    replace_sparse_hessian,
-    replace_sparse_rows,
     start_from_point,
 )
 from ..kernels.model.answer import HEAD, NO_POINT, STANDING
@@ -44,35 +37,7 @@ from .solve import bind_arguments
 
 _RADII = frozenset(("r_min", "r_max"))
 _ARRAYS = [name for name in Data._fields if name not in _RADII]
-SPARE_ROWS, SPARE_ENTRIES = 16, 1 << 16  # a small dense problem has room for twice its rows and so many more
 _OWN_ATTRIBUTES = ("_orders", "_lock", "_x0", "_session", "_uniform", "_filled")
-
-
-def _own(data: Data, names: Any) -> Data:
-    """The data with its own copies of the named parts, and with full vectors of bounds."""
-    n = data.q.size
-    lb = data.lb if data.lb.size else np.full(n, -np.inf)
-    ub = data.ub if data.ub.size else np.full(n, np.inf)
-    parts = data._replace(lb=lb, ub=ub)._asdict().items()
-    with naming_size(8 * (data.P.size + data.A.size + data.A_eq.size), "A copy of the matrices"):
-        return Data(
-            *(
-                part.copy() if name in names and not (isinstance(part, float) or part is EMPTY) else part
-                for name, part in parts
-            )
-        )
-
-
-def _room_for(rows: int, n: int, had: int | None = None) -> int:
-    """How many rows to allocate, given how many the last workspace `had` room for. Each growth is by half or more."""
-    least = rows if had is None else had if rows <= had else rows + rows // 2
-    return max(least, min(2 * rows + SPARE_ROWS, SPARE_ENTRIES // n))
-
-
-def _uniform_parts(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of the rows' vectors that are given as None or as one number, and so fit any number of rows."""
-    parts = {name: given[name] for name in ROW_VECTORS if name in given and np.ndim(given[name]) == 0}
-    return {name: part if part is None else float(part) for name, part in parts.items() if name != "b" or part is None}
 
 
 class Solver:
@@ -85,15 +50,14 @@ class Solver:
     def __init__(self, P: Any, q: Any, A: Any = None, b: Any = None, x0: Any = None, **keywords: Any) -> None:
         self._orders: Orders = {}
         given = align(bind_arguments(P, q, A, b, x0, **keywords), orders=self._orders)
-        data = _own(diagnose(read_problem(*(given[name] for name in Data._fields))), Data._fields)
+        data = own(diagnose(read_problem(*(given[name] for name in Data._fields))), Data._fields)
         options, n = read_options(*(given[name] for name in Options._fields)), data.q.size
         norm = update_norm(PLAIN, given, n)
         self._lock = threading.RLock()  # the kernels release the GIL
         self._x0 = EMPTY if x0 is None else read_point("x0", given["x0"], n).copy()
-        room = _room_for(data.b.size, n), _room_for(data.b_eq.size, n) if data.b_eq.size else 0
-        self._session = Session(data, norm, options, self._x0, room)
+        self._session = Session(data, norm, options, self._x0, room_for(data))
         self._session.prepare()
-        self._note_uniform(_uniform_parts(given))
+        self._note_uniform(uniform_parts(given))
         if given["warm_start"] is not None and x0 is None:
             self._session.start_from(given["warm_start"], self._orders)
 
@@ -108,7 +72,7 @@ class Solver:
         """The arguments that make it again. No factor is kept, and nothing of the workspace's layout."""
         with self._lock:
             session = self._session
-            data = _own(session.data, Data._fields)  # which an update would overwrite
+            data = own(session.data, Data._fields)  # which an update would overwrite
             arguments = data._asdict() | self._uniform | session.norm.keywords(session.n) | session.options._asdict()
             if session.answer[STANDING] != NO_POINT:
                 answer = session.answer[: HEAD + 2 * session.n + session.m + session.m_eq].copy()
@@ -137,7 +101,10 @@ class Solver:
                 x0 = read_point("x0", x0, session.n)
                 start_from_point(session.ws, x0)
             try:
-                result = session.run(started)
+                if session.is_plain and session.time_limit == inf:  # `run` with less to do, which a small solve notices
+                    result = session.result(session.advance(session.ws, session.max_iter, inf, True), started)
+                else:
+                    result = session.run(started)
                 return result._labelled(self._orders) if self._orders else result
             except BaseException:
                 recover(session.ws)
@@ -195,7 +162,7 @@ class Solver:
                 high, low, linear, quadratic = self._complete(m, b, b_lower, soft, soft_quadratic)
             try:
                 if not others or others.keys() <= _RADII:
-                    r_min, r_max = session.stored.r_min, session.stored.r_max
+                    r_min, r_max = session.radii
                     if others:
                         r_min, r_max = read_radii(others.get("r_min", r_min), others.get("r_max", r_max))
                     session.overwrite(
@@ -242,89 +209,23 @@ class Solver:
         return align(changes, layout, orders), orders
 
     def _update(self, given: dict[str, Any]) -> None:
-        session, resized = self._session, self._new_row_counts(given)
+        old, earlier = self._session, None
+        resized = new_row_counts(old.data, given)
         changes, orders = self._align(given, resized)
-        data, norm, uniform = self._read_changes(changes, resized)
-        is_relabelled = any(
-            not order.labels.equals(self._orders.get(axis, order).labels) for axis, order in orders.items()
-        )
-        fits = self._fits(data, norm, changes, bool(resized))
-        earlier = (
-            session.result(session.code, perf_counter())._labelled(self._orders) if is_relabelled or not fits else None
-        )
+        data, uniform = read_changes(old.data, self._uniform, changes, resized)
+        norm = update_norm(old.norm, changes, old.n)
+        fits = has_room(old, data, norm, changes.keys())
+        if not (fits and all(new.labels.equals(self._orders.get(axis, new).labels) for axis, new in orders.items())):
+            earlier = old.result(old.code, perf_counter())._labelled(self._orders)
         if fits:
-            self._overwrite(data, norm, changes.keys() | ({"A", *ROW_VECTORS} if "A" in resized else set()))
+            overwrite_session(old, data, norm, changes.keys())
         else:
-            self._reopen(data, norm, earlier is not None and earlier.x is not None)
+            x0 = self._x0 if old.answer[STANDING] == NO_POINT else EMPTY
+            session = Session(data, norm, old.options, x0, room_for(data, old.stored))
+            session.prepare()
+            old.recall_matrices()  # the new session shares them
+            self._session = session
         self._orders = orders
         self._note_uniform(uniform)
         if earlier is not None:
             self._session.start_from(earlier, orders, may_resize=True)
-
-    def _new_row_counts(self, changes: dict[str, Any]) -> dict[str, int]:
-        """For each of A and A_eq that changes its number of rows, the new one."""
-        old, counts = self._session.data, {}
-        for name in changes.keys() & {"A", "A_eq"}:
-            counts[name] = read_rows(name, changes[name], "", None, old.q.size, needs_side=False)[1].size
-        return {name: count for name, count in counts.items() if count != getattr(old, name).shape[0]}
-
-    def _read_changes(self, changes: dict[str, Any], resized: dict[str, int]) -> tuple[Data, Norm, dict[str, Any]]:
-        old, norm = self._session.data, self._session.norm
-        for name in changes.keys() - Data._fields - set(NORM_KEYWORDS):
-            raise TypeError(f"update() cannot change {name!r}, only {', '.join([*Data._fields, *NORM_KEYWORDS])}")
-        if changes.get("P") is not None and (shape := as_matrix("P", changes["P"]).shape) != old.P.shape:
-            raise ValueError(f"P has shape {shape}, but must keep its shape of {old.P.shape}")
-        if "q" in changes:
-            as_vector("q", changes["q"], old.q.size, "it must keep its size of")
-        merged = old._asdict() | self._uniform | changes
-        for matrix, count in resized.items():
-            for name in ROW_VECTORS if matrix == "A" else ("b_eq",):
-                if name not in changes and name not in self._uniform and count:
-                    shapes = f"{(count, old.q.size)}, and had {getattr(old, matrix).shape}"
-                    raise ValueError(f"{matrix} has shape {shapes}. To change its number of rows, give {name} too")
-                merged[name] = merged[name] if name in changes or name in self._uniform else np.empty(0)
-        names = changes.keys() | (set(PRICES) if changes.keys() & set(PRICES) else set())
-        data = _own(diagnose(read_problem(*(merged[name] for name in Data._fields)), changes), names)
-        return data, update_norm(norm, changes, old.q.size), _uniform_parts(merged)
-
-    def _fits(self, data: Data, norm: Norm, changes: dict[str, Any], is_resized: bool) -> bool:
-        """Whether the workspace can take the new data."""
-        session, room = self._session, self._session.stored
-        is_same_kind = data.is_priced == room.is_priced and (data.b_lower is EMPTY) == (room.b_lower is EMPTY)
-        if "norm_matrix" in changes or "norm_map" in changes or not is_same_kind:
-            return False
-        if not session.sparse:
-            return data.b.size <= room.b.size and data.b_eq.size <= room.b_eq.size
-        has_rows = "A" in changes or "A_eq" in changes
-        return not (is_resized or (has_rows and not is_sparse(data, norm, session.options.backend)))
-
-    def _overwrite(self, data: Data, norm: Norm, names: set[str]) -> None:
-        session, has_rows = self._session, bool(names & {"A", "A_eq"})
-        names |= set(PRICES) if names & set(PRICES) else set()
-        names |= {"b_eq"} if "A_eq" in names else set()
-        parts = {name: part if name in names or name in _RADII else SAME for name, part in data._asdict().items()}
-        matrices = {name: parts[name] for name in ("P", "A", "A_eq") if name in names}
-        parts |= {name: SAME if session.sparse else as_dense(M) for name, M in matrices.items()}
-        parts |= {name: SAME for name in ("b_lower", *PRICES) if parts[name] is EMPTY}
-        session.overwrite(session.ws, SAME, data.b.size, data.b_eq.size, *parts.values())
-        session.note_rows(data.b.size, data.b_eq.size)
-        if session.sparse and has_rows:
-            replace_sparse_rows(session.ws, kernel_matrix(data.A, True), kernel_matrix(data.A_eq, True))
-        if session.sparse and "P" in names:
-            replace_sparse_hessian(session.ws, kernel_matrix(data.P, True))
-        if "center" in names or "norm_offset" in names:
-            replace_center(session.ws, *norm.offsets())
-        given = {*matrices, *(("A", "A_eq") if has_rows else ())}  # the rest was copied into the session's own arrays
-        kept = {name: getattr(data, name) for name in given} if session.sparse else {}
-        session.patterns = {name: pattern for name, pattern in session.patterns.items() if name not in kept}
-        session.norm = norm
-        session.replace(r_min=data.r_min, r_max=data.r_max, **kept)
-
-    def _reopen(self, data: Data, norm: Norm, is_warm: bool) -> None:
-        old, n = self._session, data.q.size
-        equalities = _room_for(data.b_eq.size, n, old.stored.b_eq.size) if data.b_eq.size or old.stored.b_eq.size else 0
-        room = _room_for(data.b.size, n, old.stored.b.size), equalities
-        session = Session(data, norm, old.options, EMPTY if is_warm else self._x0, room)
-        session.prepare()
-        old.recall_matrices()  # the new session shares them
-        self._session = session

@@ -1,6 +1,5 @@
 """One problem on one workspace: running the state machine, and reading its answer."""
 
-import functools
 import math
 from time import perf_counter
 from typing import Any
@@ -60,6 +59,7 @@ def load_backend(sparse: bool, is_priced: bool = False) -> float:
 
 
 class Session:
+    _data: Data | None
     overwrite: Any = None  # `update_in_place`, once the session is prepared
     lent: tuple[Lent, ...] = ()  # P and A_eq of a prepared session, once a result holds them
 
@@ -91,26 +91,27 @@ class Session:
         # These trust the workspace's type, so Ctrl-C in the compilations above must leave all as it was.
         self.ws, (self.advance, self.overwrite) = ws, calls
         self.sparse, self.stored, self.wants_helper = sparse, stored, wants_helper
-        self.data, self.answer, self._whole_answer = stored, answer, answer
+        self._data, self.answer, self._whole_answer, self.radii = stored, answer, answer, (data.r_min, data.r_max)
         self.is_plain = not (sparse or self.watched or wants_helper) and self.options.subproblem == "auto"
 
-    @functools.cached_property
+    @property
     def data(self) -> Data:
         """The rows of `stored` that are in use."""
-        stored = self.stored
-        rows = {name: part[: self.m] for name in ("A", *ROW_VECTORS) if (part := getattr(stored, name)) is not EMPTY}
-        return stored._replace(A_eq=stored.A_eq[: self.m_eq], b_eq=stored.b_eq[: self.m_eq], **rows)
+        if self._data is None:
+            parts = self.stored._asdict()
+            rows = {name: parts[name][: self.m] for name in ("A", *ROW_VECTORS) if parts[name] is not EMPTY}
+            self._data = self.stored._replace(A_eq=parts["A_eq"][: self.m_eq], b_eq=parts["b_eq"][: self.m_eq], **rows)
+        return self._data
 
     def replace(self, **parts: Any) -> None:
         """Note parts that the kernels have been given, and did not copy into `stored`."""
-        self.stored = self.stored._replace(**parts)
-        self.__dict__.pop("data", None)
+        self.stored, self._data = self.stored._replace(**parts), self._data and self._data._replace(**parts)
+        self.radii = self.stored.r_min, self.stored.r_max
 
     def note_rows(self, m: int, m_eq: int) -> None:
         """After `overwrite` has changed the number of rows."""
-        self.m, self.m_eq = m, m_eq
+        self.m, self.m_eq, self._data = m, m_eq, None
         self.answer = self._whole_answer[: HEAD + 2 * self.n + m + m_eq + (m if self.is_priced else 0)]
-        self.__dict__.pop("data", None)
 
     def prepare(self) -> None:
         """For repeated solves: load, allocate and compute now what they would otherwise stop for."""

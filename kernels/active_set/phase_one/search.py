@@ -108,6 +108,8 @@ def _search(working: WorkingSet, it: Iterate, d: Direction, near: Nearest, phase
         if outcome == Outcome.FEASIBLE or outcome == Outcome.DEGENERATE:
             move_to_nearest(working, it, near)
             return Outcome.FEASIBLE
+        if outcome == Outcome.CONFLICT and near.scale == 0 and not it.sphere:
+            copy(model.n, p.point, it.x)  # the polyhedron's least-norm point, from which the proof is made
         if outcome != Outcome.MISSES_SPHERE or it.sphere or not near.began_outside:
             return outcome
         near.multiplier, phase.is_outside = 0.0, True

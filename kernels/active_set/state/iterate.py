@@ -90,10 +90,12 @@ def multiply_by_hessian(model: Model, v: Vector, out: Vector) -> None:
 
 
 @kernel
-def flush_to_zero(it: Iterate, former_length: float) -> None:
-    """Set x to 0 if it is negligible beside `former_length`. Such a residue would shrink until it underflowed."""
-    if 0 < largest(it.model.n, it.x) <= INSIGNIFICANT * former_length:
+def flush_to_zero(it: Iterate, former_length: float) -> bool:
+    """Set x to 0, and return True, if it is negligible beside `former_length`. Such a residue meets no row."""
+    is_residue = 0 < largest(it.model.n, it.x) <= INSIGNIFICANT * former_length
+    if is_residue:
         fill(it.model.size, 0.0, it.x)
+    return is_residue
 
 
 @kernel

@@ -5,7 +5,7 @@ from ...linalg.matrices import multiply, row_axpy_and_size
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest
 from ...model.answer import MU, mu_unit, write_multiplier
 from ...model.norm import add_normal_terms
-from ...model.pieces import add_forces, write_pieces
+from ...model.pieces import add_forces, flush_stretch, write_pieces
 from ...model.prices import clip_to_prices
 from ...problem.tolerances import EPS
 from ...runtime import PerConstraint, PerVariable, Struct, Vector, Zeros, kernel
@@ -93,5 +93,7 @@ def write_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers, negl
         if abs(lam[c]) > negligible and (side[c] * lam[c] >= 0 or model.lower[c] == model.upper[c]):
             write_multiplier(model, c, lam[c], answer)
     write_pieces(model, lam, answer)
+    if negligible:
+        flush_stretch(model, it.x, answer)
     clip_to_prices(model, answer)
     answer[MU] = duals.mu * mu_unit(model) if it.sphere * duals.mu > 0 or model.r_min == model.r_max else 0.0

@@ -12,7 +12,7 @@ from ...model.pieces import assign_pieces, list_curved, put_in_piece, show_limit
 from ...model.prices import has_prices, linear_price
 from ...problem.tolerances import BALL_SLACK, NOISE, ROUNDING, TANGENT
 from ...runtime import PerConstraint, Signs, Struct, Vector, Zeros, kernel, only_for
-from .iterate import Iterate, evaluate, measure_norm, sphere_radius
+from .iterate import Iterate, evaluate, flush_to_zero, measure_norm, sphere_radius
 from .noise import feasibility_tolerance
 
 
@@ -188,7 +188,10 @@ def cross_limit(model: PricedModel, working: WorkingSet, it: Iterate, c: int, di
 def remove_drift(working: WorkingSet, it: Iterate) -> None:
     """Put x back on its face and sphere, and recompute Ax, the gradient and the objective."""
     model, x = it.model, it.x
+    former_length = largest(model.n, x)
     place_on_face(working, x, model.lower, model.upper)
+    if not it.sphere and flush_to_zero(it, former_length):  # as when new limits put the face through the origin
+        place_on_face(working, x, model.lower, model.upper)
     if it.sphere:
         find_radial(working, it)
         excess, slope = it.squared - sphere_radius(it) ** 2, dot(model.n, it.radial, it.radial)

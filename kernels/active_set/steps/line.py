@@ -128,13 +128,14 @@ def interior_step(working: WorkingSet, it: Iterate, d: Direction, lam: Vector, p
     The direction is Newton's (NEWTON, or FLAT_NEWTON if the curvature on the face is not known to be nonnegative), or
     else has negative or zero curvature (DOWNHILL).
     """
-    it.curvature_known = True
-    if working.face.dimension == 0:
+    it.curvature_known, dimension = True, working.face.dimension
+    if dimension == 0:
         return Outcome.FACE_MINIMIZER
     kind = descent_direction(working.face, it.g, dual_tolerance(it), d.u)
     it.curvature_known = kind == NEWTON
     outcome = follow_line(working, it, d, lam, kind != DOWNHILL)
-    if outcome == Outcome.UNBLOCKED and kind == DOWNHILL and it.moved:
+    has_only_crossed = outcome == Outcome.NEW_FACE and working.face.dimension == dimension and not it.sphere
+    if (outcome == Outcome.UNBLOCKED and kind == DOWNHILL and it.moved) or has_only_crossed:
         progress.unblocked += 1
         return outcome if progress.unblocked < MAX_UNBLOCKED else Outcome.FAILED
     progress.unblocked = 0

@@ -1,5 +1,6 @@
 """The sparse face. Its coordinates are the variables themselves, kept in the nullspace by projection."""
 
+import math
 from typing import Any
 
 from ...ldl.extended import can_extend
@@ -7,6 +8,7 @@ from ...ldl.storage import Ldl
 from ...linalg.matrices import row_axpy
 from ...linalg.vectors import axpy, combine, copy, dot, fill, fill_random, largest, norm, normalize, orthogonalize
 from ...model.model import Model, add_normal
+from ...model.pieces import light_share
 from ...problem.tolerances import CURVED, DENSE_DEPENDENT, FLAT
 from ...runtime import (
     Part,
@@ -230,7 +232,8 @@ def _descent_direction(face: SparseFace, g: Vector, level: float, out: Vector) -
     survives has zero or negative curvature, and is returned alone, as it may be an unbounded ray. If its curvature
     turns out positive, though below the shift, conjugate gradients solve the unshifted system instead.
     """
-    H, n, size, slope = face.operator, face.model.n, face.model.P_norm, face.work
+    H, n, slope = face.operator, face.model.n, face.work
+    size = face.model.P_norm * math.sqrt(light_share(face.model))  # a heavy soft row is not added to P, so loses less
     project_accurately(face, g, slope)
     if size == 0:
         slopes = largest(n, slope) > level  # a smaller Πg is rounding error, which may point off the face

@@ -17,7 +17,7 @@ from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, combine, copy, dot, fill, largest, norm
 from ...model.model import Model, PricedModel
 from ...model.norm import add_weighed
-from ...model.pieces import add_curvature
+from ...model.pieces import add_curvature, light_share
 from ...problem.tolerances import CURVED, EPS, NOISE
 from ...runtime import (
     Part,
@@ -174,7 +174,9 @@ def _factor_pencil(H: SparseOperator, alpha: float, sigma: float, shift: float) 
     weigh_hessian(H, alpha)
     ldl, model = H.ldl, H.projector.model
     size = alpha * model.P_norm + abs(sigma) * model.norm.bound + abs(shift)
-    size = math.sqrt(size) * math.sqrt(alpha * model.P_norm + abs(sigma) * model.norm.lightest + abs(shift))
+    size = math.sqrt(size) * math.sqrt(
+        alpha * light_share(model) * model.P_norm + abs(sigma) * model.norm.lightest + abs(shift)
+    )
     H.alpha, H.sigma, H.shift, H.is_guess = alpha, sigma, shift, False
     ldl.is_extended = H.projector.ldl.is_extended and can_extend(ldl)
     H.regularization = (FINE_REGULARIZATION if ldl.is_extended else REGULARIZATION) / (size if size > 0 else 1.0)

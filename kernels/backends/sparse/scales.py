@@ -5,6 +5,7 @@ import math
 from ...linalg.matrices import multiply
 from ...linalg.vectors import axpy, dot, largest, norm
 from ...model.model import PricedModel, ball_length
+from ...model.prices import least_price
 from ...model.typical import radius_sets_scale, typical_length
 from ...problem.tolerances import OUTLYING
 from ...runtime import Vector, kernel, only_for
@@ -19,22 +20,15 @@ FAR_ORIGIN = 300.0  # relative to `_spacing`: a larger `length` is replaced even
 WIDENING = 10.0  # `widen_gap` adds this multiple of the residuals to slacks and duals, and its square scales the gap
 
 
-@only_for(PricedModel, 1.0)
-def _least_price(model: PricedModel, length: float) -> float:
-    """Return the least nonzero multiplier of a soft row that is violated by `length`, or else 1."""
-    prices, least = model.prices, math.inf
-    for c in prices.rows[: prices.count]:
-        force = prices.linear[c] + prices.quadratic[c] * length
-        least = min(least, force if force else math.inf)
-    return least if least < math.inf else 1.0
-
-
 @kernel
 def _typical_gradient(newton: Newton, linear: Vector) -> float:
     """Return a generous estimate of the RMS of Px + `linear`, for x with entries of magnitude `length`."""
     n, entries = newton.model.n, newton.model.P.values
     slope = (norm(n, linear) + norm(entries.size, entries) * newton.length) / math.sqrt(n)
-    return GRADIENT_OVERESTIMATE * slope if slope > 0 else _least_price(newton.model, newton.length)
+    if slope > 0:
+        return GRADIENT_OVERESTIMATE * slope
+    price = least_price(newton.model, newton.length)
+    return price if price < math.inf else 1.0
 
 
 @kernel
