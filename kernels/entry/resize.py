@@ -8,7 +8,10 @@ from ..active_set.state.working_set import leave_pieces
 from ..active_set.workspace.workspace import Workspace
 from ..linalg.vectors import fill
 from ..model.answer import HEAD
-from ..runtime import Matrix, Vector, allocating, generic, implements, kernel
+from ..runtime import Matrix, Vector, allocating, generic, implements, kernel, only_for
+
+SAME_ROW = 0.9  # the least cosine between a row and its new version
+FARTHEST_MOVE = 3  # places, beyond the change in the number of rows: how far a row is looked for
 
 
 @generic
@@ -50,4 +53,33 @@ def _resize(A: Matrix, ws: Workspace, m: int, m_eq: int) -> None:
     model.size, model.linear, model.norm.first_row = model.size - model.linear + n + m + m_eq, n + m + m_eq, m + m_eq
     ws.answer = room.answer[: HEAD + n + model.linear + problem.soft.size]
     fill(ws.working_set.side.size, 0, ws.working_set.side)
-    ws.working_set.is_factored, room.has_resized = False, ws.has_started
+    ws.working_set.is_factored = False
+
+
+@kernel
+def _is_same_row(old: Matrix, i: int, new: Matrix, k: int) -> bool:
+    product = old_squares = new_squares = 0.0
+    for j in range(old.shape[1]):
+        product += old[i, j] * new[k, j]
+        old_squares, new_squares = old_squares + old[i, j] ** 2, new_squares + new[k, j] ** 2
+    return product > 0 and product**2 >= SAME_ROW**2 * old_squares * new_squares
+
+
+@only_for(np.ndarray, False)
+def trace_rows(old: Matrix, new: Matrix, lam: Vector, moved: Vector) -> bool:
+    """Write the old rows' multipliers to `moved`, in the places of the new rows. Returns False if none has moved.
+
+    When a row comes or goes in the middle, the later ones shift. So one that differs from the new row in its place is
+    looked for nearby. If it is not there, it has gone.
+    """
+    m, has_moved = new.shape[0], False
+    fill(m, 0.0, moved)
+    for i in range(old.shape[0]):
+        if lam[i] == 0:
+            continue
+        for trial in range(2 * (abs(m - old.shape[0]) + FARTHEST_MOVE) + 1):
+            k = i + trial // 2 if trial % 2 == 0 else i - 1 - trial // 2
+            if 0 <= k < m and moved[k] == 0 and _is_same_row(old, i, new, k):
+                moved[k], has_moved = lam[i], has_moved or k != i
+                break
+    return has_moved

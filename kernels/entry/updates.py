@@ -8,6 +8,7 @@ from ..linalg.matrices import Csr
 from ..linalg.survey import is_symmetric
 from ..linalg.symmetric import symmetrize
 from ..linalg.vectors import copy
+from ..model.answer import HEAD
 from ..model.model import PricedModel
 from ..model.prices import is_priced
 from ..problem.data import is_soft
@@ -16,7 +17,7 @@ from ..runtime import Matrix, Vector, allocating, brief, generic, implements, ke
 from ..runtime.borrowing import Borrowed, borrow
 from ..runtime.errors import MalformedError
 from .control import note_change
-from .resize import resize
+from .resize import resize, trace_rows
 
 
 @generic
@@ -150,4 +151,8 @@ def update_in_place(
         raise MalformedError
     if m_eq != old.b_eq.size and not equalities[1].size == m_eq <= room.b_eq.size:
         raise MalformedError
+    moved = ws.direction.v
+    has_moved = rows[0].size > 0 and trace_rows(old.A, rows[0], ws.answer[HEAD + 2 * n :], moved)
     overwrite(ws, objective + rows + equalities + limits + more, m, m_eq)
+    if has_moved:
+        copy(m, moved, ws.answer[HEAD + 2 * n :])

@@ -37,6 +37,7 @@ def choose_units(model: Model, mu: float, is_new_data: bool, drift: float) -> bo
         return True
     copy(model.n, model.weight, scaling.units)
     scaling.is_round, scaling.cost, scaling.norm_weight = was_round, cost, norm_weight
+    scaling.is_from_diagonal &= most == least
     return False
 
 

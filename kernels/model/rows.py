@@ -34,18 +34,20 @@ def _store_sparse_row(M: Csr, row: int, source: Csr, i: int, factor: float, unit
 @kernel
 def survey_row(M: Any, i: int, units: Vector) -> tuple[int, int, float]:
     """Return (1, column, value) if the scaled row has one nonzero. Otherwise return (count, junk, 2-norm)."""
-    count = columns = 0
-    total = squares = 0.0
+    count, squares = 0, 0.0
     start, stop = span(M, i)
     for position in range(start, stop):
         j, value = element(M, i, position)
         count += value != 0
-        columns += signed(j) if value != 0 else 0
-        total += value * units[j]
         squares += (value * units[j]) ** 2
-    if count > 1:
-        total = math.sqrt(squares) if 1e-280 < squares < 1e280 else _extreme_length(M, i, units)
-    return count, columns, total
+    if count != 1:
+        return count, 0, math.sqrt(squares) if 1e-280 < squares < 1e280 or count == 0 else _extreme_length(M, i, units)
+    column, total = 0, 0.0
+    for position in range(start, stop):
+        j, value = element(M, i, position)
+        column += signed(j) if value != 0 else 0
+        total += value * units[j]
+    return 1, column, total
 
 
 @kernel

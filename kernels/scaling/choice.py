@@ -12,7 +12,7 @@ import numpy as np
 
 from ..linalg.matrices import diagonal_entry, element, row_dot, row_dot_and_size, span
 from ..linalg.vectors import fill, largest
-from ..problem.data import Problem, caller_row, informative_limit, informative_radius, norm_diagonal
+from ..problem.data import Problem, caller_row, has_norm_limit, informative_limit, informative_radius, norm_diagonal
 from ..runtime import PerVariable, Struct, Vector, kernel
 from .fit import UnitFit, fit_units, make_room_for_norm
 from .logfit import log2
@@ -36,6 +36,7 @@ class Scaling(Struct):
     is_round: bool  # whether the model's C is I
     mu: float  # the unscaled multiplier that this scaling assumes, or 0
     radius: float  # the `informative_radius` that it was chosen for
+    is_from_diagonal: bool  # whether P's diagonal chose it, and is so even that only the rows' reach can object
     is_stale: bool  # whether the data may have changed since it was chosen
     by_constraints: bool  # whether to scale by the constraints alone, because the solve has failed in another scaling
     wanted_mu: float  # the unscaled multiplier to assume at the next rescaling
@@ -210,7 +211,8 @@ def _try_diagonal(scaling: Scaling, problem: Problem) -> bool:
     for unit in scaling.units:
         least = min(least, unit)
     is_sound = _least_reach(scaling, problem) >= SOUND_REACH
-    return is_sound and (largest(n, scaling.units) <= STRETCHED * least or _suits_constraints(scaling, problem))
+    scaling.is_from_diagonal = is_sound and largest(n, scaling.units) <= STRETCHED * least
+    return is_sound and (scaling.is_from_diagonal or _suits_constraints(scaling, problem))
 
 
 @kernel
@@ -252,12 +254,19 @@ def _choose_cost(scaling: Scaling, problem: Problem) -> None:
 
 
 @kernel
+def suits_new_rows(scaling: Scaling, problem: Problem) -> bool:
+    """Whether `equilibrate` would choose the same again, but for a common factor, now that the rows have changed."""
+    return scaling.is_from_diagonal and not has_norm_limit(problem) and _least_reach(scaling, problem) >= SOUND_REACH
+
+
+@kernel
 def equilibrate(scaling: Scaling, problem: Problem, mu: float, estimates_mu: bool) -> None:
     """Choose the scaling, assuming the unscaled multiplier `mu` ≥ 0, or an estimate of it if `estimates_mu`.
 
     The column scale factors are powers of two, and so cause no rounding error, unless they are chosen to make C = I.
     """
     n, scaling.radius, scaling.mu = scaling.units.size, informative_radius(problem), 0.0
+    scaling.is_from_diagonal = False
     for j in range(n):
         scaling.diagonal[j] = diagonal_entry(problem.P, j)
     scaling.is_round = not scaling.by_constraints and _try_norm(scaling, problem, mu, estimates_mu)

@@ -6,7 +6,6 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-from numpy import ndarray
 
 from .._data.arguments import (
     EMPTY,
@@ -147,17 +146,23 @@ class Solver:
         """
         with self._lock:
             session = self._session
-            m, m_eq, hessian, rows, equalities, is_resized = session.m, session.m_eq, P, A, A_eq, False
+            m, m_eq, is_resized = session.m, session.m_eq, False
+            hessian, rows, equalities = P, A, A_eq
             if not P is A is A_eq is SAME:
                 if session.lent and not P is A_eq is SAME:
                     session.recall_matrices()
                 if session.sparse:
                     hessian, rows, equalities = self._values("P", P), self._values("A", A), self._values("A_eq", A_eq)
                 elif not self._orders:
-                    m = len(A) if type(A) is ndarray and A.ndim else m
-                    m_eq = len(A_eq) if type(A_eq) is ndarray and A_eq.ndim else m_eq
-                    is_resized = m != session.m or m_eq != session.m_eq
-            high, low, linear, quadratic = b, b_lower, soft, soft_quadratic
+                    try:
+                        if A is not SAME and len(A) != m:
+                            m, is_resized = len(A), True
+                        if A_eq is not SAME and len(A_eq) != m_eq:
+                            m_eq, is_resized = len(A_eq), True
+                    except TypeError:
+                        pass  # it is no array, which the kernels will find too
+            high, low = b, b_lower
+            linear, quadratic = soft, soft_quadratic
             if self._filled:
                 high, low, linear, quadratic = self._complete(m, b, b_lower, soft, soft_quadratic)
             try:

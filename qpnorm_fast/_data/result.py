@@ -109,7 +109,7 @@ class Result:
     @property
     def x(self) -> Array | None:
         """A feasible point, or None if none was found."""
-        return self._answer[HEAD : HEAD + self._n] if self._answer[STANDING] != NO_POINT else None
+        return self._answer[HEAD : HEAD + self._n] if self._answer.item(STANDING) != NO_POINT else None
 
     @property
     def fun(self) -> float:

@@ -4,9 +4,9 @@ import math
 
 from ...backends.guess import NEVER, Hint, changes_before_guess, goes_first, suits_sweeps
 from ...backends.shortcut import found_ill_conditioned, prepare_shortcut, suits_size, take_shortcut
-from ...linalg.vectors import NONE, copy, fill
+from ...linalg.vectors import NONE, fill
 from ...model.answer import HEAD, MU, NO_POINT, STANDING, mu_unit
-from ...model.model import Model, extend, heed_if_huge
+from ...model.model import Model, heed_if_huge
 from ...model.pieces import forget_pieces, ignore_limits
 from ...runtime import Vector, kernel
 from ..phase_one.continuation import sweep_to_start
@@ -19,8 +19,6 @@ from ..state.states import Outcome, State
 from ..state.working_set import WorkingSet, distrust_face, drop_constraint, factor_if_needed, leave_pieces
 from .load import load_changes
 from .workspace import NEW_MODEL, Request, Start, Workspace
-
-NEARLY_ACTIVE = 0.25  # relative to the mean slack of the rows that were not active
 
 
 @kernel
@@ -62,25 +60,8 @@ def _drop_absent_limits(working: WorkingSet) -> None:
 
 
 @kernel
-def _forget_distant_rows(model: Model, hint: Hint, values: Vector) -> None:
-    """Take the multipliers from rows that are far from the hint's x. Another row has probably taken their place."""
-    n, total, count = model.n, 0.0, 0
-    copy(n, hint.x, values)
-    extend(model, values)
-    for row in model.live[: model.linear_live_count]:
-        slack = values[n + row] = min(model.upper[n + row] - values[n + row], values[n + row] - model.lower[n + row])
-        if hint.lam[n + row] == 0 and slack < math.inf:
-            total, count = total + abs(slack), count + 1
-    for row in model.live[: model.linear_live_count]:
-        if values[n + row] * count > NEARLY_ACTIVE * total:
-            hint.lam[n + row] = 0.0
-
-
-@kernel
 def _take_answer_as_hint(ws: Workspace) -> None:
     _read_answer(ws.model, ws.answer, ws.guessing.hint)
-    if ws.room.has_resized:
-        _forget_distant_rows(ws.model, ws.guessing.hint, ws.direction.u)
     take_hint(ws.working_set, ws.iterate, ws.multipliers, ws.guessing.hint)
 
 

@@ -8,6 +8,7 @@ from ...model.load_norm import load_norm
 from ...model.model import HUGE, heed_if_huge
 from ...model.rescaling import DRIFT, choose_units, has_radius_drifted
 from ...runtime import kernel, now, reserve_time
+from ...scaling.choice import suits_new_rows
 from .workspace import NEW_CENTER, NEW_HESSIAN, NEW_MODEL, NEW_ROWS, Start, Workspace
 
 
@@ -46,9 +47,8 @@ def load_changes(ws: Workspace) -> None:
     model, request, changes = ws.model, ws.request, ws.request.changes
     request.changes, model.scaling.rescalings, model.scaling.is_stale = 0, 0, True
     model.scaling.by_constraints = False
-    may_need_units = (
-        not ws.has_started or changes & (NEW_HESSIAN | NEW_ROWS | NEW_MODEL) != 0 or has_radius_drifted(model)
-    )
+    may_need_units = not ws.has_started or changes & (NEW_HESSIAN | NEW_MODEL) != 0 or has_radius_drifted(model)
+    may_need_units = may_need_units or (changes & NEW_ROWS != 0 and not suits_new_rows(model.scaling, model.problem))
     drift = 0.0 if changes & NEW_MODEL else 1.0 if changes & NEW_ROWS else DRIFT
     has_new_units = may_need_units and choose_units(model, 0.0, True, drift)
     if has_new_units or changes & NEW_ROWS:

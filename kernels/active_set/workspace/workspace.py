@@ -56,7 +56,6 @@ class Room(Struct):
     soft: Vector
     soft_quadratic: Vector
     answer: Vector
-    has_resized: bool  # if so, new rows may be the old ones in other places
 
 
 class Workspace(Struct):

@@ -16,7 +16,7 @@ from ...linalg.cholesky import DEFINITE, factor_columns, factor_row, invert, rem
 from ...linalg.matrices import add_rows, multiply, multiply_rows
 from ...linalg.vectors import NONE, axpy, copy, fill, largest, scale
 from ...model.model import Model, PricedModel, add_normal
-from ...model.prices import has_prices, is_hard, is_priced
+from ...model.prices import has_prices, is_priced, linear_price
 from ...problem.tolerances import FLAT, NOISE
 from ...runtime import (
     Integers,
@@ -52,6 +52,8 @@ class Dual(Struct):
     count: int
     factor: Square  # the Cholesky factor L of G_WW
     lam: PerVariable[Vector]  # the multipliers, in the order of `held`
+    sign: PerVariable[Vector]  # that each must have, or 0 for an equality's
+    most: PerVariable[Vector]  # the size at which each reaches its price, or ∞
     excess: PerVariable[Vector]  # L⁻¹(N_W x₀ - b)
     trial: PerVariable[Vector]  # the step in `lam`
     solved: int  # how many entries of `excess` are up to date
@@ -125,7 +127,7 @@ def _take_piece_limits(model: PricedModel, dual: Dual, normal: int) -> None:
 
 @only_for(PricedModel)
 def _pose_pieces(model: PricedModel, dual: Dual) -> None:
-    """Load the limits of the pieces, add their prices to the q in `work`, and cut the multipliers to their bounds."""
+    """Load the limits of the pieces, and add their prices to the q in `work`."""
     for normal in range(model.n, dual.width):
         if dual.piece[normal] and math.isinf(dual.upper[normal] if dual.piece[normal] > 0 else dual.lower[normal]):
             dual.piece[normal], dual.count = 0, 0
@@ -134,9 +136,6 @@ def _pose_pieces(model: PricedModel, dual: Dual) -> None:
             c = constraint_of(model, normal)
             add_normal(model, c, dual.piece[normal] * model.prices.linear[c], dual.work)
             _take_piece_limits(model, dual, normal)
-    for k in range(dual.count):
-        most = _greatest_multiplier(model, dual, dual.held[k])
-        dual.lam[k] = min(max(dual.lam[k], -most), most)
 
 
 @only_for(PricedModel, 0.0)
@@ -148,14 +147,13 @@ def compliance(model: PricedModel, dual: Dual, normal: int) -> float:
 
 
 @kernel
-def _greatest_multiplier(model: PricedModel, dual: Dual, normal: int) -> float:
-    return math.inf if compliance(model, dual, normal) else model.prices.linear[constraint_of(model, normal)]
-
-
-@kernel
-def is_equality(dual: Dual, normal: int) -> bool:
-    """Whether a constraint's multiplier may have either sign. A soft one changes sign only by leaving W."""
-    return dual.lower[normal] == dual.upper[normal] and is_hard(dual.model, constraint_of(dual.model, normal))
+def _bound_multiplier(dual: Dual, position: int) -> None:
+    """Set `sign` and `most`. A soft row's multiplier changes sign only by leaving W, even if its limits are equal."""
+    model, normal = dual.model, dual.held[position]
+    price = linear_price(model, constraint_of(model, normal))
+    dual.sign[position] = 0 if dual.lower[normal] == dual.upper[normal] and price == math.inf else dual.side[normal]
+    most = dual.most[position] = math.inf if compliance(model, dual, normal) else price
+    dual.lam[position] = min(max(dual.lam[position], -most), most)
 
 
 @kernel
@@ -167,6 +165,8 @@ def pose(dual: Dual) -> None:
         dual.lower[normal], dual.upper[normal] = model.lower[c], model.upper[c]
     copy(n, model.q, dual.work)
     _pose_pieces(model, dual)
+    for k in range(dual.count):
+        _bound_multiplier(dual, k)
     multiply(dual.gram, n, n, dual.work, dual.free_minimizer)
     scale(n, -1.0, dual.free_minimizer)
     _extend(dual, dual.free_minimizer)
@@ -193,6 +193,7 @@ def _hold(dual: Dual, normal: int, side: int) -> bool:
     find_gram_row(dual, normal)
     last, row = dual.count, dual.gram[normal]
     dual.held[last], dual.lam[last], dual.side[normal], dual.count = normal, 0.0, side, last + 1
+    _bound_multiplier(dual, last)
     for k in range(last + 1):
         dual.factor[last, k] = row[dual.held[k]]
     dual.factor[last, last] += compliance(dual.model, dual, normal)
@@ -205,6 +206,7 @@ def _release(dual: Dual, position: int) -> None:
     dual.count, dual.solved = dual.count - 1, min(dual.solved, position)
     for k in range(position, dual.count):
         dual.held[k], dual.lam[k] = dual.held[k + 1], dual.lam[k + 1]
+        dual.sign[k], dual.most[k] = dual.sign[k + 1], dual.most[k + 1]
     remove_row(dual.factor, position, dual.count, dual.work)
 
 
@@ -228,20 +230,6 @@ def adopt(dual: Dual, side: Signs) -> None:
             _release(dual, dual.count - 1)
 
 
-@only_for(PricedModel, (NONE, math.inf))
-def _first_at_price(model: PricedModel, dual: Dual) -> tuple[int, float]:
-    """Return the position in W of the multiplier that lam + t trial first takes to its price, and t."""
-    chosen, step = NONE, math.inf
-    for k in range(dual.count):
-        normal = dual.held[k]
-        rate = dual.side[normal] * dual.trial[k]
-        if rate > 0 and normal >= model.n:
-            room = _greatest_multiplier(model, dual, normal) - dual.side[normal] * dual.lam[k]
-            if room < step * rate:
-                chosen, step = k, max(room, 0.0) / rate
-    return chosen, step
-
-
 @only_for(PricedModel)
 def _cross(model: PricedModel, dual: Dual, normal: int) -> None:
     """Move a soft row in W to its next piece, and its price into x₀. It must then be released."""
@@ -253,21 +241,24 @@ def _cross(model: PricedModel, dual: Dual, normal: int) -> None:
 
 @kernel
 def _step_multipliers(dual: Dual, longest: float, last: int) -> int:
-    """lam += t trial, for the largest t ≤ `longest` that keeps the first `last` signs, and all prices.
+    """lam += t trial, for the largest t ≤ `longest` that keeps the first `last` signs, and passes no price.
 
-    Returns the position of the blocking multiplier, or NONE.
+    Returns the position of the blocking multiplier, or NONE. If that has reached its price, its row has crossed.
     """
-    step, leaving = longest, NONE
-    for k in range(last):
-        normal = dual.held[k]
-        rate, room = -dual.side[normal] * dual.trial[k], dual.side[normal] * dual.lam[k]
-        if rate > 0 and room < step * rate and not is_equality(dual, normal):
-            step, leaving = max(room, 0.0) / rate, k
-    paying, reach = _first_at_price(dual.model, dual)
-    if reach < step:
-        step, leaving = reach, paying
-        _cross(dual.model, dual, dual.held[paying])
-    axpy(dual.count, step, dual.trial, dual.lam)
+    haste, count = dual.work, dual.count  # 1 / t for each, whose maximum vectorizes
+    for k in range(count):
+        rate, size = dual.sign[k] * dual.trial[k], dual.sign[k] * dual.lam[k]
+        room = size if rate < 0 and k < last else dual.most[k] - size if rate > 0 else math.inf
+        haste[k] = abs(rate) / max(room, 1e-300)
+    greatest, leaving = largest(count, haste), 0
+    if not greatest > 1 / longest:
+        axpy(count, longest, dual.trial, dual.lam)
+        return NONE
+    while haste[leaving] != greatest:
+        leaving += 1
+    if dual.sign[leaving] * dual.trial[leaving] > 0:
+        _cross(dual.model, dual, dual.held[leaving])
+    axpy(count, 1 / greatest, dual.trial, dual.lam)
     return leaving
 
 
@@ -339,6 +330,20 @@ def may_hide_conflict(dual: Dual) -> bool:
     return is_crowded and 0 < tol * size < noise
 
 
+@only_for(PricedModel, False)
+def _hold_again(model: PricedModel, dual: Dual, position: int) -> bool:
+    """If a leaving row's multiplier passes its price and w > 0, keep it in W, as compliant or as no longer so."""
+    normal = dual.held[position]
+    c, side = constraint_of(model, normal), signed(dual.side[normal])
+    if not (dual.piece[normal] == side and model.prices.quadratic[c]):
+        return False
+    was_compliant = dual.most[position] == math.inf
+    _release(dual, position)
+    if not _hold(dual, normal, -side if was_compliant else side):
+        _release(dual, dual.count - 1)
+    return True
+
+
 @kernel
 def most_changes(model: Model) -> int:
     """A soft row that ends beyond its limit takes three changes."""
@@ -357,7 +362,8 @@ def minimize(dual: Dual, heeds_clock: bool) -> int:
         _aim(dual)
         leaving = _step_multipliers(dual, 1.0, dual.count)
         if leaving != NONE:
-            _release(dual, leaving)
+            if not _hold_again(dual.model, dual, leaving):
+                _release(dual, leaving)
             continue
         chosen = _most_violated(dual)
         if chosen == NONE:

@@ -34,7 +34,6 @@ from .dual import (
     find_gram_row,
     held_limit,
     invert_hessian,
-    is_equality,
     may_hide_conflict,
     minimize,
     most_changes,
@@ -152,9 +151,8 @@ def _write_answer(dual: Dual, answer: Vector) -> None:
         point[dual.held[k]] = held_limit(dual, dual.held[k])
     write_point(model, point, EPS * largest(model.n, point), answer)
     for k in range(dual.count):
-        normal = dual.held[k]
-        if dual.side[normal] * dual.lam[k] > 0 or is_equality(dual, normal):
-            write_multiplier(model, constraint_of(model, normal), dual.lam[k], answer)
+        if dual.sign[k] * dual.lam[k] > 0 or dual.sign[k] == 0:
+            write_multiplier(model, constraint_of(model, dual.held[k]), dual.lam[k], answer)
     _write_paid_prices(model, dual, answer)
 
 
