@@ -16,13 +16,17 @@ def example(monkeypatch):
     return importlib.import_module
 
 
-def test_the_cart_arrives_within_its_limits(example, monkeypatch):
+def test_the_cart_rides_out_the_gust_and_arrives(example, monkeypatch, tmp_path):
     mpc = example("mpc")
     monkeypatch.setattr(mpc, "DEADLINE", np.inf)
     history = mpc.drive_from_python()
     np.testing.assert_allclose(history[-1, :2], [mpc.TARGET, 0], atol=1e-4)
-    np.testing.assert_allclose(history[:, 1:].max(axis=0), [mpc.TOP_SPEED, mpc.BUDGET], rtol=1e-9)
+    np.testing.assert_allclose(history[:, 1:].max(axis=0), [mpc.TOP_SPEED + mpc.GUST, mpc.TOP_FORCE, mpc.BUDGET])
+    speeding = np.flatnonzero(history[:, 1] > mpc.TOP_SPEED + 1e-9)
+    assert speeding[0] == mpc.GUST_STEP + 1 and speeding.size <= 8
     np.testing.assert_allclose(mpc.drive_from_compiled_code(), history, atol=1e-8)
+    pytest.importorskip("matplotlib")
+    mpc.draw(history).savefig(tmp_path / "mpc.png")
 
 
 def test_the_path_visits_both_spheres(example, tmp_path):

@@ -26,7 +26,7 @@ from .allowances import MAX_FLOOR_RATIO, floored_terms, net_size
 from .answer import HEAD, KKT_ERROR
 from .model import Model, PricedModel
 from .prices import is_hard, least_price, pays_price
-from .residuals import Check, measure_residuals, relative_error, sharpen_residuals
+from .residuals import Check, measure_residuals, nearer_limit, relative_error, sharpen_residuals
 from .typical import shortest_length, typical_length
 
 GRADIENT_CANCELLED = 1e-4  # relative to the size of its terms: below this, Px + q counts as having cancelled
@@ -93,7 +93,7 @@ def _judge_constraints(check: Check, model: Model, is_refined: bool) -> tuple[fl
         terms = floored_terms(model, c, terms, floors, is_refined) if is_live else terms
         check.infeasibility = max(check.infeasibility, miss / (terms + x_size) if is_hard(model, c) else 0.0)
         backward = max(backward, miss / (CANCELLATION_ERROR * terms + LANCZOS_RESIDUE * x_size))
-        net = net_size(model, c, check.limit[c]) if miss > CANCELLATION_ERROR * terms else 0.0
+        net = net_size(model, c, nearer_limit(check, model, c)) if miss > CANCELLATION_ERROR * terms else 0.0
         error = max(error, relative_error(miss, max(terms + x_size, net), net + LANCZOS_SHARE * x_size))
     return error, backward
 

@@ -11,9 +11,9 @@ from typing import Any
 from ..linalg.matrices import multiply, row_axpy, row_axpy_and_size, row_axpy_size, row_dot, row_dot_and_size
 from ..linalg.twofold import add_row, add_row_dot, subtract_product
 from ..linalg.vectors import copy, fill, largest
-from ..problem.data import as_limit, caller_limits, caller_row, has_norm_limit, map_rows
+from ..problem.data import as_limit, caller_limit, caller_limits, caller_row, has_norm_limit, map_rows
 from ..problem.tolerances import CANCELLATION_ERROR, FEASIBLE, GRADIENT_TOL_SHARE, ROUNDING
-from ..runtime import PerConstraint, PerVariable, Struct, Vector, kernel, only_for, unsigned
+from ..runtime import PerConstraint, PerVariable, Signs, Struct, Vector, kernel, only_for, unsigned
 from .allowances import Floors
 from .answer import FUN, HEAD, MU, mu_unit
 from .model import Model, PricedModel
@@ -34,8 +34,8 @@ class Check(Struct):
     heaviest_price: float  # the largest multiplier of a soft row
     normal: PerVariable[Vector]  # L'(L(x - center) - g)
     norm_force: float  # ‖μ normal‖∞: the size of the norm's term in the gradient of the Lagrangian
-    limit: PerConstraint[Vector]  # for each row with a positive `miss`: its limit that is nearer to a'x, or 0 if none
-    excess: PerConstraint[Vector]  # for each row, a'x - `limit`. Only `sharpen_residuals` sets it, and every `limit`.
+    nearer: PerConstraint[Signs]  # for each row with a positive `miss`: +1 if a'x is nearer its upper limit, else -1
+    excess: PerConstraint[Vector]  # for each row, a'x - `nearer_limit`. Only `sharpen_residuals` sets it.
     miss: PerConstraint[Vector]  # for each constraint: its violation, or its distance from the limit if λ ≠ 0
     sizes: PerConstraint[Vector]  # |a|'|x|, where `miss` is positive
     floors: Floors
@@ -72,8 +72,9 @@ def _limit_error(value: float, low: float, high: float, multiplier: float) -> fl
 
 
 @kernel
-def _nearer_limit(value: float, low: float, high: float) -> float:
-    limit = high if high - value <= value - low else low
+def nearer_limit(check: Check, model: Model, c: int) -> float:
+    """Return the caller's limit on row c that is nearer to a'x, or 0 if there is none or c is a bound."""
+    limit = caller_limit(model.problem, c - model.n, float(check.nearer[c])) if c >= model.n else 0.0
     return limit if abs(limit) < math.inf else 0.0
 
 
@@ -138,7 +139,10 @@ def _measure_rows(check: Check, model: Model, M: Any, first: int, count: int, an
         low, high = caller_limits(model.problem, first + i)
         miss[i] = _limit_error(value, low, high, lam[i]) if weights[i] else 0.0  # a zero row was tested when loaded
         if not miss[i] <= 0 or (lam[i] != 0 and not is_hard(model, n + first + i)):
-            sizes[i], check.limit[n + first + i] = row_dot_and_size(M, i, x)[1], _nearer_limit(value, low, high)
+            sizes[i], check.nearer[n + first + i] = (
+                row_dot_and_size(M, i, x)[1],
+                1 if high - value <= value - low else -1,
+            )
             _measure_soft_row(model, check, first + i, value, answer)
         if lam[i] != 0:
             row_axpy_and_size(M, i, lam[i], check.residual, check.terms)
@@ -251,7 +255,8 @@ def sharpen_residuals(check: Check, model: Model, answer: Vector) -> None:
     for c in range(n, model.linear):
         (M, i), (least, most) = caller_row(problem, c - n), caller_limits(problem, c - n)
         value, check.sizes[c] = row_dot_and_size(M, i, x)
-        limit = check.limit[c] = _nearer_limit(value, least, most)
+        check.nearer[c] = 1 if most - value <= value - least else -1
+        limit = nearer_limit(check, model, c)
         check.excess[c] = add_row_dot(M, i, 1.0, x, -limit, 0.0)[0]
         check.miss[c] = _limit_error(check.excess[c], least - limit, most - limit, lam[c]) if model.weight[c] else 0.0
         _relieve_soft_row(model, check, c, check.excess[c], limit, lam[c])

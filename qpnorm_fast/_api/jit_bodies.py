@@ -15,7 +15,7 @@ from ..kernels.entry import jit_arguments, jit_norm
 from ..kernels.entry.control import STEPS_PER_UNKNOWN, ask_to_prepare
 from ..kernels.entry.dense import open_dense
 from ..kernels.model.answer import FUN, HEAD, KKT_ERROR, MU, NIT, NO_POINT, STANDING
-from ..kernels.runtime import generic, implements, only_for
+from ..kernels.runtime import allocating, generic, implements
 from ..kernels.runtime.compiler import by_address, sealed
 
 _open, _advance = by_address(open_dense), by_address(advance)
@@ -35,9 +35,27 @@ def _priced_by_quadratic(soft: None, soft_quadratic: Any) -> Any:
     return _priced_if_given(soft_quadratic)
 
 
-@only_for(np.ndarray)
+@generic
 def _priced_if_given(price: Any) -> Any:
     return np.True_
+
+
+@implements(_priced_if_given, NoneType)
+def _not_priced(price: None) -> None:
+    return None
+
+
+@allocating
+def _in_each_row(price: Any, m: int) -> Any:
+    """A number as a vector."""
+    return np.full(m, float(price))
+
+
+@implements(_in_each_row, np.ndarray)
+@implements(_in_each_row, NoneType)
+@allocating
+def _as_given(price: Any, m: int) -> Any:
+    return price
 
 
 @sealed
@@ -70,7 +88,8 @@ def open_with_rows(
     if norm_matrix is not None:
         norm_rows = q.size
     ws = _open(data + (r_min, r_max) + more, norm_rows, answer[:0], tol, guess, answer, priced)
-    _apply_changes(ws, P, q, A, b, A_eq, b_eq, lb, ub, None, None, b_lower, soft, soft_quadratic)
+    rows = b_lower, _in_each_row(soft, data[3].size), _in_each_row(soft_quadratic, data[3].size)
+    _apply_changes(ws, P, q, A, b, A_eq, b_eq, lb, ub, None, None, *rows)
     if norm_matrix is not None:
         if norm_map is not None or norm_offset is not None:
             raise ValueError("norm_matrix cannot be combined with norm_map or norm_offset")
@@ -109,19 +128,21 @@ def update_with_rows(
     soft: Any,
     soft_quadratic: Any,
 ) -> None:
+    m = ws.model.problem.b.size
+    rows = b_lower, _in_each_row(soft, m), _in_each_row(soft_quadratic, m)
     if norm_matrix is not None:
         if norm_map is not None or norm_offset is not None or ws.model.problem.g.size > 0:
             raise ValueError("norm_matrix cannot be combined with norm_map or norm_offset")
         root = _root_of(norm_matrix, ws.model.n)
         _check_norm(ws, root, None, center)
-        _apply_changes(ws, P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, b_lower, soft, soft_quadratic)
+        _apply_changes(ws, P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, *rows)
         _take_norm(ws, root, None, center)
     elif center is not None or norm_map is not None or norm_offset is not None:
         _check_norm(ws, norm_map, norm_offset, center)
-        _apply_changes(ws, P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, b_lower, soft, soft_quadratic)
+        _apply_changes(ws, P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, *rows)
         _take_norm(ws, norm_map, norm_offset, center)
     else:
-        _apply_changes(ws, P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, b_lower, soft, soft_quadratic)
+        _apply_changes(ws, P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, *rows)
 
 
 @sealed

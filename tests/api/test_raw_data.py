@@ -245,6 +245,7 @@ def test_a_planted_flat_ray(rank, far_share, backend):
         result = solve(B.T @ B, q, A, b, lb=0, backend=backend)
         if not (rank and far_share and result.status == "numerical_error"):
             assert result.status == "unbounded", seed
+            assert far_share or abs(result.x).max() < 1e9, seed  # errors in the ray do not send x far along it
             assert q @ result.ray < 0 and (A @ result.ray <= 1e-9).all() and (abs(B @ result.ray) <= 1e-6).all()
 
 

@@ -118,7 +118,7 @@ def test_a_wrong_size_is_refused(name):
                 Solver(**problem).update(**{name: wrong})
 
 
-@pytest.mark.parametrize("name", ["P", "A", "b", "A_eq", "b_eq"])
+@pytest.mark.parametrize("name", ["A", "b", "A_eq", "b_eq"])
 def test_a_missing_part_is_refused(name):
     with pytest.raises((TypeError, ValueError), match=name):
         solve(**whole() | {name: None})

@@ -35,6 +35,7 @@ def examples():
         "Solver": solver,
         "Solution": solve_problem(Problem(np.eye(3), Q, lb=np.full(3, -0.7))),
         "optimal": solve(**PROBLEM),
+        "soft": solve(**PROBLEM, b_lower=0.4, soft=0.1, soft_quadratic=0.5),
         "infeasible": solve(P, Q, [[-1, -1, 0]], [-2], r_max=1),
         "infeasible, with a map": solve(P, Q, [[-1, -1, 0]], [-2], r_max=1, norm_map=np.tri(4, 3)),
         "conflict": solve(P, Q, [[-1, -1, 0]], [-2], ub=0.5).conflict,
@@ -54,7 +55,7 @@ def examples():
 def public_fields(value):
     if isinstance(value, Solution):  # whose problem and result have no ==
         return public_fields(value.problem) | {name: getattr(value, name) for name in ("found", "obj", "x", "z_box")}
-    fields = {name: getattr(value, name) for name in dir(value) if not name.startswith("_")}
+    fields = {name: getattr(value, name) for name in dir(value) if not name.startswith("_") and name != "labelled"}
     return {name: str(v) if isinstance(v, str) else v for name, v in fields.items() if not callable(v)}
 
 

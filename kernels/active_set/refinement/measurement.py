@@ -9,7 +9,7 @@ from ...model.answer import MU, mu_unit, write_multiplier, write_point
 from ...model.check import find_floors, force_floor, measure_answer
 from ...model.model import PricedModel
 from ...model.pieces import write_pieces
-from ...model.residuals import Check, sharpen_residuals
+from ...model.residuals import Check, nearer_limit, sharpen_residuals
 from ...model.typical import shortest_length, typical_length
 from ...problem.tolerances import CANCELLATION_ERROR, EPS, ROUNDING
 from ...runtime import Vector, kernel, only_for
@@ -36,7 +36,8 @@ def _correct_stretch(model: PricedModel, check: Check) -> None:
     for c in prices.curved[: prices.curved_count]:
         limit, weight = prices.upper[c] if prices.piece[c] > 0 else prices.lower[c], model.weight[c]
         change = (
-            -prices.quadratic[c] * _room(limit, check.limit[c] / weight, check.excess[c] / weight) - prices.stretch[c]
+            -prices.quadratic[c] * _room(limit, nearer_limit(check, model, c) / weight, check.excess[c] / weight)
+            - prices.stretch[c]
         )
         if abs(change) > ROUNDING * prices.quadratic[c] * check.sizes[c] / weight:
             prices.stretch[c] += change
@@ -56,7 +57,11 @@ def _measure_room(working: WorkingSet, it: Iterate, check: Check, fix: Correctio
             continue
         if c < model.linear:  # a'x = origin + excess. The model's limits may have been relaxed from the caller's.
             weight = model.weight[c]
-            origin, excess, terms = check.limit[c] / weight, check.excess[c] / weight, check.sizes[c] / weight
+            origin, excess, terms = (
+                nearer_limit(check, model, c) / weight,
+                check.excess[c] / weight,
+                check.sizes[c] / weight,
+            )
         else:
             origin, excess, terms = 0.0, row_dot(model.A, c - n, x), largest(n, x)
         low, high = _room(model.lower[c], origin, excess), _room(model.upper[c], origin, excess)
