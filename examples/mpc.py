@@ -93,7 +93,7 @@ def draw(history: np.ndarray) -> Any:
     force.step(times, history[:, 2])
     force.axhline(-TOP_FORCE, color="gray", label="hard limits")
     force.axhline(TOP_FORCE, color="gray")
-    force.set(xlabel="time, s", ylabel="force")
+    force.set(xlabel="time, s", ylabel="force", ylim=(-1.2, 1.5))
     speed.legend()
     force.legend(loc="upper right")
     return figure

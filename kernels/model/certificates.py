@@ -13,6 +13,7 @@ from .prices import caller_prices
 from .residuals import Check
 
 BALANCED = 1e-11  # relative to its sum of absolute values: the residual allowed in a sum that should be 0
+FAINT = 1e-9  # relative to ‖u‖∞: the error that a null vector u may have on an ill-conditioned face
 
 
 @kernel
@@ -127,7 +128,7 @@ def confirm_ray(check: Check, model: Model, x: Vector, u: Vector) -> bool:
     If so, `check.ray` is that ray, unscaled and of length 1.
     """
     n, ray, top = model.n, check.ray, largest(model.n, u)
-    for negligible in (ROUNDING, 1e-13, 1e-11, 0.0):
+    for negligible in (ROUNDING, 1e-13, 1e-11, FAINT, 0.0):
         for j in range(n):
             ray[j] = model.weight[j] * u[j] if abs(u[j]) > negligible * top else 0.0
         scale(n, 1 / largest(n, ray), ray)

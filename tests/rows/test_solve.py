@@ -95,6 +95,15 @@ def test_a_nonconvex_answer_has_no_better_neighbour(backend, ball):
 
 
 @both_backends
+def test_a_saddle_on_a_soft_limit_is_left(backend):
+    """At x = -1 one row's multiplier equals its price, and another begins to curve, but less than P does."""
+    rows = {"A": [[2], [-1]], "b": [-1, 1], "b_lower": [-2, 0], "soft": [1, 0], "soft_quadratic": [0, 1]}
+    assert solve([[-2]], [0], **rows, lb=-3, ub=0, r_max=2, backend=backend).fun == pytest.approx(-1.5)
+    for x0 in (0, 0.5):  # at 0, the side that has no price curves down
+        assert solve([[-1]], [0], [[1]], [0], [x0], lb=-1, soft_quadratic=2, backend=backend).x == -1
+
+
+@both_backends
 def test_prices_of_any_size_give_no_false_claim(backend):
     for seed in [*range(400), 4844]:
         problem = tiny(seed, decades=(0, 0, 6, 9, 12))

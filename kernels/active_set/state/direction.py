@@ -3,13 +3,12 @@
 import math
 
 from ...linalg.vectors import largest
+from ...model.certificates import FAINT
 from ...problem.tolerances import NOISE
 from ...runtime import PerConstraint, PerVariable, Struct, Vector, Zeros, kernel
 from .iterate import Iterate
 from .noise import feasibility_tolerance
 from .working_set import WorkingSet, add_constraint
-
-FAINT = 1e-9  # relative to ‖u‖∞: the error that a null vector may have on an ill-conditioned face
 
 
 class Direction(Struct):

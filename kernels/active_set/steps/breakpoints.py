@@ -4,6 +4,7 @@ import math
 
 from ...backends.face import forget_curvature
 from ...linalg.vectors import dot, largest
+from ...model.certificates import FAINT
 from ...model.model import Model, PricedModel
 from ...model.pieces import list_curved, put_in_piece
 from ...model.prices import is_hard
@@ -35,11 +36,11 @@ def _step_to_limit(model: Model, x: Vector, u: Vector, c: int) -> float:
 @kernel
 def _gather(model: PricedModel, working: WorkingSet, x: Vector, u: Vector, reach: float) -> tuple[int, float]:
     """Make a heap of the soft rows that x + step u meets. Returns their number, and the first step to a hard limit."""
-    prices, count, negligible = model.prices, 0, NOISE * largest(model.n, u)
+    prices, count, size = model.prices, 0, largest(model.n, u)
     for c in range(model.size):
-        if abs(u[c]) > negligible and not (working.side[c] or working.dependent[c]):
+        if abs(u[c]) > NOISE * size and not (working.side[c] or working.dependent[c]):
             step = _step_to_limit(model, x, u, c)
-            if is_hard(model, c):
+            if is_hard(model, c) or abs(u[c]) <= FAINT * size:  # which is left to the ordinary ratio test
                 reach = min(reach, step)
             elif step < reach:
                 prices.breakpoints[count], prices.crossed[count], count = step, c, count + 1

@@ -2,12 +2,15 @@
 
 import math
 
+from ...linalg.matrices import row_dot
 from ...linalg.vectors import combine, dot, norm, scale
 from ...model.model import Model, PricedModel, add_normal, curvature_scale, least_eigenvalue
 from ...model.norm import add_weighed
+from ...model.prices import linear_price
 from ...problem.tolerances import CURVED
-from ...runtime import Signs, Vector, kernel, only_for
+from ...runtime import Signs, Vector, kernel, only_for, signed
 from ..projection.nearest import Nearest, move_to_nearest, origin_at_iterate, project_step
+from ..projection.polyhedron import Projection
 from ..state.checkpoints import Checkpoint, restore, save
 from ..state.direction import Direction
 from ..state.iterate import Iterate, natural_length
@@ -25,18 +28,46 @@ SMALL = 30  # the most variables for which a search starts from every weakly act
 
 @kernel
 def _is_weak(model: Model, side: Signs, lam: Vector, c: int, level: float) -> bool:
-    return side[c] != 0 and abs(lam[c]) <= level and model.lower[c] < model.upper[c]
+    return side[c] != 0 and abs(lam[c]) <= level and (model.lower[c] < model.upper[c] or linear_price(model, c) == 0)
 
 
-@only_for(PricedModel)
-def _expose_weak_prices(model: PricedModel, working: WorkingSet, it: Iterate, lam: Vector, level: float) -> None:
-    """A working row whose multiplier equals its price is weakly active in the next piece, so move it there."""
-    prices = model.prices
+@only_for(PricedModel, 0)
+def _expose_weak_prices(model: PricedModel, working: WorkingSet, it: Iterate, lam: Vector, level: float) -> int:
+    """Move rows that may cross a limit at no first-order cost. Returns how many the working set does not show.
+
+    A working row whose multiplier equals its price is weakly active in the next piece. A curved row whose multiplier
+    is 0 may hide negative curvature on its other side.
+    """
+    prices, hidden = model.prices, 0
     for c in prices.rows[: prices.count]:
         if working.side[c] and not prices.piece[c] and abs(lam[c]) > max(level, prices.linear[c] - level):
             direction = 1 if lam[c] > 0 else -1
             cross_limit(model, working, it, c, direction)
             working.side[c], lam[c] = -direction, lam[c] - direction * prices.linear[c]
+        elif prices.piece[c] and not working.side[c] and prices.linear[c] == 0 and abs(prices.stretch[c]) <= level:
+            cross_limit(model, working, it, c, -signed(prices.piece[c]))
+            hidden += 1
+    return hidden
+
+
+@only_for(PricedModel)
+def _remove_smooth_limits(model: PricedModel, side: Signs, p: Projection) -> None:
+    """With no linear price, a limit is no wall. `_cost_past_limits` accounts for it instead."""
+    for c in model.prices.rows[: model.prices.count]:
+        if model.prices.linear[c] == 0 and not side[c]:
+            p.lower[c], p.upper[c] = -math.inf, math.inf
+
+
+@only_for(PricedModel, 0.0)
+def _cost_past_limits(model: PricedModel, x: Vector, step: Vector) -> float:
+    prices, total = model.prices, 0.0
+    for c in prices.rows[: prices.count]:
+        value = x[c] + row_dot(model.A, c - model.n, step)
+        if prices.linear[c] == 0 and prices.piece[c] <= 0:
+            total += prices.quadratic[c] * max(value - prices.upper[c], 0.0) ** 2 / 2
+        if prices.linear[c] == 0 and prices.piece[c] >= 0:
+            total += prices.quadratic[c] * max(prices.lower[c] - value, 0.0) ** 2 / 2
+    return total
 
 
 @kernel
@@ -51,7 +82,10 @@ def _probe(working: WorkingSet, it: Iterate, near: Nearest, image: Vector, mu: f
         if outcome != Outcome.FEASIBLE or squared <= (MIN_PROBE_FRACTION * size) ** 2:
             return outcome if outcome == Outcome.OUT_OF_TIME else Outcome.FACE_MINIMIZER
         curvature, bound = dot(n, step, image), curvature_scale(model, mu)
-        if dot(n, it.g, step) + curvature / 2 < -objective_noise(it, math.sqrt(squared)) - CURVED * bound * squared:
+        if (
+            dot(n, it.g, step) + curvature / 2 + _cost_past_limits(model, it.x, step)
+            < -objective_noise(it, math.sqrt(squared)) - CURVED * bound * squared
+        ):
             return Outcome.NEW_FACE
         combine(n, 1.01 * bound, step, -1.0, image, goal)
         add_weighed(model.norm, -mu, step, goal)
@@ -74,8 +108,7 @@ def leave_saddle(
     if least_eigenvalue(model, mu) >= 0:
         return Outcome.FACE_MINIMIZER
     on_sphere = it.sphere != 0 and (model.r_min == model.r_max or abs(mu) * norm(n, it.normal) > level)
-    _expose_weak_prices(model, working, it, lam, level)
-    weak = 0
+    weak = _expose_weak_prices(model, working, it, lam, level)
     for c in range(model.size):
         weak += _is_weak(model, working.side, lam, c, level)
     if not (weak or is_tangent or (it.sphere and not on_sphere)):
@@ -87,6 +120,7 @@ def leave_saddle(
             drop_constraint(working, c)
         elif working.side[c] and not is_tangent:
             p.lower[c] = p.upper[c] = 0.0
+    _remove_smooth_limits(model, working.side, p)
     find_radial(working, it)
     outcome = find_negative_curvature(working.face, it, d, sub, on_sphere and not fails_licq(it), mu)
     if outcome == Outcome.NEGATIVE_CURVATURE:
