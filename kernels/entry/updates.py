@@ -67,9 +67,8 @@ def _overwrite_prices(model: PricedModel, soft: Any, soft_quadratic: Any) -> int
         problem.soft[i] = soft[i] if soft.size else linear
         problem.soft_quadratic[i] = soft_quadratic[i] if soft_quadratic.size else quadratic
         changes |= NEW_ROWS if is_soft(problem, i) != was_soft else 0
-        changes |= (
-            NEW_HESSIAN if problem.soft_quadratic[i] != quadratic or (problem.soft[i] == 0) != (linear == 0) else 0
-        )
+        if problem.soft_quadratic[i] != quadratic or (problem.soft[i] == 0) != (linear == 0):
+            changes |= NEW_HESSIAN
     return changes
 
 

@@ -117,11 +117,11 @@ def write_paid(model: Model, c: int, piece: int, rest: float, answer: Vector) ->
 
 @only_for(PricedModel)
 def clip_to_prices(model: PricedModel, answer: Vector) -> None:
-    """Cut the answer's multipliers to their piece's sign, and to ±p where w = 0. The rest shows in the gradient."""
+    """Cut the answer's multipliers to the range that their pieces allow. The rest then shows in the gradient."""
     problem, prices, lam = model.problem, model.prices, answer[HEAD + model.n :]
     for c in prices.rows[: prices.count]:
         if prices.are_assigned and prices.piece[c] * lam[c] < 0:
             lam[c] = 0.0
-        elif lam[c] != 0 and prices.quadratic[c] == 0:
+        elif lam[c] != 0 and (prices.quadratic[c] == 0 or (prices.are_assigned and prices.piece[c] == 0)):
             linear = caller_prices(problem, c - model.n)[2]
             lam[c] = min(max(lam[c], -linear), linear)

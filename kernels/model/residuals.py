@@ -14,6 +14,7 @@ from ..linalg.vectors import copy, fill, largest
 from ..problem.data import as_limit, caller_limit, caller_limits, caller_row, has_norm_limit, map_rows
 from ..problem.tolerances import CANCELLATION_ERROR, FEASIBLE, GRADIENT_TOL_SHARE, ROUNDING
 from ..runtime import PerConstraint, PerVariable, Signs, Struct, Vector, kernel, only_for, unsigned
+from ..runtime.compiler import exact
 from .allowances import Floors
 from .answer import FUN, HEAD, MU, mu_unit
 from .model import Model, PricedModel
@@ -64,7 +65,7 @@ def relative_error(residual: float, terms: float, net: float) -> float:
     return error if residual < math.inf else math.inf
 
 
-@kernel
+@exact
 def _limit_error(value: float, low: float, high: float, multiplier: float) -> float:
     """Return the violation of low ≤ value ≤ high, or the distance from the limit that has a multiplier."""
     distance = high - value if multiplier > 0 else value - low if multiplier < 0 else 0.0
@@ -79,17 +80,22 @@ def nearer_limit(check: Check, model: Model, c: int) -> float:
 
 
 @only_for(PricedModel)
+@exact
 def _relieve_soft_row(model: PricedModel, check: Check, c: int, value: float, origin: float, lam: float) -> None:
     """If c is soft, set its `miss` to the distance of a'x = origin + value from where its multiplier is `lam`."""
     if is_hard(model, c):
         return
     low, high, linear, quadratic = caller_prices(model.problem, c - model.n)
     low, high = low - origin, high - origin
-    if lam != 0 and abs(lam) >= linear and quadratic:
-        low = high = (high if lam > 0 else low) + (lam - math.copysign(linear, lam)) / quadratic
-        check.sizes[c] += abs(lam) / quadratic
-    elif lam != 0 and abs(lam) >= linear:
-        low, high, lam = high if lam > 0 else -math.inf, math.inf if lam > 0 else low, 0.0
+    if lam != 0 and abs(lam) >= linear:  # the violation is (|λ| - p) / w, to within the rounding of λ
+        stretch, rounding = abs(lam) - linear, CANCELLATION_ERROR * abs(lam)
+        least, most = (
+            (max(stretch - rounding, 0.0) / quadratic, (stretch + rounding) / quadratic)
+            if quadratic
+            else (0.0, math.inf)
+        )
+        low, high = (high + least, high + most) if lam > 0 else (low - most, low - least)
+        lam = 0.0
     check.miss[c] = _limit_error(value, low, high, lam)
 
 
@@ -112,11 +118,10 @@ def _measure_soft_row(model: PricedModel, check: Check, row: int, value: float, 
     if is_hard(model, c):
         return
     (low, high), lam, linear = caller_limits(problem, row), answer[HEAD + model.n + c], problem.soft[row]
-    terms = check.sizes[c]
     _relieve_soft_row(model, check, c, value, 0.0, lam)
     violation = max(value - high, low - value, 0.0)
     share = ROUNDING if abs(lam) >= linear else FEASIBLE
-    if violation > CANCELLATION_ERROR * terms + share * model.weight[c] * check.longest:
+    if violation > CANCELLATION_ERROR * check.sizes[c] + share * model.weight[c] * check.longest:
         quadratic, answer[HEAD + model.n + model.linear + row] = problem.soft_quadratic[row], violation
         answer[FUN] += (linear + quadratic * violation / 2) * violation
 
@@ -139,10 +144,8 @@ def _measure_rows(check: Check, model: Model, M: Any, first: int, count: int, an
         low, high = caller_limits(model.problem, first + i)
         miss[i] = _limit_error(value, low, high, lam[i]) if weights[i] else 0.0  # a zero row was tested when loaded
         if not miss[i] <= 0 or (lam[i] != 0 and not is_hard(model, n + first + i)):
-            sizes[i], check.nearer[n + first + i] = (
-                row_dot_and_size(M, i, x)[1],
-                1 if high - value <= value - low else -1,
-            )
+            sizes[i] = row_dot_and_size(M, i, x)[1]
+            check.nearer[n + first + i] = 1 if high - value <= value - low else -1
             _measure_soft_row(model, check, first + i, value, answer)
         if lam[i] != 0:
             row_axpy_and_size(M, i, lam[i], check.residual, check.terms)

@@ -21,7 +21,7 @@ import importlib
 import inspect
 from collections.abc import Callable, Iterator
 from types import FunctionType, NoneType
-from typing import Any, TypeVar, cast
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
@@ -32,6 +32,8 @@ from .compatibility import is_stock
 pipeline: Any = importlib.import_module(".stock" if is_stock else ".internals.calls", __package__)
 by_address = pipeline.by_address
 Function = TypeVar("Function", bound=Callable[..., Any])
+Rest = ParamSpec("Rest")
+Value = TypeVar("Value")
 
 # Sums may be reordered and fused, so that they vectorize. NaN and infinity keep their meaning.
 _options = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -126,15 +128,17 @@ def _constant() -> Any:
     return _result
 
 
-def only_for(kind: type, otherwise: Any = None) -> Callable[[Function], Function]:
+def only_for(
+    kind: type, otherwise: Any = None
+) -> Callable[[Callable[Concatenate[Any, Rest], Value]], Callable[Concatenate[Any, Rest], Value]]:
     """Make a kernel that runs if its first argument is a `kind`, and else just returns the constant `otherwise`."""
 
-    def decorate(function: Function) -> Function:
+    def decorate(function: Any) -> Any:
         names = tuple(inspect.signature(function).parameters)
         code = _constant.__code__.replace(co_argcount=len(names), co_nlocals=len(names), co_varnames=names)
         operation = kernel(FunctionType(code, {"_result": otherwise, "__name__": function.__module__}))
         implements(operation, kind)(function)
-        return cast(Function, operation)
+        return operation
 
     return decorate
 

@@ -26,10 +26,7 @@ from .._data.result import STATUSES, Result
 from .._engine.options import Options, read_max_iter, read_options
 from .._engine.session import SAME, Session
 from .._engine.updating import has_room, overwrite_session, room_for
-from ..kernels.entry.control import (
-    recover,
-    start_from_point,
-)
+from ..kernels.entry.control import recover, start_from_point
 from ..kernels.model.answer import HEAD, NO_POINT, STANDING
 from ..kernels.runtime.errors import MalformedError
 from .solve import bind_arguments
@@ -114,11 +111,9 @@ class Solver:
             session = self._session
             usual = session.time_limit, session.max_iter
             seconds = usual[0] if time_limit is None else as_nonnegative("time_limit", time_limit)
+            steps = usual[1] if max_iter is None else read_max_iter(max_iter)
             try:
-                session.time_limit, session.max_iter = (
-                    seconds,
-                    usual[1] if max_iter is None else read_max_iter(max_iter),
-                )
+                session.time_limit, session.max_iter = seconds, steps
                 return Solver.solve(self, x0)
             finally:
                 session.time_limit, session.max_iter = usual

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arguments import EMPTY, LARGEST_ALWAYS_DENSE, PRICES, Array, Data, diagnose, require_finite
+from .._data.arguments import EMPTY, LARGEST_ALWAYS_DENSE, ROW_VECTORS, Array, Data, diagnose, require_finite
 from .._data.compiled import as_dense, count_nonzeros, kernel_matrix
 from .._data.norm import PLAIN, Norm
 from .._support.memory import TooLargeError, memory_limit, require_memory, too_large
@@ -69,23 +69,14 @@ def dense_data(data: Data, norm: Norm) -> Data:
 
 
 def with_room(data: Data, rows: int, equalities: int) -> Data:
-    """Dense data, with rows of zeros added, to make so many."""
-
-    def padded(part: Array, size: int) -> Array:
-        room = np.zeros((size, *part.shape[1:]))
-        room[: len(part)] = part
-        return room
-
-    given = {
-        name: padded(getattr(data, name), rows) for name in ("b_lower", *PRICES) if getattr(data, name) is not EMPTY
-    }
-    A, b, A_eq, b_eq = (
-        padded(data.A, rows),
-        padded(data.b, rows),
-        padded(data.A_eq, equalities),
-        padded(data.b_eq, equalities),
-    )
-    return data._replace(A=A, b=b, A_eq=A_eq, b_eq=b_eq, **given)
+    """Dense data, with rows of zeros added to make so many."""
+    parts = data._asdict()
+    for name, size in (dict.fromkeys(("A", *ROW_VECTORS), rows) | {"A_eq": equalities, "b_eq": equalities}).items():
+        part = parts[name]
+        if len(part) < size and (part is not EMPTY or name in ("b", "b_eq")):
+            parts[name] = np.zeros((size, *part.shape[1:]))
+            parts[name][: len(part)] = part
+    return Data(**parts)
 
 
 def _kernel_data(data: Data, sparse: bool) -> tuple[Any, ...]:

@@ -91,6 +91,7 @@ class Session:
         self.ws, (self.advance, self.overwrite) = ws, calls
         self.sparse, self.stored, self.wants_helper = sparse, stored, wants_helper
         self._data, self.answer, self._whole_answer, self.radii = stored, answer, answer, (data.r_min, data.r_max)
+        self.can_resize = room is not None and not sparse
         self.is_plain = not (sparse or self.watched or wants_helper) and self.options.subproblem == "auto"
 
     @property

@@ -31,9 +31,9 @@ def has_room(session: Session, data: Data, norm: Norm, names: Set[str]) -> bool:
     is_same_kind = data.is_priced == room.is_priced and (data.b_lower is EMPTY) == (room.b_lower is EMPTY)
     if names & {"norm_matrix", "norm_map"} or not is_same_kind:
         return False
-    if not session.sparse:
+    if session.can_resize:
         return data.b.size <= room.b.size and data.b_eq.size <= room.b_eq.size
-    turns_dense = bool(names & {"A", "A_eq"}) and not is_sparse(data, norm, session.options.backend)
+    turns_dense = session.sparse and bool(names & {"A", "A_eq"}) and not is_sparse(data, norm, session.options.backend)
     return (data.b.size, data.b_eq.size) == (session.m, session.m_eq) and not turns_dense
 
 

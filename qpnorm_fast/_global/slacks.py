@@ -5,6 +5,7 @@ solves, which find every point that is reported, work on the rows as they are.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,10 +20,12 @@ MARGIN = 1e-6  # relative to a row's terms: added to the most that it can be vio
 
 def _reach(problem: Problem, row: Array) -> float:
     """The most that row'x can be on the hard rows and in the ball."""
-    norm = problem.norm.keywords(row.size) | {"r_max": problem.r_max}
+    norm: dict[str, Any] = problem.norm.keywords(row.size) | {"r_max": problem.r_max}
     hard = problem.hard
     result = solve(None, -row, hard.A, hard.b, A_eq=hard.A_eq, b_eq=hard.b_eq, lb=problem.lb, ub=problem.ub, **norm)
-    return -result.fun + MARGIN * abs(row) @ abs(result.x) if result.success and result.x is not None else math.inf
+    return (
+        MARGIN * float(abs(row) @ abs(result.x)) - result.fun if result.success and result.x is not None else math.inf
+    )
 
 
 def with_slacks(problem: Problem, near: Array) -> tuple[Problem, Array]:

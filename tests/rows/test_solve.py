@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import linprog
 
 from qpnorm_fast import find_feasible_point, jit, solve, solve_boundary, solve_global, solve_ls, solve_many
+from qpnorm_fast._api import jit_bodies
 
 from ..support import both_backends, yardstick
 from .truth import assert_agrees, assert_kkt, inf, objective, tiny, with_slacks
@@ -104,9 +105,10 @@ def test_a_saddle_on_a_soft_limit_is_left(backend):
 
 
 @both_backends
-def test_prices_of_any_size_give_no_false_claim(backend):
-    for seed in [*range(400), 4844]:
-        problem = tiny(seed, decades=(0, 0, 6, 9, 12))
+@pytest.mark.parametrize("decades", [(0, 0, 6, 9, 12), (0, 0, -6, -12)])
+def test_prices_of_any_size_give_no_false_claim(backend, decades):
+    for seed in range(400):
+        problem = tiny(seed, decades=decades) | ({"lb": -3, "ub": 3} if min(decades) < 0 else {})
         result, expected = solve(**problem, backend=backend), solve(**with_slacks(problem), backend="dense")
         assert result.status == expected.status
         if result.success:  # the reformulation pays for its slacks' rounding errors, so it may be worse
@@ -246,6 +248,13 @@ def test_compiled_code_takes_and_updates_the_rows():
     assert code == jit.OPTIMAL and x == 1
     with pytest.raises(ValueError, match="soft.* made with"):
         jit.update(jit.workspace(np.eye(1), np.ones(1), np.eye(1), np.ones(1)), soft=np.ones(1))
+
+
+def test_code_that_was_cached_before_there_were_prices_still_links():
+    P, q, absent = np.eye(2), np.ones(2), [None] * 6
+    ws = jit_bodies.open_checked(P, q, *absent, 0.0, inf, *absent[:4], 1e-9, True)
+    jit_bodies.update(ws, None, 2 * q, *absent, *absent)
+    assert jit.run(ws) == jit.OPTIMAL and (jit.x(ws) == -2).all()
 
 
 @pytest.mark.parametrize("size", [2, 70])

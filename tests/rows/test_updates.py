@@ -68,6 +68,14 @@ def test_a_number_holds_for_any_count_of_rows_but_a_vector_must_be_given_again(b
         solver.update(A=problem["A"], b=problem["b"])
 
 
+def test_rows_come_and_go_after_the_dense_back_end_has_taken_over():
+    problem = obstacles(5, 12)
+    solver = Solver(**problem, backend="sparse")
+    solver._session._open(solver._session.data, False, np.empty(0), False)  # as after a numerical error
+    solver.update(**(rows := {"A": problem["A"][:4], "b": problem["b"][:4]}))
+    assert_kkt(problem | rows, solver.solve())
+
+
 @both_backends
 def test_equalities_come_and_go(backend):
     problem = obstacles(8, 10)

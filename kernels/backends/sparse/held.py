@@ -235,7 +235,7 @@ def state_range(newton: Newton, c: int, state: int) -> tuple[bool, float, float]
         return True, -price if state < 0 or low == high else 0.0, price if state > 0 or low == high else 0.0
     if price == 0 and low == high:
         return True, -math.inf, math.inf
-    if quadratic_price(newton.model, c):
+    if quadratic_price(newton.model, c) * newton.length > price:  # else λ - p may be lost in rounding
         return True, price if state > 0 else -math.inf, math.inf if state > 0 else -price
     return False, high if state > 0 else -math.inf, math.inf if state > 0 else low
 
