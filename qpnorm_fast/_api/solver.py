@@ -19,15 +19,15 @@ from .._data.arguments import (
     read_radii,
 )
 from .._data.changes import new_row_counts, own, read_changes, uniform_parts
-from .._data.labels import Orders, align, carried_over, has_labels, layout_for, order_of
+from .._data.labels import Orders, align, carried_over, has_labels, layout_for, order_of, without_carriers
 from .._data.norm import PLAIN, update_norm
 from .._data.pattern import Pattern
-from .._data.result import STATUSES, Result
+from .._data.result import Result
 from .._engine.options import Options, read_max_iter, read_options
 from .._engine.session import SAME, Session
 from .._engine.updating import has_room, overwrite_session, room_for
 from ..kernels.entry.control import recover, start_from_point
-from ..kernels.model.answer import HEAD, NO_POINT, STANDING
+from ..kernels.model.answer import NO_POINT, STANDING
 from ..kernels.runtime.errors import MalformedError
 from .solve import bind_arguments
 
@@ -71,8 +71,7 @@ class Solver:
             data = own(session.data, Data._fields)  # which an update would overwrite
             arguments = data._asdict() | self._uniform | session.norm.keywords(session.n) | session.options._asdict()
             if session.answer[STANDING] != NO_POINT:
-                answer = session.answer[: HEAD + 2 * session.n + session.m + session.m_eq].copy()
-                arguments["warm_start"] = Result(STATUSES[session.code], answer, session.n, session.m, 0.0)
+                arguments["warm_start"] = session.last_point()
             elif self._x0.size:
                 arguments["x0"] = self._x0
             labels = {axis: (list(order.labels), order.carriers) for axis, order in self._orders.items()}
@@ -216,7 +215,7 @@ class Solver:
         norm = update_norm(old.norm, changes, old.n)
         fits = has_room(old, data, norm, changes.keys())
         if not (fits and all(new.labels.equals(self._orders.get(axis, new).labels) for axis, new in orders.items())):
-            earlier = old.result(old.code, perf_counter())._labelled(self._orders)
+            earlier = old.last_point()._labelled(self._orders)
         if fits:
             overwrite_session(old, data, norm, changes.keys())
         else:
@@ -225,7 +224,7 @@ class Solver:
             session.prepare()
             old.recall_matrices()  # the new session shares them
             self._session = session
-        self._orders = orders
+        self._orders = {axis: without_carriers(order, uniform) for axis, order in orders.items()}
         self._note_uniform(uniform)
         if earlier is not None:
             self._session.start_from(earlier, orders, may_resize=True)

@@ -234,7 +234,10 @@ def zero_hessian(n: int) -> Matrix:
 
 
 def _read_per_row(name: str, value: Any, rows: int) -> Array:
-    return as_vector(name, value, rows, "the number of rows of A is", broadcast=True)
+    vector = as_vector(name, value, rows, "the number of rows of A is", broadcast=True)
+    if name in PRICES and vector is not value and np.asarray(value).dtype == bool:  # False would make a row free
+        raise TypeError(f"{name} takes prices, not True or False. A hard row has the price inf")
+    return vector
 
 
 def read_problem(

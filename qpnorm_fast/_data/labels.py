@@ -60,6 +60,11 @@ def order_of(labels: Any, carriers: tuple[str, ...]) -> Order:
     return Order(pandas.Index(labels), carriers)
 
 
+def without_carriers(order: Order, names: Collection[str]) -> Order:
+    """For arguments that are now one number, and so no longer depend on the order."""
+    return order._replace(carriers=tuple(name for name in order.carriers if name not in names))
+
+
 def has_labels(*values: Any) -> bool:
     pandas = sys.modules.get("pandas")
     if pandas is not None:

@@ -22,9 +22,13 @@ def read_warm_start(earlier: Any, data: Data, labels: Labels, may_resize: bool =
     if not isinstance(earlier, Result):
         raise TypeError(f"warm_start must be an earlier Result, not {type(earlier).__name__}")
     shapes, needed = (earlier._n, earlier._m, earlier.lam_eq.size), (data.q.size, data.b.size, data.b_eq.size)
-    known = getattr(earlier, "_labels", {})
-    places = [places_of(labels.get(axis), known.get(axis)) for axis in (VARIABLES, INEQUALITIES, EQUALITIES)]
-    if not may_resize and any(p is None and old != new for p, old, new in zip(places, shapes, needed, strict=True)):
+    axes = VARIABLES, INEQUALITIES, EQUALITIES
+    old, new = (  # an axis with no entries has all its labels
+        [given.get(axis, None if size else []) for axis, size in zip(axes, sizes, strict=True)]
+        for given, sizes in ((getattr(earlier, "_labels", {}), shapes), (labels, needed))
+    )
+    places = list(map(places_of, new, old))
+    if not may_resize and any(p is None and had != has for p, had, has in zip(places, shapes, needed, strict=True)):
         raise ValueError(
             f"warm_start has (variables, inequalities, equalities) = {shapes}, but this problem has {needed}"
         )

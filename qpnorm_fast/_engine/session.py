@@ -208,6 +208,11 @@ class Session:
                 result._certificate = self.norm.map.in_callers_terms(result._certificate, self.n)
         return result
 
+    def last_point(self) -> Result:
+        """The last answer, as a warm start: with no violations, certificate or evidence."""
+        answer = self.answer[: HEAD + 2 * self.n + self.m + self.m_eq].copy()
+        return Result(STATUSES[self.code], answer, self.n, self.m, 0.0)
+
     def _evidence(self) -> Evidence:
         data = self.data
         if self.overwrite and not self.lent:

@@ -276,6 +276,12 @@ def test_bad_rows_are_refused_by_name(size, bad, words):
         solve(**{"P": np.eye(size), "q": np.ones(size), "A": np.eye(2, size), "b": np.ones(2)} | bad)
 
 
+@pytest.mark.parametrize("flags", [False, [True, False], np.array([True, True])])
+def test_true_and_false_are_no_prices(flags):
+    with pytest.raises(TypeError, match="soft takes prices"):
+        solve(np.eye(2), np.ones(2), np.eye(2), np.ones(2), soft=flags)
+
+
 def test_a_result_keeps_its_violation_and_serves_as_a_start():
     problem = tiny(3, n=12)
     result = pickle.loads(pickle.dumps(solve(**problem)))

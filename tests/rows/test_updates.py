@@ -171,6 +171,25 @@ def test_a_warm_start_and_an_answer_go_by_label(backend):
     assert list(solver.solve().labelled.lam_ineq.index) == list(range(7))
 
 
+def test_a_labelled_equality_that_has_gone_certifies_nothing():
+    pd = pytest.importorskip("pandas")
+    E = pd.DataFrame([[1.0, 1, 0], [0, 0, 1]], index=["e", "f"])
+    solver = Solver(np.diag([1.0, 1, -1]), [0, 0, 0.5], A_eq=E, b_eq=[0, 1], lb=-1, ub=1)
+    assert solver.solve().is_global
+    solver.update(A_eq=E.iloc[:1], b_eq=[0])
+    assert (result := solver.solve()).lower_bound <= -1 and result.is_global == (result.fun < -0.9)
+
+
+def test_labels_follow_prices_that_become_numbers_and_rows_that_first_appear():
+    pd = pytest.importorskip("pandas")
+    A, q = pd.DataFrame(np.eye(2), ["n", "s"], ["a", "b"]), pd.Series({"a": -3.0, "b": -3.0})
+    solver = Solver(np.eye(2), q, A, pd.Series([1, 2], A.index), soft=pd.Series([9, 9], A.index))
+    solver.update(soft=5.0)
+    solver.update(A=A.set_axis(["u", "v"]), b=pd.Series({"v": 1, "u": 2}))
+    assert_allclose(solver.solve().labelled.lam_ineq[["u", "v"]], [1, 2])
+    assert_allclose(solve(np.eye(2), q, A, [1, 2], warm_start=solve(np.eye(2), q)).x, [1, 2])
+
+
 @both_backends
 def test_limits_can_be_set_for_one_call(backend):
     problem = obstacles(30, 90) | {"P": -np.eye(30), "r_max": 5.0}
