@@ -72,6 +72,8 @@ def find_floors(check: Check, model: Model) -> None:
         size = max(abs(model.P_diagonal[j]) * max(abs(check.x[j]), length), abs(model.q[j]))
         lightest, heaviest = min(lightest, size if size else math.inf), max(heaviest, _credited_terms(check, j))
     lightest = min(lightest, least_price(model, length))
+    if largest(n, model.q) == 0 and lightest < math.inf:  # at a minimum of 0, all the terms are only rounding error
+        heaviest = max(heaviest, lightest)
     # If Px cancels q, then x and the limits may be large only because the origin is far away, and give no scale.
     has_far_origin = largest(n, check.slope) < GRADIENT_CANCELLED * largest(n, model.q)
     floors.length = max(0.0 if has_far_origin else length, VANISHING * longest)

@@ -19,7 +19,7 @@ from ..linalg.vectors import fill, largest
 from ..problem.tolerances import NOISE, ROUNDING
 from ..runtime import Signs, Vector, kernel, only_for, signed
 from .model import PricedModel
-from .prices import pays_price, write_paid
+from .prices import least_price, pays_price, write_paid
 
 
 @kernel
@@ -194,6 +194,14 @@ def light_share(model: PricedModel) -> float:
     for c in prices.curved[: prices.curved_count]:
         lightest = min(lightest, prices.plain_norm if prices.plain_norm else prices.quadratic[c])
     return lightest / model.P_norm if prices.curved_count else 1.0
+
+
+@only_for(PricedModel, 0.0)
+def least_gradient(model: PricedModel, length: float) -> float:
+    """Return a scale for the gradient if q = 0, when curved rows can shrink all its terms toward 0 without end."""
+    if model.prices.curved_count == 0 or largest(model.n, model.q) > 0:
+        return 0.0
+    return min(light_share(model) * model.P_norm * length, least_price(model, length))
 
 
 @only_for(PricedModel, 0)

@@ -33,6 +33,24 @@ def test_one_row_by_hand(backend, prices, x, lam, sign):
 
 
 @both_backends
+@pytest.mark.parametrize("is_soft", [True, False])
+def test_a_minimum_of_zero_with_no_linear_term(backend, is_soft):
+    """Every term of the gradient vanishes there, so none of them can tell what is rounding error."""
+    for seed in range(400):
+        rng = np.random.default_rng(seed)
+        n, m = rng.integers(2, 8, 2)
+        weights = 1.0 * (rng.random(n) < 0.3 * (seed % 2))
+        A = rng.normal(size=(m, n))
+        middle, width = A @ (rng.normal(size=n) * (1 - weights)), rng.choice([0, 1, inf], m)
+        linear = 10 ** rng.uniform(-3, 3, m) * (rng.random(m) < 0.5)
+        prices = {"soft": linear, "soft_quadratic": 10 ** rng.uniform(-3, 3, m)} if is_soft else {}
+        result = solve(np.diag(weights), np.zeros(n), A, middle, b_lower=middle - width, backend=backend, **prices)
+        assert result.success, seed
+        assert_allclose(weights * result.x, 0, atol=1e-11)
+        assert_allclose(np.clip(A @ result.x, middle - width, middle), A @ result.x, atol=1e-11)
+
+
+@both_backends
 @pytest.mark.parametrize("options", [{}, {"ball": True}], ids=["polyhedron", "ball"])
 @pytest.mark.parametrize("guess", [True, False])
 def test_tiny_degenerate_problems_agree_with_their_reformulation(backend, options, guess):

@@ -12,7 +12,7 @@ from ...linalg.matrices import multiply_hessian, multiply_with_sizes
 from ...linalg.vectors import axpy, dot, fill, largest
 from ...model.model import Model
 from ...model.norm import normal_at
-from ...model.pieces import add_curvature, add_prices, stretch_along
+from ...model.pieces import add_curvature, add_prices, least_gradient, stretch_along
 from ...problem.tolerances import CANCELLATION_ERROR, INSIGNIFICANT, ROUNDING
 from ...runtime import PerConstraint, PerVariable, Struct, Vector, Zeros, kernel
 
@@ -76,10 +76,10 @@ def evaluate(it: Iterate) -> None:
         fun += (g[j] / 2 + q[j]) * x[j]
         g[j], terms[j] = g[j] + q[j], terms[j] + abs(q[j])
     it.fun = fun + add_prices(model, x, g, terms)
-    it.gradient_terms = largest(n, terms)
+    _measure_length(it)
+    it.gradient_terms = max(largest(n, terms), least_gradient(model, it.length))
     it.data_noise = CANCELLATION_ERROR * largest(n, q)
     it.slope_noise = ROUNDING * it.gradient_terms + it.data_noise
-    _measure_length(it)
 
 
 @kernel
