@@ -47,6 +47,11 @@ def _dense_work(data: Data, norm: Norm) -> float:
     return n * (n + min(rows, 2 * n))
 
 
+def is_dense_for_any_rows(P: Any) -> bool:
+    """Whether P alone rules out the sparse back end, as `_dense_work` is at most 3n²."""
+    return type(P) is np.ndarray and P.ndim == 2 and NONZERO_WORK * count_nonzeros(P) > 3 * P.size
+
+
 def is_sparse(data: Data, norm: Norm, backend: str) -> bool:
     if backend != "auto":
         return backend == "sparse"

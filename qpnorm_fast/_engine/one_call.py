@@ -17,8 +17,9 @@ from .._data.evidence import set_aside
 from .._data.pattern import COMPRESSED
 from .._data.result import STATUSES, WITH_CERTIFICATE, Result
 from ..kernels.active_set.workspace.workspace import Workspace
+from ..kernels.backends.dense.shortcut import MOST_VARIABLES
 from ..kernels.entry.control import STEPS_PER_UNKNOWN
-from ..kernels.entry.dense import open_dense, reopen_dense
+from ..kernels.entry.dense import has_work_to_share, open_dense, reopen_dense
 from ..kernels.linalg.vectors import copy
 from ..kernels.model.answer import HEAD, STANDING, STATIONARY
 from ..kernels.model.model import PricedModel
@@ -26,6 +27,7 @@ from ..kernels.problem.status import StatusCode
 from ..kernels.runtime import MalformedError, Struct, Vector, only_for, sealed
 from ..kernels.runtime.borrowing import Borrowed, borrow, directly
 from ..kernels.runtime.compiler import by_address
+from .backend import is_dense_for_any_rows
 from .machine import advance
 from .options import Options
 from .session import load_backend, tiny_workspace
@@ -113,11 +115,15 @@ def _open_and_advance(
 def _load(is_priced: bool) -> tuple[Callable[..., int], Spare, Vector]:
     """What this thread's calls need."""
     load_backend(False, is_priced)
-    certificate = empty(LARGEST_ALWAYS_DENSE)
+    certificate = empty(MOST_VARIABLES)
     spare = _make_spare(tiny_workspace(False, is_priced), certificate)
     loaded = directly(_open_and_advance, cast(Any, spare)._numba_type_), spare, certificate
     setattr(_thread, "priced" if is_priced else "plain", loaded)
     return loaded
+
+
+def _is_small_and_dense(P: Any, n: int, rows: int) -> bool:
+    return n <= MOST_VARIABLES and not has_work_to_share(n, rows) and is_dense_for_any_rows(P)
 
 
 def _in_each_row(price: Any, rows: int) -> Any:
@@ -149,7 +155,9 @@ def solve_in_one_call(
         n, m, m_eq = len(q), 0 if b is None else len(b), 0 if b_eq is None else len(b_eq)
     except TypeError:
         return None
-    if not (type(r_min) is type(r_max) is float and 0 < n <= LARGEST_ALWAYS_DENSE and m + m_eq <= MOST_ROWS):
+    if not (type(r_min) is type(r_max) is float and n > 0 and m + m_eq <= MOST_ROWS):
+        return None
+    if n > LARGEST_ALWAYS_DENSE and not _is_small_and_dense(P, n, m + m_eq):
         return None
     if is_priced := soft is not None or soft_quadratic is not None:
         run, spare, certificate = _thread.priced or _load(True)

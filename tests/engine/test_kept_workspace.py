@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pytest
 
 from asv_benchmarks.models import kinematics
 from qpnorm_fast import solve
@@ -51,8 +52,9 @@ def test_a_later_call_leaves_an_earlier_result_alone():
     assert (solve(**second).x != x).any() and (result.x == x).all()
 
 
-def test_calls_of_one_shape_allocate_nothing_that_grows_with_it():
-    steps = list(kinematics(12))
+@pytest.mark.parametrize("n", [12, 100])
+def test_calls_of_one_shape_allocate_nothing_that_grows_with_it(n):
+    steps = list(kinematics(n, steps=2))
     with counting_allocations() as fresh:
         solve(**next(kinematics(7)))
     solve(**steps[0])
