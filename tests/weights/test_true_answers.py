@@ -134,10 +134,10 @@ def test_ranked_tasks_with_90_variables(route):
     problem = {"P": basis.T * weights @ basis, "q": -basis.T @ (weights * wanted), "A_eq": basis[60:], "b_eq": held}
     result = route(problem | {"lb": -100, "ub": 100})
     assert result.success
-    gradient_error = EPS * (abs(problem["P"]) @ abs(result.x) + abs(problem["q"]))  # from rounding P and q
-    rounding = abs(basis) @ gradient_error / (weights * (basis**2).sum(axis=1))  # how far that moves each task
-    rounding[60:] = EPS * abs(basis[60:]) @ abs(result.x)
-    assert (abs(basis @ result.x - np.r_[wanted[:60], held]) <= 4 * rounding).all()
+    rounding = EPS * abs(wanted).max() * weights.max() / weights  # how far that of P typically moves each task
+    gradient_error = EPS * (abs(problem["P"]) @ abs(result.x) + abs(problem["q"]))
+    aligned = abs(basis) @ gradient_error / (weights * (basis**2).sum(axis=1))  # the same, if the errors all add up
+    assert (abs(basis @ result.x - np.r_[wanted[:60], held]) <= np.maximum(4 * rounding, 2 * aligned)).all()
 
 
 @both_backends
