@@ -10,15 +10,14 @@ from ..backends.dense.dual import Dual
 from ..backends.dense.face import make_dense_face
 from ..backends.dense.gradient import SHARED_ENTRIES, help_with_gradients
 from ..backends.dense.guess import SMALLEST_ORDER, make_penalty
-from ..backends.dense.shortcut import MOST_VARIABLES, ConvexShortcut
+from ..backends.dense.shortcut import MOST_VARIABLES as MOST_VARIABLES
+from ..backends.dense.shortcut import ConvexShortcut
 from ..linalg.symmetric import symmetrize
 from ..model.model import make_model
 from ..problem.data import Problem
 from ..problem.validation import check_soft_limits, check_symmetry, check_values
 from ..runtime import Matrix, Vector, allocating, sealed
 from .control import start_afresh
-
-LARGEST_REOPENED = MOST_VARIABLES  # only a workspace that the dual method alone has used is as good as new
 
 
 def has_work_to_share(n: int, rows: int) -> bool:

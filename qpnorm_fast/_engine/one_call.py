@@ -18,7 +18,7 @@ from .._data.pattern import COMPRESSED
 from .._data.result import STATUSES, WITH_CERTIFICATE, Result
 from ..kernels.active_set.workspace.workspace import Workspace
 from ..kernels.entry.control import STEPS_PER_UNKNOWN
-from ..kernels.entry.dense import LARGEST_REOPENED, has_work_to_share, open_dense, reopen_dense
+from ..kernels.entry.dense import MOST_VARIABLES, has_work_to_share, open_dense, reopen_dense
 from ..kernels.linalg.vectors import copy
 from ..kernels.model.answer import HEAD, STANDING, STATIONARY
 from ..kernels.model.model import PricedModel
@@ -114,7 +114,7 @@ def _open_and_advance(
 def _load(is_priced: bool) -> tuple[Callable[..., int], Spare, Vector]:
     """What this thread's calls need."""
     load_backend(False, is_priced)
-    certificate = empty(LARGEST_REOPENED)
+    certificate = empty(MOST_VARIABLES)
     spare = _make_spare(tiny_workspace(False, is_priced), certificate)
     loaded = directly(_open_and_advance, cast(Any, spare)._numba_type_), spare, certificate
     setattr(_thread, "priced" if is_priced else "plain", loaded)
@@ -122,7 +122,7 @@ def _load(is_priced: bool) -> tuple[Callable[..., int], Spare, Vector]:
 
 
 def _is_small_and_dense(P: Any, n: int, rows: int) -> bool:
-    return n <= LARGEST_REOPENED and not has_work_to_share(n, rows) and is_dense_for_any_rows(P)
+    return n <= MOST_VARIABLES and not has_work_to_share(n, rows) and is_dense_for_any_rows(P)
 
 
 def _in_each_row(price: Any, rows: int) -> Any:
