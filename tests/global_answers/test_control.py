@@ -3,6 +3,7 @@
 import _thread
 import copy
 import pickle
+import signal
 import threading
 
 import numpy as np
@@ -50,6 +51,7 @@ def test_a_stop_keeps_the_point_and_the_bound(ending):
 
 def test_ctrl_c_may_come_at_any_moment():
     """Many of them arrive while a workspace is being handed to Python."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs ignore it
     for delay in np.linspace(0.001, 0.03, 40):
         timer = threading.Timer(delay, _thread.interrupt_main)
         result = solve_global(**HARD, callback=lambda step, timer=timer: None if timer.ident else timer.start())
