@@ -36,7 +36,7 @@ VECTOR_WEIGHT = 0.25  # for q, b and the bounds, which loose limits or a distant
 SLIGHT_WEIGHT = 2.0**-7  # for a term that should matter only where no other determines the exponent
 # In bits, that is, as log₂ of a ratio.
 OUTLIER = 14.0  # a matrix term with a larger residual is weighted down. For a vector's term, the threshold is half.
-LIGHT = 10.0  # a scaled entry of P this far below 1 is taken to be small by intent, and not badly scaled
+LIGHT = 10.0  # a scaled matrix entry this far below 1 is taken to be small by intent, and not badly scaled
 NEGLIGIBLE_BITS = 40.0  # a limit this far below the largest is taken for rounding error
 BEYOND_BOX = 20.0  # the most by which a scale factor may exceed its variable's bounds
 SETTLED_BITS = 1.5  # reweighting stops once no exponent changes by this much
@@ -49,6 +49,7 @@ class UnitFit(Struct):
     cost: int  # the node of c
     ground: int  # a last node, fixed at 0, which pads the terms that have under three unknowns
     roots: PerVariable[Vector]  # √|Pⱼⱼ|
+    floors: PerVariable[Vector]  # log₂ of the smallest scaled entry of each column that enters the fit
     explained: PerVariable[Signs]  # whether |Pᵢⱼ| ≤ DOMINANT √|PᵢᵢPⱼⱼ| throughout row i, as for semidefinite P
     sampled: PerVariable[Integers]  # the number of entries sampled from each column
     parts: PerConstraint[Integers]  # each node's connected component in the graph of A and P, as its first node
@@ -79,7 +80,7 @@ def _begin_sampling(fit: UnitFit) -> None:
 @kernel
 def _sample_row(fit: UnitFit, M: Any, i: int, node: int, is_hessian: bool) -> None:
     """Add terms for a sample of the entries of row i. For P, only entries above DOMINANT √|PᵢᵢPⱼⱼ| qualify."""
-    sampled, last = fit.sampled, fit.cost if is_hessian else fit.ground
+    sampled, exponents, last = fit.sampled, fit.terms.exponents, fit.cost if is_hessian else fit.ground
     start, stop = span(M, i)
     length, taken = signed(stop - start), 0
     offset = (length * (node * 40503 & 0xFFFF)) >> 16  # Fibonacci hashing, so that rows start at different columns
@@ -89,6 +90,8 @@ def _sample_row(fit: UnitFit, M: Any, i: int, node: int, is_hessian: bool) -> No
         if value == 0 or (taken >= SAMPLES and sampled[j] >= SAMPLES):
             continue
         if is_hessian and abs(value) <= DOMINANT * fit.roots[i] * fit.roots[j]:
+            continue
+        if log2(value) + exponents[j] + exponents[node] + exponents[last] < fit.floors[j]:
             continue
         add_term(fit.terms, signed(j), node, last, log2(value), 1.0)
         taken += 1
@@ -293,6 +296,17 @@ def _has_outliers(terms: LogFit) -> bool:
 
 
 @kernel
+def _raise_floors(fit: UnitFit) -> None:
+    """Leave out entries far below the rest of their column, such as the tails of a matrix exponential."""
+    terms, floors = fit.terms, fit.floors
+    fill(floors.size, -math.inf, floors)
+    for k in range(terms.count):
+        j, other = terms.nodes[3 * k], terms.nodes[3 * k + 1]
+        if other < fit.slope and other != j:
+            floors[j] = max(floors[j], min(misfit(terms, k), 0.0) - LIGHT)
+
+
+@kernel
 def _lift_empty_parts(fit: UnitFit, problem: Problem, diagonal: Vector, exponents: Vector) -> None:
     """Rescale by the objective each component whose limits, being rounding errors, made it negligibly small."""
     parts, n, top = fit.parts, diagonal.size, -math.inf
@@ -320,7 +334,7 @@ def fit_units(fit: UnitFit, problem: Problem, diagonal: Vector, heeds_objective:
     terms, n = fit.terms, diagonal.size
     fill(fit.ground + 1, 0.0, terms.exponents)
     for j in range(n):
-        fit.roots[j] = math.sqrt(abs(diagonal[j]))
+        fit.roots[j], fit.floors[j] = math.sqrt(abs(diagonal[j])), -math.inf
     for j in range(n):
         fit.explained[j] = _is_explained(fit, problem.P, j)
     for round_number in range(MAX_ROUNDS):
@@ -339,6 +353,8 @@ def fit_units(fit: UnitFit, problem: Problem, diagonal: Vector, heeds_objective:
         change = refine(terms, fit.ground + 1)
         if (round_number > 0 and change < SETTLED_BITS) or not (is_discounted or _has_outliers(terms)):
             break
+        if heeds_objective:
+            _raise_floors(fit)
     copy(n, terms.exponents, exponents)
     _lift_empty_parts(fit, problem, diagonal, exponents)
     for j in range(min(problem.lb.size, problem.ub.size)):  # a tiny Pⱼⱼ must not shrink the scaled box to a point
