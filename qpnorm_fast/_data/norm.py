@@ -36,8 +36,8 @@ class Map(NamedTuple):
         return y[: self.rows] if self.C is None else L.T @ y
 
 
-class Norm(NamedTuple):
-    """Absent parts are empty, or None."""
+class Distance(NamedTuple):
+    """What the radii limit. Absent parts are empty, or None."""
 
     center: Array = EMPTY
     map: Map | None = None
@@ -71,7 +71,7 @@ class Norm(NamedTuple):
         return self.center, self.g
 
 
-PLAIN = Norm()
+PLAIN = Distance()
 
 
 def _make_map(L: Matrix) -> Map:
@@ -152,7 +152,7 @@ def _read_offset(value: Any, L: Map | None, n: int) -> Array:
     return g
 
 
-def update_norm(norm: Norm, changes: dict[str, Any], n: int) -> Norm:
+def update_norm(norm: Distance, changes: dict[str, Any], n: int) -> Distance:
     """The norm with those of its keywords replaced that are in `changes`. None restores a default."""
     center, L, g = norm
     if "center" in changes:
@@ -163,10 +163,10 @@ def update_norm(norm: Norm, changes: dict[str, Any], n: int) -> Norm:
         L = None
     elif form in changes:
         L = (_read_norm_map if form == "norm_map" else _read_norm_matrix)(changes[form], n)
-    return Norm(center, L, EMPTY if offset is None else _read_offset(offset, L, n))
+    return Distance(center, L, EMPTY if offset is None else _read_offset(offset, L, n))
 
 
-def read_norm(center: Any, norm_matrix: Any, norm_map: Any, norm_offset: Any, n: int) -> Norm:
+def read_norm(center: Any, norm_matrix: Any, norm_map: Any, norm_offset: Any, n: int) -> Distance:
     if center is norm_matrix is norm_map is norm_offset is None:
         return PLAIN
     return update_norm(PLAIN, dict(zip(NORM_KEYWORDS, (center, norm_matrix, norm_map, norm_offset), strict=True)), n)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._data.arguments import EMPTY, LARGEST_ALWAYS_DENSE, ROW_VECTORS, Array, Data, diagnose, require_finite
 from .._data.compiled import as_dense, count_nonzeros, kernel_matrix
-from .._data.norm import PLAIN, Norm
+from .._data.norm import PLAIN, Distance
 from .._support.memory import TooLargeError, memory_limit, require_memory, too_large
 from ..kernels.entry.control import replace_norm
 from ..kernels.entry.dense import open_dense
@@ -19,13 +19,13 @@ CONVEX_ROW_WORK = 0.125  # for an entry of a dense row, if the working set can b
 BYTES_PER_NODE, BYTES_PER_NONZERO = 500, 60  # roughly, for the sparse back end before any fill
 
 
-def dense_bytes(data: Data, norm: Norm) -> int:
+def dense_bytes(data: Data, norm: Distance) -> int:
     """P twice, the basis, the reduced Hessian and norm, two factorizations, R, and the rows twice."""
     n, rows = data.q.size, data.b.size + data.b_eq.size + norm.long_rows
     return 8 * (7 * n * n + min(n, rows) ** 2 + 2 * rows * n)
 
 
-def out_of_memory(error: MemoryError, data: Data, norm: Norm, sparse: bool) -> TooLargeError:
+def out_of_memory(error: MemoryError, data: Data, norm: Distance, sparse: bool) -> TooLargeError:
     """For an allocation that failed although the estimate fitted."""
     if isinstance(error, TooLargeError):
         return error
@@ -35,11 +35,11 @@ def out_of_memory(error: MemoryError, data: Data, norm: Norm, sparse: bool) -> T
     return too_large(f"A problem with {n:,} variables, {rows:,} rows and {nonzeros:,} nonzeros", size)
 
 
-def _nonzeros(data: Data, norm: Norm) -> int:
+def _nonzeros(data: Data, norm: Distance) -> int:
     return int(count_nonzeros(data.P) + count_nonzeros(data.A) + count_nonzeros(data.A_eq) + norm.long_entries)
 
 
-def _dense_work(data: Data, norm: Norm) -> float:
+def _dense_work(data: Data, norm: Distance) -> float:
     """With a strictly convex P most rows are only multiplied by. Otherwise up to about 2n pass through the factors."""
     n, rows = len(data.q), len(data.b) + len(data.b_eq) + norm.long_rows
     if rows and not norm.long_rows and (data.P.diagonal() > 0).all():
@@ -52,7 +52,7 @@ def is_dense_for_any_rows(P: Any) -> bool:
     return type(P) is np.ndarray and P.ndim == 2 and NONZERO_WORK * count_nonzeros(P) > 3 * P.size
 
 
-def is_sparse(data: Data, norm: Norm, backend: str) -> bool:
+def is_sparse(data: Data, norm: Distance, backend: str) -> bool:
     if backend != "auto":
         return backend == "sparse"
     n, rows = len(data.q), len(data.b) + len(data.b_eq)
@@ -64,7 +64,7 @@ def is_sparse(data: Data, norm: Norm, backend: str) -> bool:
     return work <= _dense_work(data, norm) or dense_bytes(data, norm) > memory_limit()
 
 
-def dense_data(data: Data, norm: Norm) -> Data:
+def dense_data(data: Data, norm: Distance) -> Data:
     """With arrays for its matrices, if the dense back end has room."""
     if len(data.q) > LARGEST_ALWAYS_DENSE:
         require_memory(dense_bytes(data, norm), f"The dense back end, with {len(data.q):,} variables,")
@@ -92,7 +92,7 @@ def _kernel_data(data: Data, sparse: bool) -> tuple[Any, ...]:
 
 
 def open_workspace(
-    data: Data, sparse: bool, x0: Array, tol: float, guess: bool, norm: Norm = PLAIN
+    data: Data, sparse: bool, x0: Array, tol: float, guess: bool, norm: Distance = PLAIN
 ) -> tuple[Any, Array]:
     """A workspace that reads the data's own arrays, and the vector for its answers. A dense one needs `dense_data`."""
     n = len(data.q)

@@ -9,7 +9,7 @@ import numpy as np
 from .._data.arguments import EMPTY, ROW_VECTORS, Array, Data, read_problem
 from .._data.evidence import Evidence, Lent, set_aside
 from .._data.labels import Orders, labels_of
-from .._data.norm import Norm
+from .._data.norm import Distance
 from .._data.pattern import Pattern, with_values
 from .._data.result import STATUSES, WITH_CERTIFICATE, Result
 from .._data.warm_start import read_warm_start
@@ -60,7 +60,7 @@ def load_backend(sparse: bool, is_priced: bool = False) -> float:
 
 class Session:
     def __init__(
-        self, data: Data, norm: Norm, options: Options, x0: Array, room: tuple[int, int] | None = None
+        self, data: Data, norm: Distance, options: Options, x0: Array, room: tuple[int, int] | None = None
     ) -> None:
         """On the dense back end, `room` is the most rows and equalities that updates may bring. It needs `prepare`."""
         self.norm, self.options, self.is_priced = norm, options, data.soft is not EMPTY

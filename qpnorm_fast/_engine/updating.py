@@ -4,7 +4,7 @@ from collections.abc import Set
 
 from .._data.arguments import EMPTY, ROW_VECTORS, Data
 from .._data.compiled import as_dense, kernel_matrix
-from .._data.norm import Norm
+from .._data.norm import Distance
 from ..kernels.entry.control import replace_center, replace_sparse_hessian, replace_sparse_rows
 from .backend import is_sparse
 from .session import SAME, Session
@@ -25,7 +25,7 @@ def room_for(data: Data, outgrown: Data | None = None) -> tuple[int, int]:
     ) if data.b_eq.size or had_equalities else 0
 
 
-def has_room(session: Session, data: Data, norm: Norm, names: Set[str]) -> bool:
+def has_room(session: Session, data: Data, norm: Distance, names: Set[str]) -> bool:
     """Whether the workspace can take data whose named parts are new."""
     room = session.stored
     is_same_kind = data.is_priced == room.is_priced and (data.b_lower is EMPTY) == (room.b_lower is EMPTY)
@@ -37,7 +37,7 @@ def has_room(session: Session, data: Data, norm: Norm, names: Set[str]) -> bool:
     return (data.b.size, data.b_eq.size) == (session.m, session.m_eq) and not turns_dense
 
 
-def overwrite_session(session: Session, data: Data, norm: Norm, names: Set[str]) -> None:
+def overwrite_session(session: Session, data: Data, norm: Distance, names: Set[str]) -> None:
     has_rows, vectors = bool(names & {"A", "A_eq"}), {*names, *ROW_VECTORS, "b_eq", "r_min", "r_max"}
     parts = {name: part if name in vectors and part is not EMPTY else SAME for name, part in data._asdict().items()}
     matrices = {name: parts[name] for name in ("P", "A", "A_eq") if name in names}

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._data.arguments import Array, Data, Matrix, as_limits
-from .._data.norm import Norm
+from .._data.norm import Distance
 from .._support.floats import length
 from ..kernels.problem.tolerances import INFINITY, ROUNDING
 
@@ -21,7 +21,7 @@ class Problem(NamedTuple):
 
     data: Data
     hard: Data  # without the soft rows, and with a row for each side of the others
-    norm: Norm
+    norm: Distance
     L: Matrix
     center: Array
     g: Array
@@ -72,7 +72,7 @@ def _find_bounds(data: Data) -> tuple[np.ndarray, Array, Array]:
     return np.flatnonzero(~is_bound & (b < np.inf)), lb, ub
 
 
-def describe(data: Data, norm: Norm, typical: Array) -> Problem:
+def describe(data: Data, norm: Distance, typical: Array) -> Problem:
     """`typical` has a size for each variable."""
     n, (center, g) = data.q.size, norm.offsets()
     L = sp.eye_array(n, format="csr") if norm.map is None else norm.map.matrix(n)

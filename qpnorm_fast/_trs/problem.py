@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from .._data.arguments import EMPTY, SINGLE_ASYMMETRY, Array, Matrix, as_vector, read_rows, require_finite, symmetrize
 from .._data.compiled import compiled, kernel_matrix, no_rows
-from .._data.norm import Norm, diagonal_map
+from .._data.norm import Distance, diagonal_map
 from .._support.floats import length, power_of_two
 from .._support.memory import require_memory
 from ..kernels.entry.trs_model import judge, make_round_model, norm_units
@@ -80,7 +80,7 @@ class Problem:
     """
 
     def __init__(
-        self, P: Matrix | Operator, q: Array, r: float, A_eq: Any, b_eq: Any, norm: Norm, boundary: bool
+        self, P: Matrix | Operator, q: Array, r: float, A_eq: Any, b_eq: Any, norm: Distance, boundary: bool
     ) -> None:
         self.n, self.q, self.r, self.boundary = len(q), q, r, boundary
         self.A, self.b = read_rows("A_eq", A_eq, "b_eq", b_eq, self.n)
