@@ -5,7 +5,7 @@ from typing import Any
 
 from ..runtime import Clock, PerConstraint, PerVariable, Struct, Vector, Zeros, generic
 
-NEVER = 1 << 62  # a count of working-set changes that is never reached
+SMALLEST_ORDER = 40  # with fewer variables, active-set steps are cheaper than a guess
 
 
 class Guess(Enum):

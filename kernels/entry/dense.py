@@ -9,9 +9,10 @@ from ..active_set.workspace.workspace import Workspace, make_workspace
 from ..backends.dense.dual import Dual
 from ..backends.dense.face import make_dense_face
 from ..backends.dense.gradient import SHARED_ENTRIES, help_with_gradients
-from ..backends.dense.guess import SMALLEST_ORDER, make_penalty
+from ..backends.dense.guess import make_penalty
 from ..backends.dense.shortcut import MOST_VARIABLES as MOST_VARIABLES
 from ..backends.dense.shortcut import ConvexShortcut
+from ..backends.guess import SMALLEST_ORDER
 from ..linalg.symmetric import symmetrize
 from ..model.model import make_model
 from ..problem.data import Problem

@@ -9,8 +9,6 @@ from .extended import factor_extended
 from .fronts import factor_fronts
 from .storage import SHORT_COLUMN, Ldl, extend_probe, invert_pivot
 
-ANY = 1 << 62  # as `most_negatives`: no limit on the number of negative pivots
-
 
 @kernel
 def _load(ldl: Ldl) -> None:

@@ -9,6 +9,7 @@ from ..runtime import Vector, kernel
 from ..runtime.compiler import unrolled
 
 NONE = -1  # stands for a missing index
+UNLIMITED = 1 << 62  # a count that is never reached
 LONG = 96  # entries: from this length on, one running sum is limited by the latency of addition
 
 

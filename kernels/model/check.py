@@ -20,7 +20,7 @@ import math
 
 from ..linalg.matrices import multiply_with_sizes
 from ..linalg.vectors import NONE, largest, norm
-from ..problem.tolerances import BALL_SLACK, CANCELLATION_ERROR, EPS, GRADIENT_TOL_SHARE, OUTLYING, ROUNDING
+from ..problem.tolerances import BALL_SLACK, CANCELLATION_ERROR, EPS, GRADIENT_TOL_SHARE, NOISE, OUTLYING, ROUNDING
 from ..runtime import Vector, kernel, only_for
 from .allowances import MAX_FLOOR_RATIO, floored_terms, net_size
 from .answer import HEAD, KKT_ERROR
@@ -71,9 +71,12 @@ def find_floors(check: Check, model: Model) -> None:
     for j in range(n):
         size = max(abs(model.P_diagonal[j]) * max(abs(check.x[j]), length), abs(model.q[j]))
         lightest, heaviest = min(lightest, size if size else math.inf), max(heaviest, _credited_terms(check, j))
+    # At a minimum of 0, all the terms are only rounding error. A quadratic price has its own multiplier, so that it
+    # earns only the rounding of that: a floor of w‖x‖ would square the condition number of a fit.
+    at_zero = min(lightest, least_price(model, NOISE * length))
     lightest = min(lightest, least_price(model, length))
-    if largest(n, model.q) == 0 and lightest < math.inf:  # at a minimum of 0, all the terms are only rounding error
-        heaviest = max(heaviest, lightest)
+    if largest(n, model.q) == 0 and at_zero < math.inf:
+        heaviest = max(heaviest, at_zero)
     # If Px cancels q, then x and the limits may be large only because the origin is far away, and give no scale.
     has_far_origin = largest(n, check.slope) < GRADIENT_CANCELLED * largest(n, model.q)
     floors.length = max(0.0 if has_far_origin else length, VANISHING * longest)
@@ -155,6 +158,17 @@ def _are_prices_swamping(model: PricedModel, check: Check, answer: Vector) -> bo
 
 
 @kernel
+def _are_multipliers_swamping(check: Check, model: Model, answer: Vector) -> bool:
+    """Whether they cancel in a free variable's equation so heavily that their rounding could hide its objective."""
+    n, lam_box = model.n, answer[HEAD + model.n :]
+    length, count = largest(n, check.x), 0
+    for j in range(n):
+        own = max(check.objective_terms[j], abs(model.P_diagonal[j]) * length)
+        count += (lam_box[j] == 0) & (own > 0) & (check.terms[j] > SWAMPING**2 * own)
+    return count > 0
+
+
+@kernel
 def measure_answer(check: Check, model: Model, answer: Vector) -> float:
     """Set the answer's objective, and the residuals in working precision. Return the norm's relative error."""
     multiply_with_sizes(model.problem.P, model.n, answer[HEAD:], check.residual, check.terms)
@@ -175,7 +189,7 @@ def check_answer(check: Check, model: Model, answer: Vector, is_refined: bool) -
         sharpen_residuals(check, model, answer)
         error, backward = _judge(check, model, is_refined)
     answer[KKT_ERROR], check.infeasibility = max(error, off_sphere), max(check.infeasibility, off_sphere)
-    is_swamped = _are_prices_swamping(model, check, answer)
+    is_swamped = _are_prices_swamping(model, check, answer) or _are_multipliers_swamping(check, model, answer)
     check.is_backward_stable = backward <= 1 and answer[KKT_ERROR] <= model.tol and not is_swamped
     check.is_lost_in_rounding = _is_lost_in_rounding(check, model)
 

@@ -2,7 +2,8 @@
 
 While no row changes its piece, the problem is an ordinary QP, and the primal method treats it as one. A row in piece +1
 has the limits [u, ∞), and adds pa + w(a'x - u)a to the gradient and waa' to the Hessian. It is *curved* if w > 0. To
-change its piece, a row *crosses* a limit, which raises the slope across that limit by p.
+change its piece, a row *crosses* a limit, which raises the slope across that limit by p. A square, with
+p = 0 and equal limits, has the same formula on both sides. So piece +1 or -1 covers both, and has no limits.
 
 A row in the working set belongs in piece 0, so that its multiplier does not cancel against p. A step may add one in
 another piece, and `hold_at_limits` then moves it.
@@ -19,7 +20,7 @@ from ..linalg.vectors import fill, largest
 from ..problem.tolerances import NOISE, ROUNDING
 from ..runtime import Signs, Vector, kernel, only_for, signed
 from .model import PricedModel
-from .prices import least_price, pays_price, write_paid
+from .prices import is_square, least_price, pays_price, write_paid
 
 
 @kernel
@@ -29,6 +30,8 @@ def put_in_piece(model: PricedModel, c: int, piece: int) -> None:
     low, high = prices.lower[c], prices.upper[c]
     model.lower[c] = high if piece > 0 else low if piece == 0 else -math.inf
     model.upper[c] = low if piece < 0 else high if piece == 0 else math.inf
+    if piece and is_square(model, c):
+        model.lower[c], model.upper[c] = -math.inf, math.inf
     prices.stretch[c], prices.piece[c] = prices.stretch[c] if piece == prices.piece[c] else 0.0, piece
 
 
@@ -108,6 +111,8 @@ def assign_pieces(model: PricedModel, side: Signs, x: Vector, tie: float) -> boo
     for c in prices.rows[: prices.count]:
         above, below, piece = x[c] - prices.upper[c], prices.lower[c] - x[c], signed(prices.piece[c])
         is_above, is_below = above >= -tie if piece > 0 else above > tie, below >= -tie if piece < 0 else below > tie
+        if is_square(model, c):
+            is_above, is_below = piece >= 0, piece < 0
         put_in_piece(model, c, 0 if side[c] else 1 if is_above else -1 if is_below else 0)
     prices.are_assigned = True
     return list_curved(model)
@@ -227,7 +232,8 @@ def write_pieces(model: PricedModel, lam: Vector, answer: Vector) -> None:
 @only_for(PricedModel)
 def flush_stretch(model: PricedModel, x: Vector, answer: Vector) -> None:
     """Take `stretch` out of the answer's multipliers where it may come from the rounding of x alone."""
-    prices, noise = model.prices, NOISE * largest(model.n, x)
+    prices, length = model.prices, largest(model.n, x)
     for c in prices.curved[: prices.curved_count]:
+        noise = NOISE * max(length, row_dot_and_size(model.A, c - model.n, x)[1])
         if abs(prices.stretch[c]) <= noise * prices.quadratic[c]:
             write_paid(model, c, signed(prices.piece[c]), 0.0, answer)

@@ -44,6 +44,13 @@ def is_hard(model: Model, c: int) -> bool:
 
 
 @kernel
+def is_square(model: PricedModel, c: int) -> bool:
+    """Whether c costs ½w(a'x - u)² on both sides of one limit, so that nothing changes as it crosses."""
+    prices = model.prices
+    return linear_price(model, c) == 0 and prices.lower[c] == prices.upper[c]
+
+
+@kernel
 def pays_price(model: Model, c: int, multiplier: float) -> bool:
     """Whether a scaled multiplier has reached c's price, to within the rounding of its scaling."""
     return abs(multiplier) >= (1 - ROUNDING) * linear_price(model, c) and multiplier != 0
@@ -120,7 +127,7 @@ def clip_to_prices(model: PricedModel, answer: Vector) -> None:
     """Cut the answer's multipliers to the range that their pieces allow. The rest then shows in the gradient."""
     problem, prices, lam = model.problem, model.prices, answer[HEAD + model.n :]
     for c in prices.rows[: prices.count]:
-        if prices.are_assigned and prices.piece[c] * lam[c] < 0:
+        if prices.are_assigned and prices.piece[c] * lam[c] < 0 and not is_square(model, c):
             lam[c] = 0.0
         elif lam[c] != 0 and (prices.quadratic[c] == 0 or (prices.are_assigned and prices.piece[c] == 0)):
             linear = caller_prices(problem, c - model.n)[2]

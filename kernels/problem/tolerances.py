@@ -2,6 +2,7 @@
 
 EPS = 2.0**-52  # machine epsilon: twice the unit roundoff
 ROUNDING = 4 * EPS  # relative to the magnitude of a sum: the rounding error that no refinement removes
+SOLVED = 16 * EPS  # relative to the magnitude of an equation: the residual at which it counts as solved
 NOISE = 32 * EPS  # relative to the size or magnitude of a computed vector: the error left by a solve or an update
 
 # Input.

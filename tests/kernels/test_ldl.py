@@ -9,10 +9,10 @@ import scipy.sparse as sp
 
 from qpnorm_fast._data.compiled import kernel_matrix
 from qpnorm_fast.kernels.ldl.analysis import analyze
-from qpnorm_fast.kernels.ldl.factor import ANY, factor
+from qpnorm_fast.kernels.ldl.factor import factor
 from qpnorm_fast.kernels.ldl.solve import solve
 from qpnorm_fast.kernels.ldl.storage import Ldl
-from qpnorm_fast.kernels.linalg.vectors import copy
+from qpnorm_fast.kernels.linalg.vectors import UNLIMITED, copy
 from qpnorm_fast.kernels.runtime.clock import Clock
 from qpnorm_fast.kernels.runtime.compiler import entry
 
@@ -25,7 +25,7 @@ def factor_and_solve(K, n, diagonal, on, is_extended, budget, v):
         return -1, ldl.operations
     ldl.diagonal, ldl.is_extended = diagonal, is_extended
     copy(on.size, on, ldl.on)
-    negatives = factor(ldl, ANY)
+    negatives = factor(ldl, UNLIMITED)
     solve(ldl, v, v)
     return negatives, ldl.operations
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ...backends.guess import NEVER, Guess, Hint, continue_guess, start_guess, start_warm_guess
-from ...linalg.vectors import copy, farthest
+from ...backends.guess import Guess, Hint, continue_guess, start_guess, start_warm_guess
+from ...linalg.vectors import UNLIMITED, copy, farthest
 from ...model.pieces import read_pieces
 from ...model.prices import has_prices
 from ...runtime import Part, Struct, expired, kernel
@@ -58,7 +58,7 @@ def guess_working_set(
     guessing.has_begun = False
     if guess == Guess.POSTPONED:
         return Outcome.NEEDS_PHASE_ONE
-    working.changes_left = NEVER
+    working.changes_left = UNLIMITED
     if guess == Guess.CONFLICT and not it.feasible:
         return Outcome.GUESSED_CONFLICT
     if guess == Guess.ABANDONED or guess == Guess.CONFLICT:

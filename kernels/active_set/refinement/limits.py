@@ -5,8 +5,8 @@ import math
 from ...linalg.matrices import element, span
 from ...linalg.vectors import axpy, fill
 from ...model.model import Model, PricedModel, add_normal
-from ...model.prices import is_hard, linear_price
-from ...problem.tolerances import EPS
+from ...model.prices import is_hard, is_square, linear_price
+from ...problem.tolerances import EPS, SOLVED
 from ...runtime import Vector, kernel, only_for, signed
 from ..projection.nearest import Nearest
 from ..projection.polyhedron import Projection, project_on_polyhedron
@@ -15,7 +15,6 @@ from ..state.multipliers import Multipliers
 from ..state.states import Outcome
 from ..state.working_set import WorkingSet, add_constraint, cross_limit, forget_dependent
 from .correction import Correction
-from .measurement import ROW_TOLERANCE
 
 RESTORING_PUSH = 100.0  # relative to the largest violation: how far the target lies outside each working constraint
 
@@ -26,7 +25,7 @@ def worst_violation(model: Model, fix: Correction, p: Projection) -> float:
     worst = 0.0
     for c in range(model.n, model.size):
         violation = max(-p.upper[c], p.lower[c])
-        worst = max(worst, violation if violation > ROW_TOLERANCE * fix.terms[c] else 0.0)
+        worst = max(worst, violation if violation > SOLVED * fix.terms[c] else 0.0)
     return worst
 
 
@@ -76,7 +75,11 @@ def is_wrong(working: WorkingSet, lam: Vector, fix: Correction, c: int) -> bool:
 def leaves_piece(model: PricedModel, working: WorkingSet, it: Iterate, fix: Correction, c: int) -> bool:
     """Move a curved row to piece 0 if `stretch` has the wrong sign, after steps that were too short to change x."""
     prices = model.prices
-    if is_hard(model, c) or not _is_significant(model, fix, c, -prices.piece[c] * prices.stretch[c]):
+    if (
+        is_hard(model, c)
+        or is_square(model, c)
+        or not _is_significant(model, fix, c, -prices.piece[c] * prices.stretch[c])
+    ):
         return False
     cross_limit(model, working, it, c, -signed(prices.piece[c]))
     return True

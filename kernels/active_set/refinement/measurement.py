@@ -11,7 +11,7 @@ from ...model.model import PricedModel
 from ...model.pieces import write_pieces
 from ...model.residuals import Check, nearer_limit, sharpen_residuals
 from ...model.typical import shortest_length, typical_length
-from ...problem.tolerances import CANCELLATION_ERROR, EPS, ROUNDING
+from ...problem.tolerances import EPS, ROUNDING, SOLVED
 from ...runtime import Vector, kernel, only_for
 from ...runtime.compiler import exact
 from ..projection.polyhedron import Projection
@@ -19,8 +19,6 @@ from ..state.iterate import Iterate
 from ..state.multipliers import Multipliers
 from ..state.working_set import WorkingSet
 from .correction import Correction
-
-ROW_TOLERANCE = CANCELLATION_ERROR / 4  # relative to a row's |a|'|x|: a smaller residual counts as zero
 
 
 @exact
@@ -68,7 +66,7 @@ def _measure_room(working: WorkingSet, it: Iterate, check: Check, fix: Correctio
         fix.terms[c] = floored_terms(model, c, terms, p.floors, False)
         if working.side[c]:
             low, high = low if abs(low) > EPS * terms else 0.0, high if abs(high) > EPS * terms else 0.0
-        elif max(low, -high) <= ROW_TOLERANCE * fix.terms[c]:
+        elif max(low, -high) <= SOLVED * fix.terms[c]:
             low, high = (0.0, 0.0) if low == high else (min(low, 0.0), max(high, 0.0))
         p.lower[c], p.upper[c] = low, high
 

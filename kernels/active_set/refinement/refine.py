@@ -9,7 +9,7 @@ from ...model.model import extend, extend_off_face
 from ...model.norm import energy
 from ...model.pieces import hold_at_limits, stretch_along
 from ...model.residuals import Check
-from ...problem.tolerances import CURVED, EPS, ROUNDING
+from ...problem.tolerances import CURVED, EPS, ROUNDING, SOLVED
 from ...runtime import Part, Struct, Vector, kernel
 from ..projection.nearest import Nearest
 from ..projection.polyhedron import Projection
@@ -36,7 +36,7 @@ from .limits import (
     restore_feasibility,
     worst_violation,
 )
-from .measurement import ROW_TOLERANCE, measure
+from .measurement import measure
 
 MAX_CORRECTIONS = 20  # Newton corrections on one face
 MAX_IDLE = 100  # consecutive steps that do not move x, before refinement fails
@@ -121,7 +121,7 @@ def _step_multipliers(working: WorkingSet, it: Iterate, duals: Multipliers, fix:
     for c in range(model.size):
         if working.side[c]:
             lam[c] += fix.step[c] if c >= model.n else 0.0
-        elif lam[c] != 0 and abs(change[c]) > ROW_TOLERANCE * (fix.terms[c] if c >= model.n else fix.lengths[c]):
+        elif lam[c] != 0 and abs(change[c]) > SOLVED * (fix.terms[c] if c >= model.n else fix.lengths[c]):
             lam[c] = 0.0
         elif lam[c] != 0 and c < model.n:
             it.x[c] = model.upper[c] if lam[c] > 0 else model.lower[c]

@@ -6,7 +6,7 @@ from ...linalg.matrices import row_dot
 from ...linalg.vectors import combine, dot, norm, scale
 from ...model.model import Model, PricedModel, add_normal, curvature_scale, least_eigenvalue
 from ...model.norm import add_weighed
-from ...model.prices import linear_price
+from ...model.prices import is_square, linear_price
 from ...problem.tolerances import CURVED
 from ...runtime import Signs, Vector, kernel, only_for, signed
 from ..projection.nearest import Nearest, move_to_nearest, origin_at_iterate, project_step
@@ -40,6 +40,8 @@ def _expose_weak_prices(model: PricedModel, working: WorkingSet, it: Iterate, la
     """
     prices, hidden = model.prices, 0
     for c in prices.rows[: prices.count]:
+        if prices.piece[c] and is_square(model, c):
+            continue
         if working.side[c] and not prices.piece[c] and abs(lam[c]) > max(level, prices.linear[c] - level):
             direction = 1 if lam[c] > 0 else -1
             cross_limit(model, working, it, c, direction)
@@ -62,6 +64,8 @@ def _remove_smooth_limits(model: PricedModel, side: Signs, p: Projection) -> Non
 def _cost_past_limits(model: PricedModel, x: Vector, step: Vector) -> float:
     prices, total = model.prices, 0.0
     for c in prices.rows[: prices.count]:
+        if prices.piece[c] and is_square(model, c):
+            continue
         value = x[c] + row_dot(model.A, c - model.n, step)
         if prices.linear[c] == 0 and prices.piece[c] <= 0:
             total += prices.quadratic[c] * max(value - prices.upper[c], 0.0) ** 2 / 2

@@ -2,9 +2,9 @@
 
 import math
 
-from ...backends.guess import NEVER, Hint, changes_before_guess, goes_first, suits_sweeps
+from ...backends.guess import Hint, changes_before_guess, goes_first, suits_sweeps
 from ...backends.shortcut import found_ill_conditioned, prepare_shortcut, suits_size, take_shortcut
-from ...linalg.vectors import NONE, fill
+from ...linalg.vectors import NONE, UNLIMITED, fill
 from ...model.answer import HEAD, MU, NO_POINT, STANDING, mu_unit
 from ...model.model import Model, heed_if_huge
 from ...model.pieces import forget_pieces, ignore_limits
@@ -119,7 +119,7 @@ def start_primal_method(ws: Workspace) -> Outcome:
     # A first-order guess converges slowly on an ill-conditioned P. From an x0 it is still made, as many single steps
     # would leave more rounding error.
     is_patient = ws.progress.is_warm or (found_ill_conditioned(ws.shortcut) and not ws.request.has_x0)
-    working.changes_left = changes_before_guess(guessing.guesser, is_patient) if guessing.is_allowed else NEVER
+    working.changes_left = changes_before_guess(guessing.guesser, is_patient) if guessing.is_allowed else UNLIMITED
     forget_progress(it, ws.progress, saved)
     if start == Start.COLD:
         _begin_cold(working, it, duals.lam, ws.request, guessing.hint)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...linalg.matrices import multiply
-from ...linalg.vectors import axpy, combine, copy, dot, fill, fill_random, norm, normalize, scale
+from ...linalg.vectors import UNLIMITED, axpy, combine, copy, dot, fill, fill_random, norm, normalize, scale
 from ...model.model import Model, ball_length, extend
 from ...model.norm import add_weighed, energy, normal_at
 from ...model.typical import radius_sets_scale
@@ -28,11 +28,9 @@ from ...runtime import (
     implements,
     kernel,
 )
-from ..guess import NEVER, Guess, Hint, changes_before_guess, continue_guess, start_guess, suits_sweeps
+from ..guess import SMALLEST_ORDER, Guess, Hint, changes_before_guess, continue_guess, start_guess, suits_sweeps
 from .gradient import Gradient, find_gradient, reserve_gradient, set_limits, store_hessian, store_rows
 
-SMALLEST_ORDER = 40  # with fewer variables, active-set steps are cheaper than a guess
-SMALLEST_LINEAR_ORDER = 80  # replaces SMALLEST_ORDER for a linear program, on which the guess converges slowly
 FEW_ROWS = 0.05  # relative to n: the most live rows for which coordinate descent is tried
 MEMORY = 4  # the number of correction pairs (s, y) that L-BFGS keeps
 FIRST_PENALTY = 20.0  # relative to ‖P‖ + ‖g‖/length. On random dense problems 10 is often too small, and 50 slower.
@@ -91,8 +89,9 @@ def make_penalty(model: Model) -> Penalty:
 @implements(changes_before_guess, Penalty)
 def _changes_before_guess(guess: Penalty, is_patient: bool) -> int:
     model = guess.model
-    if model.n < (SMALLEST_LINEAR_ORDER if model.P_norm == 0 and model.r_max == math.inf else SMALLEST_ORDER):
-        return NEVER
+    is_linear = model.P_norm == 0 and model.r_max == math.inf  # on which the guess converges slowly
+    if model.n < SMALLEST_ORDER * (2 if is_linear else 1):
+        return UNLIMITED
     return 30 + model.n // 2 if is_patient else 5
 
 

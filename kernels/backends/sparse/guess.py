@@ -15,7 +15,16 @@ from ...linalg.vectors import copy, fill, largest
 from ...model.model import Model, least_eigenvalue
 from ...model.prices import has_prices, is_hard, linear_price, pays_price
 from ...runtime import Clock, Signs, Struct, Vector, allocate, allocating, heed_ahead, implements, kernel
-from ..guess import Guess, Hint, changes_before_guess, continue_guess, goes_first, start_guess, start_warm_guess
+from ..guess import (
+    SMALLEST_ORDER,
+    Guess,
+    Hint,
+    changes_before_guess,
+    continue_guess,
+    goes_first,
+    start_guess,
+    start_warm_guess,
+)
 from .barrier import Barrier, count_inequalities, gather_multipliers, list_inequalities
 from .cost import choose_solver
 from .crossover import cross_over
@@ -27,7 +36,6 @@ from .operator import SparseOperator, is_convex
 from .path import NEAR_END, Path, can_go_on, follow_path, go_further, place, read_limits, seems_active, start_path
 from .settle import FEW_FAULTS, has_outsized_multiplier, is_minimizer, settle
 
-FEWEST_VARIABLES = 40  # with fewer variables, changing one constraint at a time is faster
 PREPARATION = 8  # the cost of the setup in passes over the data, for the deadline check
 FEW_INEQUALITIES = 200  # with r_min > 0 and no more than this, active-set steps by Lanczos beat a barrier with CG
 FAR_OUT = 1e-3  # relative to `horizon`: if `settle` fails at a larger max|x|, x is likely to be on an unbounded ray
@@ -93,8 +101,8 @@ def _prepare(guesser: Guesser) -> bool:
 def _changes_before_guess(guesser: Guesser, is_patient: bool) -> int:
     """Guess at once if the norm has rows: an active-set step then costs several barrier steps, and rarely suffices."""
     model = guesser.newton.model
-    if model.n < FEWEST_VARIABLES or is_patient:
-        return 40 if model.n < FEWEST_VARIABLES else 12
+    if model.n < SMALLEST_ORDER or is_patient:
+        return 40 if model.n < SMALLEST_ORDER else 12
     return -1 if model.norm.count and _has_inequality(model) else 0
 
 
@@ -102,7 +110,7 @@ def _changes_before_guess(guesser: Guesser, is_patient: bool) -> int:
 def _goes_first(guesser: Guesser, warm: bool) -> bool:
     """Guess first where that is likely to save the factorization of the projector."""
     model = guesser.newton.model
-    if model.n < FEWEST_VARIABLES or model.r_max == 0 or model.norm.is_fixed:
+    if model.n < SMALLEST_ORDER or model.r_max == 0 or model.norm.is_fixed:
         return False
     if has_norm(model) and not _has_inequality(model):
         return False

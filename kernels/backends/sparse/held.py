@@ -19,7 +19,7 @@ from ...linalg.twofold import add_row_dot
 from ...linalg.vectors import axpy, fill, largest, norm
 from ...model.model import PricedModel
 from ...model.prices import linear_price, quadratic_price
-from ...problem.tolerances import EPS, NOISE, ROUNDING
+from ...problem.tolerances import EPS, NOISE, SOLVED
 from ...runtime import PerConstraint, Signs, Struct, Vector, Zeros, kernel, only_for, signed
 from .newton import Newton, evaluate_residuals, factor_with_shift, solve_newton, weigh_rows
 
@@ -29,7 +29,6 @@ PROXIMAL, SOFTNESS = 1e-7, 1e-8
 EXTENDED_SHRINKAGE = 1e-12  # the factor on the product of the two regularizations in twice the precision
 SOLVE_ACCURACY = 1e-6  # the relative tolerance of each CG solve
 SLOW = 0.2  # relative to the previous residual: a refinement step that leaves more is slow
-SOLVED = 4 * ROUNDING  # relative to the magnitude of the equations: the residual at which they count as solved
 MIN_X_SCALE = 1e-4  # relative to `newton.length`: the floor on max|x| where that is the scale of a tolerance
 NEARLY_SOLVED = 1e-6  # relative residual up to which a failed solve is repeated in twice the precision
 LONG_ROW = 256  # entries: the residual of a longer row is summed in twice the precision, once it is small

@@ -8,9 +8,9 @@ inverse of the largest diagonal entry, or the row is only loosely enforced.
 import math
 
 from ...ldl.extended import can_extend
-from ...ldl.factor import ANY, factor
+from ...ldl.factor import factor
 from ...ldl.solve import solve
-from ...linalg.vectors import copy, largest
+from ...linalg.vectors import UNLIMITED, copy, largest
 from ...model.pieces import count_curved, curved_row
 from ...model.prices import quadratic_price
 from ...model.rescaling import has_stiff_rows, is_stiff
@@ -50,7 +50,7 @@ def _factor_kkt(face: SparseFace, alpha: float, mu: float, damping: Vector) -> i
             lightest = min(lightest, heaviest if face.side[j] else max(abs(ldl.diagonal[j]), damping[j]))
         ldl.diagonal[c] = -rounding / lightest * min(STABLE, math.sqrt(lightest / (rounding * heaviest)))
     rows = face.projector.row_count + switch_on_norm(model, ldl, mu, 0.0) + switch_on_curved(model, ldl, alpha, 0.0)
-    return abs(factor(ldl, ANY) - rows)
+    return abs(factor(ldl, UNLIMITED) - rows)
 
 
 @implements(solve_kkt, SparseFace)

@@ -10,11 +10,11 @@ from typing import Any
 
 from ...ldl.analysis import ANALYSIS, analyze
 from ...ldl.extended import can_extend
-from ...ldl.factor import ANY, factor
+from ...ldl.factor import factor
 from ...ldl.solve import solve_refined
 from ...ldl.storage import Ldl
 from ...linalg.matrices import multiply
-from ...linalg.vectors import axpy, combine, copy, dot, fill, largest, norm
+from ...linalg.vectors import UNLIMITED, axpy, combine, copy, dot, fill, largest, norm
 from ...model.model import Model, PricedModel
 from ...model.norm import add_weighed
 from ...model.pieces import add_curvature, light_share
@@ -187,7 +187,7 @@ def _factor_pencil(H: SparseOperator, alpha: float, sigma: float, shift: float) 
     rows = H.projector.row_count + switch_on_norm(model, ldl, sigma, H.regularization)
     rows += switch_on_curved(model, ldl, alpha, H.regularization)
     ldl.tiny = TINY_PIVOT * size if rows or model.norm.count else 0.0
-    return abs(factor(ldl, ANY) - rows)
+    return abs(factor(ldl, UNLIMITED) - rows)
 
 
 @implements(factor_shifted, SparseOperator)

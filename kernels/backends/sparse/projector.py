@@ -9,11 +9,11 @@ from typing import Any
 
 from ...ldl.analysis import ANALYSIS, analyze
 from ...ldl.extended import FINER, can_extend
-from ...ldl.factor import ANY, factor
+from ...ldl.factor import factor
 from ...ldl.solve import solve_refined
 from ...ldl.storage import Ldl
 from ...ldl.updates import switch_off, switch_on
-from ...linalg.vectors import copy, fill
+from ...linalg.vectors import UNLIMITED, copy, fill
 from ...problem.tolerances import NOISE
 from ...runtime import PerConstraint, Signs, Struct, Vector, Zeros, allocating, heed_ahead, kernel
 from .pattern import kkt_matrix
@@ -71,7 +71,7 @@ def _factor(projector: Projector, drop_dependent: bool) -> int:
     fill(ldl.size - n, -projector.regularization, ldl.diagonal[n:])
     switch_to_working_set(ldl, n, projector.side)
     ldl.least = fine * LEAST_EIGENVALUE + 100 * projector.regularization if drop_dependent else 0.0
-    return factor(ldl, ANY)
+    return factor(ldl, UNLIMITED)
 
 
 @kernel

@@ -7,17 +7,17 @@ constraints and multipliers of the wrong sign. It need not converge, so the numb
 import math
 
 from ...linalg.matrices import multiply_with_sizes, row_axpy_and_size, row_dot_and_size
-from ...linalg.vectors import copy, largest
+from ...linalg.vectors import copy, fill, largest
+from ...model.check import SWAMPING
 from ...model.model import curvature_scale
 from ...model.prices import linear_price, quadratic_price
 from ...model.rescaling import is_stiff
-from ...problem.tolerances import CANCELLATION_ERROR, CURVED, ROUNDING
+from ...problem.tolerances import CANCELLATION_ERROR, CURVED, ROUNDING, SOLVED
 from ...runtime import Vector, kernel, signed
 from .held import (
     MIN_X_SCALE,
     SLOW,
     SOFTNESS,
-    SOLVED,
     Settling,
     correct,
     count_faults,
@@ -31,7 +31,6 @@ from .newton import Newton, evaluate_residuals, factor_with_shift, has_run_away,
 
 FEW_FAULTS = 8  # if at most this many faults persist, only the first is changed, to break cycles (Murty's rule)
 MAX_IDLE_ROUNDS = 2  # consecutive iterations that may fail to reduce a count of faults above FEW_FAULTS
-OUTSIZED = 1e5  # relative to |P||x| + |q|: a multiplier whose rounding error could hide a nonzero reduced gradient
 WEAK_MULTIPLIER = 1e4 * ROUNDING  # relative to `dual_terms`: a smaller multiplier may be 0
 
 
@@ -80,6 +79,9 @@ def conclude(settling: Settling) -> None:
     residuals are left out, because to correct their rounding errors would disturb the small ones again.
     """
     newton, held, lam, previous, is_slow = settling.newton, settling.held, settling.newton.lam, math.inf, False
+    if largest(newton.model.n, newton.x) <= ROUNDING * MIN_X_SCALE * newton.length:  # only an exact 0 meets its rows
+        fill(newton.model.n, 0.0, newton.x)
+        evaluate_residuals(newton)
     while not newton.is_iterative:
         error = _keep_small_rows(newton)
         if not CANCELLATION_ERROR / 2 < error < (previous / 2 if is_slow or held[newton.model.size] else math.inf):
@@ -120,7 +122,7 @@ def settle(settling: Settling, rounds: int, most_changes: int) -> bool:
 def has_outsized_multiplier(settling: Settling) -> bool:
     """Whether a multiplier is huge. Dependent rows may be the cause, which only an independent working set can show."""
     n, last = settling.newton.model.n, settling.newton.model.size
-    return largest(last + 1 - n, settling.newton.lam[n:]) > OUTSIZED * settling.terms
+    return largest(last + 1 - n, settling.newton.lam[n:]) > SWAMPING * settling.terms
 
 
 @kernel
