@@ -5,6 +5,7 @@ from ._api.many import solve_many
 from ._api.solve import find_feasible_point, solve, solve_boundary
 from ._api.solver import Solver
 from ._data.conflict import Conflict
+from ._data.norm_value import Norm
 from ._data.result import Iterate, Result, Status
 from ._global.front import solve_global
 from ._global.report import GlobalIterate
@@ -22,6 +23,7 @@ __all__ = [
     "Conflict",
     "GlobalIterate",
     "Iterate",
+    "Norm",
     "Problem",
     "ProblemError",
     "Result",
@@ -53,6 +55,7 @@ for _stored in (
     Conflict,
     GlobalIterate,
     Iterate,
+    Norm,
     Problem,
     ProblemError,
     Result,

@@ -1,27 +1,34 @@
-"""Dense least squares under linear constraints."""
+"""Dense least squares under linear constraints: minimize ‖Rx - s‖ subject to lower ≤ [I; A]x ≤ upper."""
 
 import numpy as np
 
-from ..least_squares.descent import Descent, descend
+from ..least_squares.descent import Descent, begin_descent, descend, find_multipliers
 from ..least_squares.tableau import make_tableau
 from ..linalg.vectors import dot
-from ..runtime import Clock, Matrix, Signs, Vector, allocate, sealed, start_clock
+from ..runtime import Clock, Matrix, Vector, allocate, sealed, start_clock
 
 
 @sealed
-def fit(R: Matrix, s: Vector, A: Matrix, lower: Vector, upper: Vector, x: Vector, side: Signs, seconds: float) -> bool:
-    """Minimize ‖Rx - s‖ subject to lower ≤ [I; A]x ≤ upper, with any equalities last. Return False if time runs out.
-
-    x must be feasible. `side` is the starting working set: -1 at a lower limit, 1 at an upper. Both are overwritten.
-    """
-    n, start, clock = x.size, np.empty(side.size), Clock()
-    start_clock(clock, seconds, True, False)
+def open_fit(images: Matrix, A: Matrix, lower: Vector, upper: Vector, x: Vector) -> Descent:
+    """Start from a feasible x. The rows of `images` are the columns of R, and then s - Rx. It is overwritten."""
+    n, start, side = x.size, np.empty(lower.size), np.zeros(lower.size, np.int8)
     for c in range(side.size):
         start[c] = x[c] if c < n else dot(n, A[c - n], x)
-        side[c] = 1 if lower[c] == upper[c] else side[c]
-    descent = allocate(Descent(make_tableau(R, s, A, x), lower, upper, side, start), n, side.size)
-    descent.residual = np.empty(s.size)
-    is_minimizer = descend(descent, clock)
-    for j in range(n):
+        if lower[c] == upper[c] or (c < n and (x[c] == lower[c] or x[c] == upper[c])):
+            side[c] = -1 if start[c] == lower[c] < upper[c] else 1
+    descent = allocate(Descent(make_tableau(images, A), lower, upper, side, start), n, side.size)
+    descent.residual = np.empty(images.shape[1])
+    begin_descent(descent)
+    return descent
+
+
+@sealed
+def run_fit(descent: Descent, x: Vector, lam: Vector, seconds: float) -> int:
+    """Set x and the multipliers, and return the status code. After TIME_LIMIT, another call carries on."""
+    clock, side, lower, upper = Clock(), descent.side, descent.lower, descent.upper
+    start_clock(clock, seconds, True, False)
+    status = descend(descent, clock)
+    find_multipliers(descent, lam)
+    for j in range(x.size):
         x[j] = upper[j] if side[j] > 0 else lower[j] if side[j] else min(max(descent.values[j], lower[j]), upper[j])
-    return is_minimizer
+    return status.value

@@ -7,6 +7,7 @@ Rd stay independent whatever the rank of R, and x is as accurate as their condit
 import math
 
 from ..linalg.vectors import axpy, copy, dot, fill, norm
+from ..problem.status import StatusCode
 from ..problem.tolerances import EPS, INSIGNIFICANT, ROUNDING
 from ..runtime import Clock, PerConstraint, PerVariable, Signs, Struct, Vector, expired, kernel
 from .tableau import (
@@ -36,6 +37,9 @@ class Descent(Struct):
     residual: Vector  # Q'(s - Rx)
     _gains: PerVariable[Vector]  # indexed by position in `tableau.order`, as is `_step`
     _step: PerVariable[Vector]
+    steps: int
+    least_length: float  # of the residual at the minimizer of a face
+    stalls: int  # faces since that last fell
 
 
 @kernel
@@ -157,20 +161,37 @@ def _release(descent: Descent, is_stalled: bool) -> bool:
 
 
 @kernel
-def descend(descent: Descent, clock: Clock) -> bool:
-    """Minimize from a feasible start with the working set `side`. Return whether a minimizer was reached."""
-    tableau, least, stalls = descent.tableau, math.inf, 0
+def find_multipliers(descent: Descent, lam: Vector) -> None:
+    """Set those of the held constraints, at a face's minimizer. One of the wrong sign is rounding error, and is 0."""
+    tableau, first = descent.tableau, descent.tableau.free
+    fill(lam.size, 0.0, lam)
+    for j in tableau.order[first:]:
+        c, residual = tableau.owner[j], descent.residual[first:]
+        multiplier = dot(residual.size, tableau.images[j][first:], residual) / rate(tableau, j, c)
+        lam[c] = multiplier if descent.side[c] * multiplier > 0 or descent.lower[c] == descent.upper[c] else 0.0
+
+
+@kernel
+def begin_descent(descent: Descent) -> None:
+    descent.least_length = math.inf
     _hold_first_rows(descent)
     _locate(descent)
-    for _ in range(CHANGES_PER_CONSTRAINT * descent.side.size):
-        is_blocked = _step_on_face(descent) >= 0
+
+
+@kernel
+def descend(descent: Descent, clock: Clock) -> StatusCode:
+    """Minimize from a feasible point with the working set `side`."""
+    tableau = descent.tableau
+    while descent.steps < CHANGES_PER_CONSTRAINT * descent.side.size:
+        is_blocked, descent.steps = _step_on_face(descent) >= 0, descent.steps + 1
         _locate(descent)
         if not is_blocked:
             length = norm(descent.residual.size - tableau.free, descent.residual[tableau.free :])
-            least, stalls = min(least, length), 0 if length < least else stalls + 1
-            if stalls > descent.side.size or not _release(descent, stalls > 1):
-                return True
+            descent.stalls = 0 if length < descent.least_length else descent.stalls + 1
+            descent.least_length = min(descent.least_length, length)
+            if descent.stalls > descent.side.size or not _release(descent, descent.stalls > 1):
+                return StatusCode.OPTIMAL
             _locate(descent)
         if expired(clock):
-            break
-    return False
+            return StatusCode.TIME_LIMIT
+    return StatusCode.NUMERICAL_ERROR

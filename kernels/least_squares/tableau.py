@@ -37,14 +37,11 @@ class Tableau(Struct):
 
 
 @allocating
-def make_tableau(R: Matrix, s: Vector, A: Matrix, x: Vector) -> Tableau:
-    (m, n), rows = R.shape, A.shape[0]
-    tableau = allocate(Tableau(n, np.empty((n + 1, m)), np.zeros((n, n + rows if rows else 0))), n, n + rows)
+def make_tableau(images: Matrix, A: Matrix) -> Tableau:
+    """The directions start as the axes, so `images` has the columns of R, and then s - Rx."""
+    (rows, n), m = A.shape, images.shape[1]
+    tableau = allocate(Tableau(n, images, np.zeros((n, n + rows if rows else 0))), n, n + rows)
     tableau._reflector = np.empty(m)
-    for i in range(m):
-        tableau.images[n, i] = s[i] - dot(n, R[i], x)
-        for j in range(n):
-            tableau.images[j, i] = R[i, j]
     for j in range(n):
         length = norm(m, tableau.images[j])
         tableau.owner[j] = tableau.order[j] = j

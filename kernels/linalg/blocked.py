@@ -19,10 +19,14 @@ from ..runtime.lapack import (
     dlasyf,
     dlatrd,
     dorgqr,
+    dpotrf,
     dsyr2k,
+    dsyrk,
     dsytrd,
     dsytrf,
+    dtrsm,
 )
+from .cholesky import factor_columns
 from .vectors import fill
 
 PANEL, WIDE_PANEL = 32, 96  # columns in a panel
@@ -93,6 +97,27 @@ def tridiagonalize(
             diagonal[j] = M[j, j]
         heed(clock, n * n * PANEL)
     dsytrd(UPPER, n, M, stride, diagonal, beside, tau, work, work.size)
+
+
+@kernel
+def factor_cholesky(clock: Clock, n: int, L: Matrix, work: Vector) -> bool:
+    """Compute the factor of `cholesky.py` in place. Return False at a pivot that is not positive."""
+    stride = L.shape[1]
+    if n <= 4 * PANEL:
+        return factor_columns(L, n, 0.0, work)
+    for first in range(0, n, PANEL):
+        count = min(PANEL, n - first)
+        block, end = L[first][first:], first + count
+        dpotrf(UPPER, count, block, stride)
+        if end < n:
+            dtrsm(LEFT, UPPER, TRANSPOSED, PLAIN, count, n - end, 1.0, block, stride, L[end][first:], stride)
+            dsyrk(UPPER, TRANSPOSED, n - end, count, -1.0, L[end][first:], stride, 1.0, L[end][end:], stride)
+        for j in range(first, end):
+            if not L[j, j] > 0:
+                return False
+            L[j, j] = 1 / L[j, j]
+        heed(clock, n * n * PANEL)
+    return True
 
 
 @kernel

@@ -48,6 +48,8 @@ BLOCK = 64  # workspace per column that lets LAPACK use its blocked code
 WORTHWHILE_ORDER = 128
 
 dgemm = _routine("blas", "dgemm")
+dsyrk = _routine("blas", "dsyrk")
+dtrsm = _routine("blas", "dtrsm")
 dsyr2k = _routine("blas", "dsyr2k")
 dlarfb = _routine("lapack", "dlarfb", has_info=False)
 dlarft = _routine("lapack", "dlarft", has_info=False)
@@ -57,5 +59,6 @@ dgeqrf = _routine("lapack", "dgeqrf")
 dorgqr = _routine("lapack", "dorgqr")
 dsytrf = _routine("lapack", "dsytrf")
 dsytrs = _routine("lapack", "dsytrs")
+dpotrf = _routine("lapack", "dpotrf")
 dpstrf = _routine("lapack", "dpstrf")
 dsytrd = _routine("lapack", "dsytrd")

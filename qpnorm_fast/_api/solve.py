@@ -2,20 +2,25 @@
 
 import inspect
 import math
+from collections.abc import Sequence
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.arguments import EMPTY, PRICES, as_matrix, as_number, as_vector, read_point, read_problem
-from .._data.labels import LAYOUT, Orders, align, has_labels
+from .._data.arguments import EMPTY, PRICES, as_matrix, as_number, as_vector, read_point, read_problem, require_finite
+from .._data.labels import LAYOUT, Orders, align, has_labels, parts_of_norms
 from .._data.norm import NORM_KEYWORDS, read_norm
+from .._data.norm_value import Norm
 from .._data.result import Result
+from .._data.terms import as_norms, read_terms
 from .._engine.monitor import Observer
 from .._engine.one_call import solve_in_one_call
 from .._engine.options import read_options
 from .._engine.session import Session
+from .._norms.problem import NormProblem
+from .._norms.session import NormSession
 
 
 def solve(
@@ -38,6 +43,7 @@ def solve(
     norm_matrix: Any = None,
     norm_map: Any = None,
     norm_offset: Any = None,
+    norms: Sequence[Norm] | None = None,
     warm_start: Result | None = None,
     tol: float = 1e-9,
     max_iter: int | None = None,
@@ -66,6 +72,8 @@ def solve(
         L, dense or sparse and of any shape and rank, and g. By default they are I and 0.
     norm_matrix
         In their place, a positive semidefinite C = L'L, or a vector for its diagonal.
+    norms
+        A list of `Norm`s: prices and limits on 1-norms and 2-norms. The problem may limit one 2-norm in all.
     warm_start
         The result of a problem of the same shape, or with labels to match by. It is not used if `x0` is given.
     tol
@@ -83,7 +91,7 @@ def solve(
         "arnoldi" solves every trust-region subproblem by the paper's eigenvalue method.
     """
     options = read_options(tol, max_iter, time_limit, callback, verbose, backend, guess, subproblem)
-    is_plain = center is norm_matrix is norm_map is norm_offset is warm_start is None
+    is_plain = center is norm_matrix is norm_map is norm_offset is warm_start is None and norms is None
     if is_plain and callback is None and not verbose and backend != "sparse" and subproblem == "auto":
         result = solve_in_one_call(
             P, q, A, b, A_eq, b_eq, lb, ub, x0, r_min, r_max, b_lower, soft, soft_quadratic, options
@@ -109,17 +117,21 @@ def solve(
         soft_quadratic,
     )
     orders: Orders = {}
-    if has_labels(*given):
-        aligned = align(dict(zip(LAYOUT, given, strict=True)), orders=orders).values()
+    if has_labels(*given) or (norms is not None and has_labels(*parts_of_norms(norms)[0].values())):
+        aligned = align(dict(zip(LAYOUT, given, strict=True), norms=norms), orders=orders).values()
         P, q, A, b, A_eq, b_eq, lb, ub, x0, center, norm_matrix, norm_map, norm_offset, *rest = aligned
-        b_lower, soft, soft_quadratic = rest
+        b_lower, soft, soft_quadratic, norms = rest
     started = perf_counter()
     data = read_problem(P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, b_lower, soft, soft_quadratic)
     n = len(data.q)
     norm = read_norm(center, norm_matrix, norm_map, norm_offset, n)
-    session = Session(
-        data, norm, options, EMPTY if x0 is None else as_vector("x0", x0, n, "the number of variables is")
-    )
+    start = EMPTY if x0 is None else as_vector("x0", x0, n, "the number of variables is")
+    session: Session | NormSession
+    if norms is not None and (terms := read_terms(norms, n)):
+        require_finite("x0", start)
+        session = NormSession(NormProblem(data, norm, terms), options, start, is_repeated=False)
+    else:
+        session = Session(data, norm, options, start)
     if warm_start is not None and x0 is None:
         session.start_from(warm_start, orders)
     result = session.run(started + session.loading)
@@ -152,9 +164,12 @@ def find_feasible_point(A: Any, b: Any = None, r_min: float = 0.0, r_max: float 
     If the soft rows cannot all be met, the point is one where they cost least.
     """
     n = _count_variables(A, keywords)
+    terms = read_terms(keywords.get("norms"), n)
+    for place in (place for place, term in enumerate(terms) if term.weight):
+        raise ValueError(f"norms[{place}].weight is not 0, but find_feasible_point has no objective; use solve")
     orders: Orders = {}
     keywords = align(keywords | {"A": A, "b": b, "r_min": r_min, "r_max": r_max}, orders=orders)
-    if as_number("r_min", r_min) == 0 and keywords.get("warm_start") is None:
+    if as_number("r_min", r_min) == 0 and not any(term.r_min for term in terms) and keywords.get("warm_start") is None:
         nearest = _project(n, keywords | dict.fromkeys(PRICES))
         if nearest.x is not None:
             keywords["x0"] = nearest.x
@@ -181,4 +196,8 @@ def _count_variables(A: Any, keywords: dict[str, Any]) -> int:
     for name in ("x0", "center", "norm_matrix", "norm_offset", "lb", "ub"):
         if np.ndim(keywords.get(name, 0)):
             return max(np.shape(keywords[name]))
+    for norm in as_norms(keywords.get("norms")):
+        for part in (norm.map, norm.matrix, norm.offset):
+            if np.ndim(part):
+                return np.shape(part)[-1]
     raise ValueError("the number of variables is unknown: give A, A_eq, or a vector for x0, center, lb or ub")

@@ -19,15 +19,25 @@ from .._data.arguments import (
     read_radii,
 )
 from .._data.changes import new_row_counts, own, read_changes, uniform_parts
-from .._data.labels import Orders, align, carried_over, has_labels, layout_for, order_of, without_carriers
+from .._data.labels import (
+    Orders,
+    align,
+    carried_over,
+    has_labels,
+    layout_for,
+    order_of,
+    parts_of_norms,
+    without_carriers,
+)
 from .._data.norm import PLAIN, update_norm
 from .._data.pattern import Pattern
 from .._data.result import Result
+from .._data.terms import read_terms
 from .._engine.options import Options, read_max_iter, read_options
 from .._engine.session import SAME, Session
 from .._engine.updating import has_room, overwrite_session, room_for
-from ..kernels.entry.control import recover, start_from_point
-from ..kernels.model.answer import NO_POINT, STANDING
+from .._norms.problem import NormProblem
+from .._norms.session import NormSession
 from ..kernels.runtime.errors import MalformedError
 from .solve import bind_arguments
 
@@ -51,17 +61,23 @@ class Solver:
         norm = update_norm(PLAIN, given, n)
         self._lock = threading.RLock()  # the kernels release the GIL
         self._x0 = EMPTY if x0 is None else read_point("x0", given["x0"], n).copy()
-        self._session = Session(data, norm, options, self._x0, room_for(data))
-        self._session.prepare()
+        self._session: Any  # a `Session`, or with `norms` a `NormSession`
+        if terms := read_terms(given["norms"], n):
+            self._session = NormSession(NormProblem(data, norm, terms, is_checked=True), options, self._x0, True)
+        else:
+            self._session = Session(data, norm, options, self._x0, room_for(data))
+            self._session.prepare()
         self._note_uniform(uniform_parts(given))
         if given["warm_start"] is not None and x0 is None:
             self._session.start_from(given["warm_start"], self._orders)
 
     def _note_uniform(self, uniform: dict[str, Any]) -> None:
         """`_filled` has a full-length vector for each uniform part that the kernels hold."""
+        self._uniform, self._filled = uniform, {}
+        if self._session.terms:
+            return
         stored, defaults = self._session.stored, {"b": np.inf} | dict.fromkeys(PRICES, 0.0)
         held = {name: value for name, value in uniform.items() if name == "b" or getattr(stored, name) is not EMPTY}
-        self._uniform = uniform
         self._filled = {name: np.full(stored.b.size, defaults[name] if v is None else v) for name, v in held.items()}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -70,7 +86,9 @@ class Solver:
             session = self._session
             data = own(session.data, Data._fields)  # which an update would overwrite
             arguments = data._asdict() | self._uniform | session.norm.keywords(session.n) | session.options._asdict()
-            if session.answer[STANDING] != NO_POINT:
+            if session.terms:
+                arguments["norms"] = [term.given for term in session.terms]
+            if session.has_point:
                 arguments["warm_start"] = session.last_point()
             elif self._x0.size:
                 arguments["x0"] = self._x0
@@ -93,8 +111,7 @@ class Solver:
             if x0 is not None:
                 if type(x0) is not np.ndarray:
                     x0 = align({"x0": x0}, orders=dict(self._orders))["x0"]
-                x0 = read_point("x0", x0, session.n)
-                start_from_point(session.ws, x0)
+                session.start_at(read_point("x0", x0, session.n))
             try:
                 if session.is_plain and session.time_limit == inf:  # `run` with less to do, which a small solve notices
                     result = session.result(session.advance(session.ws, session.max_iter, inf, True), started)
@@ -102,7 +119,7 @@ class Solver:
                     result = session.run(started)
                 return result._labelled(self._orders) if self._orders else result
             except BaseException:
-                recover(session.ws)
+                session.recover()
                 raise
 
     def _solve_within(self, x0: Any, time_limit: Any, max_iter: Any) -> Result:
@@ -133,13 +150,15 @@ class Solver:
         soft_quadratic: Any = SAME,
         **others: Any,
     ) -> None:
-        """Replace any of these, and of r_min, r_max, center, norm_matrix, norm_map and norm_offset.
+        """Replace any of these, and of r_min, r_max, center, norm_matrix, norm_map, norm_offset and norms.
 
         A and A_eq may change their number of rows, if every vector that goes with them is given too. Other shapes must
-        stay the same. If the update is rejected, nothing changes.
+        stay the same, and so must each norm's `ord` and `power`. If the update is rejected, nothing changes.
         """
         with self._lock:
             session = self._session
+            if session.terms:
+                return self._update((P, q, A, b, A_eq, b_eq, lb, ub, b_lower, soft, soft_quadratic), others)
             m, m_eq, is_resized = session.m, session.m_eq, False
             hessian, rows, equalities = P, A, A_eq
             if not P is A is A_eq is SAME:
@@ -175,8 +194,7 @@ class Solver:
                     return
             except MalformedError:
                 pass  # the general path converts the data, or names its fault
-            parts = zip(_ARRAYS, (P, q, A, b, A_eq, b_eq, lb, ub, b_lower, soft, soft_quadratic), strict=True)
-            self._update({name: part for name, part in parts if part is not SAME} | others)
+            self._update((P, q, A, b, A_eq, b_eq, lb, ub, b_lower, soft, soft_quadratic), others)
 
     def _complete(self, m: int, *vectors: Any) -> list[Any]:
         """For the kernels: the uniform parts if the rows change, and None for any that the general path must note."""
@@ -198,28 +216,36 @@ class Solver:
 
     def _align(self, changes: dict[str, Any], resized: dict[str, int]) -> tuple[dict[str, Any], Orders]:
         """Labels follow those of the data that stays."""
-        if not (self._orders or has_labels(*changes.values())):
+        if not (self._orders or has_labels(*changes.values(), *parts_of_norms(changes.get("norms"))[0].values())):
             return changes, {}
         data, norm = self._session.data, self._session.norm
         layout = layout_for(changes.get("norm_map", norm.map))
         parts = data._asdict() | norm.keywords(data.q.size)
         kept = {name: part for name, part in parts.items() if name not in changes}
-        orders = carried_over(self._orders, changes, kept, layout, [layout[name][0] for name in resized])
+        of_norms, their_layout = parts_of_norms([] if "norms" in changes else [t.given for t in self._session.terms])
+        orders = carried_over(
+            self._orders, changes, kept | of_norms, {**layout, **their_layout}, [layout[name][0] for name in resized]
+        )
         return align(changes, layout, orders), orders
 
-    def _update(self, given: dict[str, Any]) -> None:
+    def _update(self, arrays: tuple[Any, ...], others: dict[str, Any]) -> None:
+        given = {name: part for name, part in zip(_ARRAYS, arrays, strict=True) if part is not SAME} | others
         old, earlier = self._session, None
         resized = new_row_counts(old.data, given)
         changes, orders = self._align(given, resized)
         data, uniform = read_changes(old.data, self._uniform, changes, resized)
         norm = update_norm(old.norm, changes, old.n)
-        fits = has_room(old, data, norm, changes.keys())
-        if not (fits and all(new.labels.equals(self._orders.get(axis, new).labels) for axis, new in orders.items())):
+        terms = read_terms(changes["norms"], old.n, old.terms) if "norms" in changes else old.terms
+        fits = not resized if terms else has_room(old, data, norm, changes.keys())
+        keeps_order = all(new.labels.equals(self._orders.get(axis, new).labels) for axis, new in orders.items())
+        if old.has_point and not (fits and keeps_order):
             earlier = old.last_point()._labelled(self._orders)
-        if fits:
+        if terms:
+            old.replace(NormProblem(data, norm, terms, is_checked=True))
+        elif fits:
             overwrite_session(old, data, norm, changes.keys())
         else:
-            x0 = self._x0 if old.answer[STANDING] == NO_POINT else EMPTY
+            x0 = EMPTY if old.has_point else self._x0
             session = Session(data, norm, old.options, x0, room_for(data, old.stored))
             session.prepare()
             old.recall_matrices()  # the new session shares them

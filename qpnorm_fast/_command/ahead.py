@@ -20,10 +20,10 @@ from .._api.solver import Solver
 from .._engine.helper import load_helper
 from .._engine.session import tiny_workspace
 from .._global.front import solve_global
+from .._norms.least_squares import load_least_squares
+from .._norms.separable import load_separable
 from .._pca.api import sparse_pca
-from .._qpsolvers.front import solve_ls
 from .._trs.front import trs
-from ..kernels.entry.control import recover
 from ..kernels.runtime.notice import notice
 
 
@@ -40,15 +40,16 @@ def _back_end(backend: str, soft: float | None = None) -> None:
         solver = Solver(P, q, A, b, warm_start=first, **options)
         solver.update(P=P, A=A, center=q / n)
         assert solver.solve(q / n).is_global is not None
-        recover(solver._session.ws)  # as after Ctrl-C
+        solver._session.recover()  # as after Ctrl-C
         solve(P, q, A, b, subproblem="arnoldi", guess=False, **options)
     assert solve(P, q, lb=1, r_max=1.0, norm_map=_chain(n, 3.0), backend=backend, soft=soft).conflict is not None
     solve(np.eye(2), np.ones(2), soft=soft)
     load_helper(tiny_workspace(False, soft is not None))
 
 
-def _least_squares() -> None:
-    solve_ls(np.ones((1, 2)), np.ones(1))
+def _norms() -> None:
+    load_separable()
+    load_least_squares()
 
 
 def _trs() -> None:
@@ -96,7 +97,8 @@ FEATURES: dict[str, Callable[[], None]] = {
     "sparse": lambda: _back_end("sparse"),
     "soft_dense": lambda: _back_end("dense", 1.0),
     "soft_sparse": lambda: _back_end("sparse", 1.0),
-    "solve_ls": _least_squares,
+    "norms": _norms,
+    "solve_ls": _norms,
     "trs": _trs,
     "global": _global,
     "pca": _pca,

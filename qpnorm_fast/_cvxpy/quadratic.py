@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from .._data.arguments import Array, Matrix
 from .._data.compiled import DENSEST_SPARSE, as_dense, widen
-from .._support.floats import is_mild
+from .._support.floats import mild_factor
 from .translation import Affine, Quadratic, Term
 
 SMALL = 250_000  # entries of P that are never worth avoiding
@@ -70,7 +70,10 @@ def _loses_digits(term: Term) -> bool:
     if term.left is not term.right or not 1 < used.size <= min(MOST_TESTED, term.left.offset.size):
         return False
     U = term.left.M[:, used]
-    return bool(U.nnz > used.size) and not is_mild(as_dense(_product(U, sp.eye_array(U.shape[0]), U)), MOST_CONDITION)
+    return (
+        bool(U.nnz > used.size)
+        and mild_factor(as_dense(_product(U, sp.eye_array(U.shape[0]), U)), MOST_CONDITION) is None
+    )
 
 
 def _product(U: Matrix, W: Matrix, V: Matrix) -> Matrix:

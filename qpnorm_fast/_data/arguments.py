@@ -127,6 +127,8 @@ def without_duplicates(value: Any) -> Matrix:
 
 
 def as_number(name: str, value: Any) -> float:
+    if type(value) is int and abs(value) < 1 << 63:
+        return float(value)
     if type(value) is not float:
         array = as_array(name, value)
         if array.size != 1:
@@ -278,7 +280,9 @@ def read_problem(
 
 
 def require_finite(name: str, value: Matrix, allow_infinite: bool = False) -> None:
-    values = value.data if sp.issparse(value) else value
+    values = value if type(value) is np.ndarray or not sp.issparse(value) else value.data
+    if values.size == 0:
+        return
     bad = np.isnan(values) if allow_infinite else ~np.isfinite(values)
     if bad.any():
         first = int(bad.argmax())

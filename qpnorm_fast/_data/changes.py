@@ -40,8 +40,9 @@ def read_changes(
     old: Data, uniform: dict[str, Any], changes: dict[str, Any], resized: dict[str, int]
 ) -> tuple[Data, dict[str, Any]]:
     """The checked data, with copies of what is new, and its `uniform_parts`. `resized` is from `new_row_counts`."""
-    for name in changes.keys() - Data._fields - set(NORM_KEYWORDS):
-        raise TypeError(f"update() cannot change {name!r}, only {', '.join([*Data._fields, *NORM_KEYWORDS])}")
+    changeable = [*Data._fields, *NORM_KEYWORDS, "norms"]
+    for name in changes.keys() - changeable:
+        raise TypeError(f"update() cannot change {name!r}, only {', '.join(changeable)}")
     if changes.get("P") is not None and (shape := as_matrix("P", changes["P"]).shape) != old.P.shape:
         raise ValueError(f"P has shape {shape}, but must keep its shape of {old.P.shape}")
     if "q" in changes:

@@ -41,6 +41,13 @@ def as_dense(M: Matrix) -> Matrix:
     return M.toarray(order="C") if rows else array
 
 
+def by_columns(M: Matrix) -> Matrix:
+    """M' in the one form that kernels are compiled for: C-ordered and read-only. A `Norm`'s map needs no copy."""
+    columns = np.ascontiguousarray(as_dense(M).T).view()
+    columns.flags.writeable = False
+    return columns
+
+
 def widen(M: Matrix, columns: int) -> Matrix:
     """As CSR, with columns of zeros added to make so many."""
     M = sp.csr_array(M)

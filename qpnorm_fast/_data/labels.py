@@ -2,9 +2,12 @@
 
 import sys
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+
+from .norm_value import ARRAYS, Norm
 
 VARIABLES, INEQUALITIES, EQUALITIES = "variables", "inequalities", "equalities"
 LISTED = 6
@@ -75,6 +78,18 @@ def has_labels(*values: Any) -> bool:
     return False
 
 
+def parts_of_norms(norms: Any) -> tuple[dict[str, Any], Layout]:
+    """Their arrays as arguments, named like "norms[0].map", and the layout of those."""
+    parts, layout = {}, {}
+    for place, norm in enumerate(norms if isinstance(norms, list | tuple) else ()):
+        if isinstance(norm, Norm):
+            rows = f"rows of norms[{place}]" if getattr(norm.map, "ndim", 0) == 2 else VARIABLES
+            for name, axes in zip(ARRAYS, ((rows, VARIABLES), (rows,), (VARIABLES, VARIABLES)), strict=True):
+                if getattr(value := getattr(norm, name), "ndim", 0):
+                    parts[f"norms[{place}].{name}"], layout[f"norms[{place}].{name}"] = value, axes
+    return parts, layout
+
+
 def layout_for(norm_map: Any, layout: Layout = LAYOUT) -> Layout:
     """With no map, the norm has a row for each variable."""
     return layout if norm_map is not None else {**layout, "norm_offset": (VARIABLES,)}
@@ -88,15 +103,24 @@ def _lone_labels(name: str, value: Any, axes: tuple[str, ...]) -> Orders:
 
 def align(arguments: Mapping[str, Any], layout: Layout | None = None, orders: Orders | None = None) -> dict[str, Any]:
     """The arguments, with labelled ones reordered to agree. `orders` holds those known already, and gains the rest."""
-    aligned, orders = dict(arguments), {} if orders is None else orders
+    (of_norms, their_layout), orders = parts_of_norms(arguments.get("norms")), {} if orders is None else orders
+    aligned = {**arguments, **of_norms}
     lone: Orders = {}
-    for name, axes in (layout or layout_for(arguments.get("norm_map"))).items():
-        if has_labels(value := arguments.get(name)):
+    for name, axes in {**(layout or layout_for(arguments.get("norm_map"))), **their_layout}.items():
+        if has_labels(value := aligned.get(name)):
             for dimension, axis in _labelled_axes(value, axes):
                 value = _follow(name, value, dimension, axis, orders)
             aligned[name], lone = value, _lone_labels(name, value, axes) | lone
     orders |= lone | orders
+    moved = {name: part for name, given in of_norms.items() if (part := aligned.pop(name)) is not given}
+    if moved:
+        aligned["norms"] = [_with_parts(norm, f"norms[{k}].", moved) for k, norm in enumerate(arguments["norms"])]
     return aligned
+
+
+def _with_parts(norm: Any, prefix: str, parts: dict[str, Any]) -> Any:
+    own = {name: parts[prefix + name] for name in ARRAYS if prefix + name in parts}
+    return replace(norm, **own) if own else norm
 
 
 def carried_over(
@@ -107,9 +131,9 @@ def carried_over(
     align(changes, layout, own)
 
     def binds(axis: str, order: Order) -> bool:
-        if axis in renewed:
+        if axis in renewed or (axis.startswith("rows of norms") and "norms" in changes):
             return False
-        if axis not in own or not set(order.carriers) <= changes.keys():
+        if axis not in own or not {name.partition("[")[0] for name in order.carriers} <= changes.keys():
             return True
         if set(own[axis].labels) != set(order.labels):  # all is renamed, as when a window of dates moves on
             return False

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg.blas import ddot
 
 from ..kernels.linalg.matrices import make_csr
 from ..kernels.problem.tolerances import EXTREME_ENTRY
@@ -74,7 +75,7 @@ class Distance(NamedTuple):
 PLAIN = Distance()
 
 
-def _make_map(L: Matrix) -> Map:
+def make_map(L: Matrix) -> Map:
     if sp.issparse(L):
         lengths, columns, values = np.diff(L.indptr), L.indices[: L.nnz], L.data[: L.nnz].copy()
     else:
@@ -91,7 +92,7 @@ def diagonal_map(C: Array) -> Map:
     return Map(make_csr(starts, columns, values), (values, columns, starts), C.size, 0, 0, C)
 
 
-def _read_norm_matrix(value: Any, n: int) -> Map:
+def read_norm_matrix(value: Any, n: int) -> Map:
     C = as_matrix("norm_matrix", value)
     if C.shape != (n, n):
         if min(C.shape) != 1:
@@ -107,12 +108,24 @@ def _read_norm_matrix(value: Any, n: int) -> Map:
         return diagonal_map(diagonal)
     C = symmetrize("norm_matrix", C).copy()  # the caller may reuse its own
     cholesky = factor_norm_matrix(C)
-    return _make_map(cholesky.unpermuted())._replace(C=C, cholesky=cholesky)
+    return make_map(cholesky.unpermuted())._replace(C=C, cholesky=cholesky)
 
 
 def square_root(C: Any, n: int) -> Matrix:
     """A sparse L with L'L = C. An error speaks of C as a `norm_matrix`."""
-    return _read_norm_matrix(C, n).matrix(n)
+    return read_norm_matrix(C, n).matrix(n)
+
+
+def require_squarable(name: str, L: Matrix) -> None:
+    values = (L.data if sp.issparse(L) else L).ravel("K")
+    if (
+        1 / EXTREME_ENTRY < (ddot(values, values) if 0 < values.size < 1 << 31 else 0) < EXTREME_ENTRY
+    ):  # one pass settles the usual case
+        return
+    largest = max(values.max(initial=0.0), -values.min(initial=0.0))
+    if not largest < EXTREME_ENTRY or 0 < largest < 1 / EXTREME_ENTRY:
+        require_finite(name, L)
+        raise ValueError(f"{name}'s largest entry is {largest:.3g}, which cannot be squared; scale it, with the radii")
 
 
 def _read_norm_map(value: Any, n: int) -> Map:
@@ -123,14 +136,8 @@ def _read_norm_map(value: Any, n: int) -> Map:
         L = as_array("norm_map", L).reshape(-1, 1)
     if L.shape[1] != n:
         raise ValueError(f"norm_map has shape {L.shape}, but needs {n} columns, one for each variable")
-    values = L.data if sp.issparse(L) else L
-    largest = max(values.max(initial=0.0), -values.min(initial=0.0))
-    if not largest < EXTREME_ENTRY or 0 < largest < 1 / EXTREME_ENTRY:
-        require_finite("norm_map", L)
-        raise ValueError(
-            f"norm_map's largest entry is {largest:.3g}, which cannot be squared; scale it, with the radii"
-        )
-    return _make_map(L)
+    require_squarable("norm_map", L)
+    return make_map(L)
 
 
 def _new_form(old: Map | None, changes: dict[str, Any], has_offset: bool) -> str | None:
@@ -162,7 +169,7 @@ def update_norm(norm: Distance, changes: dict[str, Any], n: int) -> Distance:
     if form is None:
         L = None
     elif form in changes:
-        L = (_read_norm_map if form == "norm_map" else _read_norm_matrix)(changes[form], n)
+        L = (_read_norm_map if form == "norm_map" else read_norm_matrix)(changes[form], n)
     return Distance(center, L, EMPTY if offset is None else _read_offset(offset, L, n))
 
 

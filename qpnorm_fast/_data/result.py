@@ -2,7 +2,7 @@
 
 import math
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -68,21 +68,31 @@ class Labelled(NamedTuple):
 class Result:
     """The outcome of a solve. Its multipliers satisfy
 
-        Px + q + A' lam_ineq + A_eq' lam_eq + lam_box + mu L'(L(x - center) - g) = 0
+        Px + q + A' lam_ineq + A_eq' lam_eq + lam_box + mu L'(L(x - center) - g) + Σ Lₖ' lam_norms[k] = 0
 
     when `status` is "optimal". Otherwise they are estimates, or zero.
     """
 
     # All fields are read from one vector when asked for, which keeps a small solve cheap.
-    __slots__ = ("_answer", "_certificate", "_is_priced", "_labels", "_m", "_n", "_proof", "solve_time", "status")
+    __slots__ = (
+        "_answer",
+        "_certificate",
+        "_is_priced",
+        "_labels",
+        "_lam_norms",
+        "_m",
+        "_n",
+        "_proof",
+        "solve_time",
+        "status",
+    )
 
     _certificate: Array  # only if unbounded, where it is the ray, or infeasible, where it is the norm's multipliers
     _is_priced: bool  # only if the answer ends with the violations
     _labels: Labels  # only if the data had any
+    _lam_norms: list[Array]  # only if the problem had `norms`
 
-    def __init__(
-        self, status: Status, answer: Array, n: int, m: int, solve_time: float, proof: Bound | Evidence | None = None
-    ) -> None:
+    def __init__(self, status: Status, answer: Array, n: int, m: int, solve_time: float, proof: "Proof" = None) -> None:
         self.status = status
         self.solve_time = solve_time
         self._answer = answer
@@ -155,6 +165,12 @@ class Result:
         return 0.0 if self.status is Status.INFEASIBLE else self._answer.item(MU)
 
     @property
+    def lam_norms(self) -> list[Array]:
+        """For each of the `norms`, one entry for each row of its map: those of its price and its limits together."""
+        has_none = self.status in (Status.INFEASIBLE, Status.UNBOUNDED)
+        return [np.zeros_like(y) if has_none else y for y in getattr(self, "_lam_norms", ())]
+
+    @property
     def ray(self) -> Array | None:
         """If the problem is unbounded, a unit direction from `x` that shows it."""
         return self._certificate if self.status is Status.UNBOUNDED else None
@@ -164,9 +180,14 @@ class Result:
         """If the problem is infeasible, the proof."""
         if self.status is not Status.INFEASIBLE:
             return None
-        return read_conflict(
-            self._answer[: self._end()], self._n, self._m, self._certificate, getattr(self, "_labels", {})
-        )
+        of_norms, labels = [self._certificate, *getattr(self, "_lam_norms", ())], getattr(self, "_labels", {})
+        return read_conflict(self._answer[: self._end()], self._n, self._m, of_norms, labels)
+
+    def _copy_point(self) -> "Result":
+        """As a warm start, which the caller cannot change."""
+        point = Result(self.status, self._answer[: self._end()].copy(), self._n, self._m, 0.0)
+        point._lam_norms = [y.copy() for y in self.lam_norms]
+        return point
 
     def _labelled(self, orders: Orders) -> "Result":
         if orders:
@@ -217,7 +238,11 @@ class Result:
         proof = self._proof
         if isinstance(proof, tuple):
             return proof
-        if self._answer[STANDING] == GLOBAL or (proof is not None and certifies(proof, self._n, self.success, work)):
+        if isinstance(proof, Result):
+            is_certified = proof._bound(work)[1] <= CERTIFIED_GAP
+        else:
+            is_certified = proof is not None and certifies(proof, self._n, self.success, work)
+        if is_certified or self._answer[STANDING] == GLOBAL:
             self._proof = self.fun - CERTIFIED_GAP * abs(self.fun), CERTIFIED_GAP
         else:
             self._proof = math.inf if self.status is Status.INFEASIBLE else -math.inf, math.inf
@@ -240,3 +265,6 @@ class Result:
         with np.printoptions(threshold=12, precision=6):
             point = f"fun={self.fun:.10g}, x={self.x!r}"
         return f"Result(status={self.status.value!r}, {point}, nit={self.nit}, kkt_error={self.kkt_error:.1e})"
+
+
+Proof: TypeAlias = Bound | Evidence | Result | None  # a `Result` is that of an equivalent problem

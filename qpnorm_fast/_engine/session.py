@@ -14,7 +14,15 @@ from .._data.pattern import Pattern, with_values
 from .._data.result import STATUSES, WITH_CERTIFICATE, Result
 from .._data.warm_start import read_warm_start
 from .._support.memory import require_memory
-from ..kernels.entry.control import STEPS_PER_UNKNOWN, ask_to_prepare, certificate, position, start_from_answer
+from ..kernels.entry.control import (
+    STEPS_PER_UNKNOWN,
+    ask_to_prepare,
+    certificate,
+    position,
+    recover,
+    start_from_answer,
+    start_from_point,
+)
 from ..kernels.entry.densify import densify
 from ..kernels.entry.fingerprint import fingerprint
 from ..kernels.entry.updates import update_in_place
@@ -59,6 +67,8 @@ def load_backend(sparse: bool, is_priced: bool = False) -> float:
 
 
 class Session:
+    terms = ()  # it takes no `norms`
+
     def __init__(
         self, data: Data, norm: Distance, options: Options, x0: Array, room: tuple[int, int] | None = None
     ) -> None:
@@ -125,6 +135,17 @@ class Session:
             except MemoryError as error:
                 raise out_of_memory(error, self.data, self.norm, False) from None
 
+    @property
+    def has_point(self) -> bool:
+        return bool(self.answer[STANDING] != NO_POINT)
+
+    def start_at(self, x0: Array) -> None:
+        start_from_point(self.ws, x0)
+
+    def recover(self) -> None:
+        """After an exception in a run."""
+        recover(self.ws)
+
     def start_from(self, earlier: Any, orders: Orders | None = None, may_resize: bool = False) -> None:
         answer = read_warm_start(earlier, self.data, labels_of(orders or {}), may_resize)
         if answer is not None:
@@ -167,7 +188,7 @@ class Session:
             raise out_of_memory(error, self.data, self.norm, self.sparse) from None
         if code == NUMERICAL_ERROR and self._can_turn_dense():
             steps = int(self.answer[NIT])
-            x0 = self.answer[HEAD : HEAD + self.data.q.size] if self.answer[STANDING] != NO_POINT else EMPTY
+            x0 = self.answer[HEAD : HEAD + self.data.q.size] if self.has_point else EMPTY
             self._open(self.data, False, x0, False)
             code = self._advance(max_iter - steps, started)
             self.answer[NIT] += steps

@@ -10,15 +10,21 @@ import scipy.sparse as sp
 
 from .._api.solve import bind_arguments
 from .._data.arguments import EMPTY, Data, as_count, as_nonnegative, diagnose, read_point, read_problem
-from .._data.labels import Orders, align
-from .._data.norm import NORM_KEYWORDS, read_norm
+from .._data.labels import Orders, align, labels_of
+from .._data.norm import NORM_KEYWORDS, PLAIN, read_norm, update_norm
 from .._data.result import Result, Status
 from .._data.semidefinite import has_sparse_factor
+from .._data.terms import as_norms, read_terms
+from .._data.warm_start import read_warm_start
 from .._engine.options import Options, read_options
 from .._engine.session import Session
+from .._norms.layout import Layout
+from .._norms.lifting import Lifting, lift_point
+from .._norms.lowering import lower_iterate, lower_result
+from .._norms.problem import NormProblem
 from .._support.threads import count_cores
 from ..kernels.entry.bounds import POINT, explore, open_region, open_separable, write_units
-from ..kernels.entry.control import recover
+from ..kernels.model.answer import HEAD
 from .budget import Budget
 from .driver import Driver
 from .problem import describe
@@ -40,11 +46,32 @@ def _solve_first(session: Session, started: float) -> Result:
     try:
         return session.run(started)
     except KeyboardInterrupt:
-        recover(session.ws)
+        session.recover()
         session.time_limit = 0.0  # which only checks the point that was reached
         result = session.run(started)
         result.status = Status.STOPPED
         return result
+
+
+def _solve_lifted(given: dict[str, Any], orders: Orders, search: dict[str, Any]) -> Result:
+    """With `norms`."""
+    data, options = (
+        read_problem(*(given[name] for name in Data._fields)),
+        {name: given[name] for name in Options._fields},
+    )
+    n, callback = data.q.size, options["callback"]
+    layout = Layout(NormProblem(data, update_norm(PLAIN, given, n), read_terms(given["norms"], n)), None)
+    lifting = Lifting(layout)
+    if callable(callback):
+        options["callback"] = lambda iterate: callback(lower_iterate(layout, iterate))
+    x0 = given["x0"]
+    if x0 is None and given["warm_start"] is not None:
+        start = read_warm_start(given["warm_start"], data, labels_of(orders))
+        x0 = None if start is None else start[HEAD : HEAD + n]
+    x0 = None if x0 is None else lift_point(layout, read_point("x0", x0, n))
+    arguments: dict[str, Any] = {name: None if part is EMPTY else part for name, part in lifting.data._asdict().items()}
+    lifted = solve_global(**arguments, **lifting.distance.keywords(layout.n), x0=x0, **options, **search)
+    return lower_result(layout, lifted)._labelled(orders)
 
 
 def solve_global(
@@ -83,6 +110,15 @@ def solve_global(
     """
     orders: Orders = {}
     given = align(bind_arguments(P, q, A, b, x0, **keywords), orders=orders)
+    if as_norms(given["norms"]):
+        search = {
+            "gap_tol": gap_tol,
+            "workers": workers,
+            "max_nodes": max_nodes,
+            "max_memory": max_memory,
+            "seed": seed,
+        }
+        return _solve_lifted(given, orders, search)
     asked = read_options(*(given[name] for name in Options._fields))
     gap_tol, seed = max(as_nonnegative("gap_tol", gap_tol), LEAST_GAP), as_count("seed", seed)
     threads = count_cores() if workers is None else as_count("workers", workers, least=1)

@@ -60,6 +60,8 @@ def minimize(
     radius = _take_number(options, "initial_trust_radius", _take_number(options, "initial_tr_radius", 0.0))
     max_radius = _take_number(options, "max_trust_radius", math.inf) or math.inf
     verbose = any([options.pop("disp", False), options.pop("verbose", False)])
+    if "norms" in options:
+        raise TypeError("trust_region takes no norms; put them in the objective and the constraints")
     if options:
         warnings.warn(f"Unknown solver options: {', '.join(options)}", OptimizeWarning, stacklevel=4)
 

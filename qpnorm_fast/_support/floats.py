@@ -11,14 +11,19 @@ def length(v: np.ndarray) -> float:
     return float(scipy.linalg.norm(np.ravel(v), check_finite=False))
 
 
-def is_mild(gram: np.ndarray, most: float) -> bool:
-    """Whether a semidefinite matrix has a condition number below about `most`, once its diagonal is 1."""
+def mild_factor(gram: np.ndarray, most: float) -> np.ndarray | None:
+    """U with U'U = gram, if that is definite with a condition number below about `most` once its diagonal is 1."""
+    if not gram.diagonal().min() > 1e-200:
+        return None
     roots = np.sqrt(gram.diagonal())
-    if not roots.min() > 1e-100:
-        return False
-    scaled = gram / roots / roots[:, None]
-    factor, failed = scipy.linalg.lapack.dpotrf(scaled)
-    return not failed and scipy.linalg.lapack.dpocon(factor, abs(scaled).sum(axis=0).max())[0] * most > 1
+    scaled = gram / roots
+    scaled /= roots[:, None]
+    size = abs(scaled).sum(axis=0).max()
+    factor, failed = scipy.linalg.lapack.dpotrf(scaled.T, overwrite_a=True)
+    if failed or not scipy.linalg.lapack.dpocon(factor, size)[0] * most > 1:
+        return None
+    factor *= roots
+    return factor
 
 
 def power_of_two(value: float) -> float:

@@ -8,7 +8,7 @@ from scipy.linalg import null_space
 from scipy.optimize import nnls
 
 from asv_benchmarks.models import exact_fit
-from qpnorm_fast import ProblemError, solve, solve_ls
+from qpnorm_fast import Norm, ProblemError, solve, solve_ls
 
 from .test_solve_qp import convex_problem
 
@@ -116,6 +116,15 @@ def test_rows_that_leave_only_the_origin(seed):
     assert abs(x).max() <= 1e-15
 
 
+def test_a_variable_that_only_a_row_holds():
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        R, s, A = rng.normal(size=(9, 6)) * (np.arange(6) > 0), rng.normal(size=9), rng.normal(size=6)
+        result = solve(None, 0 * A, x0=rng.normal(size=6), A_eq=A, b_eq=1, norms=[Norm(R, s, weight=1, power=2)])
+        assert_allclose(result.x[1:], np.linalg.lstsq(R[:, 1:], s, rcond=None)[0], atol=1e-12)
+        assert result.nit == 0, "the answer by QR was not accepted"
+
+
 def test_a_far_start_costs_no_digits():
     x = solve_ls([[1, 1, 0], [0, 1, 1]], [0.3, 0.7], lb=0, ub=[np.inf, 0, np.inf], initvals=np.full(3, 1e13))
     assert_allclose(x, [0.3, 0, 0.7], atol=1e-15)
@@ -162,6 +171,7 @@ def test_edge_cases():
     assert solve_ls(np.ones((2, 2)), [1, 2], lb=1, ub=0) is None
     assert_allclose(solve_ls(np.zeros((2, 2)), [1, 2], lb=1, ub=1), 1)
     assert_allclose(solve_ls(1e200 * np.eye(2), [1e200, 2e200]), [1, 2])
+    assert_allclose(solve_ls(np.full((2, 4), 1e-22), [1, 2], r_max=1), 0.5)
     assert_allclose(solve_ls([[1], [1]], [1, 5], W=np.diag([1, 0])), 1)
     assert_allclose(solve_ls(pd.DataFrame(np.eye(2), ["r", "s"]), pd.Series({"s": 2, "r": 1})), [1, 2])
 

@@ -51,6 +51,13 @@ def test_a_stored_solver_is_warm(name):
     np.testing.assert_allclose(result.x, qpnorm_fast.solve(**PROBLEM, norm_matrix=[1, 2, 3, 4, 5]).x, atol=1e-9)
 
 
+@pytest.mark.parametrize("name", [name for name in STORED if name.endswith(": Solver, with norms")])
+def test_a_stored_solver_keeps_its_norms(name):
+    result, expected = pickle.loads(STORED[name][0]).solve(), STORED[name.replace("Solver, ", "")][1]
+    np.testing.assert_allclose(result.x, expected["x"], atol=1e-9)
+    np.testing.assert_allclose(np.concatenate(result.lam_norms), np.concatenate(expected["lam_norms"]), atol=1e-8)
+
+
 def test_a_stored_estimator_transforms_and_fits_again():
     estimator = pickle.loads(STORED["d7b38bc: SparsePCA"][0])
     components = estimator.components_

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qpnorm_fast import Problem, Solution, Solver, solve, solve_global, solve_problem, sparse_pca, trs
+from qpnorm_fast import Norm, Problem, Solution, Solver, solve, solve_global, solve_problem, sparse_pca, trs
 from qpnorm_fast.sklearn import SparsePCA
 
 P, Q = np.diag([-2.0, 1.0, 3.0]), np.array([0.5, 1.0, 1.0])
@@ -31,7 +31,13 @@ def examples():
     solve(**PROBLEM, callback=iterates.append)
     solver = Solver(**PROBLEM, norm_matrix=[1, 2, 3, 4, 5], tol=1e-10)
     solver.solve()
+    norms = [Norm(np.tri(2, 5), [1, 0], weight=0.5, power=2), Norm(offset=np.full(5, 0.1), ord=1, weight=0.1, r_max=1)]
+    normed = Solver(**PROBLEM, norms=norms)
     return {
+        "Norm": norms[0],
+        "with norms": normed.solve(),
+        "Solver, with norms": normed,
+        "infeasible, with norms": solve(P, Q, [[-1, -1, 0]], [-2], norms=[Norm(ord=1, r_max=1)]),
         "Solver": solver,
         "Solution": solve_problem(Problem(np.eye(3), Q, lb=np.full(3, -0.7))),
         "optimal": solve(**PROBLEM),

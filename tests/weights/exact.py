@@ -50,10 +50,11 @@ def _minimize(P, q, G, h):
     return T[:n, -1].astype(float)
 
 
-def minimizer(problem):
-    """The true x, or None, and how far one rounding of P and q moves it."""
+def minimizer(problem, slope=None):
+    """The true x, or None, and how far one rounding of P and q moves it. `slope` is added to q without rounding."""
     p, rng = complete(problem), np.random.default_rng(0)
     P, q, G, h = map(rational, (p.P, p.q, *_inequalities(p)))
+    q = q if slope is None else q + rational(slope)
     x = _minimize(P, q, G, h)
     if x is None:
         return None, 0.0

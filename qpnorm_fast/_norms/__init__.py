@@ -1,0 +1,1 @@
+"""Problems with `norms`. `session.py` chooses among the methods."""
