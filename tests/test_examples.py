@@ -58,3 +58,12 @@ def test_deblurring_comes_nearer_to_the_truth_than_the_data_is(example, tmp_path
     assert x.min() == 0 and np.linalg.norm(x - truth) < np.linalg.norm(y - truth) / 2
     assert np.linalg.norm(K @ x - y) == pytest.approx(deblur.NOISE * y.size**0.5, rel=1e-9)
     deblur.draw(truth, y, x).savefig(tmp_path / "deblur.png")
+
+
+def test_heeding_costs_trades_little_and_ends_richer(example, tmp_path):
+    pytest.importorskip("matplotlib")
+    rebalance = example("rebalance")
+    heeding, ignoring = (rebalance.simulate(heeds_costs, 100) for heeds_costs in (True, False))
+    assert heeding.turnover.max() == pytest.approx(rebalance.MOST_TURNOVER, rel=1e-12)
+    assert np.median(heeding.traded) < np.median(ignoring.traded) / 2 and heeding.wealth[-1] > ignoring.wealth[-1]
+    rebalance.draw({"heeding": heeding}).savefig(tmp_path / "rebalance.png")
