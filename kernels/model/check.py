@@ -161,11 +161,17 @@ def _are_prices_swamping(model: PricedModel, check: Check, answer: Vector) -> bo
 def _are_multipliers_swamping(check: Check, model: Model, answer: Vector) -> bool:
     """Whether they cancel in a free variable's equation so heavily that their rounding could hide its objective."""
     n, lam_box = model.n, answer[HEAD + model.n :]
-    length, count = largest(n, check.x), 0
+    terms, objective_terms, suspects = check.terms, check.objective_terms, 0.0
+    for j in range(n):  # a first pass that vectorizes, and seldom finds any
+        suspects += 1.0 if terms[j] > SWAMPING**2 * objective_terms[j] else 0.0
+    if suspects == 0:
+        return False
+    length = largest(n, check.x)
     for j in range(n):
-        own = max(check.objective_terms[j], abs(model.P_diagonal[j]) * length)
-        count += (lam_box[j] == 0) & (own > 0) & (check.terms[j] > SWAMPING**2 * own)
-    return count > 0
+        own = max(objective_terms[j], abs(model.P_diagonal[j]) * length)
+        if lam_box[j] == 0 and terms[j] > SWAMPING**2 * own > 0:
+            return True
+    return False
 
 
 @kernel

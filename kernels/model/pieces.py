@@ -111,9 +111,10 @@ def assign_pieces(model: PricedModel, side: Signs, x: Vector, tie: float) -> boo
     for c in prices.rows[: prices.count]:
         above, below, piece = x[c] - prices.upper[c], prices.lower[c] - x[c], signed(prices.piece[c])
         is_above, is_below = above >= -tie if piece > 0 else above > tie, below >= -tie if piece < 0 else below > tie
-        if is_square(model, c):
-            is_above, is_below = piece >= 0, piece < 0
-        put_in_piece(model, c, 0 if side[c] else 1 if is_above else -1 if is_below else 0)
+        if not side[c] and is_square(model, c):
+            put_in_piece(model, c, piece if piece else 1)
+        else:
+            put_in_piece(model, c, 0 if side[c] else 1 if is_above else -1 if is_below else 0)
     prices.are_assigned = True
     return list_curved(model)
 

@@ -45,9 +45,9 @@ def is_hard(model: Model, c: int) -> bool:
 
 @kernel
 def is_square(model: PricedModel, c: int) -> bool:
-    """Whether c costs ½w(a'x - u)² on both sides of one limit, so that nothing changes as it crosses."""
+    """Whether soft row c costs ½w(a'x - u)² on both sides of one limit, so that nothing changes as it crosses."""
     prices = model.prices
-    return linear_price(model, c) == 0 and prices.lower[c] == prices.upper[c]
+    return prices.linear[c] == 0 and prices.lower[c] == prices.upper[c]
 
 
 @kernel

@@ -67,14 +67,13 @@ def load_backend(sparse: bool, is_priced: bool = False) -> float:
 
 
 class Session:
-    terms = ()  # it takes no `norms`
-
     def __init__(
         self, data: Data, norm: Distance, options: Options, x0: Array, room: tuple[int, int] | None = None
     ) -> None:
         """On the dense back end, `room` is the most rows and equalities that updates may bring. It needs `prepare`."""
         self.norm, self.options, self.is_priced = norm, options, data.soft is not EMPTY
         self.n, self.m, self.m_eq, self.time_limit = len(data.q), len(data.b), len(data.b_eq), options.time_limit
+        self.terms = ()  # it takes no `norms`
         self._data: Data | None = None
         self.overwrite: Any = None  # `update_in_place`, once the session is prepared
         self.lent: tuple[Lent, ...] = ()  # P and A_eq of a prepared session, once a result holds them
