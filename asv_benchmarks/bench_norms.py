@@ -4,12 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from qpnorm_fast import Result, Solver, solve
+from qpnorm_fast import Norm, Result, Solver, solve
 
 from .norm_models import factor_portfolio, sparse_fit, trend_filter
 from .problems import Problem
 
 TOLERANCE, POINTS = 1e-9, 30
+
+
+def _error_of_ball(norm: Norm, residual: np.ndarray, y: np.ndarray) -> float:
+    """y is the residual's direction, times the marginal price and any force of r_max."""
+    length, force = np.linalg.norm(residual), np.linalg.norm(y)
+    surplus = force - norm.weight * length ** (norm.power - 1)
+    if length == 0:
+        return max(surplus, 0.0)
+    return max(abs(min(norm.r_max - length, surplus)), abs(y - force * residual / length).max())
 
 
 def checked(problem: Problem, result: Result) -> Result:
@@ -23,7 +32,7 @@ def checked(problem: Problem, result: Result) -> Result:
         residual = (x if norm.map is None else norm.map @ x) - (0 if norm.offset is None else norm.offset)
         gradient, size = gradient + (y if norm.map is None else y @ norm.map), abs(residual).sum()
         if norm.ord == 2:
-            errors.append(abs(y - norm.weight * residual).max())
+            errors.append(_error_of_ball(norm, residual, y))
         else:
             price = max(abs(y).max(), norm.weight)
             slack = min(norm.r_max - size, price - norm.weight)

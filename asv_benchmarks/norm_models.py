@@ -55,3 +55,57 @@ def trend_filter(order: int, n: int, seed: int = 0) -> dict[str, Any]:
         differences = differences[1:] - differences[:-1]
     norms = [qpnorm_fast.Norm(differences, ord=1, weight=2.0 * 80 ** (order - 1))]
     return {"P": sp.eye_array(n, format="csr"), "q": -y, "norms": norms}
+
+
+def two_balls(n: int, convex: bool = True, seed: int = 0) -> dict[str, Any]:
+    """The step of Celis, Dennis and Tapia, in a box: a trust region, and a limit on a linearized residual."""
+    rng, Norm = np.random.default_rng([n, seed]), qpnorm_fast.Norm
+    square, jacobian = rng.standard_normal((n, n)), rng.standard_normal((n // 2, n))
+    residual = jacobian @ rng.normal(0, 0.5 / np.sqrt(n), n)
+    return {
+        "P": square.T @ square / (10 * n) if convex else (square + square.T) / 2,
+        "q": rng.standard_normal(n),
+        "lb": np.full(n, -2 / np.sqrt(n)),
+        "ub": np.full(n, 2 / np.sqrt(n)),
+        "norms": [Norm(r_max=1), Norm(jacobian, residual, r_max=np.linalg.norm(residual) / 2)],
+    }
+
+
+def risk_limits(n: int, seed: int = 0) -> dict[str, Any]:
+    """The greatest return of a long-only portfolio, under limits on its risk and on its tracking error."""
+    problem, Norm = factor_portfolio("plain", n, seed), qpnorm_fast.Norm
+    L = sp.vstack([sp.csr_array(problem["norms"][0].map), (problem["P"] / 4).sqrt()], format="csr")
+    index = L @ np.full(n, 1 / n)
+    risk = np.linalg.norm(index)
+    return problem | {"P": None, "norms": [Norm(L, r_max=risk), Norm(L, index, r_max=risk / 10)]}
+
+
+def group_lasso(samples: int, groups: int, size: int = 5, seed: int = 0) -> dict[str, Any]:
+    """Only the first three groups of `size` features matter."""
+    problem, identity = sparse_fit("lasso", samples, groups * size, seed), sp.eye_array(groups * size, format="csr")
+    fit, penalty = problem["norms"]
+    prices = [qpnorm_fast.Norm(identity[k * size : (k + 1) * size], weight=2 * penalty.weight) for k in range(groups)]
+    return problem | {"norms": [fit, *prices]}
+
+
+def steered_mass(steps: int, seed: int = 0) -> dict[str, Any]:
+    """Bring a point mass to rest at 0, with one ball for each step's force. x holds the forces, and then the states."""
+    rng, dt, eye = np.random.default_rng([seed, steps]), 10 / steps, sp.eye_array(9 * steps, format="csr")
+    drift, push = np.kron([[1, dt], [0, 1]], np.eye(3)), np.kron([[dt * dt / 2], [dt]], np.eye(3))
+    of_states = sp.eye_array(6 * steps) - sp.kron(sp.eye_array(steps, k=-1), drift)
+    return {
+        "P": sp.diags_array(np.repeat([0.1, 1.0], [3 * steps, 6 * steps]), format="csr"),
+        "q": np.zeros(9 * steps),
+        "A_eq": sp.hstack([-sp.kron(sp.eye_array(steps), push), of_states], format="csr"),
+        "b_eq": np.r_[drift @ rng.uniform(-3, 3, 6), np.zeros(6 * steps - 6)],
+        "norms": [qpnorm_fast.Norm(eye[3 * k : 3 * k + 3], r_max=1) for k in range(steps)],
+    }
+
+
+def cubic_step(n: int, is_hard: bool, seed: int = 0) -> dict[str, Any]:
+    """In the hard case q is short, and has no part along the least eigenvalue's vector."""
+    rng = np.random.default_rng([seed, n])
+    vectors, values = np.linalg.qr(rng.standard_normal((n, n)))[0], np.r_[-2, rng.uniform(-1, 3, n - 1)]
+    q = vectors[:, 1:] @ rng.normal(0, 0.1 / np.sqrt(n), n - 1) if is_hard else rng.standard_normal(n)
+    P = (vectors * values) @ vectors.T
+    return {"P": (P + P.T) / 2, "q": q, "norms": [qpnorm_fast.Norm(weight=1.5, power=3)]}

@@ -67,3 +67,18 @@ def test_heeding_costs_trades_little_and_ends_richer(example, tmp_path):
     assert heeding.turnover.max() == pytest.approx(rebalance.MOST_TURNOVER, rel=1e-12)
     assert np.median(heeding.traded) < np.median(ignoring.traded) / 2 and heeding.wealth[-1] > ignoring.wealth[-1]
     rebalance.draw({"heeding": heeding}).savefig(tmp_path / "rebalance.png")
+
+
+def test_the_lander_touches_down_with_its_thrust_at_one_limit_or_the_other(example, tmp_path):
+    pytest.importorskip("matplotlib")
+    descent = example("descent")
+    flight, dt = descent.land(), descent.SECONDS / descent.STEPS
+    position, velocity = descent.START[:3], descent.START[3:]
+    for acceleration in flight.thrusts + descent.GRAVITY:
+        position, velocity = position + dt * (velocity + dt * acceleration / 2), velocity + dt * acceleration
+        assert position[2] >= -1e-8
+    np.testing.assert_allclose([position, velocity], 0, atol=1e-8)
+    thrusts, limits = np.linalg.norm(flight.thrusts, axis=1), np.array([[descent.LEAST_THRUST], [descent.MOST_THRUST]])
+    np.testing.assert_allclose([thrusts.min(), thrusts.max()], limits.ravel(), rtol=1e-12)
+    assert np.count_nonzero(abs(thrusts - limits).min(axis=0) > 1e-9) <= 3
+    descent.draw(flight).savefig(tmp_path / "descent.png")

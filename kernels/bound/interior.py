@@ -6,12 +6,12 @@ The inequalities are numbered: n for z² ≤ s, n for s ≤ 1, two for the shell
 from ..linalg.cholesky import DEFINITE, factor_columns, solve_lower, solve_upper
 from ..linalg.matrices import multiply, multiply_transposed
 from ..linalg.vectors import axpy, dot, fill
+from ..problem.tolerances import TO_BOUNDARY
 from ..runtime import PerConstraint, PerVariable, Square, Struct, Vector, Zeros, kernel
 from .relaxation import Relaxation
 
 FIRST_PRODUCT, LEAST_FIRST_SLACK = 0.05, 0.2  # at the start: each multiplier times its slack, and the least slack
 DUAL_REGULARIZATION = 1e-9  # added to slack / multiplier, so that Newton's equations are solvable with no interior
-TO_BOUNDARY = 0.99  # the fraction of the step to the boundary that is taken
 
 
 class Interior(Struct):

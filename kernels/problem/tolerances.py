@@ -30,4 +30,15 @@ TANGENT = 1e-7  # relative to the radius: a face that cuts a smaller circle from
 FLAT = 1e-14  # relative to ‖P‖: a smaller pivot of the reduced Hessian counts as zero
 CURVED = 1e-10  # relative to ‖P‖ + |μ|‖C‖: curvature must be below minus this to count as negative
 
+# Newton systems, and the interior-point and proximal methods, in the scales of a typical length and gradient.
+REFINEMENTS = 3  # steps of iterative refinement, where each gains several digits
+PROXIMAL = 1e-7  # a regularization that is stable in double precision, if the other block has about as much
+FIRST_PROXIMITY = 0.1  # the weight of the first proximal term
+FLAT_ENOUGH = 0.1  # relative to the slope at the start of a line: the slope at which the search may stop
+LEAST_REGULARIZATION, MOST_REGULARIZATION = 1e-10, 1e-3  # the range of a barrier's regularization
+SOUND = 1e-3  # relative to the step and the right side: the largest acceptable residual in a row of a Newton system
+TO_BOUNDARY = 0.99  # the fraction of the step to the boundary that is taken
+NEAR_END, FINAL_GAP = 1e-6, 1e-13  # means of slack × dual: from which the active set may be clear, and the last
+MAX_BARRIER_STEPS = 100
+
 KRYLOV = 1e-13  # relative to the size of the gradient, or of the operator: the residual of a converged Krylov method

@@ -11,7 +11,7 @@ from numba import config, types
 
 from .internals import cgutils
 
-MEMINFO, PARENT, COUNT, ITEM_SIZE, DATA, SHAPE, STRIDES = range(7)  # the parts of Numba's array
+MEMINFO, COUNT, DATA, SHAPE = 0, 2, 4, 5  # places in Numba's array, which also has a parent, an item size and strides
 
 
 def part(builder: Any, aggregate: Any, *path: int) -> Any:

@@ -7,16 +7,15 @@ from typing import Any
 
 from ..linalg.vectors import copy, dot
 from ..problem.status import StatusCode
-from ..problem.tolerances import EPS
+from ..problem.tolerances import EPS, FIRST_PROXIMITY, FLAT_ENOUGH
 from ..runtime import Clock, Struct, expired, kernel
 from ..runtime.compiler import unless_cut_short
 from .admission import admit_variables, pin_variables
 from .finish import FINEST, energy, solve_face
-from .primal import FLAT_ENOUGH, minimize_lagrangian, pose_subproblem, proximal_energy, search_line, take_step
+from .primal import minimize_lagrangian, pose_subproblem, proximal_energy, search_line, take_step
 from .problem import choose_scales, find_forces
 from .system import choose_pieces, factor, solve
 
-FIRST_PROXIMITY = 0.1  # relative to `stiffness`. A warm start begins at its square, and so does the damping.
 FADING = 0.05  # the factor on the proximity after a subproblem that took up to two steps
 MOST_NEWTON_STEPS = 400  # a face that fails the check counts as 30. More mean infeasible, unbounded or ill-conditioned.
 

@@ -7,10 +7,9 @@ of min(uₖ, kink k), clipped to the bounds. That needs neither branches nor sor
 import math
 
 from ..linalg.vectors import axpy, copy
+from ..problem.tolerances import FLAT_ENOUGH
 from ..runtime import Integers, Matrix, PerConstraint, PerVariable, Struct, Vector, Zeros, kernel
 from .problem import Separable, add_column, find_forces, one_norm
-
-FLAT_ENOUGH = 0.1  # relative to the dual's slope at the start of a line: the slope at which the search may stop
 
 
 class Primal(Struct):

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._data.arguments import EMPTY, PRICES, as_matrix, as_number, as_vector, read_point, read_problem, require_finite
-from .._data.labels import LAYOUT, Orders, align, has_labels, parts_of_norms
+from .._data.labels import LAYOUT, Orders, align, has_labels, have_labels
 from .._data.norm import NORM_KEYWORDS, read_norm
 from .._data.norm_value import Norm
 from .._data.result import Result
@@ -20,7 +20,7 @@ from .._engine.one_call import solve_in_one_call
 from .._engine.options import read_options
 from .._engine.session import Session
 from .._norms.problem import NormProblem
-from .._norms.session import NormSession
+from .norm_session import NormSession
 
 
 def solve(
@@ -117,7 +117,7 @@ def solve(
         soft_quadratic,
     )
     orders: Orders = {}
-    if has_labels(*given) or (norms is not None and has_labels(*parts_of_norms(norms)[0].values())):
+    if has_labels(*given) or (norms is not None and have_labels(norms)):
         aligned = align(dict(zip(LAYOUT, given, strict=True), norms=norms), orders=orders).values()
         P, q, A, b, A_eq, b_eq, lb, ub, x0, center, norm_matrix, norm_map, norm_offset, *rest = aligned
         b_lower, soft, soft_quadratic, norms = rest

@@ -24,6 +24,7 @@ from .._data.labels import (
     align,
     carried_over,
     has_labels,
+    have_labels,
     layout_for,
     order_of,
     parts_of_norms,
@@ -37,8 +38,8 @@ from .._engine.options import Options, read_max_iter, read_options
 from .._engine.session import SAME, Session
 from .._engine.updating import has_room, overwrite_session, room_for
 from .._norms.problem import NormProblem
-from .._norms.session import NormSession
 from ..kernels.runtime.errors import MalformedError
+from .norm_session import NormSession
 from .solve import bind_arguments
 
 _RADII = frozenset(("r_min", "r_max"))
@@ -216,7 +217,7 @@ class Solver:
 
     def _align(self, changes: dict[str, Any], resized: dict[str, int]) -> tuple[dict[str, Any], Orders]:
         """Labels follow those of the data that stays."""
-        if not (self._orders or has_labels(*changes.values(), *parts_of_norms(changes.get("norms"))[0].values())):
+        if not (self._orders or has_labels(*changes.values()) or have_labels(changes.get("norms"))):
             return changes, {}
         data, norm = self._session.data, self._session.norm
         layout = layout_for(changes.get("norm_map", norm.map))

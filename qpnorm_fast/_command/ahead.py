@@ -20,6 +20,7 @@ from .._api.solver import Solver
 from .._engine.helper import load_helper
 from .._engine.session import tiny_workspace
 from .._global.front import solve_global
+from .._norms.balls.runner import load_balls
 from .._norms.least_squares import load_least_squares
 from .._norms.separable import load_separable
 from .._pca.api import sparse_pca
@@ -99,6 +100,7 @@ FEATURES: dict[str, Callable[[], None]] = {
     "soft_sparse": lambda: _back_end("sparse", 1.0),
     "norms": _norms,
     "solve_ls": _norms,
+    "balls": load_balls,
     "trs": _trs,
     "global": _global,
     "pca": _pca,

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
+from scipy.linalg.blas import ddot
 
 from .._support.memory import require_memory, too_large
 from ..kernels.problem.tolerances import INFINITY
@@ -79,9 +80,12 @@ def as_array(name: str, value: Any) -> Array:
 
 def as_vector(name: str, value: Any, size: int | None, reason: str = "", broadcast: bool = False) -> Array:
     """A vector of the given size, from a row or column too. `reason` says what sets the size."""
-    if type(value) is np.ndarray and value.dtype is DOUBLE and value.ndim == 1 and value.flags.carray:
+    if type(value) is np.ndarray and value.dtype is DOUBLE and value.ndim == 1:
         if size is None or len(value) == size:
-            return value
+            return value if value.flags.carray else value.copy()
+    if broadcast and isinstance(value, float) and size is not None:
+        (vector := np.empty(size)).fill(value)  # a small solve notices `np.full`
+        return vector
     array = as_array(name, value)
     if broadcast and array.ndim == 0 and size is not None:
         return np.full(size, array)
@@ -127,7 +131,7 @@ def without_duplicates(value: Any) -> Matrix:
 
 
 def as_number(name: str, value: Any) -> float:
-    if type(value) is int and abs(value) < 1 << 63:
+    if (type(value) is int and abs(value) < 1 << 63) or (type(value) is np.float64 and value == value):
         return float(value)
     if type(value) is not float:
         array = as_array(name, value)
@@ -161,7 +165,15 @@ def as_choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
     return value
 
 
+def sum_of_squares(values: Array) -> float:
+    """The quickest pass over a small array. It is NaN only if an entry is, and may overflow in silence."""
+    flat = values.ravel("K")
+    return ddot(flat, flat) if 0 < flat.size < 1 << 31 else 0.0 if flat.size == 0 else math.nan
+
+
 def as_limits(values: Array) -> Array:
+    if sum_of_squares(values) < INFINITY:
+        return values.copy()
     return np.where(abs(values) >= INFINITY, np.copysign(np.inf, values), values)
 
 
@@ -281,7 +293,7 @@ def read_problem(
 
 def require_finite(name: str, value: Matrix, allow_infinite: bool = False) -> None:
     values = value if type(value) is np.ndarray or not sp.issparse(value) else value.data
-    if values.size == 0:
+    if values.size == 0 or (values.dtype is DOUBLE and sum_of_squares(values) < math.inf):
         return
     bad = np.isnan(values) if allow_infinite else ~np.isfinite(values)
     if bad.any():
@@ -298,7 +310,7 @@ def require_finite(name: str, value: Matrix, allow_infinite: bool = False) -> No
 def equals_transpose(M: Matrix) -> bool:
     """Of an array, or of a canonical CSR matrix, whose pattern must then be symmetric too."""
     if type(M) is np.ndarray:
-        return np.array_equal(M, M.T)
+        return (len(M) <= LARGEST_ALWAYS_DENSE and M.tobytes() == M.tobytes("F")) or np.array_equal(M, M.T)
     T = M.tocsc()
     return all(map(np.array_equal, (M.indptr, M.indices, M.data), (T.indptr, T.indices, T.data)))
 
@@ -353,8 +365,9 @@ def _require_prices(data: Data) -> None:
 def diagnose(data: Data, names: Collection[str] = Data._fields) -> Data:
     """Raise an error for the first bad value in the named parts, or else return P exactly symmetric."""
     for name in ("P", "q", "A", "b", "A_eq", "b_eq", "lb", "ub", "b_lower"):
-        if name in names:
-            require_finite(name, getattr(data, name), allow_infinite=name in ("b", "lb", "ub", "b_lower"))
+        if name in names and (part := getattr(data, name)).size:
+            require_finite(name, part, allow_infinite=name in ("b", "lb", "ub", "b_lower"))
     if data.soft.size:
         _require_prices(data)
-    return data._replace(P=symmetrize("P", data.P)) if "P" in names else data
+    P = symmetrize("P", data.P) if "P" in names else data.P
+    return data if P is data.P else data._replace(P=P)

@@ -10,7 +10,7 @@ from ..kernels.entry.densify import densify
 from ..kernels.linalg.matrices import make_csr
 from ..kernels.runtime.borrowing import directly
 from ..kernels.runtime.errors import MalformedError
-from .arguments import Matrix
+from .arguments import LARGEST_ALWAYS_DENSE, Matrix
 
 QUICKLY_DENSIFIED = 1 << 20  # entries, for which the GIL is held
 DENSEST_SPARSE = 0.12  # share of nonzeros
@@ -19,8 +19,8 @@ DENSEST_SPARSE = 0.12  # share of nonzeros
 def count_nonzeros(M: Matrix) -> float:
     if type(M) is not np.ndarray:
         return M.nnz
-    if M.size == 0:
-        return 0
+    if M.size <= LARGEST_ALWAYS_DENSE**2:
+        return int(np.count_nonzero(M))
     stride = 1 + M.shape[0] // 16  # a sample settles it for a full matrix
     sample = M[::stride]
     return M.size if np.count_nonzero(sample) == sample.size else int(np.count_nonzero(M))

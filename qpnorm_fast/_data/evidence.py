@@ -9,7 +9,8 @@ from ..kernels.entry.fingerprint import fingerprint
 from .arguments import Matrix, as_array
 
 # P, A_eq, lb and ub, each as `set_aside` leaves it or `Lent`, the norm's map, and the bytes of the answer, whose
-# multipliers the caller may change. A class would slow a small solve.
+# multipliers the caller may change. With several balls, the map is a function that gives each L and its μ.
+# A class would slow a small solve.
 Evidence: TypeAlias = list[Any]
 LARGEST_COPIED = 64 * 64  # entries of a dense matrix
 

@@ -78,6 +78,16 @@ def has_labels(*values: Any) -> bool:
     return False
 
 
+def have_labels(norms: Any) -> bool:
+    return (
+        "pandas" in sys.modules
+        and isinstance(norms, list | tuple)
+        and has_labels(
+            *(part for norm in norms if isinstance(norm, Norm) for part in (norm.map, norm.offset, norm.matrix))
+        )
+    )
+
+
 def parts_of_norms(norms: Any) -> tuple[dict[str, Any], Layout]:
     """Their arrays as arguments, named like "norms[0].map", and the layout of those."""
     parts, layout = {}, {}

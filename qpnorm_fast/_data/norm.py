@@ -4,11 +4,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg.blas import ddot
 
 from ..kernels.linalg.matrices import make_csr
 from ..kernels.problem.tolerances import EXTREME_ENTRY
-from .arguments import EMPTY, Array, Matrix, as_array, as_matrix, as_vector, read_point, require_finite, symmetrize
+from .arguments import (
+    EMPTY,
+    Array,
+    Matrix,
+    as_array,
+    as_matrix,
+    as_vector,
+    read_point,
+    require_finite,
+    sum_of_squares,
+    symmetrize,
+)
 from .cholesky import Cholesky, factor_norm_matrix
 from .compiled import no_rows
 
@@ -117,10 +127,8 @@ def square_root(C: Any, n: int) -> Matrix:
 
 
 def require_squarable(name: str, L: Matrix) -> None:
-    values = (L.data if sp.issparse(L) else L).ravel("K")
-    if (
-        1 / EXTREME_ENTRY < (ddot(values, values) if 0 < values.size < 1 << 31 else 0) < EXTREME_ENTRY
-    ):  # one pass settles the usual case
+    values = L if isinstance(L, np.ndarray) else L.data
+    if 1 / EXTREME_ENTRY < sum_of_squares(values) < EXTREME_ENTRY:  # one pass settles the usual case
         return
     largest = max(values.max(initial=0.0), -values.min(initial=0.0))
     if not largest < EXTREME_ENTRY or 0 < largest < 1 / EXTREME_ENTRY:

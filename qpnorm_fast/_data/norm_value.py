@@ -32,7 +32,7 @@ class Norm:
     ord
         1 or 2. `r_min` and `matrix` need 2.
     power
-        1 for a price on a 1-norm, and 2 for one on a 2-norm.
+        1, 2 or 3. A 1-norm needs 1.
     """
 
     map: Any = None

@@ -229,7 +229,7 @@ class Result:
 
     def _with_bound(self, lower_bound: float, gap: float, solve_time: float) -> "Result":
         result = Result(self.status, self._answer, self._n, self._m, solve_time, (float(lower_bound), float(gap)))
-        for name in ("_certificate", "_is_priced", "_labels"):
+        for name in ("_certificate", "_is_priced", "_labels", "_lam_norms"):
             if hasattr(self, name):
                 setattr(result, name, getattr(self, name))
         return result

@@ -1,5 +1,6 @@
 """The `norms` of a problem, checked, and in one form."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -9,18 +10,18 @@ import scipy.sparse as sp
 from ..kernels.problem.tolerances import INFINITY
 from .arguments import (
     DOUBLE,
+    EMPTY,
     Array,
-    Data,
     Matrix,
     as_array,
     as_matrix,
     as_nonnegative,
+    as_number,
     as_vector,
     read_radii,
     require_finite,
 )
-from .compiled import count_nonzeros
-from .norm import read_norm_matrix, require_squarable
+from .norm import Distance, read_norm_matrix, require_squarable
 from .norm_value import Norm, are_equal
 
 
@@ -36,6 +37,7 @@ class Term(NamedTuple):
     weight: float
     r_min: float
     r_max: float
+    power: int
 
     @property
     def is_limited(self) -> bool:
@@ -47,7 +49,12 @@ class Term(NamedTuple):
 
     @property
     def is_square(self) -> bool:
-        return self.ord == 2 and self.weight > 0
+        return self.power == 2 and self.weight > 0
+
+    @property
+    def is_length(self) -> bool:
+        """Whether it prices a 2-norm, or its cube."""
+        return self.ord == 2 and self.power != 2 and self.weight > 0
 
     @property
     def is_kinked(self) -> bool:
@@ -76,17 +83,26 @@ class Term(NamedTuple):
     def cost(self, residual: Array) -> float:
         if not self.weight:
             return 0.0
-        return self.weight * float(abs(residual).sum() if self.ord == 1 else residual @ residual / 2)
+        if self.ord == 1:
+            return self.weight * float(abs(residual).sum())
+        return self.weight * float(residual @ residual) ** (self.power / 2) / self.power
 
     def in_callers_terms(self, y: Array) -> Array:
         """Multipliers of L's rows. Whoever gave C has never seen L, and gets L'y."""
         return y if self.given.matrix is None else self.entries * y if self.L is None else y @ self.L
 
 
+@functools.lru_cache(16)
+def _ones(n: int) -> Array:
+    ones = np.ones(n)
+    ones.flags.writeable = False
+    return ones
+
+
 def _read_map(value: Any, n: int) -> tuple[Matrix | None, Any, Array]:
     """`L`, `places` and `entries`."""
     if value is None:
-        return None, slice(None), np.ones(n)
+        return None, slice(None), _ones(n)
     if hasattr(value, "matvec"):
         raise TypeError("map must be an array or a sparse matrix, not an operator")
     if not (type(value) is np.ndarray and value.dtype is DOUBLE):
@@ -98,12 +114,23 @@ def _read_map(value: Any, n: int) -> tuple[Matrix | None, Any, Array]:
     if value.ndim > 2 or value.shape[1] != n:
         raise ValueError(f"map has shape {value.shape}, but must be a matrix with {n} columns, one for each variable")
     require_squarable("map", value)
-    rows = value.shape[0]
-    if 0 < rows <= n and (sp.issparse(value) or np.count_nonzero(value[0]) == 1) and count_nonzeros(value) == rows:
-        M = sp.csr_array(value)
-        if (np.diff(M.indptr) == 1).all() and np.unique(M.indices[: M.nnz]).size == M.nnz:
-            return None, M.indices[: M.nnz], M.data[: M.nnz]
-    return value, None, np.empty(0)
+    return _as_selection(value) or (value, None, EMPTY)
+
+
+def _as_selection(L: Matrix) -> tuple[None, Any, Array] | None:
+    """If each row has one entry, and no two share a variable."""
+    rows, n = L.shape
+    if not 0 < rows <= n:
+        return None
+    if type(L) is np.ndarray:
+        if L[0].nonzero()[0].size != 1 or (found := (L != 0).nonzero())[0].tolist() != list(range(rows)):
+            return None
+        places, entries = found[1], L[found]
+    elif L.nnz == rows and (L.indptr == np.arange(rows + 1)).all() and L.data[:rows].all():
+        places, entries = L.indices[:rows], L.data[:rows]
+    else:
+        return None
+    return (None, places, entries) if rows == len(set(places.tolist())) else None
 
 
 def _read_matrix(norm: Norm, n: int) -> tuple[Matrix | None, Any, Array]:
@@ -113,18 +140,21 @@ def _read_matrix(norm: Norm, n: int) -> tuple[Matrix | None, Any, Array]:
         root = read_norm_matrix(norm.matrix, n)
     except (TypeError, ValueError) as error:
         raise type(error)(str(error).replace("norm_matrix", "matrix").replace("norm_map", "map")) from None
-    return (None, slice(None), root.parts[0]) if root.cholesky is None else (root.matrix(n), None, np.empty(0))
+    return (None, slice(None), root.parts[0]) if root.cholesky is None else (root.matrix(n), None, EMPTY)
 
 
 def _read_choice(name: str, value: Any, choices: tuple[int, ...]) -> int:
+    if type(value) is int and value in choices:
+        return value
     if isinstance(value, bool) or not isinstance(value, int | float | np.number) or value not in choices:
         raise ValueError(f"{name} must be {', '.join(map(str, choices[:-1]))} or {choices[-1]}, not {value!r}")
     return int(value)
 
 
-def _read_scalars(norm: Norm) -> tuple[int, float, float, float]:
+def _read_scalars(norm: Norm) -> tuple[int, float, float, float, int]:
     order, power = _read_choice("ord", norm.ord, (1, 2)), _read_choice("power", norm.power, (1, 2, 3))
-    weight, (r_min, r_max) = as_nonnegative("weight", norm.weight), read_radii(norm.r_min, norm.r_max)
+    weight = as_nonnegative("weight", norm.weight)
+    r_min, r_max = read_radii(as_number("r_min", norm.r_min), as_number("r_max", norm.r_max))
     if weight >= INFINITY:
         raise ValueError(f"weight must be finite (below {INFINITY}), not {weight}")
     if order == 1:
@@ -133,9 +163,7 @@ def _read_scalars(norm: Norm) -> tuple[int, float, float, float]:
                 raise ValueError(
                     f"{name} needs ord=2" if name != "power" else f"power must be 1 where ord=1, not {power}"
                 )
-    elif weight and power != 2:
-        raise ValueError(f"power is {power}, but a 2-norm can only be priced with power=2. For a 1-norm, pass ord=1")
-    return order, weight, r_min, r_max if r_max < INFINITY else math.inf
+    return order, weight, r_min, r_max if r_max < INFINITY else math.inf, power
 
 
 def _is_unchanged(new: Any, old: Any) -> bool:
@@ -149,13 +177,14 @@ def _read_term(norm: Norm, n: int, old: Term | None) -> Term:
         L, places, entries = old[1:4]  # the same objects, so that what was made from them is kept
     else:
         L, places, entries = _read_map(norm.map, n) if norm.matrix is None else _read_matrix(norm, n)
-    term = Term(norm, L, places, entries, np.zeros(entries.size if L is None else L.shape[0]), *scalars)
+    rows = entries.size if L is None else L.shape[0]
     if norm.offset is None:
-        return term
-    size, counted = (n, "variables") if norm.map is None else (term.g.size, "rows of map")
+        return Term(norm, L, places, entries, np.zeros(rows), *scalars)
+    size, counted = (n, "variables") if norm.map is None else (rows, "rows of map")
     g = as_vector("offset", norm.offset, size, f"the number of {counted} is", broadcast=True)
     require_finite("offset", g)
-    return term._replace(g=g if norm.matrix is None else term.residual(g))
+    g = g if norm.matrix is None else entries * g[places] if L is None else L @ g
+    return Term(norm, L, places, entries, g, *scalars)
 
 
 def _require_same_kind(new: Term, old: Term) -> None:
@@ -194,10 +223,10 @@ def read_terms(norms: Any, n: int, old: list[Term] | None = None) -> list[Term]:
     return terms
 
 
-def require_one_ball(data: Data, terms: list[Term]) -> None:
-    limits = [
-        f"norms[{place}].{'r_min' if term.r_min else 'r_max'}" for place, term in enumerate(terms) if term.is_ball
-    ]
-    limits[:0] = ["r_min"] if data.r_min else ["r_max"] if data.r_max < INFINITY else []
-    if len(limits) > 1:
-        raise ValueError(f"{limits[1]} limits a second 2-norm, beside {limits[0]}, but a problem may have only one")
+def keyword_ball(distance: Distance, r_min: float, r_max: float, n: int) -> Term:
+    """The norm that the keywords of `solve` limit."""
+    (center, g), own = distance.offsets(), distance.map
+    L, size = (None, n) if own is None else (own.matrix(n), max(own.rows, 1))
+    r_max = r_max if r_max < INFINITY else math.inf
+    term = Term(Norm(), L, slice(None), np.ones(n), np.zeros(size), 2, 0.0, r_min, r_max, 1)
+    return term._replace(g=(term.residual(center) if center.size else term.g) + (g if g.size else 0.0))

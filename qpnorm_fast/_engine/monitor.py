@@ -7,7 +7,7 @@ from .._data.result import Iterate, Result
 
 Observer = Callable[[Iterate], Any]
 
-_PLACES = {0: "interior", 1: "outer sphere", -1: "inner sphere"}
+_PLACES = {0: "interior", 1: "outer sphere", -1: "inner sphere", None: ""}
 
 
 def call_back(callback: Callable[[Any], Any], step: Any) -> bool:
@@ -28,7 +28,7 @@ def log_header(n: int, inequalities: int, equalities: int, sparse: bool) -> None
     print(f"{'iter':>6}  {'objective':>17}  {'KKT error':>9}  {'active':>6}  {'seconds':>8}  place")
 
 
-def log_step(result: Result, active: int, sphere: int) -> None:
+def log_step(result: Result, active: int, sphere: int | None) -> None:
     progress = f"{result.nit:6}  {result.fun:17.10e}  {result.kkt_error:9.1e}"
     print(f"{progress}  {active:6}  {result.solve_time:8.4f}  {_PLACES[sphere]}")
 

@@ -29,8 +29,15 @@ def read_max_iter(max_iter: Any) -> int:
 def read_options(
     tol: Any, max_iter: Any, time_limit: Any, callback: Any, verbose: Any, backend: Any, guess: Any, subproblem: Any
 ) -> Options:
-    if max_iter is time_limit is callback is None and type(tol) is float and type(backend) is type(subproblem) is str:
-        return _unlimited_options(tol, bool(verbose), backend, bool(guess), subproblem)
+    if max_iter is callback is None and type(tol) is float and type(backend) is type(subproblem) is str:
+        if time_limit is None or type(time_limit) is float:
+            return _usual_options(tol, time_limit, bool(verbose), backend, bool(guess), subproblem)
+    return _read_options(tol, max_iter, time_limit, callback, verbose, backend, guess, subproblem)
+
+
+def _read_options(
+    tol: Any, max_iter: Any, time_limit: Any, callback: Any, verbose: Any, backend: Any, guess: Any, subproblem: Any
+) -> Options:
     time_limit = math.inf if time_limit is None else as_nonnegative("time_limit", time_limit)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
@@ -47,6 +54,8 @@ def read_options(
 
 
 @functools.lru_cache(16)
-def _unlimited_options(tol: float, verbose: bool, backend: str, guess: bool, subproblem: str) -> Options:
-    """The usual ones are read once, which a small solve notices."""
-    return read_options(tol, None, math.inf, None, verbose, backend, guess, subproblem)
+def _usual_options(
+    tol: float, time_limit: float | None, verbose: bool, backend: str, guess: bool, subproblem: str
+) -> Options:
+    """They are read once, which a small solve notices."""
+    return _read_options(tol, None, time_limit, None, verbose, backend, guess, subproblem)

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._api.solve import bind_arguments
-from .._data.arguments import EMPTY, Data, as_count, as_nonnegative, diagnose, read_point, read_problem
+from .._data.arguments import EMPTY, Array, Data, as_count, as_nonnegative, diagnose, read_point, read_problem
 from .._data.labels import Orders, align, labels_of
 from .._data.norm import NORM_KEYWORDS, PLAIN, read_norm, update_norm
 from .._data.result import Result, Status
@@ -25,6 +25,7 @@ from .._norms.problem import NormProblem
 from .._support.threads import count_cores
 from ..kernels.entry.bounds import POINT, explore, open_region, open_separable, write_units
 from ..kernels.model.answer import HEAD
+from .balls import BallDriver
 from .budget import Budget
 from .driver import Driver
 from .problem import describe
@@ -42,6 +43,18 @@ def _load() -> None:
     explore(region, f, np.zeros((0, 2, 1)), 0.0, 0.0, 0.0, np.zeros((0, POINT + 1)))
 
 
+def _read_search(
+    gap_tol: Any, workers: Any, max_nodes: Any, max_memory: Any, seed: Any
+) -> tuple[float, int, int, float, float]:
+    return (
+        max(as_nonnegative("gap_tol", gap_tol), LEAST_GAP),
+        as_count("seed", seed),
+        count_cores() if workers is None else as_count("workers", workers, least=1),
+        as_nonnegative("max_memory", max_memory),
+        math.inf if max_nodes is None else as_count("max_nodes", max_nodes),
+    )
+
+
 def _solve_first(session: Session, started: float) -> Result:
     try:
         return session.run(started)
@@ -53,6 +66,13 @@ def _solve_first(session: Session, started: float) -> Result:
         return result
 
 
+def _solve_balls(problem: NormProblem, x0: Array | None, asked: Options, search: dict[str, Any]) -> Result:
+    gap_tol, seed = _read_search(**search)[:2]
+    keywords: dict[str, Any] = {**search, "gap_tol": gap_tol / 2, "tol": asked.tol, "backend": asked.backend}
+    relaxed = functools.partial(solve_global, **keywords)
+    return BallDriver(problem, asked, gap_tol, seed, relaxed).run(x0, Reporter(asked.callback, asked.verbose))
+
+
 def _solve_lifted(given: dict[str, Any], orders: Orders, search: dict[str, Any]) -> Result:
     """With `norms`."""
     data, options = (
@@ -60,15 +80,18 @@ def _solve_lifted(given: dict[str, Any], orders: Orders, search: dict[str, Any])
         {name: given[name] for name in Options._fields},
     )
     n, callback = data.q.size, options["callback"]
-    layout = Layout(NormProblem(data, update_norm(PLAIN, given, n), read_terms(given["norms"], n)), None)
-    lifting = Lifting(layout)
-    if callable(callback):
-        options["callback"] = lambda iterate: callback(lower_iterate(layout, iterate))
+    problem = NormProblem(data, update_norm(PLAIN, given, n), read_terms(given["norms"], n))
     x0 = given["x0"]
     if x0 is None and given["warm_start"] is not None:
         start = read_warm_start(given["warm_start"], data, labels_of(orders))
         x0 = None if start is None else start[HEAD : HEAD + n]
-    x0 = None if x0 is None else lift_point(layout, read_point("x0", x0, n))
+    x0 = None if x0 is None else read_point("x0", x0, n)
+    if problem.balls:
+        return _solve_balls(problem, x0, read_options(**options), search)._labelled(orders)
+    lifting = Lifting(layout := Layout(problem, None))
+    if callable(callback):
+        options["callback"] = lambda iterate: callback(lower_iterate(layout, iterate))
+    x0 = None if x0 is None else lift_point(layout, x0)
     arguments: dict[str, Any] = {name: None if part is EMPTY else part for name, part in lifting.data._asdict().items()}
     lifted = solve_global(**arguments, **lifting.distance.keywords(layout.n), x0=x0, **options, **search)
     return lower_result(layout, lifted)._labelled(orders)
@@ -120,10 +143,7 @@ def solve_global(
         }
         return _solve_lifted(given, orders, search)
     asked = read_options(*(given[name] for name in Options._fields))
-    gap_tol, seed = max(as_nonnegative("gap_tol", gap_tol), LEAST_GAP), as_count("seed", seed)
-    threads = count_cores() if workers is None else as_count("workers", workers, least=1)
-    memory = as_nonnegative("max_memory", max_memory)
-    nodes = math.inf if max_nodes is None else as_count("max_nodes", max_nodes)
+    gap_tol, seed, threads, memory, nodes = _read_search(gap_tol, workers, max_nodes, max_memory, seed)
     _load()
 
     started = perf_counter()

@@ -1,1 +1,1 @@
-"""Problems with `norms`. `session.py` chooses among the methods."""
+"""Problems with `norms`. `_api/norm_session.py` chooses among the methods."""

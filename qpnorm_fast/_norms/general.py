@@ -35,7 +35,7 @@ def solve_plain(data: Data, distance: Distance, options: Options, x0: Array, req
 class GeneralSolver:
     def __init__(self, options: Options, is_repeated: bool) -> None:
         self.callback, self.is_repeated = options.callback, is_repeated
-        self.options = options._replace(callback=None if options.callback is None else self._call_back)
+        self.options = options if options.callback is None else options._replace(callback=self._call_back)
         self.products = Products()
         self.lifting: Any = None
         self.session: Session | None = None

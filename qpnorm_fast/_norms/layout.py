@@ -13,7 +13,7 @@ from .squares import TALL, Products, compress, without_noise
 
 
 class Role(Enum):
-    NONE = auto()  # it has no price, and no limit but those of a 2-norm, which become the solver's own radii
+    NONE = auto()  # it has no price and no limit, or else is a ball, which the solvers take as it is
     SOFT = auto()  # its rows join A, with both limits at g, and with the weight for their price
     FOLDED = auto()  # a square joins P and q, where that loses no accuracy and no sparsity
     SPLIT = auto()  # a limited 1-norm becomes Lx - u + v = g with u, v ≥ 0, whose sum has the price and the limit
@@ -64,7 +64,7 @@ class Layout:
             part = _choose_part(term, problem.n, products, earlier.pairs[place] if earlier else None)
             self.pairs.append((term, self._append(part)))
         places = [(part.role, part.rows) for _, part in self.pairs]
-        self.shape = self.m, self.m_eq, problem.ball, problem.has_ball, places
+        self.shape = self.m, self.m_eq, problem.ball, problem.has_ball, bool(problem.balls), places
 
     def _append(self, part: Part) -> Part:
         n, m, m_eq, size = self.n, self.m, self.m_eq, part.g.size

@@ -147,6 +147,8 @@ class Lifting:
             parts["b_eq"] = np.concatenate([problem.data.b_eq, *(part.g for _, part in layout.having(Role.SPLIT))])
         if problem.ball is not None:
             parts |= {"r_min": problem.terms[problem.ball].r_min, "r_max": problem.terms[problem.ball].r_max}
+        elif problem.balls:
+            parts |= {"r_min": 0.0, "r_max": np.inf}
         return problem.data._replace(**parts)
 
 

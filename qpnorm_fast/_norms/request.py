@@ -12,6 +12,10 @@ class Request:
     time_limit: float
     max_iter: int | None
 
+    @classmethod
+    def from_now(cls, seconds: float) -> "Request":
+        return cls(perf_counter(), max(seconds, 0.0), None)
+
     @property
     def time_left(self) -> float:
         return self.started + self.time_limit - perf_counter()

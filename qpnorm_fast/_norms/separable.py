@@ -70,7 +70,8 @@ def has_curvature(problem: NormProblem, kinds: Kinds) -> bool:
 def with_root(problem: NormProblem, root: Array) -> NormProblem:
     """With ½‖root x‖² as a last term, in the place of P."""
     other, zeros = copy.copy(problem), np.zeros(problem.n)
-    other.diagonal, other.terms = zeros, [*problem.terms, Term(Norm(), root, None, EMPTY, zeros, 2, 1.0, 0.0, math.inf)]
+    square = Term(Norm(), root, None, EMPTY, zeros, 2, 1.0, 0.0, math.inf, 2)
+    other.diagonal, other.terms = zeros, [*problem.terms, square]
     return other
 
 

@@ -36,7 +36,7 @@ def python(*arguments):
 
 def test_nothing_is_left_to_compile_afterwards():
     ahead = python("-m", "qpnorm_fast", "--compile")
-    assert (ahead.returncode, ahead.stderr) == (0, "") and "[10/10]" in ahead.stdout
+    assert (ahead.returncode, ahead.stderr) == (0, "") and "[11/11]" in ahead.stdout
     used = python("-c", USES)
     assert (used.stdout.strip(), used.stderr) == ("", "")
 

@@ -158,13 +158,13 @@ def test_a_rejected_update_changes_nothing(norms, message):
     assert_allclose(solver.solve().x, [2, 0])
 
 
-def test_an_update_cannot_add_norms_or_a_second_ball():
+def test_an_update_may_add_a_second_ball_but_no_norms():
     with pytest.raises(ValueError, match="must keep its length of 0"):
         Solver(np.eye(2), [1, 1]).update(norms=[Norm(r_max=1)])
     solver = Solver(np.eye(2), [-3, 0], norms=[Norm(r_max=1)])
-    with pytest.raises(ValueError, match=r"norms\[0\].r_max limits a second 2-norm"):
-        solver.update(r_max=0.5)
-    assert_allclose(solver.solve().x, [1, 0])
+    for r_max, expected in ((np.inf, 1), (0.5, 0.5), (2, 1), (np.inf, 1)):
+        solver.update(r_max=r_max)
+        assert_allclose(solver.solve().x, [expected, 0])
 
 
 def test_labels_are_matched():

@@ -71,15 +71,12 @@ def test_cannot_be_changed():
         (Norm(ord=True), "ord must be 1 or 2"),
         (Norm(power=4), "power must be 1, 2 or 3"),
         (Norm(ord=1, power=2), "power must be 1 where ord=1"),
-        (Norm(weight=1), "power is 1, but a 2-norm can only be priced with power=2"),
-        (Norm(weight=1, power=3), "power is 3"),
         (Norm(ord=1, weight=-1), "weight is negative"),
         (Norm(ord=1, weight=np.inf), "weight must be finite"),
         (Norm(ord=1, weight=[1, 2]), "weight must be one number"),
         (Norm(ord=1, r_min=1), "r_min needs ord=2"),
         (Norm(r_min=2, r_max=1), r"r_min \(2.0\) is greater than r_max"),
         (Norm(ord=1, r_max=-1), "r_max is negative"),
-        (Norm(r_max=2), r"r_max limits a second 2-norm, beside norms\[0\].r_max"),
     ],
 )
 def test_a_bad_norm_is_refused_with_its_place_and_field(norm, message, entry):

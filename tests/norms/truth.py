@@ -76,10 +76,13 @@ def _assert_norm_agrees(norm, x, lam, tol):
         assert price <= norm.weight + tol or size >= norm.r_max - tol
         assert (abs(lam - price * np.sign(r))[abs(r) > tol] <= tol).all()
     elif norm.r_max > 0:
-        normal = outward @ r
-        factor = lam @ normal / (normal @ normal) if abs(normal).max(initial=0) > tol else norm.weight
+        normal, price = outward @ r, norm.weight * size ** (norm.power - 1)
+        if size <= tol:
+            assert np.linalg.norm(np.linalg.lstsq(outward, lam, rcond=1e-10)[0]) <= price + tol
+            return
+        factor = lam @ normal / (normal @ normal) if normal.any() else 0.0
         assert abs(lam - factor * normal).max(initial=0) <= tol
-        force = (factor - norm.weight) * size
+        force = factor * size - price if normal.any() else 0.0
         assert (force <= tol or size >= norm.r_max - tol) and (force >= -tol or size <= norm.r_min + tol)
 
 

@@ -15,7 +15,7 @@ from ...model.model import PricedModel, add_normal
 from ...model.norm import normal_at
 from ...model.prices import caller_prices, clip_to_prices
 from ...model.residuals import Check
-from ...problem.tolerances import EPS
+from ...problem.tolerances import EPS, REFINEMENTS
 from ...runtime import Signs, Struct, Vector, implements, kernel, only_for
 from ..shortcut import (
     forget_shortcut,
@@ -43,7 +43,6 @@ from .dual import (
 )
 
 MOST_VARIABLES = 128  # the largest n for which the shortcut is tried
-REFINEMENTS = 3  # the limit on steps of iterative refinement
 WORST_CONDITION = 1e9  # the limit on P's condition estimate, so that each refinement step gains several digits
 
 

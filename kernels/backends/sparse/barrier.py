@@ -14,6 +14,7 @@ from ...linalg.vectors import axpy, combine, dot
 from ...model.model import PricedModel
 from ...model.norm import energy
 from ...model.prices import is_hard, linear_price
+from ...problem.tolerances import SOUND
 from ...runtime import (
     Indices,
     PerConstraint,
@@ -31,7 +32,6 @@ from ...runtime import (
 from .newton import SLIGHT, evaluate_residuals, factor_convexified, plan_shift, solve_newton
 
 RESTRAINT = 0.1  # relative to `dual_error` × `length`: the lowest target for the gap while the Hessian is shifted
-SOUND = 1e-3  # relative to `length` + |right side|: the largest acceptable residual in a row of the Newton system
 
 
 class Barrier(Struct):

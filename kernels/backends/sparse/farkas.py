@@ -11,13 +11,12 @@ from ...linalg.vectors import axpy, copy, fill, largest
 from ...model.certificates import BALANCED
 from ...model.model import Model
 from ...model.prices import hard_limit, is_hard
-from ...problem.tolerances import CANCELLATION_ERROR, EPS, INSIGNIFICANT
+from ...problem.tolerances import CANCELLATION_ERROR, EPS, INSIGNIFICANT, REFINEMENTS
 from ...runtime import kernel
 from .barrier import Barrier
 from .newton import Newton, factor_convexified, solve_newton
 
 MAX_PROJECTIONS = 30  # limit on the rounds of projecting λ and dropping constraints
-SOLVES = 3  # refinement steps in each projection, which remove the effect of the regularization
 MAX_SETBACKS, NEARLY_BALANCED = 1, 1e-2  # how often `_imbalance` may grow to a value above NEARLY_BALANCED
 
 
@@ -66,7 +65,7 @@ def _balance(newton: Newton) -> None:
 def _project(newton: Newton) -> None:
     """Correct the rows' multipliers so that A'λ = 0 at the variables with weight 0, which have no usable bound."""
     n, size, lam = newton.model.n, newton.model.size, newton.lam
-    for _ in range(SOLVES):
+    for _ in range(REFINEMENTS):  # which remove the effect of the regularization
         _balance(newton)
         for c in range(size):
             newton.right_side[c] = lam[c] if c < n and newton.weight[c] == 0 else 0.0

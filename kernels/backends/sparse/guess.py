@@ -14,6 +14,7 @@ from ...ldl.storage import Ldl
 from ...linalg.vectors import copy, fill, largest
 from ...model.model import Model, least_eigenvalue
 from ...model.prices import has_prices, is_hard, linear_price, pays_price
+from ...problem.tolerances import NEAR_END
 from ...runtime import Clock, Signs, Struct, Vector, allocate, allocating, heed_ahead, implements, kernel
 from ..guess import (
     SMALLEST_ORDER,
@@ -33,7 +34,7 @@ from .held import BEYOND, Settling, regularize
 from .iterative import Iterative
 from .newton import Newton, evaluate_residuals, has_norm
 from .operator import SparseOperator, is_convex
-from .path import NEAR_END, Path, can_go_on, follow_path, go_further, place, read_limits, seems_active, start_path
+from .path import Path, can_go_on, follow_path, go_further, place, read_limits, seems_active, start_path
 from .settle import FEW_FAULTS, has_outsized_multiplier, is_minimizer, settle
 
 PREPARATION = 8  # the cost of the setup in passes over the data, for the deadline check

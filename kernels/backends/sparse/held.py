@@ -19,13 +19,14 @@ from ...linalg.twofold import add_row_dot
 from ...linalg.vectors import axpy, fill, largest, norm
 from ...model.model import PricedModel
 from ...model.prices import linear_price, quadratic_price
-from ...problem.tolerances import EPS, NOISE, SOLVED
+from ...problem.tolerances import EPS, NOISE, PROXIMAL, SOLVED
 from ...runtime import PerConstraint, Signs, Struct, Vector, Zeros, kernel, only_for, signed
 from .newton import Newton, evaluate_residuals, factor_with_shift, solve_newton, weigh_rows
 
 BEYOND = 2
-# Primal and dual regularization, relative to the typical curvature and to its inverse. Stability needs a product > ε.
-PROXIMAL, SOFTNESS = 1e-7, 1e-8
+SOFTNESS = (
+    1e-8  # the dual regularization, relative to 1 / the typical curvature. Stability needs PROXIMAL times it > ε.
+)
 EXTENDED_SHRINKAGE = 1e-12  # the factor on the product of the two regularizations in twice the precision
 SOLVE_ACCURACY = 1e-6  # the relative tolerance of each CG solve
 SLOW = 0.2  # relative to the previous residual: a refinement step that leaves more is slow

@@ -7,7 +7,14 @@ from ...ldl.extended import FINER, can_extend
 from ...linalg.vectors import copy, dot, fill, largest, norm
 from ...model.model import ball_length
 from ...model.norm import normal_at
-from ...problem.tolerances import ROUNDING
+from ...problem.tolerances import (
+    FINAL_GAP,
+    LEAST_REGULARIZATION,
+    MAX_BARRIER_STEPS,
+    MOST_REGULARIZATION,
+    NEAR_END,
+    ROUNDING,
+)
 from ...runtime import Struct, Vector, expired, kernel
 from ..guess import Guess
 from .barrier import Barrier, dual_error, take_step
@@ -17,14 +24,9 @@ from .held import limits
 from .newton import evaluate_residuals, has_run_away
 from .scales import center, choose_scales, shrink_scales, widen_gap
 
-MAX_BARRIER_STEPS = 100  # limit on the interior-point iterations
-# The range of the regularization, relative to `gradient` / `length` (primal) or to its inverse (dual).
-LEAST_REGULARIZATION, MOST_REGULARIZATION = 1e-10, 1e-3
 MAX_POOR_STEPS = 2  # consecutive steps that may be short, or limited by the dual regularization, before a remedy
 SHORT_STEP, MAX_JAMS = 0.25, 5  # relative to the Newton step: a short step; and the limit on calls of `widen_gap`
 STEP_ACCURACY = 1e-3  # the relative tolerance of each CG solve
-FINAL_GAP = 1e-13  # relative to `length` × `gradient`: the gap (mean of slack × dual) at which the iteration stops
-NEAR_END = 1e-6  # relative to `length` × `gradient`: the gap below which it may stop early, if the active set is clear
 FURTHER, FURTHER_STEPS = 1e-3, 10  # after a failed finish: the factor by which to cut the gap, and the steps allowed
 FEW_UNDECIDED = 0.02  # the fraction of undecided inequalities that `settle` resolves faster than further steps would
 # After an attempt to prove infeasibility, the next needs this many times the `divergence`, or more than DIVERGENT.

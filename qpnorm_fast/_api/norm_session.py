@@ -1,7 +1,7 @@
 """A problem with `norms`, through its updates: which method solves it, and from where.
 
-The separable method and least squares by QR are tried where the problem has their form. The general solver takes the
-rest, and whatever they give up on, so it is also the one that proves a problem infeasible or unbounded.
+Several balls, or a price on a length, have their own solver. Otherwise the separable method and least squares by QR are
+tried where the problem has their form. The general solver takes the rest, and whatever they give up on.
 """
 
 from time import perf_counter
@@ -16,12 +16,21 @@ from .._data.result import Result, Status
 from .._data.terms import Term
 from .._data.warm_start import read_warm_start
 from .._engine.options import Options
-from .general import GeneralSolver
-from .least_squares import FitSolve, count_squares, is_dense_fit, load_least_squares, nearest_point
-from .problem import NormProblem
-from .request import Request
-from .separable import LIMITS, SeparableSolve, has_curvature, has_few_rows, load_separable, sort_terms, with_root
-from .squares import TALL, mild_root
+from .._norms.balls.solver import BallSolver
+from .._norms.general import GeneralSolver
+from .._norms.least_squares import FitSolve, count_squares, is_dense_fit, load_least_squares, nearest_point
+from .._norms.problem import NormProblem
+from .._norms.request import Request
+from .._norms.separable import (
+    LIMITS,
+    SeparableSolve,
+    has_curvature,
+    has_few_rows,
+    load_separable,
+    sort_terms,
+    with_root,
+)
+from .._norms.squares import TALL, mild_root
 
 NARROW_FIT = 128  # variables, up to which L'L costs less than a few steps of the separable method
 FIT_STEPS = 20  # a fit that takes the separable method more is ill-conditioned, and left to QR
@@ -37,6 +46,7 @@ class NormSession:
         self.n, self.time_limit, self.max_iter = problem.n, options.time_limit, options.max_iter
         self.earlier: Result | None = None  # the last point, or the caller's warm start
         self._general = GeneralSolver(options, is_repeated)
+        self._balls = BallSolver(options)
         self._is_with_general = False  # whether the specialists have passed on the present problem
         self._separable: SeparableSolve | None = None  # if it has met a limit
         self._fit: FitSolve | None = None  # likewise
@@ -64,6 +74,7 @@ class NormSession:
     def start_at(self, x0: Array) -> None:
         self.x0, self.earlier = x0.copy(), None
         self._separable, self._fit, self._general.has_last_point = None, None, False
+        self._balls.forget()
 
     def start_from(self, earlier: Any, orders: Orders | None = None, may_resize: bool = False) -> None:
         answer = read_warm_start(earlier, self.data, labels_of(orders or {}), may_resize)
@@ -75,19 +86,23 @@ class NormSession:
     def replace(self, problem: NormProblem) -> None:
         """If the rows change in number or order, `start_from` must follow."""
         self.problem, self._separable, self._fit, self._is_with_general = problem, None, None, False
+        self._balls.forget()
 
     def recover(self) -> None:
         """After an exception in a run."""
         self._separable, self._fit, self._general = None, None, GeneralSolver(self.options, self.is_repeated)
+        self._balls = BallSolver(self.options)
 
     def run(self, started: float) -> Result:
         request = Request(started, self.time_limit, self.max_iter)
-        result = None if self._is_with_general else self._run_specialists(request)
-        if result is None or not self._heeds_ball(result):
+        if self.problem.balls:
+            self._general.has_last_point = False
+            result = self._balls.run(self.problem, self._general, self.x0, self.earlier, request)
+        elif not self._is_with_general and (found := self._run_specialists(request)) and self._heeds_ball(found):
+            self._general.has_last_point, result = False, found
+        else:
             self._separable = self._fit = None
             self._is_with_general, result = True, self._run_general(request)
-        else:
-            self._general.has_last_point = False
         if self.is_repeated and result.x is not None:
             self.x0, self.earlier = EMPTY, result._copy_point()
         result.solve_time = perf_counter() - request.started

@@ -1,0 +1,128 @@
+"""`stiffness`, `flexibility` and `energy`. They steer the iteration, and the check does not depend on them."""
+
+import math
+
+import numpy as np
+
+from ..linalg.matrices import Csr, diagonal_entry, element, span
+from ..linalg.vectors import fill
+from ..problem.data import Problem, informative_limit
+from ..runtime import Vector, allocating, kernel
+from ..scaling.fit import UnitFit, fit_units
+from .problem import Balls, add_squares
+
+
+@kernel
+def _squared_length(M: Csr, i: int, squared_units: Vector) -> float:
+    (start, stop), total = span(M, i), 0.0
+    for position in range(start, stop):
+        j, value = element(M, i, position)
+        total += value**2 * squared_units[j]
+    return total
+
+
+@kernel
+def _measure_rows(problem: Balls, squared_units: Vector) -> None:
+    """Set `flexibility` for these units."""
+    n, flexibility, starts = problem.n, problem.flexibility, problem.starts
+    for c in range(problem.size):
+        flexibility[c] = squared_units[c] if c < n else _squared_length(problem.C, c - n, squared_units)
+    for k in range(problem.count):
+        total, rows = 0.0, starts[k + 1] - starts[k]
+        for c in range(starts[k], starts[k + 1]):
+            total += flexibility[c]
+        fill(rows, total / rows, flexibility[starts[k] :])
+
+
+@allocating
+def _fit_squared_units(problem: Balls) -> Vector:
+    """The solver's usual fit. A row of a ball is a row whose limit is its share of the radius.
+
+    `stiffness` must hold the curvature of the squares, which counts as P's does.
+    """
+    n, starts, none = problem.n, problem.starts, np.empty(0)
+    limits, diagonal, units = np.empty(problem.size - n), np.empty(n), np.empty(n)
+    for c in range(n, problem.size):
+        limits[c - n] = max(informative_limit(problem.lower[c]), informative_limit(problem.upper[c]))
+    for k in range(problem.count):
+        share = max(informative_limit(problem.r_max[k]), problem.r_min[k]) / math.sqrt(starts[k + 1] - starts[k])
+        for c in range(starts[k], starts[k + 1]):
+            limits[c - n] += share
+    for j in range(n):
+        diagonal[j] = abs(diagonal_entry(problem.P, j)) + problem.stiffness[j]
+    lb, ub = problem.lower[:n], problem.upper[:n]
+    rows = Problem(problem.P, problem.C, problem.C, problem.q, limits, none, lb, ub, 0.0, math.inf)
+    fit_units(UnitFit(), rows, diagonal, True, units)
+    for j in range(n):
+        units[j] = 4.0 ** units[j]
+    return units
+
+
+@kernel
+def _squared_reach(problem: Balls, squared_units: Vector) -> float:
+    """Estimate (xⱼ / unitⱼ)²: the least that the balls, the box or P allow, unless x must go farther to be feasible."""
+    n, lower, upper, flexibility, starts = problem.n, problem.lower, problem.upper, problem.flexibility, problem.starts
+    needed = of_balls = balls = of_box = boxes = slopes = curvatures = 0.0
+    for c in range(starts[0]):
+        if flexibility[c] > 0 and problem.linear[c] == math.inf:
+            needed = max(needed, max(lower[c], -upper[c], 0.0) ** 2 / flexibility[c] / n)
+    for k in range(problem.count):
+        spread, offset = flexibility[starts[k]] * (starts[k + 1] - starts[k]), 0.0
+        for c in range(starts[k], starts[k + 1]):
+            offset += upper[c] ** 2
+        radius = informative_limit(problem.r_max[k]) if problem.r_max[k] < math.inf else math.sqrt(offset)
+        if spread > 0:
+            needed = max(needed, max(math.sqrt(offset) - problem.r_max[k], problem.r_min[k]) ** 2 / spread)
+        if spread * radius > 0:
+            of_balls, balls = of_balls + math.log(radius**2 / spread), balls + 1
+    for j in range(n):
+        if informative_limit(upper[j] - lower[j]):
+            of_box, boxes = of_box + math.log((upper[j] - lower[j]) ** 2 / squared_units[j]), boxes + 1
+        slopes += problem.q[j] ** 2 * squared_units[j]
+        curvatures += max(diagonal_entry(problem.P, j) * squared_units[j], 0.0) ** 2
+    allowed = min(of_balls / balls if balls else math.inf, of_box / boxes if boxes else math.inf)
+    allowed = min(math.exp(allowed), slopes / curvatures if slopes * curvatures else math.inf)
+    return max(needed, allowed if allowed < math.inf else 1.0)
+
+
+@kernel
+def _typical_energy(problem: Balls, squared_units: Vector) -> float:
+    """Return the mean change in the objective's terms other than P's and the squares, as a variable moves by a unit."""
+    n, flexibility, starts, total = problem.n, problem.flexibility, problem.starts, 0.0
+    for j in range(n):
+        total += abs(problem.q[j]) * math.sqrt(squared_units[j])
+    for k in range(problem.count):
+        length = math.sqrt(flexibility[starts[k]] * (starts[k + 1] - starts[k]))
+        total += (problem.price[k] + problem.cubic[k] * length**2) * length
+    if total == 0:  # otherwise a row's price is left out, as it may be only a large penalty
+        for c in range(n, starts[0]):
+            total += problem.linear[c] * math.sqrt(flexibility[c]) if problem.linear[c] < math.inf else 0.0
+    return total / n
+
+
+@allocating
+def choose_scales(problem: Balls) -> None:
+    n, stiffness, flexibility = problem.n, problem.stiffness, problem.flexibility
+    for c in range(n, problem.starts[0]):
+        if problem.linear[c] == 0:
+            add_squares(problem, c, problem.quadratic[c], stiffness)
+    squared_units = _fit_squared_units(problem)
+    _measure_rows(problem, squared_units)
+    reach = _squared_reach(problem, squared_units)
+    for j in range(n):
+        squared_units[j] *= reach
+    for c in range(problem.size):
+        flexibility[c] *= reach
+    curved = 0.0
+    for j in range(n):
+        problem.curvature[j] = math.sqrt(_squared_length(problem.P, j, squared_units) / squared_units[j])
+        stiffness[j] += problem.curvature[j]
+        curved += stiffness[j] * squared_units[j] / n
+    energy = _typical_energy(problem, squared_units)
+    problem.energy = energy if energy else curved if curved else 1.0
+    for j in range(n):
+        stiffness[j] += problem.energy / squared_units[j]
+        squared_units[j] = 1 / stiffness[j]
+    _measure_rows(problem, squared_units)
+    for c in range(n, problem.size):
+        flexibility[c] = flexibility[c] if flexibility[c] else 1 / problem.energy

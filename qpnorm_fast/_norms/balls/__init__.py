@@ -1,0 +1,1 @@
+"""Several balls, or a price on a length, once the other norms are lifted. Start at `solver.py`."""

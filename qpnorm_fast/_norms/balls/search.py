@@ -1,0 +1,78 @@
+"""A run of the compiled method, and if that is in doubt, the search for its cause."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._data.result import Status
+from ..lowering import SOLVED
+from .answer import Ending
+from .feasibility import meet, pinned, reach_shells, unpinned, widened
+from .problem import BallProblem, Point
+from .rays import find_ray
+from .runner import Resumable, Run, Runner, Watcher
+
+FIRM = 100.0  # a factor on the first penalties, which keeps the iterates nearer to a feasible start
+
+
+class Search:
+    """`best` is the lowest feasible point of `problem` that it has seen."""
+
+    def __init__(self, problem: BallProblem, runner: Runner, factor: Any, watch: Watcher | None) -> None:
+        self.problem, self.runner, self.factor, self.watch = problem, runner, factor, watch
+        self.best: Point | None = None
+
+    def note(self, x: Any) -> bool:
+        """Returns whether x is the best so far."""
+        problem, point = self.problem, self.problem.at(x[: self.problem.n])
+        if not problem.is_feasible(point) or (self.best and problem.objective(point) >= problem.objective(self.best)):
+            return False
+        self.best = point
+        return True
+
+    def minimize(self, problem: BallProblem, start: Point | None, firmness: float = 1.0) -> Resumable[Ending]:
+        """`problem` is its own, or has nearly the same feasible points."""
+        run = Run(problem, start, self.runner.options.tol, self.factor, firmness)
+        self.factor = run.factor
+        status, point = yield from self.runner.finish(run, False, self.watch)
+        if status is Status.OPTIMAL:
+            return Ending(status, point)
+        meeting = yield from meet(self.runner, problem)
+        if meeting.status is Status.INFEASIBLE:
+            return Ending(meeting.status, meeting.point, has_proof=meeting.has_proof)
+        if meeting.status is Status.NUMERICAL_ERROR:
+            return (yield from self._carry_on(run))
+        if (wider := widened(problem, meeting.point)) is not problem:
+            return (yield from self.minimize(wider, start, firmness))
+        if meeting.status is Status.DEGENERATE:
+            return (yield from self._minimize_at_contact(problem, meeting.point))
+        inside = yield from reach_shells(self.runner, problem, self.best or meeting.point)
+        if inside is None:
+            return Ending(Status.NO_FEASIBLE_POINT, None)
+        self.note(inside.values)
+        far = np.nan_to_num(point.values[: problem.n], posinf=0, neginf=0)
+        if found := (yield from find_ray(self.runner, problem, inside, far, run.method.is_convex)):
+            return Ending(Status.UNBOUNDED, *found)
+        if problem.shapes[0].any():  # the run may be caught at a local minimizer of the violations
+            run = Run(problem, inside, self.runner.options.tol, None, firmness * FIRM)
+        ending = yield from self._carry_on(run)
+        if ending.status is Status.NUMERICAL_ERROR and meeting.ratio > 1 - self.runner.options.tol:
+            return (yield from self._minimize_at_contact(problem, meeting.point))  # the overlap is too thin to resolve
+        return ending
+
+    def _carry_on(self, run: Run) -> Resumable[Ending]:
+        status, point = yield from self.runner.finish(run, True, self.watch)
+        if status is Status.OPTIMAL:
+            return Ending(status, point)
+        self.note(point.values)
+        return Ending(Status.NUMERICAL_ERROR, self.best)
+
+    def _minimize_at_contact(self, problem: BallProblem, contact: Point) -> Resumable[Ending]:
+        reduced = pinned(problem, contact)
+        ending = yield from self.minimize(reduced, reduced.at(contact.values[: problem.n]))
+        if ending.status is Status.INFEASIBLE:  # which the point of contact denies
+            return Ending(Status.NUMERICAL_ERROR, self.best)
+        if ending.status not in SOLVED or ending.point is None:
+            return ending
+        point, has_multipliers = unpinned(problem, reduced, contact, ending.point)
+        return Ending(ending.status if has_multipliers else Status.DEGENERATE, point)
