@@ -30,7 +30,8 @@ class StructType(types.StructRef):
             [(_key(name), next(supplied) if kind is Any else _numba_type(kind)) for name, kind in annotations.items()]
         )
         self.python_class, self.open_types = python_class, open_types
-        self.name = f"{python_class.__name__}[{','.join(map(str, open_types))}]"
+        # Numba tells types apart by their names alone.
+        self.name = f"{python_class.__module__}.{python_class.__name__}[{','.join(map(str, open_types))}]"
 
     @functools.cached_property
     def mangling_args(self) -> tuple[str, tuple[()]]:

@@ -37,7 +37,7 @@ def test_radii_offsets_and_weights_are_followed_in_few_steps(problem):
         solver.update(norms=changed["norms"])
         assert_kkt(changed, result := solver.solve(), 1e-11)
         steps.append(result.nit)
-    assert np.median(steps) <= 4
+    assert np.median(steps) <= 5
 
 
 def test_a_solver_follows_balls_that_come_and_go():

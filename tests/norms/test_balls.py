@@ -85,7 +85,7 @@ def test_three_balls_may_conflict_though_each_two_meet():
     corners = np.exp(2j * np.pi * np.arange(3) / 3)
     problem = {"P": None, "q": np.zeros(2), "norms": [Norm(offset=[z.real, z.imag], r_max=0.95) for z in corners]}
     assert_conflict(problem, solve(**problem))
-    x = find_feasible_point(norms=[replace(norm, r_max=1.05) for norm in problem["norms"]], x0=[3, 0]).x
+    x = find_feasible_point(None, None, norms=[replace(norm, r_max=1.05) for norm in problem["norms"]], x0=[3, 0]).x
     assert_allclose(x, [np.sqrt(1.05**2 - 0.75) - 0.5, 0], atol=1e-12)
 
 
@@ -171,3 +171,9 @@ def test_solve_global_finds_the_least_of_a_grid_and_stays_below_it():
         result = solve_global(**problem, time_limit=10)
         assert_kkt(problem, result)
         assert -np.inf < result.lower_bound <= result.fun <= least
+
+
+def test_a_factor_model_and_several_balls_are_solved_in_one_process():
+    """Their kernels have records of the same names, which Numba must tell apart."""
+    assert_allclose(solve(np.eye(2), [-3, 0], norms=[Norm(weight=1)]).x, [2, 0])
+    assert_allclose(solve(sp.eye_array(2), [-3, 0], norms=[Norm(ord=1, weight=1)]).x, [2, 0])

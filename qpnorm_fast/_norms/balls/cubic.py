@@ -31,10 +31,10 @@ def is_cubic(problem: BallProblem) -> bool:
     return bool((is_equality | ((lower == -math.inf) & (upper == math.inf))).all())
 
 
-def _next_radius(sigma: float, points: list[tuple[float, float]]) -> float:
-    """Solve α + β/r = σr, with the last two points (r, μ), or with α = 0 if there is only one."""
+def _next_radius(sigma: float, points: list[tuple[float, float]], first_beta: float) -> float:
+    """Solve α + β/r = σr, with the last two points (r, μ), or with `first_beta` if there is only one."""
     (r, mu), (r_before, mu_before) = points[-1], points[max(len(points) - 2, 0)]
-    beta = max((mu - mu_before) / (1 / r - 1 / r_before), 0.0) if 1 / r != 1 / r_before else mu * r
+    beta = max((mu - mu_before) / (1 / r - 1 / r_before), 0.0) if 1 / r != 1 / r_before else first_beta
     alpha = mu - beta / r
     root = math.hypot(alpha, 2 * math.sqrt(sigma * beta))
     return (alpha + root) / (2 * sigma) if alpha >= 0 else 2 * beta / (root - alpha)
@@ -58,7 +58,7 @@ class Cubic:
             self.keywords["norm_map"] = ball.map(problem.n)
         if ball.g.any():
             self.keywords["norm_offset"] = ball.g
-        self.sizes = abs(self.P)
+        self.sizes, self.is_centred = abs(self.P), not (ball.g.any() or upper[self.held].any())
 
     def _first_radius(self) -> float:
         return math.sqrt(length(self.q) / self.ball.weight) or float(self.sizes.max()) / self.ball.weight or 1.0
@@ -79,7 +79,7 @@ class Cubic:
     def solve(self, runner: Runner, start: Point | None) -> Resumable[tuple[Status, Point | None, Array | None]]:
         """Returns the status, the point and any ray. With NUMERICAL_ERROR, the point is only a hint."""
         ball, sigma, tol, points = self.ball, self.ball.weight, runner.options.tol, []
-        r = (start and self.problem.lengths(start.values)[0]) or self._first_radius()
+        r = (start and length(ball.residual(start.values[: self.problem.n]))) or self._first_radius()
         best: Any = None  # the least error, with its result and μ
         low, high = 0.0, math.inf  # around the root
         for _ in range(MOST_RADII):
@@ -104,7 +104,9 @@ class Cubic:
             if error <= max(CANCELLATION_ERROR, found.kkt_error) or (is_idle and best[0] < tol * 1e-3):
                 break
             points += [(t, mu)] if t else []
-            guess = _next_radius(sigma, points) if mu > 0 else 0.0
+            # Without offsets μr² = -x'Px - q'x, which gives β if x keeps its direction. Otherwise α is taken as 0.
+            first_beta = abs(self.q @ found.x) / t if t and self.is_centred else mu * t
+            guess = _next_radius(sigma, points, first_beta) if mu > 0 else 0.0
             guess = guess if low <= guess <= high and guess > 0 else math.sqrt(low * high) or high / 2
             if guess == r or guess == 0:
                 break

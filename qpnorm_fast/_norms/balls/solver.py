@@ -56,6 +56,7 @@ class BallSolve:
         if is_over and self.options.callback is not None:
             asks_to_stop(self.options.callback, result)
         if self.options.verbose:
+            log_step(result, int(np.count_nonzero(result._multipliers())), None)
             log_end(result)
         return result, is_over
 
