@@ -26,6 +26,7 @@ class Barrier(Struct):
     degree: int  # the number of pairs and cones
     regularization: float  # in the problem's scales
     is_extended: bool
+    margin: float  # of the first slacks, in the same scales
     gap: float  # the mean of slack × dual
     progress: float  # the factor by which the steps have cut the residuals
     length: float  # of the last step
@@ -45,11 +46,22 @@ def _evaluate(problem: Balls, barrier: Barrier) -> None:
 
 
 @kernel
-def _factor(problem: Balls, system: System, barrier: Barrier) -> bool:
+def _typical_sizes(problem: Balls, barrier: Barrier) -> tuple[float, float]:
+    """Return those of x and of y, in the problem's scales."""
+    of_x, of_y = primal_energy(problem, barrier.values), 0.0
     for c in range(problem.size):
-        barrier._give[c] = barrier.regularization * problem.flexibility[c]
-    system.ldl.is_extended = barrier.is_extended
-    return factor_system(problem, system, barrier.response, barrier._give, barrier.regularization, problem.stiffness)
+        of_y += problem.flexibility[c] * barrier.y[c] ** 2
+    return math.sqrt(problem.energy + of_x / problem.n), math.sqrt(problem.energy + of_y / problem.n)
+
+
+@kernel
+def _factor(problem: Balls, system: System, barrier: Barrier) -> bool:
+    """The two regularizations keep their product, and the smaller goes to whichever of x and y has grown more."""
+    length, force = _typical_sizes(problem, barrier)
+    for c in range(problem.size):
+        barrier._give[c] = barrier.regularization * length / force * problem.flexibility[c]
+    system.ldl.is_extended, proximity = barrier.is_extended, barrier.regularization * force / length
+    return factor_system(problem, system, barrier.response, barrier._give, proximity, problem.stiffness)
 
 
 @kernel
@@ -105,6 +117,14 @@ def _solve_penalized(problem: Balls, system: System, barrier: Barrier) -> tuple[
     return math.sqrt(worst), math.sqrt(force)
 
 
+@kernel
+def _center(problem: Balls, barrier: Barrier, margin: float, force: float) -> None:
+    start_pairs(problem, barrier.pairs, barrier.values, margin, margin * force)
+    start_cones(problem, barrier.cones, barrier.pairs, barrier.values, margin, margin * force)
+    barrier.margin, barrier.progress = margin, 1.0
+    _settle(problem, barrier)
+
+
 @allocating
 def start_barrier(problem: Balls, system: System, barrier: Barrier) -> None:
     pairs, cones = barrier.pairs, barrier.cones
@@ -112,13 +132,21 @@ def start_barrier(problem: Balls, system: System, barrier: Barrier) -> None:
     fill(pairs.count, 0.0, pairs.slack_step)
     fill(pairs.count, 0.0, pairs.dual_step)
     allocate(cones, problem.count, problem.size - problem.starts[0] + problem.count)
-    barrier.degree, barrier.regularization, barrier.progress = pairs.count, LEAST_REGULARIZATION, 1.0
+    barrier.degree, barrier.regularization = pairs.count, LEAST_REGULARIZATION
     for r_max in problem.r_max:
         barrier.degree += r_max > 0
     length, force = _solve_penalized(problem, system, barrier)
-    start_pairs(problem, pairs, barrier.values, length, length * force)
-    start_cones(problem, cones, pairs, barrier.values, length, length * force)
-    _settle(problem, barrier)
+    _center(problem, barrier, length, force)
+
+
+@kernel
+def widen_margins(problem: Balls, barrier: Barrier) -> bool:
+    """Start again from x if it has outgrown the first margins, which makes the steps short. Returns whether it has."""
+    length, force = _typical_sizes(problem, barrier)
+    if length < 10 * barrier.margin:
+        return False
+    _center(problem, barrier, 10 * length, force)
+    return True
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The KKT check, on the caller's data. Each equation is judged by its own terms, with no floors.
+"""The KKT check, on the caller's data. Each equation is judged by its own terms.
 
 A response satisfies the signs and complementarity exactly. So it only remains to test v = t, and stationarity.
 """
@@ -23,6 +23,7 @@ class Candidate(Struct):
     residual: PerVariable[Vector]  # the gradient of the Lagrangian
     error: float  # the largest residual or gap, relative to its terms
     distance: float  # the sum of their squares, in the problem's scales
+    noise: float  # a scaled length that any row may miss by, within `tol`. A row that is all below it is not judged.
     is_swamped: bool  # whether x or y is so large that the problem may have no solution, or no multipliers
     _slopes: PerVariable[Vector]
     _slope_sizes: PerVariable[Vector]
@@ -101,8 +102,11 @@ def _check_gaps(problem: Balls, candidate: Candidate) -> bool:
         if gap[c] != 0:
             is_curved = c < problem.starts[0] and compliance[c] < math.inf
             terms = candidate.sizes[c] + (abs(response.y[c]) * compliance[c] if is_curved else 0.0)
-            passes &= _passes(candidate, gap[c], CANCELLATION_ERROR * terms + FEASIBLE * abs(values[c]), terms)
-            gap[c] = gap[c] if abs(gap[c]) > ROUNDING * terms else 0.0
+            floor = candidate.noise * math.sqrt(problem.flexibility[c]) if candidate.noise else 0.0
+            if terms + abs(gap[c]) > floor:
+                allowed = CANCELLATION_ERROR * terms + FEASIBLE * abs(values[c]) + floor
+                passes &= _passes(candidate, gap[c], allowed, terms)
+            gap[c] = gap[c] if abs(gap[c]) > ROUNDING * terms + floor else 0.0
             candidate.distance += gap[c] ** 2 / problem.flexibility[c]
     return passes
 

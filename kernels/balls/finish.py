@@ -42,10 +42,17 @@ def _factor_definite(problem: Balls, system: System, finish: Finish, give: float
 
 
 @kernel
-def _clear_noise(count: int, v: Vector, step: Vector, weights: Vector, energy: float) -> None:
-    """Zero the entries that are tiny and still changing: an equation whose terms should all be 0 needs exact zeros."""
+def _largest_energy(count: int, v: Vector, weights: Vector) -> float:
+    energy = 0.0
     for i in range(count):
         energy = max(energy, weights[i] * v[i] ** 2)
+    return energy
+
+
+@kernel
+def _clear_noise(count: int, v: Vector, step: Vector, weights: Vector, energy: float) -> None:
+    """Zero the entries that are tiny and still changing: an equation whose terms should all be 0 needs exact zeros."""
+    energy = max(energy, _largest_energy(count, v, weights))
     for i in range(count):
         if weights[i] * v[i] ** 2 <= INSIGNIFICANT**2 * energy and abs(step[i]) >= 1e-3 * abs(v[i]):
             v[i] = 0.0
@@ -84,7 +91,7 @@ def solve_conditions(problem: Balls, system: System, finish: Finish, x: Vector, 
     With a negative `patience` it only checks the start.
     """
     candidate, give, best, idle, has_passed = finish.candidate, PROXIMAL, math.inf, 0, False
-    finish.has_moved = False
+    finish.has_moved, candidate.noise = False, 0.0
     copy(problem.n, x, candidate.values)
     copy(problem.size, y, candidate.y)
     for round_number in range(MOST_ROUNDS):
@@ -99,7 +106,9 @@ def solve_conditions(problem: Balls, system: System, finish: Finish, x: Vector, 
         if idle > patience + 4 * is_near or not distance < max(1e6 * best, energy):
             return False
         is_slow = is_near and distance > 1e-3 * previous
-        if is_slow and give > EPS and (patience > 2 or can_extend(system.ldl)):  # the regularization holds it back
+        if is_slow and distance < INSIGNIFICANT**2 * energy and not candidate.noise:  # limits of 1e-17 may conflict
+            candidate.noise = INSIGNIFICANT * math.sqrt(_largest_energy(problem.n, candidate.values, problem.stiffness))
+        elif is_slow and give > EPS and (patience > 2 or can_extend(system.ldl)):  # the regularization holds it back
             give *= 1e-3
         if is_slow or not (is_near and distance < PROXIMAL**2 * energy):
             if not _factor_definite(problem, system, finish, give):

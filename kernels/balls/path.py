@@ -3,7 +3,7 @@
 from ..problem.tolerances import FINAL_GAP, MAX_BARRIER_STEPS, MOST_REGULARIZATION, NEAR_END
 from ..runtime import Struct, kernel
 from .advice import Advice
-from .barrier import Barrier, start_barrier, take_barrier_step
+from .barrier import Barrier, start_barrier, take_barrier_step, widen_margins
 from .problem import Balls, primal_energy
 from .system import System
 
@@ -36,6 +36,8 @@ def follow_path(problem: Balls, system: System, path: Path, is_cleared: bool) ->
         return Advice.GO_ON
     take_barrier_step(problem, system, barrier)
     path.steps, path.short_steps = path.steps + 1, path.short_steps + 1 if barrier.length < 0.05 else 0
+    if path.short_steps >= 2 and barrier.progress > GAP_CUT and widen_margins(problem, barrier):
+        path.short_steps, path.first_gap = 0, barrier.gap
     distance = _distance(problem, path)
     is_stuck = (
         path.short_steps >= 4 * patience
