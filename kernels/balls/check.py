@@ -1,4 +1,4 @@
-"""The KKT check, on the caller's data. Each equation is judged by its own terms.
+"""The KKT check, on the caller's data. Each equation is judged by its own terms, until Newton's method stalls at `noise`.
 
 A response satisfies the signs and complementarity exactly. So it only remains to test v = t, and stationarity.
 """
@@ -23,7 +23,7 @@ class Candidate(Struct):
     residual: PerVariable[Vector]  # the gradient of the Lagrangian
     error: float  # the largest residual or gap, relative to its terms
     distance: float  # the sum of their squares, in the problem's scales
-    noise: float  # a scaled length that any row may miss by, within `tol`. A row that is all below it is not judged.
+    noise: float  # a scaled length that a row may miss by, within `tol`. An equation all below it is not judged.
     is_swamped: bool  # whether x or y is so large that the problem may have no solution, or no multipliers
     _slopes: PerVariable[Vector]
     _slope_sizes: PerVariable[Vector]
@@ -149,6 +149,8 @@ def _check_stationarity(problem: Balls, candidate: Candidate) -> bool:
         allowed = (
             ROUNDING * (slope_sizes[j] + own) + CANCELLATION_ERROR * forces + GRADIENT_TOL_SHARE * problem.tol * own
         )
+        if problem.q[j] == 0 and terms**2 < candidate.noise**2 * problem.stiffness[j]:
+            residual[j] = 0.0
         passes &= _passes(candidate, residual[j], allowed, terms)
         residual[j] = residual[j] if abs(residual[j]) > EPS * terms else 0.0
         of_terms = max(of_terms, slope_sizes[j] ** 2 / problem.stiffness[j])

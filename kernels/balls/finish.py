@@ -106,7 +106,8 @@ def solve_conditions(problem: Balls, system: System, finish: Finish, x: Vector, 
         if idle > patience + 4 * is_near or not distance < max(1e6 * best, energy):
             return False
         is_slow = is_near and distance > 1e-3 * previous
-        if is_slow and distance < INSIGNIFICANT**2 * energy and not candidate.noise:  # limits of 1e-17 may conflict
+        is_at_noise = round_number > 0 and 1e-3 * previous < distance < INSIGNIFICANT**2 * energy
+        if is_at_noise and not candidate.noise:  # as where limits such as 1e-17 conflict
             candidate.noise = INSIGNIFICANT * math.sqrt(_largest_energy(problem.n, candidate.values, problem.stiffness))
         elif is_slow and give > EPS and (patience > 2 or can_extend(system.ldl)):  # the regularization holds it back
             give *= 1e-3
