@@ -1,4 +1,4 @@
-"""The KKT check, on the caller's data. Each equation is judged by its own terms, until Newton's method stalls at `noise`.
+"""The KKT check, on the caller's data. Each equation is judged by its own terms, unless `noise` has been set.
 
 A response satisfies the signs and complementarity exactly. So it only remains to test v = t, and stationarity.
 """

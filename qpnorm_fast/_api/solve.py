@@ -73,7 +73,7 @@ def solve(
     norm_matrix
         In their place, a positive semidefinite C = L'L, or a vector for its diagonal.
     norms
-        A list of `Norm`s: prices and limits on 1-norms and 2-norms. The problem may limit one 2-norm in all.
+        A list of `Norm`s: prices and limits on 1-norms and 2-norms.
     warm_start
         The result of a problem of the same shape, or with labels to match by. It is not used if `x0` is given.
     tol

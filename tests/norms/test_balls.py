@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from asv_benchmarks.norm_models import group_lasso, risk_limits, sparse_fit, steered_mass, two_balls
 from qpnorm_fast import Norm, find_feasible_point, solve, solve_global
 
+from ..support import YARDSTICK, yardstick
 from .several import assert_agrees_with_clarabel, assert_claim_holds, best_nearby, planted_balls, tiny_mix, violation
 from .truth import assert_conflict, assert_kkt, objective
 
@@ -64,6 +65,24 @@ def test_units_do_not_change_the_answer(name):
         s, L = 10 ** rng.uniform(-4, 4), np.eye(n) if norm.map is None else norm.map
         scaled["norms"].append(Norm(s * L @ D, None if norm.offset is None else s * norm.offset, r_max=s * norm.r_max))
     assert_allclose(solve(**scaled).x * units, solve(**problem).x, atol=1e-10)
+
+
+def test_limits_that_hold_only_rounding_error_may_conflict():
+    """As in an SQP step from a feasible point."""
+    rows = {"A_eq": np.array([[0, 0, 1.0, 1]]), "b_eq": [-1e-16], "lb": 0}
+    result = solve(None, [-3, -4, 1, 1], **rows, norms=[Norm(r_max=1), Norm([2, 1, 1, 1], r_max=5)])
+    assert result.success
+    assert_allclose(result.x, [0.6, 0.8, 0, 0], atol=1e-15)
+
+
+@pytest.mark.parametrize("name", ["QPCBLEND", "QSCORPIO", "QPCSTAIR", "QCAPRI", "QGROW7"])
+def test_loose_balls_keep_the_minimum_of_a_degenerate_program(name):
+    """Their limits hold noise, or their answers and multipliers are far from the barrier's start."""
+    problem = yardstick("problems").load(next((YARDSTICK / "data" / "maros").glob(f"{name}.*"))).arguments()
+    plain, n = solve(**problem), problem["q"].size
+    norms = [Norm(L, r_max=2 * np.linalg.norm(L * plain.x)) for L in (np.ones(n), np.linspace(0.5, 2, n))]
+    result = solve(**problem, norms=norms)
+    assert result.success and result.fun == pytest.approx(plain.fun, rel=1e-9)
 
 
 def test_the_released_keywords_count_as_one_more_ball():

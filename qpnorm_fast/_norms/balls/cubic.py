@@ -105,7 +105,7 @@ class Cubic:
                 break
             points += [(t, mu)] if t else []
             # Without offsets μr² = -x'Px - q'x, which gives β if x keeps its direction. Otherwise α is taken as 0.
-            first_beta = abs(self.q @ found.x) / t if t and self.is_centred else mu * t
+            first_beta = abs(float(self.q @ found.x)) / t if t and self.is_centred else mu * t
             guess = _next_radius(sigma, points, first_beta) if mu > 0 else 0.0
             guess = guess if low <= guess <= high and guess > 0 else math.sqrt(low * high) or high / 2
             if guess == r or guess == 0:
