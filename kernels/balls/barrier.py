@@ -141,11 +141,14 @@ def start_barrier(problem: Balls, system: System, barrier: Barrier) -> None:
 
 @kernel
 def widen_margins(problem: Balls, barrier: Barrier) -> bool:
-    """Start again from x if it has outgrown the first margins, which makes the steps short. Returns whether it has."""
+    """Start again from x if it has outgrown the first margins, which makes the steps short. Returns whether it has.
+
+    Either the margins were too small, or the duals were too small to hold x back. So both grow.
+    """
     length, force = _typical_sizes(problem, barrier)
     if length < 10 * barrier.margin:
         return False
-    _center(problem, barrier, 10 * length, force)
+    _center(problem, barrier, 10 * length, force * length / barrier.margin)
     return True
 
 

@@ -1,4 +1,4 @@
-"""The KKT check, on the caller's data. Each equation is judged by its own terms, unless `noise` has been set.
+"""The KKT check, on the caller's data. Each equation is judged by its own terms, unless it holds only noise.
 
 A response satisfies the signs and complementarity exactly. So it only remains to test v = t, and stationarity.
 """
@@ -8,9 +8,9 @@ import math
 from ..linalg.matrices import multiply_with_sizes, row_axpy, row_axpy_size, row_dot_and_size
 from ..linalg.vectors import combine, dot, fill, norm
 from ..model.check import LOST_IN_ROUNDING, SWAMPING
-from ..problem.tolerances import CANCELLATION_ERROR, EPS, FEASIBLE, GRADIENT_TOL_SHARE, ROUNDING
+from ..problem.tolerances import CANCELLATION_ERROR, EPS, FEASIBLE, GRADIENT_TOL_SHARE, NOISE, ROUNDING
 from ..runtime import PerConstraint, PerVariable, Struct, Vector, Zeros, kernel
-from .problem import Balls, dual_energy, marginal_price, primal_energy, rows_of
+from .problem import Balls, dual_energy, largest_energy, marginal_price, primal_energy, rows_of
 from .response import Response, respond
 
 
@@ -23,7 +23,7 @@ class Candidate(Struct):
     residual: PerVariable[Vector]  # the gradient of the Lagrangian
     error: float  # the largest residual or gap, relative to its terms
     distance: float  # the sum of their squares, in the problem's scales
-    noise: float  # a scaled length that a row may miss by, within `tol`. An equation all below it is not judged.
+    admits_noise: bool  # whether to allow errors of NOISE times the largest scaled entry of x, or of y
     is_swamped: bool  # whether x or y is so large that the problem may have no solution, or no multipliers
     _slopes: PerVariable[Vector]
     _slope_sizes: PerVariable[Vector]
@@ -98,11 +98,12 @@ def _passes(candidate: Candidate, residual: float, allowed: float, terms: float)
 def _check_gaps(problem: Balls, candidate: Candidate) -> bool:
     response, values, passes = candidate.response, candidate.values, True
     gap, compliance = response.gap, response.compliance
+    noise = NOISE**2 * largest_energy(problem.n, values, problem.stiffness) if candidate.admits_noise else 0.0
     for c in range(problem.size):
         if gap[c] != 0:
             is_curved = c < problem.starts[0] and compliance[c] < math.inf
             terms = candidate.sizes[c] + (abs(response.y[c]) * compliance[c] if is_curved else 0.0)
-            floor = candidate.noise * math.sqrt(problem.flexibility[c]) if candidate.noise else 0.0
+            floor = math.sqrt(noise * problem.flexibility[c]) if noise else 0.0
             if terms + abs(gap[c]) > floor:
                 allowed = CANCELLATION_ERROR * terms + FEASIBLE * abs(values[c]) + floor
                 passes &= _passes(candidate, gap[c], allowed, terms)
@@ -136,6 +137,17 @@ def _add_rows(problem: Balls, candidate: Candidate) -> tuple[float, float, float
 
 
 @kernel
+def _least_price(problem: Balls) -> float:
+    """Return the energy of the least price on a violation or on a length."""
+    least = math.inf
+    for c in range(problem.n, problem.starts[0]):
+        least = min(least, problem.linear[c] ** 2 * problem.flexibility[c] if problem.linear[c] else math.inf)
+    for k in range(problem.count):
+        least = min(least, problem.price[k] ** 2 * problem.flexibility[problem.starts[k]] if problem.price[k] else least)
+    return least
+
+
+@kernel
 def _check_stationarity(problem: Balls, candidate: Candidate) -> bool:
     n, y, residual, passes = problem.n, candidate.response.y, candidate.residual, True
     slopes, slope_sizes, force_sizes = candidate._slopes, candidate._slope_sizes, candidate._force_sizes
@@ -143,25 +155,26 @@ def _check_stationarity(problem: Balls, candidate: Candidate) -> bool:
     combine(n, 1.0, slopes, 1.0, problem.q, slopes)
     combine(n, 1.0, slopes, 1.0, y, residual)
     of_objective, of_limits, of_terms = _add_rows(problem, candidate)
+    noise = NOISE**2 * largest_energy(problem.size, y, problem.flexibility) if candidate.admits_noise else 0.0
     for j in range(n):
         own, forces = abs(slopes[j]) + abs(problem.q[j]), force_sizes[j] + abs(y[j])
         terms = slope_sizes[j] + own + forces
         allowed = (
             ROUNDING * (slope_sizes[j] + own) + CANCELLATION_ERROR * forces + GRADIENT_TOL_SHARE * problem.tol * own
         )
-        if problem.q[j] == 0 and terms**2 < candidate.noise**2 * problem.stiffness[j]:
+        if problem.q[j] == 0 and terms**2 < noise * problem.stiffness[j]:
             residual[j] = 0.0
         passes &= _passes(candidate, residual[j], allowed, terms)
         residual[j] = residual[j] if abs(residual[j]) > EPS * terms else 0.0
         of_terms = max(of_terms, slope_sizes[j] ** 2 / problem.stiffness[j])
         of_objective = max(of_objective, own**2 / problem.stiffness[j])
     candidate.distance += dual_energy(problem, residual)
-    candidate.is_swamped = (
-        of_limits > SWAMPING**2 * max(of_objective, problem.energy)
-        or primal_energy(problem, candidate.values) > SWAMPING**4 * problem.energy
-    )
-    is_lost = ROUNDING**2 * of_terms > LOST_IN_ROUNDING**2 * max(of_objective, of_limits) and norm(n, problem.q) > 0
-    return passes and not is_lost
+    is_far = primal_energy(problem, candidate.values) > SWAMPING**2 * n * problem.energy
+    candidate.is_swamped = is_far or of_limits > SWAMPING**2 * max(of_objective, problem.energy)
+    # Rounding error must not hide the forces, nor at a far x the least price, which may be all that would bring it back.
+    forces = max(of_objective, of_limits) if norm(n, problem.q) > 0 else math.inf
+    forces = min(forces, _least_price(problem)) if is_far else forces
+    return passes and ROUNDING**2 * of_terms <= LOST_IN_ROUNDING**2 * forces
 
 
 @kernel

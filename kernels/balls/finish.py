@@ -7,7 +7,7 @@ from ..linalg.vectors import combine, copy, norm
 from ..problem.tolerances import CANCELLATION_ERROR, CURVED, EPS, INSIGNIFICANT, PROXIMAL
 from ..runtime import PerConstraint, PerVariable, Struct, Vector, kernel
 from .check import Candidate, is_stationary
-from .problem import Balls, add_squares, marginal_price, primal_energy, rows_of
+from .problem import Balls, add_squares, largest_energy, marginal_price, primal_energy, rows_of
 from .system import System, count_changes, factor_system, solve_for_both
 
 MILD_SHIFT = 1e-2  # relative to `stiffness`: a Hessian that needs less to be definite may still be near a minimizer
@@ -42,17 +42,9 @@ def _factor_definite(problem: Balls, system: System, finish: Finish, give: float
 
 
 @kernel
-def _largest_energy(count: int, v: Vector, weights: Vector) -> float:
-    energy = 0.0
-    for i in range(count):
-        energy = max(energy, weights[i] * v[i] ** 2)
-    return energy
-
-
-@kernel
 def _clear_noise(count: int, v: Vector, step: Vector, weights: Vector, energy: float) -> None:
     """Zero the entries that are tiny and still changing: an equation whose terms should all be 0 needs exact zeros."""
-    energy = max(energy, _largest_energy(count, v, weights))
+    energy = max(energy, largest_energy(count, v, weights))
     for i in range(count):
         if weights[i] * v[i] ** 2 <= INSIGNIFICANT**2 * energy and abs(step[i]) >= 1e-3 * abs(v[i]):
             v[i] = 0.0
@@ -91,15 +83,17 @@ def solve_conditions(problem: Balls, system: System, finish: Finish, x: Vector, 
     With a negative `patience` it only checks the start.
     """
     candidate, give, best, idle, has_passed = finish.candidate, PROXIMAL, math.inf, 0, False
-    finish.has_moved, candidate.noise = False, 0.0
+    finish.has_moved = candidate.admits_noise = False
+    energy = problem.energy + primal_energy(problem, x)
     copy(problem.n, x, candidate.values)
     copy(problem.size, y, candidate.y)
     for round_number in range(MOST_ROUNDS):
+        if not primal_energy(problem, candidate.values) <= 1e3 * problem.n * energy:  # as after a singular system
+            return False
         previous, passes = candidate.distance, is_stationary(problem, candidate)
         if passes and (has_passed or candidate.error <= CANCELLATION_ERROR):
             return True
         distance, has_passed = candidate.distance, passes
-        energy = problem.energy + primal_energy(problem, candidate.values)
         is_same = round_number > 0 and count_changes(system, candidate.response) == 0
         is_near = is_same and distance < PROXIMAL * energy
         best, idle = min(best, distance), 0 if distance < best / 2 else idle + 1
@@ -107,8 +101,8 @@ def solve_conditions(problem: Balls, system: System, finish: Finish, x: Vector, 
             return False
         is_slow = is_near and distance > 1e-3 * previous
         is_at_noise = round_number > 0 and 1e-3 * previous < distance < INSIGNIFICANT**2 * energy
-        if is_at_noise and not candidate.noise:  # as where limits such as 1e-17 conflict
-            candidate.noise = INSIGNIFICANT * math.sqrt(_largest_energy(problem.n, candidate.values, problem.stiffness))
+        if is_at_noise and not candidate.admits_noise:  # as where limits such as 1e-17 conflict
+            candidate.admits_noise = True
         elif is_slow and give > EPS and (patience > 2 or can_extend(system.ldl)):  # the regularization holds it back
             give *= 1e-3
         if is_slow or not (is_near and distance < PROXIMAL**2 * energy):

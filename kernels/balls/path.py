@@ -14,6 +14,7 @@ class Path(Struct):
     barrier: Barrier
     steps: int
     short_steps: int  # in a row
+    restarts: int
     first_gap: float
     wanted: float  # the `_distance` at which to try to finish
 
@@ -36,8 +37,8 @@ def follow_path(problem: Balls, system: System, path: Path, is_cleared: bool) ->
         return Advice.GO_ON
     take_barrier_step(problem, system, barrier)
     path.steps, path.short_steps = path.steps + 1, path.short_steps + 1 if barrier.length < 0.05 else 0
-    if path.short_steps >= 2 and barrier.progress > GAP_CUT and widen_margins(problem, barrier):
-        path.short_steps, path.first_gap = 0, barrier.gap
+    if path.short_steps >= 2 and barrier.progress > GAP_CUT and path.restarts < 3 and widen_margins(problem, barrier):
+        path.short_steps, path.restarts, path.first_gap = 0, path.restarts + 1, barrier.gap
     distance = _distance(problem, path)
     is_stuck = (
         path.short_steps >= 4 * patience

@@ -106,3 +106,12 @@ def dual_energy(problem: Balls, gradient: Vector) -> float:
     for j in range(problem.n):
         total += gradient[j] ** 2 / stiffness[j]
     return total
+
+
+@kernel
+def largest_energy(count: int, v: Vector, weights: Vector) -> float:
+    """Return that of a single entry: of x with `stiffness`, or of y with `flexibility`."""
+    energy = 0.0
+    for i in range(count):
+        energy = max(energy, weights[i] * v[i] ** 2)
+    return energy

@@ -88,6 +88,12 @@ class BallProblem(NamedTuple):
         limits[:, limits[2] < math.inf], shapes[2:] = FREE_ROW, 0
         return self._replace(P=Stack([sp.csr_array((n, n)) if P is None else P], n), q=q, limits=limits, shapes=shapes)
 
+    def seen_from(self, origin: Array) -> "BallProblem":
+        """In the variables x - origin."""
+        limits = self.limits.copy()
+        limits[:2] -= self.rows() @ origin
+        return self._replace(q=self.q + self.P.matrix() @ origin, limits=limits)
+
     def linear_part(self, fixed: Any) -> tuple[Data, Any]:
         """For the general solver, and the constraints that are its rows. The `fixed` balls become Lx = g."""
         rows = np.r_[self.n : self.starts[0], self.starts[0] + np.flatnonzero(fixed.repeat(np.diff(self.starts)))]

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from ..._data.arguments import Array
 from ..._support.floats import length
-from ...kernels.problem.tolerances import CURVED, FEASIBLE
+from ...kernels.problem.tolerances import CANCELLATION_ERROR, CURVED, FEASIBLE
 from .problem import BallProblem, Point
 from .runner import Resumable, Runner
 from .stack import Stack
@@ -51,6 +51,13 @@ def _sloping_down(runner: Runner, cone: BallProblem, slopes: Array, is_flat: boo
     return d if is_ray else None
 
 
+def _stays_in(cone: BallProblem, d: Array) -> bool:
+    """Whether the hard rows and the limited balls hold along d, relative to the terms of each."""
+    values, first, allowed = cone.at(d).values, cone.starts[0], cone.rounding(d) * (FEASIBLE / CANCELLATION_ERROR)
+    rows_hold = (cone.misses(values) <= allowed[:first])[cone.limits[2, :first] == math.inf].all()
+    return bool(rows_hold and (cone.lengths(values) <= cone.lengths(allowed))[cone.shapes[1] == 0].all())
+
+
 def find_ray(
     runner: Runner, problem: BallProblem, point: Point, far: Array, is_convex: bool
 ) -> Resumable[tuple[Point, Array] | None]:
@@ -66,11 +73,9 @@ def find_ray(
         point = nearest or point
         x = point.values[: problem.n]
         d = yield from _sloping_down(runner, cone, problem.P.matrix() @ x + problem.q, False)
-    if d is None:
+    if d is None or not _stays_in(cone, d):
         return None
     rates = cone.lengths(cone.at(d).values)
-    leaves = (problem.shapes[0] > 0) & (
-        rates > cone.lengths(cone.rounding(d))
-    )  # so it must start past the inner sphere
+    leaves = (problem.shapes[0] > 0) & (rates > cone.lengths(cone.rounding(d)))  # so it starts past the inner sphere
     distance = ((problem.shapes[0] + problem.lengths(point.values))[leaves] / rates[leaves]).max(initial=0.0)
     return problem.at(x + distance * d), d

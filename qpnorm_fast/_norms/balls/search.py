@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._data.arguments import Array
 from ..._data.result import Status
+from ...kernels.problem.tolerances import EXTREME
 from ..lowering import SOLVED
 from .answer import Ending
 from .feasibility import meet, pinned, reach_shells, unpinned, widened
@@ -12,6 +14,7 @@ from .problem import BallProblem, Point
 from .rays import find_ray
 from .runner import Resumable, Run, Runner, Watcher
 
+FAR = 1e3  # relative to ‖Lx - g‖: a longer g is far from the origin
 FIRM = 100.0  # a factor on the first penalties, which keeps the iterates nearer to a feasible start
 
 
@@ -37,6 +40,9 @@ class Search:
         status, point = yield from self.runner.finish(run, False, self.watch)
         if status is Status.OPTIMAL:
             return Ending(status, point)
+        far = np.nan_to_num(point.values[: problem.n], posinf=0, neginf=0).clip(-EXTREME, EXTREME)
+        if answer := (yield from self._minimize_near(problem, far)):
+            return Ending(Status.OPTIMAL, answer)
         meeting = yield from meet(self.runner, problem)
         if meeting.status is Status.INFEASIBLE:
             return Ending(meeting.status, meeting.point, has_proof=meeting.has_proof)
@@ -50,7 +56,6 @@ class Search:
         if inside is None:
             return Ending(Status.NO_FEASIBLE_POINT, None)
         self.note(inside.values)
-        far = np.nan_to_num(point.values[: problem.n], posinf=0, neginf=0)
         if found := (yield from find_ray(self.runner, problem, inside, far, run.method.is_convex)):
             return Ending(Status.UNBOUNDED, *found)
         if problem.shapes[0].any():  # the run may be caught at a local minimizer of the violations
@@ -59,6 +64,17 @@ class Search:
         if ending.status is Status.NUMERICAL_ERROR and meeting.ratio > 1 - self.runner.options.tol:
             return (yield from self._minimize_at_contact(problem, meeting.point))  # the overlap is too thin to resolve
         return ending
+
+    def _minimize_near(self, problem: BallProblem, x: Array) -> Resumable[Point | None]:
+        """Balls that are small beside their distance from 0 spoil the scales, unless the origin moves to them."""
+        if not (problem.lengths(problem.limits[1]) > FAR * problem.lengths(problem.at(x).values)).any():
+            return None
+        found = yield from self.runner.solve(problem.seen_from(x), None, is_cleared=False)
+        if found is None:
+            return None
+        start = problem.at(x + found.values[: problem.n])._replace(y=found.y)
+        status, point = yield from self.runner.finish(Run(problem, start, self.runner.options.tol), False)
+        return point if status is Status.OPTIMAL else None
 
     def _carry_on(self, run: Run) -> Resumable[Ending]:
         status, point = yield from self.runner.finish(run, True, self.watch)
