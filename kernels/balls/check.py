@@ -6,7 +6,7 @@ A response satisfies the signs and complementarity exactly. So it only remains t
 import math
 
 from ..linalg.matrices import multiply_with_sizes, row_axpy, row_axpy_size, row_dot_and_size
-from ..linalg.vectors import combine, dot, fill, norm
+from ..linalg.vectors import combine, dot, fill, largest, norm
 from ..model.check import LOST_IN_ROUNDING, SWAMPING
 from ..problem.tolerances import CANCELLATION_ERROR, EPS, FEASIBLE, GRADIENT_TOL_SHARE, NOISE, ROUNDING
 from ..runtime import PerConstraint, PerVariable, Struct, Vector, Zeros, kernel
@@ -23,7 +23,7 @@ class Candidate(Struct):
     residual: PerVariable[Vector]  # the gradient of the Lagrangian
     error: float  # the largest residual or gap, relative to its terms
     distance: float  # the sum of their squares, in the problem's scales
-    admits_noise: bool  # whether to allow errors of NOISE times the largest scaled entry of x, or of y
+    admits_noise: bool  # whether to allow errors of NOISE times the largest entry of x, or of y
     is_swamped: bool  # whether x or y is so large that the problem may have no solution, or no multipliers
     _slopes: PerVariable[Vector]
     _slope_sizes: PerVariable[Vector]
@@ -95,15 +95,23 @@ def _passes(candidate: Candidate, residual: float, allowed: float, terms: float)
 
 
 @kernel
+def _row_noise(problem: Balls, c: int, longest: float, energy: float) -> float:
+    """From the largest entry of x, both as given and as scaled. The scales are only a guess, so the lesser counts."""
+    n, starts = problem.n, problem.C.starts
+    entry = 1.0 if c < n else largest(starts[c - n + 1] - starts[c - n], problem.C.values[starts[c - n] :])
+    return NOISE * min(entry * longest, math.sqrt(energy * problem.flexibility[c]))
+
+
+@kernel
 def _check_gaps(problem: Balls, candidate: Candidate) -> bool:
     response, values, passes = candidate.response, candidate.values, True
     gap, compliance = response.gap, response.compliance
-    noise = NOISE**2 * largest_energy(problem.n, values, problem.stiffness) if candidate.admits_noise else 0.0
+    longest, energy = largest(problem.n, values), largest_energy(problem.n, values, problem.stiffness)
     for c in range(problem.size):
         if gap[c] != 0:
             is_curved = c < problem.starts[0] and compliance[c] < math.inf
             terms = candidate.sizes[c] + (abs(response.y[c]) * compliance[c] if is_curved else 0.0)
-            floor = math.sqrt(noise * problem.flexibility[c]) if noise else 0.0
+            floor = _row_noise(problem, c, longest, energy) if candidate.admits_noise else 0.0
             if terms + abs(gap[c]) > floor:
                 allowed = CANCELLATION_ERROR * terms + FEASIBLE * abs(values[c]) + floor
                 passes &= _passes(candidate, gap[c], allowed, terms)
@@ -143,7 +151,9 @@ def _least_price(problem: Balls) -> float:
     for c in range(problem.n, problem.starts[0]):
         least = min(least, problem.linear[c] ** 2 * problem.flexibility[c] if problem.linear[c] else math.inf)
     for k in range(problem.count):
-        least = min(least, problem.price[k] ** 2 * problem.flexibility[problem.starts[k]] if problem.price[k] else least)
+        least = min(
+            least, problem.price[k] ** 2 * problem.flexibility[problem.starts[k]] if problem.price[k] else least
+        )
     return least
 
 
@@ -155,14 +165,15 @@ def _check_stationarity(problem: Balls, candidate: Candidate) -> bool:
     combine(n, 1.0, slopes, 1.0, problem.q, slopes)
     combine(n, 1.0, slopes, 1.0, y, residual)
     of_objective, of_limits, of_terms = _add_rows(problem, candidate)
-    noise = NOISE**2 * largest_energy(problem.size, y, problem.flexibility) if candidate.admits_noise else 0.0
+    strongest = max(largest(n, force_sizes), largest(n, y)) if candidate.admits_noise else 0.0
+    energy = largest_energy(problem.size, y, problem.flexibility) if candidate.admits_noise else 0.0
     for j in range(n):
         own, forces = abs(slopes[j]) + abs(problem.q[j]), force_sizes[j] + abs(y[j])
         terms = slope_sizes[j] + own + forces
         allowed = (
             ROUNDING * (slope_sizes[j] + own) + CANCELLATION_ERROR * forces + GRADIENT_TOL_SHARE * problem.tol * own
         )
-        if problem.q[j] == 0 and terms**2 < noise * problem.stiffness[j]:
+        if problem.q[j] == 0 and terms < NOISE * strongest and terms**2 < NOISE**2 * energy * problem.stiffness[j]:
             residual[j] = 0.0
         passes &= _passes(candidate, residual[j], allowed, terms)
         residual[j] = residual[j] if abs(residual[j]) > EPS * terms else 0.0
@@ -171,7 +182,7 @@ def _check_stationarity(problem: Balls, candidate: Candidate) -> bool:
     candidate.distance += dual_energy(problem, residual)
     is_far = primal_energy(problem, candidate.values) > SWAMPING**2 * n * problem.energy
     candidate.is_swamped = is_far or of_limits > SWAMPING**2 * max(of_objective, problem.energy)
-    # Rounding error must not hide the forces, nor at a far x the least price, which may be all that would bring it back.
+    # Rounding error must not hide the forces, nor at a far x the least price, which alone may bring x back.
     forces = max(of_objective, of_limits) if norm(n, problem.q) > 0 else math.inf
     forces = min(forces, _least_price(problem)) if is_far else forces
     return passes and ROUNDING**2 * of_terms <= LOST_IN_ROUNDING**2 * forces

@@ -129,9 +129,9 @@ def pinned(problem: BallProblem, contact: Point) -> BallProblem:
     """With each ball that only touches the others replaced by its point of contact."""
     limits, shapes, limited = problem.limits.copy(), problem.shapes.copy(), _limited(problem)
     shares, spans = problem.lengths(contact.y)[limited] * shapes[1, limited], problem.spans()
+    reached = problem.rows() @ contact.values[: problem.n]  # g + (Lx - g) could cancel, and the points then conflict
     for k in limited[shares > math.sqrt(FEASIBLE) * shares.max()]:
-        limits[:2, spans[k]] += contact.values[spans[k]]
-        shapes[:, k] = 0
+        limits[:2, spans[k]], shapes[:, k] = reached[spans[k]], 0
     return problem._replace(limits=limits, shapes=shapes)
 
 
