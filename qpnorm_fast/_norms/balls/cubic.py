@@ -81,7 +81,7 @@ class Cubic:
         ball, sigma, tol, points = self.ball, self.ball.weight, runner.options.tol, []
         r = (start and length(ball.residual(start.values[: self.problem.n]))) or self._first_radius()
         best: Any = None  # the least error, with its result and μ
-        low, high = 0.0, math.inf  # around the root
+        low, high, spreads = 0.0, math.inf, [math.inf] * 2  # around the root, and log(high / low) at each step
         for _ in range(MOST_RADII):
             yield from runner.heed_limits()
             runner.nit, r = runner.nit + 1, min(max(r, ball.r_min), ball.r_max)
@@ -107,7 +107,9 @@ class Cubic:
             # Without offsets μr² = -x'Px - q'x, which gives β if x keeps its direction. Otherwise α is taken as 0.
             first_beta = abs(float(self.q @ found.x)) / t if t and self.is_centred else mu * t
             guess = _next_radius(sigma, points, first_beta) if mu > 0 else 0.0
-            guess = guess if low <= guess <= high and guess > 0 else math.sqrt(low * high) or high / 2
+            spreads.append(math.log(high / low) if low else math.inf)
+            is_slow = spreads[-1] > spreads[-3] / 2  # as where μ has a knee
+            guess = guess if low <= guess <= high and guess > 0 and not is_slow else math.sqrt(low * high) or high / 2
             if guess == r or guess == 0:
                 break
             r = guess * (1 - ROUNDING * (guess == t))
