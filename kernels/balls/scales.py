@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from ..linalg.matrices import Csr, diagonal_entry, element, span
-from ..linalg.vectors import fill
+from ..linalg.vectors import copy, fill, norm
 from ..problem.data import Problem, informative_limit
+from ..problem.tolerances import OUTLYING
 from ..runtime import Vector, allocating, kernel
 from ..scaling.fit import UnitFit, fit_units
-from .problem import Balls, add_squares
+from .problem import Balls, add_squares, rows_of
 
 
 @kernel
@@ -34,32 +35,76 @@ def _measure_rows(problem: Balls, squared_units: Vector) -> None:
         fill(rows, total / rows, flexibility[starts[k] :])
 
 
-@allocating
-def _fit_squared_units(problem: Balls) -> Vector:
-    """The solver's usual fit. A row of a ball is a row whose limit is its share of the radius.
+@kernel
+def _add_ball_curvature(problem: Balls, k: int, own: Vector, columns: Vector, out: Vector) -> None:
+    """out += the diagonal of μL'L, for the largest μ that one variable alone would need, with curvature `own`.
 
-    `stiffness` must hold the curvature of the squares, which counts as P's does.
+    Without it, a tiny qⱼ or Pⱼⱼ would give xⱼ a unit far beyond the ball. `columns` is scratch space, and holds zeros.
     """
+    (first, rows), C, cubic, mu = rows_of(problem, k), problem.C, problem.cubic[k], 0.0
+    variables = C.columns[C.starts[first - problem.n] : C.starts[first + rows - problem.n]]
+    farthest = problem.r_max[k] + norm(rows, problem.upper[first:]) if problem.r_max[k] > 0 else math.inf
+    for c in range(first, first + rows):
+        add_squares(problem, c, 1.0, columns)
+    for j in variables:
+        if columns[j] > 0 and problem.q[j] != 0:
+            force, curvature = abs(problem.q[j]) / math.sqrt(columns[j]), own[j] / columns[j]
+            mu = max(mu, force / farthest - curvature)
+            if cubic > 0:  # (curvature + μ) t = force, with μ = cubic t
+                mu = max(mu, 2 * cubic * force / (curvature + math.sqrt(curvature**2 + 4 * cubic * force)))
+    for j in variables:
+        out[j], columns[j] = out[j] + mu * columns[j], 0.0
+
+
+@allocating
+def _estimate_diagonals(problem: Balls) -> tuple[Vector, Vector]:
+    """Return that of the Lagrangian's Hessian, and that for the fit. `stiffness` must hold the squares' curvature."""
+    n = problem.n
+    own, columns, diagonal, fitted = np.empty(n), np.zeros(n), np.empty(n), np.empty(n)
+    for j in range(n):
+        own[j] = diagonal[j] = abs(diagonal_entry(problem.P, j)) + problem.stiffness[j]
+    for k in range(problem.count):
+        _add_ball_curvature(problem, k, own, columns, diagonal)
+    copy(n, diagonal, fitted)
+    for c in range(n, problem.starts[0]):
+        if problem.lower[c] == problem.upper[c]:  # an equality tells more about a linear variable than a ball does
+            for j in problem.C.columns[problem.C.starts[c - n] : problem.C.starts[c - n + 1]]:
+                fitted[j] = diagonal[j] if own[j] else 0.0
+    return diagonal, fitted
+
+
+@kernel
+def _cap_units(problem: Balls, diagonal: Vector, squared_units: Vector) -> None:
+    """No variable's unit may cost far more curvature than that of the one with the most to gain."""
+    most, level = 0.0, math.inf
+    for j in range(problem.n):
+        if diagonal[j] > 0 and problem.q[j] ** 2 > most * diagonal[j]:
+            most, level = problem.q[j] ** 2 / diagonal[j], diagonal[j] * squared_units[j]
+    for j in range(problem.n):
+        squared_units[j] = min(squared_units[j], OUTLYING * level / diagonal[j])
+
+
+@allocating
+def _fit_squared_units(problem: Balls, diagonal: Vector) -> Vector:
+    """The solver's usual fit. A row of a ball is a row whose limit is its share of the radius and the offset."""
     n, starts, none = problem.n, problem.starts, np.empty(0)
-    limits, diagonal, units = np.empty(problem.size - n), np.empty(n), np.empty(n)
-    for c in range(n, problem.size):
+    limits, units = np.empty(problem.size - n), np.empty(n)
+    for c in range(n, starts[0]):
         limits[c - n] = max(informative_limit(problem.lower[c]), informative_limit(problem.upper[c]))
     for k in range(problem.count):
-        share = max(informative_limit(problem.r_max[k]), problem.r_min[k]) / math.sqrt(starts[k + 1] - starts[k])
-        for c in range(starts[k], starts[k + 1]):
-            limits[c - n] += share
-    for j in range(n):
-        diagonal[j] = abs(diagonal_entry(problem.P, j)) + problem.stiffness[j]
+        first, rows = rows_of(problem, k)
+        length = max(informative_limit(problem.r_max[k]), problem.r_min[k]) + norm(rows, problem.upper[first:])
+        fill(rows, length / math.sqrt(rows), limits[first - n :])
     lb, ub = problem.lower[:n], problem.upper[:n]
-    rows = Problem(problem.P, problem.C, problem.C, problem.q, limits, none, lb, ub, 0.0, math.inf)
-    fit_units(UnitFit(), rows, diagonal, True, units)
+    data = Problem(problem.P, problem.C, problem.C, problem.q, limits, none, lb, ub, 0.0, math.inf)
+    fit_units(UnitFit(), data, diagonal, True, units)
     for j in range(n):
         units[j] = 4.0 ** units[j]
     return units
 
 
 @kernel
-def _squared_reach(problem: Balls, squared_units: Vector) -> float:
+def _squared_reach(problem: Balls, diagonal: Vector, squared_units: Vector) -> float:
     """Estimate (xⱼ / unitⱼ)²: the least that the balls, the box or P allow, unless x must go farther to be feasible."""
     n, lower, upper, flexibility, starts = problem.n, problem.lower, problem.upper, problem.flexibility, problem.starts
     needed = of_balls = balls = of_box = boxes = slopes = curvatures = 0.0
@@ -79,7 +124,7 @@ def _squared_reach(problem: Balls, squared_units: Vector) -> float:
         if informative_limit(upper[j] - lower[j]):
             of_box, boxes = of_box + math.log((upper[j] - lower[j]) ** 2 / squared_units[j]), boxes + 1
         slopes += problem.q[j] ** 2 * squared_units[j]
-        curvatures += max(diagonal_entry(problem.P, j) * squared_units[j], 0.0) ** 2
+        curvatures += (diagonal[j] * squared_units[j]) ** 2 if diagonal_entry(problem.P, j) >= 0 else 0.0
     allowed = min(of_balls / balls if balls else math.inf, of_box / boxes if boxes else math.inf)
     allowed = min(math.exp(allowed), slopes / curvatures if slopes * curvatures else math.inf)
     return max(needed, allowed if allowed < math.inf else 1.0)
@@ -106,9 +151,11 @@ def choose_scales(problem: Balls) -> None:
     for c in range(n, problem.starts[0]):
         if problem.linear[c] == 0:
             add_squares(problem, c, problem.quadratic[c], stiffness)
-    squared_units = _fit_squared_units(problem)
+    diagonal, fitted = _estimate_diagonals(problem)
+    squared_units = _fit_squared_units(problem, fitted)
+    _cap_units(problem, diagonal, squared_units)
     _measure_rows(problem, squared_units)
-    reach = _squared_reach(problem, squared_units)
+    reach = _squared_reach(problem, diagonal, squared_units)
     for j in range(n):
         squared_units[j] *= reach
     for c in range(problem.size):

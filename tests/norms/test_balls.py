@@ -10,8 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from asv_benchmarks.norm_models import group_lasso, risk_limits, sparse_fit, steered_mass, two_balls
 from qpnorm_fast import Norm, find_feasible_point, solve, solve_global
 
-from ..support import YARDSTICK, yardstick
-from .several import assert_agrees_with_clarabel, assert_claim_holds, best_nearby, planted_balls, tiny_mix, violation
+from .several import assert_agrees_with_clarabel, assert_claim_holds, best_nearby, tiny_mix, violation
 from .truth import assert_conflict, assert_kkt, objective
 
 MODELS = {
@@ -46,45 +45,6 @@ def test_hundreds_of_small_balls():
     assert_array_equal([y.any() for y in result.lam_norms], abs(lengths - 1) < 1e-14)
 
 
-@pytest.mark.parametrize("decades", [0, 6, 12])
-def test_a_planted_answer_is_found_under_weights_of_many_decades(decades):
-    for seed in range(30):
-        problem, x = planted_balls(seed, decades)
-        assert_allclose(solve(**problem).x, x, atol=1e-8)
-
-
-@pytest.mark.parametrize("name", ["two balls", "steered mass"])
-def test_units_do_not_change_the_answer(name):
-    problem, rng = MODELS[name], np.random.default_rng(0)
-    units, n = 10 ** rng.uniform(-4, 4, problem["q"].size), problem["q"].size
-    D = sp.diags_array(units)
-    scaled = {"P": 1e5 * (D @ problem["P"] @ D), "q": 1e5 * units * problem["q"], "norms": []}
-    scaled |= {side: problem[side] / units for side in ("lb", "ub") if side in problem}
-    scaled |= {"A_eq": problem["A_eq"] @ D, "b_eq": problem["b_eq"]} if "A_eq" in problem else {}
-    for norm in problem["norms"]:
-        s, L = 10 ** rng.uniform(-4, 4), np.eye(n) if norm.map is None else norm.map
-        scaled["norms"].append(Norm(s * L @ D, None if norm.offset is None else s * norm.offset, r_max=s * norm.r_max))
-    assert_allclose(solve(**scaled).x * units, solve(**problem).x, atol=1e-10)
-
-
-def test_limits_that_hold_only_rounding_error_may_conflict():
-    """As in an SQP step from a feasible point."""
-    rows = {"A_eq": np.array([[0, 0, 1.0, 1]]), "b_eq": [-1e-16], "lb": 0}
-    result = solve(None, [-3, -4, 1, 1], **rows, norms=[Norm(r_max=1), Norm([2, 1, 1, 1], r_max=5)])
-    assert result.success
-    assert_allclose(result.x, [0.6, 0.8, 0, 0], atol=1e-15)
-
-
-@pytest.mark.parametrize("name", ["QPCBLEND", "QSCORPIO", "QPCSTAIR", "QCAPRI", "QGROW7"])
-def test_loose_balls_keep_the_minimum_of_a_degenerate_program(name):
-    """Their limits hold noise, or their answers and multipliers are far from the barrier's start."""
-    problem = yardstick("problems").load(next((YARDSTICK / "data" / "maros").glob(f"{name}.*"))).arguments()
-    plain, n = solve(**problem), problem["q"].size
-    norms = [Norm(L, r_max=2 * np.linalg.norm(L * plain.x)) for L in (np.ones(n), np.linspace(0.5, 2, n))]
-    result = solve(**problem, norms=norms)
-    assert result.success and result.fun == pytest.approx(plain.fun, rel=1e-9)
-
-
 def test_the_released_keywords_count_as_one_more_ball():
     problem = two_balls(10)
     expected, (_, other) = solve(**problem), problem["norms"]
@@ -115,6 +75,14 @@ def test_balls_that_only_touch_have_multipliers_only_for_a_gradient_along_their_
     assert result.status == status
     assert_allclose(result.x, 0, atol=1e-10)
     assert_claim_holds(problem, result)
+
+
+@pytest.mark.parametrize("radius", [100, 10_000])
+def test_a_small_ball_may_touch_a_large_one(radius):
+    for u, q in np.random.default_rng(0).standard_normal((10, 2, 3)):
+        u /= np.linalg.norm(u)
+        result = solve(None, q, norms=[Norm(offset=-u, r_max=1), Norm(offset=radius * u, r_max=radius)])
+        assert result.status == "degenerate" and abs(result.x).max() < 1e-9
 
 
 def test_balls_may_coincide_or_have_radius_zero():

@@ -40,6 +40,13 @@ def test_with_no_gradient_it_follows_negative_curvature(diagonal, length):
     assert_allclose(abs(x), [length, 0], atol=1e-12)
 
 
+@pytest.mark.parametrize("slope", [1e-4, 1e-9])
+def test_a_flat_direction_with_a_tiny_slope(slope):
+    result = solve(np.diag([0, 1]), [slope, 1], norms=[Norm(weight=1e-3, power=3)])
+    assert result.success
+    assert_allclose((np.array([0, 1]) + 1e-3 * np.linalg.norm(result.x)) * result.x, [-slope, -1], rtol=1e-11)
+
+
 def test_it_is_global_with_a_map_and_equalities():
     rng, problem = np.random.default_rng(0), cubic_step(8, False)
     L, g, A_eq = rng.standard_normal((10, 8)), rng.standard_normal(10), rng.standard_normal((2, 8))

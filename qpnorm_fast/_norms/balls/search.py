@@ -27,13 +27,17 @@ class Search:
 
     def note(self, x: Any) -> bool:
         """Returns whether x is the best so far."""
+        if not abs(x[: self.problem.n]).max() < EXTREME:  # a failed run may have diverged
+            return False
         problem, point = self.problem, self.problem.at(x[: self.problem.n])
         if not problem.is_feasible(point) or (self.best and problem.objective(point) >= problem.objective(self.best)):
             return False
         self.best = point
         return True
 
-    def minimize(self, problem: BallProblem, start: Point | None, firmness: float = 1.0) -> Resumable[Ending]:
+    def minimize(
+        self, problem: BallProblem, start: Point | None, firmness: float = 1.0, may_widen: bool = True
+    ) -> Resumable[Ending]:
         """`problem` is its own, or has nearly the same feasible points."""
         run = Run(problem, start, self.runner.options.tol, self.factor, firmness)
         self.factor = run.factor
@@ -48,8 +52,8 @@ class Search:
             return Ending(meeting.status, meeting.point, has_proof=meeting.has_proof)
         if meeting.status is Status.NUMERICAL_ERROR:
             return (yield from self._carry_on(run))
-        if (wider := widened(problem, meeting.point)) is not problem:
-            return (yield from self.minimize(wider, start, firmness))
+        if may_widen and (wider := widened(problem, meeting.point)) is not problem:
+            return (yield from self.minimize(wider, start, firmness, may_widen=False))
         if meeting.status is Status.DEGENERATE:
             return (yield from self._minimize_at_contact(problem, meeting.point))
         inside = yield from reach_shells(self.runner, problem, self.best or meeting.point)
