@@ -189,6 +189,20 @@ def _check_stationarity(problem: Balls, candidate: Candidate) -> bool:
 
 
 @kernel
+def _resolves_lengths(problem: Balls, candidate: Candidate) -> bool:
+    """Whether the rounding errors of the balls' lengths cost little, as they may not far out on a flat face."""
+    y, values, first = candidate.response.y, candidate.values, problem.starts[0]
+    errors, terms = 0.0, abs(dot(problem.n, problem.q, values))
+    for k in range(problem.count):
+        (start, rows), piece = rows_of(problem, k), candidate.response.piece[problem.starts[k]]
+        if abs(piece) == 1 or (piece == 0 and problem.price[k] > 0):  # otherwise the length may well be 0
+            errors += norm(rows, y[start:]) * norm(rows, candidate.sizes[start:])
+    for c in range(problem.size):
+        terms += abs(y[c]) * (abs(values[c]) + (abs(problem.upper[c]) if c >= first else 0.0))
+    return ROUNDING * errors <= LOST_IN_ROUNDING * terms
+
+
+@kernel
 def is_stationary(problem: Balls, candidate: Candidate) -> bool:
     """Judge x with the response to `y`, and leave that response and the residuals for a Newton step."""
     _find_values(problem, candidate)
@@ -199,4 +213,5 @@ def is_stationary(problem: Balls, candidate: Candidate) -> bool:
         _keep_ball_multipliers(problem, candidate, k)
     candidate.error = candidate.distance = 0.0
     is_feasible = _check_gaps(problem, candidate)
-    return _check_stationarity(problem, candidate) and is_feasible and candidate.error <= problem.tol
+    passes = _check_stationarity(problem, candidate) and is_feasible and candidate.error <= problem.tol
+    return passes and _resolves_lengths(problem, candidate)

@@ -143,7 +143,8 @@ def curves_up(problem: Balls, system: System, finish: Finish, holds_weak: bool) 
     combine(problem.n, 1.0, problem.curvature, PROXIMAL, problem.stiffness, scales)
     for c in range(problem.n, problem.size):
         if compliance[c] != 0:
-            add_squares(problem, c, 1 / max(abs(compliance[c]), problem.flexibility[c]), scales)
+            share = CANCELLATION_ERROR / CURVED if c < problem.starts[0] else 1.0  # a large penalty must hide no saddle
+            add_squares(problem, c, share / max(abs(compliance[c]), problem.flexibility[c]), scales)
     system.ldl.is_extended = False
     if _factor(problem, system, finish, math.sqrt(CURVED), CURVED, scales):
         return True

@@ -7,8 +7,8 @@ import numpy as np
 from ..linalg.matrices import Csr, diagonal_entry, element, span
 from ..linalg.vectors import copy, fill, norm
 from ..problem.data import Problem, informative_limit
-from ..problem.tolerances import OUTLYING
-from ..runtime import Vector, allocating, kernel
+from ..problem.tolerances import FAR_LIMIT, OUTLYING
+from ..runtime import Signs, Vector, allocating, kernel
 from ..scaling.fit import UnitFit, fit_units
 from .problem import Balls, add_squares, rows_of
 
@@ -35,6 +35,18 @@ def _measure_rows(problem: Balls, squared_units: Vector) -> None:
         fill(rows, total / rows, flexibility[starts[k] :])
 
 
+@allocating
+def _find_cylinders(problem: Balls) -> Signs:
+    """Mark the balls with fewer rows than variables. However thin they are, x may be long."""
+    C, marks, are_cylinders = problem.C, np.zeros(problem.n, np.int64), np.empty(problem.count, np.int8)
+    for k in range(problem.count):
+        (first, rows), variables = rows_of(problem, k), 0
+        for j in C.columns[C.starts[first - problem.n] : C.starts[first + rows - problem.n]]:
+            variables, marks[j] = variables + (marks[j] <= k), k + 1
+        are_cylinders[k] = rows < variables
+    return are_cylinders
+
+
 @kernel
 def _add_ball_curvature(problem: Balls, k: int, own: Vector, columns: Vector, out: Vector) -> None:
     """out += the diagonal of μL'L, for the largest μ that one variable alone would need, with curvature `own`.
@@ -57,14 +69,15 @@ def _add_ball_curvature(problem: Balls, k: int, own: Vector, columns: Vector, ou
 
 
 @allocating
-def _estimate_diagonals(problem: Balls) -> tuple[Vector, Vector]:
+def _estimate_diagonals(problem: Balls, are_cylinders: Signs) -> tuple[Vector, Vector]:
     """Return that of the Lagrangian's Hessian, and that for the fit. `stiffness` must hold the squares' curvature."""
     n = problem.n
     own, columns, diagonal, fitted = np.empty(n), np.zeros(n), np.empty(n), np.empty(n)
     for j in range(n):
         own[j] = diagonal[j] = abs(diagonal_entry(problem.P, j)) + problem.stiffness[j]
     for k in range(problem.count):
-        _add_ball_curvature(problem, k, own, columns, diagonal)
+        if not are_cylinders[k]:
+            _add_ball_curvature(problem, k, own, columns, diagonal)
     copy(n, diagonal, fitted)
     for c in range(n, problem.starts[0]):
         if problem.lower[c] == problem.upper[c]:  # an equality tells more about a linear variable than a ball does
@@ -104,13 +117,17 @@ def _fit_squared_units(problem: Balls, diagonal: Vector) -> Vector:
 
 
 @kernel
-def _squared_reach(problem: Balls, diagonal: Vector, squared_units: Vector) -> float:
+def _squared_reach(problem: Balls, are_cylinders: Signs, diagonal: Vector, squared_units: Vector) -> float:
     """Estimate (xⱼ / unitⱼ)²: the least that the balls, the box or P allow, unless x must go farther to be feasible."""
     n, lower, upper, flexibility, starts = problem.n, problem.lower, problem.upper, problem.flexibility, problem.starts
     needed = of_balls = balls = of_box = boxes = slopes = curvatures = 0.0
     for c in range(starts[0]):
         if flexibility[c] > 0 and problem.linear[c] == math.inf:
             needed = max(needed, max(lower[c], -upper[c], 0.0) ** 2 / flexibility[c] / n)
+    widest = 0.0  # a cylinder that is FAR_LIMIT times thinner than a ball stands for equalities
+    for k in range(problem.count):
+        if not are_cylinders[k] and flexibility[starts[k]] > 0:
+            widest = max(widest, informative_limit(problem.r_max[k]) ** 2 / flexibility[starts[k]])
     for k in range(problem.count):
         spread, offset = flexibility[starts[k]] * (starts[k + 1] - starts[k]), 0.0
         for c in range(starts[k], starts[k + 1]):
@@ -118,7 +135,7 @@ def _squared_reach(problem: Balls, diagonal: Vector, squared_units: Vector) -> f
         radius = informative_limit(problem.r_max[k]) if problem.r_max[k] < math.inf else math.sqrt(offset)
         if spread > 0:
             needed = max(needed, max(math.sqrt(offset) - problem.r_max[k], problem.r_min[k]) ** 2 / spread)
-        if spread * radius > 0:
+        if spread * radius > 0 and not (are_cylinders[k] and (FAR_LIMIT * radius) ** 2 < widest * spread):
             of_balls, balls = of_balls + math.log(radius**2 / spread), balls + 1
     for j in range(n):
         if informative_limit(upper[j] - lower[j]):
@@ -151,11 +168,12 @@ def choose_scales(problem: Balls) -> None:
     for c in range(n, problem.starts[0]):
         if problem.linear[c] == 0:
             add_squares(problem, c, problem.quadratic[c], stiffness)
-    diagonal, fitted = _estimate_diagonals(problem)
+    are_cylinders = _find_cylinders(problem)
+    diagonal, fitted = _estimate_diagonals(problem, are_cylinders)
     squared_units = _fit_squared_units(problem, fitted)
     _cap_units(problem, diagonal, squared_units)
     _measure_rows(problem, squared_units)
-    reach = _squared_reach(problem, diagonal, squared_units)
+    reach = _squared_reach(problem, are_cylinders, diagonal, squared_units)
     for j in range(n):
         squared_units[j] *= reach
     for c in range(problem.size):

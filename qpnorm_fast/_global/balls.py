@@ -34,9 +34,10 @@ Solve = Callable[..., Result]  # `solve_global` without `norms`, and with the ca
 
 
 def _least_excess(shape: Array, mu: float) -> float:
-    """The least of price t + cubic t³/3 - ½μt² over the radii. Where there is a price, μ is 0 or that at r_max."""
+    """The least of price t + cubic t³/3 - ½μt² over the radii: at r_min, or where it stops falling."""
     r_min, r_max, price, cubic = shape
-    radii = [r_min, min(max(mu / cubic, r_min), r_max) if cubic else r_max if mu > 0 else r_min]
+    last = (mu + math.sqrt(max(mu**2 - 4 * cubic * price, 0))) / (2 * cubic) if cubic else math.inf if mu > 0 else 0.0
+    radii = [r_min, min(max(last, r_min), r_max)]
     return min(t * (price + t * (cubic * t / 3 - mu / 2)) for t in radii)
 
 

@@ -110,3 +110,29 @@ def test_a_long_ellipsoid_is_bounded(least, has_row):
         minimum, norms = -np.linalg.norm(Q @ q / widths), [Norm(widths[:, None] * Q, r_max=r) for r in (1, 2)]
         result = solve(None, q, norms=norms, **{"A": q, "b": minimum / 2} if has_row else {})
         assert result.success and result.fun == pytest.approx(minimum, rel=1e-13 / least)
+
+
+@pytest.mark.parametrize("size", [0, 1e-6, 1e-2])
+def test_a_radius_of_rounding_error_acts_as_an_equality(size):
+    """An SQP step whose residual may be no longer than that of the normal step."""
+    for rng in map(np.random.default_rng, range(50)):
+        q, J, c = rng.standard_normal(8), rng.standard_normal((3, 8)), size * rng.standard_normal(3)
+        radius = np.linalg.norm(J @ np.linalg.lstsq(J, -c, rcond=None)[0] + c) or 1e-14
+        result = solve(np.eye(8), q, norms=[Norm(r_max=1), Norm(J, -c, r_max=radius)])
+        assert result.success
+        assert_allclose(result.x, solve(np.eye(8), q, A_eq=J, b_eq=-c, r_max=1).x, atol=1e-11)
+
+
+@pytest.mark.parametrize("weight", [1e9, 1e12])
+def test_a_large_penalty_hides_no_saddle(weight):
+    norms = [Norm([1, 0], r_max=1), Norm([0, 1], r_max=1), Norm([[1, 1]], weight=weight, power=2)]
+    result = solve(np.diag([0, -1]), [0, 0], norms=norms)
+    assert result.fun == pytest.approx(-0.5) or (result.status == "numerical_error" and weight > 1e9)
+
+
+@pytest.mark.parametrize("radius", [1e6, 1e9, 1e18])
+def test_a_loose_ball_does_not_draw_the_answer_along_a_flat_face(radius):
+    for rng in map(np.random.default_rng, range(20)):
+        L, z = rng.standard_normal((3, 6)), rng.standard_normal(3)
+        result = solve(None, z @ L, lb=-3, norms=[Norm(L, r_max=1), Norm(r_max=radius)])
+        assert result.success and result.fun == pytest.approx(-np.linalg.norm(z), rel=1e-9)

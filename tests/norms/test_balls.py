@@ -149,6 +149,12 @@ def test_is_global_uses_the_multipliers_of_every_ball():
     assert local.success and local.fun == pytest.approx(-1) and not local.is_global
 
 
+@pytest.mark.parametrize(("price", "is_global"), [(0.4, True), (0.75, False)])
+def test_a_priced_length_at_its_limit_is_global_only_if_the_centre_is_higher(price, is_global):
+    result = solve([[-1.0]], [0], x0=[1], norms=[Norm(weight=price, r_max=1)])
+    assert result.fun == pytest.approx(price - 0.5) and result.is_global == is_global
+
+
 def test_solve_global_finds_the_least_of_a_grid_and_stays_below_it():
     grid = np.stack(np.meshgrid(*[np.linspace(-1, 1, 41)] * 2), axis=-1).reshape(-1, 2)
     for seed in range(6):

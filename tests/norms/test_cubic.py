@@ -47,6 +47,13 @@ def test_a_flat_direction_with_a_tiny_slope(slope):
     assert_allclose((np.array([0, 1]) + 1e-3 * np.linalg.norm(result.x)) * result.x, [-slope, -1], rtol=1e-11)
 
 
+def test_a_wide_map_leaves_a_ray_only_if_the_slope_has_a_part_in_its_null_space():
+    L = np.array([[217.0, -6, 32], [216, -5, 33]])
+    norms, null = [Norm(L, weight=1, power=3)], np.cross(*L) / np.linalg.norm(np.cross(*L))
+    assert solve(None, L[1] - L[0], norms=norms).fun == pytest.approx(-2 / 3 * 2**0.75, rel=1e-10)
+    assert_allclose(solve(None, L[1] - L[0] - null, norms=norms).ray, null, atol=1e-11)
+
+
 def test_it_is_global_with_a_map_and_equalities():
     rng, problem = np.random.default_rng(0), cubic_step(8, False)
     L, g, A_eq = rng.standard_normal((10, 8)), rng.standard_normal(10), rng.standard_normal((2, 8))

@@ -30,13 +30,16 @@ class Ending(NamedTuple):
 def curvatures(problem: BallProblem, point: Point, has_multipliers: bool) -> Iterator[tuple[Matrix, float]]:
     """Each L, and a μ such that its price and limits grow by at least ½μ‖Ld‖² beyond first order.
 
-    That is the force over the length. But a price on a length lends no curvature unless the length is at r_max.
+    That is the force over the length t. But a price on a length is straight along the radius. So its part counts only
+    at r_max, and only as far as the rest makes up for it on the way in to the centre.
     """
-    C, lengths, prices = problem.C.matrix(), problem.lengths(point.values), problem.shapes[2]
-    for k, span in enumerate(problem.spans()):
+    C, lengths = problem.C.matrix(), problem.lengths(point.values)
+    for span, t, (r_min, r_max, price, cubic) in zip(problem.spans(), lengths, problem.shapes.T, strict=True):
         side = point.pieces[span.start]
-        if lengths[k] > 0 and side != 2:
-            mu = point.y[span] @ point.values[span] / lengths[k] ** 2 - (0.0 if side > 0 else prices[k] / lengths[k])
+        if t > 0 and side != 2:
+            mu = point.y[span] @ point.values[span] / t**2 - price / t
+            if side > 0:
+                mu += price / t if r_min == r_max else min(price / t, mu - 2 * cubic * t / 3)
             mu = max(mu, 0.0) if side == 0 else mu
             yield C[span.start - problem.n : span.stop - problem.n], mu if has_multipliers else min(mu, 0.0)
 

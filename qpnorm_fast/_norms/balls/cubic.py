@@ -76,8 +76,8 @@ class Cubic:
         y[self.squared] = limits[3, self.squared] * (values - limits[1])[self.squared]
         return Point(values, y, pieces, error)
 
-    def solve(self, runner: Runner, start: Point | None) -> Resumable[tuple[Status, Point | None, Array | None]]:
-        """Returns the status, the point and any ray. With NUMERICAL_ERROR, the point is only a hint."""
+    def solve(self, runner: Runner, start: Point | None) -> Resumable[tuple[bool, Point | None]]:
+        """Returns whether the point is the answer. Otherwise it is only a hint for the general method."""
         ball, sigma, tol, points = self.ball, self.ball.weight, runner.options.tol, []
         r = (start and length(ball.residual(start.values[: self.problem.n]))) or self._first_radius()
         best: Any = None  # the least error, with its result and μ
@@ -86,8 +86,6 @@ class Cubic:
             yield from runner.heed_limits()
             runner.nit, r = runner.nit + 1, min(max(r, ball.r_min), ball.r_max)
             found = trs(self.P, self.q, r, boundary=r == ball.r_min, tol=tol, **self.keywords)
-            if found.status is Status.UNBOUNDED and found.x is not None:
-                return Status.UNBOUNDED, self.problem.at(found.x), found.ray
             if found.status in (Status.INFEASIBLE, Status.DEGENERATE) and r < min(ball.r_max, EXTREME**0.25):
                 low, r = r, min(10 * r, math.sqrt(r * high))
                 continue
@@ -114,7 +112,7 @@ class Cubic:
                 break
             r = guess * (1 - ROUNDING * (guess == t))
         if best is None:
-            return Status.NUMERICAL_ERROR, None, None
+            return False, None
         error, found, mu = best
         point = self._point(found.x, found.lam_eq, mu, max(error, found.kkt_error))
-        return Status.OPTIMAL if point.kkt_error <= tol else Status.NUMERICAL_ERROR, point, None
+        return point.kkt_error <= tol, point

@@ -120,6 +120,9 @@ def meet(runner: Runner, problem: BallProblem) -> Resumable[Meeting]:
     radii, forces = problem.shapes[1, limited], problem.lengths(point.y)[limited]
     errors = problem.lengths(problem.rounding(point.values[: problem.n]))[limited]
     rounding = float(errors @ forces) / (float(radii @ forces) or 1.0)
+    # Σ r‖y‖ is θ / (τ scale²). If it is far less, the true θ is 0, and `ratio` and y are only rounding error.
+    if ratio <= CLEAR or scale * (radii @ forces) < 0.1:
+        return Meeting(Status.OPTIMAL if ratio <= 1 else Status.NUMERICAL_ERROR, point)
     if ratio > 1 + max(RELAXATION * runner.options.tol, rounding):
         return Meeting(Status.INFEASIBLE, point)
     return Meeting(Status.DEGENERATE if ratio > 1 - max(FEASIBLE, rounding) else Status.OPTIMAL, point, ratio=ratio)

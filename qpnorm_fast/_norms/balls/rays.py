@@ -45,10 +45,8 @@ def _sloping_down(runner: Runner, cone: BallProblem, slopes: Array, is_flat: boo
     if found is None:
         return None
     d = found.values[:n]  # along which the slope, with the prices, is -d'd
-    is_ray = d @ d > math.sqrt(FEASIBLE) ** 3 * (abs(slopes) @ abs(d)) and d @ (P @ d) <= FEASIBLE * (
-        abs(d) @ abs(P) @ abs(d)
-    )
-    return d if is_ray else None
+    is_falling = d @ d > FEASIBLE * (abs(slopes) @ abs(d))
+    return d if is_falling and d @ (P @ d) <= FEASIBLE * (abs(d) @ abs(P) @ abs(d)) else None
 
 
 def _stays_in(cone: BallProblem, d: Array) -> bool:

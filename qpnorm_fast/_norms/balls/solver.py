@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.arguments import EMPTY, Array
+from ..._data.arguments import Array
 from ..._data.result import Result, Status
 from ..._engine.monitor import asks_to_stop, log_end, log_header, log_step
 from ..._engine.options import Options
@@ -65,9 +65,9 @@ def _solve(translation: Translation, search: Search, start: Point | None) -> Res
     problem, feasible_start, tol = search.problem, search.best, search.runner.options.tol
     if is_cubic(problem):
         (ball,) = translation.given.balls.values()
-        status, point, ray = yield from Cubic(problem, translation.data, ball).solve(search.runner, start)
-        if status is not Status.NUMERICAL_ERROR:
-            return Ending(status, point, EMPTY if ray is None else ray, is_global=status is Status.OPTIMAL)
+        is_solved, point = yield from Cubic(problem, translation.data, ball).solve(search.runner, start)
+        if is_solved:
+            return Ending(Status.OPTIMAL, point, is_global=True)
         start = point or start
     ending = yield from search.minimize(problem, start)
     if feasible_start:  # the iterates are not feasible, and so may have crossed to a higher local minimizer
