@@ -106,7 +106,8 @@ def _row_noise(problem: Balls, c: int, longest: float, energy: float) -> float:
 def _check_gaps(problem: Balls, candidate: Candidate) -> bool:
     response, values, passes = candidate.response, candidate.values, True
     gap, compliance = response.gap, response.compliance
-    longest, energy = largest(problem.n, values), largest_energy(problem.n, values, problem.stiffness)
+    longest = largest(problem.n, values) if candidate.admits_noise else 0.0
+    energy = largest_energy(problem.n, values, problem.stiffness) if candidate.admits_noise else 0.0
     for c in range(problem.size):
         if gap[c] != 0:
             is_curved = c < problem.starts[0] and compliance[c] < math.inf
@@ -149,11 +150,11 @@ def _least_price(problem: Balls) -> float:
     """Return the energy of the least price on a violation or on a length."""
     least = math.inf
     for c in range(problem.n, problem.starts[0]):
-        least = min(least, problem.linear[c] ** 2 * problem.flexibility[c] if problem.linear[c] else math.inf)
+        if problem.linear[c] > 0:
+            least = min(least, problem.linear[c] ** 2 * problem.flexibility[c])
     for k in range(problem.count):
-        least = min(
-            least, problem.price[k] ** 2 * problem.flexibility[problem.starts[k]] if problem.price[k] else least
-        )
+        if problem.price[k] > 0:
+            least = min(least, problem.price[k] ** 2 * problem.flexibility[problem.starts[k]])
     return least
 
 

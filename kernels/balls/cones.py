@@ -138,12 +138,8 @@ def pose_cones(problem: Balls, cones: Cones, pairs: Pairs, v: Vector, out: Respo
                 slack, dual, distance = pairs.slack[pair], pairs.dual[pair], _distance(problem, pairs, pair, s[0])
                 force += pairs.sign[pair] * (dual + (pairs.target[pair] + dual * (slack - distance)) / slack)
                 curvature, pair = curvature + dual / slack, pair + 1
-            square, length, cones._curvature[k], cones._force[k] = (
-                cones._eta[k] ** 2,
-                norm(rows, w[1:]),
-                curvature,
-                force,
-            )
+            cones._curvature[k], cones._force[k] = curvature, force
+            square, length = cones._eta[k] ** 2, norm(rows, w[1:])
             stretch, bend = 1 + 2 * length**2, curvature * square
             out.radial[k] = square * (stretch + bend) / (1 + bend * stretch)
             combine(rows, 1 / length if length else 0.0, w[1:], 0.0, w[1:], u)

@@ -1,4 +1,4 @@
-"""`stiffness`, `flexibility` and `energy`. They steer the iteration, and the check does not depend on them."""
+"""`stiffness`, `flexibility` and `energy`. They steer the iteration, and tell the check what is far or mere noise."""
 
 import math
 
@@ -25,14 +25,14 @@ def _squared_length(M: Csr, i: int, squared_units: Vector) -> float:
 @kernel
 def _measure_rows(problem: Balls, squared_units: Vector) -> None:
     """Set `flexibility` for these units."""
-    n, flexibility, starts = problem.n, problem.flexibility, problem.starts
+    n, flexibility = problem.n, problem.flexibility
     for c in range(problem.size):
         flexibility[c] = squared_units[c] if c < n else _squared_length(problem.C, c - n, squared_units)
     for k in range(problem.count):
-        total, rows = 0.0, starts[k + 1] - starts[k]
-        for c in range(starts[k], starts[k + 1]):
+        (first, rows), total = rows_of(problem, k), 0.0
+        for c in range(first, first + rows):
             total += flexibility[c]
-        fill(rows, total / rows, flexibility[starts[k] :])
+        fill(rows, total / rows, flexibility[first:])
 
 
 @allocating
@@ -129,12 +129,11 @@ def _squared_reach(problem: Balls, are_cylinders: Signs, diagonal: Vector, squar
         if not are_cylinders[k] and flexibility[starts[k]] > 0:
             widest = max(widest, informative_limit(problem.r_max[k]) ** 2 / flexibility[starts[k]])
     for k in range(problem.count):
-        spread, offset = flexibility[starts[k]] * (starts[k + 1] - starts[k]), 0.0
-        for c in range(starts[k], starts[k + 1]):
-            offset += upper[c] ** 2
-        radius = informative_limit(problem.r_max[k]) if problem.r_max[k] < math.inf else math.sqrt(offset)
+        first, rows = rows_of(problem, k)
+        spread, offset = flexibility[first] * rows, norm(rows, upper[first:])
+        radius = informative_limit(problem.r_max[k]) if problem.r_max[k] < math.inf else offset
         if spread > 0:
-            needed = max(needed, max(math.sqrt(offset) - problem.r_max[k], problem.r_min[k]) ** 2 / spread)
+            needed = max(needed, max(offset - problem.r_max[k], problem.r_min[k]) ** 2 / spread)
         if spread * radius > 0 and not (are_cylinders[k] and (FAR_LIMIT * radius) ** 2 < widest * spread):
             of_balls, balls = of_balls + math.log(radius**2 / spread), balls + 1
     for j in range(n):
@@ -154,7 +153,8 @@ def _typical_energy(problem: Balls, squared_units: Vector) -> float:
     for j in range(n):
         total += abs(problem.q[j]) * math.sqrt(squared_units[j])
     for k in range(problem.count):
-        length = math.sqrt(flexibility[starts[k]] * (starts[k + 1] - starts[k]))
+        first, rows = rows_of(problem, k)
+        length = math.sqrt(flexibility[first] * rows)
         total += (problem.price[k] + problem.cubic[k] * length**2) * length
     if total == 0:  # otherwise a row's price is left out, as it may be only a large penalty
         for c in range(n, starts[0]):

@@ -69,10 +69,9 @@ def certifies(evidence: Evidence, n: int, has_multipliers: bool, work: float) ->
         return False
     norms, lam_box = _curved_norms(norm_map, answer, n), answer[HEAD + n : HEAD + 2 * n]
     needed = [(L, mu) for L, mu in norms if mu < 0 or np.diff(L.indptr).max() <= 1]
+    attempts = [needed, norms] if len(needed) < len(norms) else [norms]
     with np.errstate(all="ignore"):  # a convex problem needs no μ, whose rounding might hide that
-        verdict = (len(needed) < len(norms) and _holds(parts, needed, lam_box, work)) or _holds(
-            parts, norms, lam_box, work
-        )
+        verdict = any(_holds(parts, some, lam_box, work) for some in attempts)
     # Another thread may have updated the solver meanwhile, which leaves a copy behind.
     is_stale = any(isinstance(part, Lent) and part.matrix is not used for part, used in zip(kept, parts, strict=True))
     return certifies(evidence, n, has_multipliers, work) if is_stale else verdict

@@ -137,11 +137,9 @@ class BallDriver:
 
     def _turns(self) -> Iterator[Callable[[], None]]:
         """A few starts come first, as the relaxations are tightest at the best point."""
-        shapes = self.translation.problem.shapes
+        shapes, heights = self.translation.problem.shapes, np.diff(self.translation.problem.starts)
         limited = np.flatnonzero((shapes[1] > 0) & ((shapes[1] < math.inf) | (shapes[0] > 0)))
-        largest: list[Any] = sorted(limited.tolist(), key=lambda k: -np.diff(self.translation.problem.starts)[k])[
-            :MOST_RELAXATIONS
-        ]
+        largest: list[Any] = sorted(limited.tolist(), key=lambda k: -heights[k])[:MOST_RELAXATIONS]
         relaxed_at = None
         for starts in (STARTS // 10, STARTS - STARTS // 10):
             for _ in range(starts):

@@ -24,9 +24,8 @@ from ...runtime import PerConstraint, Signs, Struct, Vector, Zeros, kernel, only
 from .newton import Newton, evaluate_residuals, factor_with_shift, solve_newton, weigh_rows
 
 BEYOND = 2
-SOFTNESS = (
-    1e-8  # the dual regularization, relative to 1 / the typical curvature. Stability needs PROXIMAL times it > ε.
-)
+# The dual regularization, relative to 1 / the typical curvature. Stability needs PROXIMAL times it > ε.
+SOFTNESS = 1e-8
 EXTENDED_SHRINKAGE = 1e-12  # the factor on the product of the two regularizations in twice the precision
 SOLVE_ACCURACY = 1e-6  # the relative tolerance of each CG solve
 SLOW = 0.2  # relative to the previous residual: a refinement step that leaves more is slow
