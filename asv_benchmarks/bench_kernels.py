@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.testing import assert_allclose
 
-from qpnorm_fast._data.arguments import EMPTY, Array, read_problem
-from qpnorm_fast._data.compiled import kernel_matrix
 from qpnorm_fast._engine.backend import open_workspace
 from qpnorm_fast._engine.machine import advance
+from qpnorm_fast._input.arguments import EMPTY, Array, read_problem
+from qpnorm_fast._input.compiled import kernel_matrix
 from qpnorm_fast.kernels.active_set.steps.projected_gradient import projected_gradient_step
 from qpnorm_fast.kernels.backends.face import NEWTON, add, decompose, descent_direction, drop, project, rebuild
 from qpnorm_fast.kernels.linalg.matrices import multiply, multiply_transposed

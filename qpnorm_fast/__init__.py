@@ -5,10 +5,10 @@ from ._api.many import solve_many
 from ._api.solve import find_feasible_point, solve, solve_boundary
 from ._api.solver import Solver
 from ._data.conflict import Conflict
-from ._data.norm_value import Norm
 from ._data.result import Iterate, Result, Status
 from ._global.front import solve_global
 from ._global.report import GlobalIterate
+from ._input.norm_value import Norm
 from ._minimize import trust_region
 from ._pca.api import SparsePcaResult, sparse_pca
 from ._qpsolvers.front import available_solvers, solve_ls, solve_problem, solve_qp, solve_unconstrained

@@ -12,7 +12,7 @@ try:
 except ImportError as error:
     raise ImportError("qpnorm_fast.sklearn needs scikit-learn 1.6 or later: pip install -U scikit-learn") from error
 
-from ._data.arguments import Array, without_duplicates
+from ._input.arguments import Array, without_duplicates
 from ._pca.api import read_samples, sparse_pca
 from ._pca.constraints import align_with_features
 

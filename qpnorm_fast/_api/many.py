@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-from .._data.arguments import as_count
 from .._data.result import Result
+from .._input.arguments import as_count
 from .._support.progress import ProgressBar
 from .._support.threads import count_cores, in_threads
 from .solve import solve

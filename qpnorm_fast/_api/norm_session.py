@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arguments import EMPTY, Array, Data, Matrix
-from .._data.labels import Orders, labels_of
-from .._data.norm import Distance
 from .._data.result import Result, Status
-from .._data.terms import Term
 from .._data.warm_start import read_warm_start
 from .._engine.options import Options
+from .._input.arguments import EMPTY, Array, Data, Matrix
+from .._input.labels import Orders, labels_of
+from .._input.norm import Distance
+from .._input.terms import Term
 from .._norms.balls.solver import BallSolver
 from .._norms.general import GeneralSolver
 from .._norms.least_squares import FitSolve, count_squares, is_dense_fit, load_least_squares, nearest_point

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.arguments import EMPTY, PRICES, as_matrix, as_number, as_vector, read_point, read_problem, require_finite
-from .._data.labels import LAYOUT, Orders, align, has_labels, have_labels
-from .._data.norm import NORM_KEYWORDS, read_norm
-from .._data.norm_value import Norm
 from .._data.result import Result
-from .._data.terms import as_norms, read_terms
 from .._engine.monitor import Observer
 from .._engine.one_call import solve_in_one_call
 from .._engine.options import read_options
 from .._engine.session import Session
+from .._input.arguments import EMPTY, PRICES, as_matrix, as_number, as_vector, read_point, read_problem, require_finite
+from .._input.labels import LAYOUT, Orders, align, has_labels, have_labels
+from .._input.norm import NORM_KEYWORDS, read_norm
+from .._input.norm_value import Norm
+from .._input.terms import as_norms, read_terms
 from .._norms.problem import NormProblem
 from .norm_session import NormSession
 

@@ -7,7 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arguments import (
+from .._data.result import Result
+from .._engine.options import Options, read_max_iter, read_options
+from .._engine.session import SAME, Session
+from .._engine.updating import has_room, overwrite_session, room_for
+from .._input.arguments import (
     EMPTY,
     PRICES,
     ROW_VECTORS,
@@ -18,8 +22,8 @@ from .._data.arguments import (
     read_problem,
     read_radii,
 )
-from .._data.changes import new_row_counts, own, read_changes, uniform_parts
-from .._data.labels import (
+from .._input.changes import new_row_counts, own, read_changes, uniform_parts
+from .._input.labels import (
     Orders,
     align,
     carried_over,
@@ -30,13 +34,9 @@ from .._data.labels import (
     parts_of_norms,
     without_carriers,
 )
-from .._data.norm import PLAIN, update_norm
-from .._data.pattern import Pattern
-from .._data.result import Result
-from .._data.terms import read_terms
-from .._engine.options import Options, read_max_iter, read_options
-from .._engine.session import SAME, Session
-from .._engine.updating import has_room, overwrite_session, room_for
+from .._input.norm import PLAIN, update_norm
+from .._input.pattern import Pattern
+from .._input.terms import read_terms
 from .._norms.problem import NormProblem
 from ..kernels.runtime.errors import MalformedError
 from .norm_session import NormSession

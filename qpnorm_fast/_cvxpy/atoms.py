@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from cvxpy.atoms import MatrixFrac, Pnorm, QuadForm, norm1, norm_inf, quad_over_lin
 from cvxpy.atoms.affine.binary_operators import MulExpression, multiply
 
-from .._data.arguments import Array, Matrix, as_array, as_matrix
+from .._input.arguments import Array, Matrix, as_array, as_matrix
 from .errors import unsupported
 from .variables import quiet_value
 

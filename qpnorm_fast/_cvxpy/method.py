@@ -14,10 +14,10 @@ from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
 
 from .._api.solve import solve
-from .._data.arguments import Array, as_vector
-from .._data.compiled import widen
 from .._data.result import Result, Status
 from .._engine.options import Options
+from .._input.arguments import Array, as_vector
+from .._input.compiled import widen
 from .norm import Shell
 from .quadratic import expand, lift
 from .translation import Affine, Matrices, Translation

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._api.solve import solve
-from .._data.arguments import Array, Matrix
-from .._data.norm import square_root
+from .._input.arguments import Array, Matrix
+from .._input.norm import square_root
 from .errors import unsupported
 from .quadratic import expand
 from .translation import Matrices, Quadratic, Row

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.arguments import Array, Matrix
-from .._data.compiled import DENSEST_SPARSE, as_dense, widen
+from .._input.arguments import Array, Matrix
+from .._input.compiled import DENSEST_SPARSE, as_dense, widen
 from .._support.floats import mild_factor
 from .translation import Affine, Quadratic, Term
 

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from cvxpy.atoms.atom import Atom
 from cvxpy.constraints import Equality, Inequality, NonNeg, NonPos, Zero
 
-from .._data.arguments import Array, Matrix
+from .._input.arguments import Array, Matrix
 from .atoms import Product, recognize
 from .errors import unsupported
 from .variables import Unknown

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.arguments import Array, Matrix, as_array
+from .._input.arguments import Array, Matrix, as_array
 from .errors import unsupported
 
 _SIGNS = {"nonneg": (0.0, np.inf), "pos": (0.0, np.inf), "nonpos": (-np.inf, 0.0), "neg": (-np.inf, 0.0)}

@@ -1,1 +1,1 @@
-"""What goes in and what comes out: checked arguments, and results."""
+"""Results, and what they keep of their data."""

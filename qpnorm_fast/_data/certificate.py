@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .._input.arguments import Array, Matrix, as_limits
+from .._input.compiled import widen
 from ..kernels.model.answer import HEAD, MU
 from ..kernels.problem.tolerances import ROUNDING
-from .arguments import Array, Matrix, as_limits
-from .compiled import widen
 from .evidence import Evidence, Lent, take_back
 from .semidefinite import in_best_form, is_semidefinite_on, short_rows
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .._input.arguments import Array
+from .._input.labels import EQUALITIES, INEQUALITIES, VARIABLES, Labels
 from ..kernels.model.answer import HAS_PROOF, HEAD, MU
-from .arguments import Array
-from .labels import EQUALITIES, INEQUALITIES, VARIABLES, Labels
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
+from .._input.arguments import Matrix, as_array
 from ..kernels.entry.fingerprint import fingerprint
-from .arguments import Matrix, as_array
 
 # P, A_eq, lb and ub, each as `set_aside` leaves it or `Lent`, the norm's map, and the bytes of the answer, whose
 # multipliers the caller may change. With several balls, the map is a function that gives each L and its μ.

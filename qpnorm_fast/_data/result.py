@@ -6,13 +6,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from .._input.arguments import Array
+from .._input.labels import EQUALITIES, INEQUALITIES, VARIABLES, Labels, Orders, labels_of
 from ..kernels.model.answer import FUN, GLOBAL, HEAD, KKT_ERROR, MU, NIT, NO_POINT, STANDING
 from ..kernels.problem.status import StatusCode
-from .arguments import Array
 from .certificate import certifies
 from .conflict import Conflict, describe_conflict, read_conflict
 from .evidence import Evidence
-from .labels import EQUALITIES, INEQUALITIES, VARIABLES, Labels, Orders, labels_of
 
 GLOBAL_GAP = 1e-6
 CERTIFIED_GAP = 1e-8  # what the certificate leaves open

@@ -10,11 +10,11 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.linalg import lapack
 
+from .._input.arguments import Array, Matrix, as_matrix
+from .._input.compiled import DENSEST_SPARSE, as_dense, compiled, count_nonzeros
 from .._support.memory import memory_limit
 from ..kernels.problem.tolerances import ROUNDING
 from ..kernels.runtime.errors import FillError
-from .arguments import Array, Matrix, as_matrix
-from .compiled import DENSEST_SPARSE, as_dense, compiled, count_nonzeros
 
 SMALL = 300  # variables, up to which dense algebra is the quicker
 ELIMINATION = 4.0  # times n³: the operations that it takes

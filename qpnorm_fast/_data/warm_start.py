@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from .._input.arguments import Array, Data
+from .._input.labels import EQUALITIES, INEQUALITIES, VARIABLES, Labels, places_of
 from ..kernels.model.answer import HEAD
-from .arguments import Array, Data
-from .labels import EQUALITIES, INEQUALITIES, VARIABLES, Labels, places_of
 from .result import Result
 
 

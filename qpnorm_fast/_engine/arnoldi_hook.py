@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._data.arguments import EMPTY
+from .._input.arguments import EMPTY
 from .._krylov.arnoldi import ArnoldiMethod
 from .._krylov.lanczos import LanczosMethod, product_budget
 from .._krylov.method import NotConverged, Point

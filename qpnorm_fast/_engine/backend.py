@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arguments import EMPTY, LARGEST_ALWAYS_DENSE, ROW_VECTORS, Array, Data, diagnose, require_finite
-from .._data.compiled import as_dense, count_nonzeros, kernel_matrix
-from .._data.norm import PLAIN, Distance
+from .._input.arguments import EMPTY, LARGEST_ALWAYS_DENSE, ROW_VECTORS, Array, Data, diagnose, require_finite
+from .._input.compiled import as_dense, count_nonzeros, kernel_matrix
+from .._input.norm import PLAIN, Distance
 from .._support.memory import TooLargeError, memory_limit, require_memory, too_large
 from ..kernels.entry.control import replace_norm
 from ..kernels.entry.dense import open_dense

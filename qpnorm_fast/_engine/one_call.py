@@ -11,11 +11,11 @@ from typing import Any, cast
 from numba import int64
 from numpy import empty, full, ndarray, zeros
 
-from .._data.arguments import LARGEST_ALWAYS_DENSE
-from .._data.compiled import as_dense
 from .._data.evidence import set_aside
-from .._data.pattern import COMPRESSED
 from .._data.result import STATUSES, WITH_CERTIFICATE, Result
+from .._input.arguments import LARGEST_ALWAYS_DENSE
+from .._input.compiled import as_dense
+from .._input.pattern import COMPRESSED
 from ..kernels.active_set.workspace.workspace import Workspace
 from ..kernels.entry.control import STEPS_PER_UNKNOWN
 from ..kernels.entry.dense import MOST_VARIABLES, has_work_to_share, open_dense, reopen_dense

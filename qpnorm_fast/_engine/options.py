@@ -4,7 +4,7 @@ import functools
 import math
 from typing import Any, NamedTuple
 
-from .._data.arguments import as_choice, as_count, as_nonnegative, read_tolerance
+from .._input.arguments import as_choice, as_count, as_nonnegative, read_tolerance
 from .monitor import Observer
 
 BACKENDS = ("auto", "dense", "sparse")

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arguments import EMPTY, ROW_VECTORS, Array, Data, read_problem
 from .._data.evidence import Evidence, Lent, set_aside
-from .._data.labels import Orders, labels_of
-from .._data.norm import Distance
-from .._data.pattern import Pattern, with_values
 from .._data.result import STATUSES, WITH_CERTIFICATE, Result
 from .._data.warm_start import read_warm_start
+from .._input.arguments import EMPTY, ROW_VECTORS, Array, Data, read_problem
+from .._input.labels import Orders, labels_of
+from .._input.norm import Distance
+from .._input.pattern import Pattern, with_values
 from .._support.memory import require_memory
 from ..kernels.entry.control import (
     STEPS_PER_UNKNOWN,

@@ -2,9 +2,9 @@
 
 from collections.abc import Set
 
-from .._data.arguments import EMPTY, ROW_VECTORS, Data
-from .._data.compiled import as_dense, kernel_matrix
-from .._data.norm import Distance
+from .._input.arguments import EMPTY, ROW_VECTORS, Data
+from .._input.compiled import as_dense, kernel_matrix
+from .._input.norm import Distance
 from ..kernels.entry.control import replace_center, replace_sparse_hessian, replace_sparse_rows
 from .backend import is_sparse
 from .session import SAME, Session

@@ -14,10 +14,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._api.norm_session import NormSession
-from .._data.arguments import EMPTY, Array, Data
-from .._data.norm import PLAIN
 from .._data.result import CERTIFIED_GAP, Result, Status
 from .._engine.options import Options
+from .._input.arguments import EMPTY, Array, Data
+from .._input.norm import PLAIN
 from .._norms.balls.answer import Translation
 from .._norms.balls.problem import BallProblem, Point
 from .._norms.balls.runner import load_balls

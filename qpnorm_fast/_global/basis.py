@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 from .._support.floats import length
 
 WEAK = 1e-6  # to the largest singular value of L: a direction with a smaller one is not weighed by the norm

@@ -5,8 +5,8 @@ from time import perf_counter
 
 import numpy as np
 
-from .._data.arguments import as_limits
 from .._data.result import CERTIFIED_GAP, Result, Status
+from .._input.arguments import as_limits
 from ..kernels.model.answer import FUN, HEAD, KKT_ERROR, MU
 from ..kernels.problem.tolerances import ROUNDING, TANGENT
 from .budget import SLOW_MACHINE, Budget

@@ -9,15 +9,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._api.solve import bind_arguments
-from .._data.arguments import EMPTY, Array, Data, as_count, as_nonnegative, diagnose, read_point, read_problem
-from .._data.labels import Orders, align, labels_of
-from .._data.norm import NORM_KEYWORDS, PLAIN, read_norm, update_norm
 from .._data.result import Result, Status
 from .._data.semidefinite import has_sparse_factor
-from .._data.terms import as_norms, read_terms
 from .._data.warm_start import read_warm_start
 from .._engine.options import Options, read_options
 from .._engine.session import Session
+from .._input.arguments import EMPTY, Array, Data, as_count, as_nonnegative, diagnose, read_point, read_problem
+from .._input.labels import Orders, align, labels_of
+from .._input.norm import NORM_KEYWORDS, PLAIN, read_norm, update_norm
+from .._input.terms import as_norms, read_terms
 from .._norms.layout import Layout
 from .._norms.lifting import Lifting, lift_point
 from .._norms.lowering import lower_iterate, lower_result

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.arguments import Array, Data, Matrix, as_limits
-from .._data.norm import Distance
+from .._input.arguments import Array, Data, Matrix, as_limits
+from .._input.norm import Distance
 from .._support.floats import length
 from ..kernels.problem.tolerances import INFINITY, ROUNDING
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 from .budget import SLOW_MACHINE, Budget
 from .problem import Problem, soft_rows
 from .root import find_root

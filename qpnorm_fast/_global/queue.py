@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 
 
 class Queue:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 
 MARGIN = 1e-9  # to a range
 

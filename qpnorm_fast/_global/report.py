@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from .._data.arguments import Array
 from .._data.result import Result
 from .._engine.monitor import call_back
+from .._input.arguments import Array
 
 LOG_PERIOD = 1.0  # seconds, after which a line is printed even if little has changed
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 from .._support.threads import in_threads
 from ..kernels.entry.bounds import BOUND, POINT, explore, open_region, open_separable
 from ..kernels.problem.tolerances import ROUNDING

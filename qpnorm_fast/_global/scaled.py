@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.arguments import Array
-from .._data.compiled import as_dense
+from .._input.arguments import Array
+from .._input.compiled import as_dense
 from .._support.floats import length
 from ..kernels.problem.tolerances import ROUNDING
 from .basis import split

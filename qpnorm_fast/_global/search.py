@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from .._data.arguments import EMPTY, Array, Data
 from .._data.result import Result, Status
 from .._data.semidefinite import in_best_form
 from .._engine.options import Options
 from .._engine.session import Session
+from .._input.arguments import EMPTY, Array, Data
 from .._support.threads import in_threads
 from .budget import Budget
 from .problem import Problem

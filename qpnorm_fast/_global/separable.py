@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 from .._support.floats import length
 from .basis import separating_basis
 from .ranges import everywhere, find_ranges, image, intersect

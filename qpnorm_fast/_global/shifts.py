@@ -6,7 +6,7 @@ minimum solves the dual of Shor's semidefinite relaxation. Any other gives a val
 
 import numpy as np
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 from .._support.floats import length
 from .scaled import Scaled
 

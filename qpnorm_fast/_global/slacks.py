@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._api.solve import solve
-from .._data.arguments import Array, Data
-from .._data.compiled import widen
+from .._input.arguments import Array, Data
+from .._input.compiled import widen
 from .problem import Problem, enclosing_box, limits_of, soft_rows
 
 MARGIN = 1e-6  # relative to a row's terms: added to the most that it can be violated by

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 from .._support.threads import in_threads
 from ..kernels.entry.bounds import BOUND, COORDINATE, PLACE, POINT, explore, open_separable
 from .budget import Budget

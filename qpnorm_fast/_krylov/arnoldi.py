@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import lapack
 
-from .._data.arguments import EMPTY, Array
+from .._input.arguments import EMPTY, Array
 from .._support.floats import length
 from ..kernels.entry.trs import allow_products, seek_curvature
 from ..kernels.problem.tolerances import EPS, KRYLOV

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arguments import EMPTY, Array
+from .._input.arguments import EMPTY, Array
 from ..kernels.entry.trs import allow_products, iterate
 from ..kernels.trs.lanczos import ABSENT, UNDECIDED, Lanczos
 from ..kernels.trs.operator import IN_BALL, LOCAL_NONGLOBAL, ON_SPHERE

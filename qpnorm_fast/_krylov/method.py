@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 
 
 class Point(NamedTuple):

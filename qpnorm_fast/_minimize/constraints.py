@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from .._data.arguments import Array, Matrix, as_array, as_matrix, as_vector, require_finite
+from .._input.arguments import Array, Matrix, as_array, as_matrix, as_vector, require_finite
 from .differences import Differences
 from .domain import Domain
 from .values import check_forms, is_scheme, read_hessian, read_relative_step, read_values

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 from .._support.floats import length
 from ..kernels.problem.tolerances import EPS
 from .domain import Domain

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._api.solve import solve
-from .._data.arguments import Array, Matrix
+from .._input.arguments import Array, Matrix
 
 
 class Walls(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 from ..kernels.problem.tolerances import EPS
 from .matrices import absolute, combine_rows, row_lengths
 from .program import Point, Program

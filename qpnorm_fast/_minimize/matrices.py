@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.arguments import Array, Matrix, equals_transpose
-from .._data.pattern import with_values
+from .._input.arguments import Array, Matrix, equals_transpose
+from .._input.pattern import with_values
 
 
 def _for_each_entry(M: Matrix, of_rows: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 from .._support.floats import length
 from ..kernels.problem.tolerances import EPS
 from .matrices import absolute, row_lengths

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from .._data.arguments import Array, as_count, as_nonnegative, as_vector, require_finite
+from .._input.arguments import Array, as_count, as_nonnegative, as_vector, require_finite
 from .._support.floats import length
 from .callback import read_callback
 from .constraints import read_bounds, read_constraints

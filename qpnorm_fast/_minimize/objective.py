@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import HessianUpdateStrategy
 
-from .._data.arguments import Array, Matrix, as_vector
+from .._input.arguments import Array, Matrix, as_vector
 from .differences import Differences
 from .domain import Domain
 from .values import check_forms, is_scheme, read_hessian, read_values

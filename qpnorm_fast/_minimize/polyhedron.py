@@ -4,8 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._api.solve import solve
-from .._data.arguments import Array
 from .._data.result import Result
+from .._input.arguments import Array
 from ..kernels.problem.tolerances import EPS
 from .constraints import Constraint, Linear
 from .matrices import row_lengths, stack

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.arguments import Array, Matrix
+from .._input.arguments import Array, Matrix
 from .._support.memory import require_memory
 from ..kernels.problem.tolerances import EPS
 from .constraints import Constraint, Nonlinear

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arguments import Array, Matrix
 from .._data.result import Result
+from .._input.arguments import Array, Matrix
 from .constraints import Constraint
 from .matrices import take_rows
 

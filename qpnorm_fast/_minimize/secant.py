@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import HessianUpdateStrategy
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 from .._support.floats import length
 
 LEAST_COSINE = 1e-8  # between a step and the error that it reveals: below this, a rank-one update blows up

@@ -11,8 +11,8 @@ import scipy.sparse as sp
 
 from .._api.solve import solve
 from .._api.solver import Solver
-from .._data.arguments import LARGEST_ALWAYS_DENSE, Array, Matrix
 from .._data.result import Result
+from .._input.arguments import LARGEST_ALWAYS_DENSE, Array, Matrix
 from .._support.floats import length
 from .matrices import scaled
 from .program import Point, Program

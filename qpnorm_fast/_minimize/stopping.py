@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 from .._support.floats import length
 from ..kernels.problem.tolerances import EPS, INFINITY
 from .descent import Descent

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 from .._support.floats import length
 from .merit import Merit
 from .program import Point, Program

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.optimize import HessianUpdateStrategy
 from scipy.sparse.linalg import LinearOperator
 
-from .._data.arguments import Array, Matrix, as_array, as_matrix, as_vector
+from .._input.arguments import Array, Matrix, as_array, as_matrix, as_vector
 from .._support.memory import require_memory
 from .differences import SCHEMES
 

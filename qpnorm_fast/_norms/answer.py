@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.arguments import EMPTY, Array
 from .._data.result import Result, Status
-from .._data.terms import Term
+from .._input.arguments import EMPTY, Array
+from .._input.terms import Term
 from ..kernels.model.answer import FEASIBLE_POINT, FUN, GLOBAL, HEAD, KKT_ERROR, NIT, NO_POINT, STANDING
 from .problem import NormProblem
 

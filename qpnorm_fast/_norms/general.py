@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from .._data.arguments import EMPTY, LARGEST_ALWAYS_DENSE, Array, Data
-from .._data.changes import own
-from .._data.norm import PLAIN, Distance
 from .._data.result import Iterate, Result
 from .._engine.one_call import solve_in_one_call
 from .._engine.options import Options
 from .._engine.session import Session, load_backend
 from .._engine.updating import has_room, overwrite_session
+from .._input.arguments import EMPTY, LARGEST_ALWAYS_DENSE, Array, Data
+from .._input.changes import own
+from .._input.norm import PLAIN, Distance
 from .layout import Layout
 from .lifting import Lifting, lift_point, lift_result
 from .lowering import lower_iterate, lower_result

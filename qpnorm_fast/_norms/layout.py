@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.arguments import EMPTY, LARGEST_ALWAYS_DENSE, Array, Matrix
-from .._data.terms import Term
+from .._input.arguments import EMPTY, LARGEST_ALWAYS_DENSE, Array, Matrix
+from .._input.terms import Term
 from .problem import NormProblem
 from .squares import TALL, Products, compress, without_noise
 

@@ -6,11 +6,11 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.arguments import EMPTY, LARGEST_ALWAYS_DENSE, Array, Matrix
-from .._data.compiled import as_dense
-from .._data.norm import PLAIN
 from .._data.result import STATUSES, Result, Status
 from .._engine.options import Options
+from .._input.arguments import EMPTY, LARGEST_ALWAYS_DENSE, Array, Matrix
+from .._input.compiled import as_dense
+from .._input.norm import PLAIN
 from .._support.floats import length
 from .._support.memory import naming_size
 from ..kernels.entry.least_squares import open_fit, run_fit

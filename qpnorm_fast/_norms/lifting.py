@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.arguments import EMPTY, LARGEST_ALWAYS_DENSE, Array, Data, Matrix, as_matrix
-from .._data.compiled import as_dense, count_nonzeros, widen
-from .._data.norm import PLAIN, Distance, Map, make_map
 from .._data.result import Result
+from .._input.arguments import EMPTY, LARGEST_ALWAYS_DENSE, Array, Data, Matrix, as_matrix
+from .._input.compiled import as_dense, count_nonzeros, widen
+from .._input.norm import PLAIN, Distance, Map, make_map
 from ..kernels.model.answer import HEAD, MU
 from ..kernels.problem.tolerances import INFINITY, INSIGNIFICANT
 from .answer import earlier_multipliers

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arguments import Array
 from .._data.result import Result, Status
-from .._data.terms import Term
+from .._input.arguments import Array
+from .._input.terms import Term
 from .._support.floats import length
 from ..kernels.model.answer import HEAD, MU
 from ..kernels.problem.tolerances import CANCELLATION_ERROR, FEASIBLE

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arguments import EMPTY, Array, Data, Matrix, as_limits, diagnose
-from .._data.compiled import count_nonzeros
-from .._data.norm import Distance
-from .._data.terms import Term, keyword_ball
+from .._input.arguments import EMPTY, Array, Data, Matrix, as_limits, diagnose
+from .._input.compiled import count_nonzeros
+from .._input.norm import Distance
+from .._input.terms import Term, keyword_ball
 from .._support.floats import length
 from ..kernels.problem.tolerances import INFINITY
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.arguments import EMPTY, Array, Matrix
-from .._data.compiled import as_dense, by_columns
-from .._data.norm_value import Norm
 from .._data.result import STATUSES, Result, Status
-from .._data.terms import Term
+from .._input.arguments import EMPTY, Array, Matrix
+from .._input.compiled import as_dense, by_columns
+from .._input.norm_value import Norm
+from .._input.terms import Term
 from .._support.memory import memory_limit
 from ..kernels.entry.separable import open_separable, run_separable
 from .answer import Point, convex_optimum, earlier_multipliers, unfinished

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from .._data.arguments import LARGEST_ALWAYS_DENSE, Array, Matrix
-from .._data.compiled import as_dense, count_nonzeros
+from .._input.arguments import LARGEST_ALWAYS_DENSE, Array, Matrix
+from .._input.compiled import as_dense, count_nonzeros
 from .._support.floats import mild_factor
 from ..kernels.problem.tolerances import CANCELLATION_ERROR
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arguments import Array, as_count, as_number
+from .._input.arguments import Array, as_count, as_number
 from .._support.memory import require_memory
 from .._support.progress import ProgressBar
 from .arrays import as_table, in_memory

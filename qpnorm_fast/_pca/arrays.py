@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.arguments import Array, as_array, without_duplicates
+from .._input.arguments import Array, as_array, without_duplicates
 from .._support.threads import count_cores
 from ..kernels.pca import passes
 from .samples import Features, Samples, require_finite_squares

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 from ..kernels.pca.exchange import LEAST_GAIN, climb
 from .constraints import Constraints
 from .covariance import largest, leading_vectors

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 from .cardinality import best_of, with_cardinality
 from .constraints import Constraints
 from .covariance import Covariance, largest

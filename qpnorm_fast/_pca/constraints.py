@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.arguments import Array, Matrix, read_bound, read_rows, require_finite
-from .._data.labels import VARIABLES, align, has_labels, order_of
 from .._data.result import Result
+from .._input.arguments import Array, Matrix, read_bound, read_rows, require_finite
+from .._input.labels import VARIABLES, align, has_labels, order_of
 from ..kernels.problem.tolerances import INFINITY
 from .samples import Features
 

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.linalg
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 from .._support.memory import require_memory
 from .samples import Features, Samples
 

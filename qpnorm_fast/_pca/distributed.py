@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 from .arrays import as_table, centered_product, in_memory
 from .samples import Features, Samples, require_finite_squares, require_shape
 

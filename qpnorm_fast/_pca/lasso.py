@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._api.solve import solve
-from .._data.arguments import Array
 from .._data.result import Result, Status
+from .._input.arguments import Array
 from .constraints import SLACK, Constraints
 from .covariance import largest
 from .samples import Features

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 from .samples import Features, Samples, require_finite_squares
 
 BATCH = 16  # vectors in one product

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._api.solve import solve
-from .._data.arguments import EMPTY, Array
+from .._input.arguments import EMPTY, Array
 from .constraints import Constraints
 from .lasso import ZERO, Loadings, has_converged
 from .samples import Features

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 
 Features: TypeAlias = NDArray[np.intp]
 

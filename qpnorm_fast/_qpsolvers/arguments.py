@@ -8,9 +8,9 @@ from collections.abc import Callable
 from typing import Any
 
 from .._api.solve import solve
-from .._data.arguments import PRICES
 from .._data.result import Result
 from .._engine.monitor import call_back
+from .._input.arguments import PRICES
 from .._support.memory import TooLargeError
 from .problem import PARTS, ProblemError
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._api.solve import solve
-from .._data.arguments import Array
 from .._data.result import Result, Status
+from .._input.arguments import Array
 from .arguments import in_their_names, read_keywords
 from .least_squares import solve_least_squares
 from .problem import PARTS, ProblemError

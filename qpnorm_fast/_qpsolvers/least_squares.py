@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._api.solve import solve
-from .._data.arguments import Array, Matrix, as_matrix, as_vector, require_finite
-from .._data.labels import LAYOUT, VARIABLES, align, has_labels, layout_for
-from .._data.norm import square_root
-from .._data.norm_value import Norm
+from .._input.arguments import Array, Matrix, as_matrix, as_vector, require_finite
+from .._input.labels import LAYOUT, VARIABLES, align, has_labels, layout_for
+from .._input.norm import square_root
+from .._input.norm_value import Norm
 from .._norms.squares import mild_product
 from .._support.floats import power_of_two
 from ..kernels.problem.tolerances import CANCELLATION_ERROR, FAR_LIMIT

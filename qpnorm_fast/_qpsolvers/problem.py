@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.labels import align
+from .._input.labels import align
 
 PARTS = ("P", "q", "G", "h", "A", "b", "lb", "ub")
 

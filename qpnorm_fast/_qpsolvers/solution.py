@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arguments import Array, Data, as_limits, read_problem
+from .._input.arguments import Array, Data, as_limits, read_problem
 from .problem import aligned_parts
 
 

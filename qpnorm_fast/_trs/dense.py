@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from .._data.arguments import Array
+from .._input.arguments import Array
 from .._krylov.method import NotConverged, Point
 from .._support.floats import power_of_two
 from ..kernels.entry.trs import solve_dense

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.arguments import Array
 from .._data.result import Status
+from .._input.arguments import Array
 from .._krylov.method import Method, NotConverged, Point
 from .._support.floats import length
 from ..kernels.problem.tolerances import FEASIBLE, FLAT, TANGENT

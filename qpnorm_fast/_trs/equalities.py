@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arguments import EMPTY, Array, as_array
-from .._data.compiled import compiled
+from .._input.arguments import EMPTY, Array, as_array
+from .._input.compiled import compiled
 from .._support.memory import TooLargeError, memory_limit, require_memory
 from ..kernels.entry.trs_equalities import find_multipliers, find_shortest, hold_equalities, least_pivot, open_thin_face
 from ..kernels.runtime.errors import FillError

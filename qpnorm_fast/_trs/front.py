@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arguments import Array, as_choice, as_nonnegative, as_vector, read_square, read_tolerance
-from .._data.labels import align, has_labels
-from .._data.norm import read_norm
 from .._data.result import Status
+from .._input.arguments import Array, as_choice, as_nonnegative, as_vector, read_square, read_tolerance
+from .._input.labels import align, has_labels
+from .._input.norm import read_norm
 from ..kernels.entry.trs import solve_dense
 from ..kernels.problem.tolerances import EXTREME, INFINITY
 from .driver import solve_problem

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from .._data.arguments import Array, as_array
-from .._data.cholesky import Cholesky
-from .._data.compiled import compiled, no_rows
+from .._input.arguments import Array, as_array
+from .._input.cholesky import Cholesky
+from .._input.compiled import compiled, no_rows
 from .._support.memory import require_memory
 from ..kernels.linalg.cholesky_root import Root, make_root, multiply_root, solve_root, solve_root_transposed
 

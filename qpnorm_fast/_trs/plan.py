@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.compiled import DENSEST_SPARSE
+from .._input.compiled import DENSEST_SPARSE
 from .._krylov.arnoldi import ArnoldiMethod
 from .._krylov.lanczos import LanczosMethod, product_budget
 from .._krylov.method import Method

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.arguments import EMPTY, SINGLE_ASYMMETRY, Array, Matrix, as_vector, read_rows, require_finite, symmetrize
-from .._data.compiled import compiled, kernel_matrix, no_rows
-from .._data.norm import Distance, diagonal_map
+from .._input.arguments import EMPTY, SINGLE_ASYMMETRY, Array, Matrix, as_vector, read_rows, require_finite, symmetrize
+from .._input.compiled import compiled, kernel_matrix, no_rows
+from .._input.norm import Distance, diagonal_map
 from .._support.floats import length, power_of_two
 from .._support.memory import require_memory
 from ..kernels.entry.trs_model import judge, make_round_model, norm_units

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arguments import EMPTY, Array, as_array
-from .._data.compiled import no_rows
+from .._input.arguments import EMPTY, Array, as_array
+from .._input.compiled import no_rows
 from .._support.floats import length
 from .._support.memory import require_memory
 from ..kernels.entry.trs_model import in_units

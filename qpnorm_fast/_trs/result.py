@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._data.arguments import EMPTY, Array
 from .._data.result import Status
+from .._input.arguments import EMPTY, Array
 
 _MESSAGES = {
     Status.OPTIMAL: "The point is a global minimizer.",

@@ -7,11 +7,11 @@ from time import perf_counter
 
 import numpy as np
 
-from .._data.arguments import EMPTY, Data
-from .._data.compiled import compiled
 from .._data.result import Result, Status
 from .._engine.options import read_options
 from .._engine.session import Session
+from .._input.arguments import EMPTY, Data
+from .._input.compiled import compiled
 from ..kernels.entry.control import ask_for_other_minimizer
 from ..kernels.entry.trs_scaling import has_faint_columns, is_stiff
 from .problem import Operator, Problem

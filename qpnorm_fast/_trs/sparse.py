@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._data.compiled import kernel_matrix
+from .._input.compiled import kernel_matrix
 from .._krylov.method import NotConverged, Point
 from ..kernels.entry.trs_equalities import hold_equalities
 from ..kernels.entry.trs_sparse import open_factored, open_sparse_face, solve_factored

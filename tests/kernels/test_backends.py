@@ -5,8 +5,8 @@ import pytest
 import scipy.linalg
 import scipy.sparse as sp
 
-from qpnorm_fast._data.arguments import EMPTY, read_problem
 from qpnorm_fast._engine.backend import open_workspace
+from qpnorm_fast._input.arguments import EMPTY, read_problem
 from qpnorm_fast.kernels.backends import face as operations
 from qpnorm_fast.kernels.model.load import load_hessian, load_rows
 from qpnorm_fast.kernels.model.load_norm import load_norm

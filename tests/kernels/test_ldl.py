@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from qpnorm_fast._data.compiled import kernel_matrix
+from qpnorm_fast._input.compiled import kernel_matrix
 from qpnorm_fast.kernels.ldl.analysis import analyze
 from qpnorm_fast.kernels.ldl.factor import factor
 from qpnorm_fast.kernels.ldl.solve import solve

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._data.arguments import EMPTY, Array, Matrix
 from ..._data.evidence import set_aside
 from ..._data.result import Result, Status
-from ..._data.terms import Term
+from ..._input.arguments import EMPTY, Array, Matrix
+from ..._input.terms import Term
 from ...kernels.model.answer import FEASIBLE_POINT, FUN, GLOBAL, HAS_PROOF, HEAD, KKT_ERROR, NIT, STANDING, STATIONARY
 from ..general import GeneralSolver
 from ..lifting import lift_point, lift_result

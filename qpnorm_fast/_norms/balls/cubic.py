@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..._data.arguments import Array, Data
 from ..._data.result import Status
-from ..._data.terms import Term
+from ..._input.arguments import Array, Data
+from ..._input.terms import Term
 from ..._support.floats import length
 from ..._trs.front import trs
 from ...kernels.problem.tolerances import CANCELLATION_ERROR, EXTREME, ROUNDING

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..._data.arguments import EMPTY, Array, Data, Matrix, as_limits
-from ..._data.terms import Term
+from ..._input.arguments import EMPTY, Array, Data, Matrix, as_limits
+from ..._input.terms import Term
 from ...kernels.problem.tolerances import CANCELLATION_ERROR, FEASIBLE, INFINITY
 from .stack import Stack
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from ..._data.arguments import Array
+from ..._input.arguments import Array
 from ..._support.floats import length
 from ...kernels.problem.tolerances import CANCELLATION_ERROR, CURVED, FEASIBLE
 from .problem import BallProblem, Point

@@ -9,10 +9,10 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..._data.arguments import EMPTY, Array, Data
-from ..._data.norm import PLAIN
 from ..._data.result import STATUSES, Result, Status
 from ..._engine.options import Options
+from ..._input.arguments import EMPTY, Array, Data
+from ..._input.norm import PLAIN
 from ..._support.memory import memory_limit, require_memory
 from ...kernels.entry.balls import make_factor, open_balls, run_balls
 from ...kernels.linalg.vectors import UNLIMITED

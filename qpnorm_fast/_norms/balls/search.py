@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.arguments import Array
 from ..._data.result import Status
+from ..._input.arguments import Array
 from ...kernels.problem.tolerances import EXTREME
 from ..lowering import SOLVED
 from .answer import Ending

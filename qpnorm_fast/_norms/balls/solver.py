@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.arguments import Array
 from ..._data.result import Result, Status
 from ..._engine.monitor import asks_to_stop, log_end, log_header, log_step
 from ..._engine.options import Options
+from ..._input.arguments import Array
 from ..general import GeneralSolver
 from ..problem import NormProblem
 from ..request import Request

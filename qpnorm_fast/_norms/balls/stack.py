@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..._data.arguments import Array, Matrix
-from ..._data.compiled import as_dense
-from ..._data.terms import Term
+from ..._input.arguments import Array, Matrix
+from ..._input.compiled import as_dense
+from ..._input.terms import Term
 from ...kernels.entry.balls import compress_rows
 
 LARGEST_SCATTERED = 1 << 15  # entries of a stack that is quickest to build as an array, whatever its parts are
