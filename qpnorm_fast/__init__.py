@@ -4,6 +4,8 @@ from . import jit
 from ._api.many import solve_many
 from ._api.solve import find_feasible_point, solve, solve_boundary
 from ._api.solver import Solver
+from ._batch.batch import Batch
+from ._batch.front import solve_batch
 from ._data.conflict import Conflict
 from ._data.result import Iterate, Result, Status
 from ._global.front import solve_global
@@ -20,6 +22,7 @@ from ._trs.result import TrsResult
 __version__ = "0.1.0"
 
 __all__ = [
+    "Batch",
     "Conflict",
     "GlobalIterate",
     "Iterate",
@@ -37,6 +40,7 @@ __all__ = [
     "find_feasible_point",
     "jit",
     "solve",
+    "solve_batch",
     "solve_boundary",
     "solve_global",
     "solve_ls",
@@ -52,6 +56,7 @@ __all__ = [
 
 # Pickles then hold the public names, which never move.
 for _stored in (
+    Batch,
     Conflict,
     GlobalIterate,
     Iterate,

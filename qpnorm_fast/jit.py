@@ -2,17 +2,23 @@
 
 `solve` is for one problem. For a sequence, make a `workspace` once, then `update` and `run` it and
 read `x`, `fun`, `nit`, `kkt_error`, `multipliers` and `violation`. Status codes are the constants below.
+
+Bad data raises ValueError, which Numba can lose inside `prange`. With `raises=False` it is reported instead.
 """
 
 import functools
 import math
 from typing import Any
 
+import numpy as np
+
 from ._api import jit_bodies
+from ._batch.answers import NO_STATUS
 from .kernels.problem.status import StatusCode
 from .kernels.runtime.compiler import by_address, njit
 
 __all__ = [
+    "BAD_DATA",
     "DEGENERATE",
     "INFEASIBLE",
     "ITERATION_LIMIT",
@@ -43,6 +49,7 @@ ITERATION_LIMIT = StatusCode.ITERATION_LIMIT.value
 TIME_LIMIT = StatusCode.TIME_LIMIT.value
 STOPPED = StatusCode.STOPPED.value
 NUMERICAL_ERROR = StatusCode.NUMERICAL_ERROR.value
+BAD_DATA = NO_STATUS
 
 _compiled = functools.partial(njit, nogil=True)
 _open, _update = by_address(jit_bodies.open_with_rows), by_address(jit_bodies.update_with_rows)
@@ -100,18 +107,46 @@ def update(
     b_lower: Any = None,
     soft: Any = None,
     soft_quadratic: Any = None,
-) -> None:
-    """Replace any of the data, in the same shapes. If it is rejected, nothing changes."""
+    raises: bool = True,
+) -> bool:
+    """Replace any of the data, in the same shapes, and return True. If it is rejected, nothing changes."""
     norm = r_min, r_max, center, norm_matrix, norm_map, norm_offset
-    _update(ws, P, q, A, b, A_eq, b_eq, lb, ub, *norm, b_lower, soft, soft_quadratic)
+    data = (P, q, A, b, A_eq, b_eq, lb, ub) + norm + (b_lower, soft, soft_quadratic)
+    if not raises:
+        return _try_to_update(ws, data)
+    _update_all(ws, data)
+    return True
 
 
 @_compiled
-def run(ws: Any, x0: Any = None, time_limit: Any = None, max_iter: Any = None) -> int:
+def _update_all(ws: Any, data: Any) -> None:
+    _update(ws, *data)
+
+
+@_compiled
+def _try_to_update(ws: Any, data: Any) -> bool:
+    try:
+        _update_all(ws, data)
+    except Exception:
+        return False
+    return True
+
+
+@_compiled
+def run(ws: Any, x0: Any = None, time_limit: Any = None, max_iter: Any = None, raises: bool = True) -> int:
     """Solve from `x0`, or else from where the last run ended, and return the status code."""
-    return _run(
-        ws, x0, math.inf if time_limit is None else float(time_limit), -1 if max_iter is None else int(max_iter)
-    )
+    seconds, steps = math.inf if time_limit is None else float(time_limit), -1 if max_iter is None else int(max_iter)
+    if not raises:
+        return _try_to_run(ws, x0, seconds, steps)
+    return _run(ws, x0, seconds, steps)
+
+
+@_compiled
+def _try_to_run(ws: Any, x0: Any, time_limit: float, max_iter: int) -> int:
+    try:
+        return _run(ws, x0, time_limit, max_iter)
+    except Exception:
+        return BAD_DATA
 
 
 @_compiled
@@ -171,9 +206,23 @@ def solve(
     b_lower: Any = None,
     soft: Any = None,
     soft_quadratic: Any = None,
+    raises: bool = True,
 ) -> Any:
     """Returns x and the status code. `x0` may be empty too."""
     norm = float(r_min), float(r_max), center, norm_matrix, norm_map, norm_offset
-    ws = _open(P, q, A, b, A_eq, b_eq, lb, ub, *norm, float(tol), bool(guess), b_lower, soft, soft_quadratic)
+    data = (P, q, A, b, A_eq, b_eq, lb, ub) + norm + (float(tol), bool(guess), b_lower, soft, soft_quadratic)
+    if not raises:
+        return _try_to_solve(data, x0, time_limit, max_iter)
+    ws = _open(*data)
     code = run(ws, x0, time_limit, max_iter)
     return _point(ws), code
+
+
+@_compiled
+def _try_to_solve(data: Any, x0: Any, time_limit: Any, max_iter: Any) -> Any:
+    try:
+        ws = _open(*data)
+        code = run(ws, x0, time_limit, max_iter)
+        return _point(ws), code
+    except Exception:
+        return np.full(data[1].size, np.nan), BAD_DATA

@@ -4,18 +4,34 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime import Matrix, entry
+from ..runtime import Matrix, Vector, entry, kernel, sealed
+from ..runtime.borrowing import Borrowed, borrow, borrow_indices
+
+
+@kernel
+def _hash(values: Vector, seed: int) -> int:
+    """Hash the entries' bits and positions. As in UMAC's NH, each term multiplies two half words, which vectorizes."""
+    total: Any = np.uint64(0)
+    key: Any = np.uint64(seed) * np.uint64(0xBF58476D1CE4E5B9)
+    for j in range(values.size):
+        key += np.uint64(0x9E3779B97F4A7C15)
+        bits = np.float64(values[j]).view(np.uint64) + key
+        total += (bits >> np.uint64(32)) * (bits & np.uint64(0xFFFFFFFF))
+    return total
 
 
 @entry
 def fingerprint(M: Matrix) -> int:
-    """Hash the entries' bits and positions. As in UMAC's NH, each term multiplies two half words, which vectorizes."""
     total: Any = np.uint64(0)
-    key: Any = np.uint64(0)
     for i in range(M.shape[0]):
-        row = M[i]
-        for j in range(row.size):
-            key += np.uint64(0x9E3779B97F4A7C15)
-            bits = np.float64(row[j]).view(np.uint64) + key
-            total += (bits >> np.uint64(32)) * (bits & np.uint64(0xFFFFFFFF))
+        total += _hash(M[i], i)
     return total
+
+
+@sealed
+def mix_into_stamps(stack: Borrowed, count: int, size: int, stamps: Borrowed, none: Borrowed) -> None:
+    """Hash each of `count` rows into its own stamp, of 32 bits."""
+    rows, out = borrow(stack, none, (count, size)), borrow_indices(stamps, none, (count,))
+    for k in range(count):
+        total = _hash(rows[k], np.int64(out[k]))
+        out[k] = total ^ (total >> np.uint64(32))

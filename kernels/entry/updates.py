@@ -14,6 +14,7 @@ from ..model.prices import is_priced
 from ..problem.data import is_soft
 from ..problem.validation import check_soft_row, check_symmetry, check_values
 from ..runtime import Matrix, Vector, allocating, brief, generic, implements, kernel, only_for, require
+from ..runtime.addressing import as_one_row
 from ..runtime.borrowing import Borrowed, borrow
 from ..runtime.errors import MalformedError
 from .control import note_change
@@ -46,8 +47,9 @@ def _overwrite_matrices(old: Matrix, ws: Workspace, P: Any, is_exact: bool, A: A
 
 @kernel
 def _copy_rows(M: Any, out: Matrix) -> None:
-    for i in range(M.shape[0]):
-        copy(M.shape[1], M[i], out[i])
+    source, target = as_one_row(M, out), as_one_row(out, M)
+    for i in range(source.shape[0]):
+        copy(source.shape[1], source[i], target[i])
 
 
 @implements(_overwrite_matrices, Csr)

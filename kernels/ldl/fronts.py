@@ -13,7 +13,6 @@ from ..runtime.lanes import DOUBLES, load, spread, store
 from ..runtime.lapack import PLAIN, TRANSPOSED, dgemm
 from .storage import Fronts, Ldl, extend_probe, invert_pivot
 
-TILE = DOUBLES  # the order of a block that stays in registers
 WIDEST_BLOCK = 128  # the most columns that one matrix product updates
 BATCH = 32  # the number of leaves whose rank-one updates are applied as one matrix product
 WORTH_BLAS = 20_000  # multiplications: a smaller product is computed in tiles, without calling BLAS
@@ -57,7 +56,7 @@ def plan_fronts(ldl: Ldl) -> None:
         if _joins_next(ldl, k, width):
             continue
         plan.count += 1
-        plan.firsts[plan.count], tallest = k + 1, max(tallest, width + length + TILE)
+        plan.firsts[plan.count], tallest = k + 1, max(tallest, width + length + DOUBLES)
         is_leaf = _is_leaf(ldl, k + 1 - width, k, depth)
         while depth and _is_child(ldl, plan.waiting[depth - 1], k):
             depth, stacked = depth - 1, plan.bases[depth - 1]
@@ -118,7 +117,7 @@ def _subtract_from_tile(plan: Fronts, i: int, c: int, start: int, stop: int) -> 
 def _subtract_from_column(plan: Fronts, c: int, start: int, stop: int) -> None:
     """F[start:, c] -= Σ F[start:, j] pivots[j] F[c, j] over start ≤ j < stop."""
     F, stride = plan.matrix, plan.stride
-    for i in range(start, stride, TILE):
+    for i in range(start, stride, DOUBLES):
         total = load(F, c * stride + i)
         for j in range(start, stop):
             total -= load(F, j * stride + i) * spread(plan.pivots[j]) * spread(F[j * stride + c])
@@ -131,9 +130,9 @@ def _subtract(plan: Fronts, first: int, end: int, start: int, stop: int) -> None
     F, stride, count, depth = plan.matrix, plan.stride, end - first, stop - start
     if depth <= 0:
         return
-    if count * depth * (stride - first) < WORTH_BLAS or count == TILE:
-        for c in range(first, end, TILE):
-            for i in range(c, stride, TILE):
+    if count * depth * (stride - first) < WORTH_BLAS or count == DOUBLES:
+        for c in range(first, end, DOUBLES):
+            for i in range(c, stride, DOUBLES):
                 _subtract_from_tile(plan, i, c, start, stop)
         return
     for j in range(start, stop):
@@ -146,7 +145,7 @@ def _subtract(plan: Fronts, first: int, end: int, start: int, stop: int) -> None
 
 @kernel
 def _block_width(stride: int) -> int:
-    return min(max(stride // 32, 4) * TILE, WIDEST_BLOCK)
+    return min(max(stride // 32, 4) * DOUBLES, WIDEST_BLOCK)
 
 
 @kernel
@@ -229,7 +228,7 @@ def _finish_column(ldl: Ldl, c: int) -> None:
     k, column, local = signed(plan.members[c]), plan.matrix[c * plan.stride :], plan.local
     inverse = ldl.inverse_pivots[k] = invert_pivot(ldl, k, column[c])
     plan.pivots[c], start, stop = 1 / inverse if inverse != 0 else 0.0, ldl.starts[k], ldl.starts[k + 1]
-    scale(plan.stride - c + c % TILE, inverse, column[c - c % TILE :])
+    scale(plan.stride - c + c % DOUBLES, inverse, column[c - c % DOUBLES :])
     for slot in range(unsigned(start), unsigned(stop)):
         if present[rows[slot]]:
             values[slot] = column[local[rows[slot]]]
@@ -245,11 +244,11 @@ def _eliminate(ldl: Ldl, width: int) -> None:
     for first in range(0, stride, block):
         end = min(first + block, stride)
         _subtract(plan, first, end, 0, min(first, width))
-        for start in range(first, end, TILE):
+        for start in range(first, end, DOUBLES):
             if first < width:
-                _subtract(plan, start, start + TILE, first, min(start, width))
+                _subtract(plan, start, start + DOUBLES, first, min(start, width))
             if start < width:
-                for c in range(start, start + TILE):
+                for c in range(start, start + DOUBLES):
                     _subtract_from_column(plan, c, start, min(c, width))
                     if c < width:
                         _finish_column(ldl, c)
@@ -266,7 +265,7 @@ def factor_fronts(ldl: Ldl, most_negatives: int) -> None:
             _finish_leaf(ldl, last)
         else:
             width, height = _list_members(ldl, first, last)
-            plan.stride = height + -height % TILE
+            plan.stride = height + -height % DOUBLES
             _gather(ldl, width)
             _add_children(ldl, last)
             _eliminate(ldl, width)

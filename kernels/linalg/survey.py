@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..runtime import ONE, allocating, generic, implements, kernel
+from ..runtime.addressing import as_one_row
 from .matrices import Csr, element, span
 from .vectors import is_finite
 
@@ -16,10 +17,10 @@ def is_finite_matrix(M: Any) -> bool:
     """Whether all entries are finite. M may also be a vector, such as a sparse matrix's stored values."""
     if M.ndim == 1:
         return is_finite(M)
-    faults = 0
-    for i in range(M.shape[0]):
-        for j in range(M.shape[1]):
-            faults += not abs(M[i, j]) < np.inf
+    faults, entries = 0, as_one_row(M, M)
+    for i in range(entries.shape[0]):
+        for j in range(entries.shape[1]):
+            faults += not abs(entries[i, j]) < np.inf
     return faults == 0
 
 

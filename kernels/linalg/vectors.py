@@ -37,6 +37,17 @@ def norm(n: int, x: Vector) -> float:
 
 
 @kernel
+def rank_of(value: float) -> int:
+    """An integer that orders as the value does, or 0 unless that is positive. A maximum of integers vectorizes."""
+    return np.float64(value if value > 0 else 0.0).view(np.int64)
+
+
+@kernel
+def of_rank(rank: int) -> float:
+    return np.int64(rank).view(np.float64)
+
+
+@kernel
 def largest(n: int, x: Vector) -> float:
     """Return ‖x‖∞, or NaN if x has one. Magnitudes are compared by their bits, as integers, which vectorizes."""
     bits: Any = 0
@@ -123,12 +134,12 @@ def fill_random(n: int, seed: int, x: Vector) -> None:
 
 @kernel
 def is_finite(v: Vector) -> bool:
-    return largest(v.size, v) < math.inf
+    return v.size == 0 or largest(v.size, v) < math.inf
 
 
 @kernel
 def has_nan(v: Vector) -> bool:
-    return math.isnan(largest(v.size, v))
+    return v.size > 0 and math.isnan(largest(v.size, v))
 
 
 @kernel

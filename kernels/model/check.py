@@ -19,7 +19,7 @@ from the smallest scales in the problem, and are 0 until the test has failed onc
 import math
 
 from ..linalg.matrices import multiply_with_sizes
-from ..linalg.vectors import NONE, largest, norm
+from ..linalg.vectors import NONE, largest, norm, of_rank, rank_of
 from ..problem.tolerances import BALL_SLACK, CANCELLATION_ERROR, EPS, GRADIENT_TOL_SHARE, NOISE, OUTLYING, ROUNDING
 from ..runtime import Vector, kernel, only_for
 from .allowances import MAX_FLOOR_RATIO, floored_terms, net_size
@@ -106,19 +106,18 @@ def _judge_constraints(check: Check, model: Model, is_refined: bool) -> tuple[fl
 @kernel
 def _judge_gradient(check: Check, model: Model) -> tuple[float, float]:
     """Return the KKT error of stationarity, and its largest ratio of residual to componentwise tolerance."""
-    error = backward = 0.0
+    error = backward = 0
     residue = LANCZOS_RESIDUE * check.norm_force if model.norm.is_round else 0.0
     for j in range(model.n):
         residual, floor = abs(check.residual[j]), force_floor(check, model, j)
-        if residual == 0:
-            continue
         terms = max(check.terms[j], floor) + check.norm_force
         # The norm's magnitude is capped: rounding error from large rows of L could hide the residual of small ones.
         credited = max(_credited_terms(check, j), floor) + min(check.norm_terms[j], OUTLYING * terms)
-        backward = max(backward, residual / (ROUNDING * credited + residue) if residual < math.inf else math.inf)
+        ratio = residual / (ROUNDING * credited + residue)
         net = GRADIENT_TOL_SHARE * (check.slope[j] + abs(model.q[j]) + floor) + LANCZOS_SHARE * check.norm_force
-        error = max(error, relative_error(residual, terms + check.norm_terms[j], net))
-    return error, backward
+        error = max(error, rank_of(relative_error(residual, terms + check.norm_terms[j], net)))
+        backward = max(backward, rank_of(ratio if residual < math.inf else math.inf))
+    return of_rank(error), of_rank(backward)
 
 
 @kernel

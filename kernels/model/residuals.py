@@ -59,10 +59,8 @@ def relative_error(residual: float, terms: float, net: float) -> float:
     `terms` is the sum of absolute values in the equation, and `net` is its size after cancellation. Where that is
     nearly 0, a share of `terms` stands in for it, so that a loose `tol` still allows more than rounding error.
     """
-    if residual == 0:
-        return 0.0
     error = max(residual / terms, (residual - CANCELLATION_ERROR * terms) / (net + 1e-7 * terms))
-    return error if residual < math.inf else math.inf
+    return 0.0 if residual == 0 else error if residual < math.inf else math.inf
 
 
 @exact
@@ -142,6 +140,9 @@ def _measure_rows(check: Check, model: Model, M: Any, first: int, count: int, an
             j = unsigned(columns[i])
             value = weights[i] / units[j] * x[j]
         low, high = caller_limits(model.problem, first + i)
+        if (lam[i] == 0) & (low < value) & (value < high):  # the usual case, in one branch
+            miss[i] = 0.0
+            continue
         miss[i] = _limit_error(value, low, high, lam[i]) if weights[i] else 0.0  # a zero row was tested when loaded
         if not miss[i] <= 0 or (lam[i] != 0 and not is_hard(model, n + first + i)):
             sizes[i] = row_dot_and_size(M, i, x)[1]
@@ -157,11 +158,15 @@ def _measure_linear(check: Check, model: Model, answer: Vector) -> None:
     problem, n, units = model.problem, model.n, model.weight
     q, lb, ub, x, lam = problem.q, problem.lb, problem.ub, answer[HEAD:], answer[HEAD + n :]
     residual, terms, slope, miss, sizes, fun = check.residual, check.terms, check.slope, check.miss, check.sizes, 0.0
-    for j in range(n):
+    cost, objective_terms = model.scaling.cost, check.objective_terms
+    for j in range(n):  # each loop has few arrays, since it vectorizes only after a test of each pair for overlap
         Px = residual[j]
         fun += (Px / 2 + q[j]) * x[j]
-        residual[j], terms[j], slope[j] = Px + q[j] + lam[j], terms[j] + abs(q[j]), abs(Px + q[j])
-        check.objective_terms[j] = model.scaling.cost * units[j] * terms[j]
+        residual[j], slope[j] = Px + q[j] + lam[j], cost * units[j] * abs(Px + q[j])
+    for j in range(n):
+        terms[j] += abs(q[j])
+        objective_terms[j] = cost * units[j] * terms[j]
+    for j in range(n):
         low, high = as_limit(lb[j]) if lb.size else -math.inf, as_limit(ub[j]) if ub.size else math.inf
         miss[j], sizes[j] = _limit_error(x[j], low, high, lam[j]), abs(x[j])
     answer[FUN] = fun
@@ -169,8 +174,8 @@ def _measure_linear(check: Check, model: Model, answer: Vector) -> None:
     _measure_rows(check, model, problem.A, 0, problem.b.size, answer)
     _measure_rows(check, model, problem.A_eq, problem.b.size, problem.b_eq.size, answer)
     for j in range(n):
-        factor = model.scaling.cost * units[j]
-        residual[j], terms[j], slope[j] = factor * residual[j], factor * terms[j], factor * slope[j]
+        residual[j], terms[j] = cost * units[j] * residual[j], cost * units[j] * terms[j]
+    for j in range(n):
         check.x[j], check.norm_terms[j] = x[j] / units[j], 0.0
 
 

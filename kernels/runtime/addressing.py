@@ -8,6 +8,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import config, types
+from numba.extending import intrinsic
 
 from .internals import cgutils
 
@@ -94,3 +95,17 @@ def section(context: Any, builder: Any, kind: Any, array: Any, start: Any, stop:
     start = builder.select(builder.icmp_unsigned("<", start, stop), start, stop)
     data = builder.gep(part(builder, array, DATA), [functools.reduce(builder.mul, widths, start)], inbounds=True)
     return array_at(context, builder, kind, data, [builder.sub(stop, start), *widths], part(builder, array, MEMINFO))
+
+
+@intrinsic
+def as_one_row(typing_context: Any, M: Any, other: Any) -> Any:
+    """M's entries in a single row, if both matrices are C-ordered, and else M. One long loop beats many short ones."""
+    is_flat = M.layout == other.layout == "C"
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if context.enable_nrt:
+            context.nrt.incref(builder, M, args[0])
+        data, count, meminfo = (part(builder, args[0], index) for index in (DATA, COUNT, MEMINFO))
+        return array_at(context, builder, M, data, [cgutils.intp_t(1), count], meminfo) if is_flat else args[0]
+
+    return M(M, other), codegen

@@ -8,7 +8,7 @@ from numba import types
 from .addressing import MEMINFO, array_at, part
 from .internals import cgutils
 
-ALIGNMENT = 32  # bytes: one vector register
+ALIGNMENT = 64  # bytes: one cache line, which no vector register then straddles
 
 
 def is_counted(kind: Any) -> bool:

@@ -14,15 +14,16 @@ from .addressing import address, pack, set_apart
 from .internals import AbstractTemplate, cgutils, infer_global
 
 DOUBLES, SINGLES = 4, 8  # in one register
+STRIP = 16  # doubles, which take several
 
 
 class _Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: Any, doubles: int = DOUBLES) -> None:
         """Of doubles, or else of singles, to which narrow integers are converted."""
         is_double = dtype == types.float64
-        self.dtype, self.count = (types.float64, DOUBLES) if is_double else (types.float32, SINGLES)
+        self.dtype, self.count = (types.float64, doubles) if is_double else (types.float32, SINGLES)
         self.vector = ir.VectorType(ir.DoubleType() if is_double else ir.FloatType(), self.count)
-        super().__init__(f"lanes_of_{self.dtype}")
+        super().__init__(f"{self.count}_lanes_of_{self.dtype}")
 
 
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
@@ -46,16 +47,12 @@ def _shuffle(builder: Any, a: Any, b: Any, places: list[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.VectorType(cgutils.int32_t, len(places))(places))
 
 
-def _place(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    stored = ir.VectorType(context.get_data_type(kind.dtype), _Lanes(kind.dtype).count)
+def _place(context: Any, builder: Any, kind: Any, array: Any, index: Any, count: int) -> Any:
+    stored = ir.VectorType(context.get_data_type(kind.dtype), count)
     return builder.bitcast(address(context, builder, array, [index]), stored.as_pointer())
 
 
-@intrinsic
-def spread(typing_context: Any, value: Any) -> Any:
-    """The same number in every lane."""
-    kind = _Lanes(value)
-
+def _spread(kind: _Lanes) -> Any:
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first = builder.insert_element(kind.vector(None), args[0], cgutils.int32_t(0))
         return _shuffle(builder, first, first, [0] * kind.count)
@@ -64,15 +61,35 @@ def spread(typing_context: Any, value: Any) -> Any:
 
 
 @intrinsic
-def load(typing_context: Any, vector: Any, index: Any) -> Any:
-    kind = _Lanes(vector.dtype)
+def spread(typing_context: Any, value: Any) -> Any:
+    """The same number in every lane."""
+    return _spread(_Lanes(value))
 
+
+@intrinsic
+def spread_strip(typing_context: Any, value: Any) -> Any:
+    return _spread(_Lanes(types.float64, STRIP))
+
+
+def _load(kind: _Lanes, vector: Any) -> Any:
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = builder.load(_place(context, builder, vector, *args), align=vector.dtype.bitwidth // 8)
+        value = builder.load(
+            _place(context, builder, vector, args[0], args[1], kind.count), align=vector.dtype.bitwidth // 8
+        )
         set_apart(value, vector.dtype.name)
         return value if vector.dtype == kind.dtype else builder.sitofp(value, kind.vector)
 
     return kind(vector, types.intp), codegen
+
+
+@intrinsic
+def load(typing_context: Any, vector: Any, index: Any) -> Any:
+    return _load(_Lanes(vector.dtype), vector)
+
+
+@intrinsic
+def load_strip(typing_context: Any, vector: Any, index: Any) -> Any:
+    return _load(_Lanes(vector.dtype, STRIP), vector)
 
 
 @intrinsic
@@ -84,7 +101,7 @@ def load_part(typing_context: Any, vector: Any, index: Any, stop: Any) -> Any:
         words = ir.VectorType(cgutils.intp_t, DOUBLES)
         count = builder.insert_element(words(None), builder.sub(args[2], args[1]), cgutils.int32_t(0))
         mask = builder.icmp_signed("<", words(list(range(DOUBLES))), _shuffle(builder, count, count, [0] * DOUBLES))
-        given = _place(context, builder, vector, *args[:2]), cgutils.int32_t(8), mask, kind.vector(None)
+        given = _place(context, builder, vector, args[0], args[1], DOUBLES), cgutils.int32_t(8), mask, kind.vector(None)
         prototype = ir.FunctionType(kind.vector, [value.type for value in given])
         masked_load = cgutils.get_or_insert_function(builder.module, prototype, "llvm.masked.load.v4f64.p0v4f64")
         return set_apart(builder.call(masked_load, given), vector.dtype.name)
@@ -95,11 +112,11 @@ def load_part(typing_context: Any, vector: Any, index: Any, stop: Any) -> Any:
 @intrinsic
 def store(typing_context: Any, vector: Any, index: Any, value: Any) -> Any:
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        place = _place(context, builder, vector, args[0], args[1])
+        place = _place(context, builder, vector, args[0], args[1], value.count)
         set_apart(builder.store(args[2], place, align=vector.dtype.bitwidth // 8), vector.dtype.name)
         return context.get_dummy_value()
 
-    return types.none(vector, types.intp, _Lanes(vector.dtype)), codegen
+    return types.none(vector, types.intp, _Lanes(vector.dtype, value.count)), codegen
 
 
 @intrinsic

@@ -210,7 +210,7 @@ def _try_diagonal(scaling: Scaling, problem: Problem) -> bool:
     least = math.inf
     for unit in scaling.units:
         least = min(least, unit)
-    is_sound = _least_reach(scaling, problem) >= SOUND_REACH
+    is_sound = rows_suit_units(scaling, problem)
     scaling.is_from_diagonal = is_sound and largest(n, scaling.units) <= STRETCHED * least
     return is_sound and (scaling.is_from_diagonal or _suits_constraints(scaling, problem))
 
@@ -227,7 +227,7 @@ def _try_box(scaling: Scaling, problem: Problem) -> bool:
             return False
         scaling.exponents[j] = log2(bound)
     _round_to_units(scaling)
-    return not _is_stiff(scaling, problem, 0.0) and _least_reach(scaling, problem) >= SOUND_REACH
+    return not _is_stiff(scaling, problem, 0.0) and rows_suit_units(scaling, problem)
 
 
 @kernel
@@ -254,9 +254,14 @@ def _choose_cost(scaling: Scaling, problem: Problem) -> None:
 
 
 @kernel
+def rows_suit_units(scaling: Scaling, problem: Problem) -> bool:
+    return _least_reach(scaling, problem) >= SOUND_REACH
+
+
+@kernel
 def suits_new_rows(scaling: Scaling, problem: Problem) -> bool:
     """Whether `equilibrate` would choose the same again, but for a common factor, now that the rows have changed."""
-    return scaling.is_from_diagonal and not has_norm_limit(problem) and _least_reach(scaling, problem) >= SOUND_REACH
+    return scaling.is_from_diagonal and not has_norm_limit(problem) and rows_suit_units(scaling, problem)
 
 
 @kernel

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.evidence import SAVED, save
 from .._data.result import Result, Status
 from .._data.warm_start import read_warm_start
 from .._engine.options import Options
@@ -105,6 +106,8 @@ class NormSession:
             self._is_with_general, result = True, self._run_general(request)
         if self.is_repeated and result.x is not None:
             self.x0, self.earlier = EMPTY, result._copy_point()
+        saved = [getattr(self.data, name) for name in SAVED] if self.is_repeated else save(self.data)
+        result._evidence = [saved, (self.data.r_min, self.data.r_max), self.norm, result._answer.tobytes()]
         result.solve_time = perf_counter() - request.started
         return result
 

@@ -18,6 +18,7 @@ from .._input.arguments import EMPTY, PRICES, as_matrix, as_number, as_vector, r
 from .._input.labels import LAYOUT, Orders, align, has_labels, have_labels
 from .._input.norm import NORM_KEYWORDS, read_norm
 from .._input.norm_value import Norm
+from .._input.parts import NO_MAXIMUM, NO_MINIMUM
 from .._input.terms import as_norms, read_terms
 from .._norms.problem import NormProblem
 from .norm_session import NormSession
@@ -30,8 +31,8 @@ def solve(
     b: Any = None,
     x0: Any = None,
     *,
-    r_min: float = 0.0,
-    r_max: float = math.inf,
+    r_min: float = NO_MINIMUM,
+    r_max: float = NO_MAXIMUM,
     A_eq: Any = None,
     b_eq: Any = None,
     lb: Any = None,
@@ -91,12 +92,17 @@ def solve(
         "arnoldi" solves every trust-region subproblem by the paper's eigenvalue method.
     """
     options = read_options(tol, max_iter, time_limit, callback, verbose, backend, guess, subproblem)
+    unaligned = (
+        P, q, A, b, A_eq, b_eq, lb, ub, r_min, r_max, b_lower, soft, soft_quadratic,
+        center, norm_matrix, norm_map, norm_offset, norms if type(norms) is not list else tuple(norms),
+    )  # fmt: skip
     is_plain = center is norm_matrix is norm_map is norm_offset is warm_start is None and norms is None
     if is_plain and callback is None and not verbose and backend != "sparse" and subproblem == "auto":
         result = solve_in_one_call(
             P, q, A, b, A_eq, b_eq, lb, ub, x0, r_min, r_max, b_lower, soft, soft_quadratic, options
         )
         if result is not None:
+            result._given = unaligned
             return result
     given = (
         P,
@@ -135,17 +141,18 @@ def solve(
     if warm_start is not None and x0 is None:
         session.start_from(warm_start, orders)
     result = session.run(started + session.loading)
+    result._given = unaligned
     return result._labelled(orders) if orders else result
 
 
-_SIGNATURE = inspect.signature(solve)
+_DEFAULTS = {name: parameter.default for name, parameter in inspect.signature(solve).parameters.items()}
 
 
-def bind_arguments(*arguments: Any, **keywords: Any) -> dict[str, Any]:
+def bind_arguments(P: Any, q: Any, A: Any = None, b: Any = None, x0: Any = None, **keywords: Any) -> dict[str, Any]:
     """All of `solve`'s, by name, with its defaults for those that are not given."""
-    bound = _SIGNATURE.bind(*arguments, **keywords)
-    bound.apply_defaults()
-    return bound.arguments
+    for name in keywords.keys() - _DEFAULTS.keys():
+        raise TypeError(f"got an unexpected keyword argument {name!r}")
+    return _DEFAULTS | keywords | {"P": P, "q": q, "A": A, "b": b, "x0": x0}
 
 
 def solve_boundary(P: Any, q: Any, A: Any, b: Any, r: float, x0: Any = None, **keywords: Any) -> Result:
@@ -175,7 +182,9 @@ def find_feasible_point(A: Any, b: Any = None, r_min: float = 0.0, r_max: float 
             keywords["x0"] = nearest.x
         elif all(keywords.get(name) is None for name in PRICES):
             return nearest._labelled(orders)
-    return solve(None, np.zeros(n), **keywords)._labelled(orders)
+    result = solve(None, np.zeros(n), **keywords)
+    del result._given  # the point is an arbitrary one, and has no derivative
+    return result._labelled(orders)
 
 
 def _project(n: int, keywords: dict[str, Any]) -> Result:

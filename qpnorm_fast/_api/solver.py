@@ -35,6 +35,7 @@ from .._input.labels import (
     without_carriers,
 )
 from .._input.norm import PLAIN, update_norm
+from .._input.parts import ARGUMENTS, outline
 from .._input.pattern import Pattern
 from .._input.terms import read_terms
 from .._norms.problem import NormProblem
@@ -44,7 +45,7 @@ from .solve import bind_arguments
 
 _RADII = frozenset(("r_min", "r_max"))
 _ARRAYS = [name for name in Data._fields if name not in _RADII]
-_OWN_ATTRIBUTES = ("_orders", "_lock", "_x0", "_session", "_uniform", "_filled")
+_OWN_ATTRIBUTES = ("_orders", "_lock", "_x0", "_session", "_uniform", "_filled", "_given")
 
 
 class Solver:
@@ -56,7 +57,8 @@ class Solver:
 
     def __init__(self, P: Any, q: Any, A: Any = None, b: Any = None, x0: Any = None, **keywords: Any) -> None:
         self._orders: Orders = {}
-        given = align(bind_arguments(P, q, A, b, x0, **keywords), orders=self._orders)
+        unaligned = bind_arguments(P, q, A, b, x0, **keywords)
+        given, self._given = align(unaligned, orders=self._orders), [outline(unaligned[name]) for name in ARGUMENTS]
         data = own(diagnose(read_problem(*(given[name] for name in Data._fields))), Data._fields)
         options, n = read_options(*(given[name] for name in Options._fields)), data.q.size
         norm = update_norm(PLAIN, given, n)
@@ -118,6 +120,7 @@ class Solver:
                     result = session.result(session.advance(session.ws, session.max_iter, inf, True), started)
                 else:
                     result = session.run(started)
+                result._given = self._given
                 return result._labelled(self._orders) if self._orders else result
             except BaseException:
                 session.recover()
@@ -163,8 +166,6 @@ class Solver:
             m, m_eq, is_resized = session.m, session.m_eq, False
             hessian, rows, equalities = P, A, A_eq
             if not P is A is A_eq is SAME:
-                if session.lent and not P is A_eq is SAME:
-                    session.recall_matrices()
                 if session.sparse:
                     hessian, rows, equalities = self._values("P", P), self._values("A", A), self._values("A_eq", A_eq)
                 elif not self._orders:
@@ -192,10 +193,27 @@ class Solver:
                         session.note_rows(m, m_eq)
                     if others:
                         session.replace(r_min=r_min, r_max=r_max)
+                        self._note_given(others)
+                    if not P is A is A_eq is lb is ub is b_lower is soft is soft_quadratic is SAME or (
+                        b is not SAME and session.stored.b_lower is not EMPTY
+                    ):
+                        session.save_again(hessian, rows, high, equalities, lb, ub, low, linear, quadratic)
+                        given = self._given = self._given.copy()
+                        for place, part in enumerate(
+                            (P, q, A, b, A_eq, b_eq, lb, ub, SAME, SAME, b_lower, soft, soft_quadratic)
+                        ):
+                            if part is not SAME:
+                                given[place] = part
                     return
             except MalformedError:
                 pass  # the general path converts the data, or names its fault
             self._update((P, q, A, b, A_eq, b_eq, lb, ub, b_lower, soft, soft_quadratic), others)
+
+    def _note_given(self, changes: dict[str, Any]) -> None:
+        """Gradients take the shapes of the arguments. Earlier results keep the old list."""
+        given = self._given = self._given.copy()
+        for name, part in changes.items():
+            given[ARGUMENTS.index(name)] = part if type(part) is float else outline(part)
 
     def _complete(self, m: int, *vectors: Any) -> list[Any]:
         """For the kernels: the uniform parts if the rows change, and None for any that the general path must note."""
@@ -249,9 +267,9 @@ class Solver:
             x0 = EMPTY if old.has_point else self._x0
             session = Session(data, norm, old.options, x0, room_for(data, old.stored))
             session.prepare()
-            old.recall_matrices()  # the new session shares them
             self._session = session
         self._orders = {axis: without_carriers(order, uniform) for axis, order in orders.items()}
         self._note_uniform(uniform)
+        self._note_given(given)
         if earlier is not None:
             self._session.start_from(earlier, orders, may_resize=True)

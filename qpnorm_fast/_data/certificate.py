@@ -12,7 +12,7 @@ from .._input.arguments import Array, Matrix, as_limits
 from .._input.compiled import widen
 from ..kernels.model.answer import HEAD, MU
 from ..kernels.problem.tolerances import ROUNDING
-from .evidence import Evidence, Lent, take_back
+from .evidence import Evidence, take_back
 from .semidefinite import in_best_form, is_semidefinite_on, short_rows
 
 MOST_WORK = 5e10  # operations in one factorization, which is a few seconds
@@ -44,7 +44,7 @@ def _holds(parts: list[Matrix], norms: list[tuple[Matrix, float]], lam_box: Arra
             return False
         H, sizes = pair
     if lb.size and ub.size:
-        free, widths = np.flatnonzero(lb < ub), (as_limits(ub) - as_limits(lb))[0]
+        free, widths = np.flatnonzero(lb < ub), as_limits(ub) - as_limits(lb)
         lent = 2 * abs(lam_box[free]) / widths[free]
         D = sp.diags_array(lent) if sp.issparse(H) and free.size else np.diag(lent)
         H, sizes, A = H[free][:, free] + D, sizes[free][:, free] + D, A[:, free]
@@ -55,7 +55,7 @@ def _curved_norms(source: Any, answer: Array, n: int) -> list[tuple[Matrix, floa
     """Each L with its μ ≠ 0. Several balls are stacked, into one L for each sign."""
     if not callable(source):
         mu = answer[MU]
-        return [(sp.eye_array(n, format="csr") if source is None else source.matrix(n), mu)] if mu else []
+        return [(sp.eye_array(n, format="csr") if source.map is None else source.map.matrix(n), mu)] if mu else []
     stacks: dict[float, list[Matrix]] = {}
     for L, mu in source():
         stacks.setdefault(np.sign(mu), []).append(np.sqrt(abs(mu)) * widen(L, n))
@@ -63,15 +63,13 @@ def _curved_norms(source: Any, answer: Array, n: int) -> list[tuple[Matrix, floa
 
 
 def certifies(evidence: Evidence, n: int, has_multipliers: bool, work: float) -> bool:
-    *kept, norm_map, stored = evidence
-    parts, answer = [take_back(part, n) for part in kept], np.where(has_multipliers, np.frombuffer(stored), 0.0)
+    saved, _, distance, stored = evidence
+    parts = list(take_back(saved, n, ("P", "A_eq", "lb", "ub")).values())
+    answer = np.where(has_multipliers, np.frombuffer(stored), 0.0)
     if any(part is None for part in parts):
         return False
-    norms, lam_box = _curved_norms(norm_map, answer, n), answer[HEAD + n : HEAD + 2 * n]
+    norms, lam_box = _curved_norms(distance, answer, n), answer[HEAD + n : HEAD + 2 * n]
     needed = [(L, mu) for L, mu in norms if mu < 0 or np.diff(L.indptr).max() <= 1]
     attempts = [needed, norms] if len(needed) < len(norms) else [norms]
     with np.errstate(all="ignore"):  # a convex problem needs no μ, whose rounding might hide that
-        verdict = any(_holds(parts, some, lam_box, work) for some in attempts)
-    # Another thread may have updated the solver meanwhile, which leaves a copy behind.
-    is_stale = any(isinstance(part, Lent) and part.matrix is not used for part, used in zip(kept, parts, strict=True))
-    return certifies(evidence, n, has_multipliers, work) if is_stale else verdict
+        return any(_holds(parts, some, lam_box, work) for some in attempts)

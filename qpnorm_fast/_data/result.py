@@ -1,18 +1,20 @@
 """What a solve returns."""
 
 import math
+from collections.abc import Callable
 from enum import StrEnum
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from .._derivative.solved import Solved
 from .._input.arguments import Array
 from .._input.labels import EQUALITIES, INEQUALITIES, VARIABLES, Labels, Orders, labels_of
-from ..kernels.model.answer import FUN, GLOBAL, HEAD, KKT_ERROR, MU, NIT, NO_POINT, STANDING
+from ..kernels.model.answer import FUN, GLOBAL, HEAD, KKT_ERROR, MU, NIT, NO_POINT, STANDING, STATIONARY
 from ..kernels.problem.status import StatusCode
 from .certificate import certifies
 from .conflict import Conflict, describe_conflict, read_conflict
-from .evidence import Evidence
+from .evidence import Evidence, recall
 
 GLOBAL_GAP = 1e-6
 CERTIFIED_GAP = 1e-8  # what the certificate leaves open
@@ -77,6 +79,8 @@ class Result:
     __slots__ = (
         "_answer",
         "_certificate",
+        "_evidence",
+        "_given",
         "_is_priced",
         "_labels",
         "_lam_norms",
@@ -88,6 +92,8 @@ class Result:
     )
 
     _certificate: Array  # only if unbounded, where it is the ray, or infeasible, where it is the norm's multipliers
+    _evidence: Any  # for derivatives: an `Evidence`, or for a member of a batch a function that gives its `Solved`
+    _given: Any  # the caller's ARGUMENTS, of which only the shapes, patterns and labels are read
     _is_priced: bool  # only if the answer ends with the violations
     _labels: Labels  # only if the data had any
     _lam_norms: list[Array]  # only if the problem had `norms`
@@ -98,11 +104,12 @@ class Result:
         self._answer = answer
         self._n = n
         self._m = m
-        self._proof = proof
+        self._proof = self._evidence = proof
 
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
         """With the verdict, in place of the matrices that it rests on."""
-        fields = {name: getattr(self, name) for name in self.__slots__ if hasattr(self, name)}
+        names = (name for name in self.__slots__ if name not in ("_evidence", "_given"))
+        fields = {name: getattr(self, name) for name in names if hasattr(self, name)}
         if "_labels" in fields:  # so that it opens without pandas
             fields["_labels"] = {axis: list(labels) for axis, labels in self._labels.items()}
         return None, fields | {"_proof": self._bound()}
@@ -238,15 +245,37 @@ class Result:
         proof = self._proof
         if isinstance(proof, tuple):
             return proof
-        if isinstance(proof, Result):
+        if proof is None or self._answer[STANDING] != STATIONARY:
+            is_certified = False
+        elif isinstance(proof, Result):
             is_certified = proof._bound(work)[1] <= CERTIFIED_GAP
         else:
-            is_certified = proof is not None and certifies(proof, self._n, self.success, work)
+            is_certified = proof() if callable(proof) else certifies(proof, self._n, self.success, work)
         if is_certified or self._answer[STANDING] == GLOBAL:
             self._proof = self.fun - CERTIFIED_GAP * abs(self.fun), CERTIFIED_GAP
         else:
             self._proof = math.inf if self.status is Status.INFEASIBLE else -math.inf, math.inf
         return self._proof
+
+    def vjp(self, dx: Any) -> dict[str, Any]:
+        """The gradient of dx'x in each argument that was given, by name and in that argument's shape.
+
+        That of P is symmetric, and that of a sparse matrix has its pattern. "norms" holds a dict for each `Norm`.
+        """
+        return self._solved().vjp(dx)
+
+    def jvp(self, **changes: Any) -> Array:
+        """The derivative of x along these changes of the arguments, which are named and shaped as by `vjp`."""
+        return self._solved().jvp(changes)
+
+    def _solved(self) -> Solved:
+        if not self.success:
+            raise ValueError(f"only an optimal result has derivatives, and this one is not optimal: {self.status}")
+        if not hasattr(self, "_given"):
+            raise ValueError("this result has no problem to differentiate. A pickled or copied one has lost its data")
+        if callable(self._evidence):
+            return self._evidence()
+        return recall(self._evidence, self._given, self._n, self._m, self.lam_norms, getattr(self, "_labels", {}))
 
     @property
     def message(self) -> str:
@@ -267,4 +296,4 @@ class Result:
         return f"Result(status={self.status.value!r}, {point}, nit={self.nit}, kkt_error={self.kkt_error:.1e})"
 
 
-Proof: TypeAlias = Bound | Evidence | Result | None  # a `Result` is that of an equivalent problem
+Proof: TypeAlias = Bound | Evidence | Result | Callable[[], bool] | None  # a `Result` is that of an equivalent problem

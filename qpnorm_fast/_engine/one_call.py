@@ -11,16 +11,17 @@ from typing import Any, cast
 from numba import int64
 from numpy import empty, full, ndarray, zeros
 
-from .._data.evidence import set_aside
+from .._data.evidence import LARGEST_COPIED, set_aside
 from .._data.result import STATUSES, WITH_CERTIFICATE, Result
 from .._input.arguments import LARGEST_ALWAYS_DENSE
 from .._input.compiled import as_dense
+from .._input.norm import PLAIN
 from .._input.pattern import COMPRESSED
 from ..kernels.active_set.workspace.workspace import Workspace
 from ..kernels.entry.control import STEPS_PER_UNKNOWN
 from ..kernels.entry.dense import MOST_VARIABLES, has_work_to_share, open_dense, reopen_dense
 from ..kernels.linalg.vectors import copy
-from ..kernels.model.answer import HEAD, STANDING, STATIONARY
+from ..kernels.model.answer import HEAD
 from ..kernels.model.model import PricedModel
 from ..kernels.problem.status import StatusCode
 from ..kernels.runtime import MalformedError, Struct, Vector, only_for, sealed
@@ -52,7 +53,7 @@ class Spare(Struct):
 
 
 @only_for(PricedModel)
-def _priced_as(model: PricedModel) -> Any:
+def priced_as(model: PricedModel) -> Any:
     """The `priced` that opens another workspace of this model's type."""
     return model.n > 0
 
@@ -102,7 +103,7 @@ def _open_and_advance(
     if was_kept and ws.model.n == n and ws.model.size == n + m + m_eq:
         reopen_dense(ws, data, start, tol, guess, out)
     else:
-        ws = _open(data, int64(0), start, tol, guess, out, _priced_as(ws.model))
+        ws = _open(data, int64(0), start, tol, guess, out, priced_as(ws.model))
     code = _advance(ws, max_iter, time_limit, True)
     if code == StatusCode.UNBOUNDED.value or code == StatusCode.INFEASIBLE.value:
         copy(n, ws.check.ray if code == StatusCode.UNBOUNDED.value else ws.check.lam_norm, spare.certificate)
@@ -174,12 +175,19 @@ def solve_in_one_call(
         )  # fmt: skip
     except MalformedError:
         return None
-    proof = None
-    if answer.item(STANDING) == STATIONARY:
-        proof = [P.tobytes(), set_aside(A_eq) if m_eq else None, None, None, None, answer.tobytes()]
-        if lb is not None and ub is not None:
-            proof[2:4] = lb.tobytes(), ub.tobytes()
-    result = Result(STATUSES[code], answer, n, m, perf_counter() - started, proof)
+    saved = (  # as `save` would, which a small solve notices
+        P.tobytes() if n * n <= LARGEST_COPIED else set_aside(P),
+        None if not m else A.tobytes() if m * n <= LARGEST_COPIED else set_aside(A),
+        None if b_lower is None or not m else b.tobytes(),
+        set_aside(A_eq) if m_eq else None,
+        None if lb is None else lb.tobytes(),
+        None if ub is None else ub.tobytes(),
+        None if b_lower is None else b_lower.tobytes(),
+        soft.tobytes() if is_priced else None,
+        soft_quadratic.tobytes() if is_priced else None,
+    )
+    evidence = [saved, (r_min, r_max), PLAIN, answer.tobytes()]
+    result = Result(STATUSES[code], answer, n, m, perf_counter() - started, evidence)
     if is_priced:
         result._is_priced = True
     if code in WITH_CERTIFICATE:

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._data.evidence import Evidence, Lent, set_aside
+from .._data.evidence import save
 from .._data.result import STATUSES, WITH_CERTIFICATE, Result
 from .._data.warm_start import read_warm_start
 from .._input.arguments import EMPTY, ROW_VECTORS, Array, Data, read_problem
 from .._input.labels import Orders, labels_of
 from .._input.norm import Distance
-from .._input.pattern import Pattern, with_values
+from .._input.pattern import Pattern
 from .._support.memory import require_memory
 from ..kernels.entry.control import (
     STEPS_PER_UNKNOWN,
@@ -26,7 +26,7 @@ from ..kernels.entry.control import (
 from ..kernels.entry.densify import densify
 from ..kernels.entry.fingerprint import fingerprint
 from ..kernels.entry.updates import update_in_place
-from ..kernels.model.answer import HEAD, NIT, NO_POINT, STANDING, STATIONARY
+from ..kernels.model.answer import HEAD, NIT, NO_POINT, STANDING
 from ..kernels.problem.status import StatusCode
 from ..kernels.runtime.borrowing import directly
 from ..kernels.runtime.errors import FillError
@@ -76,7 +76,7 @@ class Session:
         self.terms = ()  # it takes no `norms`
         self._data: Data | None = None
         self.overwrite: Any = None  # `update_in_place`, once the session is prepared
-        self.lent: tuple[Lent, ...] = ()  # P and A_eq of a prepared session, once a result holds them
+        self.saved: list[Any] = []  # what results keep of the data, from the first of them on
         self.watched = options.callback is not None or options.verbose
         sparse = is_sparse(data, norm, options.backend)
         self.loading = load_backend(sparse, self.is_priced)
@@ -133,6 +133,7 @@ class Session:
                 self.advance(self.ws, 0, math.inf, False)
             except MemoryError as error:
                 raise out_of_memory(error, self.data, self.norm, False) from None
+        self.saved = save(self.data, True)
 
     @property
     def has_point(self) -> bool:
@@ -189,6 +190,7 @@ class Session:
             steps = int(self.answer[NIT])
             x0 = self.answer[HEAD : HEAD + self.data.q.size] if self.has_point else EMPTY
             self._open(self.data, False, x0, False)
+            self.saved = save(self.data, True)
             code = self._advance(max_iter - steps, started)
             self.answer[NIT] += steps
         return code
@@ -218,8 +220,10 @@ class Session:
 
     def result(self, code: int, started: float) -> Result:
         self.code = code
-        proof = self._evidence() if self.answer.item(STANDING) == STATIONARY else None
-        result = Result(STATUSES[code], self.answer.copy(), self.n, self.m, perf_counter() - started, proof)
+        if not self.saved:
+            self.saved = save(self.data)
+        evidence = [self.saved, self.radii, self.norm, self.answer.tobytes()]
+        result = Result(STATUSES[code], self.answer.copy(), self.n, self.m, perf_counter() - started, evidence)
         if self.is_priced:
             result._is_priced = True
         if code in WITH_CERTIFICATE:
@@ -233,16 +237,10 @@ class Session:
         answer = self.answer[: HEAD + 2 * self.n + self.m + self.m_eq].copy()
         return Result(STATUSES[self.code], answer, self.n, self.m, 0.0)
 
-    def _evidence(self) -> Evidence:
-        data = self.data
-        if self.overwrite and not self.lent:
-            self.lent = Lent(data.P), Lent(data.A_eq)
-        P, A_eq = self.lent or (set_aside(data.P), set_aside(data.A_eq))
-        return [P, A_eq, data.lb.tobytes(), data.ub.tobytes(), self.norm.map, self.answer.tobytes()]
-
-    def recall_matrices(self) -> None:
-        """Before P or A_eq changes."""
-        for part in self.lent:
-            M = part.matrix
-            part.matrix = M.copy() if type(M) is np.ndarray else with_values(M, M.data.copy())
-        self.lent = ()
+    def save_again(self, *parts: Any) -> None:
+        """After `overwrite` has taken these, in the order of SAVED. Earlier results keep what they have."""
+        saved = self.saved = self.saved.copy()
+        for place, part in enumerate(parts):
+            if part is not SAME:
+                old = saved[place]
+                saved[place] = part.tobytes() if type(old) is bytes else ((part.copy(), *old[0][1:]), old[1])

@@ -2,6 +2,7 @@
 
 from collections.abc import Set
 
+from .._data.evidence import save
 from .._input.arguments import EMPTY, ROW_VECTORS, Data
 from .._input.compiled import as_dense, kernel_matrix
 from .._input.norm import Distance
@@ -56,3 +57,4 @@ def overwrite_session(session: Session, data: Data, norm: Distance, names: Set[s
     session.patterns = {name: pattern for name, pattern in session.patterns.items() if name not in kept}
     session.norm = norm
     session.replace(r_min=data.r_min, r_max=data.r_max, **kept)
+    session.saved = save(session.data, True, session.saved, vectors)

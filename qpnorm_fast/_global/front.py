@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._api.solve import bind_arguments
+from .._data.evidence import save
 from .._data.result import Result, Status
 from .._data.semidefinite import has_sparse_factor
 from .._data.warm_start import read_warm_start
@@ -17,6 +18,7 @@ from .._engine.session import Session
 from .._input.arguments import EMPTY, Array, Data, as_count, as_nonnegative, diagnose, read_point, read_problem
 from .._input.labels import Orders, align, labels_of
 from .._input.norm import NORM_KEYWORDS, PLAIN, read_norm, update_norm
+from .._input.parts import ARGUMENTS, outline
 from .._input.terms import as_norms, read_terms
 from .._norms.layout import Layout
 from .._norms.lifting import Lifting, lift_point
@@ -132,25 +134,26 @@ def solve_global(
         Called after each round with a `GlobalIterate`. Returning True, or raising StopIteration, stops the search.
     """
     orders: Orders = {}
-    given = align(bind_arguments(P, q, A, b, x0, **keywords), orders=orders)
-    if as_norms(given["norms"]):
-        search = {
-            "gap_tol": gap_tol,
-            "workers": workers,
-            "max_nodes": max_nodes,
-            "max_memory": max_memory,
-            "seed": seed,
-        }
-        return _solve_lifted(given, orders, search)
+    unaligned = bind_arguments(P, q, A, b, x0, **keywords)
+    given = align(unaligned, orders=orders)
+    search = {"gap_tol": gap_tol, "workers": workers, "max_nodes": max_nodes, "max_memory": max_memory, "seed": seed}
+    result = (_solve_lifted if as_norms(given["norms"]) else _solve_plain)(given, orders, search)
+    data = read_problem(*(given[name] for name in Data._fields))
+    distance, result._given = update_norm(PLAIN, given, data.q.size), [outline(unaligned[name]) for name in ARGUMENTS]
+    result._evidence = [save(data), (data.r_min, data.r_max), distance, result._answer.tobytes()]
+    return result
+
+
+def _solve_plain(given: dict[str, Any], orders: Orders, search: dict[str, Any]) -> Result:
     asked = read_options(*(given[name] for name in Options._fields))
-    gap_tol, seed, threads, memory, nodes = _read_search(gap_tol, workers, max_nodes, max_memory, seed)
+    gap_tol, seed, threads, memory, nodes = _read_search(**search)
     _load()
 
     started = perf_counter()
     data = diagnose(read_problem(*(given[name] for name in Data._fields)))
     n, options = data.q.size, asked._replace(callback=None, verbose=False)
-    norm = read_norm(n=n, **{name: given[name] for name in NORM_KEYWORDS})
-    session = Session(data, norm, options, EMPTY if x0 is None else read_point("x0", given["x0"], n))
+    norm, x0 = read_norm(n=n, **{name: given[name] for name in NORM_KEYWORDS}), given["x0"]
+    session = Session(data, norm, options, EMPTY if x0 is None else read_point("x0", x0, n))
     if given["warm_start"] is not None and x0 is None:
         session.start_from(given["warm_start"], orders)
     started += session.loading

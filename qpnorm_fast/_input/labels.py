@@ -10,6 +10,7 @@ import numpy as np
 from .norm_value import ARRAYS, Norm
 
 VARIABLES, INEQUALITIES, EQUALITIES = "variables", "inequalities", "equalities"
+MEMBERS = "members"  # of a batch
 LISTED = 6
 
 # What each dimension of each argument counts. Along each of those axes, the first labels found set the order.
@@ -93,7 +94,7 @@ def parts_of_norms(norms: Any) -> tuple[dict[str, Any], Layout]:
     parts, layout = {}, {}
     for place, norm in enumerate(norms if isinstance(norms, list | tuple) else ()):
         if isinstance(norm, Norm):
-            rows = f"rows of norms[{place}]" if getattr(norm.map, "ndim", 0) == 2 else VARIABLES
+            rows = f"rows of norms[{place}]" if getattr(norm.map, "ndim", 0) >= 2 else VARIABLES
             for name, axes in zip(ARRAYS, ((rows, VARIABLES), (rows,), (VARIABLES, VARIABLES)), strict=True):
                 if getattr(value := getattr(norm, name), "ndim", 0):
                     parts[f"norms[{place}].{name}"], layout[f"norms[{place}].{name}"] = value, axes

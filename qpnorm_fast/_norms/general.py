@@ -65,8 +65,6 @@ class GeneralSolver:
         names = lifting.changed | {"q", "lb", "ub"} | ({"center"} if lifting.layout.problem.has_ball else set())
         if not (lifting.keeps_shape and has_room(session, lifting.data, lifting.distance, names)):
             return False
-        if lifting.changed & {"P", "A_eq"}:
-            session.recall_matrices()
         overwrite_session(session, lifting.data, lifting.distance, names)
         return True
 

@@ -8,7 +8,7 @@ from .._data.result import Result, Status
 from .._input.arguments import Array
 from .._input.terms import Term
 from .._support.floats import length
-from ..kernels.model.answer import HEAD, MU
+from ..kernels.model.answer import HEAD, MU, STANDING, STATIONARY
 from ..kernels.problem.tolerances import CANCELLATION_ERROR, FEASIBLE
 from .answer import Point, make_result
 from .layout import Layout, Role
@@ -104,7 +104,7 @@ def lower_result(layout: Layout, lifted: Result) -> Result:
     result.solve_time = lifted.solve_time
     if isinstance(proof, tuple):  # from `solve_global`
         result._proof = proof[0] if lifted.x is None else min(proof[0], result.fun), proof[1]
-    elif proof is not None:
+    elif head[STANDING] == STATIONARY:
         result._proof = lifted
     if lifted.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         result._certificate = _lower_certificate(layout, lifted)

@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 from .container import core_allowance
 
 Outcome = TypeVar("Outcome")
+# In entries of a problem's matrices. A chunk takes a few milliseconds, and an empty problem as long as so many entries.
+CHUNK_SIZE, ITEM_OVERHEAD = 1 << 19, 150
 _allowance = functools.cache(core_allowance)
 
 
@@ -47,3 +49,24 @@ def in_threads(job: Callable[[int], Outcome], count: int, threads: int) -> list[
     if errors:
         raise errors[0]
     return outcomes
+
+
+def in_chunks(begin: Callable[[], Callable[[slice], None]], count: int, size: int | None, threads: int | None) -> None:
+    """Share out range(count) in slices. Each thread calls `begin` once, and gives its slices to what that returns.
+
+    `size` is the number of entries that each item reads, or None if an item is work enough for a slice of its own.
+    """
+    if size is None:
+        length, threads = 1, threads or count_cores()
+    else:
+        size += ITEM_OVERHEAD
+        threads = threads or (count_cores() if count * size > CHUNK_SIZE / 2 else 1)
+        length = max(1, min(CHUNK_SIZE // size, count if threads == 1 else math.ceil(count / (2 * threads))))
+    jobs: dict[int, Callable[[slice], None]] = {}
+
+    def job(index: int) -> None:
+        if (thread := threading.get_ident()) not in jobs:
+            jobs[thread] = begin()
+        jobs[thread](slice(index * length, min(index * length + length, count)))
+
+    in_threads(job, math.ceil(count / length), threads)

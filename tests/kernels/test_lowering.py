@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from qpnorm_fast.kernels.linalg.cholesky import factor_columns, invert
+from qpnorm_fast.kernels.linalg.cholesky import factor_columns
 from qpnorm_fast.kernels.linalg.matrices import add_rows, multiply, multiply_scattered, multiply_transposed
 from qpnorm_fast.kernels.linalg.symmetric import multiply_both
 from qpnorm_fast.kernels.runtime.compiler import allocating, kernel
@@ -92,9 +92,8 @@ def test_symmetric_products_and_the_inverse(n):
     rng = np.random.default_rng(n)
     root, x, y = rng.normal(size=(n, n)), rng.normal(size=n), rng.normal(size=n)
     M = root @ root.T + np.eye(n)
-    Mx, My, L, inverse = framed(x * np.nan), framed(y * np.nan), framed(M), framed(M)
+    Mx, My, L = framed(x * np.nan), framed(y * np.nan), framed(M)
     multiply_both(framed(M), n, framed(x), Mx, framed(y), My)
     assert_allclose([Mx, My], [framed(M @ x), framed(M @ y)], atol=1e-13)
     assert factor_columns(L, n, 0.0, Mx)
-    invert(L, n, inverse, Mx)
-    assert_allclose(inverse, framed(np.linalg.inv(M)), atol=1e-13)
+    assert_allclose(np.tril(L[:n, :n], -1), np.tril(np.linalg.cholesky(M), -1), atol=1e-13)

@@ -105,6 +105,8 @@ def try_dual_method(ws: Workspace) -> Outcome:
 @kernel
 def start_primal_method(ws: Workspace) -> Outcome:
     """Choose the first point and working set, and the number of single changes after which to guess."""
+    if ws.request.is_dual_only:
+        return Outcome.PREPARED
     working, it, duals, guessing, saved = ws.working_set, ws.iterate, ws.multipliers, ws.guessing, ws.checkpoints
     start, guessing.goes_first = ws.request.start, _guesses_first(ws)
     if start == Start.WARM and (ws.answer_is_newer or guessing.goes_first):

@@ -42,13 +42,20 @@ def load_all(ws: Workspace, with_hessian: bool) -> None:
 
 
 @kernel
+def _may_need_units(ws: Workspace, changes: int) -> bool:
+    model = ws.model
+    if not ws.has_started or changes & NEW_HESSIAN or has_radius_drifted(model):
+        return True
+    return changes & NEW_ROWS != 0 and not suits_new_rows(model.scaling, model.problem)
+
+
+@kernel
 def load_changes(ws: Workspace) -> None:
     """Bring the model up to date. If that invalidates the factors, a warm solve starts from the last answer."""
     model, request, changes = ws.model, ws.request, ws.request.changes
     request.changes, model.scaling.rescalings, model.scaling.is_stale = 0, 0, True
     model.scaling.by_constraints = False
-    may_need_units = not ws.has_started or changes & (NEW_HESSIAN | NEW_MODEL) != 0 or has_radius_drifted(model)
-    may_need_units = may_need_units or (changes & NEW_ROWS != 0 and not suits_new_rows(model.scaling, model.problem))
+    may_need_units = changes & NEW_MODEL != 0 or (not request.is_dual_only and _may_need_units(ws, changes))
     drift = 0.0 if changes & NEW_MODEL else 1.0 if changes & NEW_ROWS else DRIFT
     has_new_units = may_need_units and choose_units(model, 0.0, True, drift)
     if has_new_units or changes & NEW_ROWS:

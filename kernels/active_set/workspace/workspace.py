@@ -43,6 +43,7 @@ class Request(Struct):
     changes: int  # what is still to be loaded
     x0: PerVariable[Vector]  # in the caller's units
     has_x0: bool
+    is_dual_only: bool  # whether a run keeps the scaling, and stops where the primal method would begin
 
 
 class Room(Struct):

@@ -2,6 +2,7 @@
 
 This is the range-space form. With N = [I; A] over the live rows, a step needs only the Gram matrix G = NP⁻¹N', which
 is kept between solves. A *normal* is a row index of N. Subscript W selects the working set, whose limits are b.
+Vectors and rows are padded to whole strips.
 
 A soft row's multiplier is bounded by its price p. On reaching that, the row leaves W for its next piece, and p joins q.
 With a quadratic price w it may then enter W again as *compliant*: with 1/w added to G's diagonal, and no bound.
@@ -12,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from ...linalg.cholesky import DEFINITE, factor_columns, factor_row, invert, remove_row, solve_lower, solve_upper
-from ...linalg.matrices import add_rows, multiply, multiply_rows
-from ...linalg.vectors import NONE, axpy, copy, fill, largest, scale
+from ...linalg.cholesky import DEFINITE
+from ...linalg.partial_cholesky import PartialCholesky, add_pivot, invert, remove_pivot, reserve_pivots
+from ...linalg.strips import add_multiple, combine_rows, copy_strips, fill_strips, whole_strips
+from ...linalg.vectors import NONE, axpy, combine, fill, largest
 from ...model.model import Model, PricedModel, add_normal
 from ...model.prices import has_prices, is_priced, linear_price
 from ...problem.tolerances import FLAT, NOISE
@@ -24,7 +26,6 @@ from ...runtime import (
     PerConstraint,
     PerVariable,
     Signs,
-    Square,
     Struct,
     Vector,
     Zeros,
@@ -35,6 +36,7 @@ from ...runtime import (
     only_for,
     signed,
 )
+from ...runtime.lanes import STRIP
 
 MOST_CONSTRAINTS = 1500  # the limit on variables plus rows, at which the Gram matrix takes 18 MB
 
@@ -42,6 +44,7 @@ MOST_CONSTRAINTS = 1500  # the limit on variables plus rows, at which the Gram m
 class Dual(Struct):
     model: Any
     width: int  # the number of normals
+    transposed: Matrix  # N', from the strip in which A' begins
     gram: Matrix  # G. Its leading block is P⁻¹, and the rest of a row is computed when that is first needed.
     known: Zeros[PerConstraint[Signs]]  # whether each row of G has been computed
     lower: PerConstraint[Vector]
@@ -50,16 +53,15 @@ class Dual(Struct):
     piece: Zeros[PerConstraint[Signs]]  # of a soft row: the multiple of p that x₀ includes
     held: PerVariable[Integers]  # the normals of the working set, in the first `count` entries
     count: int
-    factor: Square  # the Cholesky factor L of G_WW
+    factor: PartialCholesky  # of G, with W as its pivots
     lam: PerVariable[Vector]  # the multipliers, in the order of `held`
-    sign: PerVariable[Vector]  # that each must have, or 0 for an equality's
-    most: PerVariable[Vector]  # the size at which each reaches its price, or ∞
-    excess: PerVariable[Vector]  # L⁻¹(N_W x₀ - b)
+    sign: Zeros[PerVariable[Vector]]  # that each must have, or 0 for an equality's
+    most: Zeros[PerVariable[Vector]]  # the size at which each reaches its price, or ∞
+    target: PerVariable[Vector]  # the multipliers at which the first `solved` constraints of W are active
     trial: PerVariable[Vector]  # the step in `lam`
-    solved: int  # how many entries of `excess` are up to date
+    solved: int
     free_minimizer: PerConstraint[Vector]  # Nx₀, for the unconstrained minimizer x₀ = -P⁻¹q
-    point: PerConstraint[Vector]  # Nx, for the current iterate x
-    violations: PerConstraint[Vector]
+    point: PerConstraint[Vector]  # Nx, for the x of those multipliers
     work: PerVariable[Vector]
 
 
@@ -69,19 +71,18 @@ def reserve_dual(dual: Dual) -> None:
     model = dual.model
     if dual.held.size == 0:
         size = min(model.lower.size, MOST_CONSTRAINTS)  # more rows may come
-        allocate(dual, size + 1 if is_priced(model) else model.n + 1, size)
-        dual.gram = np.empty((size, size))
+        most, stride = size + 1 if is_priced(model) else model.n + 1, whole_strips(size)
+        allocate(dual, whole_strips(most), stride)
+        reserve_pivots(dual.factor, most, size)
+        dual.transposed, dual.gram = np.empty((model.n, stride)), np.empty((size, stride))
 
 
 @kernel
 def invert_hessian(dual: Dual) -> float:
     """Compute P⁻¹. Returns the condition estimate max Pⱼⱼ(P⁻¹)ⱼⱼ, or ∞ unless P is definite."""
     model, n = dual.model, dual.model.n
-    for i in range(n):
-        copy(i + 1, model.P[i], dual.factor[i])
-    if not factor_columns(dual.factor, n, FLAT, dual.work):
+    if not invert(dual.factor, model.P, n, FLAT, dual.gram):
         return math.inf
-    invert(dual.factor, n, dual.gram, dual.work)
     for j in range(n):
         dual.work[j] = dual.gram[j, j] * model.P_diagonal[j]
     return largest(n, dual.work)
@@ -90,9 +91,20 @@ def invert_hessian(dual: Dual) -> float:
 @kernel
 def take_rows(dual: Dual) -> None:
     """Empty W, and forget all of G but P⁻¹."""
-    dual.width, dual.count = dual.model.n + dual.model.linear_live_count, 0
+    model, n, transposed = dual.model, dual.model.n, dual.transposed
+    dual.width, dual.count, first = n + model.linear_live_count, 0, n & -STRIP
     for flags in (dual.known, dual.side, dual.piece):
-        fill(dual.width, 0, flags)
+        fill(whole_strips(dual.width), 0, flags)
+    for j in range(n):
+        fill_strips(dual.width - first, 0.0, transposed[j][first:])
+        transposed[j, j] = 1.0
+    A, live, last = model.A, model.live, model.linear_live_count - 1
+    for i in range(0, last + 1, 4):
+        k, m, p, j = min(i + 1, last), min(i + 2, last), min(i + 3, last), 0
+        a, b, c, d = A[live[i]], A[live[k]], A[live[m]], A[live[p]]
+        while j < n:
+            out = transposed[j]
+            out[n + i], out[n + k], out[n + m], out[n + p], j = a[j], b[j], c[j], d[j], j + 1
 
 
 @kernel
@@ -102,8 +114,7 @@ def constraint_of(model: Model, normal: int) -> int:
 
 @kernel
 def _extend(dual: Dual, v: Vector) -> None:
-    model = dual.model
-    multiply_rows(model.A, model.live, dual.width - model.n, v, v[model.n :])
+    combine_rows(dual.transposed, dual.model.n, v, dual.model.n, dual.width, v)
 
 
 @kernel
@@ -111,7 +122,7 @@ def find_gram_row(dual: Dual, normal: int) -> None:
     model, row = dual.model, dual.gram[normal]
     if not dual.known[normal]:
         if normal >= model.n:
-            multiply(dual.gram, model.n, model.n, model.A[model.live[normal - model.n]], row)
+            combine_rows(dual.gram, model.n, model.A[model.live[normal - model.n]], 0, model.n, row)
         _extend(dual, row)
         dual.known[normal] = 1
 
@@ -127,14 +138,14 @@ def _take_piece_limits(model: PricedModel, dual: Dual, normal: int) -> None:
 
 @only_for(PricedModel)
 def _pose_pieces(model: PricedModel, dual: Dual) -> None:
-    """Load the limits of the pieces, and add their prices to the q in `work`."""
+    """Load the limits of the pieces, and add their prices to q, whose negative is in `work`."""
     for normal in range(model.n, dual.width):
         if dual.piece[normal] and math.isinf(dual.upper[normal] if dual.piece[normal] > 0 else dual.lower[normal]):
             dual.piece[normal], dual.count = 0, 0
             fill(dual.width, 0, dual.side)
         if dual.piece[normal]:
             c = constraint_of(model, normal)
-            add_normal(model, c, dual.piece[normal] * model.prices.linear[c], dual.work)
+            add_normal(model, c, -dual.piece[normal] * model.prices.linear[c], dual.work)
             _take_piece_limits(model, dual, normal)
 
 
@@ -160,15 +171,18 @@ def _bound_multiplier(dual: Dual, position: int) -> None:
 def pose(dual: Dual) -> None:
     """Load the limits and compute the unconstrained minimizer."""
     model, n = dual.model, dual.model.n
-    for normal in range(dual.width):
-        c = constraint_of(model, normal)
-        dual.lower[normal], dual.upper[normal] = model.lower[c], model.upper[c]
-    copy(n, model.q, dual.work)
+    fill_strips(dual.width, -math.inf, dual.lower)
+    fill_strips(dual.width, math.inf, dual.upper)
+    for j in range(n):
+        dual.lower[j], dual.upper[j], dual.work[j] = model.lower[j], model.upper[j], -model.q[j]
+    normal = n
+    while normal < dual.width:
+        c = n + model.live[normal - n]
+        dual.lower[normal], dual.upper[normal], normal = model.lower[c], model.upper[c], normal + 1
     _pose_pieces(model, dual)
     for k in range(dual.count):
         _bound_multiplier(dual, k)
-    multiply(dual.gram, n, n, dual.work, dual.free_minimizer)
-    scale(n, -1.0, dual.free_minimizer)
+    combine_rows(dual.gram, n, dual.work, 0, n, dual.free_minimizer)
     _extend(dual, dual.free_minimizer)
     dual.solved = 0
 
@@ -194,20 +208,19 @@ def _hold(dual: Dual, normal: int, side: int) -> bool:
     last, row = dual.count, dual.gram[normal]
     dual.held[last], dual.lam[last], dual.side[normal], dual.count = normal, 0.0, side, last + 1
     _bound_multiplier(dual, last)
-    for k in range(last + 1):
-        dual.factor[last, k] = row[dual.held[k]]
-    dual.factor[last, last] += compliance(dual.model, dual, normal)
-    return factor_row(dual.factor, last) and (last < dual.model.n or _has_room(dual.model, dual))
+    diagonal = row[normal] + compliance(dual.model, dual, normal)
+    is_definite = add_pivot(dual.factor, last, row, normal, diagonal, DEFINITE, 0, dual.width)
+    return is_definite and (last < dual.model.n or _has_room(dual.model, dual))
 
 
 @kernel
 def _release(dual: Dual, position: int) -> None:
     dual.side[dual.held[position]] = 0
-    dual.count, dual.solved = dual.count - 1, min(dual.solved, position)
+    dual.count, dual.solved = dual.count - 1, dual.solved if dual.solved <= position else 0
     for k in range(position, dual.count):
         dual.held[k], dual.lam[k] = dual.held[k + 1], dual.lam[k + 1]
         dual.sign[k], dual.most[k] = dual.sign[k + 1], dual.most[k + 1]
-    remove_row(dual.factor, position, dual.count, dual.work)
+    remove_pivot(dual.factor, position, dual.count, dual.width)
 
 
 @only_for(PricedModel, 0)
@@ -220,11 +233,12 @@ def _adopt_piece(model: PricedModel, dual: Dual, normal: int, side: int) -> int:
 
 
 @kernel
-def adopt(dual: Dual, side: Signs) -> None:
+def adopt(dual: Dual, side: Signs, is_warm: bool) -> None:
     """Set the working set to a maximal independent subset of `side`, which is indexed by the model's constraints."""
     dual.count = 0
-    for normal in range(dual.width):
-        dual.side[normal], wanted = 0, side[constraint_of(dual.model, normal)]
+    fill(whole_strips(dual.width), 0, dual.side)
+    for normal in range(dual.width if is_warm or is_priced(dual.model) else 0):
+        wanted = side[constraint_of(dual.model, normal)]
         wanted += _adopt_piece(dual.model, dual, normal, signed(wanted))
         if wanted and not _hold(dual, normal, signed(wanted)):
             _release(dual, dual.count - 1)
@@ -265,48 +279,63 @@ def _step_multipliers(dual: Dual, longest: float, last: int) -> int:
 @kernel
 def _exchange(dual: Dual) -> bool:
     """Take a dual step for a dependent newest constraint, and drop the blocker. Returns whether W is independent."""
-    last = dual.count - 1
-    side = dual.side[dual.held[last]]
-    for k in range(last):
-        dual.trial[k] = -side * dual.factor[last, k]
-    solve_upper(dual.factor, last, dual.trial)
-    dual.trial[last] = side
+    last, normal = dual.count - 1, dual.held[dual.count - 1]
+    side, row = signed(dual.side[normal]), dual.factor.R[last]
+    for k in range(dual.count):
+        dual.trial[k] = side * row[k] / row[last]
     leaving = _step_multipliers(dual, math.inf, last)
     if leaving == NONE:
         return False
-    _release(dual, leaving)
+    multiplier = dual.lam[last]
+    _release(dual, last)
     if leaving == last:
         return True
-    normal = dual.held[last - 1]
-    return DEFINITE * dual.gram[normal, normal] * dual.factor[last - 1, last - 1] ** 2 < 1
+    _release(dual, leaving)
+    is_independent = _hold(dual, normal, side)
+    dual.lam[last - 1] = multiplier
+    return is_independent
 
 
 @kernel
 def _aim(dual: Dual) -> None:
-    """Set `trial` to the step from `lam` to G_WW⁻¹(N_W x₀ - b), the multipliers at which all of W is active."""
+    """Bring `target` and `point` up to date, so that all of W is active."""
+    V, R, point = dual.factor.V, dual.factor.R, dual.point
+    if dual.solved == 0:
+        copy_strips(dual.width, dual.free_minimizer, point)
+        fill_strips(dual.target.size, 0.0, dual.target)
     for k in range(dual.solved, dual.count):
-        dual.excess[k] = dual.free_minimizer[dual.held[k]] - held_limit(dual, dual.held[k])
-    solve_lower(dual.factor, dual.solved, dual.count, dual.excess)
+        step = (point[dual.held[k]] - held_limit(dual, dual.held[k])) * R[k, k]
+        add_multiple(dual.width, -step, V[k], point)
+        add_multiple(k + 1, step, R[k], dual.target)
     dual.solved = dual.count
-    copy(dual.count, dual.excess, dual.trial)
-    solve_upper(dual.factor, dual.count, dual.trial)
-    axpy(dual.count, -1.0, dual.lam, dual.trial)
+
+
+@kernel
+def _approach_target(dual: Dual) -> int:
+    """Move the multipliers as far towards `target` as they may go. Returns the position of the blocker, or NONE."""
+    is_blocked = False
+    for k in range(whole_strips(dual.count)):
+        size = dual.sign[k] * dual.target[k]
+        is_blocked |= (size < 0) | (size > dual.most[k])
+    if not is_blocked:
+        copy_strips(dual.count, dual.target, dual.lam)
+        return NONE
+    combine(dual.count, 1.0, dual.target, -1.0, dual.lam, dual.trial)
+    return _step_multipliers(dual, 1.0, dual.count)
 
 
 @kernel
 def _most_violated(dual: Dual) -> int:
-    point = dual.point
-    copy(dual.width, dual.free_minimizer, point)
-    add_rows(dual.gram, dual.held, dual.count, dual.width, -1.0, dual.lam, point)
-    for normal in range(dual.width):  # kept separate from the search for the maximum, so that it vectorizes
-        violation = max(point[normal] - dual.upper[normal], dual.lower[normal] - point[normal])
-        dual.violations[normal] = 0.0 if dual.side[normal] else max(violation, 0.0)
-    worst, chosen = largest(dual.width, dual.violations), 0
-    if not worst > NOISE * largest(dual.model.n, point):
-        return NONE
-    while dual.violations[chosen] != worst:
-        chosen += 1
-    return chosen
+    """Positive floats order as their bits do. With the normal in the last 11 of those, one maximum finds both."""
+    point, lower, upper, side, n = dual.point, dual.lower, dual.upper, dual.side, dual.model.n
+    worst: Any = 0
+    longest: Any = 0
+    for normal in range(whole_strips(dual.width)):
+        violation = max(point[normal] - upper[normal], lower[normal] - point[normal])
+        worst = max(worst, (np.float64(0.0 if side[normal] else violation).view(np.int64) | 0x7FF) - normal)
+        longest = max(longest, np.float64(abs(point[normal]) if normal < n else 0.0).view(np.int64))
+    is_violated = np.int64(worst & ~0x7FF).view(np.float64) > NOISE * np.int64(longest).view(np.float64)
+    return ~worst & 0x7FF if is_violated else NONE
 
 
 @kernel
@@ -321,8 +350,7 @@ def may_hide_conflict(dual: Dual) -> bool:
         size = max(size, abs(held_limit(dual, dual.held[k])))
     if tol * size >= noise:
         return False
-    if dual.count:
-        _extend(dual, point)
+    _extend(dual, point)
     for normal in range(dual.width):
         above, below = point[normal] - dual.upper[normal], dual.lower[normal] - point[normal]
         if max(above, below) >= -noise and not dual.side[normal]:
@@ -360,7 +388,7 @@ def minimize(dual: Dual, heeds_clock: bool) -> int:
         if heeds_clock and expired(dual.model.clock):
             break
         _aim(dual)
-        leaving = _step_multipliers(dual, 1.0, dual.count)
+        leaving = _approach_target(dual)
         if leaving != NONE:
             if not _hold_again(dual.model, dual, leaving):
                 _release(dual, leaving)

@@ -6,8 +6,8 @@ It ignores the norm constraint and inverts P explicitly, so its answer is accept
 import math
 from typing import Any
 
-from ...linalg.cholesky import solve_lower, solve_upper
-from ...linalg.matrices import add_rows, multiply, row_dot
+from ...linalg.matrices import multiply, row_dot
+from ...linalg.strips import add_combination
 from ...linalg.vectors import NONE, axpy, largest
 from ...model.answer import HEAD, write_multiplier, write_point
 from ...model.check import check_answer
@@ -131,16 +131,14 @@ def _find_residual(dual: Dual, residual: Vector) -> None:
 def _refine(dual: Dual, residual: Vector) -> None:
     """Take one step of iterative refinement on the KKT equations, to recover the accuracy lost by inverting P."""
     model, n, point = dual.model, dual.model.n, dual.point
-    multiply(dual.gram, n, n, residual, dual.work)
-    axpy(n, -1.0, dual.work, point)
+    add_combination(dual.gram, n, residual, -1.0, n, point)
     for k in range(dual.count):
         normal = dual.held[k]
         value = point[normal] if normal < n else row_dot(model.A, model.live[normal - n], point)
         dual.trial[k] = value - held_limit(dual, normal) - compliance(model, dual, normal) * dual.lam[k]
-    solve_lower(dual.factor, 0, dual.count, dual.trial)
-    solve_upper(dual.factor, dual.count, dual.trial)
-    axpy(dual.count, 1.0, dual.trial, dual.lam)
-    add_rows(dual.gram, dual.held, dual.count, n, -1.0, dual.trial, point)
+    multiply(dual.factor.R, dual.count, dual.count, dual.trial, dual.work)
+    add_combination(dual.factor.R, dual.count, dual.work, 1.0, dual.count, dual.lam)
+    add_combination(dual.factor.V, dual.count, dual.work, -1.0, n, point)
 
 
 @kernel
@@ -170,7 +168,7 @@ def _take_shortcut(
     if max_iter <= most_changes(model) or model.conflict != NONE or model.norm.is_fixed or not _is_usable(shortcut):
         return NONE
     if side.size:
-        adopt(dual, side)
+        adopt(dual, side, is_warm)
     pose(dual)
     if not (is_warm or _is_between_spheres(dual, dual.free_minimizer)):  # the norm is likely to be active
         return NONE

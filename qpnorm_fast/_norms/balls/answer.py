@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._data.evidence import set_aside
+from ..._data.evidence import save
 from ..._data.result import Result, Status
 from ..._input.arguments import EMPTY, Array, Matrix
 from ..._input.terms import Term
@@ -94,9 +94,8 @@ class Translation:
         if data.is_priced:
             result._is_priced = True
         if status in SOLVED and not ending.is_global:
-            kept = set_aside(data.P), set_aside(data.A_eq), data.lb.tobytes(), data.ub.tobytes()
             of_balls = functools.partial(curvatures, problem, point, status is Status.OPTIMAL)
-            result._proof = [*kept, of_balls, answer.tobytes()]
+            result._proof = [save(data), None, of_balls, answer.tobytes()]
         return result
 
     def result(self, ending: Ending, nit: int) -> Result:

@@ -1,0 +1,1 @@
+"""`solve_batch`: many problems of one shape, from stacked arrays."""
