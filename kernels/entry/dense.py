@@ -6,6 +6,7 @@ import numpy as np
 
 from ..active_set.state.states import State
 from ..active_set.workspace.workspace import Workspace, make_workspace
+from ..backends.dense.dual import MOST_CONSTRAINTS as MOST_CONSTRAINTS
 from ..backends.dense.dual import Dual
 from ..backends.dense.face import make_dense_face
 from ..backends.dense.gradient import SHARED_ENTRIES, help_with_gradients

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime import Matrix, Vector, entry, kernel, sealed
+from ..runtime import Matrix, Vector, brief, entry, kernel
+from ..runtime.addressing import as_one_row
 from ..runtime.borrowing import Borrowed, borrow, borrow_indices
 
 
@@ -28,10 +29,15 @@ def fingerprint(M: Matrix) -> int:
     return total
 
 
-@sealed
+@kernel
+def mix(stamp: int, M: Matrix) -> int:
+    """Hash M into a stamp of 32 bits."""
+    total: Any = _hash(as_one_row(M, M)[0], stamp)
+    return np.int32(total ^ (total >> np.uint64(32)))
+
+
+@brief
 def mix_into_stamps(stack: Borrowed, count: int, size: int, stamps: Borrowed, none: Borrowed) -> None:
-    """Hash each of `count` rows into its own stamp, of 32 bits."""
     rows, out = borrow(stack, none, (count, size)), borrow_indices(stamps, none, (count,))
     for k in range(count):
-        total = _hash(rows[k], np.int64(out[k]))
-        out[k] = total ^ (total >> np.uint64(32))
+        out[k] = mix(out[k], rows[k : k + 1])

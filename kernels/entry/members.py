@@ -15,12 +15,21 @@ from ..problem.status import StatusCode
 from ..problem.tolerances import EXTREME_ENTRY
 from ..runtime import Matrix, Vector, inlined, kernel, require
 from .control import note_change, start_from_point
+from .fingerprint import mix
 from .updates import overwrite
 
 
 @inlined
 def _member(stack: Any, k: int, nothing: Any) -> Any:
     return stack[k] if stack.shape[0] else nothing
+
+
+@kernel
+def stamp_matrices(stacks: Any, k: int, stamp: int) -> int:
+    """It costs least just before they are read."""
+    for stack in (stacks[0], stacks[2], stacks[4]):
+        stamp = mix(stamp, stack[k]) if stack.shape[0] else stamp
+    return stamp
 
 
 @kernel

@@ -3,7 +3,7 @@
 import math
 
 from ..linalg.vectors import fill
-from ..runtime import Matrix, Vector, kernel, sealed
+from ..runtime import Matrix, Vector, exact, kernel, sealed
 from ..runtime.borrowing import Borrowed, borrow
 from ..sensitivity.elimination import Elimination, add_row, begin, finish, make_elimination
 
@@ -60,3 +60,26 @@ def solve_dense_faces(
     state = make_elimination(n, _most_present(c))
     for k in range(count):
         _solve_member(state, hessians[0 if shares_hessian else k], common, stack[k], c[k], forces[k], sides[k])
+
+
+@exact
+def _write_outer_product(a: Vector, b: Vector, c: Vector, d: Vector, out: Matrix) -> None:
+    """Nothing is fused, so that ab' + ba' is exactly symmetric."""
+    for i in range(a.size):
+        first, second, row = a[i], c[i], out[i]
+        for j in range(b.size):
+            row[j] = first * b[j] + second * d[j]
+
+
+@sealed
+def write_outer_products(
+    count: int, m: int, n: int, left: Borrowed, right: Borrowed, out: Borrowed, none: Borrowed
+) -> None:
+    """out[k] = left[:, k]' right[:, k], for pairs of vectors. BLAS is slow on so thin a product."""
+    a, b, products = (
+        borrow(left, none, (2, count, m)),
+        borrow(right, none, (2, count, n)),
+        borrow(out, none, (count, m, n)),
+    )
+    for k in range(count):
+        _write_outer_product(a[0, k], b[0, k], a[1, k], b[1, k], products[k])

@@ -22,6 +22,8 @@ class Elimination(Struct):
     f: PerVariable[Vector]
     z: PerVariable[Vector]
     free: PerVariable[Vector]  # 1 for a coordinate that has no value yet, and else 0
+    unfixed: PerVariable[Integers]  # the first `left` entries are those that have none
+    left: int
     weight: PerVariable[Vector]  # the largest that each Hⱼⱼ has been. Its rounding error is relative to that.
     # For each step:
     pivot: PerConstraint[Integers]  # j, or NONE for a light row that was just added to H
@@ -45,13 +47,12 @@ def make_elimination(n: int, most_rows: int) -> Elimination:
 @kernel
 def begin(state: Elimination, P: Matrix, f: Vector) -> None:
     """Load the symmetric part of P. Where that is indefinite, a small diagonal entry need not mean a light variable."""
-    n, H, weight, inverse, state.count = state.n, state.H, state.weight, state._work, 0
+    n, H, weight, inverse = state.n, state.H, state.weight, state._work
+    state.count, state.left = 0, n
     for vector in (state.f, state.z, state.free, weight):
         fill_strips(n, 0.0, vector)
     for j in range(n):
-        state.f[j], state.free[j] = f[j], 1.0
-    for j in range(n):
-        inverse[j] = 1 / abs(P[j, j])
+        state.f[j], state.free[j], state.unfixed[j], inverse[j] = f[j], 1.0, j, 1 / abs(P[j, j])
     for i in range(n):
         row, j = H[i], 0
         store(row, i & -STRIP, spread_strip(0.0))
@@ -86,9 +87,9 @@ def _transform(state: Elimination, a: Vector, row: Vector) -> None:
 @kernel
 def _cheapest(state: Elimination, row: Vector) -> int:
     """Return the free j with the largest rowⱼ² / weightⱼ, or NONE if all those entries are 0."""
-    free, weight, best, chosen, unit = state.free, state.weight, 0.0, NONE, 1 / largest(row.size, row)
-    for j in range(state.n):
-        merit = (unit * row[j] * free[j]) ** 2 / weight[j]
+    weight, best, chosen, unit = state.weight, 0.0, NONE, 1 / largest(row.size, row)
+    for j in state.unfixed[: state.left]:
+        merit = (unit * row[j]) ** 2 / weight[j]
         best, chosen = max(best, merit), j if merit > best else chosen
     return chosen
 
@@ -96,17 +97,28 @@ def _cheapest(state: Elimination, row: Vector) -> int:
 @kernel
 def _take_column(state: Elimination, j: int, column: Vector) -> None:
     """Of H, in the free coordinates other than j."""
-    H, free, i = state.H, state.free, 0
+    H, unfixed, k = state.H, state.unfixed, 0
     fill_strips(column.size, 0.0, column)
-    while i < state.n:
-        column[i], i = H[max(i, j), min(i, j)] if free[i] and i != j else 0.0, i + 1
+    while k < state.left:
+        i, k = unfixed[k], k + 1
+        column[i] = H[max(i, j), min(i, j)]
+    column[j] = 0.0
+
+
+@kernel
+def _fix(state: Elimination, j: int, value: float) -> None:
+    unfixed, kept = state.unfixed, 0
+    for k in range(state.left):
+        i = unfixed[kept] = unfixed[k]
+        kept += i != j
+    state.z[j], state.free[j], state.left = value, 0.0, kept
 
 
 @kernel
 def _subtract_products(state: Elimination, m: Vector, p: Vector) -> None:
     """H -= mp' + pm'."""
     H, weight = state.H, state.weight
-    for i in range(state.n):
+    for i in state.unfixed[: state.left]:
         if m[i] != 0 or p[i] != 0:
             row, a, b = H[i], spread_strip(m[i]), spread_strip(p[i])
             for j in range(0, i + 1, STRIP):
@@ -118,7 +130,7 @@ def _subtract_products(state: Elimination, m: Vector, p: Vector) -> None:
 def _add_square(state: Elimination, alpha: float, v: Vector) -> None:
     """H += alpha vv'."""
     H, weight = state.H, state.weight
-    for i in range(state.n):
+    for i in state.unfixed[: state.left]:
         if v[i] != 0:
             add_multiple(i + 1, alpha * v[i], v, H[i])
             weight[i] = max(weight[i], abs(H[i, i]))
@@ -159,7 +171,7 @@ def add_row(state: Elimination, a: Vector, compliance: float, s: float, source: 
     m[j] = 0.0
     _exchange(state, j, m, column)
     if compliance == 0:
-        state.z[j], free[j] = rest * factor, 0.0
+        _fix(state, j, rest * factor)
         add_multiple(width, -state.z[j], column, f)
         f[j] -= state.z[j] * state.H[j, j]
     else:
@@ -171,10 +183,10 @@ def add_row(state: Elimination, a: Vector, compliance: float, s: float, source: 
 @kernel
 def _most_curved(state: Elimination) -> int:
     """Return the free j whose Hⱼⱼ is largest beside its rounding error, or NONE if all are flat."""
-    H, free, weight, best, chosen, j = state.H, state.free, state.weight, FLAT * (state.n + 10), NONE, 0
-    while j < state.n:
-        share = free[j] * H[j, j] / weight[j]
-        best, chosen, j = max(best, share), j if share > best else chosen, j + 1
+    H, weight, best, chosen = state.H, state.weight, FLAT * (state.n + 10), NONE
+    for j in state.unfixed[: state.left]:
+        share = H[j, j] / weight[j]
+        best, chosen = max(best, share), j if share > best else chosen
     return chosen
 
 
@@ -185,11 +197,11 @@ def _minimize(state: Elimination) -> None:
     while j != NONE:
         step, inverse = state.count, 1 / state.H[j, j]
         m, column = state.multipliers[step], state.columns[step]
+        _fix(state, j, state.f[j] * inverse)
         _take_column(state, j, column)
         _add_square(state, -inverse, column)
         fill_strips(m.size, 0.0, m)
         add_multiple(m.size, inverse, column, m)
-        state.z[j], state.free[j] = state.f[j] * inverse, 0.0
         add_multiple(m.size, -state.f[j], m, state.f)
         state.pivot[step], state.source[step], state.count = j, NONE, step + 1
         j = _most_curved(state)

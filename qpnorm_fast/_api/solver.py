@@ -198,12 +198,7 @@ class Solver:
                         b is not SAME and session.stored.b_lower is not EMPTY
                     ):
                         session.save_again(hessian, rows, high, equalities, lb, ub, low, linear, quadratic)
-                        given = self._given = self._given.copy()
-                        for place, part in enumerate(
-                            (P, q, A, b, A_eq, b_eq, lb, ub, SAME, SAME, b_lower, soft, soft_quadratic)
-                        ):
-                            if part is not SAME:
-                                given[place] = part
+                        self._note_arrays(P, A, b, A_eq, b_eq, lb, ub, b_lower, soft, soft_quadratic)
                     return
             except MalformedError:
                 pass  # the general path converts the data, or names its fault
@@ -214,6 +209,22 @@ class Solver:
         given = self._given = self._given.copy()
         for name, part in changes.items():
             given[ARGUMENTS.index(name)] = part if type(part) is float else outline(part)
+
+    def _note_arrays(
+        self, P: Any, A: Any, b: Any, A_eq: Any, b_eq: Any, lb: Any, ub: Any, b_lower: Any, soft: Any, quadratic: Any
+    ) -> None:
+        """The same for the parts that the kernels have taken as they are, with no loop."""
+        given = self._given = self._given.copy()  # in the order of ARGUMENTS
+        if not P is A is b is SAME:
+            given[0], given[2] = given[0] if P is SAME else P, given[2] if A is SAME else A
+            given[3] = given[3] if b is SAME else b
+        if not lb is ub is SAME:
+            given[6], given[7] = given[6] if lb is SAME else lb, given[7] if ub is SAME else ub
+        if not A_eq is b_eq is SAME:
+            given[4], given[5] = given[4] if A_eq is SAME else A_eq, given[5] if b_eq is SAME else b_eq
+        if not b_lower is soft is quadratic is SAME:
+            given[10], given[11] = given[10] if b_lower is SAME else b_lower, given[11] if soft is SAME else soft
+            given[12] = given[12] if quadratic is SAME else quadratic
 
     def _complete(self, m: int, *vectors: Any) -> list[Any]:
         """For the kernels: the uniform parts if the rows change, and None for any that the general path must note."""

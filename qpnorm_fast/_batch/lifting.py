@@ -13,7 +13,7 @@ from .._input.arguments import LARGEST_ALWAYS_DENSE, Array, Matrix
 from .._input.compiled import as_dense
 from .._input.norm import NORM_KEYWORDS
 from .._norms.squares import mild_product
-from ..kernels.backends.dense.dual import MOST_CONSTRAINTS
+from ..kernels.entry.dense import MOST_CONSTRAINTS
 from ..kernels.model.answer import FEASIBLE_POINT, FUN, HEAD, MU, NO_POINT, STANDING
 from ..kernels.problem.tolerances import INFINITY
 from .answers import Answers

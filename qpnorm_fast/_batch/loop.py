@@ -14,6 +14,7 @@ from ..kernels.entry.dense import open_dense
 from ..kernels.entry.members import (
     can_share_factors,
     forget_member,
+    stamp_matrices,
     start_member,
     take_data,
     take_norm,
@@ -63,9 +64,11 @@ def _replace_workspace(worker: Worker) -> None:
 def _solve_each(
     worker: Worker, first: int, stacks: Any, norm: Any, starts: Any, outputs: Any, interruptible: bool
 ) -> None:
-    (L, g, center), (x0, earlier), (answers, certificates, codes) = norm, starts, outputs
+    (L, g, center), (x0, earlier), (answers, certificates, codes, stamps) = norm, starts, outputs
     shared, has_own_rows = worker.shared, stacks[2].size > 0 or stacks[4].size > 0
     for k in range(first, codes.size):
+        if stamps.size:
+            stamps[k] = stamp_matrices(stacks, k, stamps[k])
         take_data(shared, stacks, k)
         take_norm(shared, L, g, center, k)
         ws, code = shared, StatusCode.STOPPED.value
@@ -111,6 +114,7 @@ def solve_members(
     answers: Borrowed,
     certificates: Borrowed,
     codes: Borrowed,
+    stamps: Borrowed,
     interruptible: bool,
 ) -> None:
     """Solve the members from `first` on. One with bad values raises MalformedError, and its code is not written."""
@@ -128,5 +132,6 @@ def solve_members(
     norm = (borrow(L, none, (count, problem.L.values.size)),) + offsets
     starts = borrow(x0, none, per_variable), borrow(earlier, none, (count, size - problem.soft.size))
     proofs = borrow(certificates, none, (count, max(n, problem.L.starts.size - 1)))
-    outputs = borrow(answers, none, (count, size)), proofs, borrow_indices(codes, none, (count,))
+    marks = borrow_indices(codes, none, (count,)), borrow_indices(stamps, none, (count,))
+    outputs = (borrow(answers, none, (count, size)), proofs) + marks
     _solve_each(worker, first, stacks, norm, starts, outputs, interruptible)

@@ -18,7 +18,6 @@ from .lifting import Lifting
 from .reading import Stack, Template, read_template, stand_in, with_numbers
 from .starts import Starts
 from .watch import Watch
-from .worker import Worker
 
 _INFEASIBLE = StatusCode.INFEASIBLE.value
 _NEED_NO_PROOF = [code.value for code in (StatusCode.OPTIMAL, StatusCode.ITERATION_LIMIT, StatusCode.TIME_LIMIT)]
@@ -68,15 +67,15 @@ class Run:
                 raise
             self.answers.put_error(k, error)
 
-    def _solve_in_loop(self, worker: Worker, values: dict[str, Any], some: slice) -> None:
+    def _solve_in_loop(self, worker: Any, values: dict[str, Any], some: slice, stamps: Any) -> None:
         answers, lifting, (x0, earlier) = self.answers, self.lifting, self.starts.arrays(some)
         codes = answers.codes[some]
         if lifting is None:
-            certificates = worker.solve(values, x0, earlier, answers.table[some], codes)
+            certificates = worker.solve(values, x0, earlier, answers.table[some], codes, stamps)
         else:
             lifted = np.zeros((len(codes), worker.size))
             earlier = None if earlier is None else lifting.lift_answers(earlier)
-            certificates = worker.solve(lifting.lift(values), x0, earlier, lifted, codes)
+            certificates = worker.solve(lifting.lift(values), x0, earlier, lifted, codes, None)
             lifting.lower(values, lifted, answers, some)
         if not codes.any():
             return
@@ -93,6 +92,8 @@ class Run:
         with np.errstate(all="ignore"):
             plan = self._loop_template() if stack.count and self._suits_loop(parts) else None
         if plan:
+            from .worker import Worker  # only those who need the compiled loop load it
+
             load_backend(False, plan[0].data.is_priced)
 
         def begin() -> Callable[[slice], None]:
@@ -100,12 +101,11 @@ class Run:
 
             def solve_some(some: slice) -> None:
                 values = parts.of(some)
-                if self.watch:
-                    self.watch.stamp(values, some)
+                stamps = self.watch and self.watch.stamp(values, some, bool(worker and not self.lifting))
                 if worker:
                     with np.errstate(all="ignore"):  # a bad member is found by its values
-                        self._solve_in_loop(worker, values, some)
-                for k in np.flatnonzero(self.answers.codes[some] == NO_STATUS).tolist():
+                        self._solve_in_loop(worker, values, some, stamps)
+                for k in (self.answers.codes[some] == NO_STATUS).nonzero()[0].tolist():
                     self.solve_alone(some.start + k)
                 bar.advance(some.stop - some.start)
 

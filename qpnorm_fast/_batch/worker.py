@@ -10,7 +10,7 @@ from .._derivative.maps import symmetric_part
 from .._engine.backend import open_workspace
 from .._engine.options import Options
 from .._input.arguments import EMPTY, Array, Data
-from .._input.norm import Distance, make_map
+from .._input.norm import PLAIN, Distance, make_map
 from ..kernels.entry.control import STEPS_PER_UNKNOWN
 from ..kernels.runtime.borrowing import directly
 from ..kernels.runtime.errors import MalformedError
@@ -18,7 +18,8 @@ from .answers import NO_STATUS
 from .loop import make_worker, solve_members
 from .reading import Template
 
-_RADII = ("r_min", "r_max")
+_RADII, _MAPS = {"r_min", "r_max"}, {"norm_map", "norm_matrix"}
+_KEPT = {"P", "A", "A_eq", *_RADII}
 
 
 def _roots(C: Array) -> Array:
@@ -38,40 +39,38 @@ def _in_full(values: Array, shape: tuple[int, ...]) -> Array:
     return np.ascontiguousarray(values if values.shape == shape else np.broadcast_to(values, shape))
 
 
+def _own_copy(template: Template, stacked: set[str]) -> Template:
+    """Of all that the kernels overwrite, and with no radii. A stacked map has room for every entry."""
+    (data, distance), L = template, template.distance.map
+    pairs = zip(Data._fields, data._replace(r_min=0.0, r_max=np.inf), strict=True)
+    parts = [
+        part if name in _KEPT and (name in _RADII or name not in stacked) or part is EMPTY else part.copy()
+        for name, part in pairs
+    ]
+    if L is not None and stacked & _MAPS:
+        L = make_map(np.ones((L.rows, data.q.size)))
+    return Template(
+        Data(*parts), distance if distance is PLAIN else Distance(distance.center.copy(), L, distance.g.copy())
+    )
+
+
 class Worker:
     def __init__(self, template: Template, stacked: set[str], options: Options, takes_any_square: bool) -> None:
-        (data, distance), self.stacked, self.takes_any_square = template, stacked, takes_any_square
-        self.n, self.radii, has_own_map = (
-            data.q.size,
-            (data.r_min, data.r_max),
-            bool(stacked & {"norm_map", "norm_matrix"}),
-        )
-        parts = data._replace(r_min=0.0, r_max=np.inf)._asdict()
-        own = {name: part.copy() for name, part in parts.items() if np.ndim(part) == 1 and part is not EMPTY}
-        own |= {name: parts[name].copy() for name in ("P", "A", "A_eq") if name in stacked}
-        self.data, L = Data(**parts | own), distance.map
-        if has_own_map and L is not None:
-            L = make_map(np.ones((L.rows, self.n)))
-        self.distance = Distance(distance.center.copy(), L, distance.g.copy())
-        is_plain = L is None and not distance.center.size + distance.g.size
-        ws, answer = open_workspace(
-            self.data, False, EMPTY, options.tol, options.guess, *(() if is_plain else (self.distance,))
-        )
+        self.template, self.stacked, self.takes_any_square = template, stacked, takes_any_square
+        data, distance = _own_copy(template, stacked)
+        ws, answer = open_workspace(data, False, EMPTY, options.tol, options.guess, distance)
         steps = STEPS_PER_UNKNOWN * answer.size if options.max_iter is None else options.max_iter
-        self.compiled: Any = make_worker(ws, steps, options.time_limit, not (has_own_map or "P" in stacked))
+        self.compiled: Any = make_worker(ws, steps, options.time_limit, not stacked & {"P", *_MAPS})
         self.solve_members: Callable[..., None] = directly(solve_members, self.compiled._numba_type_)
-        self.size, self.widest = answer.size, max(self.n, L.rows if L else 0)
-        self.is_interruptible = threading.current_thread() is threading.main_thread()
+        self.size, self.widest = answer.size, max(data.q.size, distance.map.rows if distance.map else 0)
 
     def _data_stacks(self, values: dict[str, Any], count: int) -> list[Array | None]:
         stacks: list[Array | None] = []
-        for name, own in zip(Data._fields, self.data, strict=True):
+        for name, part in zip(Data._fields, self.template.data, strict=True):
             if name in _RADII:
-                stacks.append(
-                    values[name].reshape(count) if name in self.stacked else np.full(count, self.radii[name == "r_max"])
-                )
+                stacks.append(values[name].reshape(count) if name in self.stacked else np.full(count, part))
             else:
-                stacks.append(_in_full(values[name], (count, *own.shape)) if name in self.stacked else None)
+                stacks.append(_in_full(values[name], (count, *part.shape)) if name in self.stacked else None)
         return stacks
 
     def _norm_stacks(self, values: dict[str, Any], count: int) -> list[Array | None]:
@@ -81,15 +80,16 @@ class Worker:
         )
         if "norm_matrix" in self.stacked:
             L = _roots(symmetric_part(values["norm_matrix"]) if self.takes_any_square else values["norm_matrix"])
-        if self.distance.map is None and not g is center is None:
+        if self.template.distance.map is None and not g is center is None:
             g, center = None, values.get("norm_offset", 0.0) + values.get("center", 0.0)
         return [None if part is None else np.ascontiguousarray(part).reshape(count, -1) for part in (L, g, center)]
 
-    def solve(self, values: dict[str, Any], x0: Any, earlier: Any, answers: Array, codes: Any) -> Array:
+    def solve(self, values: dict[str, Any], x0: Any, earlier: Any, answers: Array, codes: Any, stamps: Any) -> Array:
         """Returns the certificates. A member that the kernels refuse keeps the code NO_STATUS."""
         count, first, may_be_asymmetric = len(codes), 0, self.takes_any_square and "P" in self.stacked
         stacks, certificates = self._data_stacks(values, count), np.zeros((count, self.widest))
-        rest = *self._norm_stacks(values, count), x0, earlier, answers, certificates, codes, self.is_interruptible
+        is_interruptible = threading.current_thread() is threading.main_thread()
+        rest = *self._norm_stacks(values, count), x0, earlier, answers, certificates, codes, stamps, is_interruptible
         while first < count:
             try:
                 self.solve_members(self.compiled, None, first, count, *stacks, *rest)

@@ -1,5 +1,6 @@
 """Gradients and changes, in the shape, pattern and labels that the caller gave each argument."""
 
+import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -68,7 +69,7 @@ class Forms:
         if values.ndim == 0:
             values = np.full(shape, values)
         elif values.shape != shape and not (
-            values.ndim == 1 and values.size == max(shape, default=1) == np.prod(shape)
+            values.ndim == 1 and values.size == max(shape, default=1) == math.prod(shape)
         ):
             raise ValueError(f"the change of {name} has shape {values.shape}, but {name} has shape {shape}")
         if has_labels(given) and values.shape == shape:
@@ -94,7 +95,7 @@ class Forms:
             values = gradient.sum(axis=0)
         else:
             values = gradient.at(np.arange(n), np.arange(n)) if is_diagonal(name, shape, n) else gradient.summed()
-        if values.size != np.prod(shape):  # one number stood for a whole vector
+        if values.size != math.prod(shape):  # one number stood for a whole vector
             values = values.sum(axis=-1)
         values = values.reshape(shape)
         if has_labels(given):

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._input.arguments import Array, Matrix
+from ..kernels.entry.sensitivity import write_outer_products
+from ..kernels.runtime.borrowing import directly
 
 
 def apply(M: Matrix, v: Array) -> Array:
@@ -39,9 +41,13 @@ class Outer(NamedTuple):
     d: Array
 
     def stacked(self) -> Array:
-        return np.stack([self.a, self.c], axis=2) @ np.stack([self.b, self.d], axis=1)
+        out = np.empty((*self.a.shape, self.b.shape[1]))
+        directly(write_outer_products)(*out.shape, np.array([self.a, self.c]), np.array([self.b, self.d]), out, None)
+        return out
 
     def summed(self) -> Array:
+        if self.a is self.d and self.b is self.c:
+            return (half := self.a.T @ self.b) + half.T
         return np.concatenate([self.a, self.c]).T @ np.concatenate([self.b, self.d])
 
     def at(self, rows: Any, columns: Any) -> Array:

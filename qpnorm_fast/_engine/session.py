@@ -1,12 +1,13 @@
 """One problem on one workspace: running the state machine, and reading its answer."""
 
 import math
+from collections.abc import Sequence
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from .._data.evidence import save
+from .._data.evidence import save, set_aside
 from .._data.result import STATUSES, WITH_CERTIFICATE, Result
 from .._data.warm_start import read_warm_start
 from .._input.arguments import EMPTY, ROW_VECTORS, Array, Data, read_problem
@@ -76,7 +77,7 @@ class Session:
         self.terms = ()  # it takes no `norms`
         self._data: Data | None = None
         self.overwrite: Any = None  # `update_in_place`, once the session is prepared
-        self.saved: list[Any] = []  # what results keep of the data, from the first of them on
+        self.saved: Sequence[Any] = ()  # what results keep of the data, from the first of them on
         self.watched = options.callback is not None or options.verbose
         sparse = is_sparse(data, norm, options.backend)
         self.loading = load_backend(sparse, self.is_priced)
@@ -237,10 +238,19 @@ class Session:
         answer = self.answer[: HEAD + 2 * self.n + self.m + self.m_eq].copy()
         return Result(STATUSES[self.code], answer, self.n, self.m, 0.0)
 
-    def save_again(self, *parts: Any) -> None:
-        """After `overwrite` has taken these, in the order of SAVED. Earlier results keep what they have."""
-        saved = self.saved = self.saved.copy()
-        for place, part in enumerate(parts):
-            if part is not SAME:
-                old = saved[place]
-                saved[place] = part.tobytes() if type(old) is bytes else ((part.copy(), *old[0][1:]), old[1])
+    def save_again(
+        self, P: Any, A: Any, b: Any, A_eq: Any, lb: Any, ub: Any, b_lower: Any, soft: Any, soft_quadratic: Any
+    ) -> None:
+        """After `overwrite` has taken these. Earlier results keep what they have. A small solve would notice a loop."""
+        old = self.saved
+        self.saved = (
+            old[0] if P is SAME else set_aside(self.stored.P) if self.sparse else P.tobytes(),
+            old[1] if A is SAME else set_aside(self.stored.A) if self.sparse else A.tobytes(),
+            old[2] if b is SAME else b.tobytes(),
+            old[3] if A_eq is SAME else set_aside(self.stored.A_eq) if self.sparse else A_eq.tobytes(),
+            old[4] if lb is SAME else lb.tobytes(),
+            old[5] if ub is SAME else ub.tobytes(),
+            old[6] if b_lower is SAME else b_lower.tobytes(),
+            old[7] if soft is SAME else soft.tobytes(),
+            old[8] if soft_quadratic is SAME else soft_quadratic.tobytes(),
+        )

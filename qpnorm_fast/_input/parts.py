@@ -4,6 +4,7 @@ A *stacked* part has one axis more than `solve` gives it, in front, for the memb
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
@@ -29,6 +30,7 @@ SYMMETRIC = ("P", "norm_matrix", "matrix")
 _NORM_DEFAULTS = {field.name: field.default for field in dataclasses.fields(Norm)}
 
 
+@functools.lru_cache(256)
 def field_of(name: str) -> str:
     return name.rpartition(".")[2]
 
@@ -69,12 +71,11 @@ def nested(parts: Mapping[str, Any], norms: int) -> dict[str, Any]:
 
 def with_parts(arguments: Mapping[str, Any], parts: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `solve`, with these parts replaced."""
-    norms = as_norms(arguments.get("norms"))
+    if not (norms := arguments.get("norms")):
+        return {**arguments, **parts}
     changes = nested(parts, len(norms))
-    if norms:
-        pairs = zip(norms, changes["norms"], strict=True)
-        changes["norms"] = [dataclasses.replace(norm, **own) if own else norm for norm, own in pairs]
-    return {**arguments, **changes}
+    pairs = zip(norms, changes["norms"], strict=True)
+    return {**arguments, **changes, "norms": [dataclasses.replace(norm, **own) if own else norm for norm, own in pairs]}
 
 
 def is_diagonal(name: str, shape: tuple[int, ...], n: int) -> bool:
@@ -114,12 +115,10 @@ class Parts(NamedTuple):
 
     def of(self, members: Any) -> dict[str, Any]:
         """The values for some members, in C-ordered doubles."""
-        return self.values | {name: _as_doubles(self.values[name][members]) for name in self.stacked}
+        return self.values | {name: as_doubles(self.values[name][members]) for name in self.stacked}
 
 
-def _as_doubles(stack: Any) -> Array:
-    return (
-        stack
-        if stack.dtype is DOUBLE and stack.flags.c_contiguous and stack.flags.aligned
-        else np.array(stack, DOUBLE, order="C")
-    )
+def as_doubles(array: Any) -> Array:
+    """In C order. Unlike `as_array`, it may be read-only."""
+    is_ready = array.dtype is DOUBLE and array.flags.c_contiguous and array.flags.aligned
+    return array if is_ready else np.array(array, DOUBLE, order="C")

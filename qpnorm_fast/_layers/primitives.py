@@ -70,6 +70,13 @@ def _define(name: str, function: Callable[..., list[Any]]) -> Primitive:
         outputs = [jax.ShapeDtypeStruct(*spec) for spec in specs]
         return jax.pure_callback(functools.partial(on_host, specs=specs, **parameters), outputs, *arrays)
 
+    def lower(context: Any, *arrays: Any, **parameters: Any) -> Any:
+        """`pure_callback` makes JAX arrays of its arguments, which takes as long as a small batch. But it can shard."""
+        if getattr(context.module_context.axis_context, "num_devices", None) != 1:
+            return mlir.lower_fun(by_callback, multiple_results=True)(context, *arrays, **parameters)
+        call, types = functools.partial(on_host, **parameters), (context.avals_in, context.avals_out)
+        return mlir.emit_python_callback(context, call, None, list(arrays), *types, has_side_effect=False)[0]
+
     def in_one_batch(arrays: Any, axes: Any, *, specs: Specs, **parameters: Any) -> Any:
         pairs = list(zip(arrays, axes, strict=True))
         size = next(array.shape[axis] for array, axis in pairs if axis is not None)
@@ -79,7 +86,7 @@ def _define(name: str, function: Callable[..., list[Any]]) -> Primitive:
 
     primitive.def_impl(lambda *arrays, **parameters: list(map(jnp.asarray, on_host(*arrays, **parameters))))
     primitive.def_abstract_eval(lambda *_, specs, **__: [ShapedArray(*spec) for spec in specs])
-    mlir.register_lowering(primitive, mlir.lower_fun(by_callback, multiple_results=True))
+    mlir.register_lowering(primitive, lower)
     batching.primitive_batchers[primitive] = in_one_batch
     ad.primitive_jvps[primitive] = _refuse_second_derivative
     return primitive

@@ -51,22 +51,31 @@ def in_threads(job: Callable[[int], Outcome], count: int, threads: int) -> list[
     return outcomes
 
 
+def _chunks(count: int, size: int, threads: int) -> list[slice]:
+    """In rounds of one for each thread. They shrink towards the end, so that the threads finish together."""
+    chunks, start = [], 0
+    while start < count:
+        share = math.ceil((count - start) / threads)
+        length = share if threads == 1 or share * size < CHUNK_SIZE / 8 else math.ceil(share * 3 / 4)
+        length = max(1, min(length, CHUNK_SIZE // size))
+        chunks += [slice(first, min(first + length, count)) for first in range(start, count, length)[:threads]]
+        start = chunks[-1].stop
+    return chunks
+
+
 def in_chunks(begin: Callable[[], Callable[[slice], None]], count: int, size: int | None, threads: int | None) -> None:
-    """Share out range(count) in slices. Each thread calls `begin` once, and gives its slices to what that returns.
+    """Share out range(count) in slices. Each thread gives its own to a function that it has from `begin`.
 
     `size` is the number of entries that each item reads, or None if an item is work enough for a slice of its own.
     """
-    if size is None:
-        length, threads = 1, threads or count_cores()
-    else:
-        size += ITEM_OVERHEAD
-        threads = threads or (count_cores() if count * size > CHUNK_SIZE / 2 else 1)
-        length = max(1, min(CHUNK_SIZE // size, count if threads == 1 else math.ceil(count / (2 * threads))))
-    jobs: dict[int, Callable[[slice], None]] = {}
+    size = CHUNK_SIZE if size is None else size + ITEM_OVERHEAD
+    threads = min(count, threads or (count_cores() if count * size > CHUNK_SIZE / 4 else 1))
+    chunks, unused = _chunks(count, size, threads), [begin() for _ in range(threads)]  # before threads vie for the GIL
+    taken: dict[int, Callable[[slice], None]] = {}
 
     def job(index: int) -> None:
-        if (thread := threading.get_ident()) not in jobs:
-            jobs[thread] = begin()
-        jobs[thread](slice(index * length, min(index * length + length, count)))
+        if (thread := threading.get_ident()) not in taken:
+            taken[thread] = unused.pop()
+        taken[thread](chunks[index])
 
-    in_threads(job, math.ceil(count / length), threads)
+    in_threads(job, len(chunks), threads)
