@@ -14,6 +14,7 @@ from ..problem.data import set_norm_map
 from ..problem.status import StatusCode
 from ..problem.tolerances import EXTREME_ENTRY
 from ..runtime import Matrix, Vector, inlined, kernel, require
+from ..runtime.prefetch import DISTANCE, prefetch_ahead
 from .control import note_change, start_from_point
 from .fingerprint import mix
 from .updates import overwrite
@@ -30,6 +31,15 @@ def stamp_matrices(stacks: Any, k: int, stamp: int) -> int:
     for stack in (stacks[0], stacks[2], stacks[4]):
         stamp = mix(stamp, stack[k]) if stack.shape[0] else stamp
     return stamp
+
+
+@kernel
+def fetch_matrices(stacks: Any, k: int) -> None:
+    """Start loading those of member k, if there is one. A small solve is over before the processor would guess that."""
+    for stack in (stacks[0], stacks[2], stacks[4]):
+        if k < stack.shape[0]:
+            for position in range(0, min(stack[k].size, 2 * DISTANCE), 8):
+                prefetch_ahead(stack[k], position - DISTANCE)
 
 
 @kernel

@@ -13,6 +13,7 @@ from ..kernels.active_set.workspace.workspace import Workspace
 from ..kernels.entry.dense import open_dense
 from ..kernels.entry.members import (
     can_share_factors,
+    fetch_matrices,
     forget_member,
     stamp_matrices,
     start_member,
@@ -71,6 +72,7 @@ def _solve_each(
             stamps[k] = stamp_matrices(stacks, k, stamps[k])
         take_data(shared, stacks, k)
         take_norm(shared, L, g, center, k)
+        fetch_matrices(stacks, k + 1)
         ws, code = shared, StatusCode.STOPPED.value
         if worker.has_factors and (not has_own_rows or rows_suit_units(ws.model.scaling, ws.model.problem)):
             start_member(ws, x0, earlier, k)

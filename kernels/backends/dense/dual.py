@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from ...linalg.cholesky import DEFINITE
-from ...linalg.partial_cholesky import PartialCholesky, add_pivot, invert, remove_pivot, reserve_pivots
-from ...linalg.strips import add_multiple, combine_rows, copy_strips, fill_strips, whole_strips
-from ...linalg.vectors import NONE, axpy, combine, fill, largest
+from ...linalg.inverse_factor import InverseFactor, add_row, delete_row, invert, reserve_factor
+from ...linalg.strips import add_multiple, combine_rows, copy_strips, fill_strips, subtract_rows, whole_strips
+from ...linalg.vectors import NONE, axpy, combine, dot, fill, largest
 from ...model.model import Model, PricedModel, add_normal
 from ...model.prices import has_prices, is_priced, linear_price
 from ...problem.tolerances import FLAT, NOISE
@@ -53,15 +53,16 @@ class Dual(Struct):
     piece: Zeros[PerConstraint[Signs]]  # of a soft row: the multiple of p that x₀ includes
     held: PerVariable[Integers]  # the normals of the working set, in the first `count` entries
     count: int
-    factor: PartialCholesky  # of G, with W as its pivots
+    factor: InverseFactor  # of G_WW
     lam: PerVariable[Vector]  # the multipliers, in the order of `held`
     sign: Zeros[PerVariable[Vector]]  # that each must have, or 0 for an equality's
     most: Zeros[PerVariable[Vector]]  # the size at which each reaches its price, or ∞
+    excess: PerVariable[Vector]  # N_W x₀ - b
     target: PerVariable[Vector]  # the multipliers at which the first `solved` constraints of W are active
     trial: PerVariable[Vector]  # the step in `lam`
     solved: int
     free_minimizer: PerConstraint[Vector]  # Nx₀, for the unconstrained minimizer x₀ = -P⁻¹q
-    point: PerConstraint[Vector]  # Nx, for the x of those multipliers
+    point: PerConstraint[Vector]  # Nx, for the current iterate x
     work: PerVariable[Vector]
 
 
@@ -73,7 +74,7 @@ def reserve_dual(dual: Dual) -> None:
         size = min(model.lower.size, MOST_CONSTRAINTS)  # more rows may come
         most, stride = size + 1 if is_priced(model) else model.n + 1, whole_strips(size)
         allocate(dual, whole_strips(most), stride)
-        reserve_pivots(dual.factor, most, size)
+        reserve_factor(dual.factor, most)
         dual.transposed, dual.gram = np.empty((model.n, stride)), np.empty((size, stride))
 
 
@@ -208,8 +209,11 @@ def _hold(dual: Dual, normal: int, side: int) -> bool:
     last, row = dual.count, dual.gram[normal]
     dual.held[last], dual.lam[last], dual.side[normal], dual.count = normal, 0.0, side, last + 1
     _bound_multiplier(dual, last)
+    k = 0
+    while k < last:
+        dual.work[k], k = row[dual.held[k]], k + 1
     diagonal = row[normal] + compliance(dual.model, dual, normal)
-    is_definite = add_pivot(dual.factor, last, row, normal, diagonal, DEFINITE, 0, dual.width)
+    is_definite = add_row(dual.factor, last, dual.work, diagonal, DEFINITE)
     return is_definite and (last < dual.model.n or _has_room(dual.model, dual))
 
 
@@ -220,7 +224,7 @@ def _release(dual: Dual, position: int) -> None:
     for k in range(position, dual.count):
         dual.held[k], dual.lam[k] = dual.held[k + 1], dual.lam[k + 1]
         dual.sign[k], dual.most[k] = dual.sign[k + 1], dual.most[k + 1]
-    remove_pivot(dual.factor, position, dual.count, dual.width)
+    delete_row(dual.factor, position, dual.count)
 
 
 @only_for(PricedModel, 0)
@@ -298,15 +302,14 @@ def _exchange(dual: Dual) -> bool:
 
 @kernel
 def _aim(dual: Dual) -> None:
-    """Bring `target` and `point` up to date, so that all of W is active."""
-    V, R, point = dual.factor.V, dual.factor.R, dual.point
+    """Set `target` to G_WW⁻¹(N_W x₀ - b), the multipliers at which all of W is active."""
+    R, excess = dual.factor.R, dual.excess
     if dual.solved == 0:
-        copy_strips(dual.width, dual.free_minimizer, point)
         fill_strips(dual.target.size, 0.0, dual.target)
     for k in range(dual.solved, dual.count):
-        step = (point[dual.held[k]] - held_limit(dual, dual.held[k])) * R[k, k]
-        add_multiple(dual.width, -step, V[k], point)
-        add_multiple(k + 1, step, R[k], dual.target)
+        excess[k] = dual.free_minimizer[dual.held[k]] - held_limit(dual, dual.held[k])
+    for k in range(dual.solved, dual.count):
+        add_multiple(k + 1, dot(k + 1, R[k], excess), R[k], dual.target)
     dual.solved = dual.count
 
 
@@ -326,8 +329,10 @@ def _approach_target(dual: Dual) -> int:
 
 @kernel
 def _most_violated(dual: Dual) -> int:
-    """Positive floats order as their bits do. With the normal in the last 11 of those, one maximum finds both."""
+    """Set `point`. Positive floats order as their bits do, so with the normal in the last 11, one maximum finds it."""
     point, lower, upper, side, n = dual.point, dual.lower, dual.upper, dual.side, dual.model.n
+    copy_strips(dual.width, dual.free_minimizer, point)
+    subtract_rows(dual.gram, dual.held, dual.count, dual.lam, dual.width, point)
     worst: Any = 0
     longest: Any = 0
     for normal in range(whole_strips(dual.width)):

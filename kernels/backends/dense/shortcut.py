@@ -7,7 +7,7 @@ import math
 from typing import Any
 
 from ...linalg.matrices import multiply, row_dot
-from ...linalg.strips import add_combination
+from ...linalg.strips import add_combination, add_multiple, combine_rows, subtract_rows
 from ...linalg.vectors import NONE, axpy, largest
 from ...model.answer import HEAD, write_multiplier, write_point
 from ...model.check import check_answer
@@ -137,8 +137,9 @@ def _refine(dual: Dual, residual: Vector) -> None:
         value = point[normal] if normal < n else row_dot(model.A, model.live[normal - n], point)
         dual.trial[k] = value - held_limit(dual, normal) - compliance(model, dual, normal) * dual.lam[k]
     multiply(dual.factor.R, dual.count, dual.count, dual.trial, dual.work)
-    add_combination(dual.factor.R, dual.count, dual.work, 1.0, dual.count, dual.lam)
-    add_combination(dual.factor.V, dual.count, dual.work, -1.0, n, point)
+    combine_rows(dual.factor.R, dual.count, dual.work, 0, dual.count, dual.trial)
+    add_multiple(dual.count, 1.0, dual.trial, dual.lam)
+    subtract_rows(dual.gram, dual.held, dual.count, dual.trial, n, point)
 
 
 @kernel
