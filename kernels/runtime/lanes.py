@@ -14,7 +14,7 @@ from .addressing import address, pack, set_apart
 from .internals import AbstractTemplate, cgutils, infer_global
 
 DOUBLES, SINGLES = 4, 8  # in one register
-STRIP = 16  # doubles, which take several
+STRIP = 8  # doubles in a cache line
 
 
 class _Lanes(types.Type):

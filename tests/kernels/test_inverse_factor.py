@@ -23,7 +23,7 @@ def exercise(G, deleted, inverse):
 @pytest.mark.parametrize("n", [3, 15, 16, 17, 34])
 def test_rows_come_and_go(n):
     root, deleted = np.random.default_rng(n).normal(size=(n, n)), np.array([n // 2, 0])
-    G, inverse, kept = root @ root.T + np.eye(n), np.empty((n, n + -n % 16)), np.delete(np.arange(n), deleted)
+    G, inverse, kept = root @ root.T + np.eye(n), np.empty((n, n + -n % 8)), np.delete(np.arange(n), deleted)
     is_inverted, is_definite, R = exercise(G, deleted, inverse)
     truth = np.linalg.inv(np.linalg.cholesky(G[kept][:, kept]))
     assert is_inverted and is_definite
