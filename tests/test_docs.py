@@ -30,6 +30,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "Agg")
     monkeypatch.chdir(tmp_path)
     for block in python_blocks(page):
+        for framework in re.findall(r"^import (torch|jax)$", block, re.MULTILINE):
+            pytest.importorskip(framework)
         exec(compile(block, str(page), "exec"), vars(script))
 
 

@@ -82,3 +82,12 @@ def test_the_lander_touches_down_with_its_thrust_at_one_limit_or_the_other(examp
     np.testing.assert_allclose([thrusts.min(), thrusts.max()], limits.ravel(), rtol=1e-12)
     assert np.count_nonzero(abs(thrusts - limits).min(axis=0) > 1e-9) <= 3
     descent.draw(flight).savefig(tmp_path / "descent.png")
+
+
+def test_returns_are_learned_through_the_layer(example, tmp_path):
+    pytest.importorskip("matplotlib")
+    pytest.importorskip("torch", reason="PyTorch is not installed")
+    learning = example("learning")
+    weights, losses = learning.train(60)
+    assert (losses[-1] < losses[0] / 100).all()
+    learning.draw(weights, losses).savefig(tmp_path / "learning.png")

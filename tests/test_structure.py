@@ -105,4 +105,10 @@ def test_the_manual_has_a_row_for_each_state():
 def test_the_manual_lists_just_the_public_names():
     section = (ROOT / "docs/api.md").read_text(encoding="utf-8").partition("## What is public")[2].partition("\n## ")[0]
     rows = "".join(re.findall(r"^\|(.*?)\|", section, re.MULTILINE))
-    assert set(re.findall("`(.*?)`", rows)) == {*qpnorm_fast.__all__, "cvxpy", "sklearn.SparsePCA"}
+    assert set(re.findall("`(.*?)`", rows)) == {
+        *qpnorm_fast.__all__,
+        "cvxpy",
+        "sklearn.SparsePCA",
+        "torch.solve",
+        "jax.solve",
+    }

@@ -32,7 +32,8 @@ class Answers:
             self.certificates[k] = result._certificate
 
     def put_error(self, k: int, error: Exception) -> None:
-        self.table[k], self.codes[k], self.errors[k] = 0.0, NO_STATUS, (type(error), error.args)
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        self.table[k], self.codes[k], self.errors[k] = 0.0, NO_STATUS, (kind, error.args)
         self.table[k, FUN], self.table[k, KKT_ERROR] = np.nan, np.inf
         for whole in self.lam_norms:
             whole[k] = 0.0

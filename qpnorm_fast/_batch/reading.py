@@ -1,4 +1,4 @@
-"""The arguments of `solve_batch`. Shapes and shared values are checked here, once. Members' values are checked later."""
+"""The arguments of `solve_batch`. Shapes and shared values are checked here, and members' values later."""
 
 import contextlib
 from collections.abc import Collection, Mapping
@@ -134,7 +134,7 @@ class Stack:
                 parts[name] = M / 2 + M.T / 2
         return parts
 
-    def member(self, k: int) -> dict[str, Any]:
-        """Its arguments for `solve`, apart from a warm start."""
+    def member(self, k: int, **changes: Any) -> dict[str, Any]:
+        """Its arguments for `solve`, with these changed."""
         parts = {name: stack[k] for name, stack in self.stacks.items()}
-        return with_parts(self.arguments, self._symmetric(with_numbers(parts))) | {"warm_start": None}
+        return with_parts(self.arguments, self._symmetric(with_numbers(parts))) | changes

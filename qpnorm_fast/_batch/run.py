@@ -1,4 +1,4 @@
-"""Solving a batch, a chunk of members at a time. Whatever the compiled loop cannot take, or refuses, goes to `solve`."""
+"""Solving a batch, a chunk of members at a time. What the compiled loop cannot take, or refuses, goes to `solve`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -59,13 +59,21 @@ class Run:
         return Template(dense_data(*template), template.distance), stacked
 
     def solve_alone(self, k: int) -> None:
-        arguments = self.stack.member(k)
+        arguments = self.stack.member(k, warm_start=self.starts.result(k))
         try:
-            self.answers.put(k, solve(**arguments | {"warm_start": self.starts.result(k)}))
+            self.answers.put(k, solve(**arguments))
         except (TypeError, ValueError) as error:
-            if isinstance(error, MemoryError) or (arguments["callback"] and _is_valid(arguments)):
+            if isinstance(error, MemoryError) or (arguments["callback"] and self._is_valid(k)):
                 raise
             self.answers.put_error(k, error)
+
+    def _is_valid(self, k: int) -> bool:
+        """After an error, which may have been the callback's own."""
+        try:
+            solve(**self.stack.member(k, callback=None, verbose=False, time_limit=0.0))
+        except (TypeError, ValueError):
+            return False
+        return True
 
     def _solve_in_loop(self, worker: Any, values: dict[str, Any], some: slice, stamps: Any) -> None:
         answers, lifting, (x0, earlier) = self.answers, self.lifting, self.starts.arrays(some)
@@ -116,12 +124,3 @@ class Run:
         in_chunks(
             begin, stack.count, None if rows is None else parts.n * (parts.n + rows), 1 if is_watched else workers
         )
-
-
-def _is_valid(arguments: dict[str, Any]) -> bool:
-    """After an error, which may have been the callback's own."""
-    try:
-        solve(**arguments | {"callback": None, "verbose": False, "time_limit": 0.0})
-    except (TypeError, ValueError):
-        return False
-    return True

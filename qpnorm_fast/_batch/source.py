@@ -66,10 +66,9 @@ class Source:
     def proves_global(self, k: int) -> bool:
         """By solving the member again, from its answer. That finds the evidence, which the batch has not kept."""
         result = self.answers.result(k, 0.0)
-        quiet = {"x0": None, "warm_start": result, "callback": None, "verbose": False}
         try:
             self._solved(Forms({}, (), {}), slice(k, k + 1))
-            again = solve(**self.stack.member(k) | quiet)
+            again = solve(**self.stack.member(k, x0=None, warm_start=result, callback=None, verbose=False))
         except ValueError:  # the caller has changed the data
             return False
         is_same = abs(again.fun - result.fun) <= CERTIFIED_GAP / 100 * abs(result.fun)

@@ -32,7 +32,7 @@ class Starts:
 
     def result(self, k: int) -> Result | None:
         """In the order of this batch's variables and rows."""
-        earlier = self._earlier
+        earlier: Any = self._earlier
         if isinstance(earlier, Batch):
             earlier = None if k in earlier._answers.errors else earlier[k]
         elif isinstance(earlier, list | tuple):

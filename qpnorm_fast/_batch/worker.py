@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -60,7 +60,7 @@ class Worker:
         data, distance = _own_copy(template, stacked)
         ws, answer = open_workspace(data, False, EMPTY, options.tol, options.guess, distance)
         steps = STEPS_PER_UNKNOWN * answer.size if options.max_iter is None else options.max_iter
-        self.compiled: Any = make_worker(ws, steps, options.time_limit, not stacked & {"P", *_MAPS})
+        self.compiled = cast(Any, make_worker(ws, steps, options.time_limit, not stacked & {"P", *_MAPS}))
         self.solve_members: Callable[..., None] = directly(solve_members, self.compiled._numba_type_)
         self.size, self.widest = answer.size, max(data.q.size, distance.map.rows if distance.map else 0)
 
@@ -70,7 +70,7 @@ class Worker:
             if name in _RADII:
                 stacks.append(values[name].reshape(count) if name in self.stacked else np.full(count, part))
             else:
-                stacks.append(_in_full(values[name], (count, *part.shape)) if name in self.stacked else None)
+                stacks.append(_in_full(values[name], (count, *np.shape(part))) if name in self.stacked else None)
         return stacks
 
     def _norm_stacks(self, values: dict[str, Any], count: int) -> list[Array | None]:

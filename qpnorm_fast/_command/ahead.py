@@ -17,6 +17,7 @@ from scipy.sparse.linalg import aslinearoperator
 from .. import jit
 from .._api.solve import solve
 from .._api.solver import Solver
+from .._batch.front import solve_batch
 from .._engine.helper import load_helper
 from .._engine.session import tiny_workspace
 from .._global.front import solve_global
@@ -51,6 +52,17 @@ def _back_end(backend: str, soft: float | None = None) -> None:
 def _norms() -> None:
     load_separable()
     load_least_squares()
+
+
+def _batch() -> None:
+    for soft in (None, 1.0):
+        solve_batch(np.eye(2), np.ones(2), np.eye(2), np.ones((1, 2)), norm_matrix=np.eye(2)[None], soft=soft)
+    solve_batch(np.eye(2), np.ones(2), lb=np.ones((1, 2)))
+
+
+def _derivatives() -> None:
+    solve_batch(np.eye(2)[None], np.ones(2)).vjp(np.ones((1, 2)))
+    solve(_chain(300, 3.0), np.ones(300)).vjp(np.ones(300))
 
 
 def _trs() -> None:
@@ -101,6 +113,8 @@ FEATURES: dict[str, Callable[[], None]] = {
     "norms": _norms,
     "solve_ls": _norms,
     "balls": load_balls,
+    "batch": _batch,
+    "derivatives": _derivatives,
     "trs": _trs,
     "global": _global,
     "pca": _pca,

@@ -1,7 +1,7 @@
 """One call of a layer, on NumPy arrays.
 
-The framework's own arrays are the *operands*. Each has the same number of *leading* axes before its shape in one problem:
-one for each `vmap`, and then one for the caller's batch. An axis of length 1 is shared. Together they make one batch.
+The framework's own arrays are the *operands*. Before its shape in one problem, each has the same number of *leading*
+axes: one for each `vmap`, and then one for the caller's batch. They are flattened into one. Length 1 means shared.
 """
 
 import math
@@ -87,19 +87,19 @@ class Layer:
         }
 
     def read(self, operands: Arrays, lead: Shape, others: dict[str, Shape]) -> Stack:
-        """`others` has the shapes of the changes or gradients. Where those differ between members, so may the operand."""
+        """`others` has the shapes of the changes or gradients. Where those are stacked, so is the operand.
+
+        So is all of a single problem that can be, so that a bad value in it can be masked.
+        """
         stacked = set()
         for name, shape in (*((name, array.shape) for name, array in operands.items()), *others.items()):
             is_whole = len(self.shapes[name]) == AXES[field_of(name)]
-            if math.prod(self.leading_shape(name, shape)) != 1 or (
-                math.prod(lead) == 1 and is_whole
-            ):  # so it fails alone
+            if math.prod(self.leading_shape(name, shape)) != 1 or (math.prod(lead) == 1 and is_whole):
                 stacked.add(name)
         parts = self._parts(operands, lead, stacked)
         for name, constant in self.constants.items() if len(lead) > 1 else ():
-            parts[name] = np.broadcast_to(constant, lead + constant.shape[1:]).reshape(
-                math.prod(lead), *constant.shape[1:]
-            )
+            own = constant.shape[1:]
+            parts[name] = np.broadcast_to(constant, lead + own).reshape(math.prod(lead), *own)
         return Stack(with_parts(self.arguments, parts), True)
 
     def solve(self, operands: Arrays, lead: Shape, watches: bool) -> Source:

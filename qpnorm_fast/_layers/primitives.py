@@ -16,6 +16,7 @@ from jax.core import ShapedArray
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
+from .._batch.answers import Answers
 from .._batch.run import blank_answers
 from .._batch.source import Source
 from .layer import Layer, Shape
@@ -23,16 +24,19 @@ from .layer import Layer, Shape
 Specs = tuple[tuple[Shape, Any], ...]  # the shape and type of each output
 
 
+def _state_of(answers: Answers) -> list[Any]:
+    return [answers.codes[:, None], answers.table, *answers.lam_norms]
+
+
 def state_size(layer: Layer) -> int:
-    answers = blank_answers(layer.template())
-    return 2 * (1 + sum(part.shape[1] for part in (answers.table, *answers.lam_norms)))
+    return 2 * sum(part.shape[1] for part in _state_of(blank_answers(layer.template())))
 
 
 def _restore(layer: Layer, state: Any, operands: Any, lead: Shape, others: dict[str, Shape]) -> Source:
     stack = layer.read(dict(zip(layer.shapes, operands, strict=True)), lead, others)
     rows = np.array(np.broadcast_to(state, lead + state.shape[-1:]), order="C").view(np.float64)
     answers, rows, end = blank_answers(stack), rows.reshape(math.prod(lead), rows.shape[-1]), 0
-    for part in (answers.codes[:, None], answers.table, *answers.lam_norms):
+    for part in _state_of(answers):
         part[:] = rows[:, end : (end := end + part.shape[1])]
     return Source(stack, answers, None, layer.workers)
 
@@ -40,7 +44,7 @@ def _restore(layer: Layer, state: Any, operands: Any, lead: Shape, others: dict[
 def _solve(*operands: Any, layer: Layer, specs: Specs) -> list[Any]:
     lead = specs[0][0][:-1]
     answers = layer.solve(dict(zip(layer.shapes, operands, strict=True)), lead, False).answers
-    state = np.concatenate([answers.codes[:, None], answers.table, *answers.lam_norms], axis=1)
+    state = np.concatenate(_state_of(answers), axis=1)
     return [*layer.outputs(answers, lead), state.view(np.uint32).reshape(specs[2][0])]
 
 

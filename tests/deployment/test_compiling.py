@@ -22,6 +22,8 @@ with event.install_recorder("numba:compile") as compilations:
         solver = qp.Solver(form, q, norm_map=sp.eye_array(300) + M / 9, r_max=1)
         solver.update(P=2 * form, q=-q, r_max=2)
         assert solver.solve().success and qp.trs(form, q, 1, **rows).success and qp.trs(form, q, 1, local=True).success
+    for form in (P + 9 * sp.eye_array(300), np.eye(300)[None] + 0.01):
+        qp.solve_batch(form, q, lb=[[-1]], r_max=1).vjp([q])
     qp.solve_global(-np.eye(3), q[:3], lb=-1, ub=1)
     qp.solve_ls(np.ones((2, 3)), [1, 2], np.ones((1, 3)), [1], lb=0)
     qp.sparse_pca(P, 2, n_nonzero=3)
@@ -36,7 +38,7 @@ def python(*arguments):
 
 def test_nothing_is_left_to_compile_afterwards():
     ahead = python("-m", "qpnorm_fast", "--compile")
-    assert (ahead.returncode, ahead.stderr) == (0, "") and "[11/11]" in ahead.stdout
+    assert (ahead.returncode, ahead.stderr) == (0, "") and "[13/13]" in ahead.stdout
     used = python("-c", USES)
     assert (used.stdout.strip(), used.stderr) == ("", "")
 

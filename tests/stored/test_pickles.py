@@ -33,7 +33,7 @@ def test_every_field_is_as_it_was(name):
     value = pickle.loads(stored)
     assert type(value) is getattr(qpnorm_fast, type(value).__name__, qpnorm_fast.sklearn.SparsePCA)
     assert_has_fields(value, fields)
-    if "status" in fields:
+    if isinstance(fields.get("status"), str):
         assert value.status is qpnorm_fast.Status(fields["status"])
 
 

@@ -9,7 +9,19 @@ from pathlib import Path
 
 import numpy as np
 
-from qpnorm_fast import Norm, Problem, Solution, Solver, solve, solve_global, solve_problem, sparse_pca, trs
+from qpnorm_fast import (
+    Batch,
+    Norm,
+    Problem,
+    Solution,
+    Solver,
+    solve,
+    solve_batch,
+    solve_global,
+    solve_problem,
+    sparse_pca,
+    trs,
+)
 from qpnorm_fast.sklearn import SparsePCA
 
 P, Q = np.diag([-2.0, 1.0, 3.0]), np.array([0.5, 1.0, 1.0])
@@ -34,6 +46,7 @@ def examples():
     norms = [Norm(np.tri(2, 5), [1, 0], weight=0.5, power=2), Norm(offset=np.full(5, 0.1), ord=1, weight=0.1, r_max=1)]
     normed = Solver(**PROBLEM, norms=norms)
     return {
+        "Batch": solve_batch(P, [Q, Q, Q * np.nan], [[-1, -1, 0]], [[0], [-2], [0]], norms=[Norm(r_max=1)]),
         "Norm": norms[0],
         "with norms": normed.solve(),
         "Solver, with norms": normed,
@@ -62,6 +75,7 @@ def public_fields(value):
     if isinstance(value, Solution):  # whose problem and result have no ==
         return public_fields(value.problem) | {name: getattr(value, name) for name in ("found", "obj", "x", "z_box")}
     fields = {name: getattr(value, name) for name in dir(value) if not name.startswith("_") and name != "labelled"}
+    fields |= {"status": list(map(str, value.status))} if isinstance(value, Batch) else {}
     return {name: str(v) if isinstance(v, str) else v for name, v in fields.items() if not callable(v)}
 
 
