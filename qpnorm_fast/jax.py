@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
+from scipy.sparse import issparse
 
 from ._api.solve import bind_arguments
 from ._layers import primitives
@@ -55,12 +56,11 @@ def solve(
         For a problem that is not solved to optimality: "raise" an error, or "mask" it. Then the result is x and a mask,
         which is True where x is optimal. Elsewhere the derivative is 0, and so is x if no point was found.
     """
-    arguments = bind_arguments(P, q, A, b, x0, **keywords)
+    given = bind_arguments(P, q, A, b, x0, **keywords).items()  # constants are copied, as the callbacks come later
+    arguments = {name: part.copy() if isinstance(part, np.ndarray) or issparse(part) else part for name, part in given}
     operands, constants = split_operands(arguments, lambda part: isinstance(part, jax.Array))
-    layer, dtype = (
-        Layer(arguments, operands, constants, on_failure, workers),
-        jnp.result_type(float, *operands.values()),
-    )
+    layer = Layer(arguments, operands, constants, on_failure, workers)
+    dtype = jnp.result_type(float, *layer.of_problem(operands.values()))
     lead = (layer.count,)
     specs = (
         ((*lead, layer.n), dtype),

@@ -36,7 +36,7 @@ def _kind_of_x(tensors: Any) -> tuple[torch.device, torch.dtype]:
 class _Minimizer(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, layer: Layer, *tensors: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        context.layer, context.kind = layer, _kind_of_x(tensors)
+        context.layer, context.kind = layer, _kind_of_x(layer.of_problem(tensors))
         context.source = layer.solve(_arrays(layer, tensors), (layer.count,), True)
         context.save_for_backward(*tensors)  # which makes PyTorch watch them for changes in place
         context.set_materialize_grads(False)

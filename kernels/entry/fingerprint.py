@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime import Matrix, Vector, brief, entry, kernel
+from ..runtime import Matrix, Vector, brief, entry, kernel, signed
 from ..runtime.addressing import as_one_row
 from ..runtime.borrowing import Borrowed, borrow, borrow_indices
 
@@ -33,7 +33,7 @@ def fingerprint(M: Matrix) -> int:
 def mix(stamp: int, M: Matrix) -> int:
     """Hash M into a stamp of 32 bits."""
     total: Any = _hash(as_one_row(M, M)[0], stamp)
-    return np.int32(total ^ (total >> np.uint64(32)))
+    return signed(np.int32(total ^ (total >> np.uint64(32))))
 
 
 @brief

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime import Vector, kernel
+from ..runtime import Vector, kernel, signed
 from ..runtime.compiler import unrolled
 
 NONE = -1  # stands for a missing index
@@ -39,7 +39,7 @@ def norm(n: int, x: Vector) -> float:
 @kernel
 def rank_of(value: float) -> int:
     """An integer that orders as the value does, or 0 unless that is positive. A maximum of integers vectorizes."""
-    return np.float64(value if value > 0 else 0.0).view(np.int64)
+    return signed(np.float64(value if value > 0 else 0.0).view(np.int64))
 
 
 @kernel

@@ -13,7 +13,7 @@ from ..ldl.solve import solve
 from ..ldl.storage import Ldl
 from ..linalg.matrices import row_dot_and_size
 from ..linalg.vectors import UNLIMITED, axpy, copy, fill, largest
-from ..problem.tolerances import INSIGNIFICANT, PROXIMAL, REFINEMENTS
+from ..problem.tolerances import DENSE_DEPENDENT, EPS, INSIGNIFICANT, PROXIMAL, REFINEMENTS
 from ..runtime import Vector, allocating, kernel
 
 
@@ -45,21 +45,31 @@ def _find_residual(ldl: Ldl, diagonal: Vector, right_side: Vector, z: Vector, re
     return worst
 
 
-@allocating
-def solve_filtered(ldl: Ldl, diagonal: Vector, right_side: Vector, z: Vector) -> float:
-    """Solve with the analyzed `ldl.K` and this diagonal, in the precision that `ldl` has. Returns the error."""
-    size, delta = z.size, INSIGNIFICANT if ldl.is_extended else PROXIMAL
-    shift, residual, work, error = np.empty(size), np.empty(size), np.empty(size), math.inf
-    for i in range(size):
-        shift[i] = delta if i < ldl.n else -delta
+@kernel
+def factor_shifted(ldl: Ldl, diagonal: Vector, shift: Vector) -> None:
+    """Factor the analyzed `ldl.K` with this diagonal, in the precision that `ldl` has, and write Δ to `shift`.
+
+    The product of the two parts of Δ must exceed that precision. The rows' is compared with squared singular values.
+    """
+    of_variables, of_rows = (10 * INSIGNIFICANT, EPS / 100) if ldl.is_extended else (PROXIMAL, PROXIMAL)
+    for i in range(shift.size):
+        shift[i] = of_variables if i < ldl.n else -of_rows
         ldl.diagonal[i], ldl.on[i] = diagonal[i] + shift[i], 1
     factor(ldl, UNLIMITED)
+
+
+@allocating
+def solve_filtered(ldl: Ldl, diagonal: Vector, shift: Vector, right_side: Vector, z: Vector) -> float:
+    """Return the larger of the relative residual and the relative size of the last correction to u."""
+    size = z.size
+    residual, work, error = np.empty(size), np.empty(size), math.inf
     fill(size, 0.0, z)
     copy(size, right_side, residual)
-    for _ in range(2 * REFINEMENTS):
+    for _ in range(3 * REFINEMENTS):
         _apply_inverse(ldl, shift, residual, work)
         axpy(size, 1.0, residual, z)
-        error = _find_residual(ldl, diagonal, right_side, z, residual)
-        if error <= INSIGNIFICANT:
+        step, length = largest(ldl.n, residual), max(largest(ldl.n, z), largest(size, right_side))
+        error = max(_find_residual(ldl, diagonal, right_side, z, residual), step / length if step else 0.0)
+        if error <= DENSE_DEPENDENT:
             break
     return error

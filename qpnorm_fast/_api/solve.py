@@ -17,8 +17,7 @@ from .._engine.session import Session
 from .._input.arguments import EMPTY, PRICES, as_matrix, as_number, as_vector, read_point, read_problem, require_finite
 from .._input.labels import LAYOUT, Orders, align, has_labels, have_labels
 from .._input.norm import NORM_KEYWORDS, read_norm
-from .._input.norm_value import Norm
-from .._input.parts import NO_MAXIMUM, NO_MINIMUM
+from .._input.norm_value import INFINITE, ZERO, Norm
 from .._input.terms import as_norms, read_terms
 from .._norms.problem import NormProblem
 from .norm_session import NormSession
@@ -31,8 +30,8 @@ def solve(
     b: Any = None,
     x0: Any = None,
     *,
-    r_min: float = NO_MINIMUM,
-    r_max: float = NO_MAXIMUM,
+    r_min: float = ZERO,
+    r_max: float = INFINITE,
     A_eq: Any = None,
     b_eq: Any = None,
     lb: Any = None,

@@ -13,8 +13,6 @@ from .._input.labels import Orders, has_labels
 from .._input.norm import NORM_KEYWORDS, Distance, read_norm
 from .._input.parts import (
     AXES,
-    NO_MAXIMUM,
-    NO_MINIMUM,
     SYMMETRIC,
     Parts,
     aligned_parts,
@@ -55,7 +53,7 @@ class Template(NamedTuple):
 
 
 def read_template(arguments: Mapping[str, Any], stacked: Collection[str]) -> Template:
-    defaults = {"r_min": NO_MINIMUM, "r_max": NO_MAXIMUM}
+    defaults = {"r_min": 0.0, "r_max": np.inf}
     data = read_problem(*(arguments.get(name, defaults.get(name)) for name in Data._fields))
     data = diagnose(data, [name for name in Data._fields if name not in stacked and arguments.get(name) is not None])
     center, norm_matrix, norm_map, norm_offset = map(arguments.get, NORM_KEYWORDS)
@@ -109,6 +107,7 @@ class Stack:
         stacked = [name for name, part in named.items() if is_stacked(name, part)]
         if has_labels(*named.values()):
             named = aligned_parts(named, norms, stacked, self.orders)
+        self.aligned = named
         self.stacks = {name: _as_stack(name, named[name]) for name in stacked}
         self.count, shared = count_members(self.stacks), {k: part for k, part in named.items() if k not in stacked}
         self.arguments = with_parts(arguments, self._symmetric(shared))

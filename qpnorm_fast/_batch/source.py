@@ -9,7 +9,7 @@ from .._data.result import CERTIFIED_GAP, STATUSES
 from .._derivative.forms import Forms
 from .._derivative.solved import Solved
 from .._input.arguments import as_choice
-from .._input.labels import MEMBERS, labels_of
+from .._input.labels import MEMBERS, has_labels, labels_of
 from ..kernels.problem.status import StatusCode
 from .answers import Answers
 from .reading import Stack
@@ -53,11 +53,18 @@ class Source:
         forms = Forms(stack.given, stack.parts.norms, labels_of(stack.orders), stack.parts.stacked)
         return self._solved(forms, slice(None) if is_optimal.all() else np.flatnonzero(is_optimal))
 
+    def _as_given(self, name: str, k: int) -> Any:
+        """Member k of a stack. That of a DataFrame has its columns as labels."""
+        given, aligned = self.stack.given[name], self.stack.aligned[name]
+        if not (has_labels(given) and given.ndim == 2):
+            return self.stack.stacks[name][k]
+        return aligned.iloc[k] if aligned.columns.equals(given.columns) else aligned.iloc[k].reindex(given.columns)
+
     def member(self, k: int) -> Solved:
         """As a problem of its own."""
         stack, some = self.stack, slice(k, k + 1)
         labels = {axis: names for axis, names in labels_of(stack.orders).items() if axis != MEMBERS}
-        own = {name: stack.stacks[name][k] for name in stack.parts.stacked}
+        own = {name: self._as_given(name, k) for name in stack.parts.stacked}
         whole = self._solved(Forms(stack.given | own, stack.parts.norms, labels), some)
         values = whole.parts.of(some)
         parts = whole.parts._replace(values=values | {name: values[name][0] for name in own}, stacked=())

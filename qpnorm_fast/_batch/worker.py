@@ -19,7 +19,6 @@ from .loop import make_worker, solve_members
 from .reading import Template
 
 _RADII, _MAPS = {"r_min", "r_max"}, {"norm_map", "norm_matrix"}
-_KEPT = {"P", "A", "A_eq", *_RADII}
 
 
 def _roots(C: Array) -> Array:
@@ -42,11 +41,10 @@ def _in_full(values: Array, shape: tuple[int, ...]) -> Array:
 def _own_copy(template: Template, stacked: set[str]) -> Template:
     """Of all that the kernels overwrite, and with no radii. A stacked map has room for every entry."""
     (data, distance), L = template, template.distance.map
-    pairs = zip(Data._fields, data._replace(r_min=0.0, r_max=np.inf), strict=True)
-    parts = [
-        part if name in _KEPT and (name in _RADII or name not in stacked) or part is EMPTY else part.copy()
-        for name, part in pairs
-    ]
+    parts: list[Any] = list(data._replace(r_min=0.0, r_max=np.inf))
+    for place, (name, part) in enumerate(zip(Data._fields, parts, strict=True)):
+        if not (name in _RADII or part is EMPTY or (part.ndim == 2 and name not in stacked)):
+            parts[place] = part.copy()
     if L is not None and stacked & _MAPS:
         L = make_map(np.ones((L.rows, data.q.size)))
     return Template(
@@ -66,11 +64,11 @@ class Worker:
 
     def _data_stacks(self, values: dict[str, Any], count: int) -> list[Array | None]:
         stacks: list[Array | None] = []
-        for name, part in zip(Data._fields, self.template.data, strict=True):
+        for name, part in self.template.data._asdict().items():
             if name in _RADII:
                 stacks.append(values[name].reshape(count) if name in self.stacked else np.full(count, part))
             else:
-                stacks.append(_in_full(values[name], (count, *np.shape(part))) if name in self.stacked else None)
+                stacks.append(_in_full(values[name], (count, *part.shape)) if name in self.stacked else None)
         return stacks
 
     def _norm_stacks(self, values: dict[str, Any], count: int) -> list[Array | None]:

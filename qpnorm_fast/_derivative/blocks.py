@@ -59,12 +59,12 @@ class Block:
 
     def push(self, changes: Changes) -> tuple[Any, list[Any]]:
         """What the block adds to f, and the s of its rows."""
-        shift, force = np.zeros(self.y.shape) + _weighted(changes, self.limits), 0.0
+        shift, force = np.zeros(self.y.shape) + _weighted(changes, self.limits), np.zeros(self.x.shape)
         if self.center_name in changes:
             shift += apply(self.M, np.atleast_2d(changes[self.center_name]))
         if self.map_name in changes:
             shift -= apply(changes[self.map_name], self.x)
-            force = -pull_back(changes[self.map_name], self.y)
+            force -= pull_back(changes[self.map_name], self.y)
         if changes.keys() & self.prices:
             force -= pull_back(self.M, _weighted(changes, self.prices))
         if self.normal is None:

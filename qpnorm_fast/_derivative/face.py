@@ -11,7 +11,7 @@ from .._input.parts import Parts
 from ..kernels.model.answer import HEAD, MU
 from ..kernels.problem.tolerances import INFINITY
 from .blocks import Block, Normal, Quadric
-from .maps import apply, inner
+from .maps import apply, inner, symmetric_part
 
 Values = dict[str, Any]
 SAME_FORCE = 1e-7  # relative to a price: a multiplier this near has reached it
@@ -37,7 +37,9 @@ def _soften(block: Block, values: Values, violation: Array) -> None:
     linear, quadratic = values.get("soft", np.zeros(1)), values.get("soft_quadratic", np.zeros(1))
     has_reached = (violation > 0) | (abs(block.y) >= (1 - SAME_FORCE) * linear)
     is_paid = has_reached & (block.compliance == 0) & (np.maximum(linear, quadratic) < INFINITY)
-    block.compliance, side = np.where(is_paid, 1 / quadratic, block.compliance), is_paid * np.sign(block.y)
+    is_below = apply(block.M, block.x) < values["b_lower"] if "b_lower" in values else False
+    side = np.where(violation > 0, np.where(is_below, -1.0, 1.0), is_paid * np.sign(block.y))  # y is 0 if the price is
+    block.compliance = np.where(is_paid, 1 / quadratic, block.compliance)
     block.prices = {"soft": side, "soft_quadratic": side * violation}
 
 
@@ -49,10 +51,11 @@ def _one_norm(values: Values, prefix: str, x: Array, y: Array) -> Block:
     """A limit that binds raises the price of every row to the largest multiplier."""
     M, weight = values.get(f"{prefix}map", np.ones(x.shape[1])), values.get(f"{prefix}weight", np.zeros(1))
     r_max, price = _radii(values, prefix)[1], np.maximum(weight, abs(y).max(axis=1, keepdims=True, initial=0.0))
-    length = abs(apply(M, x) - values.get(f"{prefix}offset", 0.0)).sum(axis=1, keepdims=True)
-    binds = (price > (1 + SAME_FORCE) * weight) & (length >= (1 - ON_LIMIT) * r_max)
+    r = apply(M, x) - values.get(f"{prefix}offset", 0.0)
+    binds = (price > (1 + SAME_FORCE) * weight) & (abs(r).sum(axis=1, keepdims=True) >= (1 - ON_LIMIT) * r_max)
+    price = np.where(binds, price, weight)
     is_at_kink = (abs(y) < (1 - SAME_FORCE) * price) | (r_max == 0)
-    side = np.sign(y) * ~is_at_kink
+    side = np.sign(np.where(price > 0, y, r)) * ~is_at_kink
     normal = Normal(side, _rigid_where(binds), {f"{prefix}r_max": binds})
     limits, prices = {f"{prefix}offset": True}, {f"{prefix}weight": side * ~binds}
     return Block(f"{prefix}map", M, x, y, _rigid_where(is_at_kink), limits, prices, normal=normal)
@@ -67,7 +70,7 @@ class _TwoNorm:
         self.is_quadric = self.matrix_name in values
         if self.is_quadric:
             self.center_name = self.center_name or self.offset_name
-            self.M, self.x = values[self.matrix_name], x - values.get(self.center_name, 0.0)
+            self.M, self.x = symmetric_part(values[self.matrix_name]), x - values.get(self.center_name, 0.0)
             self.r, squared = self.x, inner(self.x, apply(self.M, self.x))
         else:
             self.M, self.x = values.get(self.map_name, np.ones(x.shape[1])), x - values.get(self.center_name, 0.0)
@@ -89,7 +92,7 @@ class _TwoNorm:
         sigma = np.where(binds, _ratio(force, t), weight if power == 2 else _ratio(paid, t))
         return self._block(sigma, y, is_inner, binds, is_at_center, power)
 
-    def _block(self, sigma: Array, y: Array, is_inner: Array, binds: Any, is_at_center: Any, power: int) -> Any:
+    def _block(self, sigma: Array, y: Array, is_inner: Any, binds: Any, is_at_center: Any, power: int) -> Any:
         sigma, binds, prefix = np.where(is_at_center, 0.0, sigma), binds & ~is_at_center, self.prefix
         radii = {f"{prefix}r_min": binds & is_inner, f"{prefix}r_max": binds & ~is_inner}
         normal = Normal(_ratio(self.r, self.t), np.where(binds, 0.0, 1 / ((power - 2) * sigma)), radii)

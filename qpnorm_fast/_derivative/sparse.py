@@ -38,8 +38,8 @@ def _equilibrate(K: Matrix, n: int) -> Array:
     return np.ldexp(1.0, np.frexp(scales)[1])
 
 
-def _by_factor(H: Matrix, C: Matrix, compliance: Array, f: Array, s: Array) -> tuple[Array, bool]:
-    """u and then ν, and whether they solve the equations."""
+def _by_factor(H: Matrix, C: Matrix, compliance: Array, f: Array, s: Array) -> tuple[Array, bool, bool]:
+    """u and then ν, whether the system is regular, and whether they solve it."""
     from ..kernels.entry.sensitivity_sparse import solve_sparse_face  # dense users never load it
 
     K = sp.csr_array(sp.block_array([[H, C.T], [C, sp.diags_array(-compliance)]]) if s.size else H)
@@ -48,10 +48,10 @@ def _by_factor(H: Matrix, C: Matrix, compliance: Array, f: Array, s: Array) -> t
     upper, z = sp.triu(K, 1), np.empty(scales.size)
     (others := sp.csr_array(upper + upper.T)).sum_duplicates()
     right_side = scales * np.concatenate([f, s])
-    is_solved = solve_sparse_face(
+    verdicts = solve_sparse_face(
         kernel_matrix(others, True), K.diagonal(), f.size, memory_limit(), ACCURACY, right_side, z
     )
-    return scales * z, is_solved
+    return scales * z, *verdicts
 
 
 def _solve_free(H: Matrix, C: Matrix, compliance: Array, f: Array, s: Array) -> tuple[Array, Array]:
@@ -60,12 +60,11 @@ def _solve_free(H: Matrix, C: Matrix, compliance: Array, f: Array, s: Array) -> 
         return f, np.where(compliance == 0, 0.0, -s / np.where(compliance == 0, 1.0, compliance))
     fits = f.size * s.size <= 4 * LARGEST_DENSE**2
     if f.size > ALWAYS_DENSE or not fits:
-        z, is_solved = _by_factor(H, C, compliance, f, s)
-        if is_solved:
-            return z[: f.size], z[f.size :]
-        if f.size > LARGEST_DENSE or not fits:
-            message = "x is not differentiable here, or is too ill-conditioned: nearly flat directions are held fixed"
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
+        z, is_regular, is_solved = _by_factor(H, C, compliance, f, s)
+        if is_regular or f.size > LARGEST_DENSE or not fits:
+            if not (is_solved or is_regular):
+                message = "x is not differentiable here, or is too ill-conditioned: what is nearly flat is held fixed"
+                warnings.warn(message, RuntimeWarning, stacklevel=2)
             return z[: f.size], z[f.size :]
     u, (nu,) = solve_dense(H, [], [Rows(C, compliance[None])], f[None], [s], 1)
     return u[0], nu[0]

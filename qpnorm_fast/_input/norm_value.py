@@ -1,7 +1,6 @@
 """`Norm`, as the caller gives it. `terms.py` checks it, where its place in the list is known."""
 
 import contextlib
-import math
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
@@ -11,6 +10,8 @@ import scipy.sparse as sp
 from .arguments import DOUBLE, as_matrix
 
 ARRAYS = ("map", "offset", "matrix")
+# Defaults. They are objects of their own, so that a number that is given can be told from them, and has a gradient.
+ZERO, INFINITE = float("0"), float("inf")
 LARGEST_PRINTED = 6  # entries
 
 
@@ -40,9 +41,9 @@ class Norm:
     _: KW_ONLY
     matrix: Any = None
     ord: int = 2
-    r_min: float = 0
-    r_max: float = math.inf
-    weight: float = 0
+    r_min: float = ZERO
+    r_max: float = INFINITE
+    weight: float = ZERO
     power: int = 1
 
     def __post_init__(self) -> None:

@@ -14,11 +14,8 @@ import scipy.sparse as sp
 
 from .arguments import DOUBLE, LARGEST_ALWAYS_DENSE, Array, as_array, as_matrix
 from .labels import MEMBERS, Orders, align, layout_for, parts_of_norms
-from .norm_value import Norm
+from .norm_value import INFINITE, ZERO, Norm
 from .terms import as_norms
-
-# The defaults of the radii. They are objects of their own, so that one that is given can be told from them.
-NO_MINIMUM, NO_MAXIMUM = float("0"), float("inf")
 
 _OF_NORM = {"map": 2, "offset": 1, "matrix": 2, "r_min": 0, "r_max": 0, "weight": 0}
 _OF_SOLVE = {"P": 2, "q": 1, "A": 2, "b": 1, "A_eq": 2, "b_eq": 1, "lb": 1, "ub": 1, "r_min": 0, "r_max": 0}
@@ -42,7 +39,7 @@ def is_stacked(name: str, value: Any) -> bool:
 def given_parts(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Those among the arguments of `solve` that are not left at their defaults."""
     parts = {name: part for name in _OF_SOLVE if (part := arguments.get(name)) is not None}
-    for name, default in (("r_min", NO_MINIMUM), ("r_max", NO_MAXIMUM)):
+    for name, default in (("r_min", ZERO), ("r_max", INFINITE)):
         if parts.get(name) is default:
             del parts[name]
     for place, norm in enumerate(as_norms(arguments.get("norms"))):

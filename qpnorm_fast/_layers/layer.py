@@ -50,6 +50,10 @@ class Layer:
         q = self.shapes["q"] if "q" in operands else np.shape(arguments["q"])["q" in constants :]
         self.n = math.prod(q)
 
+    def of_problem(self, operands: Any) -> list[Any]:
+        """Those that set the type of x."""
+        return [operand for name, operand in zip(self.shapes, operands, strict=True) if name not in SETTINGS]
+
     def with_leading_axis(self, name: str, operand: Any) -> Any:
         return operand if operand.ndim > len(self.shapes[name]) else operand[None]
 
@@ -93,7 +97,7 @@ class Layer:
         """
         stacked = set()
         for name, shape in (*((name, array.shape) for name, array in operands.items()), *others.items()):
-            is_whole = len(self.shapes[name]) == AXES[field_of(name)]
+            is_whole = len(self.shapes[name]) == (axes := AXES[field_of(name)]) or axes < 2
             if math.prod(self.leading_shape(name, shape)) != 1 or (math.prod(lead) == 1 and is_whole):
                 stacked.add(name)
         parts = self._parts(operands, lead, stacked)

@@ -164,6 +164,8 @@ def test_labels_of_a_stacked_frame_are_matched():
         batch.x[1]
     ) == pytest.approx(1e-3)
     assert batch.vjp([[1, 0], [0, 0]])["q"].loc["may"].to_dict() == pytest.approx({"a": -1, "b": 0})
+    assert np.allclose(batch[0].jvp(q=pd.Series({"a": 0.0, "b": 1})), [0, -0.5])
+    assert list(batch[0].vjp([1, 0])["q"].items()) == [("b", 0), ("a", -1)]
 
 
 def test_batches_of_none_and_of_one():

@@ -214,3 +214,31 @@ def test_errors_name_their_cause():
     for call, message in faults:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_a_slack_limit_on_a_one_norm_changes_nothing():
+    for q in np.random.default_rng(0).standard_normal((10, 3)):
+        limited, plain = (solve(np.eye(3), q, r_max=0.1, norms=norms) for norms in ([Norm(ord=1, r_max=100)], None))
+        assert np.allclose(limited.jvp(q=[1, 2, 3]), plain.jvp(q=[1, 2, 3]))
+
+
+def test_a_price_of_zero_has_the_derivative_as_it_rises():
+    assert np.allclose(solve(np.eye(2), [-1, 2], norms=[Norm(ord=1, weight=0)]).jvp(norms=[{"weight": 1}]), [-1, 1])
+    result = solve(np.eye(2), [-3, 3], np.eye(2), [1, 1], b_lower=-1, soft=0, soft_quadratic=0)
+    assert np.allclose([result.jvp(soft=1), result.jvp(soft_quadratic=1)], [[-1, 1], [-2, 2]])
+
+
+def test_ill_conditioned_sparse_rows_cost_no_accuracy():
+    n = 4000
+    t, second_differences = np.linspace(0, 1, n), sp.diags_array([1.0, -2, 1], offsets=[0, 1, 2], shape=(n - 2, n))
+    result = solve(sp.eye_array(n), -np.sin(t), A_eq=second_differences, b_eq=np.zeros(n - 2))
+    assert abs(result.jvp(q=-np.sin(t)) - np.polyval(np.polyfit(t, np.sin(t), 1), t)).max() < 1e-8
+
+
+@pytest.mark.filterwarnings("ignore:x is not differentiable")
+@pytest.mark.parametrize("n", [300, 3000])
+def test_both_modes_hold_the_same_variables_of_a_sparse_problem_fixed(n):
+    curved = np.r_[0, 0, np.ones(n - 2)]
+    result = solve(sp.diags_array(curved), curved, A_eq=sp.csr_array([1 - curved]), b_eq=1.0)
+    forward = result.jvp(b_eq=1)[:2]
+    assert np.allclose(forward, [result.vjp(row)["b_eq"] for row in np.eye(2, n)]) and np.isclose(forward.sum(), 1)

@@ -52,9 +52,9 @@ def test_any_square_matrix_stands_for_its_symmetric_part():
 
 def test_constants_may_be_numpy_or_scipy():
     q = torch.ones(2, requires_grad=True)
-    x = layer(sp.eye_array(2), q, lb=np.array([[0.0, -9], [-9, -9]]), x0=torch.zeros(2))
+    x = layer(sp.eye_array(2), q, lb=np.array([[0.0, -9], [-9, -9]]), x0=torch.zeros(2).double())
     x.sum().backward()
-    assert x.tolist() == [[0, -1], [-1, -1]] and q.grad.tolist() == [-1, -2]
+    assert x.dtype == torch.float32 and x.tolist() == [[0, -1], [-1, -1]] and q.grad.tolist() == [-1, -2]
 
 
 def test_failures_raise_or_are_masked():
@@ -83,3 +83,7 @@ def test_a_change_in_place_and_a_second_derivative_are_refused():
 def test_the_package_itself_loads_no_framework():
     code = "import sys, qpnorm_fast; assert not {'torch', 'jax'} & set(sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_the_matrix_of_a_norm_need_not_be_symmetric():
+    assert gradcheck(dict(P=np.eye(2), q=np.array([-1.0, -2]), norm_matrix=np.array([[2.0, 1], [0, 1]]), r_max=0.5))
