@@ -15,6 +15,6 @@ def unsupported(expression: Any, reason: str) -> UnsupportedError:
     text = " ".join(str(expression).split())
     text = text if len(text) <= LONGEST else f"{text[: LONGEST // 2]} ... {text[-LONGEST // 2 :]}"
     return UnsupportedError(
-        f'method="qpnorm" cannot take {text}: {reason}. It solves a quadratic objective under affine constraints and '
-        "limits on one norm, sum_squares or quad_form"
+        f'method="qpnorm" cannot take {text}: {reason}. It solves a quadratic objective with convex piecewise linear '
+        "terms and prices on norms, under linear constraints and constant limits on norms"
     )

@@ -32,10 +32,15 @@ def expand(quadratic: Quadratic) -> Expanded:
     return Expanded(half + half.T, q, constant)
 
 
-def lift(quadratic: Quadratic) -> tuple[Quadratic, Affine]:
-    """Give each side of a term that would fill or spoil P its own variables y, after x. Returns y(x) too."""
+def lift(quadratic: Quadratic, keeps_factors: bool) -> tuple[Quadratic, Affine]:
+    """Give each side of a term that would fill or spoil P its own variables y, after x. Returns y(x) too.
+
+    With `keeps_factors`, so is a square of fewer rows than columns, which has a method of its own beside a 1-norm.
+    """
     n = quadratic.linear.size
-    lifted_terms = [term for term in quadratic.terms if _fills(term) or _loses_digits(term)]
+    lifted_terms = [
+        term for term in quadratic.terms if _fills(term) or _loses_digits(term) or (keeps_factors and _is_wide(term))
+    ]
     sides = {id(side): side for term in lifted_terms for side in (term.left, term.right)}
     y = Affine(
         sp.vstack([sp.csr_array((0, n)), *(side.M for side in sides.values())], format="csr"),
@@ -53,6 +58,11 @@ def lift(quadratic: Quadratic) -> tuple[Quadratic, Affine]:
 
     terms = [term._replace(left=moved(term.left), right=moved(term.right)) for term in quadratic.terms]
     return Quadratic(np.pad(quadratic.linear, (0, size - n)), quadratic.constant, terms), y
+
+
+def _is_wide(term: Term) -> bool:
+    M, is_diagonal = term.left.M, sp.issparse(term.W) and term.W.nnz == np.count_nonzero(term.W.diagonal() > 0)
+    return term.left is term.right and is_diagonal and M.shape[0] < np.unique(M.indices).size
 
 
 def _fills(term: Term) -> bool:

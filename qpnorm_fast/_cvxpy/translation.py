@@ -1,5 +1,7 @@
 """A problem with its atoms replaced, which is made once, and its matrices at the parameters' present values."""
 
+from collections.abc import Collection
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -10,7 +12,8 @@ from cvxpy.constraints import Equality, Inequality, NonNeg, NonPos, Zero
 
 from .._input.arguments import Array, Matrix
 from .atoms import Product, recognize
-from .errors import unsupported
+from .errors import UnsupportedError, unsupported
+from .solver import QPNORM, Outcome
 from .variables import Unknown
 
 
@@ -56,65 +59,109 @@ class _Replaced(NamedTuple):
     stand_in: cp.Variable
 
 
-class Translation:
-    """Each affine expression is a `piece`: a constraint of a problem that cvxpy compiles, but never solves."""
+class Mode(Enum):
+    """Which atoms are replaced."""
 
-    def __init__(self, problem: cp.Problem) -> None:
+    OBJECTIVE = auto()  # quadratics
+    LIMIT = auto()  # and their roots
+    WHOLE = auto()  # none
+
+
+def _as_product(atom: Any) -> Product | None:
+    product = recognize(atom)
+    return product if product and product.left.is_affine() and product.right.is_affine() else None
+
+
+def _is_quadratic(expression: Any) -> bool:
+    """Whether it is affine in quadratic atoms and their roots."""
+    if expression.is_affine() or (isinstance(expression, Atom) and _as_product(expression)):
+        return True
+    return isinstance(expression, Atom) and expression.is_atom_affine() and all(map(_is_quadratic, expression.args))
+
+
+class Translation:
+    """Each affine expression is a `piece`: a constraint of a problem that cvxpy compiles, but never solves.
+
+    That problem also has the objective, and the `conic` constraints, in which no atom is replaced. They are those that
+    are neither affine nor one limit on a norm, and those whose ids are `left_whole`.
+    """
+
+    def __init__(self, problem: cp.Problem, left_whole: Collection[int] = ()) -> None:
+        for leaf in (*problem.variables(), *problem.parameters()):
+            vars(leaf).pop("_lazy_canonical_form", None)  # a deep copy has a new id, but caches its original's here
         self.unknowns = [Unknown(variable) for variable in problem.variables() if variable.size]
         self.replaced: list[_Replaced] = []
-        self._done: dict[int, Any] = {id(unknown.variable): unknown.expression for unknown in self.unknowns}
+        self.foreign: list[Any] = []  # the atoms and constraints that are left to cvxpy
+        self._free = {id(unknown.variable): unknown.expression for unknown in self.unknowns}
+        self._done: dict[tuple[int, Mode], Any] = {}
         self._pieces: list[Any] = [Zero(cp.Constant(1.0))]  # which shows the sign that cvxpy gives them all
         self.sign = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
-        self.objective = self._piece(self.sign * self._without_atoms(problem.objective.expr))
-        for part in self.replaced:
-            if part.product.is_root:
-                raise unsupported(part.atom, "a norm in the objective is not quadratic; minimize its square")
-        unique = {constraint.id: constraint for constraint in problem.constraints if constraint.size}
-        self.rows = [self._row(constraint) for constraint in unique.values()]
-        self._affine = cp.Problem(cp.Minimize(0), self._pieces)
-        self._is_dpp = self._affine.is_dpp()
+        objective = cp.Minimize(self.sign * self._without_atoms(problem.objective.expr, Mode.OBJECTIVE))
+        if not objective.is_dcp():
+            raise self.refusal("an atom that is not quadratic must keep the objective convex, by cvxpy's rules")
+        self.rows: list[Row] = []
+        self.conic: dict[int, Any] = {}  # by the ids of the caller's own
+        for constraint in {constraint.id: constraint for constraint in problem.constraints if constraint.size}.values():
+            self._add(constraint, constraint.id in left_whole)
+        self._inner = cp.Problem(objective, [*self._pieces, *self.conic.values()])
+        self._is_dpp = self._inner.is_dpp()
         self._done.clear()
 
-    def evaluate(self) -> "Matrices":
-        data, _, _ = self._affine.get_problem_data(cp.SCS, ignore_dpp=not self._is_dpp)
-        return Matrices(self, self._pieces, data)
+    def refusal(self, reason: str) -> UnsupportedError:
+        return unsupported(", ".join(map(str, self.foreign)), reason)
 
-    def _row(self, constraint: Any) -> Row:
-        if not isinstance(constraint, Equality | Zero | Inequality | NonPos | NonNeg):
+    def evaluate(self) -> "Matrices":
+        try:
+            compiled = self._inner.get_problem_data(QPNORM(), ignore_dpp=not self._is_dpp)
+        except cp.SolverError as error:
+            raise self.refusal(str(error).rpartition("problem: ")[2]) from None
+        return Matrices(self, self._pieces, *compiled)
+
+    def _add(self, constraint: Any, is_left_whole: bool) -> None:
+        is_linear = isinstance(constraint, Equality | Zero | Inequality | NonPos | NonNeg)
+        if not (is_linear or isinstance(constraint, cp.SOC)):
             raise unsupported(constraint, f"it is a {type(constraint).__name__} constraint")
-        expression = constraint.expr
-        replaced, is_affine = self._without_atoms(expression), expression.is_affine()
-        if not is_affine and expression.size > 1:
-            raise unsupported(constraint, f"it is {expression.size} constraints that are not affine")
-        piece = self._piece(-replaced if isinstance(constraint, NonNeg) else replaced)
-        return Row(constraint, piece, isinstance(constraint, Equality | Zero), is_affine)
+        is_affine = is_linear and constraint.expr.is_affine()
+        if is_affine or (is_linear and constraint.size == 1 and not is_left_whole and _is_quadratic(constraint.expr)):
+            replaced = self._without_atoms(constraint.expr, Mode.LIMIT)
+            piece = self._piece(-replaced if isinstance(constraint, NonNeg) else replaced)
+            self.rows.append(Row(constraint, piece, isinstance(constraint, Equality | Zero), is_affine))
+        elif constraint.is_dcp():
+            self.foreign.append(constraint)
+            self.conic[constraint.id] = constraint.copy(
+                [self._without_atoms(side, Mode.WHOLE) for side in constraint.args]
+            )
+        else:
+            raise unsupported(constraint, "it is neither one limit on a Euclidean norm, nor convex by cvxpy's rules")
 
     def _piece(self, expression: Any) -> Any:
         self._pieces.append(Zero(expression))
         return self._pieces[-1]
 
-    def _without_atoms(self, expression: Any) -> Any:
-        if id(expression) not in self._done:
-            self._done[id(expression)] = self._replace(expression)
-        return self._done[id(expression)]
+    def _without_atoms(self, expression: Any, mode: Mode) -> Any:
+        if (key := (id(expression), mode)) not in self._done:
+            self._done[key] = self._free[key[0]] if key[0] in self._free else self._replace(expression, mode)
+        return self._done[key]
 
-    def _replace(self, expression: Any) -> Any:
+    def _replace(self, expression: Any, mode: Mode) -> Any:
         if expression.is_complex():
             raise unsupported(expression, "it is complex")
         if expression.is_constant():
             return expression
-        if isinstance(expression, Atom) and (product := recognize(expression)):
-            return self._stand_in(expression, product)
-        if not (isinstance(expression, Atom) and expression.is_atom_affine()):
-            raise unsupported(expression, "it is neither affine, nor quadratic, nor one Euclidean norm")
-        arguments = [self._without_atoms(argument) for argument in expression.args]
+        if not isinstance(expression, Atom):
+            raise unsupported(expression, "it is not made of cvxpy's atoms")
+        if mode is not Mode.WHOLE:
+            if (product := _as_product(expression)) and not (product.is_root and mode is Mode.OBJECTIVE):
+                return self._stand_in(expression, product)
+            if not expression.is_atom_affine():
+                self.foreign.append(expression)
+                mode = Mode.WHOLE
+        arguments = [self._without_atoms(argument, mode) for argument in expression.args]
         is_same = all(new is old for new, old in zip(arguments, expression.args, strict=True))
         return expression if is_same else expression.copy(arguments)
 
     def _stand_in(self, atom: Any, product: Product) -> cp.Variable:
-        sides = [self._without_atoms(side) for side in product[:2]]  # which names any atom that is foreign
-        if not (product.left.is_affine() and product.right.is_affine()):
-            raise unsupported(atom, "its arguments are not affine")
+        sides = [self._without_atoms(side, Mode.WHOLE) for side in product[:2]]
         left = self._piece(sides[0])
         right = left if product.left is product.right else self._piece(sides[1])
         self.replaced.append(_Replaced(atom, product, left, right, cp.Variable(atom.shape)))
@@ -122,10 +169,14 @@ class Translation:
 
 
 class Matrices:
-    """Over x: the unknowns' free entries in order, and then any that cvxpy adds. `implied` = 0 defines those."""
+    """Over x: the unknowns' free entries in order, and then any that cvxpy adds.
 
-    def __init__(self, translation: Translation, pieces: list[Any], data: dict[str, Any]) -> None:
-        program, self._replaced = data[cp.settings.PARAM_PROB], translation.replaced
+    `implied` has the rows that are no pieces, as Gx - h: some equalities, then inequalities, and then the `cones`.
+    """
+
+    def __init__(self, translation: Translation, pieces: list[Any], data: Any, chain: Any, inverse_data: Any) -> None:
+        program, self._replaced, dims = data[cp.settings.PARAM_PROB], translation.replaced, data[QPNORM.DIMS]
+        self._chain, self._inverse_data, self._shape = chain, inverse_data, data["A"].shape
         self._rows, first = {}, 0
         for constraint in program.constraints:
             self._rows[constraint.id], first = slice(first, first + constraint.size), first + constraint.size
@@ -142,8 +193,12 @@ class Matrices:
         added = np.setdiff1d(np.arange(M.shape[1]), np.r_[own, stand_ins])
         self._M, self._weights = M[:, np.r_[own, added]], M[:, stand_ins]
         self.n = self._M.shape[1]
-        implied = np.setdiff1d(np.arange(first), self._numbers(pieces))
-        self.implied = Affine(self._M[implied], self._offset[implied])
+        self._implied = implied = np.setdiff1d(np.arange(first), self._numbers(pieces))
+        self.implied = Affine(-sign * self._M[implied], -sign * self._offset[implied])
+        self.implied_equalities, self.cones = int(np.count_nonzero(implied < dims.zero)), dims.soc
+        self._costs, self.P = (data["c"][np.r_[own, added]], data["c"][stand_ins]), sp.csr_array((self.n, self.n))
+        if (P := data.get("P")) is not None:
+            self.P = sp.csr_array(P + P.T)[np.r_[own, added]][:, np.r_[own, added]] / 2
         if self._weights[implied].nnz:
             raise unsupported(self._replaced[0].atom, "it, or a term like it, is inside a cumulative sum")
 
@@ -151,9 +206,23 @@ class Matrices:
         rows = self._numbers(pieces)
         return Affine(self._M[rows], self._offset[rows])
 
+    def objective(self) -> Quadratic:
+        """Apart from `P` and a constant."""
+        return Quadratic(self._costs[0], 0.0, self._terms(self._costs[1]))
+
     def quadratic(self, piece: Any) -> Quadratic:
-        linear, offset = self.affine(piece)
-        weights, terms, first = self._weights[self._rows[piece.id]].toarray().ravel(), [], 0
+        (linear, offset), weights = self.affine(piece), self._weights[self._rows[piece.id]]
+        return Quadratic(linear.toarray().ravel(), offset.item(), self._terms(weights.toarray().ravel()))
+
+    def conic_duals(self, implied: Array) -> dict[int, Any]:
+        """Of the inner problem's constraints, in cvxpy's own shapes, from the multipliers of the implied rows."""
+        z = np.zeros(self._shape[0])
+        z[self._implied] = implied
+        outcome = Outcome(cp.OPTIMAL, np.zeros(self._shape[1]), z, None, 0.0)
+        return self._chain.invert((outcome, 0.0), self._inverse_data).dual_vars
+
+    def _terms(self, weights: Array) -> list[Term]:
+        terms, first = [], 0
         for part in self._replaced:
             c, first = weights[first : first + part.stand_in.size], first + part.stand_in.size
             if c.any():
@@ -161,7 +230,7 @@ class Matrices:
                 right = left if part.right is part.left else self.affine(part.right)
                 W, weight = (product.W(np.ones(1)), c.item()) if product.is_root else (product.W(c), None)
                 terms.append(Term(part.atom, left, right, sp.csr_array(W) if sp.issparse(W) else W, weight))
-        return Quadratic(linear.toarray().ravel(), offset.item(), terms)
+        return terms
 
     def _numbers(self, pieces: Any) -> np.ndarray:
         spans = (self._rows[piece.id] for piece in pieces)

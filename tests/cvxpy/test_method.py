@@ -43,9 +43,9 @@ def assert_agrees_with_clarabel(problem):
     ours = [part.value for part in parts]
     assert_allclose(value, problem.solve(**TIGHT), rtol=1e-7, atol=1e-8)
     for part, found in zip(parts, ours, strict=True):
-        assert np.shape(found) == part.shape and sp.issparse(found) == sp.issparse(part.value)
+        assert np.shape(found) == np.shape(part.value) and sp.issparse(found) == sp.issparse(part.value)
         found, expected = (v.toarray() if sp.issparse(v) else v for v in (found, part.value))
-        assert_allclose(found, np.reshape(expected, part.shape), rtol=1e-3, atol=1e-4)
+        assert_allclose(found, expected, rtol=1e-3, atol=1e-4)
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -111,7 +111,7 @@ def test_two_limits_on_one_norm_and_their_duals(target, radius):
     inner, outer = cp.sqrt(cp.quad_form(x, 4 * np.eye(2))) >= 2, cp.sum_squares(x) <= 4
     cp.Problem(cp.Minimize(cp.sum_squares(x - [target, 0])), [inner, outer]).solve(method="qpnorm")
     assert_allclose(x.value, [radius, 0], atol=1e-12)
-    assert_allclose([inner.dual_value, outer.dual_value], [max(radius - target, 0), max(target - radius, 0) / 2])
+    assert_allclose([inner.dual_value, *outer.dual_value], [max(radius - target, 0), max(target - radius, 0) / 2])
 
 
 @pytest.mark.filterwarnings("ignore:.*DPP")
@@ -192,18 +192,17 @@ x = cp.Variable(3, name="x")
     ("objective", "constraints", "words"),
     [
         (cp.sum(cp.exp(x)), [], r"exp\(x\)"),
-        (cp.norm(x - 1), [], "minimize its square"),
-        (cp.norm1(x), [], r"norm1\(x\)"),
+        (-cp.norm1(x), [], r"norm1\(x\).*convex"),
         (cp.sum(x**3), [], r"\(x, 3"),
-        (cp.square(x[0]) * x[1], [], r"x\[1\].*not affine"),
+        (cp.square(x[0]) * x[1], [], r"x\[1\].*convex"),
         (x[0] / x[1], [], r"x\[0\] / x\[1\]"),
         (cp.sum(cp.real(1j * x)), [], "complex"),
-        (0, [cp.norm(x) <= x[0]], "only with a constant"),
-        (0, [cp.norm(x) <= 1, cp.norm(x - 1) <= 2], "second norm"),
-        (0, [cp.square(x) <= 1], "3 constraints"),
+        (0, [cp.norm(x) <= x[0]], "second-order cones"),
+        (0, [cp.norm(x) >= x[0]], "only with a constant"),
+        (0, [cp.square(x) >= 1], "neither one limit"),
         (0, [cp.quad_form(x, np.diag([1, -1, 1])) <= 1], "indefinite"),
-        (0, [cp.square(x[0]) <= x[1]], "paraboloid"),
-        (0, [cp.SOC(x[0], x[1:])], "SOC"),
+        (0, [cp.square(x[0]) >= x[1]], "paraboloid"),
+        (x[1], [cp.SOC(x[0] + x[1], x[1:])], "SOC"),
         (cp.Variable(integer=True, name="k"), [], "k: it is declared integer"),
         (cp.trace(cp.Variable((2, 2), PSD=True)), [], "declared PSD"),
     ],
