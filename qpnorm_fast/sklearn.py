@@ -1,13 +1,15 @@
 """Sparse PCA as a scikit-learn transformer. This module needs the `sklearn` extra."""
 
 import inspect
-from typing import Any, Self
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import scipy.sparse as sp
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+    from sklearn.utils._param_validation import Hidden, Interval
     from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError("qpnorm_fast.sklearn needs scikit-learn 1.6 or later: pip install -U scikit-learn") from error
@@ -21,6 +23,14 @@ __all__ = ["SparsePCA"]
 _DEFAULT_NONZEROS = 10
 _PARAMETERS = list(inspect.signature(sparse_pca).parameters)[1:]  # a subclass may have more, or fewer
 _FORMATS = ("csr", "csc", "coo")
+_AT_LEAST_ONE = Interval(Real, 1, np.inf, closed="both")
+_COUNT = [Interval(Integral, 1, None, closed="left"), Hidden(_AT_LEAST_ONE), None]  # a whole float will do
+_FLAG = ["boolean", Hidden(Integral), Hidden(None)]
+
+
+def _dtype_for(X: Any) -> type[np.floating[Any]]:
+    """Of the results. The work is always in double precision."""
+    return np.float32 if X.dtype == np.float32 else np.float64
 
 
 class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -39,6 +49,15 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     mean_, n_components_, n_features_in_, feature_names_in_
         As in scikit-learn's `PCA`.
     """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        **dict.fromkeys(("n_components", "n_nonzero"), _COUNT),
+        "gamma": [_AT_LEAST_ONE, Hidden(np.ndarray), None],
+        **dict.fromkeys(("A", "A_eq"), ["array-like", "sparse matrix", None]),
+        **dict.fromkeys(("b", "b_eq", "lb", "ub"), ["array-like", Real, None]),
+        **dict.fromkeys(("nonnegative", "polish", "progress"), _FLAG),
+        "random_state": ["random_state", Hidden(np.random.Generator)],
+    }
 
     def __init__(
         self,
@@ -76,15 +95,17 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the components of X, which is samples by features. `y` is ignored."""
-        samples = read_samples(validate_data(self, X, accept_sparse=_FORMATS, ensure_min_samples=2))
+        self._validate_params()
+        checked = validate_data(self, X, accept_sparse=_FORMATS, ensure_min_samples=2)
+        samples, dtype = read_samples(checked), _dtype_for(checked)
         parameters = align_with_features(X, {name: getattr(self, name) for name in _PARAMETERS})
         if self.n_nonzero is None and self.gamma is None:
             parameters["n_nonzero"] = int(np.clip(np.count_nonzero(samples.squares), 1, _DEFAULT_NONZEROS))
         result = sparse_pca(samples, **parameters)
-        self.components_ = result.components
-        self.explained_variance_ = result.explained_variance
-        self.explained_variance_ratio_ = result.explained_variance_ratio
-        self.mean_ = result.mean
+        self.components_ = result.components.astype(dtype)
+        self.explained_variance_ = result.explained_variance.astype(dtype)
+        self.explained_variance_ratio_ = result.explained_variance_ratio.astype(dtype)
+        self.mean_ = result.mean.astype(dtype)
         self.n_components_ = self._n_features_out = len(result.components)
         return self
 
@@ -93,10 +114,10 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         check_is_fitted(self)
         X = validate_data(self, X, accept_sparse=("csr", "csc"), reset=False)
         used = np.flatnonzero(self.components_.any(axis=0))
-        columns, mean, loadings = X[:, used], self.mean_[used], self.components_[:, used].T
+        columns, mean, loadings = X[:, used], self.mean_[used].astype(float), self.components_[:, used].T.astype(float)
         columns = without_duplicates(columns) if sp.issparse(X) and X.dtype == bool else columns
         scores = columns @ loadings - mean @ loadings if sp.issparse(X) else (columns - mean) @ loadings
-        return scores.astype(np.float32) if X.dtype == np.float32 else scores
+        return scores.astype(_dtype_for(X), copy=False)
 
     def inverse_transform(self, X: Any) -> Array:
         """The points nearest to the mean that have the scores X."""
@@ -104,7 +125,8 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         scores = check_array(X)
         if scores.shape[1] != self.n_components_:
             raise ValueError(f"X has {scores.shape[1]} columns, but there are {self.n_components_} components")
-        return scores @ np.linalg.pinv(self.components_).T + self.mean_
+        points = scores @ np.linalg.pinv(self.components_.astype(float)).T + self.mean_
+        return points.astype(_dtype_for(scores), copy=False)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -16,6 +16,7 @@ class Constraint:
     lower: Array
     upper: Array
     kept: np.ndarray  # the inequalities that must hold wherever the objective is evaluated
+    nfev = njev = nhev = 0
 
     def _set_limits(self, name: str, given: Any, size: int, reason: str) -> None:
         self.lower = _read_limits(f"{name}.lb", given.lb, size, reason)
@@ -44,6 +45,7 @@ class Nonlinear(Constraint):
         self.knows_curvature = is_scheme(given.hess) or (callable(given.hess) and not hasattr(given.hess, "update"))
 
     def value(self, x: Array) -> Array:
+        self.nfev += 1
         values = read_values(f"{self.name}.fun", self._given.fun(x.copy(), *self._args), x).ravel()
         if self._size < 0:
             self._size = values.size
@@ -55,10 +57,12 @@ class Nonlinear(Constraint):
         return values
 
     def jacobian(self, x: Array, values: Array, domain: Domain) -> Matrix:
+        self.njev += 1
         return self._given_jacobian(x) if self.differences is None else self.differences.derivative(x, values, domain).T
 
     def hessian(self, x: Array, multipliers: Array, J: Matrix, place: slice, domain: Domain) -> Matrix:
         """Of the sum of its values times their multipliers. Its rows have this place in J."""
+        self.nhev += 1
         if is_scheme(hess := self._given.hess):
             differences = Differences(lambda x: multipliers @ self._given_jacobian(x), hess)
             return differences.derivative(x, multipliers @ J[place], domain)

@@ -1,15 +1,16 @@
-"""The method's conversation with its caller: options, the log and the result."""
+"""The method's conversation with its caller: options, the log and the verdict."""
 
 import functools
 import math
 import warnings
 from collections.abc import Callable
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from .._input.arguments import Array, as_count, as_nonnegative, as_vector, require_finite
+from .._input.arguments import as_count, as_nonnegative, as_vector, require_finite
 from .._support.floats import length
 from .callback import read_callback
 from .constraints import read_bounds, read_constraints
@@ -17,6 +18,7 @@ from .descent import Descent
 from .objective import Objective
 from .polyhedron import Polyhedron
 from .program import Program
+from .state import state_of, unstarted, violation
 from .stopping import Limits, Outcome, Stopping
 from .values import read_relative_step
 
@@ -48,7 +50,7 @@ def minimize(
     callback: Any,
     options: dict[str, Any],
 ) -> OptimizeResult:
-    x0 = as_vector("x0", x0, None).copy()
+    started, x0 = perf_counter(), as_vector("x0", x0, None).copy()
     require_finite("x0", x0)
     if not x0.size:
         raise ValueError("x0 is empty")
@@ -69,7 +71,7 @@ def minimize(
     if region.violation(x0) > 0:
         nearest = region.nearest(x0)
         if nearest.x is None:
-            result = _unstarted(Outcome.INFEASIBLE, x0, math.nan, objective, region.violation(x0))
+            result = _conclude(unstarted(x0, math.nan, objective, region.violation(x0), started), Outcome.INFEASIBLE)
             result.message += f" {nearest.message}"
             return result
         x = region.after_step(nearest.x, np.zeros(x.size))
@@ -81,10 +83,10 @@ def minimize(
             raise ValueError(f"{part.name} has keep_feasible, so it must hold at {start}, but it does not")
     descent, value = Descent(program, radius or max(1.0, length(x / program.axes)), max_radius), objective.value(x)
     if not descent.start(x, value, c):
-        return _unstarted(Outcome.NOT_FINITE, x, value, objective, _violation(program, c))
+        return _conclude(unstarted(x, value, objective, violation(program, c), started), Outcome.NOT_FINITE)
     if not radius:
         descent.fit_first_radius()
-    state = functools.partial(_state, descent, bounds is not None)
+    state = functools.partial(state_of, descent, bounds is not None, started)
     outcome = _run(descent, limits, lambda: asks_to_stop is not None and asks_to_stop(state()), verbose)
     return _conclude(state(), outcome)
 
@@ -96,7 +98,7 @@ def _run(descent: Descent, limits: Limits, asks_to_stop: Callable[[], bool], ver
     while True:
         if verbose:
             counts, point = f"{descent.nit:5} {descent.program.objective.nfev:6}", descent.point
-            errors = f"{_violation(descent.program, point.c):10.2e} {descent.optimality:11.2e}"
+            errors = f"{violation(descent.program, point.c):10.2e} {descent.optimality:11.2e}"
             print(f"{counts} {point.fun:18.10e} {errors} {descent.radius:9.2e}")
         if (outcome := Outcome.STOPPED if descent.nit and asks_to_stop() else stopping.outcome()) is not None:
             break
@@ -122,40 +124,7 @@ def _take_number(options: dict[str, Any], name: str, default: float) -> float:
     return default if value is None else as_nonnegative(name, value)
 
 
-def _violation(program: Program, c: Array) -> float:
-    return float(abs(program.rows.violations(c)).max(initial=0))
-
-
-def _report(x: Array, fun: float, objective: Objective, gradient: Array, nit: int, **fields: Any) -> OptimizeResult:
-    """With both the names of trust-constr and those of SciPy's other methods."""
-    counts = {"nit": nit, "niter": nit, "nfev": objective.nfev, "njev": objective.njev, "nhev": objective.nhev}
-    return OptimizeResult(x=x.copy(), fun=fun, jac=gradient.copy(), grad=gradient.copy(), **counts, **fields)
-
-
-def _state(descent: Descent, has_bounds: bool) -> OptimizeResult:
-    point, program, (rows, box) = descent.point, descent.program, descent.multipliers
-    places = [program.rows.places[part] for part in program.constraints]
-    return _report(
-        point.x,
-        point.fun,
-        program.objective,
-        point.gradient,
-        descent.nit,
-        v=[rows[place].copy() for place in places] + [box.copy()] * has_bounds,
-        constr=[point.c[place].copy() for place in places] + [point.x.copy()] * has_bounds,
-        lagrangian_grad=point.gradient + rows @ point.J + box,
-        constr_violation=_violation(program, point.c),
-        optimality=descent.optimality,
-        tr_radius=descent.radius,
-    )
-
-
-def _unstarted(outcome: Outcome, x: Array, fun: float, objective: Objective, violation: float) -> OptimizeResult:
-    unknown = {"v": [], "constr": [], "optimality": math.inf, "tr_radius": math.nan}
-    unknown["lagrangian_grad"] = gradient = np.full(x.size, math.nan)
-    return _conclude(_report(x, fun, objective, gradient, 0, constr_violation=violation, **unknown), outcome)
-
-
 def _conclude(result: OptimizeResult, outcome: Outcome) -> OptimizeResult:
-    result.update(status=int(outcome), success=outcome in SUCCESSES, message=MESSAGES[outcome])
+    """`jac` becomes the gradient, as in all of SciPy's methods but trust-constr."""
+    result.update(status=int(outcome), success=outcome in SUCCESSES, message=MESSAGES[outcome], jac=result.grad.copy())
     return result

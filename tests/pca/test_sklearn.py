@@ -93,3 +93,18 @@ def test_finds_topics_in_a_pipeline():
 def test_the_package_imports_no_extra():
     script = "import sys, qpnorm_fast; print(*{'sklearn', 'dask', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).strip() == ""
+
+
+@pytest.mark.parametrize("form", [np.array, sp.csr_array])
+def test_single_precision_is_kept(form):
+    data = form(X.astype(np.float32))
+    estimator = SparsePCA(2, n_nonzero=3).fit(data)
+    points = estimator.inverse_transform(estimator.transform(data))
+    assert {part.dtype for part in (estimator.components_, estimator.mean_, points)} == {np.dtype(np.float32)}
+    np.testing.assert_allclose(estimator.components_, SparsePCA(2.0, n_nonzero=3).fit(X).components_, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", inspect.signature(SparsePCA).parameters)
+def test_each_parameter_has_a_constraint(name):
+    with pytest.raises(ValueError, match=f"The '{name}' parameter of SparsePCA must be"):
+        SparsePCA(**{name: object()}).fit(X)
