@@ -8,7 +8,7 @@ from importlib.util import resolve_name
 
 import pytest
 
-import qpnorm_fast
+import qpnorm_fast.osqp
 from qpnorm_fast.kernels.active_set.state.states import Outcome, State
 from qpnorm_fast.kernels.problem.status import StatusCode
 
@@ -107,7 +107,10 @@ def test_the_manual_lists_just_the_public_names():
     rows = "".join(re.findall(r"^\|(.*?)\|", section, re.MULTILINE))
     assert set(re.findall("`(.*?)`", rows)) == {
         *qpnorm_fast.__all__,
+        *(f"osqp.{name}" for name in qpnorm_fast.osqp.__all__),
         "cvxpy",
+        "cvxpy.QPNORM",
+        "qpsolvers",
         "sklearn.SparsePCA",
         "torch.solve",
         "jax.solve",

@@ -7,12 +7,14 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from .._api.solve import solve
 from .._data.result import Result
 from .._engine.monitor import call_back
 from .._input.arguments import PRICES
 from .._support.memory import TooLargeError
-from .problem import PARTS, ProblemError
+from .problem import PARTS, malformed
 
 _THEIRS = {"A": "G", "b": "h", "A_eq": "A", "b_eq": "b", "x0": "initvals"}
 _RENAMED = {"A_eq": "A", "b_eq": "b", "A_ub": "G", "b_ub": "h", "x0": "initvals"}
@@ -54,6 +56,16 @@ def read_keywords(caller: str, keywords: dict[str, Any], solver: str | None) -> 
     }
 
 
+def read_start(initvals: Any) -> Any:
+    """A loop may hand on the NaNs of a solve that failed. They are no hint, and no error."""
+    if initvals is None:
+        return None
+    try:
+        return None if np.isnan(np.asarray(initvals, float)).any() else initvals
+    except (TypeError, ValueError):
+        return initvals  # for `solve` to refuse
+
+
 def _is_foreign(name: str, value: Any) -> bool:
     """Whether a keyword that we share with other solvers is used in their sense."""
     if name == "warm_start":
@@ -71,7 +83,7 @@ def in_their_names(function: Callable[..., Any], /, *arguments: Any, **keywords:
         if isinstance(error, TooLargeError) or _is_from_callback(error):
             raise
         message = re.sub(r"(?<![\w'])(A_eq|b_eq|A|b|x0)(?![\w'])", lambda name: _THEIRS[name[0]], str(error))
-        raise (TypeError if isinstance(error, TypeError) else ProblemError)(message) from None
+        raise (TypeError if isinstance(error, TypeError) else malformed)(message) from None
 
 
 def _is_from_callback(error: Exception) -> bool:

@@ -8,9 +8,9 @@ import numpy as np
 from .._api.solve import solve
 from .._data.result import Result, Status
 from .._input.arguments import Array
-from .arguments import in_their_names, read_keywords
+from .arguments import in_their_names, read_keywords, read_start
 from .least_squares import solve_least_squares
-from .problem import PARTS, ProblemError
+from .problem import PARTS, malformed
 from .solution import Solution
 
 available_solvers = ["qpnorm_fast"]
@@ -42,12 +42,12 @@ def solve_qp(
         Any name. It selects nothing, but the options meant for that solver are then ignored. They
         include `max_iter`, since another method's iterations are not ours.
     initvals
-        The `x0` of `solve`.
+        The `x0` of `solve`. It is ignored if it has a NaN.
     keywords
         Those of `solve`, such as `r_min` and `r_max`.
     """
-    keywords = read_keywords("solve_qp", keywords, solver)
-    result = in_their_names(solve, P, q, G, h, initvals, A_eq=A, b_eq=b, lb=lb, ub=ub, verbose=verbose, **keywords)
+    keywords, x0 = read_keywords("solve_qp", keywords, solver), read_start(initvals)
+    result = in_their_names(solve, P, q, G, h, x0, A_eq=A, b_eq=b, lb=lb, ub=ub, verbose=verbose, **keywords)
     return result.x.copy() if result.success else None
 
 
@@ -69,10 +69,11 @@ def solve_ls(
 ) -> Array | None:
     """Minimize (Rx - s)'W(Rx - s) under the constraints of `solve_qp`, whose other arguments it takes.
 
-    W is positive semidefinite, and I by default. The error in x grows with the condition number of R, not with its
-    square. `sparse_conversion` has no effect: the form of the problem is chosen from the data.
+    W is I by default. Only its symmetric part counts, which must be positive semidefinite. The error in x grows with
+    the condition number of R, not with its square. `sparse_conversion` has no effect.
     """
-    given = {"R": R, "s": s, "W": W, "A": G, "b": h, "A_eq": A, "b_eq": b, "lb": lb, "ub": ub, "x0": initvals}
+    given = {"R": R, "s": s, "W": W, "A": G, "b": h, "A_eq": A, "b_eq": b, "lb": lb, "ub": ub}
+    given["x0"] = read_start(initvals)
     return in_their_names(solve_least_squares, **given, verbose=verbose, **read_keywords("solve_ls", keywords, solver))
 
 
@@ -81,8 +82,8 @@ def solve_problem(
 ) -> Solution:
     """`solve_qp` for a `Problem`, ours or qpsolvers', with the multipliers too."""
     started, keywords = perf_counter(), read_keywords("solve_problem", keywords, solver)
-    P, q, G, h, A, b, lb, ub = _unpack(problem)
-    result = in_their_names(solve, P, q, G, h, initvals, A_eq=A, b_eq=b, lb=lb, ub=ub, verbose=verbose, **keywords)
+    (P, q, G, h, A, b, lb, ub), x0 = _unpack(problem), read_start(initvals)
+    result = in_their_names(solve, P, q, G, h, x0, A_eq=A, b_eq=b, lb=lb, ub=ub, verbose=verbose, **keywords)
     return _as_solution(problem, result, started)
 
 
@@ -91,7 +92,7 @@ def solve_unconstrained(problem: Any) -> Solution:
     started, (P, q, *_) = perf_counter(), _unpack(problem)
     result = in_their_names(solve, P, q)
     if result.status is Status.UNBOUNDED:
-        raise ProblemError("the problem is unbounded below: P is indefinite, or q has a part in its nullspace")
+        raise malformed("the problem is unbounded below: P is indefinite, or q has a part in its nullspace")
     solution = _as_solution(problem, result, started)
     solution.y = solution.z = solution.z_box = None
     return solution

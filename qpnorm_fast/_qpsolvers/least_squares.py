@@ -45,10 +45,10 @@ def _read_objective(R: Any, s: Any, W: Any) -> tuple[Matrix, Array]:
         require_finite("R", R)
     require_finite("s", s)
     if W is not None:
-        if as_matrix("W", W).shape not in ((m, m), (1, m), (m, 1)):
-            raise ValueError(f"W has shape {np.shape(W)}, but must be {m} by {m}, as R has {m} rows")
+        if (W := as_matrix("W", W)).shape not in ((m, m), (1, m), (m, 1)):
+            raise ValueError(f"W has shape {W.shape}, but must be {m} by {m}, as R has {m} rows")
         try:
-            root = square_root(W, m)
+            root = square_root(W / 2 + W.T / 2 if W.shape == (m, m) else W, m)
         except ValueError as error:
             raise ValueError(str(error).partition(". If it should")[0].replace("norm_matrix", "W")) from None
         R, s = _weigh(root, R), root @ s

@@ -10,8 +10,11 @@ from .._input.labels import align
 PARTS = ("P", "q", "G", "h", "A", "b", "lb", "ub")
 
 
-class ProblemError(ValueError):
-    """A problem is malformed."""
+def malformed(message: str) -> ValueError:
+    """A ProblemError."""
+    from .errors import ProblemError
+
+    return ProblemError(message)
 
 
 class Problem:
@@ -43,18 +46,18 @@ class Problem:
         """Raise ProblemError if a matrix lacks its right-hand side, or the reverse."""
         for given, other in ("Gh", "hG", "Ab", "bA"):
             if getattr(self, given) is not None and getattr(self, other) is None:
-                raise ProblemError(f"{given} is given without {other}")
+                raise malformed(f"{given} is given without {other}")
 
     def cond(self, active_set: Any) -> float:
         """The condition number of the KKT matrix. `active_set` has `G_indices`, `lb_indices` and `ub_indices`."""
         if self.has_sparse:
-            raise ProblemError("cond needs a dense problem")
+            raise malformed("cond needs a dense problem")
         identity = np.eye(len(self.P))
         rows = [np.reshape([] if self.A is None else self.A, (-1, len(identity)))]
         for name, matrix in (("G", self.G), ("lb", identity), ("ub", identity)):
             if indices := list(getattr(active_set, f"{name}_indices")):
                 if getattr(self, name) is None:
-                    raise ProblemError(f"the active set has {name}_indices, but the problem has no {name}")
+                    raise malformed(f"the active set has {name}_indices, but the problem has no {name}")
                 rows.append(np.asarray(matrix)[indices])
         C = np.vstack(rows)
         return float(np.linalg.cond(np.block([[np.asarray(self.P), C.T], [C, np.zeros((len(C), len(C)))]])))
@@ -77,10 +80,10 @@ class Problem:
         """From a file that `save` wrote, here or in qpsolvers."""
         archive = np.load(file, allow_pickle=False)
         if not isinstance(archive, np.lib.npyio.NpzFile):
-            raise ProblemError(f"{file} holds one array, not a problem")
+            raise malformed(f"{file} holds one array, not a problem")
         with archive:
             if missing := [name for name in PARTS if name not in archive.files]:
-                raise ProblemError(f"{file} is not a saved problem: it lacks {', '.join(missing)}")
+                raise malformed(f"{file} is not a saved problem: it lacks {', '.join(missing)}")
             return cls(*(_read_part(archive, name) for name in PARTS))
 
 
@@ -98,7 +101,7 @@ def _as_flat(name: str, v: Any) -> Any:
     if not isinstance(v, np.ndarray) or v.ndim <= 1:
         return v
     if v.ndim > 2 or min(v.shape) > 1:
-        raise ProblemError(f"{name} must be a vector, but has shape {v.shape}")
+        raise malformed(f"{name} must be a vector, but has shape {v.shape}")
     return (v.A if isinstance(v, np.matrix) else v).reshape(-1)
 
 
@@ -108,5 +111,5 @@ def _read_part(archive: Any, name: str) -> Any:
     if b"'descr': '|O'" not in stored[:128]:
         return archive[name]
     if b"'shape': ()" not in stored[:128] or b"scipy" in stored:
-        raise ProblemError(f"{name} was saved as a pickled object, which is not safe to load; save it as an array")
+        raise malformed(f"{name} was saved as a pickled object, which is not safe to load; save it as an array")
     return None
