@@ -25,7 +25,7 @@ _PARAMETERS = list(inspect.signature(sparse_pca).parameters)[1:]  # a subclass m
 _FORMATS = ("csr", "csc", "coo")
 _AT_LEAST_ONE = Interval(Real, 1, np.inf, closed="both")
 _COUNT = [Interval(Integral, 1, None, closed="left"), Hidden(_AT_LEAST_ONE), None]  # a whole float will do
-_FLAG = ["boolean", Hidden(Integral), Hidden(None)]
+_FLAG = ["boolean", Hidden(Real), Hidden(np.ndarray), Hidden(None)]
 
 
 def _dtype_for(X: Any) -> type[np.floating[Any]]:
@@ -52,11 +52,11 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **dict.fromkeys(("n_components", "n_nonzero"), _COUNT),
-        "gamma": [_AT_LEAST_ONE, Hidden(np.ndarray), None],
+        "gamma": [_AT_LEAST_ONE, Hidden("array-like"), None],
         **dict.fromkeys(("A", "A_eq"), ["array-like", "sparse matrix", None]),
-        **dict.fromkeys(("b", "b_eq", "lb", "ub"), ["array-like", Real, None]),
+        **dict.fromkeys(("b", "b_eq", "lb", "ub"), ["array-like", Real, Hidden("sparse matrix"), None]),
         **dict.fromkeys(("nonnegative", "polish", "progress"), _FLAG),
-        "random_state": ["random_state", Hidden(np.random.Generator)],
+        "random_state": "no_validation",  # as it is not used
     }
 
     def __init__(
@@ -105,7 +105,7 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         self.components_ = result.components.astype(dtype)
         self.explained_variance_ = result.explained_variance.astype(dtype)
         self.explained_variance_ratio_ = result.explained_variance_ratio.astype(dtype)
-        self.mean_ = result.mean.astype(dtype)
+        self.mean_ = result.mean  # rounded, it would bias the scores of data that is far from 0
         self.n_components_ = self._n_features_out = len(result.components)
         return self
 
@@ -114,7 +114,7 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         check_is_fitted(self)
         X = validate_data(self, X, accept_sparse=("csr", "csc"), reset=False)
         used = np.flatnonzero(self.components_.any(axis=0))
-        columns, mean, loadings = X[:, used], self.mean_[used].astype(float), self.components_[:, used].T.astype(float)
+        columns, mean, loadings = X[:, used], self.mean_[used], self.components_[:, used].T.astype(float)
         columns = without_duplicates(columns) if sp.issparse(X) and X.dtype == bool else columns
         scores = columns @ loadings - mean @ loadings if sp.issparse(X) else (columns - mean) @ loadings
         return scores.astype(_dtype_for(X), copy=False)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._input.arguments import Array
-from .program import DEAD, HEAD, INEQUALITY, TAIL, Cones, Entries, Point, Program, combination
+from .program import DEAD, HEAD, INEQUALITY, SHORTFALL, TAIL, Cones, Entries, Point, Program, combination
 
 
 def find_squares(program: Program) -> None:
@@ -42,9 +42,10 @@ def fold_limits(program: Program, e: Entries) -> bool:
         return False
     cones, program.cones = program.cones.take(is_constant), program.cones.take(~is_constant)
     levels, program.kind[cones.head] = program.h[cones.head], DEAD
-    if (levels < 0).any():
+    if (levels < -SHORTFALL).any():
         program.conflict = cones.head[levels.argmin()]
         return True
+    levels = levels.clip(min=0)
     radii, is_short = np.where(cones.square > 0, np.sqrt(cones.square * levels), levels), cones.stop - cones.start == 1
 
     def undo(point: Point) -> None:

@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._input.arguments import Array
-from .program import DEAD, HEAD, INEQUALITY, TAIL, Cones, Entries, Point, Program, combination, first_of_each
+from .nesting import drop_mirrors, free_sums, pass_on_squares
+from .program import DEAD, HEAD, INEQUALITY, SHORTFALL, TAIL, Cones, Entries, Point, Program, combination, first_of_each
 
 ABSOLUTE, LENGTH, SQUARE = range(3)
+MOST_ONE_NORMS = 8  # limits. Beyond that, the solver would only spend time on turning them back into rows.
 
 
 class _Epigraphs(NamedTuple):
@@ -53,6 +55,13 @@ def _of_rows(program: Program, e: Entries) -> _Epigraphs:
     )
 
 
+def _floors(program: Program, t: _Epigraphs) -> Array:
+    """What φ ≥ 0 implies for each variable."""
+    floors, t = np.full(program.q.size, -np.inf), t.take(t.alpha > 0)
+    floors[t.variable] = -t.beta / t.alpha
+    return floors
+
+
 def _prices(program: Program, t: _Epigraphs) -> tuple[Array, Array]:
     """The objective gains the first times φ, and half the second times φ²."""
     curvature = program.diagonal[t.variable] / t.alpha**2
@@ -69,10 +78,14 @@ def _foldable(program: Program, e: Entries, t: _Epigraphs) -> Any:
     is_limit = is_row & (e.value > 0) & ~(e.is_single & (t.form[own] == ABSOLUTE))  # that on one entry is two rows
     is_implied = is_row & e.is_single & (e.value < 0) & (t.alpha[own] * program.h[e.row] / e.value + t.beta[own] <= 0)
     is_good[own[(own >= 0) & ~((t.rows[own] == e.row[:, None]).any(axis=1) | is_limit | is_implied)]] = False
+    is_of_rows = (t.rows[:, 0] != t.rows[:, 1])[own]
     while True:
         members, sizes = is_limit & (own >= 0) & is_good[own], e.per_row(slice(None))
         is_sum = [e.per_row(members & (t.form[own] == form)) == sizes for form in (ABSOLUTE, SQUARE)]
-        if not (is_mixed := members & ~(e.is_single | (is_sum[0] | is_sum[1])[e.row])).any():
+        is_mixed = members & ~(e.is_single | (is_sum[0] | is_sum[1])[e.row])
+        if np.count_nonzero(is_sum[0] & (sizes > 0)) > MOST_ONE_NORMS:
+            is_mixed |= members & (e.per_row(members & is_of_rows) == sizes)[e.row]
+        if not is_mixed.any():
             return is_good
         is_good[own[is_mixed]] = False
 
@@ -103,9 +116,10 @@ def _add_limit(program: Program, row: int, weights: Array, t: _Epigraphs, cones:
     """Σ weights t ≤ h."""
     (rows, owners), form, shares = cones.tails(), t.form[0], weights / t.alpha
     level = program.h[row] + shares @ t.beta
-    if level < 0:
+    if level < -SHORTFALL * (1 + shares @ abs(t.beta)):
         program.conflict = row
         return
+    level = max(level, 0.0)
     radius, factors = (np.sqrt(level), np.sqrt(shares)) if form == SQUARE else (level, shares)
     place = program.add_norm(rows, factors[owners], ord=1 if form == ABSOLUTE else 2, r_max=radius)
 
@@ -135,36 +149,15 @@ def _remove(program: Program, t: _Epigraphs, cones: Cones) -> None:
     program.kind[e.row[owner[e.column] >= 0]], program.is_live[t.variable] = DEAD, False
 
 
-def _free_sums(program: Program, e: Entries, t: _Epigraphs) -> bool:
-    """Take the bounds off a variable that stands for a sum of epigraphs, so that its one row is left, and is tight.
-
-    Its floors must be implied. Its ceilings become limits on the sum.
-    """
-    floors, is_row = np.full(program.q.size, -np.inf), e.kind == INEQUALITY
-    floors[t.variable[t.alpha > 0]] = (-t.beta / t.alpha)[t.alpha > 0]
-    is_term, is_bound = (e.value > 0) & (floors[e.column] > -np.inf), is_row & e.is_single
-    is_lone = program.may_go & (program.diagonal == 0) & (program.q >= 0) & (e.per_column(~is_bound) == 1)
-    found = np.flatnonzero(is_row & ~is_bound & (e.value < 0) & is_lone[e.column] & (e.per_row(~is_term) == 1)[e.row])
-    least = np.bincount(e.row[is_term], (e.value * floors[e.column])[is_term], e.shape[0]) - program.h
-    entry = np.full(program.q.size, -1)
-    entry[e.column[found]] = found
-    is_needed = (e.value < 0) & (program.h[e.row] / e.value > (-least[e.row] / e.value)[entry[e.column]])
-    entry[e.column[is_bound & is_needed]] = -1
-    if not (bounds := np.flatnonzero(is_bound & (entry[e.column] >= 0))).size:
-        return False
-    program.kind[e.row[bounds]], ceilings = DEAD, bounds[e.value[bounds] > 0]
-    pairs = np.column_stack([ceilings, entry[e.column[ceilings]]])
-    program.append(combination(abs(e.value[pairs[:, ::-1]]), e.row[pairs], program.h.size), INEQUALITY)
-    return True
-
-
 def fold_epigraphs(program: Program, e: Entries) -> bool:
     of_cones, of_rows = _of_cones(program, e), _of_rows(program, e)
     t = _Epigraphs(*map(np.concatenate, zip(of_cones, of_rows, strict=True)))
     if not t.variable.size:
         return False
+    if drop_mirrors(program, e, of_rows.rows, _floors(program, of_cones)):
+        return True
     if not (is_good := _foldable(program, e, t)).any():
-        return _free_sums(program, e, t)
+        return free_sums(program, e, floors := _floors(program, t)) or pass_on_squares(program, e, floors)
     goes, pairs = is_good[: of_cones.variable.size], of_rows.take(is_good[of_cones.variable.size :])
     cones, program.cones = program.cones.take(goes), program.cones.take(~goes)
     if pairs.variable.size:

@@ -10,6 +10,8 @@ from .._input.arguments import Array, Matrix
 from .._input.norm_value import Norm
 
 DEAD, EQUALITY, INEQUALITY, HEAD, TAIL, SOFT = range(6)  # the kinds of row. Those of a `Norm` are tails too.
+# The modelling tool has summed the constants, so their size is unknown. A budget that is used up may be -1e-17.
+SHORTFALL = 1e-12
 
 
 class Point(NamedTuple):

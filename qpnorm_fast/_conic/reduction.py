@@ -10,7 +10,7 @@ from .._input.arguments import Array, Matrix
 from ..kernels.problem.tolerances import INFINITY
 from .cones import find_squares, fold_limits, read_cones
 from .epigraphs import fold_epigraphs
-from .program import DEAD, EQUALITY, INEQUALITY, SOFT, Point, Program, first_of_each
+from .program import DEAD, EQUALITY, INEQUALITY, SHORTFALL, SOFT, Point, Program, first_of_each
 from .steps import drop_tight_rows, fix_at_limits, fold_copies, fold_slacks, fold_squares
 
 STEPS = (fold_copies, fix_at_limits, fold_limits, fold_epigraphs, fold_slacks, drop_tight_rows)
@@ -71,7 +71,8 @@ class Reduction:
             found = np.flatnonzero(is_bound & (sign * e.value > 0))
             chosen.append(found := found[first_of_each(e.column[found], sign * limits[found])])
             bound[e.column[found]] = limits[found]
-        is_sound, found = bounds[0] <= bounds[1], np.concatenate(chosen)
+        is_sound, found = bounds[0] <= bounds[1] + SHORTFALL, np.concatenate(chosen)
+        bounds[1] = np.maximum(*bounds)
         found, program.kind[e.row[is_bound & is_sound[e.column]]] = found[is_sound[e.column[found]]], DEAD
         self._bounds = e.row[found], e.column[found], e.value[found]
         return np.where(is_sound, bounds, [[-np.inf], [np.inf]])

@@ -25,8 +25,10 @@ def complete_square(Q: Matrix, a: Array) -> tuple[float, Matrix, Array] | None:
     if (L := root_if_semidefinite(sign * Q)) is None:
         return None
     g, target = np.zeros(L.shape[0]), -sign / 2 * a
+    if a[Q.diagonal() == 0].any():
+        return None
     if np.diff(L.indptr).max(initial=0) <= 1 and np.unique(L.indices).size == L.nnz and L.data.all():
         g[np.diff(L.indptr) > 0] = target[L.indices] / L.data  # each row picks a variable of its own
-        return None if np.delete(target, L.indices).any() else (sign, L, g)
+        return sign, L, g
     shortest = solve(sp.eye_array(g.size, format="csr"), g, A_eq=L.T, b_eq=target).x if a.any() else g
     return None if shortest is None else (sign, L, shortest)

@@ -25,13 +25,14 @@ def _add_to_objective(program: Program, rows: np.ndarray, z: Array) -> None:
 def fix_at_limits(program: Program, e: Entries) -> bool:
     """A variable that costs nothing, and that every other row wants large, takes its upper bound.
 
-    So `norm(u) <= t` and `t <= r` become a limit. The head of a cone that an equality fixes is substituted too.
+    So `norm(u) <= t` and `t <= r` become a limit. So they do if an equality fixes t or r.
     """
     may_go, is_bound = program.may_go[e.column], _is_bound(e)
     wants_large = ((e.kind == INEQUALITY) | (e.kind == HEAD)) & (e.value < 0) & ~is_bound
     is_idle = (program.q == 0) & (program.diagonal == 0) & (e.per_column(~(is_bound | wants_large)) == 0)
     is_ceiling = is_bound & (e.value > 0) & (is_idle & (e.per_column(wants_large) > 0))[e.column]
-    is_pin = e.is_single & (e.kind == EQUALITY) & (e.per_column(e.kind == HEAD) > 0)[e.column]
+    has_head = e.per_row((e.per_column(e.kind == HEAD) > 0)[e.column] & ((e.kind == INEQUALITY) | (e.kind == HEAD))) > 0
+    is_pin = e.is_single & (e.kind == EQUALITY) & (e.per_column(has_head[e.row]) > 0)[e.column]
     if not (found := np.flatnonzero(may_go & (is_ceiling | is_pin))).size:
         return False
     found = found[first_of_each(e.column[found], program.h[e.row[found]] / e.value[found])]

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from cvxpy.atoms import QuadForm, quad_over_lin
 from cvxpy.atoms.atom import Atom
 
+from .._conic.program import SHORTFALL
 from .._conic.squares import complete_square, root_if_semidefinite
 from .._input.arguments import Array, Matrix
 from .errors import UnsupportedError, unsupported
@@ -31,7 +32,7 @@ class Limit(NamedTuple):
         if not self.factor:
             holds = self.constant == 0 if self.row.is_equality else self.constant <= 0
             return -math.inf, math.inf if holds else -math.inf
-        level = -self.constant / self.factor
+        level = 0.0 if 0 < self.constant <= SHORTFALL and self.factor > 0 else -self.constant / self.factor
         radius = math.copysign(abs(level) ** (1 / self.power), level)
         is_floor, is_ceiling = self.row.is_equality or self.factor < 0, self.row.is_equality or self.factor > 0
         return radius if is_floor else -math.inf, radius if is_ceiling else math.inf

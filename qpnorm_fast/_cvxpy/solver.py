@@ -125,7 +125,8 @@ class QPNORM(ConicSolver):
         try:
             reduction = Reduction((P + P.T) / 2, q, data[settings.A], data[settings.B], dims.zero, dims.soc)
         except GeneralConeError as error:
-            raise UnsupportedError(f"{NAME} cannot solve this problem: {error}") from None
+            advice = 'If one is a quadratic constraint with a linear term, try method="qpnorm"'
+            raise UnsupportedError(f"{NAME} cannot solve this problem: {error}. {advice}") from None
         options |= {"verbose": verbose, "callback": with_restored_point(options.get("callback"), reduction)}
         outcome = run(reduction, cache.get(NAME) if warm_start else None, started, **options)
         if outcome.x is not None and outcome.result:

@@ -10,7 +10,9 @@ import scipy.sparse as sp
 from .._conic.squares import complete_square
 from .._input.arguments import Array, Matrix
 from .._input.norm_value import Norm
-from ..kernels.problem.tolerances import CANCELLATION_ERROR
+from ..kernels.problem.tolerances import CANCELLATION_ERROR, EPS
+
+FILE_TOLERANCE = 1e-6  # the violation of a row that solvers for these files commonly allow
 
 
 @dataclass
@@ -33,12 +35,14 @@ class Shell:
         return {"r_min": math.sqrt(max(self.least, 0)), "r_max": math.sqrt(self.most)}
 
 
-def as_shell(Q: Matrix, a: Array, lower: float, upper: float) -> Shell | None:
-    """None if the row is no limit on a norm."""
-    if (square := complete_square((Q + Q.T) / 2, a)) is None:
-        return None
+def as_shell(Q: Matrix, a: Array, lower: float, upper: float, variables: np.ndarray, n: int) -> Shell:
+    """Q and a have only these of the n variables, so that many small rows stay small."""
+    if (square := complete_square(Q / 2 + Q.T / 2, a)) is None:
+        raise ValueError("this row is no limit on a norm: it is a saddle or a paraboloid")
     sign, L, g = square
-    shift = float(g @ g)
+    L, shift = sp.csr_array((L.data, variables[L.indices], L.indptr), (g.size, n)), float(g @ g)
+    if EPS * shift > FILE_TOLERANCE * max(1.0, min(abs(lower), abs(upper))):
+        raise ValueError("this row is too nearly linear: as a ball, its centre is so far off that its limit is lost")
     least, most = (limit + shift for limit in ((lower, upper) if sign > 0 else (-upper, -lower)))
     return Shell(L, g, least, 0.0 if -CANCELLATION_ERROR * shift <= most < 0 else most)
 

@@ -64,25 +64,29 @@ def _as_model(file: Sections) -> Model:
     if objective is not None:
         is_linear[objective] = False
     for row, entries in file.quadratics.items():
-        if row is not None and (Q := entries.matrix((n, n))).nnz:
-            if (shell := as_shell(Q, _dense_row(M, row), lower[row], upper[row])) is None:
-                raise LineError(entries.line, "this row is no limit on a norm: it is a saddle or a paraboloid")
-            shells[row], is_linear[row] = shell, False
+        if row is not None and any(entries.values):
+            shells[row], is_linear[row] = _read_shell(entries, M[row : row + 1], lower[row], upper[row]), False
     linear, limits = np.flatnonzero(is_linear), merged(list(shells.values()))
     A, b_lower, b = M[linear], lower[linear], upper[linear]
     if empty := [row for row, shell in shells.items() if shell.is_empty]:  # no radii can say that, but 0 ≤ -1 does
         A, limits = sp.vstack([A, sp.csr_array((len(empty), n))], format="csr"), [s for s in limits if not s.is_empty]
         b_lower, b = np.r_[b_lower, np.full(len(empty), -np.inf)], np.r_[b, np.full(len(empty), -1.0)]
-    P, q = _hessian(file.quadratics.get(None), n), np.zeros(n) if objective is None else sign * _dense_row(M, objective)
-    arguments = {"P": None if P is None else sign * P, "q": q, "A": A, "b_lower": b_lower, "b": b}
+    P, q = _hessian(file.quadratics.get(None), n), np.zeros(n) if objective is None else M[[objective]].toarray()[0]
+    arguments = {"P": None if P is None else sign * P, "q": sign * q, "A": A, "b_lower": b_lower, "b": b}
     arguments |= _bounds(file) | norm_keywords(limits)
     constant = 0.0 if objective is None else 0.0 - sign * file.sides.get(objective, 0.0)
     names, order = list(file.rows), dict.fromkeys([*linear.tolist(), *empty, *shells])
     return Model(file.name, arguments, constant, file.maximize, list(file.columns), [names[row] for row in order])
 
 
-def _dense_row(M: Matrix, row: int) -> Array:
-    return M[[row]].toarray().ravel()
+def _read_shell(entries: Entries, linear: Matrix, lower: float, upper: float) -> Shell:
+    variables = np.unique(np.concatenate([entries.rows, entries.columns, linear.indices]))
+    Q, a = entries.among(variables), np.zeros(variables.size)
+    a[np.searchsorted(variables, linear.indices)] = linear.data
+    try:
+        return as_shell(Q, a, lower, upper, variables, linear.shape[1])
+    except ValueError as error:
+        raise LineError(entries.line, str(error)) from None
 
 
 def _filled(size: int, default: float, values: dict[int, float]) -> Array:

@@ -35,8 +35,15 @@ class Entries:
         self.values.append(value)
         self.lines.append(line)
 
+    def among(self, variables: np.ndarray) -> Matrix:
+        """The square matrix on these, which are sorted and include all of its own."""
+        rows, columns = (np.searchsorted(variables, part) for part in (self.rows, self.columns))
+        return self._assemble(rows, columns, (variables.size, variables.size))
+
     def matrix(self, shape: tuple[int, int]) -> Matrix:
-        rows, columns = np.array(self.rows), np.array(self.columns)
+        return self._assemble(np.array(self.rows), np.array(self.columns), shape)
+
+    def _assemble(self, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> Matrix:
         if self.is_triangle:
             rows, columns = np.minimum(rows, columns), np.maximum(rows, columns)
         M = sp.csr_array((np.array(self.values), (rows, columns)), shape)
@@ -62,6 +69,8 @@ class Sections:
         read: Callable[[Fields], None] = self._before_sections
         for self._line, line in enumerate(lines, 1):
             if not (words := line.split()) or line[0] == "*":
+                if not self._section and "".join(words).upper() == "*SENSE:MAXIMIZE":  # PuLP says it only so
+                    self.maximize = True
                 continue
             try:
                 if len(words) <= _HEADINGS.get(heading := words[0].upper(), 0):

@@ -14,7 +14,9 @@ from .._api.solve import bind_arguments
 from .._input.arguments import Array, Data, Matrix, as_limits, diagnose, read_problem
 from .._input.labels import align
 from .._input.norm import PLAIN, update_norm
-from .._input.terms import Term, keyword_ball, read_terms
+from .._input.terms import keyword_ball, read_terms
+from ..kernels.problem.tolerances import INFINITY
+from .squaring import Ball, with_sound_squares
 
 FILE_INFINITY = 1e30  # which every reader knows, unlike the word
 _ADVICE = "which MPS cannot hold. To keep such a problem whole, pickle a Solver"
@@ -34,7 +36,7 @@ class Row(NamedTuple):
         """A range is rounded at the far limit, so the smaller limit is the side."""
         if self.lower == self.upper:
             return "E"
-        return "G" if self.lower > -math.inf and abs(self.lower) < abs(self.upper) or self.lower == math.inf else "L"
+        return "G" if abs(self.lower) < abs(self.upper) else "L"
 
 
 def write_mps(path: str | os.PathLike[str], P: Any = None, q: Any = None, *others: Any, **keywords: Any) -> None:
@@ -50,19 +52,22 @@ def write_mps(path: str | os.PathLike[str], P: Any = None, q: Any = None, *other
     terms = [keyword_ball(update_norm(PLAIN, given, n), data.r_min, data.r_max, n), *read_terms(given["norms"], n)]
     if any(term.weight or term.is_kinked for term in terms):
         raise ValueError(f"this problem has a priced norm or a 1-norm, {_ADVICE}")
-    content = "\n".join([*_lines(data, [term for term in terms if term.is_ball]), ""]).encode()
+    data, balls = with_sound_squares(data, [term for term in terms if term.is_ball])
+    if abs(data.b_eq).max(initial=0) >= INFINITY:
+        raise ValueError(f"this problem has an equality or an offset of {INFINITY} or more, {_ADVICE}")
+    content = "\n".join([*_lines(data, balls), ""]).encode()
     path.write_bytes(gzip.compress(content, mtime=0) if path.suffix.lower() == ".gz" else content)
 
 
-def _rows(data: Data, balls: list[Term]) -> Iterator[Row]:
-    n, m = data.q.size, data.b.size
+def _rows(data: Data, balls: list[Ball]) -> Iterator[Row]:
+    m = data.b.size
     lowers = as_limits(data.b_lower) if data.b_lower.size else np.full(m, -np.inf)
     for i, (lower, upper) in enumerate(zip(lowers.tolist(), as_limits(data.b).tolist(), strict=True)):
         yield from [Row(f"r{i}", i, lower, upper)] if lower <= upper else _sides(Row(f"r{i}", i, lower, upper))
     for i, side in enumerate(data.b_eq.tolist()):
         yield Row(f"e{i}", m + i, side, side)
     for i, ball in enumerate(balls):
-        L, shift = sp.csr_array(ball.map(n)), float(ball.g @ ball.g)
+        L, shift = ball.L, float(ball.g @ ball.g)
         lower = ball.r_min**2 - shift if ball.r_min else -math.inf
         row = Row(f"n{i}", m + data.b_eq.size + i, lower, ball.r_max**2 - shift, L.T @ L)
         yield from [row] if row.lower == row.upper else _sides(row)
@@ -82,17 +87,17 @@ def _line(kind: str, first: str, second: str, value: float | None = None) -> str
 
 
 def _by_columns(M: Matrix) -> Iterator[tuple[int, int, float]]:
-    M = sp.csc_array(M).sorted_indices().tocoo()
-    return zip(M.row.tolist(), M.col.tolist(), M.data.tolist(), strict=True)
+    order = np.lexsort(((M := M.tocoo()).row, M.col))
+    return zip(*(part[order].tolist() for part in (M.row, M.col, M.data)), strict=True)
 
 
 def _products(M: Matrix) -> Iterator[str]:
     return (_line("", f"x{j}", f"x{i}", value) for i, j, value in _by_columns(M) if value)
 
 
-def _lines(data: Data, balls: list[Term]) -> Iterator[str]:
+def _lines(data: Data, balls: list[Ball]) -> Iterator[str]:
     n, rows = data.q.size, list(_rows(data, balls))
-    slopes = [-2 * ball.pull_back(ball.g, n)[None] for ball in balls]
+    slopes = [-2 * sp.csr_array(ball.g[None]) @ ball.L for ball in balls]
     linear = sp.vstack([sp.csr_array(part) for part in (data.A, data.A_eq, *slopes)], format="csr")
     costs = sp.csr_array((data.q, np.arange(n), [0, n]))  # with its zeros, so that every variable is declared
     names = ["cost", *(row.name for row in rows)]
@@ -109,9 +114,7 @@ def _lines(data: Data, balls: list[Term]) -> Iterator[str]:
         yield "RANGES"
         yield from (_line("", "range", row.name, row.upper - row.lower) for row in ranged)
     yield "BOUNDS"
-    yield from _bounds(
-        *(as_limits(v) if v.size else np.full(n, far) for v, far in ((data.lb, -np.inf), (data.ub, np.inf)))
-    )
+    yield from _bounds(as_limits(data.lb), as_limits(data.ub))
     if products := list(_products(sp.tril(data.P))):
         yield from ("QUADOBJ", *products)
     for row in rows:

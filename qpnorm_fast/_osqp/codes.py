@@ -59,14 +59,14 @@ STATUSES = {
     Status.ITERATION_LIMIT: ("maximum iterations reached", SolverStatus.OSQP_MAX_ITER_REACHED),
     Status.TIME_LIMIT: ("run time limit reached", SolverStatus.OSQP_TIME_LIMIT_REACHED),
 }
-IGNORED_SETTINGS = frozenset(
-    """
-    adaptive_rho adaptive_rho_fraction adaptive_rho_interval adaptive_rho_tolerance allocate_solution alpha cg_max_iter
-    cg_precond cg_preconditioner cg_tol_fraction cg_tol_reduction check_dualgap check_termination delta device eps_abs
-    eps_dual_inf eps_prim_inf eps_rel linsys_solver max_iter polish polish_refine_iter polishing profiler_level rho
-    rho_is_vec scaled_termination scaling sigma solver_type warm_start warm_starting
-    """.split()
-)
+SETTINGS = {  # with OSQP's defaults, for programs that read them, apart from the first two, which alone have an effect
+    "time_limit": 0.0, "verbose": False, "adaptive_rho": 1, "adaptive_rho_fraction": 0.4, "adaptive_rho_interval": 50,
+    "adaptive_rho_tolerance": 5.0, "alpha": 1.6, "cg_max_iter": 20, "cg_precond": 1, "cg_preconditioner": "diagonal",
+    "cg_tol_fraction": 0.15, "cg_tol_reduction": 10, "check_dualgap": 1, "check_termination": 25, "delta": 1e-6,
+    "device": 0, "eps_abs": 1e-3, "eps_dual_inf": 1e-4, "eps_prim_inf": 1e-4, "eps_rel": 1e-3, "linsys_solver": 1,
+    "max_iter": 4000, "polish": 0, "polish_refine_iter": 3, "polishing": 0, "rho": 0.1, "rho_is_vec": 1,
+    "scaled_termination": 0, "scaling": 10, "sigma": 1e-6, "solver_type": "direct", "warm_start": 1, "warm_starting": 1,
+}  # fmt: skip
 _CONSTANTS = {"OSQP_INFTY": INFTY, "OSQP_NAN": math.nan, **SolverStatus.__members__, **SolverError.__members__}
 
 

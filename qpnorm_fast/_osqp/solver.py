@@ -9,7 +9,7 @@ import numpy as np
 
 from .._api.solver import Solver
 from .._input.arguments import Array, as_nonnegative, as_vector, require_finite
-from .codes import IGNORED_SETTINGS, OSQPException, SolverError, SolverStatus, constant
+from .codes import SETTINGS, OSQPException, SolverError, SolverStatus, constant
 from .layout import Rows, no_entries, read_entries, read_triangle, with_values
 from .report import Info, Values, report
 
@@ -56,10 +56,10 @@ def _make_solver(values: Values) -> Solver:
 class OSQP:
     """Minimize ½x'Px + q'x subject to l ≤ Ax ≤ u, through the methods of `osqp.OSQP`."""
 
-    constant = staticmethod(constant)
+    algebra, solver_type, constant = "builtin", "direct", staticmethod(constant)
 
     def __init__(self, algebra: str | None = None) -> None:
-        self.settings = SimpleNamespace(time_limit=0.0, verbose=False)
+        self.settings = SimpleNamespace(**SETTINGS)
         self.m: int | None = None
         self.n: int | None = None
         self._solver: Solver | None = None
@@ -84,8 +84,8 @@ class OSQP:
         except ValueError as error:
             raise _bad_data(error) from None
         self._values, (self.m, self.n), self._start, self._last = values, values.rows.places.shape, None, None
-        self.settings = SimpleNamespace(**{"time_limit": 0.0, "verbose": False} | settings)
-        self._setup_time, self._update_time = perf_counter() - started, 0.0
+        self.settings = SimpleNamespace(**SETTINGS | settings)
+        self._setup_time, self._update_time, self._is_first = perf_counter() - started, 0.0, True
 
     def update(
         self,
@@ -147,7 +147,9 @@ class OSQP:
         """Returns `x`, `y`, `prim_inf_cert`, `dual_inf_cert` and `info`."""
         result = self._ready().solve(self._start, time_limit=self.settings.time_limit or None)
         info = Info(result, self._values, self._setup_time, self._update_time)
-        self._start, self._last, self._update_time = None, result.x, 0.0
+        info.run_time += self._setup_time * self._is_first
+        info.status_polish = int(result.success and bool(self.settings.polishing or self.settings.polish))
+        self._start, self._last, self._update_time, self._is_first = None, result.x, 0.0, False
         if self.settings.verbose:
             print(info)
         if raise_error and info.status_val != SolverStatus.OSQP_SOLVED:
@@ -161,7 +163,7 @@ class OSQP:
 
     @staticmethod
     def _checked(settings: dict[str, Any]) -> dict[str, Any]:
-        if unknown := [name for name in settings if name not in {*IGNORED_SETTINGS, "time_limit", "verbose"}]:
+        if unknown := [name for name in settings if name not in SETTINGS]:
             raise ValueError(f"Unrecognized settings {unknown}")
         try:
             as_nonnegative("time_limit", settings.get("time_limit", 0.0))

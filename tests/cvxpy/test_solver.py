@@ -230,3 +230,36 @@ def test_pyportfolioopt(goal, arguments):
 
     options = {name: value for name, value in TIGHT.items() if name != "solver"}
     assert_allclose(weights(solver=QPNORM()), weights(solver="CLARABEL", solver_options=options), atol=1e-5)
+
+
+def near_targets(limits):
+    x = cp.Variable(3)
+    return cp.Problem(cp.Minimize(cp.sum_squares(x - [1, 2, 3])), [limits(x)])
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("size", [cp.norm1, cp.norm, cp.abs])
+def test_a_budget_that_is_used_up_is_not_infeasible(size, way):
+    assert near_targets(lambda x: size(x) <= 0.3 - 0.1 - 0.2).solve(**WAYS[way]) == pytest.approx(14)
+    assert near_targets(lambda x: size(x) <= -1e-8).solve(**WAYS[way]) == np.inf
+
+
+NESTED = {
+    "mixed norm": lambda x, t, _: (cp.mixed_norm(cp.vstack([x, x - 1]), 2, 1), [x[0] <= 0.1]),
+    "fixed radius": lambda x, t, _: (0, [cp.norm(x) <= t, t == 1]),
+    "squared radius": lambda x, t, _: (t**2 + t, [cp.norm(x) <= 2 * t - 1]),
+    "squared radius with a sign": lambda x, _, t: (t**2, [cp.norm(x) <= t]),
+    "many 1-norms": lambda x, t, _: (0, [cp.norm1(x - k / 50) <= 1 + k / 40 for k in range(12)]),
+}
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("kind", NESTED)
+def test_one_atom_inside_another(kind, way):
+    answers = []
+    for keywords in (WAYS[way], TIGHT):
+        cost, limits = NESTED[kind](x := cp.Variable(3), cp.Variable(), cp.Variable(nonneg=True))
+        value = cp.Problem(cp.Minimize(cp.sum_squares(x - [1, 2, 3]) + cost), limits).solve(**keywords)
+        answers.append(np.hstack([value, x.value, *(limit.dual_value for limit in limits)]))
+    assert_allclose(*answers, atol=1e-4)

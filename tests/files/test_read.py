@@ -110,7 +110,7 @@ def test_every_form_gives_the_same_problem(read, form):
     assert "".join(model.variables).upper() == "ABCDEF" and model.rows[-1].upper() == "OPEN" and len(model.rows) == 6
 
 
-@pytest.mark.parametrize("sense", ["OBJSENSE\n    MAX\n", "OBJSENSE maximize\n"])
+@pytest.mark.parametrize("sense", ["OBJSENSE\n    MAX\n", "OBJSENSE maximize\n", "*SENSE:Maximize\n"])
 def test_a_maximum_is_given_as_a_minimum(read, sense):
     model = read(f"{sense}ROWS\n N z\nCOLUMNS\n x z 4\nRHS\n z -1\nQUADOBJ\n x x -2\nENDATA")
     assert model.maximize and solve(**model.arguments).fun + model.constant == pytest.approx(-5)
@@ -162,6 +162,7 @@ def test_a_quadratic_row_is_a_limit_on_a_norm(read, text, value):
         ("4E-01", "  0,4", 16, "not a finite number"),
         ("ROWS", "OBJSENSE BEST\nROWS", 3, "MIN or MAX"),
         ("ROWS", "OBJNAME GAIN\nROWS", 13, "row 'GAIN' is unknown"),
+        ("ENDATA", "QCMATRIX LOW\n A A 1e-14\nENDATA", 40, "too nearly linear"),
         ("ENDATA", "QCMATRIX OPEN\n D D 1\nENDATA", 40, "no limit on a norm"),
         ("ENDATA", "QCMATRIX OPEN\n D D 1\n E E -1\nENDATA", 40, "no limit on a norm"),
     ],

@@ -81,3 +81,25 @@ def test_a_refusal_leaves_the_old_file(changes, words, tmp_path):
     with pytest.raises(ValueError, match=words):
         write_mps(path, **problem(0) | changes)
     assert path.read_text() == "old"
+
+
+@pytest.mark.parametrize(
+    ("given", "value"),
+    [
+        (dict(q=[1, 1], norm_map=1e10 * np.eye(2), r_max=1e10, lb=-5), -(2**0.5)),
+        (dict(q=[1, 1], r_max=1e10, lb=-1e11), -(2**0.5) * 1e10),
+        (dict(q=[1, 1], center=[1e10, 1e10], r_max=1e9), 2e10 - 2**0.5 * 1e9),
+        (dict(q=[1, -1], center=[1e8, 1e8], r_max=1), -(2**0.5)),
+        (dict(q=[1, 1], norm_map=[[1, 1], [1, 1.01]], norm_offset=[1, 2], r_max=0), 1),
+        (dict(q=[1, 0], norm_map=[[1, 1], [0, 1e-8]], r_max=1, lb=-2e8, ub=2e8), -1e8),
+        (dict(q=[1, 1], norm_map=[[1, 1], [1, 1.00001]], norm_offset=[1, 2], r_max=1e-3), 0.999),
+    ],
+)
+def test_a_norm_that_its_square_would_lose(given, value, tmp_path):
+    write_mps(path := tmp_path / "out.qps", **given)
+    assert solve(**read_mps(path).arguments).fun == pytest.approx(value, rel=1e-7)
+
+
+def test_many_small_balls_stay_small(tmp_path):
+    write_mps(path := tmp_path / "out.qps", q=np.ones(50), norms=[Norm([row], r_max=1) for row in np.eye(50)])
+    assert [norm.map.shape for norm in read_mps(path).arguments["norms"]] == [(1, 50)] * 50
