@@ -10,7 +10,7 @@ from ._batch.batch import Batch
 from ._batch.front import solve_batch
 from ._data.conflict import Conflict
 from ._data.result import Iterate, Result, Status
-from ._files.reader import read_mps
+from ._files.reader import MpsModel, read_mps
 from ._files.writer import write_mps
 from ._global.front import solve_global
 from ._global.report import GlobalIterate
@@ -34,6 +34,7 @@ __all__ = [
     "Conflict",
     "GlobalIterate",
     "Iterate",
+    "MpsModel",
     "NoSolverSelected",
     "Norm",
     "ParamError",
@@ -93,6 +94,7 @@ for _stored in (
     Conflict,
     GlobalIterate,
     Iterate,
+    MpsModel,
     Norm,
     Problem,
     Result,

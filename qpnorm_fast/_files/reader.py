@@ -17,7 +17,7 @@ MAX_BYTES = 1 << 28
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class MpsModel:
     """`solve(**arguments).fun + constant` is the file's objective, or its negative if the file is to `maximize`.
 
     `variables` names the entries of x. `rows` names those of A, and then any quadratic rows.
@@ -31,7 +31,7 @@ class Model:
     rows: list[str] = field(repr=False)
 
 
-def read_mps(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Model:
+def read_mps(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> MpsModel:
     """Read an MPS or QPS file, in the fixed or the free format, gzipped or not.
 
     A fault raises a ValueError with its line's number. A file that unpacks to more than `max_bytes` is refused.
@@ -57,7 +57,7 @@ def _read_sections(content: bytes) -> Sections:
             raise (fixed if fixed.line > free.line else free) from None
 
 
-def _as_model(file: Sections) -> Model:
+def _as_model(file: Sections) -> MpsModel:
     n, objective, sign = len(file.columns), file.objective, -1.0 if file.maximize else 1.0
     M, (lower, upper) = file.entries.matrix((len(file.rows), n)), _row_limits(file)
     is_linear, shells = np.array(file.kinds, "U1") != "N", dict[int, Shell]()
@@ -76,7 +76,7 @@ def _as_model(file: Sections) -> Model:
     arguments |= _bounds(file) | norm_keywords(limits)
     constant = 0.0 if objective is None else 0.0 - sign * file.sides.get(objective, 0.0)
     names, order = list(file.rows), dict.fromkeys([*linear.tolist(), *empty, *shells])
-    return Model(file.name, arguments, constant, file.maximize, list(file.columns), [names[row] for row in order])
+    return MpsModel(file.name, arguments, constant, file.maximize, list(file.columns), [names[row] for row in order])
 
 
 def _read_shell(entries: Entries, linear: Matrix, lower: float, upper: float) -> Shell:

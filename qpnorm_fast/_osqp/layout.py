@@ -18,6 +18,10 @@ class Places(NamedTuple):
     columns: np.ndarray
     shape: tuple[int, int]
 
+    def matrix(self, values: Array) -> Matrix:
+        """With these in its first places."""
+        return sp.csc_array((values, (self.rows[: values.size], self.columns[: values.size])), self.shape)
+
 
 def read_entries(name: str, M: Any) -> tuple[Places, Array]:
     """Copies, with any stored zeros."""
@@ -48,6 +52,7 @@ class Gather:
     """Makes a matrix with the stored entries `sources` at these places, in the form that a `Solver` takes fastest."""
 
     def __init__(self, places: Places, sources: np.ndarray) -> None:
+        self.places = places
         order, self._shape = np.lexsort((places.columns, places.rows)), places.shape
         self._rows, self._columns, self._sources = places.rows[order], places.columns[order], sources[order]
         self._starts = np.searchsorted(self._rows, np.arange(places.shape[0] + 1))
@@ -61,7 +66,7 @@ class Gather:
 
 
 def read_triangle(places: Places, values: Array) -> tuple[Gather, Array]:
-    """The symmetric matrix that has this upper triangle, and that triangle's entries."""
+    """The symmetric matrix that has this upper triangle, and that triangle's entries, whose places come first."""
     is_upper = places.rows <= places.columns
     rows, columns = places.rows[is_upper], places.columns[is_upper]
     mirrored, join = np.flatnonzero(rows < columns), np.concatenate
@@ -85,9 +90,6 @@ class Rows:
 
     def holds_for(self, values: Array) -> bool:
         return bool((values[self._ones] == 1).all())
-
-    def whole(self, values: Array) -> Matrix:
-        return sp.csr_array((values, self.places[:2]), self.places.shape)
 
     def split(self, limits: Array, far: float) -> tuple[Array, Array]:
         """One side's limits, for the rows and for the variables."""

@@ -3,7 +3,7 @@
 import math
 from functools import cached_property
 from types import SimpleNamespace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class Info:
         if (x := self._result.x) is None or self._result.status is Status.UNBOUNDED:
             return math.nan, math.nan, math.nan
         hessian, rows, Px, q, Ax, lower, upper = self._values
-        A, gradient, y = rows.whole(Ax), hessian(Px) @ x + q, rows.join(self._result)
+        A, gradient, y = rows.places.matrix(Ax), hessian(Px) @ x + q, rows.join(self._result)
         limits = as_limits(np.where(y > 0, upper, lower))
         violation = np.maximum(lower - A @ x, A @ x - upper).max(initial=0)
         gap = x @ gradient + y @ np.where(np.isfinite(limits), limits, 0)
@@ -67,6 +67,10 @@ class Info:
         return self.obj_val - self.duality_gap
 
     pri_res, dua_res = prim_res, dual_res  # their names before OSQP 1.0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As OSQP's own is, with nothing of the problem."""
+        return SimpleNamespace, (), {name: getattr(self, name) for name in dir(self) if not name.startswith("_")}
 
     def __repr__(self) -> str:
         return f"Info(status={self.status!r}, obj_val={self.obj_val}, iter={self.iter}, run_time={self.run_time:.3g})"

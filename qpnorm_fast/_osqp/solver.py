@@ -67,6 +67,21 @@ class OSQP:
         self._last: Array | None = None
         self._setup_time = self._update_time = 0.0
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The arguments that make it again."""
+        if self._solver is None:
+            return {"settings": vars(self.settings)}
+        hessian, rows, Px, q, Ax, lower, upper = self._values
+        data = hessian.places.matrix(Px), q, rows.places.matrix(Ax), lower, upper
+        return {"settings": vars(self.settings), "data": data, "x": self._last if self._start is None else self._start}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        OSQP.__init__(self)
+        if "data" in state:
+            self.setup(*state["data"])
+            self.warm_start(state["x"])
+        self.update_settings(**state["settings"])
+
     def setup(
         self,
         P: Any = None,

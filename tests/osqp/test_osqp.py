@@ -76,6 +76,7 @@ def test_only_the_upper_triangle_is_read_and_stored_zeros_count():
     P = sp.csc_matrix(([2.0, 99, 0, 2], [0, 1, 0, 1], [0, 2, 4]))
     (solver := ours.OSQP()).setup(P, [-3, -3])
     assert_allclose(solver.solve().x, [1.5, 1.5])
+    solver = pickle.loads(pickle.dumps(solver))
     solver.update(Px=[1], Px_idx=[1])
     assert_allclose(solver.solve().x, [1, 1])
     assert_array_equal(P.data, [2, 99, 0, 2])
@@ -137,4 +138,6 @@ def test_a_warm_start_selects_the_local_minimizer_and_a_pickle_carries_on():
     for side in (1, -1):
         solver.warm_start(x=[side / 2], y=[0])
         assert_allclose([*(answer := solver.solve()).x, *answer.y], side)
-    assert_allclose(pickle.loads(pickle.dumps(solver)).solve().x, -1)
+    assert b"qpnorm_fast._" not in (stored := pickle.dumps((solver, answer)))
+    solver, answer = pickle.loads(stored)
+    assert_allclose([*solver.solve().x, answer.info.prim_res], [-1, 0])
