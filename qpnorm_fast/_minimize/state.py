@@ -14,6 +14,7 @@ from .descent import Descent
 from .objective import Objective
 from .program import Program
 
+LARGEST_DENSE_IDENTITY = 256  # as the Jacobian of the bounds
 _COUNTS = ("nfev", "njev", "nhev")
 _UNUSED = {"cg_niter": 0, "cg_stop_cond": 0, "barrier_parameter": 0.0, "barrier_tolerance": 0.0}
 
@@ -28,7 +29,8 @@ def state_of(descent: Descent, has_bounds: bool, started: float) -> OptimizeResu
     parts, n = program.constraints, point.x.size
     places = [program.rows.places[part] for part in parts]
     v = [rows[place].copy() for place in places]
-    identity = [sp.eye_array(n, format="csr") if sp.issparse(point.J) else np.eye(n)] if has_bounds else []
+    is_dense = type(point.J) is np.ndarray and n <= LARGEST_DENSE_IDENTITY
+    identity = [np.eye(n) if is_dense else sp.eye_array(n, format="csr")] if has_bounds else []
     return _state(
         point.x,
         point.fun,

@@ -47,3 +47,11 @@ def test_a_callback_gets_the_state_of_trust_constr():
     assert_allclose(state.grad + forces, state.lagrangian_grad, atol=1e-12)
     assert [count > 0 for count in state.constr_nfev] == [False, True, True, True, False]
     assert_allclose(result.jac, 2 * (result.x - TARGET))
+
+
+def test_the_state_of_a_large_sparse_problem_stays_sparse():
+    n, states = 1000, []
+    derivatives = dict(jac=lambda x: 2 * x, hess=lambda x: 2 * sp.eye_array(n))
+    keywords = dict(bounds=Bounds(1, 9), callback=lambda x, state: states.append(state))
+    assert minimize(lambda x: x @ x, np.full(n, 2.0), method=trust_region, **derivatives, **keywords).fun == n
+    assert sp.issparse(states[-1].jac[-1])
