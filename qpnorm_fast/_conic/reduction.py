@@ -71,7 +71,9 @@ class Reduction:
             found = np.flatnonzero(is_bound & (sign * e.value > 0))
             chosen.append(found := found[first_of_each(e.column[found], sign * limits[found])])
             bound[e.column[found]] = limits[found]
-        is_sound, found = bounds[0] <= bounds[1] + SHORTFALL, np.concatenate(chosen)
+        # Away from 0 the limits have a size of their own, by which the solver judges a crossing.
+        is_used_up = (bounds[0] >= 0) & (bounds[1] <= 0) & (bounds[0] - bounds[1] <= SHORTFALL)
+        is_sound, found = (bounds[0] <= bounds[1]) | is_used_up, np.concatenate(chosen)
         bounds[1] = np.maximum(*bounds)
         found, program.kind[e.row[is_bound & is_sound[e.column]]] = found[is_sound[e.column[found]]], DEAD
         self._bounds = e.row[found], e.column[found], e.value[found]

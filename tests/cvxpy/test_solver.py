@@ -245,6 +245,13 @@ def test_a_budget_that_is_used_up_is_not_infeasible(size, way):
     assert near_targets(lambda x: size(x) <= -1e-8).solve(**WAYS[way]) == np.inf
 
 
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("unit", [1, 1e-13, -1e-13])
+def test_bounds_that_cross_are_infeasible_in_any_units(unit, way):
+    x, (low, high) = cp.Variable(), sorted([unit, 2 * unit])
+    assert cp.Problem(cp.Minimize(x), [x >= high, x <= low]).solve(**WAYS[way]) == np.inf
+
+
 NESTED = {
     "mixed norm": lambda x, t, _: (cp.mixed_norm(cp.vstack([x, x - 1]), 2, 1), [x[0] <= 0.1]),
     "fixed radius": lambda x, t, _: (0, [cp.norm(x) <= t, t == 1]),
