@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._input.arguments import Array, Data, Matrix
+from .._input.compiled import widen
 from .._input.terms import Term
 from .._support.floats import length, power_of_two
 
@@ -46,11 +47,6 @@ def _scaled(ball: Ball) -> Ball:
     return Ball(ball.L / unit, ball.g / unit, ball.r_min / unit, ball.r_max / unit)
 
 
-def _widened(M: Matrix, shape: tuple[int, int]) -> Matrix:
-    (M := sp.csr_array(M, copy=True)).resize(shape)
-    return M
-
-
 def with_sound_squares(data: Data, terms: list[Term]) -> tuple[Data, list[Ball]]:
     """A limit whose square would lose too much moves to new variables y, with the equalities Lx - y = g."""
     n, balls = data.q.size, [Ball(sp.csr_array(t.map(data.q.size), copy=True), t.g, t.r_min, t.r_max) for t in terms]
@@ -58,14 +54,15 @@ def with_sound_squares(data: Data, terms: list[Term]) -> tuple[Data, list[Ball]]
         ball.L.eliminate_zeros()
     moved = [k for k, ball in enumerate(balls) if not _survives(ball)]
     total, first = n + sum(balls[k].g.size for k in moved), n
-    balls = [ball._replace(L=_widened(ball.L, (ball.g.size, total))) for ball in balls]
-    rows, sides = [_widened(data.A_eq, (data.b_eq.size, total))], [data.b_eq]
+    balls = [ball._replace(L=widen(ball.L, total)) for ball in balls]
+    rows, sides = [widen(data.A_eq, total)], [data.b_eq]
     for k in moved:
         (L, g, *radii), picks = balls[k], sp.eye_array(balls[k].g.size, total, k=first, format="csr")
         rows.append(L - picks)
         sides.append(g)
         balls[k], first = Ball(picks, np.zeros(g.size), *radii), first + g.size
     lb, ub = (np.r_[v, np.full(total - v.size, far)] for v, far in ((data.lb, -np.inf), (data.ub, np.inf)))
-    P, q, A = _widened(data.P, (total, total)), np.pad(data.q, (0, total - n)), _widened(data.A, (data.b.size, total))
+    (P := sp.csr_array(data.P, copy=True)).resize(total, total)
+    q, A = np.pad(data.q, (0, total - n)), widen(data.A, total)
     data = data._replace(P=P, q=q, A=A, A_eq=sp.vstack(rows, format="csr"), b_eq=np.concatenate(sides), lb=lb, ub=ub)
     return data, list(map(_scaled, balls))

@@ -1,6 +1,7 @@
 """qpsolvers' names and options, turned into those of `solve`, and errors turned back."""
 
 import inspect
+import math
 import re
 import traceback
 import warnings
@@ -12,7 +13,7 @@ import numpy as np
 from .._api.solve import solve
 from .._data.result import Result
 from .._engine.monitor import call_back
-from .._input.arguments import PRICES
+from .._input.arguments import PRICES, sum_of_squares
 from .._support.memory import TooLargeError
 from .problem import PARTS, malformed
 
@@ -61,7 +62,7 @@ def read_start(initvals: Any) -> Any:
     if initvals is None:
         return None
     try:
-        return None if np.isnan(np.asarray(initvals, float)).any() else initvals
+        return None if math.isnan(sum_of_squares(np.asarray(initvals, float))) else initvals
     except (TypeError, ValueError):
         return initvals  # for `solve` to refuse
 
