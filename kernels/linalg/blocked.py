@@ -3,7 +3,7 @@
 LAPACK is column-major, so row j of a C-ordered array is column j of the matrix.
 """
 
-from ..runtime import Clock, Indices, Matrix, Vector, heed, kernel, signed
+from ..runtime import Clock, Matrix, Vector, heed, kernel
 from ..runtime.clock import WORK_PER_READING
 from ..runtime.lapack import (
     BY_COLUMNS,
@@ -16,14 +16,12 @@ from ..runtime.lapack import (
     dgeqrf,
     dlarfb,
     dlarft,
-    dlasyf,
     dlatrd,
     dorgqr,
     dpotrf,
     dsyr2k,
     dsyrk,
     dsytrd,
-    dsytrf,
     dtrsm,
 )
 from .cholesky import factor_columns
@@ -118,13 +116,3 @@ def factor_cholesky(clock: Clock, n: int, L: Matrix, work: Vector) -> bool:
             L[j, j] = 1 / L[j, j]
         heed(clock, n * n * PANEL)
     return True
-
-
-@kernel
-def factor_indefinite(clock: Clock, n: int, M: Matrix, interchanges: Indices, work: Vector) -> None:
-    """Compute the Bunch-Kaufman factorization of the upper triangle, as `dsytrf` does."""
-    while n > ONE_CALL_ORDER:
-        dlasyf(UPPER, n, PANEL, interchanges[:1], M, M.shape[1], interchanges, work, n)
-        n -= signed(interchanges[0])  # `dlasyf` returns its count of factored columns in this still unused entry
-        heed(clock, n * n * PANEL)
-    dsytrf(UPPER, n, M, M.shape[1], interchanges, work, work.size)

@@ -41,3 +41,5 @@ def lapack_integer_bits(ilaver: int) -> int:
 
 require_narrow_lapack()
 is_stock = needs_stock_pipeline()
+# Set only for a process that compiles the C library. Its code cannot be called, and is never taken for an entry's.
+is_standalone = "_QPNORM_FAST_STANDALONE" in os.environ

@@ -4,12 +4,14 @@ Arguments are as in Fortran, less the final `info`. Remember that
 a C-ordered array is its own transpose there.
 """
 
+import math
 from typing import Any
 
 from llvmlite import binding, ir
 from numba import types
 from numba.extending import get_cython_function_address, intrinsic
 
+from .compatibility import is_standalone
 from .internals import cgutils
 
 
@@ -44,8 +46,9 @@ def _routine(library: str, name: str, has_info: bool = True) -> Any:
 
 PLAIN, TRANSPOSED, UPPER, LEFT, FORWARD, BY_COLUMNS = map(ord, "NTULFC")
 BLOCK = 64  # workspace per column that lets LAPACK use its blocked code
-# Below this order our own loops are faster, and BLAS threads cannot slow a small solve.
-WORTHWHILE_ORDER = 128
+# Below this order our own loops are faster, and BLAS threads cannot slow a small solve. A standalone library has
+# only those loops.
+WORTHWHILE_ORDER = math.inf if is_standalone else 128
 
 dgemm = _routine("blas", "dgemm")
 dsyrk = _routine("blas", "dsyrk")

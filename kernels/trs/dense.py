@@ -5,6 +5,7 @@ import numpy as np
 from ..linalg.blocked import tridiagonalize
 from ..linalg.cholesky import DEFINITE, factor_columns, solve_lower, solve_upper
 from ..linalg.householder import reflect_lower, reflect_onto
+from ..linalg.indefinite import solve_indefinite
 from ..linalg.symmetric import multiply_both, multiply_symmetric
 from ..linalg.vectors import axpy, combine, copy, dot, norm
 from ..runtime import (
@@ -18,15 +19,15 @@ from ..runtime import (
     Vector,
     allocate,
     allocating,
+    heed,
     implements,
     kernel,
 )
-from ..runtime.lapack import BLOCK, UPPER, dsytrs
+from ..runtime.lapack import BLOCK, WORTHWHILE_ORDER
 from .operator import Minimizer, apply, apply_to_both, factor_shifted, krylov_budget, solve_directly, solve_shifted
 from .tridiagonal import Tridiagonal, solve_tridiagonal
 
 SMALLEST_KRYLOV_ORDER = 112  # order of H: below it, tridiagonalization is cheaper than two Lanczos runs
-SMALLEST_LAPACK_ORDER = 256  # order of H: from here on, LAPACK's blocked tridiagonalization is used
 
 
 class DenseOperator(Struct):
@@ -41,14 +42,14 @@ class DenseOperator(Struct):
     work: Vector
     metric: Matrix  # B in the pencil H + σB, if the face provides it
     holds_pencil: bool  # whether `reflectors` holds the factors from `factor_pencil` instead
-    interchanges: PerVariable[Indices]  # the pivot indices from `dsytrf`, to be read as signed
+    interchanges: PerVariable[Indices]  # from `factor_indefinite`, to be read as signed
 
 
 @allocating
 def make_dense_operator(matrix: Matrix, clock: Clock) -> DenseOperator:
     n = matrix.shape[0]
     H = allocate(DenseOperator(n, matrix, clock), n, 0)
-    H.work = np.empty(n * BLOCK if n >= SMALLEST_LAPACK_ORDER else n)
+    H.work = np.empty(n * BLOCK if n >= 2 * WORTHWHILE_ORDER else n)
     return H
 
 
@@ -72,13 +73,14 @@ def _reduce(H: DenseOperator) -> None:
     n, M, T = H.size, H.reflectors, H.tridiagonal
     for i in range(n):
         copy(min(i + 4, n), H.matrix[i], M[i])
-    if n >= SMALLEST_LAPACK_ORDER:
+    if n >= 2 * WORTHWHILE_ORDER:  # blocks gain later here, as half of the work is in products with vectors
         # Fortran sees our lower triangle as its upper one.
         tridiagonalize(H.clock, n, M, T.diagonal, T.beside, H.weights, H.work)
         for i in range(n - 1):
             M[i + 1, i] = 1.0
     else:
         for i in range(n - 1, 0, -1):
+            heed(H.clock, i * i)
             H.weights[i - 1], T.beside[i - 1] = reflect_onto(i, M[i], i - 1)
             reflect_lower(M, i, M[i], H.weights[i - 1], H.work)
         for i in range(n):
@@ -137,7 +139,7 @@ def _factor_shifted(H: DenseOperator, shift: float) -> int:
 def _solve_shifted(H: DenseOperator, v: Vector, out: Vector) -> None:
     if H.holds_pencil:
         copy(H.size, v, out)
-        dsytrs(UPPER, H.size, 1, H.reflectors, H.reflectors.shape[1], H.interchanges, out, H.size)
+        solve_indefinite(H.size, H.reflectors, H.interchanges, out)
         return
     T = H.tridiagonal
     _change_basis(H, v, T.g, True)

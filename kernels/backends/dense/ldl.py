@@ -68,6 +68,7 @@ def _compute_hessian(face: DenseFace) -> None:
         identity = identity and face.Q[i, i] == 1
     if not identity and (width < WORTHWHILE_ORDER or k < 4):
         for i in range(k):
+            heed(face.model.clock, face.model.n**2)
             _compute_row(face, i)
         return
     for i in range(width):

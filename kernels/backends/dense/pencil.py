@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...linalg.blocked import factor_indefinite
+from ...linalg.indefinite import factor_indefinite
 from ...linalg.matrices import multiply
 from ...linalg.vectors import dot, fill
 from ...model.norm import add_weighed
