@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..active_set.workspace.workspace import Workspace
-from ..runtime import entry, kernel, require
+from ..linalg.vectors import fill
+from ..runtime import Vector, allocating, entry, kernel, require
 from .control import start_from_point
 from .updates import overwrite
 
@@ -22,16 +23,30 @@ def fits(v: Any, shape: Any) -> bool:
     return True if v is None else v.shape == shape or v.size == shape[0] == 0
 
 
+@allocating
+def _limits(size: int, value: float) -> Vector:
+    limits = np.empty(size)
+    fill(size, value, limits)
+    return limits
+
+
+@allocating
+def blank_of_sizes(n: int, m: int, m_eq: int, has_floors: bool, is_priced: bool) -> Any:
+    """Return zeros and infinite limits for `open_dense`: the arrays before its radii, and those after them."""
+    objective = np.zeros((n, n)), np.zeros(n)
+    rows = np.zeros((m, n)), _limits(m, math.inf), np.zeros((m_eq, n)), np.zeros(m_eq)
+    more = _limits(m * has_floors, -math.inf), np.zeros(m * is_priced), np.zeros(m * is_priced)
+    return objective + rows + (_limits(n, -math.inf), _limits(n, math.inf)), more
+
+
 @entry
 def blank_data(q: Any, A: Any, b: Any, b_lower: Any, A_eq: Any, b_eq: Any, tol: float, is_priced: bool) -> Any:
-    """Return arrays of the right shapes for `open_dense`: zeros, and infinite limits. `apply_changes` fills them."""
+    """Return blank arrays of the shapes of these, which `apply_changes` fills."""
     n, m, m_eq = q.size, _length(b_lower) if b is None else _length(b), _length(b_eq)
     require(n > 0 and 0 < tol < math.inf, "q must not be empty, and tol must be positive")
     require(m == 0 or A is not None, "b or b_lower is given without A")
     require(m_eq == 0 or A_eq is not None, "b_eq is given without A_eq")
-    rows = np.zeros((m, n)), np.full(m, math.inf), np.zeros((m_eq, n)), np.zeros(m_eq)
-    more = np.full(0 if b_lower is None else m, -math.inf), np.zeros(m * is_priced), np.zeros(m * is_priced)
-    return (np.zeros((n, n)), np.zeros(n)) + rows + (np.full(n, -math.inf), np.full(n, math.inf)), more
+    return blank_of_sizes(n, m, m_eq, b_lower is not None, is_priced)
 
 
 @entry

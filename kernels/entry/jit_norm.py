@@ -5,28 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from ..active_set.workspace.workspace import Workspace
+from ..active_set.workspace.workspace import NEW_CENTER, NEW_MODEL, Workspace
 from ..linalg.matrices import Csr
 from ..linalg.survey import is_finite_matrix
 from ..linalg.vectors import copy, dot, is_finite, largest
-from ..problem.data import map_rows
+from ..problem.data import map_rows, set_norm_map
 from ..problem.tolerances import EXTREME_ENTRY, INDEFINITE, ROUNDING
 from ..problem.validation import is_nearly_symmetric
 from ..runtime import Matrix, Vector, allocating, entry, require, signed
 from ..runtime.lapack import UPPER, dpstrf
-from .control import replace_center, replace_norm
+from .control import note_change, replace_center
 from .jit_arguments import fits
 
 
 @allocating
-def _with_all_entries(L: Any) -> Csr:
+def _with_all_entries(L: Any, old: Csr) -> Csr:
+    """Copy L into `old`, or into a new matrix if that is empty, and return the copy."""
     rows, n = L.shape
-    starts, columns, values = np.zeros(rows + 1, np.int64), np.empty(rows * n, np.uint32), np.empty(rows * n)
+    new = old if old.values.size else Csr(np.zeros(rows + 1, np.int64), np.empty(L.size, np.uint32), np.empty(L.size))
     for i in range(rows):
-        starts[i + 1] = (i + 1) * n
+        new.starts[i + 1] = (i + 1) * n
         for j in range(n):
-            columns[i * n + j], values[i * n + j] = j, L[i, j]
-    return Csr(starts, columns, values)
+            new.columns[i * n + j], new.values[i * n + j] = j, L[i, j]
+    return new
 
 
 @allocating
@@ -95,13 +96,14 @@ def _stored(v: Any, old: Vector) -> Vector:
 
 @entry
 def take_norm(ws: Workspace, L: Any, g: Any, center: Any) -> None:
-    """Store a norm that passed `check_norm`. Only a new L, or the first g or centre, allocates.
+    """Store a norm that passed `check_norm`. Only the first L, g or centre allocates.
 
     Without a norm map, g and the centre are stored as their sum, in `center`.
     """
     problem = ws.model.problem
     if L is not None:
-        replace_norm(ws, _with_all_entries(L), problem.center, problem.g)
+        set_norm_map(problem, _with_all_entries(L, problem.L))
+        note_change(ws, NEW_CENTER | NEW_MODEL)
     if center is not None:
         replace_center(ws, _stored(center, problem.center), problem.g)
     if g is not None:

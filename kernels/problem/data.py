@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..linalg.matrices import Csr, element, span
+from ..linalg.vectors import fill
 from ..runtime import Struct, Vector, allocating, inlined, kernel
 from .tolerances import FAR_LIMIT, INFINITY
 
@@ -34,8 +35,11 @@ class Problem(Struct):
 
 @allocating
 def set_norm_map(problem: Problem, L: Csr) -> None:
-    squares = np.zeros(problem.q.size if L.starts.size > 1 else 0)
-    problem.L, problem.norm_diagonal, problem.is_coupled = L, squares, False
+    size = problem.q.size if L.starts.size > 1 else 0
+    if problem.norm_diagonal.size != size:
+        problem.norm_diagonal = np.empty(size)
+    squares, problem.L, problem.is_coupled = problem.norm_diagonal, L, False
+    fill(size, 0.0, squares)
     for i in range(L.starts.size - 1):
         count = 0
         for position in range(L.starts[i], L.starts[i + 1]):
