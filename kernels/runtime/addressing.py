@@ -98,6 +98,19 @@ def section(context: Any, builder: Any, kind: Any, array: Any, start: Any, stop:
 
 
 @intrinsic
+def doubles_at(typing_context: Any, pointer: Any, shape: Any) -> Any:
+    """A C-ordered array of this shape, over memory that it does not own. If the pointer is null, it has no rows."""
+    kind = types.Array(types.float64, len(shape), "C")
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        rows, *widths = cgutils.unpack_tuple(builder, args[1])
+        rows = builder.select(cgutils.is_null(builder, args[0]), rows.type(0), rows)
+        return array_at(context, builder, kind, builder.bitcast(args[0], ir.DoubleType().as_pointer()), [rows, *widths])
+
+    return kind(types.voidptr, types.UniTuple(types.intp, len(shape))), codegen
+
+
+@intrinsic
 def as_one_row(typing_context: Any, M: Any, other: Any) -> Any:
     """M's entries in a single row, if both matrices are C-ordered, and else M. One long loop beats many short ones."""
     is_flat = M.layout == other.layout == "C"

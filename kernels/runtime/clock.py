@@ -9,7 +9,7 @@ from llvmlite import binding, ir
 from numba import types
 from numba.extending import intrinsic
 
-from .compatibility import is_stock
+from .compatibility import is_standalone, is_stock
 from .compiler import kernel
 from .internals import cgutils
 from .structs import Struct
@@ -31,9 +31,12 @@ class Clock(Struct):
     next_signal_check: float  # infinite where the GIL must not be taken
 
 
-# Python's own `perf_counter`, in nanoseconds, which needs no GIL. From 3.13 on it writes through a pointer.
-_writes_result = sys.version_info >= (3, 13)
-_counter = getattr(ctypes.pythonapi, "PyTime_PerfCounterRaw" if _writes_result else "_PyTime_GetPerfCounter")
+# Python's own `perf_counter`, in nanoseconds, which needs no GIL. From 3.13 on it writes through a pointer, as does
+# the C library's stand-in.
+_writes_result = sys.version_info >= (3, 13) or is_standalone
+_counter = getattr(
+    ctypes.pythonapi, "PyTime_PerfCounterRaw" if sys.version_info >= (3, 13) else "_PyTime_GetPerfCounter"
+)
 binding.add_symbol("qpnorm_fast_counter", ctypes.cast(_counter, ctypes.c_void_p).value)
 
 

@@ -27,7 +27,7 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from .compatibility import is_stock
+from .compatibility import is_standalone, is_stock
 
 pipeline: Any = importlib.import_module(".stock" if is_stock else ".internals.calls", __package__)
 by_address = pipeline.by_address
@@ -66,6 +66,8 @@ def njit(function: Function, **options: Any) -> Function:
 
 
 def entry(function: Function, linkable: bool = True, nogil: bool = True) -> Function:
+    if is_standalone:  # there is no Python to call it, and the whole program is optimized as one
+        return allocating(function)
     return pipeline.make_entry(functools.partial(njit, function, nogil=nogil, **_options), linkable)
 
 

@@ -6,7 +6,6 @@ the code and all that it was compiled from.
 """
 
 import contextlib
-import functools
 import hashlib
 import os
 import pickle
@@ -30,6 +29,43 @@ from .sources import has_source_files, source_digest
 CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
+class CodeFiles:
+    """The places for one piece of a function's code. `variant` tells it from the others, so one folder holds all."""
+
+    def __init__(self, function: Any, variant: Any) -> None:
+        self._function, self._digest = function, source_digest(function.__module__)
+        settings = numba.__version__, sys.implementation.cache_tag, numba.config.BOUNDSCHECK
+        key = repr((function.__module__, function.__code__.co_firstlineno, variant, settings))
+        name = re.sub(r"[^\w.]", "", f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}")
+        self._name = f"{name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.nbc"
+        source = getattr(sys.modules.get(function.__module__), "__file__", None) or ""
+        self._paths = [folder / self._name for folder in cache_folders(source, self._digest)] if self._digest else []
+
+    def read(self) -> memoryview | None:
+        for path in self._paths:
+            with contextlib.suppress(OSError):
+                content = path.read_bytes()
+                if content[:CHECKSUM_BYTES] == self._checksum(code := memoryview(content)[CHECKSUM_BYTES:]):
+                    notice.files_in_use.add(path)
+                    return code
+        return None
+
+    def write(self, code: bytes) -> None:
+        """With no room on disk, the next process compiles again, and no more is lost."""
+        for path in self._paths:
+            if can_write(path.parent):
+                with contextlib.suppress(OSError):
+                    _write_whole(path, self._checksum(code) + code)
+                    notice.files_in_use.add(path)
+                    return
+        notice.unsaved.add(self._function.__qualname__)
+
+    def _checksum(self, code: bytes | memoryview) -> bytes:
+        checksum = hashlib.sha256(f"{self._digest} {self._name}".encode())
+        checksum.update(code)
+        return checksum.digest()
+
+
 class PackageCache(NullCache):
     def __init__(self, function: Any, linkable: bool) -> None:
         self._function, self._linkable = function, linkable
@@ -39,46 +75,16 @@ class PackageCache(NullCache):
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         """Loading needs only the runtime. Numba's own method sets up the whole compiler, which takes longer."""
         rtsys.initialize(target_context)
-        for path in self._paths(signature, target_context.codegen()):
-            with contextlib.suppress(OSError):
-                content = path.read_bytes()
-                if content[:CHECKSUM_BYTES] == self._checksum(path, code := memoryview(content)[CHECKSUM_BYTES:]):
-                    notice.files_in_use.add(path)
-                    return CompileResult._rebuild(target_context, *pickle.loads(code))
-        return None
+        code = CodeFiles(self._function, (signature, target_context.codegen().magic_tuple())).read()
+        return None if code is None else CompileResult._rebuild(target_context, *pickle.loads(code))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        """With no room on disk, the next process compiles again, and no more is lost."""
         if not self._linkable:
             _forget_intermediate_code(compiled)
-        for path in self._paths(signature, compiled.codegen):
-            if can_write(path.parent) and not compiled.library.has_dynamic_globals:
-                with contextlib.suppress(OSError):
-                    code = dumps(compiled._reduce())
-                    _write_whole(path, self._checksum(path, code) + code)
-                    notice.files_in_use.add(path)
-                    return
-        notice.unsaved.add(self._function.__qualname__)
-
-    @functools.cached_property
-    def _digest(self) -> str | None:
-        return source_digest(self._function.__module__)
-
-    def _paths(self, signature: Any, codegen: Any) -> list[Path]:
-        """The name tells apart the code for each processor and version, so that one folder can hold them all."""
-        if self._digest is None:
-            return []
-        function, settings = self._function, (numba.__version__, sys.implementation.cache_tag, numba.config.BOUNDSCHECK)
-        key = repr((function.__module__, function.__code__.co_firstlineno, signature, codegen.magic_tuple(), settings))
-        name = re.sub(r"[^\w.]", "", f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}")
-        name = f"{name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.nbc"
-        source = getattr(sys.modules.get(function.__module__), "__file__", None) or ""
-        return [folder / name for folder in cache_folders(source, self._digest)]
-
-    def _checksum(self, path: Path, code: bytes | memoryview) -> bytes:
-        checksum = hashlib.sha256(f"{self._digest} {path.name}".encode())
-        checksum.update(code)
-        return checksum.digest()
+        if compiled.library.has_dynamic_globals:
+            notice.unsaved.add(self._function.__qualname__)
+        else:
+            CodeFiles(self._function, (signature, compiled.codegen.magic_tuple())).write(dumps(compiled._reduce()))
 
 
 def _write_whole(path: Path, content: bytes) -> None:

@@ -37,15 +37,10 @@ class KernelLibrary(JITCodeLibrary):
 
 class EntryLibrary(JITCodeLibrary):
     def finalize(self) -> None:
-        """Link the kernels in pairs, since each link reads all that its target holds."""
         needed = [library for library in libraries_behind(self) if library is not self]
         self.kernels = [library for library in needed if isinstance(library, KernelLibrary)]
-        modules = [library._get_module_for_linking() for library in self.kernels]
-        while len(modules) > 1:
-            modules[0].link_in(modules.pop(1))
-            modules.append(modules.pop(0))
-        for module in modules:
-            self._final_module.link_in(module)
+        if self.kernels:
+            self._final_module.link_in(link_kernels(self.kernels))
         self._linking_libraries: list[Any] = [library for library in needed if not isinstance(library, KernelLibrary)]
         super().finalize()
 
@@ -58,6 +53,15 @@ class EntryLibrary(JITCodeLibrary):
         else:  # without the first of its two rounds, which is for removing reference counts that kernels do not have
             passes, builder = self._codegen._module_pass_manager()
             passes.run(self._final_module, builder)
+
+
+def link_kernels(kernels: list[KernelLibrary]) -> Any:
+    """As one module. They are linked in pairs, since each link reads all that its target holds."""
+    modules = [library._get_module_for_linking() for library in kernels]
+    while len(modules) > 1:
+        modules[0].link_in(modules.pop(1))
+        modules.append(modules.pop(0))
+    return modules[0]
 
 
 def libraries_behind(library: Any) -> list[Any]:
