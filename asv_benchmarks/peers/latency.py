@@ -1,8 +1,11 @@
-"""Repeated solves: control steps and cold calls beside DAQP, warm against cold, threads, and deadlines."""
+"""Repeated solves: control steps and cold calls beside DAQP, from Python and from C, warm against cold, threads, and deadlines."""
 
 import argparse
+import tempfile
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -16,9 +19,11 @@ from qpnorm_fast.kernels.runtime.clock import now
 from ..checks import checked
 from ..models import kinematics
 from ..problems import Problem, chain, mpc, sphere, trust_region_steps
+from ..replay import build_replay, can_export, export, replay
 from .solvers import DAQP_INFINITY
 
 ROUNDS = 200  # a step's time is its median over these, so that the worst step is the problem's and not the system's
+ROUNDS_IN_TURN = 20  # before the C program has its turn, which leaves the caches cold
 
 
 def _time(call: Callable[[], Any]) -> float:
@@ -55,7 +60,14 @@ def _from_compiled_code(steps: list[Problem]) -> np.ndarray:
     return _compiled_loop(jit.workspace(**steps[0]), *(np.array([step[name] for step in steps]) for name in "qb"))
 
 
-def _by_daqp(steps: list[Problem]) -> list[float]:
+def _from_c(program: Path, steps: list[Problem]) -> np.ndarray:
+    records = replay(program, steps, ("q", "b"), ROUNDS_IN_TURN)
+    assert not records.status.any()
+    return records.seconds
+
+
+def _by_daqp(steps: list[Problem], by_own_clock: bool = False) -> list[float]:
+    """Its own clock runs inside C, and leaves out the update."""
     first, model, times = steps[0], daqp.Model(), []
     bounds = (first["lb"], first["ub"]) if np.isfinite([first["lb"], first["ub"]]).any() else ([], [])
     lower = np.r_[bounds[0], np.full(first["b"].size, -np.inf)].clip(min=-DAQP_INFINITY)
@@ -66,18 +78,25 @@ def _by_daqp(steps: list[Problem]) -> list[float]:
         started = perf_counter()
         model.update(f=q, bupper=upper)
         outcome = model.solve()
-        times.append(perf_counter() - started)
+        times.append(outcome[3]["solve_time"] if by_own_clock else perf_counter() - started)
         assert outcome[2] > 0
     return times
 
 
-def compare_control(steps: list[Problem]) -> None:
+def compare_control(steps: list[Problem], program: Path | None) -> None:
     """The steps are convex, and differ in q and b. The first, which is cold, is shown apart."""
     ways = {"Solver": _from_python, "jit": _from_compiled_code, "DAQP": _by_daqp}
-    rounds = [[way(steps) for way in ways.values()] for _ in range(ROUNDS)]
-    for name, times in zip(ways, 1e6 * np.median(rounds, axis=0), strict=True):
-        summary = f"median {np.median(times[1:]):5.1f}, worst {times[1:].max():5.1f}"
-        print(f"  n = {steps[0]['q'].size:<4}{name:7}{summary}; first {times[0]:.0f}")
+    ways["DAQP's own"] = partial(_by_daqp, by_own_clock=True)
+    rounds = defaultdict(list)
+    for number in range(1, ROUNDS + 1):
+        for name, way in ways.items():
+            rounds[name].append(way(steps))
+        if program and number % ROUNDS_IN_TURN == 0:
+            rounds["C"].extend(_from_c(program, steps))
+    for name, each in rounds.items():
+        times = 1e6 * np.median(each, axis=0)
+        summary = f"median {np.median(times[1:]):5.2f}, worst {times[1:].max():5.1f}"
+        print(f"  n = {steps[0]['q'].size:<4}{name:11}{summary}; first {times[0]:.0f}")
 
 
 def compare_cold_calls(n: int) -> None:
@@ -124,8 +143,10 @@ def measure_overrun(name: str, problem: Problem) -> None:
 def main() -> None:
     argparse.ArgumentParser(prog="python -m asv_benchmarks.peers.latency", description=__doc__).parse_args()
     print("Control, in µs for an update and a solve:")
-    for n in (16, 50):
-        compare_control(list(mpc(n)))
+    with tempfile.TemporaryDirectory() as folder:
+        program = build_replay(export(Path(folder)), Path(folder, "replay")) if can_export() else None
+        for n in (16, 50):
+            compare_control(list(mpc(n)), program)
     print("Inverse kinematics, in µs for a cold call:")
     for n in (6, 12, 20, 50):
         compare_cold_calls(n)

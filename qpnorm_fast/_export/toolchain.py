@@ -1,0 +1,58 @@
+"""The system's C compiler, linker and archiver."""
+
+import os
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+from .targets import ExportError
+
+
+def _find_tool(variable: str, role: str, usual_names: list[str]) -> list[str]:
+    """The command in an environment variable, which may have flags, or else the first of the usual ones."""
+    try:
+        given = shlex.split(os.environ.get(variable, ""))
+    except ValueError as error:
+        raise ExportError(f"{variable} cannot be read as a command: {error}") from None
+    names = given[:1] or usual_names
+    for path in filter(None, map(shutil.which, names)):
+        return [os.path.abspath(path), *given[1:]]
+    raise ExportError(f"the {role} `{names[0]}` was not found: install it, or name another in {variable}")
+
+
+class Toolchain:
+    """Its commands run in `folder`. It fails at once if a tool is missing, and not after a minute of compiling."""
+
+    def __init__(self, prefix: str, folder: Path) -> None:
+        compilers, tools, faults = [f"{prefix}gcc"] if prefix else ["cc", "gcc", "clang"], [], []
+        for wanted in ("CC", "C compiler and linker", compilers), ("AR", "archiver", [f"{prefix}ar"]):
+            try:
+                tools.append(_find_tool(*wanted))
+            except ExportError as error:
+                faults.append(str(error))
+        if faults:
+            raise ExportError("; and ".join(faults))
+        self._folder, (self._compiler, self._archiver) = folder, tools
+        (folder / "trial.c").write_text("int trial;\n")
+        self.link("trial.so", [self.compile("trial.c")])
+        self.archive("trial.a", ["trial.o"])
+
+    def compile(self, source: str) -> str:
+        """Returns the name of the object file."""
+        name = f"{Path(source).stem}.o"
+        self._run("C compiler", self._compiler, "-std=c99", "-O2", "-fPIC", "-c", source, "-o", name)
+        return name
+
+    def link(self, name: str, objects: list[str]) -> None:
+        """Every symbol must resolve, and does so when the library is loaded, not in the middle of a solve."""
+        options = f"-Wl,-soname,{name},-z,defs,-z,now"
+        self._run("linker", self._compiler, "-shared", options, "-o", name, *objects, "-lm")
+
+    def archive(self, name: str, objects: list[str]) -> None:
+        self._run("archiver", self._archiver, "rcs", name, *objects)
+
+    def _run(self, role: str, tool: list[str], *arguments: str) -> None:
+        done = subprocess.run([*tool, *arguments], cwd=self._folder, capture_output=True, text=True, errors="replace")
+        if done.returncode:
+            raise ExportError(f"the {role} `{shlex.join(tool)}` failed:\n{done.stderr.strip()}")
