@@ -1,6 +1,7 @@
 """Data as people have it, against the true answer: raw columns, stiff penalties, far origins and rounded input."""
 
 import functools
+import itertools
 
 import numpy as np
 import pytest
@@ -306,9 +307,7 @@ def test_totals_that_passed_through_single_precision(backend):
         assert solve(**problem, b_eq=totals * np.r_[1.001, np.ones(11)]).status == "infeasible"
 
 
-@both_backends
-@pytest.mark.parametrize("rounding", [1e-16, 1e-24, 1e-32, 1e-70])
-def test_curvature_that_is_only_rounding_chooses_no_unit(backend, rounding):
+def test_curvature_that_is_only_rounding_chooses_no_unit():
     for seed in range(100):
         rng = np.random.default_rng(seed)
         n = rng.integers(2, 5)
@@ -316,10 +315,11 @@ def test_curvature_that_is_only_rounding_chooses_no_unit(backend, rounding):
         problem = {"q": rng.integers(-3, 4, n), "A": A, "b": A @ x + rng.integers(2, size=len(A)), "lb": -2, "ub": 2}
         diagonal[0] = 0
         exact = least_value(problem | {"P": np.diag(diagonal)})
-        diagonal[0] = rounding
-        result = solve(np.diag(diagonal), **problem, backend=backend)
-        assert result.success and result.fun == pytest.approx(exact, abs=1e-9), seed
-        assert (A @ result.x <= problem["b"] + 1e-9).all()
+        for backend, rounding in itertools.product(["dense", "sparse"], [1e-16, 1e-24, 1e-32, 1e-70]):
+            diagonal[0] = rounding
+            result = solve(np.diag(diagonal), **problem, backend=backend)
+            assert result.success and result.fun == pytest.approx(exact, abs=1e-9), (seed, backend, rounding)
+            assert (A @ result.x <= problem["b"] + 1e-9).all()
 
 
 @pytest.mark.parametrize(
