@@ -1,4 +1,4 @@
-"""Repeated solves: control steps and cold calls beside DAQP, from Python and from C, warm against cold, threads, and deadlines."""
+"""Repeated solves: control steps, also from C, and cold calls beside DAQP; warm against cold; threads; deadlines."""
 
 import argparse
 import tempfile

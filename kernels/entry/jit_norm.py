@@ -20,7 +20,7 @@ from .jit_arguments import fits
 
 @allocating
 def _with_all_entries(L: Any, old: Csr) -> Csr:
-    """Copy L into `old`, or into a new matrix if that is empty, and return the copy."""
+    """Copy L into `old`, which is an earlier such copy, or into a new matrix if that is empty. Returns the copy."""
     rows, n = L.shape
     new = old if old.values.size else Csr(np.zeros(rows + 1, np.int64), np.empty(L.size, np.uint32), np.empty(L.size))
     for i in range(rows):
@@ -96,7 +96,7 @@ def _stored(v: Any, old: Vector) -> Vector:
 
 @entry
 def take_norm(ws: Workspace, L: Any, g: Any, center: Any) -> None:
-    """Store a norm that passed `check_norm`. Only the first L, g or centre allocates.
+    """Store a norm that passed `check_norm`. Only the first L, g or centre allocates, as a dense model has room for L.
 
     Without a norm map, g and the centre are stored as their sum, in `center`.
     """

@@ -33,10 +33,9 @@ class Clock(Struct):
 
 # Python's own `perf_counter`, in nanoseconds, which needs no GIL. From 3.13 on it writes through a pointer, as does
 # the C library's stand-in.
-_writes_result = sys.version_info >= (3, 13) or is_standalone
-_counter = getattr(
-    ctypes.pythonapi, "PyTime_PerfCounterRaw" if sys.version_info >= (3, 13) else "_PyTime_GetPerfCounter"
-)
+_is_recent = sys.version_info >= (3, 13)
+_writes_result = _is_recent or is_standalone
+_counter = getattr(ctypes.pythonapi, "PyTime_PerfCounterRaw" if _is_recent else "_PyTime_GetPerfCounter")
 binding.add_symbol("qpnorm_fast_counter", ctypes.cast(_counter, ctypes.c_void_p).value)
 
 

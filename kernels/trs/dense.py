@@ -28,6 +28,7 @@ from .operator import Minimizer, apply, apply_to_both, factor_shifted, krylov_bu
 from .tridiagonal import Tridiagonal, solve_tridiagonal
 
 SMALLEST_KRYLOV_ORDER = 112  # order of H: below it, tridiagonalization is cheaper than two Lanczos runs
+SMALLEST_LAPACK_ORDER = 2 * WORTHWHILE_ORDER  # order of H: from here on, LAPACK's blocked tridiagonalization is used
 
 
 class DenseOperator(Struct):
@@ -49,7 +50,7 @@ class DenseOperator(Struct):
 def make_dense_operator(matrix: Matrix, clock: Clock) -> DenseOperator:
     n = matrix.shape[0]
     H = allocate(DenseOperator(n, matrix, clock), n, 0)
-    H.work = np.empty(n * BLOCK if n >= 2 * WORTHWHILE_ORDER else n)
+    H.work = np.empty(n * BLOCK if n >= SMALLEST_LAPACK_ORDER else n)
     return H
 
 
@@ -73,7 +74,7 @@ def _reduce(H: DenseOperator) -> None:
     n, M, T = H.size, H.reflectors, H.tridiagonal
     for i in range(n):
         copy(min(i + 4, n), H.matrix[i], M[i])
-    if n >= 2 * WORTHWHILE_ORDER:  # blocks gain later here, as half of the work is in products with vectors
+    if n >= SMALLEST_LAPACK_ORDER:
         # Fortran sees our lower triangle as its upper one.
         tridiagonalize(H.clock, n, M, T.diagonal, T.beside, H.weights, H.work)
         for i in range(n - 1):

@@ -11,7 +11,7 @@ from numba import types
 
 from .._engine.machine import advance
 from ..kernels.active_set.workspace.workspace import Workspace
-from ..kernels.entry.control import STEPS_PER_UNKNOWN, ask_to_prepare, start_from_answer, start_from_point
+from ..kernels.entry.control import STEPS_PER_UNKNOWN, ask_to_prepare, start_afresh, start_from_answer, start_from_point
 from ..kernels.entry.dense import open_dense
 from ..kernels.entry.jit_arguments import blank_of_sizes
 from ..kernels.entry.jit_norm import check_norm, take_norm
@@ -48,6 +48,12 @@ def _update(ws: Workspace, arrays: Any, r_min: float, r_max: float) -> None:
     limits = doubles_at(lb, (n,)), doubles_at(ub, (n,)), r_min, r_max
     more = doubles_at(b_lower, (m,)), doubles_at(soft, (m,)), doubles_at(soft_quadratic, (m,))
     L, g, origin = doubles_at(norm_map, (k, n)), doubles_at(norm_offset, (k if k else n,)), doubles_at(center, (n,))
+    is_new = r_min != ws.model.problem.r_min or r_max != ws.model.problem.r_max
+    for pointer in arrays:
+        is_new |= doubles_at(pointer, (1,)).size > 0
+    if not is_new:  # an update of `max_iter` or `time_limit` alone must not disturb a solve that is to be resumed
+        return
+    # The norm's functions know an absent part by its type, None, so each part that is present has its own call.
     if L.size:
         check_norm(ws, L, None, None)
     if g.size:
@@ -76,7 +82,12 @@ def _run(ws: Workspace, max_iter: int, time_limit: float, report: Any) -> int:
 
 @kernel
 def _restart(ws: Workspace, x0: Any) -> None:
-    start_from_point(ws, doubles_at(x0, (ws.model.n,)))
+    """Without a point, the scaling and the factors go too, since they may be why the last solve failed."""
+    point = doubles_at(x0, (ws.model.n,))
+    if point.size:
+        start_from_point(ws, point)
+    else:
+        start_afresh(ws, point, True, ws.answer)
 
 
 @kernel

@@ -63,7 +63,7 @@ def export_library(destination: Path, target: Target, version: str) -> None:
     _check_destination(destination)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch).absolute()
-        tools = Toolchain(target.tool_prefix, folder)
+        tools = Toolchain(target, folder)
         check_compiler(target)
         for source in (resources.files(__package__) / "c").iterdir():
             (folder / source.name).write_bytes(source.read_bytes().replace(b"@VERSION@", version.encode()))

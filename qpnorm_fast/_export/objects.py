@@ -32,7 +32,7 @@ def check_compiler(target: Target) -> None:
     cpu = target.processors[0].cpu
     tried = subprocess.run([sys.executable, "-c", _TRY_PROCESSOR, target.triple, cpu], capture_output=True)
     if tried.returncode or b"processor" in tried.stderr:
-        examples = "x86-64-v3, skylake or znver3" if target.triple.startswith("x86_64") else "cortex-a72 or neoverse-n1"
+        examples = "x86-64-v3, skylake or znver3" if target.architecture == "x86_64" else "cortex-a72 or neoverse-n1"
         raise ExportError(f"LLVM knows no processor {cpu!r} for {target.triple}: try a name such as {examples}")
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from llvmlite import binding
 
 SYSTEMS = {"x86_64-linux-gnu": "x86_64-unknown-linux-gnu", "aarch64-linux-gnu": "aarch64-unknown-linux-gnu"}
+ELF_MACHINES = {"x86_64": 62, "aarch64": 183}  # in the header of an object file
 
 
 class ExportError(Exception):
@@ -23,8 +24,12 @@ class Target(NamedTuple):
     tool_prefix: str  # for another system than this one, as in aarch64-linux-gnu-ar
     processors: tuple[Processor, ...]  # the fastest first. The last is taken with no test.
 
+    @property
+    def architecture(self) -> str:
+        return self.triple.partition("-")[0]
 
-# The first x86-64 has neither wide vectors nor a fused multiply-add, and is several times slower. So the library has
+
+# The first x86-64 has neither wide vectors nor a fused multiply-add, and takes half as long again. So the library has
 # code for its successors too, less two instructions that older C compilers cannot test for.
 _AVX2 = "avx2", "fma", "bmi", "bmi2"
 _AVX512 = (*_AVX2, "avx512f", "avx512bw", "avx512cd", "avx512dq", "avx512vl")

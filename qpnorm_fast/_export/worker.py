@@ -15,6 +15,7 @@ from . import bodies
 
 
 def _cached(variant: Any, make: Callable[[], bytes]) -> bytes:
+    """It is filed under `write_objects`, whose module imports, directly or not, all that the code is made from."""
     files = CodeFiles(write_objects, variant)
     if (stored := files.read()) is not None:
         return zlib.decompress(stored)

@@ -109,6 +109,17 @@ def test_new_matrices_allocate_nothing():
     np.testing.assert_allclose(jit.x(ws), solve(Ps[-1], problem["q"], As[-1], problem["b"], guess=False).x, atol=1e-12)
 
 
+def test_a_new_norm_map_allocates_nothing():
+    ws, counts = jit.workspace(np.eye(2), -np.full(2, 9.0), r_max=1.0, norm_map=np.eye(2)), []
+    for L in np.eye(2), np.ones((2, 2)), np.diag([2.0, 0.0]):  # the first compiles
+        with counting_allocations() as count:
+            jit.update(ws, norm_map=L)
+            assert jit.run(ws) == jit.OPTIMAL
+        counts.append(count.made)
+    assert counts[1:] == [1, 1]  # for passing L in
+    np.testing.assert_allclose(jit.x(ws), [0.5, 9])
+
+
 def test_new_matrices_multipliers_and_deadline():
     old, new = problems.convex(10), problems.convex(10, 1)
     ws = jit.workspace(*arrays(old))

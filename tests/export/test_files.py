@@ -1,6 +1,7 @@
 """What the command writes, how programs build with it, and how it fails."""
 
 import os
+import platform
 import re
 import shutil
 import subprocess
@@ -15,9 +16,10 @@ from asv_benchmarks.replay import build_program, export
 from qpnorm_fast.__main__ import main
 
 from ..support import ROOT
-from .binding import declarations
+from .binding import as_data, declarations, load
 
 STRICT = "-Wall -Wextra -Werror -pedantic"
+FOREIGN = "aarch64-linux-gnu" if platform.machine() == "x86_64" else "x86_64-linux-gnu"
 
 
 def shell(command, folder, **environment):
@@ -105,6 +107,13 @@ def test_memory_may_run_out_at_any_allocation(exported, tmp_path):
     assert int(shell(str(program), tmp_path)) > 20
 
 
+def test_flags_in_cc_neither_hide_the_functions_nor_let_a_nan_pass(exported, tmp_path, monkeypatch):
+    monkeypatch.setenv("CC", "cc -fvisibility=hidden -ffast-math")
+    library, tiny = load(export(tmp_path)), 1e-310
+    assert library.qpnorm_create(as_data(library, {"P": [[1.0]], "q": [1.0], "time_limit": np.nan})) is None
+    assert tiny / 2 > 0  # loading it has not made the processor flush to zero
+
+
 def test_a_second_export_replaces_only_its_own_files(exported, tmp_path):
     again = shutil.copytree(exported, tmp_path / "again")
     (again / "lib/mine.txt").write_text("mine")
@@ -124,6 +133,9 @@ def test_a_second_export_replaces_only_its_own_files(exported, tmp_path):
         ([], {"AR": "false"}, "archiver `.*false` failed"),
         ([], {"CC": "cc -fuse-ld=nothing"}, "-fuse-ld=nothing` failed"),
         ([], {"CC": "'cc"}, "CC cannot be read"),
+        ([], {"AR": "true"}, "archiver `.*true` failed"),
+        (["--target", FOREIGN], {"CC": "cc", "AR": "ar"}, "cc` does not compile for"),
+        (["--target", FOREIGN, "--cpu", "native"], {}, "cannot run"),
         (["--cpu", "abacus"], {}, "no processor 'abacus'"),
         (["--cpu", "i386"], {}, "no processor 'i386'"),
     ],

@@ -152,6 +152,17 @@ def test_restart_chooses_the_local_minimizer(library):
     assert solver.call("restart", pointer([np.nan])) == jit.BAD_DATA and b"x0" in solver.call("error")
 
 
+@pytest.mark.parametrize("kind", ["convex", "soft", "mapped"])
+def test_restart_without_a_point_forgets_the_scaling(library, kind):
+    problem = loop(kind, 12, 1)[0]
+    weights = 2.0 ** np.linspace(0, 1.5, 12)  # too mild for an update to choose new units
+    solver = CSolver(library, problem | {"P": problem["P"] * np.outer(weights, weights)})
+    solver.solve()
+    solver.update(P=problem["P"])
+    solver.call("restart", None)
+    assert_same(solver.solve(), CSolver(library, problem).solve())
+
+
 @pytest.mark.parametrize("is_used", [False, True])
 @pytest.mark.parametrize("problem", [convex(20), sphere(20), loop("soft", 20)[0], loop("mapped", 20)[0]])
 def test_a_warm_start_saves_the_steps(library, problem, is_used):

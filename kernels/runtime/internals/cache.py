@@ -26,8 +26,6 @@ from ..notice import notice
 from .folders import cache_folders, can_write
 from .sources import has_source_files, source_digest
 
-CHECKSUM_BYTES = hashlib.sha256().digest_size
-
 
 class CodeFiles:
     """The places for one piece of a function's code. `variant` tells it from the others, so one folder holds all."""
@@ -44,8 +42,8 @@ class CodeFiles:
     def read(self) -> memoryview | None:
         for path in self._paths:
             with contextlib.suppress(OSError):
-                content = path.read_bytes()
-                if content[:CHECKSUM_BYTES] == self._checksum(code := memoryview(content)[CHECKSUM_BYTES:]):
+                content, start = path.read_bytes(), hashlib.sha256().digest_size
+                if content[:start] == self._checksum(code := memoryview(content)[start:]):
                     notice.files_in_use.add(path)
                     return code
         return None

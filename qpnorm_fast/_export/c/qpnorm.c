@@ -7,8 +7,10 @@
 #include "qpnorm.h"
 
 #define REQUIRE(condition, message) \
-    if (!(condition))               \
-    return message
+    do {                            \
+        if (!(condition))           \
+            return message;         \
+    } while (0)
 
 struct qpnorm_solver {
     const kernels *code;
@@ -55,7 +57,7 @@ static const char *check_problem(const qpnorm_data *data)
     REQUIRE(!data->m_eq || data->b_eq, "b_eq is NULL, but m_eq is not 0");
     REQUIRE(!data->norm_rows || data->norm_map, "norm_map is NULL, but norm_rows is not 0");
     REQUIRE(data->norm_rows || !data->norm_map, "norm_map is given, but norm_rows is 0");
-    REQUIRE(data->norm_map || !data->norm_offset || !data->center,
+    REQUIRE(data->norm_map || !data->norm_offset || !data->center, /* the kernels would keep only their sum */
             "without a norm_map, give center or norm_offset, but not both");
     REQUIRE(data->tol > 0 && data->tol < INFINITY, "tol must be positive and finite");
     return check_limits(data);
@@ -67,7 +69,8 @@ static const char *check_changes(const qpnorm_solver *solver, const qpnorm_data 
     REQUIRE(data, "data is NULL");
     REQUIRE(data->n == old->n && data->m == old->m && data->m_eq == old->m_eq, "n, m and m_eq cannot change");
     REQUIRE(!data->norm_map || old->norm_rows, "norm_map can be updated only if the solver was created with it");
-    REQUIRE(data->norm_rows == old->norm_rows || !(data->norm_rows || data->norm_map), "norm_rows cannot change");
+    int omits_map = !data->norm_map && !data->norm_rows; /* as data from qpnorm_defaults does */
+    REQUIRE(omits_map || data->norm_rows == old->norm_rows, "norm_rows cannot change");
     REQUIRE(!data->m || !data->b_lower || solver->has_floors,
             "b_lower can be updated only if the solver was created with it");
     REQUIRE(!data->m || !(data->soft || data->soft_quadratic) || solver->is_priced,
@@ -83,14 +86,9 @@ static const char *take_data(qpnorm_solver *solver, const qpnorm_data *data)
     qpnorm_data *old = &solver->numbers;
     int64_t nothing;
     failure fault;
-    /* New limits alone must not disturb a solve that is to be resumed. */
-    int changes_problem = data->q || data->b || data->P || data->A || data->A_eq || data->b_eq || data->lb || data->ub
-                       || data->b_lower || data->soft || data->soft_quadratic || data->norm_map || data->norm_offset
-                       || data->center || data->r_min != old->r_min || data->r_max != old->r_max;
-    if (changes_problem
-        && solver->code->update(&nothing, &fault, solver->ws, data->P, data->q, data->A, data->b, data->A_eq,
-                                data->b_eq, data->lb, data->ub, data->b_lower, data->soft, data->soft_quadratic,
-                                data->norm_map, data->norm_offset, data->center, data->r_min, data->r_max))
+    if (solver->code->update(&nothing, &fault, solver->ws, data->P, data->q, data->A, data->b, data->A_eq, data->b_eq,
+                             data->lb, data->ub, data->b_lower, data->soft, data->soft_quadratic, data->norm_map,
+                             data->norm_offset, data->center, data->r_min, data->r_max))
         return *fault;
     old->r_min = data->r_min;
     old->r_max = data->r_max;
@@ -113,14 +111,17 @@ static const char *set_up(qpnorm_solver *solver, const qpnorm_data *data)
     solver->error = "";
 
     const kernels *code = solver->code = qpnorm_fast_choose_kernels(solver->is_priced);
-    REQUIRE(!code->open(&solver->ws, &fault, n, m, m_eq, data->norm_rows, solver->has_floors, data->tol), *fault);
+    if (code->open(&solver->ws, &fault, n, m, m_eq, data->norm_rows, solver->has_floors, data->tol))
+        return *fault;
     block *report = qpnorm_fast_allocate(sizeof(double) * (uint64_t)(HEAD + 2 * n + m + m_eq + solver->is_priced * m));
     REQUIRE(report, no_memory);
     solver->report = report->data;
     const char *error = take_data(solver, data);
-    REQUIRE(!error, error);
-    REQUIRE(!code->ask_to_prepare(&nothing, &fault, solver->ws), *fault);
-    REQUIRE(!code->run(&nothing, &fault, solver->ws, 0, INFINITY, solver->report), *fault);
+    if (error)
+        return error;
+    if (code->ask_to_prepare(&nothing, &fault, solver->ws)
+        || code->run(&nothing, &fault, solver->ws, 0, INFINITY, solver->report))
+        return *fault;
     return NULL;
 }
 

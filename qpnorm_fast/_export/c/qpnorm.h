@@ -33,7 +33,8 @@ enum {
     QPNORM_BAD_DATA = -1          /* any function that returns an int has refused its arguments; see qpnorm_error */
 };
 
-/* A problem, with the names that it has in Python. Matrices are stored row by row. What is NULL is absent. */
+/* A problem, with the names that it has in Python. Matrices are stored row by row. What is NULL is absent.
+ * The sizes say how much is read, so with m or m_eq at 0 there are no such rows, whatever their pointers hold. */
 typedef struct qpnorm_data {
     int n;         /* variables, at least 1 */
     int m;         /* rows of A */
@@ -62,7 +63,7 @@ typedef struct qpnorm_data {
 
     double tol;        /* the largest KKT error of an optimal answer, 1e-9 by default; only qpnorm_create reads it */
     int max_iter;      /* steps for each solve; the default, -1, allows 100 for each variable and multiplier */
-    double time_limit; /* seconds for each solve; INFINITY by default */
+    double time_limit; /* seconds for each solve, which a factorization may overrun; INFINITY by default */
 } qpnorm_data;
 
 typedef struct qpnorm_solver qpnorm_solver;
@@ -91,7 +92,8 @@ int qpnorm_update(qpnorm_solver *solver, const qpnorm_data *data);
 int qpnorm_solve(qpnorm_solver *solver);
 
 /* Makes the next solve start afresh from x0, which has n entries, or as a new solver would if x0 is NULL.
- * From a feasible x0 the objective never rises. Returns 0, or else QPNORM_BAD_DATA, and then nothing has changed. */
+ * From a feasible x0 the objective never rises. NULL is worth a try after QPNORM_NUMERICAL_ERROR.
+ * Returns 0, or else QPNORM_BAD_DATA, and then nothing has changed. */
 int qpnorm_restart(qpnorm_solver *solver, const double *x0);
 
 /* Makes the next solve start from an estimate of the answer, such as another solver's, or the last one shifted in
@@ -125,7 +127,7 @@ const double *qpnorm_lam_box(const qpnorm_solver *solver);
 /* Returns the multiplier of the norm constraint. */
 double qpnorm_mu(const qpnorm_solver *solver);
 
-/* Returns how far each of the m rows misses its limits, or NULL if the solver has no prices. */
+/* Returns how far each of the m rows misses its limits at x, or NULL if the solver has no prices. */
 const double *qpnorm_violation(const qpnorm_solver *solver);
 
 /* Returns the largest relative violation of a KKT condition. */
