@@ -49,8 +49,7 @@ class ColdFromC:
     params, param_names, unit = [50, 400], ["n"], "seconds"
 
     def setup(self, program: Path | None, n: int) -> None:
-        problem = {name: value for name, value in sphere(n).items() if name != "x0"}
-        (self.time,) = _step_times(program, [problem], (), 5)
+        (self.time,) = _step_times(program, [sphere(n)], (), 5)
 
     def track_sphere(self, program: Path, n: int) -> float:
         return self.time

@@ -1,9 +1,12 @@
 """Repeated solves: control steps, also from C, and cold calls beside DAQP; warm against cold; threads; deadlines."""
 
 import argparse
+import contextlib
+import os
+import sys
 import tempfile
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from time import perf_counter
@@ -23,7 +26,7 @@ from ..replay import build_replay, can_export, export, replay
 from .solvers import DAQP_INFINITY
 
 ROUNDS = 200  # a step's time is its median over these, so that the worst step is the problem's and not the system's
-ROUNDS_IN_TURN = 20  # before the C program has its turn, which leaves the caches cold
+ROUNDS_IN_TURN = 20  # for each way, so that all but the first find the caches warm
 
 
 def _time(call: Callable[[], Any]) -> float:
@@ -83,20 +86,43 @@ def _by_daqp(steps: list[Problem], by_own_clock: bool = False) -> list[float]:
     return times
 
 
+@contextlib.contextmanager
+def _on_one_core() -> Iterator[None]:
+    """Or else the C program would run on another, and a virtual machine's cores can differ by half in speed."""
+    cores = os.sched_getaffinity(0) if sys.platform == "linux" else None
+    if cores:
+        os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        if cores:
+            os.sched_setaffinity(0, cores)
+
+
+@_on_one_core()
 def compare_control(steps: list[Problem], program: Path | None) -> None:
     """The steps are convex, and differ in q and b. The first, which is cold, is shown apart."""
     ways = {"Solver": _from_python, "jit": _from_compiled_code, "DAQP": _by_daqp}
     ways["DAQP's own"] = partial(_by_daqp, by_own_clock=True)
     rounds = defaultdict(list)
-    for number in range(1, ROUNDS + 1):
+    for _ in range(ROUNDS // ROUNDS_IN_TURN):
         for name, way in ways.items():
-            rounds[name].append(way(steps))
-        if program and number % ROUNDS_IN_TURN == 0:
+            rounds[name].extend(way(steps) for _ in range(ROUNDS_IN_TURN))
+        if program:
             rounds["C"].extend(_from_c(program, steps))
     for name, each in rounds.items():
         times = 1e6 * np.median(each, axis=0)
         summary = f"median {np.median(times[1:]):5.2f}, worst {times[1:].max():5.1f}"
         print(f"  n = {steps[0]['q'].size:<4}{name:11}{summary}; first {times[0]:.0f}")
+
+
+@_on_one_core()
+def compare_c_with_blas(n: int, program: Path) -> None:
+    problem, ours, from_python = sphere(n), [], []
+    for _ in range(5):
+        ours.append(replay(program, [problem], rounds=2).seconds.min())
+        from_python.append(checked(problem, Solver(**problem).solve()).solve_time)
+    print(f"  n = {n:<5}{1e3 * min(ours):6.1f}, Solver {1e3 * min(from_python):6.1f}")
 
 
 def compare_cold_calls(n: int) -> None:
@@ -147,6 +173,10 @@ def main() -> None:
         program = build_replay(export(Path(folder)), Path(folder, "replay")) if can_export() else None
         for n in (16, 50):
             compare_control(list(mpc(n)), program)
+        if program:
+            print("Cold solves on a sphere from C, which has no BLAS, in ms:")
+            for n in (200, 400, 1000):
+                compare_c_with_blas(n, program)
     print("Inverse kinematics, in µs for a cold call:")
     for n in (6, 12, 20, 50):
         compare_cold_calls(n)

@@ -72,4 +72,4 @@ class CSolver:
         lengths = {"x": sizes.n, "lam_box": sizes.n, "lam_ineq": sizes.m, "lam_eq": sizes.m_eq, "violation": sizes.m}
         for name, length in lengths.items():
             result[name] = np.array(values[:length]) if (values := self.call(name)) else None
-        return SimpleNamespace(status=status, message=status, **result)
+        return SimpleNamespace(status=status, success=status == "optimal", message=status, **result)

@@ -1,5 +1,6 @@
 """Each function of the header, through the shared library."""
 
+import itertools
 import re
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,7 +13,8 @@ from asv_benchmarks.replay import ARRAYS
 from qpnorm_fast import jit, solve
 
 from ..problems import ball, convex, degenerate, mapped, sphere
-from ..truth import assert_optimal, infeasibility, objective
+from ..support import yardstick
+from ..truth import assert_optimal, complete, infeasibility, objective
 from .binding import CSolver, as_data, filled, pointer
 from .loops import loop
 
@@ -128,6 +130,15 @@ def test_awkward_problems_end_as_they_do_in_python(library, family):
         assert result.status == expected.status, seed
         if expected.success:
             assert_optimal(problem, result)
+
+
+def test_planted_answers_are_found_under_any_weights(library):
+    planted = yardstick("planted")
+    for (name, family), seed in itertools.product(planted.FAMILIES.items(), range(5)):
+        problem, truth = family(seed)
+        dense = vars(complete(problem))
+        result = CSolver(library, {part: dense.get(part, value) for part, value in problem.items()}).solve()
+        assert planted.why(problem, truth, result)[0] == "right", (name, seed)
 
 
 @pytest.mark.parametrize("limit, status", [({"max_iter": 1}, "iteration_limit"), ({"time_limit": 0.0}, "time_limit")])
