@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import isotonic_regression
 
+from asv_benchmarks.problems import mpc
 from qpnorm_fast import Solver, solve
 
 from .. import problems
@@ -106,3 +107,15 @@ def test_thousands_of_updates_do_not_wear_the_factor_out():
         if step % 100 == 99:
             assert solver._session.ws.answer_is_newer
             assert_allclose(result.x, solve(**problem, guess=False).x, atol=1e-11)
+
+
+@pytest.mark.parametrize("n", [100, 120])
+def test_the_dual_method_does_not_cycle_at_a_degenerate_vertex(n):
+    """In some of these steps the forces at their bounds add up to just the limit on speed."""
+    first, *steps = mpc(n, 10)
+    solver = Solver(**first)
+    solver.solve()
+    for problem in steps:
+        solver.update(q=problem["q"], b=problem["b"])
+        assert_optimal(problem, solver.solve())
+        assert solver._session.ws.answer_is_newer

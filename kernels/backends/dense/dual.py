@@ -301,6 +301,19 @@ def _exchange(dual: Dual) -> bool:
 
 
 @kernel
+def _is_violated_by_rounding(dual: Dual) -> bool:
+    """Whether a dependent newest constraint misses by no more than the others in W, which should hold exactly.
+
+    Its violation is then made of their errors. At a degenerate vertex, exchanging such constraints would cycle.
+    """
+    errors = miss = 0.0
+    for k in range(dual.count):
+        normal, errors = dual.held[k], errors + miss
+        miss = abs(dual.point[normal] - held_limit(dual, normal) - compliance(dual.model, dual, normal) * dual.lam[k])
+    return miss <= errors
+
+
+@kernel
 def _aim(dual: Dual) -> None:
     """Set `target` to G_WW⁻¹(N_W x₀ - b), the multipliers at which all of W is active."""
     R, excess = dual.factor.R, dual.excess
@@ -401,6 +414,11 @@ def minimize(dual: Dual, heeds_clock: bool) -> int:
         chosen = _most_violated(dual)
         if chosen == NONE:
             return changes
-        if not _hold(dual, chosen, 1 if dual.point[chosen] > dual.upper[chosen] else -1) and not _exchange(dual):
+        if _hold(dual, chosen, 1 if dual.point[chosen] > dual.upper[chosen] else -1):
+            continue
+        if _is_violated_by_rounding(dual):
+            _release(dual, dual.count - 1)
+            return changes
+        if not _exchange(dual):
             break
     return NONE
