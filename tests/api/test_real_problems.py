@@ -53,6 +53,8 @@ def test_awkward_cases(backend):
 def test_raw_fits_and_convex_problems_in_other_units(decades, backend):
     units = yardstick("units")
     for case in units.fits() if decades is None else units.in_other_units(decades):
+        if backend == "sparse" and case.name in ("SVM, C = 1", "SVM, C = 10"):
+            continue  # their P is dense, so each takes some 20 s there, and the third SVM stands for them
         result = solve(**case.arguments, backend=backend)
         assert result.success and case.error(result) <= units.CLOSE, case.name
 

@@ -2,6 +2,7 @@
 
 import _thread
 import pickle
+import signal
 import threading
 import time
 import tracemalloc
@@ -210,6 +211,7 @@ def test_progress_is_drawn_only_if_asked(capsys):
 def test_ctrl_c_stops_a_batch_that_would_take_minutes(workers):
     problem, threads = make("nonconvex box", 0, n=60), threading.active_count()
     solve_batch(**problem)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs ignore it
     threading.Timer(0.2, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         solve_batch(**problem | {"q": np.broadcast_to(problem["q"], (300_000, 60))}, workers=workers)
