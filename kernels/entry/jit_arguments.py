@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..active_set.workspace.workspace import Workspace
-from ..linalg.vectors import fill
-from ..runtime import Vector, allocating, entry, kernel, require
+from ..runtime import allocating, entry, kernel, require
 from .control import start_from_point
 from .updates import overwrite
 
@@ -24,19 +23,12 @@ def fits(v: Any, shape: Any) -> bool:
 
 
 @allocating
-def _limits(size: int, value: float) -> Vector:
-    limits = np.empty(size)
-    fill(size, value, limits)
-    return limits
-
-
-@allocating
 def blank_of_sizes(n: int, m: int, m_eq: int, has_floors: bool, is_priced: bool) -> Any:
     """Return zeros and infinite limits for `open_dense`: the arrays before its radii, and those after them."""
     objective = np.zeros((n, n)), np.zeros(n)
-    rows = np.zeros((m, n)), _limits(m, math.inf), np.zeros((m_eq, n)), np.zeros(m_eq)
-    more = _limits(m * has_floors, -math.inf), np.zeros(m * is_priced), np.zeros(m * is_priced)
-    return objective + rows + (_limits(n, -math.inf), _limits(n, math.inf)), more
+    rows = np.zeros((m, n)), np.full(m, math.inf), np.zeros((m_eq, n)), np.zeros(m_eq)
+    more = np.full(m * has_floors, -math.inf), np.zeros(m * is_priced), np.zeros(m * is_priced)
+    return objective + rows + (np.full(n, -math.inf), np.full(n, math.inf)), more
 
 
 @entry

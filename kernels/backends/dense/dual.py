@@ -301,16 +301,22 @@ def _exchange(dual: Dual) -> bool:
 
 
 @kernel
+def held_residual(dual: Dual, position: int, value: float) -> float:
+    """The residual of an equation of W, given the value of its normal at x."""
+    normal = dual.held[position]
+    return value - held_limit(dual, normal) - compliance(dual.model, dual, normal) * dual.lam[position]
+
+
+@kernel
 def _is_violated_by_rounding(dual: Dual) -> bool:
     """Whether a dependent newest constraint misses by no more than the others in W, which should hold exactly.
 
     Its violation is then made of their errors. At a degenerate vertex, exchanging such constraints would cycle.
     """
-    errors = miss = 0.0
-    for k in range(dual.count):
-        normal, errors = dual.held[k], errors + miss
-        miss = abs(dual.point[normal] - held_limit(dual, normal) - compliance(dual.model, dual, normal) * dual.lam[k])
-    return miss <= errors
+    errors, last = 0.0, dual.count - 1
+    for k in range(last):
+        errors += abs(held_residual(dual, k, dual.point[dual.held[k]]))
+    return abs(held_residual(dual, last, dual.point[dual.held[last]])) <= errors
 
 
 @kernel

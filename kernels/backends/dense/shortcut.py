@@ -29,10 +29,10 @@ from .dual import (
     MOST_CONSTRAINTS,
     Dual,
     adopt,
-    compliance,
     constraint_of,
     find_gram_row,
     held_limit,
+    held_residual,
     invert_hessian,
     may_hide_conflict,
     minimize,
@@ -135,7 +135,7 @@ def _refine(dual: Dual, residual: Vector) -> None:
     for k in range(dual.count):
         normal = dual.held[k]
         value = point[normal] if normal < n else row_dot(model.A, model.live[normal - n], point)
-        dual.trial[k] = value - held_limit(dual, normal) - compliance(model, dual, normal) * dual.lam[k]
+        dual.trial[k] = held_residual(dual, k, value)
     multiply(dual.factor.R, dual.count, dual.count, dual.trial, dual.work)
     combine_rows(dual.factor.R, dual.count, dual.work, 0, dual.count, dual.trial)
     add_multiple(dual.count, 1.0, dual.trial, dual.lam)
