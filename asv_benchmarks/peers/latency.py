@@ -116,8 +116,8 @@ def compare_control(steps: list[Problem], program: Path | None) -> None:
         print(f"  n = {steps[0]['q'].size:<4}{name:11}{summary}; first {times[0]:.0f}")
 
 
-@_on_one_core()
 def compare_c_with_blas(n: int, program: Path) -> None:
+    """On all cores, since a large `Solver` has a second thread."""
     problem, ours, from_python = sphere(n), [], []
     for _ in range(5):
         ours.append(replay(program, [problem], rounds=2).seconds.min())
